@@ -32,8 +32,9 @@ def branches(controller, group):
     return {(branch["src"], branch["dst"]) for tree in trees for branch in tree["branches"]}
 
 
-def wait_for_branches(controller, group, wanted):
-    wait_until(lambda: branches(controller, group) == set(wanted), f"the tree to be {wanted}")
+def wait_for_branches(controller, group, wanted, timeout=30):
+    what = f"the tree to be {wanted}"
+    wait_until(lambda: branches(controller, group) == set(wanted), what, timeout)
 
 
 def assert_undisturbed(receivers):

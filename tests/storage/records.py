@@ -1,3 +1,6 @@
+import json
+from itertools import chain
+
 from qos_multicast_app.config import Channel, LinkOverride, Subscription
 from qos_multicast_app.storage import Stored
 
@@ -23,3 +26,17 @@ def assert_keeps_records_by_key(open_store):
     store.delete(LinkOverride(a=1, b=2, b_port=7))
     store.delete(Channel(group="239.9.9.9", rate=1))
     assert open_store().load() == Stored((slower,), (CHANNEL,), ())
+
+
+def assert_holds_the_records_of(release, store):
+    """Each has the values that the release was given, and is still found by its key."""
+    stored = store.load()
+    for kind, written in json.loads((release / "records.json").read_text()).items():
+        read = [
+            each.model_dump(mode="json", exclude_defaults=True) for each in getattr(stored, kind)
+        ]
+        assert len(read) == len(written)
+        assert [each for each in written if each not in read] == []
+    for record in chain(*stored):
+        store.delete(record)
+    assert store.load() == Stored()

@@ -1,0 +1,90 @@
+"""Today's controller takes over the rules that a released one installed, and no packet is lost."""
+
+import re
+import shutil
+import time
+
+import pytest
+
+from mininet_scripts.system import wait_until
+from tests.lab.checks import (
+    assert_rates,
+    assert_undisturbed,
+    branches,
+    join_all,
+    link_rates,
+    wait_for_branches,
+)
+from tests.lab.releases import RELEASES, scene
+from tests.lab.releases.rules import dump_rules, load_rules
+from tests.lab.releases.scene import FAST, LAYERED, MOVED, PLAIN, PROTECTED, SLOW
+
+
+def restore(lab, release):
+    """Leave the network as the release did when it was killed."""
+    for dpid in lab.plan.switches:  # Open vSwitch empties a switch that gets its first controller.
+        lab.run(f"ovs-vsctl set-controller s{dpid} tcp:127.0.0.1:6652")
+    rules = (release / "rules.txt").read_text().splitlines()
+    load_rules(lab, rules)
+    assert len(dump_rules(lab)) == len(rules)
+    shutil.copy(release / "scene.sqlite", lab.folder / "state.db")
+
+
+def start_pinging(lab):
+    one, other = (lab.hosts[name] for name in scene.UNICAST_PAIR)
+    for near, far in ((one, other), (other, one)):  # ARP needs a controller.
+        lab.run(f"ip neighbour replace {far.ip} lladdr {far.mac} dev {near.name}-eth0", near.name)
+    lab.spawn(f"ping -i 0.02 -w 300 {other.ip}", one.name, log="sender-ping")
+    wait_until(lambda: ping_replies(lab), "a reply over the release's flows")
+
+
+def ping_replies(lab):
+    return sorted(map(int, re.findall(r"icmp_seq=(\d+) ttl", lab.log("sender-ping"))))
+
+
+def assert_all_active(controller, members):
+    for host, group in members:
+        controller.wait_for_receiver(group, host)
+    shown = [each for tree in controller.get("trees")["trees"] for each in tree["receivers"]]
+    assert [each["state"] for each in shown] == ["active"] * len(members), shown
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_an_upgrade_loses_no_packet(start_lab, release):
+    lab = start_lab(scene.LINKS, scene.HOSTS)
+    restore(lab, release)
+    receivers = scene.join(lab)
+    plain_sender, *_ = scene.send(lab)
+    start_pinging(lab)
+    for receiver in receivers.values():
+        receiver.wait_for_packets()
+    assert link_rates(lab, [(5, "leaver")], 0.3)[0] > 30e3
+
+    controller = lab.start_controller(scene.CONFIG)
+    # A receiver left while no controller ran. Its branch goes when the grace is over.
+    wait_until(lambda: link_rates(lab, [(5, "leaver")])[0] < 30e3, "the grace to end", 60)
+    time.sleep(scene.CONFIG["restart_grace"] + scene.CONFIG["audit_interval"])
+    assert_all_active(controller, receivers)
+    assert [branches(controller, group) for group in (PLAIN, MOVED)] == [SLOW, FAST]
+
+    (receivers["late", PLAIN],) = join_all(lab, PLAIN, ["late"])
+    assert controller.request("PUT", "link-overrides/2/4", {"cost": 9})[0] == 200
+    for group in (PLAIN, LAYERED, PROTECTED):
+        # The solver may have to compile its kernels first.
+        wait_for_branches(controller, group, FAST, timeout=200)
+    wait_until(lambda: PLAIN not in lab.ofctl("dump-flows", 2), "the old tree to go")
+    assert_all_active(controller, receivers)
+    assert_undisturbed(receivers.values())
+    for host, layers in (("full", {10, 12}), ("low", {10})):
+        result = receivers[host, LAYERED].result()
+        assert {packet.dscp for packet in result.arrivals} == layers
+        assert {packet.dscp for packet in result.arrivals[-50:]} == layers
+    before = len(ping_replies(lab))
+    wait_until(lambda: len(ping_replies(lab)) > before + 50, "more replies")
+    assert ping_replies(lab)[:before] == list(range(1, before + 1))
+
+    plain_sender.stop()
+    lab.send("source", PLAIN, rate="4M")
+    metered = [receivers[host, PLAIN] for host in ("full", "half", "mute", "low")]
+    assert_rates(metered, [4e6, 2e6, 2e6, 1e6])
+    assert "Traceback" not in controller.log

@@ -19,7 +19,7 @@ import networkx as nx
 import numpy as np
 
 from qos_multicast_app import load_topology, solve
-from qos_multicast_app.trees.exact.program import Program
+from qos_multicast_app.trees.core.program import Program
 
 
 def plain_flow_optimum(graph: nx.Graph, time_limit: float) -> float | None:

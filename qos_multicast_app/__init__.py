@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .formats import load_topology
     from .trees import ALGORITHMS
-    from .trees.delay.single_path import RestrictedPath, restricted_shortest_path
-    from .trees.errors import (
+    from .trees.core.errors import (
         InfeasibleError,
         SolveError,
         TimeLimitError,
         TooLargeError,
         UnsupportedError,
     )
+    from .trees.core.network import Network
+    from .trees.core.tree import Tree
     from .trees.exact.primal_dual_bounds import LPBounds, lp_bounds
-    from .trees.network import Network
-    from .trees.priority.forest import Forest, solve_forest
+    from .trees.papers.delay.single_path import RestrictedPath, restricted_shortest_path
+    from .trees.papers.forest import Forest, solve_forest
     from .trees.solver import solve
-    from .trees.tree import Tree
 
 __all__ = [
     "ALGORITHMS",
@@ -41,21 +41,21 @@ __all__ = [
 
 _HOMES = {
     "ALGORITHMS": ".trees",
-    "Forest": ".trees.priority.forest",
-    "InfeasibleError": ".trees.errors",
+    "Forest": ".trees.papers.forest",
+    "InfeasibleError": ".trees.core.errors",
     "LPBounds": ".trees.exact.primal_dual_bounds",
-    "Network": ".trees.network",
-    "RestrictedPath": ".trees.delay.single_path",
-    "SolveError": ".trees.errors",
-    "TimeLimitError": ".trees.errors",
-    "TooLargeError": ".trees.errors",
-    "Tree": ".trees.tree",
-    "UnsupportedError": ".trees.errors",
+    "Network": ".trees.core.network",
+    "RestrictedPath": ".trees.papers.delay.single_path",
+    "SolveError": ".trees.core.errors",
+    "TimeLimitError": ".trees.core.errors",
+    "TooLargeError": ".trees.core.errors",
+    "Tree": ".trees.core.tree",
+    "UnsupportedError": ".trees.core.errors",
     "load_topology": ".formats",
     "lp_bounds": ".trees.exact.primal_dual_bounds",
-    "restricted_shortest_path": ".trees.delay.single_path",
+    "restricted_shortest_path": ".trees.papers.delay.single_path",
     "solve": ".trees.solver",
-    "solve_forest": ".trees.priority.forest",
+    "solve_forest": ".trees.papers.forest",
 }
 
 

@@ -27,7 +27,7 @@ def forest(
     format: flags.Format = None,
 ) -> None:
     """Connect several groups, paying once for a link that they share."""
-    from ..trees.priority.forest import solve_forest
+    from ..trees.papers.forest import solve_forest
 
     with plain_errors():
         graph = load_graph(file, format)

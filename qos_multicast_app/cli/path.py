@@ -25,7 +25,7 @@ def path(
     format: flags.Format = None,
 ) -> None:
     """Find the cheapest path to one node within a delay bound."""
-    from ..trees.delay.single_path import restricted_shortest_path
+    from ..trees.papers.delay.single_path import restricted_shortest_path
 
     with plain_errors():
         request = build_instance(load_graph(file, format), source, [target])

@@ -14,7 +14,7 @@ from .instance import Instance, build_instance, load_graph, node_name, rate_text
 from .terminal import number, plain_errors, print_table, progress
 
 if TYPE_CHECKING:
-    from ..trees.tree import Tree
+    from ..trees.core.tree import Tree
 
 
 def solve(

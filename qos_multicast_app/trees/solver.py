@@ -9,11 +9,11 @@ from numbers import Integral
 from typing import Any
 
 from . import _REGISTRY, ALGORITHMS
-from .errors import SolveError
-from .network import Network, checked_number
-from .problem import Options, Problem
-from .restricted.choice import Subroutine
-from .tree import Tree
+from .core.errors import SolveError
+from .core.network import Network, checked_number
+from .core.problem import Options, Problem
+from .core.tree import Tree
+from .papers.steiner.choice import Subroutine
 
 __all__ = ["solve", "warm_up"]
 
@@ -56,7 +56,7 @@ def solve(
     if seed is not None and not isinstance(seed, Integral):
         raise SolveError(f"seed must be a whole number, not {seed!r}")
     fixed = checked_pricing(pricing) == "fixed"
-    method = _load("priority.algorithms:at_fixed_prices" if fixed else _REGISTRY[algorithm])
+    method = _load("papers.priority:at_fixed_prices" if fixed else _REGISTRY[algorithm])
     deadline = math.inf
     if time_limit is not None:
         deadline = time.monotonic() + checked_number(time_limit, "time_limit", unlimited=True)

@@ -7,9 +7,9 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app import InfeasibleError, Network, solve
+from qos_multicast_app.trees.core.problem import Problem
 from qos_multicast_app.trees.exact.model import build_model
 from qos_multicast_app.trees.exact.search import Search
-from qos_multicast_app.trees.problem import Problem
 
 from .brute_force import assert_feasible, optimum
 from .cases import Case, dense_case, random_case

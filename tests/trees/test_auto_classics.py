@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app import solve
-from qos_multicast_app.trees.kernels.restarts import Moats
+from qos_multicast_app.trees.core.kernels.restarts import Moats
 
 BASE = 2.155
 

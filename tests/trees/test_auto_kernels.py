@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from qos_multicast_app.trees import kernels
+from qos_multicast_app.trees.core import kernels
 
 ROOT = Path(__file__).parents[2]
 

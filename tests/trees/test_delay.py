@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from qos_multicast_app import InfeasibleError, TooLargeError, restricted_shortest_path, solve
-from qos_multicast_app.trees.delay import paths, reductions
-from qos_multicast_app.trees.delay.greedy import Task, proven_ratio
+from qos_multicast_app.trees.papers.delay import rsp, rst
+from qos_multicast_app.trees.papers.delay.dst import Task, proven_ratio
 
 from .brute_force import assert_feasible, optimum
 from .cases import dense_case, random_case
@@ -40,7 +40,7 @@ def test_restricted_paths_keep_their_guarantee(method, dearer, slower):
 
 
 def test_the_schemes_finish_where_the_exact_front_is_exponential(monkeypatch):
-    monkeypatch.setattr(paths, "_MAX_EXTENSIONS", 20_000)
+    monkeypatch.setattr(rsp, "_MAX_EXTENSIONS", 20_000)
     graph, max_delay = ladder(24), 2**23 + 12345
     with pytest.raises(TooLargeError, match="approximation scheme"):
         restricted_shortest_path(graph, 0, 24, max_delay)
@@ -105,16 +105,16 @@ def detour_task(hops):
     """A long road of arcs that cost 1 each, beside a single arc that costs 2."""
     tail, head = np.array([*range(hops), 0]), np.array([*range(1, hops + 1), hops])
     cost = np.array([1.0] * hops + [2.0])
-    graph = paths.Digraph(hops + 1, tail, head, cost, np.zeros(hops + 1), cost > 0)
+    graph = rsp.Digraph(hops + 1, tail, head, cost, np.zeros(hops + 1), cost > 0)
     return Task(graph, 0, np.array([hops]), np.array([5.0]), 2, math.inf)
 
 
 def test_bound_test_and_the_search_between_them():
     task = detour_task(30)
-    assert reductions.bound(task) == (1, list(range(30)))
-    assert reductions.test(task, 0.5, 0.5) is None
-    assert reductions.test(task, 2, 0.5) == [30]
-    assert reductions.rst_3(task, 0.5) == [30]
+    assert rst.bound(task) == (1, list(range(30)))
+    assert rst.test(task, 0.5, 0.5) is None
+    assert rst.test(task, 2, 0.5) == [30]
+    assert rst.rst_3(task, 0.5) == [30]
 
 
 @pytest.mark.parametrize("levels", [5, 10**9])

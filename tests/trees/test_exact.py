@@ -13,10 +13,10 @@ from qos_multicast_app import (
     lp_bounds,
     solve,
 )
+from qos_multicast_app.trees.core.problem import Problem
+from qos_multicast_app.trees.core.program import Program
 from qos_multicast_app.trees.exact import search
 from qos_multicast_app.trees.exact.model import build_model
-from qos_multicast_app.trees.exact.program import Program
-from qos_multicast_app.trees.problem import Problem
 
 from .brute_force import assert_feasible, optimum
 from .cases import Case, dense_case, random_case

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..core.program import Program
 from .model import Indices, Model
-from .program import Program
 
 
 def tree_program(model: Model, *, binary: bool) -> Program:

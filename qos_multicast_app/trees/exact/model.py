@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..delay.paths import Digraph
-from ..errors import TooLargeError
+from ..core.errors import TooLargeError
+from ..papers.delay.rsp import Digraph
 
 _MAX_SIZE = 200_000_000
 

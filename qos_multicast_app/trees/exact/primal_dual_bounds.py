@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import TooLargeError, UnsupportedError
-from ..moats import Links
-from ..network import Network
-from ..problem import Problem
-from .program import Program
+from ..core.errors import TooLargeError, UnsupportedError
+from ..core.network import Network
+from ..core.problem import Problem
+from ..core.program import Program
+from ..papers.goemans_williamson import Links
 
 __all__ = ["LPBounds", "lp_bounds"]
 

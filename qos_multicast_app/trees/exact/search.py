@@ -11,7 +11,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from ..bounds import common_divisor
+from ..core.bounds import common_divisor
 from .cuts import ascend, violated_cuts
 from .formulations import flow_program, require_cuts, tree_program
 from .model import Flags, Floats, Indices, Model

@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..classic import Extend, rounded_trees, roundings, run_edges
-from ..errors import UnsupportedError
-from ..kernels.graph import NONE, Indices
-from ..problem import Options, Problem
-from ..repair import feasible_tree
-from ..restricted.choice import Splits, Subroutine
-from ..tree import Tree
+from ..core.errors import UnsupportedError
+from ..core.kernels.graph import NONE, Indices
+from ..core.problem import Options, Problem
+from ..core.repair import feasible_tree
+from ..core.tree import Tree
+from .restart_pd import Extend, rounded_trees, roundings, run_edges
+from .steiner.choice import Splits, Subroutine
 
 
 def cns_binary(problem: Problem, options: Options) -> Tree:

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .greedy import Catalogue, Task, proven_ratio, recursive_greedy
-from .paths import (
+from .dst import Catalogue, Task, proven_ratio, recursive_greedy
+from .rsp import (
     Digraph,
     Path,
     exact_paths,

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from .kernels.graph import ROOT, Floats, Indices
-from .kernels.heap import new_heap
-from .kernels.paths import shortest_paths
-from .limits import refuse_if_too_large, seconds_left
-from .network import Network
-from .problem import Problem
+from ..core.kernels.graph import ROOT, Floats, Indices
+from ..core.kernels.heap import new_heap
+from ..core.kernels.paths import shortest_paths
+from ..core.limits import refuse_if_too_large, seconds_left
+from ..core.network import Network
+from ..core.problem import Problem
 
 
 class Pair(NamedTuple):

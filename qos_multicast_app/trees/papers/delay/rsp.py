@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import TooLargeError
+from ...core.errors import TooLargeError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..limits import refuse_if_too_large, seconds_left
-from .paths import Digraph, Floats, Indices, Path
+from ...core.limits import refuse_if_too_large, seconds_left
+from .rsp import Digraph, Floats, Indices, Path
 
 Catalogue = Callable[[Digraph, int], list[Path]]
 """Lists the paths from a node, cheapest first, and among them one that stays at the node."""

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import SolveError, UnsupportedError
-from ..moats import Links, Pair
-from ..network import Network
-from ..problem import Problem
+from ..core.errors import SolveError, UnsupportedError
+from ..core.network import Network
+from ..core.problem import Problem
 from ..solver import checked_pricing
-from .forest_methods import berman_coulston, primal_dual_union
+from .berman_coulston import berman_coulston, primal_dual_union
+from .goemans_williamson import Links, Pair
 
 __all__ = ["Forest", "solve_forest"]
 

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ..classic import Extend
-from ..kernels.graph import NONE, RECEIVER, Floats, Graph, Indices, Records
-from ..kernels.heap import new_heap
-from ..kernels.paths import shortest_paths
-from ..kernels.sets import new_sets
-from ..kernels.steiner import follow_picked_links, pick_steiner_links
-from ..limits import refuse_if_too_large
-from ..problem import Options, Problem
+from ...core.kernels.graph import NONE, RECEIVER, Floats, Graph, Indices, Records
+from ...core.kernels.heap import new_heap
+from ...core.kernels.paths import shortest_paths
+from ...core.kernels.sets import new_sets
+from ...core.kernels.steiner import follow_picked_links, pick_steiner_links
+from ...core.limits import refuse_if_too_large
+from ...core.problem import Options, Problem
+from ..restart_pd import Extend
 from .components import Metric, enumeration_steps, gainful_components
-from .greedy import choose_by_gain, choose_by_gain_over_loss
+from .zelikovsky import choose_by_gain, choose_by_gain_over_loss
 
 
 def extension(
@@ -73,7 +73,7 @@ def _metric(
 def _steiner_points(method: str, size: int, metric: Metric, deadline: float) -> list[int]:
     candidates = list(gainful_components(metric, size, deadline))
     if method == "3-restricted":
-        from .optimal import choose_optimally  # Loads HiGHS.
+        from .three_restricted import choose_optimally  # Loads HiGHS.
 
         chosen = choose_optimally(metric.between_terminals, candidates, deadline)
     elif method == "zelikovsky":

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.graph import Floats, Indices
-from ..moats import Links, Moats, Pair
+from ..core.kernels.graph import Floats, Indices
+from .goemans_williamson import Links, Moats, Pair
 
 Purchases = dict[int, float]  # link -> the highest rate that it was bought for
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from networkx.utils import UnionFind
 
-from ..kernels.graph import Floats
+from ...core.kernels.graph import Floats
 from .components import Component, Link, SpanningTree, as_arrays
 
 

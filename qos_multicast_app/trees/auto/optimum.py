@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .errors import InfeasibleError, TimeLimitError, TooLargeError
-from .exact.model import build_model
-from .exact.search import Search
-from .kernels.graph import Indices
-from .problem import PRECISION, Options, Problem
-from .tree import Tree
+from ..core.errors import InfeasibleError, TimeLimitError, TooLargeError
+from ..core.kernels.graph import Indices
+from ..core.problem import PRECISION, Options, Problem
+from ..core.tree import Tree
+from ..exact.model import build_model
+from ..exact.search import Search
 
 _CONFLICT_SECONDS = 10.0
 
 
 def exact(problem: Problem, options: Options) -> Tree:
     """The optimum, starting from `auto`'s tree; the best tree so far if the time limit passes."""
-    from .auto import improved_tree
+    from .search import improved_tree
 
     first = improved_tree(problem, options, fixed_effort=True)
     if first.cost <= first.lower_bound * (1 + PRECISION):

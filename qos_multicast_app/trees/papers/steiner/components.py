@@ -9,8 +9,8 @@ from math import comb
 
 import numpy as np
 
-from ..kernels.graph import Floats, Indices
-from ..limits import seconds_left
+from ...core.kernels.graph import Floats, Indices
+from ...core.limits import seconds_left
 
 Link = tuple[int, int, float]
 

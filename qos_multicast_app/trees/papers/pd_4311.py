@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..classic import MEHLHORN_BASE, along_links, rounded_powers, run_edges
-from ..moats import Links, Moats, Pair
-from ..problem import Options, Problem
-from ..repair import feasible_tree
-from ..tree import Tree
+from ..core.problem import Options, Problem
+from ..core.repair import feasible_tree
+from ..core.tree import Tree
+from .goemans_williamson import Links, Moats, Pair
+from .restart_pd import MEHLHORN_BASE, along_links, rounded_powers, run_edges
 
 
 def naive_pd(problem: Problem, options: Options) -> Tree:

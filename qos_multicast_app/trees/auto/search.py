@@ -10,16 +10,16 @@ import time
 
 import numpy as np
 
-from .bounds import Dual, cost_step
-from .classic import nearest_first_tree, restarted_tree, rounded_trees
-from .errors import SolveError
-from .kernels.connecting import connect_receivers
-from .kernels.editing import Editor, adopt
-from .kernels.graph import NONE, Floats, Graph, Indices
-from .kernels.moves import anneal, descend
-from .problem import Options, Problem
-from .repair import any_tree, cheapest_repaired, earliest_arrivals
-from .tree import Tree
+from ..core.bounds import Dual, cost_step
+from ..core.errors import SolveError
+from ..core.kernels.connecting import connect_receivers
+from ..core.kernels.editing import Editor, adopt
+from ..core.kernels.graph import NONE, Floats, Graph, Indices
+from ..core.kernels.moves import anneal, descend
+from ..core.problem import Options, Problem
+from ..core.repair import any_tree, cheapest_repaired, earliest_arrivals
+from ..core.tree import Tree
+from ..papers.restart_pd import nearest_first_tree, restarted_tree, rounded_trees
 
 # Work is counted in arcs looked at, so that a fixed effort does not depend on the machine's speed.
 _WORK_PER_ARC = 300

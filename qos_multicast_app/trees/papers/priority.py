@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..classic import run_edges, shortest_path
-from ..errors import UnsupportedError
-from ..kernels.paths import grow_nearest_first
-from ..limits import seconds_left
-from ..problem import Options, Problem
-from ..rate.unions import cheapest_union
-from ..repair import feasible_tree
-from ..tree import Tree
+from ..core.errors import UnsupportedError
+from ..core.kernels.paths import grow_nearest_first
+from ..core.limits import seconds_left
+from ..core.problem import Options, Problem
+from ..core.repair import feasible_tree
+from ..core.tree import Tree
+from .cns import cheapest_union
+from .restart_pd import run_edges, shortest_path
 
 
 def priority_greedy(problem: Problem, options: Options) -> Tree:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SolveError
-from ..network import Network
-from ..problem import Problem
-from ..solver import checked_epsilon
-from .paths import Digraph, Path, exact_paths, nearly_affordable_paths, nearly_cheapest_paths
+from ...core.errors import SolveError
+from ...core.network import Network
+from ...core.problem import Problem
+from ...solver import checked_epsilon
+from .rsp import Digraph, Path, exact_paths, nearly_affordable_paths, nearly_cheapest_paths
 
 __all__ = ["RestrictedPath", "restricted_shortest_path"]
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .greedy import Task
-from .paths import Floats
-from .reductions import fastest_tree
+from .dst import Task
+from .rsp import Floats
+from .rst import fastest_tree
 
 Method = Callable[[Task], list[int] | None]
 

@@ -12,15 +12,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from .kernels.graph import NONE, Graph, Indices, Records
-from .kernels.heap import new_heap
-from .kernels.paths import grow_nearest_first
-from .kernels.restarts import Moats, pick_top_rate_links
-from .kernels.sets import new_sets
-from .kernels.steiner import follow_picked_links, pick_steiner_links
-from .problem import Options, Problem
-from .repair import feasible_tree
-from .tree import Tree
+from ..core.kernels.graph import NONE, Graph, Indices, Records
+from ..core.kernels.heap import new_heap
+from ..core.kernels.paths import grow_nearest_first
+from ..core.kernels.restarts import Moats, pick_top_rate_links
+from ..core.kernels.sets import new_sets
+from ..core.kernels.steiner import follow_picked_links, pick_steiner_links
+from ..core.problem import Options, Problem
+from ..core.repair import feasible_tree
+from ..core.tree import Tree
 
 MEHLHORN_BASE = 2.155  # gives the least ratio, 4.311, for a Steiner heuristic of ratio 2
 

@@ -2,21 +2,21 @@
 
 from functools import partial
 
-from ..errors import UnsupportedError
-from ..problem import Options, Problem
-from ..tree import Tree
-from . import reductions
-from .greedy import Task
+from ...core.errors import UnsupportedError
+from ...core.problem import Options, Problem
+from ...core.tree import Tree
+from . import rst
+from .dst import Task
 from .rates import Method, candidate_trees
 
 
 def solve(problem: Problem, options: Options) -> Tree:
     algorithm, epsilon = problem.algorithm, options.epsilon
     methods: dict[str, Method] = {
-        "dst": reductions.dst,
-        "rst-1": reductions.rst_1,
-        "rst-2": partial(reductions.rst_2, epsilon=epsilon),
-        "rst-3": partial(reductions.rst_3, epsilon=epsilon),
+        "dst": rst.dst,
+        "rst-1": rst.rst_1,
+        "rst-2": partial(rst.rst_2, epsilon=epsilon),
+        "rst-3": partial(rst.rst_3, epsilon=epsilon),
     }
     if algorithm == "dst" and problem.timed:
         raise UnsupportedError("dst does not handle delay bounds; try rst-3")

@@ -9,9 +9,9 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from ..exact.program import Program
-from ..kernels.graph import Floats
-from ..limits import seconds_left
+from ...core.kernels.graph import Floats
+from ...core.limits import seconds_left
+from ...core.program import Program
 from .components import Component, spanning_links
 
 _COST_SCALE = 1e6  # HiGHS's tolerances are absolute, so the dearest component always costs this

@@ -1,0 +1,1 @@
+"""What every algorithm stands on: graphs, problems, bounds and the compiled kernels."""

@@ -1,1 +1,0 @@
-"""The priority model, in which each link serves rates up to its tier."""

@@ -6,11 +6,11 @@ __all__ = ["ALGORITHMS"]
 _REGISTRY = {
     "auto": "auto.search:auto",
     "restart-pd": "papers.restart_pd:restart_pd",
-    "beta-convex": "papers.cns:beta_convex",
-    "two-rate": "papers.cns:two_rate",
-    "naive-pd": "papers.pd_4311:naive_pd",
+    "beta-convex": "papers.beta_convex:beta_convex",
+    "two-rate": "papers.two_rate:two_rate",
+    "naive-pd": "papers.naive_pd:naive_pd",
     "pd-4311": "papers.pd_4311:pd_4311",
-    "maxemchuk": "papers.restart_pd:maxemchuk",
+    "maxemchuk": "papers.maxemchuk:maxemchuk",
     "cns-binary": "papers.cns:cns_binary",
     "cns-doubling": "papers.cns:cns_doubling",
     "priority-greedy": "papers.priority:priority_greedy",
@@ -19,7 +19,7 @@ _REGISTRY = {
     "rst-1": "papers.delay.algorithms:solve",
     "rst-2": "papers.delay.algorithms:solve",
     "rst-3": "papers.delay.algorithms:solve",
-    "shortest-path": "papers.restart_pd:shortest_path",
+    "shortest-path": "papers.shortest_path:shortest_path",
     "exact": "auto.optimum:exact",
 }
 

@@ -11,7 +11,7 @@ from typing import Any
 from . import _REGISTRY, ALGORITHMS
 from .core.errors import SolveError
 from .core.network import Network, checked_number
-from .core.problem import Options, Problem
+from .core.problem import Options, Problem, checked_epsilon, checked_pricing
 from .core.tree import Tree
 from .papers.steiner.choice import Subroutine
 
@@ -56,7 +56,7 @@ def solve(
     if seed is not None and not isinstance(seed, Integral):
         raise SolveError(f"seed must be a whole number, not {seed!r}")
     fixed = checked_pricing(pricing) == "fixed"
-    method = _load("papers.priority:at_fixed_prices" if fixed else _REGISTRY[algorithm])
+    method = _load("auto.fixed_prices:at_fixed_prices" if fixed else _REGISTRY[algorithm])
     deadline = math.inf
     if time_limit is not None:
         deadline = time.monotonic() + checked_number(time_limit, "time_limit", unlimited=True)
@@ -68,18 +68,6 @@ def solve(
         return problem.tree([])
     seed = None if seed is None else int(seed)
     return method(problem, Options(deadline, seed, epsilon, levels, steiner, hint))
-
-
-def checked_epsilon(epsilon: float) -> float:
-    if checked_number(epsilon, "epsilon") == 0:
-        raise SolveError("epsilon must be above 0")
-    return float(epsilon)
-
-
-def checked_pricing(pricing: str) -> str:
-    if pricing not in ("rate", "fixed"):
-        raise SolveError(f"unknown pricing {pricing!r}; choose rate or fixed")
-    return pricing
 
 
 @cache

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app import solve
-from qos_multicast_app.trees.core.kernels.restarts import Moats
+from qos_multicast_app.trees.core.kernels.restarts import Memberships
 
 BASE = 2.155
 
@@ -81,13 +81,13 @@ def test_restart_pd_picks_the_links_of_the_figure(seed):
 def test_restart_pd_starts_over_when_it_runs_out_of_memberships(monkeypatch):
     cases = [tieless_case(seed) for seed in range(20)]
     expected = [solve(graph, 0, receivers, "restart-pd") for graph, receivers in cases]
-    of_size, sizes = Moats.of_size, []
+    of_size, sizes = Memberships.of_size, []
 
     def tight_at_first(size):
         sizes.append(size // 4 if not sizes else size)
         return of_size(sizes[-1])
 
-    monkeypatch.setattr(Moats, "of_size", tight_at_first)
+    monkeypatch.setattr(Memberships, "of_size", tight_at_first)
     retries = 0
     for (graph, receivers), tree in zip(cases, expected, strict=True):
         sizes.clear()

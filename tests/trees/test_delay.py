@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from qos_multicast_app import InfeasibleError, TooLargeError, restricted_shortest_path, solve
+from qos_multicast_app.trees.core.digraph import Digraph
 from qos_multicast_app.trees.papers.delay import rsp, rst
 from qos_multicast_app.trees.papers.delay.dst import Task, proven_ratio
 
@@ -105,7 +106,7 @@ def detour_task(hops):
     """A long road of arcs that cost 1 each, beside a single arc that costs 2."""
     tail, head = np.array([*range(hops), 0]), np.array([*range(1, hops + 1), hops])
     cost = np.array([1.0] * hops + [2.0])
-    graph = rsp.Digraph(hops + 1, tail, head, cost, np.zeros(hops + 1), cost > 0)
+    graph = Digraph(hops + 1, tail, head, cost, np.zeros(hops + 1), cost > 0)
     return Task(graph, 0, np.array([hops]), np.array([5.0]), 2, math.inf)
 
 

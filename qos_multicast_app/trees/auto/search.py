@@ -19,7 +19,9 @@ from ..core.kernels.moves import anneal, descend
 from ..core.problem import Options, Problem
 from ..core.repair import any_tree, cheapest_repaired, earliest_arrivals
 from ..core.tree import Tree
-from ..papers.restart_pd import nearest_first_tree, restarted_tree, rounded_trees
+from ..papers.beta_convex import rounded_trees
+from ..papers.maxemchuk import nearest_first_tree
+from ..papers.restart_pd import restarted_tree
 
 # Work is counted in arcs looked at, so that a fixed effort does not depend on the machine's speed.
 _WORK_PER_ARC = 300

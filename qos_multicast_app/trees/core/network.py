@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..papers.delay.rsp import Digraph
+from .digraph import Digraph
 from .errors import SolveError
 from .kernels.graph import NONE, Floats, Graph, Indices, find_twins, lay_out
 

@@ -10,7 +10,7 @@ import numpy as np
 from .errors import InfeasibleError, SolveError, UnsupportedError
 from .kernels.graph import NONE, RECEIVER, Floats, Indices, Records, bare_tree
 from .kernels.paths import Scratch, shortest_paths, trace
-from .network import Network, checked_numbers
+from .network import Network, checked_number, checked_numbers
 from .tree import Tree
 
 # Sums of fractions must not miss a delay bound or a proof by rounding alone.
@@ -199,3 +199,15 @@ def _checked_demands(
         unlimited=True,
     )
     return demands
+
+
+def checked_epsilon(epsilon: float) -> float:
+    if checked_number(epsilon, "epsilon") == 0:
+        raise SolveError("epsilon must be above 0")
+    return float(epsilon)
+
+
+def checked_pricing(pricing: str) -> str:
+    if pricing not in ("rate", "fixed"):
+        raise SolveError(f"unknown pricing {pricing!r}; choose rate or fixed")
+    return pricing

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..exact.model import Floats, Indices
+from .kernels.graph import Floats, Indices
 
 _Status = highspy.HighsModelStatus
 Terms = tuple[Indices, Indices, ArrayLike]

@@ -57,6 +57,6 @@ def any_tree(problem: Problem, options: Options) -> Indices:
         if failed == NONE:
             return editor.nodes["arc"].copy()
         order.insert(0, order.pop(failed))
-    from ..auto.optimum import settle_conflict
+    from ..exact.conflicts import settle_conflict
 
     return settle_conflict(problem, options, max(order[:2]))

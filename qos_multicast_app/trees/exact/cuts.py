@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numba import njit
 
-from .model import Flags, Floats, Indices, Model
+from ..core.kernels.graph import Floats, Indices
+from .model import Flags, Model
 
 # Well above the LP solver's feasibility tolerance, or the same cut would be found for ever.
 _VIOLATION = 1e-5

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..core.kernels.graph import Indices
 from ..core.program import Program
-from .model import Indices, Model
+from .model import Model
 
 
 def tree_program(model: Model, *, binary: bool) -> Program:

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.digraph import Digraph
 from ..core.errors import TooLargeError
-from ..papers.delay.rsp import Digraph
+from ..core.kernels.graph import Floats, Indices
 
 _MAX_SIZE = 200_000_000
 
 Flags = NDArray[np.bool_]
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

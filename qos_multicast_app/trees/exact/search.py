@@ -12,9 +12,11 @@ import highspy
 import numpy as np
 
 from ..core.bounds import common_divisor
+from ..core.kernels.graph import Floats, Indices
+from ..core.problem import Problem
 from .cuts import ascend, violated_cuts
 from .formulations import flow_program, require_cuts, tree_program
-from .model import Flags, Floats, Indices, Model
+from .model import Flags, Model, build_model
 
 # Prices are rescaled so that a tree costs about this much, whatever the units of cost and rate.
 _TYPICAL_COST = 1e5
@@ -149,3 +151,17 @@ class Search:
         if (cost := float(model.price[choices].sum())) < self._cost:
             self.arcs, self._cost = model.arc[choices], cost
         return None
+
+
+def finished_search(problem: Problem, arcs: Indices | None, cost: float, deadline: float) -> Search:
+    model = build_model(
+        problem.graph,
+        problem.capacity,
+        problem.source,
+        problem.receivers,
+        problem.rates,
+        problem.bounds,
+    )
+    search = Search(model, arcs, cost, deadline)
+    search.run()
+    return search

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..core.errors import SolveError, UnsupportedError
 from ..core.network import Network
-from ..core.problem import Problem
-from ..solver import checked_pricing
-from .berman_coulston import berman_coulston, primal_dual_union
+from ..core.problem import Problem, checked_pricing
+from .agrawal_klein_ravi import primal_dual_union
+from .berman_coulston import berman_coulston
 from .goemans_williamson import Links, Pair
 
 __all__ = ["Forest", "solve_forest"]

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from ..core.kernels.graph import ROOT, Floats, Indices
+from ..core.kernels.graph import NONE, ROOT, Floats, Indices
 from ..core.kernels.heap import new_heap
 from ..core.kernels.paths import shortest_paths
+from ..core.kernels.steiner import follow_picked_links
 from ..core.limits import refuse_if_too_large, seconds_left
 from ..core.network import Network
-from ..core.problem import Problem
+from ..core.problem import Options, Problem
+from ..core.repair import feasible_tree
+from ..core.tree import Tree
+from .rounding import run_edges
 
 
 class Pair(NamedTuple):
@@ -135,3 +140,21 @@ class Moats:
         self.component[self.component == second[link]] = first[link]
         self.picked.append(link)
         return True
+
+
+def cheapest_along(
+    problem: Problem, options: Options, links: Links, forests: list[list[int]]
+) -> Tree:
+    trees = (_along_links(problem, links.given[forest].tolist()) for forest in forests)
+    return problem.result(feasible_tree(problem, options, trees))
+
+
+def _along_links(problem: Problem, links: list[int]) -> Indices:
+    """A tree that follows the given arcs, in either direction, wherever they carry the rate."""
+    layout, scratch, entering = problem.layout, problem.scratch, problem.bare_tree()
+    inner = problem.network._laid_out[np.array(links, np.int64)]
+    inner = inner[inner != NONE]
+    for start, end in pairwise(run_edges(problem.rates.tolist())):
+        scratch.picked[inner] = scratch.picked[layout.arcs["twin"][inner]] = True
+        follow_picked_links(layout, problem.demands[start:end], entering, scratch)
+    return entering

@@ -1,5 +1,6 @@
-"""The naive and the staged method of Călinescu, Fernandes, Măndoiu, Olshevsky, Yang and
-Zelikovsky, "Primal-dual algorithms for QoS multimedia multicast"."""
+"""`pd-4311`, of Călinescu, Fernandes, Măndoiu, Olshevsky, Yang and Zelikovsky,
+"Primal-dual algorithms for QoS multimedia multicast".
+"""
 
 from __future__ import annotations
 
@@ -8,34 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.problem import Options, Problem
-from ..core.repair import feasible_tree
 from ..core.tree import Tree
-from .goemans_williamson import Links, Moats, Pair
-from .restart_pd import MEHLHORN_BASE, along_links, rounded_powers, run_edges
-
-
-def naive_pd(problem: Problem, options: Options) -> Tree:
-    """Their Figure 3: one forest, in which each component grows at the speed of its top rate.
-
-    It has no bounded ratio: slow receivers can lure the fast ones onto a long path.
-    """
-    links, source = Links(problem.network), problem.source
-    levels = np.unique(problem.rates)[:, np.newaxis]
-    links.refuse_too_much_growth(len(levels))
-    top_rate = np.zeros(links.node_count)
-    top_rate[problem.receivers] = problem.rates
-    top_rate[source] = levels.max()
-    fastest = np.flatnonzero(top_rate == levels.max())
-    slack = np.where(levels <= links.capacities, levels * links.costs, np.inf)
-    moats = Moats(links, slack, options.deadline)
-    while True:
-        speed = np.zeros(links.node_count)
-        np.maximum.at(speed, moats.component, top_rate)
-        if (moats.component[fastest] == moats.component[source]).all():
-            speed[moats.component[source]] = 0
-        # A component pays towards a link's inequalities for its own rate and every higher one.
-        if not moats.grow(np.where(speed <= levels, speed, 0.0)):
-            return _cheapest(problem, options, links, [moats.picked])
+from .goemans_williamson import Links, Moats, Pair, cheapest_along
+from .rounding import rounded_powers, run_edges
+from .steiner.mehlhorn import MEHLHORN_BASE
 
 
 def pd_4311(problem: Problem, options: Options) -> Tree:
@@ -49,7 +26,7 @@ def pd_4311(problem: Problem, options: Options) -> Tree:
     }
     links.refuse_too_much_growth(sum(len(set(powers)) for powers in roundings))
     forests = [_staged_forest(problem, options, links, list(each)) for each in sorted(roundings)]
-    return _cheapest(problem, options, links, forests)
+    return cheapest_along(problem, options, links, forests)
 
 
 def _staged_forest(
@@ -79,8 +56,3 @@ def _staged_forest(
     for end, picked in reversed(stages):
         kept = list(links.reverse_delete(kept + picked, pairs[:end]))
     return kept
-
-
-def _cheapest(problem: Problem, options: Options, links: Links, forests: list[list[int]]) -> Tree:
-    trees = (along_links(problem, links.given[forest].tolist()) for forest in forests)
-    return problem.result(feasible_tree(problem, options, trees))

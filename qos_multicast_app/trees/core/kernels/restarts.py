@@ -26,30 +26,32 @@ _MEMBER = np.dtype(
 _SAME_MOMENT = 1 + 1e-12
 
 
-class Moats(NamedTuple):
-    """Memberships and their components. A node's `region` is its latest membership."""
+class Memberships(NamedTuple):
+    """The growing duals and their components. A node's `region` is its latest membership."""
 
     members: Records
     sets: Records
 
     @classmethod
-    def of_size(cls, memberships: int) -> "Moats":
+    def of_size(cls, memberships: int) -> "Memberships":
         return cls(np.empty(memberships, _MEMBER), new_sets(memberships))
 
 
 @inner
-def _enrol(moats: Moats, member: int, nodes: Records, node: int, rate: float, now: float) -> None:
-    row = moats.members[member]
+def _enrol(
+    duals: Memberships, member: int, nodes: Records, node: int, rate: float, now: float
+) -> None:
+    row = duals.members[member]
     row["rate"], row["start"], row["stop"] = rate, now, math.inf
     row["earlier"], row["next"] = nodes[node]["region"], member
     nodes[node]["region"] = member
-    make_set(moats.sets, member)
+    make_set(duals.sets, member)
 
 
 @inner
-def _merge(moats: Moats, first: int, second: int, now: float) -> None:
-    unite(moats.sets, first, second, now)
-    one, other = moats.members[first], moats.members[second]
+def _merge(duals: Memberships, first: int, second: int, now: float) -> None:
+    unite(duals.sets, first, second, now)
+    one, other = duals.members[first], duals.members[second]
     one["next"], other["next"] = other["next"], one["next"]
 
 
@@ -61,9 +63,9 @@ def _stop(members: Records, member: int, now: float) -> None:
 
 
 @inner
-def _tight_at(moats: Moats, payer: int, other: int, length: float, now: float) -> float:
+def _tight_at(duals: Memberships, payer: int, other: int, length: float, now: float) -> float:
     """When a link between two memberships is paid at the first one's rate, as things stand."""
-    members = moats.members
+    members = duals.members
     rate = members[payer]["rate"]
     unpaid, speed = rate * length, 0.0
     while payer != NONE or other != NONE:
@@ -71,7 +73,7 @@ def _tight_at(moats: Moats, payer: int, other: int, length: float, now: float) -
             payer, other = other, payer
         row, until, ends = members[payer], now, 1
         if other != NONE and members[other]["rate"] == row["rate"]:
-            until, ends = min(now, joined_at(moats.sets, payer, other)), 2
+            until, ends = min(now, joined_at(duals.sets, payer, other)), 2
         for _ in range(ends):
             row = members[payer]
             if row["rate"] <= rate:
@@ -82,15 +84,17 @@ def _tight_at(moats: Moats, payer: int, other: int, length: float, now: float) -
 
 
 @inner
-def _crossing_at(graph: Graph, arc: int, moats: Moats, here: int, there: int, now: float) -> float:
+def _crossing_at(
+    graph: Graph, arc: int, duals: Memberships, here: int, there: int, now: float
+) -> float:
     """When the component of the membership `here` crosses a link, if nothing changes."""
-    if here == NONE or moats.members[here]["stop"] < math.inf:
+    if here == NONE or duals.members[here]["stop"] < math.inf:
         return math.inf
-    if there != NONE and find(moats.sets, here) == find(moats.sets, there):
+    if there != NONE and find(duals.sets, here) == find(duals.sets, there):
         return math.inf
-    if not link_carries(graph, arc, moats.members[here]["rate"]):
+    if not link_carries(graph, arc, duals.members[here]["rate"]):
         return math.inf
-    return _tight_at(moats, here, there, graph.arcs[arc]["cost"], now)
+    return _tight_at(duals, here, there, graph.arcs[arc]["cost"], now)
 
 
 @inner
@@ -107,47 +111,49 @@ def _schedule(
     graph: Graph,
     node: int,
     scratch: Scratch,
-    moats: Moats,
+    duals: Memberships,
     now: float,
     inwards: bool,
     outwards: bool,
 ) -> None:
     here = scratch.nodes[node]["region"]
-    leader = find(moats.sets, here) if here != NONE else NONE
+    leader = find(duals.sets, here) if here != NONE else NONE
     for index in range(graph.first[node], graph.first[node + 1]):
         arc = graph.arcs[index]
         there = scratch.nodes[arc["head"]]["region"]
-        if there != NONE and moats.sets[there]["leader"] == leader:
+        if there != NONE and duals.sets[there]["leader"] == leader:
             continue
         if outwards:
             _expect(
                 scratch,
                 arc["head"],
                 arc["twin"],
-                _crossing_at(graph, index, moats, here, there, now),
+                _crossing_at(graph, index, duals, here, there, now),
             )
         if inwards:
-            _expect(scratch, node, index, _crossing_at(graph, index, moats, there, here, now))
+            _expect(scratch, node, index, _crossing_at(graph, index, duals, there, here, now))
 
 
 @inner
-def _begin(graph: Graph, receivers: Records, tree: Indices, scratch: Scratch, moats: Moats) -> int:
+def _begin(
+    graph: Graph, receivers: Records, tree: Indices, scratch: Scratch, duals: Memberships
+) -> int:
     """One component for the contracted tree and one for each receiver; returns the members."""
     nodes, count = scratch.nodes, 0
     for node in range(len(tree)):
         nodes[node]["region"], nodes[node]["via"], nodes[node]["distance"] = NONE, NONE, math.inf
         if tree[node] != NONE:
-            _enrol(moats, count, nodes, node, receivers[0]["rate"], 0.0)
-            _merge(moats, 0, count, 0.0)
+            _enrol(duals, count, nodes, node, receivers[0]["rate"], 0.0)
+            _merge(duals, 0, count, 0.0)
             count += 1
     for index in range(len(receivers)):
         node = receivers[index]["node"]
         if tree[node] == NONE:
-            _enrol(moats, count, nodes, node, receivers[index]["rate"], 0.0)
+            _enrol(duals, count, nodes, node, receivers[index]["rate"], 0.0)
             count += 1
     for node in range(len(tree)):
         if nodes[node]["region"] != NONE:
-            _schedule(graph, node, scratch, moats, 0.0, False, True)
+            _schedule(graph, node, scratch, duals, 0.0, False, True)
     return count
 
 
@@ -165,36 +171,36 @@ def _fetch_ahead(graph: Graph, node: int, scratch: Scratch) -> None:
 
 @kernel
 def pick_top_rate_links(
-    graph: Graph, receivers: Records, tree: Indices, scratch: Scratch, moats: Moats
+    graph: Graph, receivers: Records, tree: Indices, scratch: Scratch, duals: Memberships
 ) -> bool:
     """Grow until the highest rate is connected and pick the links that it needs.
 
-    False if `moats` is too small; it must hold at least one membership for each node.
+    False if `duals` is too small; it must hold at least one membership for each node.
     """
-    heap, nodes, members = scratch.heap, scratch.nodes, moats.members
+    heap, nodes, members = scratch.heap, scratch.nodes, duals.members
     missing = count_missing(tree, receivers[: end_of_level(receivers, 0)])
-    count = _begin(graph, receivers, tree, scratch, moats) if missing else 0
+    count = _begin(graph, receivers, tree, scratch, duals) if missing else 0
     while missing > 0 and not is_empty(heap) and count < len(members):
         node = pop(heap)
         _fetch_ahead(graph, node, scratch)
         row, enrolled = nodes[node], False
         now, arc, there, row["distance"] = row["distance"], row["expected"], row["region"], math.inf
         here = nodes[graph.arcs[arc]["head"]]["region"]
-        if _crossing_at(graph, arc, moats, here, there, now) <= now * _SAME_MOMENT:
+        if _crossing_at(graph, arc, duals, here, there, now) <= now * _SAME_MOMENT:
             rate = members[here]["rate"]
             if there == NONE or members[there]["rate"] < rate:
                 _stop(members, there, now)
-                _enrol(moats, count, nodes, node, rate, now)
-                _merge(moats, here, count, now)
+                _enrol(duals, count, nodes, node, rate, now)
+                _merge(duals, here, count, now)
                 row["via"], count, enrolled = graph.arcs[arc]["twin"], count + 1, True
             elif members[there]["rate"] == rate and members[there]["stop"] == math.inf:
-                _merge(moats, here, there, now)
+                _merge(duals, here, there, now)
                 if rate == receivers[0]["rate"]:
                     pick_bridge(graph, arc, scratch)
                     missing -= 1
             else:
                 _stop(members, here, now)
-        _schedule(graph, node, scratch, moats, now, True, enrolled)
+        _schedule(graph, node, scratch, duals, now, True, enrolled)
     finished = missing == 0 or is_empty(heap)
     clear(heap)
     return finished

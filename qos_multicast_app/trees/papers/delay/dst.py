@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.digraph import Digraph
+from ...core.kernels.graph import Floats, Indices
 from ...core.limits import refuse_if_too_large, seconds_left
-from .rsp import Digraph, Floats, Indices, Path
+from .rsp import Path
 
 Catalogue = Callable[[Digraph, int], list[Path]]
 """Lists the paths from a node, cheapest first, and among them one that stays at the node."""

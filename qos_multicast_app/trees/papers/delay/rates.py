@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.kernels.graph import Floats
 from .dst import Task
-from .rsp import Floats
 from .rst import fastest_tree
 
 Method = Callable[[Task], list[int] | None]

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.digraph import Digraph
 from .dst import Catalogue, Task, proven_ratio, recursive_greedy
 from .rsp import (
-    Digraph,
     Path,
     exact_paths,
     fastest_paths,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...core.errors import SolveError
 from ...core.problem import Options, Problem
-from ..restart_pd import MEHLHORN_BASE, Extend, mehlhorn
+from .mehlhorn import MEHLHORN_BASE, Extend, mehlhorn
 
 Splits = Sequence[Sequence[int]]
 """Ways to split the receivers into runs, each given by the edges of its runs."""

@@ -11,8 +11,8 @@ from ...core.kernels.sets import new_sets
 from ...core.kernels.steiner import follow_picked_links, pick_steiner_links
 from ...core.limits import refuse_if_too_large
 from ...core.problem import Options, Problem
-from ..restart_pd import Extend
 from .components import Metric, enumeration_steps, gainful_components
+from .mehlhorn import Extend
 from .zelikovsky import choose_by_gain, choose_by_gain_over_loss
 
 

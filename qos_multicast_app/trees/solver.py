@@ -9,10 +9,11 @@ from numbers import Integral
 from typing import Any
 
 from . import _REGISTRY, ALGORITHMS
-from .core.errors import SolveError
+from .core.errors import ConflictError, SolveError
 from .core.network import Network, checked_number
 from .core.problem import Options, Problem, checked_epsilon, checked_pricing
 from .core.tree import Tree
+from .exact.conflicts import settle_conflict
 from .papers.steiner.choice import Subroutine
 
 __all__ = ["solve", "warm_up"]
@@ -67,7 +68,11 @@ def solve(
     if not len(problem.receivers):
         return problem.tree([])
     seed = None if seed is None else int(seed)
-    return method(problem, Options(deadline, seed, epsilon, levels, steiner, hint))
+    options = Options(deadline, seed, epsilon, levels, steiner, hint)
+    try:
+        return method(problem, options)
+    except ConflictError as conflict:
+        return problem.result(settle_conflict(problem, options, conflict.suspect))
 
 
 @cache

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.errors import UnsupportedError
+from ..core.errors import ConflictError, UnsupportedError
 from ..core.problem import Options, Problem
 from ..core.repair import feasible_tree
 from ..core.tree import Tree
+from ..exact.conflicts import settle_conflict
 from ..exact.model import build_model
 from ..exact.search import Search
 from ..papers.priority import priority_greedy, priority_union
@@ -34,13 +35,16 @@ def at_fixed_prices(problem: Problem, options: Options) -> Tree:
         replace(options, deadline=math.inf) if choices[problem.algorithm] is several else options
     )
     bound = max(paths[problem.receivers[run]].max() for run, paths, _ in problem.cheapest_paths)
-    trees = (method(problem, first) for method in choices[problem.algorithm])
+    try:
+        trees = [method(problem, first) for method in choices[problem.algorithm]]
+    except ConflictError as conflict:
+        trees = [problem.result(settle_conflict(problem, first, conflict.suspect))]
     best = min((_repriced(problem, tree, bound) for tree in trees), key=lambda tree: tree.cost)
     return _optimum(problem, best, options.deadline) if problem.algorithm == "exact" else best
 
 
 def _from_start(problem: Problem, options: Options) -> Tree:
-    return problem.result(feasible_tree(problem, options, [problem.entering(options.start)]))
+    return problem.result(feasible_tree(problem, [problem.entering(options.start)]))
 
 
 def _optimum(problem: Problem, first: Tree, deadline: float) -> Tree:

@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 from ..core.bounds import Dual, cost_step
-from ..core.errors import SolveError
+from ..core.errors import ConflictError
 from ..core.kernels.connecting import connect_receivers
 from ..core.kernels.editing import Editor, adopt
 from ..core.kernels.graph import NONE, Floats, Graph, Indices
@@ -19,6 +19,7 @@ from ..core.kernels.moves import anneal, descend
 from ..core.problem import Options, Problem
 from ..core.repair import any_tree, cheapest_repaired, earliest_arrivals
 from ..core.tree import Tree
+from ..exact.conflicts import settle_conflict
 from ..papers.beta_convex import rounded_trees
 from ..papers.maxemchuk import nearest_first_tree
 from ..papers.restart_pd import restarted_tree
@@ -126,10 +127,10 @@ class _Search:
         trees = [tree for tree in repairs if tree is not None]
         if len(trees) < len(repairs):
             try:
-                trees.append(any_tree(problem, self._options))
-            except SolveError:
+                trees.append(any_tree(problem))
+            except ConflictError as conflict:
                 if not trees and self._cost == math.inf:
-                    raise
+                    trees.append(settle_conflict(problem, self._options, conflict.suspect))
         self._offer(cheapest := min(trees, key=problem.cost, default=self.best))
         self._polish(cheapest, [self._graph])
 

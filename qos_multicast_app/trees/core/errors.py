@@ -29,3 +29,11 @@ class TooLargeError(SolveError):
 
 class TimeLimitError(SolveError):
     """The time limit passed before there was a tree."""
+
+
+class ConflictError(SolveError):
+    """The heuristics found no common tree. `solve` catches it and lets the exact solver decide."""
+
+    def __init__(self, suspect: int) -> None:
+        super().__init__(suspect)
+        self.suspect = suspect  # a position among the problem's receivers

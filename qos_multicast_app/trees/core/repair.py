@@ -5,18 +5,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .errors import ConflictError
 from .kernels.connecting import connect_receivers
 from .kernels.editing import Editor, adopt
 from .kernels.graph import NONE, Floats, Indices
-from .problem import Options, Problem
+from .problem import Problem
 
 _REORDERINGS = 30
 
 
-def feasible_tree(problem: Problem, options: Options, hints: Iterable[Indices]) -> Indices:
+def feasible_tree(problem: Problem, hints: Iterable[Indices]) -> Indices:
     """The cheapest of the hints once repaired. If none can be, any feasible tree."""
     best = cheapest_repaired(problem, hints)
-    return any_tree(problem, options) if best is None else best
+    return any_tree(problem) if best is None else best
 
 
 def cheapest_repaired(problem: Problem, hints: Iterable[Indices]) -> Indices | None:
@@ -43,8 +44,8 @@ def earliest_arrivals(problem: Problem) -> Floats:
     return problem.fastest_paths[-1][1] if problem.timed else np.zeros(len(problem.names))
 
 
-def any_tree(problem: Problem, options: Options) -> Indices:
-    """Start again with the receiver that failed; in the end ask the exact solver.
+def any_tree(problem: Problem) -> Indices:
+    """Start again with the receiver that failed; in the end raise `ConflictError`.
 
     Only capacities and delay bounds together can make receivers stand in each other's way.
     """
@@ -57,6 +58,4 @@ def any_tree(problem: Problem, options: Options) -> Indices:
         if failed == NONE:
             return editor.nodes["arc"].copy()
         order.insert(0, order.pop(failed))
-    from ..exact.conflicts import settle_conflict
-
-    return settle_conflict(problem, options, max(order[:2]))
+    raise ConflictError(max(order[:2]))

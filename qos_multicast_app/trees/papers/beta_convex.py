@@ -26,7 +26,7 @@ def beta_convex(problem: Problem, options: Options) -> Tree:
     splits = roundings(problem.rates.tolist(), base, options.seed)
     extend = subroutine.extension(problem, options, splits)
     trees = rounded_trees(problem, options.seed, extend, base)
-    return problem.result(feasible_tree(problem, options, trees))
+    return problem.result(feasible_tree(problem, trees))
 
 
 def rounded_trees(

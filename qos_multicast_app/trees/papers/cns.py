@@ -35,7 +35,7 @@ def cheapest_union(problem: Problem, options: Options, splits: Splits) -> Tree:
     """The receivers of a run share a Steiner tree."""
     extend = Subroutine.named(options.steiner).extension(problem, options, splits)
     unions = (_union(problem, extend, edges) for edges in splits)
-    return problem.result(feasible_tree(problem, options, unions))
+    return problem.result(feasible_tree(problem, unions))
 
 
 def _union(problem: Problem, extend: Extend, edges: Iterable[int]) -> Indices:

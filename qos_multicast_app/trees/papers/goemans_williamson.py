@@ -16,7 +16,7 @@ from ..core.kernels.paths import shortest_paths
 from ..core.kernels.steiner import follow_picked_links
 from ..core.limits import refuse_if_too_large, seconds_left
 from ..core.network import Network
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
 from ..core.tree import Tree
 from .rounding import run_edges
@@ -142,11 +142,9 @@ class Moats:
         return True
 
 
-def cheapest_along(
-    problem: Problem, options: Options, links: Links, forests: list[list[int]]
-) -> Tree:
+def cheapest_along(problem: Problem, links: Links, forests: list[list[int]]) -> Tree:
     trees = (_along_links(problem, links.given[forest].tolist()) for forest in forests)
-    return problem.result(feasible_tree(problem, options, trees))
+    return problem.result(feasible_tree(problem, trees))
 
 
 def _along_links(problem: Problem, links: list[int]) -> Indices:

@@ -9,7 +9,7 @@ from ..core.tree import Tree
 
 def maxemchuk(problem: Problem, options: Options) -> Tree:
     """Maxemchuk, "Video distribution on multicast networks". Its ratio grows with the rates."""
-    return problem.result(feasible_tree(problem, options, [nearest_first_tree(problem)]))
+    return problem.result(feasible_tree(problem, [nearest_first_tree(problem)]))
 
 
 def nearest_first_tree(problem: Problem, graph: Graph | None = None) -> Indices:

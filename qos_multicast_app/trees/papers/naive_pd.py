@@ -32,4 +32,4 @@ def naive_pd(problem: Problem, options: Options) -> Tree:
             speed[moats.component[source]] = 0
         # A component pays towards a link's inequalities for its own rate and every higher one.
         if not moats.grow(np.where(speed <= levels, speed, 0.0)):
-            return cheapest_along(problem, options, links, [moats.picked])
+            return cheapest_along(problem, links, [moats.picked])

@@ -26,7 +26,7 @@ def pd_4311(problem: Problem, options: Options) -> Tree:
     }
     links.refuse_too_much_growth(sum(len(set(powers)) for powers in roundings))
     forests = [_staged_forest(problem, options, links, list(each)) for each in sorted(roundings)]
-    return cheapest_along(problem, options, links, forests)
+    return cheapest_along(problem, links, forests)
 
 
 def _staged_forest(

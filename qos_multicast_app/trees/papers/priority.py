@@ -23,7 +23,7 @@ def priority_greedy(problem: Problem, options: Options) -> Tree:
         seconds_left(options.deadline)
         receiver = problem.demands[index : index + 1]
         grow_nearest_first(problem.layout, receiver, entering, problem.scratch)
-    return problem.result(feasible_tree(problem, options, [entering]))
+    return problem.result(feasible_tree(problem, [entering]))
 
 
 def priority_union(problem: Problem, options: Options) -> Tree:

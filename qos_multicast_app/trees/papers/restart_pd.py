@@ -17,7 +17,7 @@ from .rounding import run_edges
 
 def restart_pd(problem: Problem, options: Options) -> Tree:
     """Their Figure 5. No ratio is proven; one sweep of the links for each distinct rate."""
-    return problem.result(feasible_tree(problem, options, [restarted_tree(problem)]))
+    return problem.result(feasible_tree(problem, [restarted_tree(problem)]))
 
 
 def restarted_tree(problem: Problem) -> Indices:

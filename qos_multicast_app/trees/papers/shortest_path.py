@@ -14,4 +14,4 @@ def shortest_path(problem: Problem, options: Options) -> Tree:
             while entering[node] == NONE:
                 entering[node] = via[node]
                 node = tails[via[node]]
-    return problem.result(feasible_tree(problem, options, [entering]))
+    return problem.result(feasible_tree(problem, [entering]))

@@ -27,4 +27,4 @@ def two_rate(problem: Problem, options: Options) -> Tree:
         extend(trees[1], problem.demands[: ends[0]])
         extend_further = subroutine.convex.extension(problem, options, [ends])
         extend_further(trees[1], problem.demands[ends[0] :])
-    return problem.result(feasible_tree(problem, options, trees))
+    return problem.result(feasible_tree(problem, trees))

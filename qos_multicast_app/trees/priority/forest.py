@@ -1,0 +1,3 @@
+from ..papers.forest import Forest, solve_forest
+
+__all__ = ["Forest", "solve_forest"]

@@ -4,12 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 
 from qos_multicast_app.config import ClusterSettings
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.etcd import EtcdStore
 
-from .office import Office
+from .lease import LeaderLease
 
 _POLL_SECONDS = 0.15
 # An etcd member that wakes from a stall can end a live lease. Its holder gets to retake it first.
@@ -18,10 +19,11 @@ _log = logging.getLogger(__name__)
 
 
 class Election:
-    """A leader stays in office while etcd is away, since nobody else can be elected then.
+    """A leader goes on leading while etcd is away, since nobody else can be elected then.
 
-    Both callbacks run in the thread of `run`. If `on_elected` raises, `on_deposed` follows and
-    the office is left to the others for one lease.
+    Both callbacks run in the thread of `run`. Any other error, in a callback too, makes the
+    controller resign: `on_deposed` is called, the lease is released after that, and it is left to
+    the others for its own length. `on_deposed` is called again until it returns.
     """
 
     def __init__(
@@ -35,33 +37,48 @@ class Election:
         self._settings = settings
         self._on_elected = on_elected
         self._on_deposed = on_deposed
-        self._office = Office(settings)
-        self._generation: int | None = None
+        self._lease = LeaderLease(settings)
+        self._generation: int | None = None  # Set for as long as the controller may be leading.
         self._store: Store | None = None
         self._stopped = threading.Event()
+        self._running = threading.Lock()
         self._last_answer = time.monotonic()
         self._warned = False
         self._vacant_polls = 0
 
     def run(self) -> None:
         """Take part until `stop`."""
-        try:
-            while not self._stopped.is_set():
-                self._poll()
-                self._stopped.wait(_POLL_SECONDS)
-        finally:
-            self._close_store()
-            self._office.close()
+        with self._running, closing(self._lease):
+            try:
+                while not self._stopped.is_set():
+                    self._take_turn()
+            finally:
+                self._resign()
 
     def stop(self) -> None:
-        """Give up the office at once, so that a standby need not wait for the lease to end."""
+        """Resign at once, so that a standby need not wait for the lease to end.
+
+        Returns when that is done, or after one lease if etcd or a callback holds it up.
+        """
         self._stopped.set()
-        self._office.release()
+        if self._running.acquire(timeout=self._settings.lease):
+            self._running.release()
+
+    def _take_turn(self) -> None:
+        try:
+            self._poll()
+        except Exception as error:
+            expected = isinstance(error, OSError | ValueError)
+            _log.error("cannot lead: %s", error, exc_info=not expected)
+            self._resign()
+            self._stopped.wait(self._settings.lease)
+        else:
+            self._stopped.wait(_POLL_SECONDS)
 
     def _poll(self) -> None:
         waits = self._generation is None and self._vacant_polls < _HEAD_START_POLLS
         try:
-            standing = self._office.look() if waits else self._office.contend(self._generation)
+            standing = self._lease.look() if waits else self._lease.contend(self._generation)
         except OSError as error:
             if not self._warned and time.monotonic() - self._last_answer > self._settings.lease:
                 _log.warning("%s; roles stay as they are", error)
@@ -75,29 +92,36 @@ class Election:
         self.leader, self.leader_url = standing.name, standing.url
         self._vacant_polls = 0 if standing.name else self._vacant_polls + 1
         if self._generation not in (None, standing.generation):
-            self._leave_office()
+            self._stand_down()
         if standing.ours and self._generation is None:
-            self._take_office(standing.generation)
+            if not standing.generation:
+                raise OSError("etcd has lost the generation, so a new election is needed")
+            self._store = EtcdStore(self._settings, standing.generation)
+            self._generation = standing.generation
+            self._on_elected(standing.generation, self._store)
 
-    def _take_office(self, generation: int) -> None:
-        self._generation = generation
-        self._store = EtcdStore(self._settings, generation)
-        try:
-            self._on_elected(generation, self._store)
-        except Exception as error:
-            expected = isinstance(error, OSError | ValueError)
-            _log.error("cannot lead: %s", error, exc_info=not expected)
-            self.leader = self.leader_url = None
-            self._leave_office()
-            self._office.release()
-            self._stopped.wait(self._settings.lease)
+    def _stand_down(self) -> None:
+        if self._generation is not None:
+            self._on_deposed()
+            self._generation = None
+        store, self._store = self._store, None
+        if store:
+            store.close()
 
-    def _leave_office(self) -> None:
-        self._generation = None
-        self._on_deposed()
-        self._close_store()
-
-    def _close_store(self) -> None:
-        if self._store:
-            self._store.close()
-            self._store = None
+    def _resign(self) -> None:
+        self.leader = self.leader_url = None
+        deadline, logged = time.monotonic() + self._settings.lease, False
+        while True:
+            try:
+                self._stand_down()
+                break
+            except Exception:
+                if not logged:
+                    _log.exception("cannot stand down; trying until it works")
+                    logged = True
+            if time.monotonic() >= deadline:
+                # It now counts as stalled: the next generation shuts it out of switches and etcd.
+                self._lease.release()
+            if self._stopped.wait(_POLL_SECONDS):
+                break
+        self._lease.release()

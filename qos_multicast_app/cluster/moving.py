@@ -9,15 +9,15 @@ from qos_multicast_app.storage import SqliteStore, Stored
 from qos_multicast_app.storage.etcd import EtcdStore
 from qos_multicast_app.storage.store import RowStore, as_rows
 
-from .office import Office
+from .lease import LeaderLease
 
 
 def to_etcd(file: Path, cluster: ClusterSettings, replace: bool) -> Stored:
-    """Holds the leader's office meanwhile, so that no controller starts on half of the state."""
+    """Holds the leader lease meanwhile, so that no controller starts on half of the state."""
     if not file.exists():
         raise ValueError(f"{file} does not exist, so there is nothing to move")
-    with closing(SqliteStore(file)) as source, closing(Office(cluster)) as office:
-        standing = office.contend()
+    with closing(SqliteStore(file)) as source, closing(LeaderLease(cluster)) as lease:
+        standing = lease.contend()
         if not standing.ours:
             raise ValueError(f"controller {standing.name} leads; stop the controllers first")
         with closing(EtcdStore(cluster, standing.generation)) as target:

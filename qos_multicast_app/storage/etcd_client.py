@@ -65,11 +65,9 @@ class EtcdClient:
                 except (Etcd3Exception, requests.RequestException) as error:
                     cause = _cause(error) or cause
                     continue
-                # Streaming calls report failure inside a successful reply.
-                if "error" not in answer:
+                if not (cause := _fault_in(answer)):
                     self._current = index
                     return answer
-                cause = str(answer["error"])
             # Members that run may be electing their own leader; absent ones are not waited for.
             if cause is None or time.monotonic() >= deadline:
                 raise OSError(f"{self} is unavailable: {cause or 'no member can be reached'}")
@@ -86,6 +84,15 @@ def _connect(url: HttpUrl, timeout: float) -> Etcd3Client:
     client.session.trust_env = False  # a web proxy is no way to reach etcd
     client.session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
     return client
+
+
+def _fault_in(answer: object) -> str | None:
+    if isinstance(answer, dict):
+        if "error" in answer:  # Streaming calls report failure inside a successful reply.
+            return str(answer["error"]) or "an error without a text"
+        if "header" in answer or "result" in answer:
+            return None
+    return "what answers there is not etcd"
 
 
 def _cause(error: Exception) -> str | None:

@@ -2,6 +2,7 @@ import threading
 
 import pytest
 
+from mininet_scripts.system import wait_until
 from qos_multicast_app.cluster import Election
 from qos_multicast_app.config import ClusterSettings
 from tests.cluster.etcd import Etcd
@@ -25,25 +26,38 @@ def etcd(_members):
 class Candidate:
     """An election in a thread, which notes each generation won and each deposal."""
 
-    def __init__(self, urls, name):
+    def __init__(self, urls, name, lease):
         self.history = []
-        # The long lease keeps a stalled machine from causing an election.
-        settings = ClusterSettings(etcd=urls, name=name, advertise=f"http://{name}.test", lease=4)
-        self.election = Election(settings, self._elected, lambda: self.history.append("deposed"))
+        url = f"http://{name}.test"
+        settings = ClusterSettings(etcd=urls, name=name, advertise=url, lease=lease)
+        self.election = Election(settings, self.elected, self.deposed)
         self.thread = threading.Thread(target=self.election.run)
         self.thread.start()
 
-    def _elected(self, generation, store):
+    def elected(self, generation, store):
         self.store, self.loaded = store, store.load()
         self.history.append(generation)
+
+    def deposed(self):
+        self.history.append("deposed")
+
+    @property
+    def leads(self):
+        return self.history[-1:] not in ([], ["deposed"])
+
+
+def elected(candidate):
+    wait_until(lambda: candidate.history, "an election")
+    return candidate
 
 
 @pytest.fixture
 def stand(etcd):
     candidates = []
 
-    def stand(name, urls=etcd.urls):
-        candidates.append(Candidate(urls, name))
+    # The long lease keeps a stalled machine from causing an election.
+    def stand(name, urls=etcd.urls, lease=4):
+        candidates.append(Candidate(urls, name, lease))
         return candidates[-1]
 
     yield stand

@@ -3,16 +3,12 @@ from contextlib import closing
 import pytest
 
 from mininet_scripts.system import wait_until
-from qos_multicast_app.cluster.office import Office
+from qos_multicast_app.cluster.lease import LeaderLease
 from qos_multicast_app.config import ClusterSettings
 from qos_multicast_app.storage import Stored
 from qos_multicast_app.storage.etcd_client import EtcdClient, encode, key
+from tests.cluster.conftest import elected
 from tests.storage.records import ALL, JOIN, assert_keeps_records_by_key, fill
-
-
-def elected(candidate):
-    wait_until(lambda: candidate.history, "an election")
-    return candidate
 
 
 def leader_and_standby(stand, *urls):
@@ -44,7 +40,9 @@ def test_the_standby_takes_over_the_state_and_the_old_store_is_fenced(stand):
 
 
 def test_only_another_election_ends_a_generation(etcd):
-    first, second = (Office(ClusterSettings(etcd=etcd.urls, name="twin", lease=20)) for _ in "ab")
+    first, second = (
+        LeaderLease(ClusterSettings(etcd=etcd.urls, name="twin", lease=20)) for _ in "ab"
+    )
     with closing(first), closing(second):
         held = first.contend().generation
         assert not second.contend().ours
@@ -58,7 +56,7 @@ def test_only_another_election_ends_a_generation(etcd):
 
 def test_a_leader_that_learns_of_a_later_election_is_deposed(etcd, stand):
     leader = elected(stand("a"))
-    with closing(Office(ClusterSettings(etcd=etcd.urls, name="b", lease=20))) as rival:
+    with closing(LeaderLease(ClusterSettings(etcd=etcd.urls, name="b", lease=20))) as rival:
         wait_until(lambda: end_lease(etcd) or rival.contend().ours, "the rival to win")
         wait_until(lambda: leader.history[1:] == ["deposed"], "the deposal")
         assert leader.election.leader == "b"

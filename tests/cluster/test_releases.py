@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from mininet_scripts.system import wait_until
 from qos_multicast_app.storage.etcd_client import encode
+from tests.cluster.conftest import elected
 from tests.lab.releases import RELEASES
 from tests.storage.records import assert_holds_the_records_of
 
@@ -14,6 +14,4 @@ from tests.storage.records import assert_holds_the_records_of
 def test_released_rows_open_whole(etcd, stand, release):
     for name, value in json.loads((release / "records.etcd.json").read_text()).items():
         assert etcd.post(etcd.urls[0], "kv/put", key=encode(name), value=encode(value))
-    leader = stand("a")
-    wait_until(lambda: leader.history, "an election")
-    assert_holds_the_records_of(release, leader.store)
+    assert_holds_the_records_of(release, elected(stand("a")).store)

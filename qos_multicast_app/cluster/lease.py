@@ -1,18 +1,21 @@
 """The leader's key in etcd, and the lease that it lives by."""
 
 import json
+import logging
 import math
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from qos_multicast_app.config import ClusterSettings
 from qos_multicast_app.storage.etcd import FENCE, fence_value
-from qos_multicast_app.storage.etcd_client import EtcdClient, decode, key, put
+from qos_multicast_app.storage.etcd_client import EtcdClient, Json, decode, key, put
 
 _LEADER = "leader"
 _RENEWALS_A_LEASE = 6
+_log = logging.getLogger(__name__)
 
 
 class Standing(NamedTuple):
@@ -24,7 +27,9 @@ class Standing(NamedTuple):
     ours: bool
 
 
-class Office:
+class LeaderLease:
+    """Raises OSError while etcd is away or its keys cannot be read."""
+
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings = settings
         self._etcd = self._client()
@@ -39,7 +44,7 @@ class Office:
         return self._look()[0]
 
     def contend(self, held: int | None = None) -> Standing:
-        """Take the office if it is vacant. `held` goes on if no election came after it."""
+        """Take the lease if nobody holds it. `held` goes on if no election came after it."""
         standing, fence_revision = self._look()
         if standing.name is not None:
             return standing
@@ -63,11 +68,11 @@ class Office:
         return standing
 
     def release(self) -> None:
-        """Vacate the office now or, if etcd is away, when the lease ends."""
+        """Give the lease up now or, if that fails, let it end. Never raises."""
         self._released.set()
         lease, self._lease = self._lease, 0
         if lease:
-            with suppress(OSError):
+            with _survived("revoke"):
                 self._etcd.call("lease/revoke", ID=lease)
 
     def close(self) -> None:
@@ -78,23 +83,46 @@ class Office:
         reads = [{"request_range": {"key": key(name)}} for name in (_LEADER, FENCE)]
         answers = self._etcd.call("kv/txn", success=reads)["responses"]
         leader, fence = (each["response_range"].get("kvs", [{}])[0] for each in answers)
-        holder = json.loads(decode(leader["value"])) if leader else {}
-        generation = int(decode(fence["value"]).partition(".")[0]) if fence else 0
+        name, url, generation = None, None, 0
+        if leader:
+            with self._value_of(leader) as text:
+                holder = json.loads(text)
+                name, url = holder["name"], holder.get("url")
+        if fence:
+            with self._value_of(fence) as text:
+                generation = int(text.partition(".")[0])
         ours = int(leader.get("lease", -1)) == self._lease
-        standing = Standing(generation, holder.get("name"), holder.get("url"), ours)
-        return standing, int(fence.get("mod_revision", 0))
+        return Standing(generation, name, url, ours), int(fence.get("mod_revision", 0))
+
+    @contextmanager
+    def _value_of(self, row: Json) -> Iterator[str]:
+        """A spoilt key stops every controller's election alike, as if etcd were away."""
+        try:
+            yield decode(row.get("value", ""))
+        except (ValueError, LookupError, TypeError):
+            cause = f"its key {decode(row['key'])} cannot be read; delete that key"
+            raise OSError(f"{self._etcd} is corrupt: {cause}") from None
 
     def _take_lease(self) -> None:
         self._lease = int(self._etcd.call("lease/grant", TTL=math.ceil(self._settings.lease))["ID"])
         self._released = threading.Event()
         # A thread of its own, so that the lease outlasts a long load of the state.
-        arguments = self._lease, self._released
+        arguments = self._client(), self._lease, self._released
         threading.Thread(target=self._keep_alive, args=arguments, daemon=True).start()
 
-    def _keep_alive(self, lease: int, released: threading.Event) -> None:
-        etcd = self._client()
-        while not released.wait(self._settings.lease / _RENEWALS_A_LEASE):
-            with suppress(OSError):
-                if "TTL" not in etcd.call("lease/keepalive", ID=lease)["result"]:
-                    break  # it has ended
-        etcd.close()
+    def _keep_alive(self, etcd: EtcdClient, lease: int, released: threading.Event) -> None:
+        with closing(etcd):
+            while not released.wait(self._settings.lease / _RENEWALS_A_LEASE):
+                with _survived("renew"):
+                    if "TTL" not in etcd.call("lease/keepalive", ID=lease)["result"]:
+                        break  # it has ended
+
+
+@contextmanager
+def _survived(action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        pass  # The election reports an etcd that is away.
+    except Exception:
+        _log.exception("cannot %s the leader lease", action)

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .formats import load_topology
+    from .formats import FormatError, load_topology
     from .trees import ALGORITHMS
     from .trees.core.errors import (
         InfeasibleError,
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     )
     from .trees.core.network import Network
     from .trees.core.tree import Tree
+
+    __version__: str
     from .trees.exact.primal_dual_bounds import LPBounds, lp_bounds
     from .trees.papers.delay.single_path import RestrictedPath, restricted_shortest_path
     from .trees.papers.forest import Forest, solve_forest
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ALGORITHMS",
     "Forest",
+    "FormatError",
     "InfeasibleError",
     "LPBounds",
     "Network",
@@ -42,6 +45,7 @@ __all__ = [
 _HOMES = {
     "ALGORITHMS": ".trees",
     "Forest": ".trees.papers.forest",
+    "FormatError": ".formats",
     "InfeasibleError": ".trees.core.errors",
     "LPBounds": ".trees.exact.primal_dual_bounds",
     "Network": ".trees.core.network",
@@ -60,6 +64,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("qos-multicast")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__, "__version__"]

@@ -12,7 +12,7 @@ import typer
 from . import instance as flags
 from .instance import Instance, build_instance, load_graph
 from .solve import timed_solve
-from .terminal import number, plain_errors, print_table, progress
+from .terminal import number, plain_errors, print_table, solving
 
 _TOLERANCE = 1 + 1e-9
 
@@ -46,7 +46,7 @@ def compare(
         extras = {"lp_bounds": _lp_bounds(instance, pricing)} if with_lp_bounds else {}
         results, skipped = [], {}
         for position, name in enumerate(names, start=1):
-            with progress(f"{name} ({position} of {len(names)})"):
+            with solving(f"{name} ({position} of {len(names)})"):
                 try:
                     results.append(_measure(instance, name, time_limit, pricing=pricing, **options))
                 except ValueError as error:
@@ -76,7 +76,7 @@ def _lp_bounds(instance: Instance, pricing: str) -> dict[str, float]:
 
     if pricing != "rate":
         raise ValueError("the LP bounds are for --pricing rate")
-    with progress("LP bounds"):
+    with solving("LP bounds"):
         return asdict(lp_bounds(instance.graph, instance.source, instance.receivers))
 
 

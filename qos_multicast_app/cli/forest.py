@@ -10,7 +10,7 @@ import typer
 from . import instance as flags
 from .instance import build_instance, load_graph
 from .solve import print_cost, print_links
-from .terminal import plain_errors, progress
+from .terminal import plain_errors, solving
 
 
 def forest(
@@ -38,7 +38,7 @@ def forest(
                 raise ValueError(f"group {group!r}: write SOURCE:NODE=RATE,NODE=RATE, no delays")
             request = build_instance(graph, source, [receivers])
             requests.append((request.source, request.receivers))
-        with progress("connecting the groups"):
+        with solving("connecting the groups"):
             result = solve_forest(graph, requests, method=method, pricing=pricing)
     if as_json:
         report = {

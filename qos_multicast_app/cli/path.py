@@ -10,7 +10,7 @@ import typer
 
 from . import instance as flags
 from .instance import build_instance, load_graph, node_name
-from .terminal import number, plain_errors, progress
+from .terminal import number, plain_errors, solving
 
 
 def path(
@@ -34,7 +34,7 @@ def path(
         ((node, rate),) = request.receivers.items()
         graph, bound = request.graph, request.max_delay.get(node)
         accuracy = {} if epsilon is None else {"epsilon": epsilon}
-        with progress(f"searching with {method}"):
+        with solving(f"searching with {method}"):
             found = restricted_shortest_path(
                 graph, request.source, node, bound, method=method, rate=rate, **accuracy
             )

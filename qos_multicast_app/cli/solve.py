@@ -11,7 +11,7 @@ import typer
 
 from . import instance as flags
 from .instance import Instance, build_instance, load_graph, node_name, rate_text
-from .terminal import number, plain_errors, print_table, progress
+from .terminal import number, plain_errors, print_table, solving
 
 if TYPE_CHECKING:
     from ..trees.core.tree import Tree
@@ -44,7 +44,7 @@ def solve(
 
             check_picture_path(picture)
         instance = build_instance(load_graph(file, format), source, receivers, max_delay)
-        with progress(f"solving with {algorithm}"):
+        with solving(f"solving with {algorithm}"):
             tree, seconds = timed_solve(
                 instance,
                 algorithm,

@@ -36,6 +36,16 @@ def progress(activity: str) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def solving(activity: str) -> Iterator[None]:
+    """`progress`, once the kernels are compiled: that shows its own progress."""
+    from ..trees.solver import warm_up
+
+    warm_up()
+    with progress(activity):
+        yield
+
+
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns that are never cut or wrapped, so that they survive a pipe."""
     lines = [list(headings), *([str(cell) for cell in row] for row in rows)]

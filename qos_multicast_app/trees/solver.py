@@ -1,28 +1,37 @@
 """`solve`: one function over every algorithm."""
 
 import math
+import threading
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from numbers import Integral
 from typing import Any
 
 from . import _REGISTRY, ALGORITHMS
-from .core.errors import ConflictError, SolveError
+from .auto.fixed_prices import repriced, searched_at_fixed_prices
+from .auto.rehearsal import rehearse
+from .core.attributes import Weight
+from .core.errors import ConflictError, SolveError, UnsupportedError
+from .core.kernels.jit import showing_progress
 from .core.network import Network, checked_number
-from .core.problem import Options, Problem, checked_epsilon, checked_pricing
+from .core.problem import Method, Options, Problem, Receivers, checked_epsilon, checked_pricing
 from .core.tree import Tree
 from .exact.conflicts import settle_conflict
 from .papers.steiner.choice import Subroutine
 
 __all__ = ["solve", "warm_up"]
 
+_SEARCHING = "auto", "exact"
+_AT_FIXED_PRICES = "priority-greedy", "priority-union", "shortest-path", *_SEARCHING
+_warming_up = threading.Lock()
+
 
 def solve(
     graph: Any,
     source: Hashable,
-    receivers: Mapping[Hashable, float],
+    receivers: Receivers,
     algorithm: str = "auto",
     max_delay: float | Mapping[Hashable, float] | None = None,
     *,
@@ -31,14 +40,18 @@ def solve(
     epsilon: float = 0.5,
     levels: int = 2,
     steiner: str | None = None,
-    start: Iterable[int] | None = None,
+    start: Tree | Iterable[int] | None = None,
     pricing: str = "rate",
+    weight: Weight = "cost",
 ) -> Tree:
     """A tree that gives each receiver its rate within every capacity and delay bound.
 
-    `graph` is a networkx graph or a `Network`. `start` is the `arcs` of an earlier tree on the
-    same arcs; it may be partial or infeasible by now, and `auto` and `exact` return nothing dearer
-    than what is feasible of it. The same input gives the same tree unless `time_limit` (seconds)
+    `graph` is a `Network`, or a networkx graph that `Network.from_networkx` reads with `weight`.
+    `receivers` maps each node to its rate, or lists nodes that all have rate 1.
+
+    `start` is an earlier tree, or the `arcs` of one on the same arcs; it may be partial or
+    infeasible by now, and `auto` and `exact` return nothing dearer than what is feasible of it.
+    The same input gives the same tree unless `time_limit` (seconds, not counting compilation)
     cuts the search short. `rst-2` meets delay bounds within 1 + `epsilon`.
 
     `steiner` is the subroutine of the algorithms that join Steiner trees: mst (the default),
@@ -57,43 +70,45 @@ def solve(
     if seed is not None and not isinstance(seed, Integral):
         raise SolveError(f"seed must be a whole number, not {seed!r}")
     fixed = checked_pricing(pricing) == "fixed"
-    method = _load("auto.fixed_prices:at_fixed_prices" if fixed else _REGISTRY[algorithm])
-    deadline = math.inf
-    if time_limit is not None:
-        deadline = time.monotonic() + checked_number(time_limit, "time_limit", unlimited=True)
-    network = graph if isinstance(graph, Network) else Network.from_networkx(graph)
+    seconds = math.inf if time_limit is None else time_limit
+    seconds = checked_number(seconds, "time_limit", unlimited=True)
+    method = _load(_REGISTRY[algorithm])
+    warm_up()
+    deadline = time.monotonic() + seconds
+    network = Network._of(graph, weight)
     problem = Problem(network, source, receivers, max_delay, algorithm)
-    hint = () if start is None else _checked_arcs(start, len(problem.capacity))
+    hint = () if start is None else network._arcs_of(start)
     problem.check_paths()
     if not len(problem.receivers):
         return problem.tree([])
+    if fixed and algorithm not in _AT_FIXED_PRICES:
+        raise UnsupportedError(
+            f"{algorithm} does not handle fixed prices; try {', '.join(_AT_FIXED_PRICES)}"
+        )
     seed = None if seed is None else int(seed)
     options = Options(deadline, seed, epsilon, levels, steiner, hint)
+    if fixed and algorithm in _SEARCHING:
+        return searched_at_fixed_prices(method, problem, options)
     try:
-        return method(problem, options)
+        tree = method(problem, options)
     except ConflictError as conflict:
-        return problem.result(settle_conflict(problem, options, conflict.suspect))
+        tree = problem.result(settle_conflict(problem, options, conflict.suspect))
+    return repriced(problem, tree) if fixed else tree
 
 
 @cache
-def _load(place: str) -> Callable[[Problem, Options], Tree]:
+def _load(place: str) -> Method:
     module, function = place.split(":")
     return getattr(import_module(f".{module}", __package__), function)
 
 
-def _checked_arcs(start: Iterable[int], arc_count: int) -> tuple[int, ...]:
-    arcs = tuple(start)
-    for arc in arcs:
-        if not isinstance(arc, int | Integral) or not 0 <= arc < arc_count:
-            raise SolveError(f"start holds {arc!r}, which is not a position among {arc_count} arcs")
-    return arcs
-
-
 def warm_up() -> None:
-    """Compile, or load from the cache, every kernel that `auto` or `exact` can come to need."""
-    # Each of three relays feeds two of three receivers. Half of each would do, so no bound can
-    # prove a tree optimal, and `auto` goes through all its stages.
-    tails, heads, ones = "sssaabbcc", "abcxyyzzx", [1] * 9
-    network = Network.from_arcs(tails, heads, [1.1] * 9, ones, ones)
-    for algorithm in "auto", "restart-pd", "beta-convex", "maxemchuk", "shortest-path", "exact":
-        solve(network, "s", dict.fromkeys("xyz", 1), algorithm)
+    """Compile every kernel, or load it from the cache. The first call of `solve` does so too."""
+    with _warming_up:
+        _warm_up_once()
+
+
+@cache
+def _warm_up_once() -> None:
+    with showing_progress():
+        rehearse()

@@ -10,7 +10,7 @@ import pytest
 from qos_multicast_app import UnsupportedError, solve, solve_forest
 
 from . import brute_force
-from .cases import random_case
+from .cases import dense_case, random_case
 
 TIERS = (1, 2.5, 4)
 
@@ -90,18 +90,44 @@ def test_fixed_prices_under_every_constraint(algorithm):
             tree = solve(*case[:3], algorithm, case.max_delay, pricing="fixed")
             brute_force.assert_feasible(tree, *case, fixed_costs=True)
             assert tree.lower_bound <= best + 1e-9
+            if algorithm == "auto":
+                assert tree.cost == pytest.approx(best)
             if algorithm == "exact":
                 assert tree.lower_bound == tree.cost == pytest.approx(best)
 
 
-def test_auto_at_fixed_prices_keeps_a_cheaper_start():
+def test_auto_at_fixed_prices_finds_the_hub_that_the_papers_miss():
     graph = nx.complete_graph(4)
     nx.set_edge_attributes(graph, 19, "weight")
     graph.add_edges_from([("hub", node) for node in range(4)], weight=10)
     request = graph, 0, {1: 1, 2: 2, 3: 3}
     best = solve(*request, "exact", pricing="fixed")
-    assert solve(*request, pricing="fixed").cost == 57
+    assert solve(*request, "priority-greedy", pricing="fixed").cost == 57
+    assert solve(*request, pricing="fixed").cost == 40
     assert solve(*request, pricing="fixed", start=best.arcs).cost == best.cost == 40
+
+
+def test_one_rate_at_fixed_prices_is_the_rate_model():
+    graph, source, receivers, _ = dense_case(2, 90, 30)
+    by_rate = solve(graph, source, receivers)
+    fixed = solve(graph, source, dict.fromkeys(receivers, 8e6), pricing="fixed")
+    assert (fixed.arcs, fixed.lower_bound) == (by_rate.arcs, by_rate.lower_bound)
+    assert {rate for *_, rate in fixed.edges} == {8e6}
+
+
+def test_several_tiers_at_fixed_prices_are_searched_and_bounded():
+    for seed in range(8):
+        graph, source, receivers, _ = dense_case(seed, 60, 20, (1, 3, 9))
+        chance = random.Random(seed)
+        for *_, link in graph.edges(data=True):
+            link["capacity"] = chance.choice((1, 3, *[9] * 6))
+        auto, best, *papers = (
+            solve(graph, source, receivers, name, pricing="fixed")
+            for name in ("auto", "exact", "priority-greedy", "priority-union")
+        )
+        brute_force.assert_feasible(auto, graph, source, receivers, fixed_costs=True)
+        assert 0.95 * best.cost < auto.lower_bound <= best.cost <= auto.cost < 1.01 * best.cost
+        assert auto.cost <= min(tree.cost for tree in papers)
 
 
 def test_the_rate_models_algorithms_decline_fixed_prices():

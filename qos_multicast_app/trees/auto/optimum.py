@@ -1,5 +1,6 @@
 """The exact solver behind `solve`."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,4 +18,5 @@ def exact(problem: Problem, options: Options) -> Tree:
         return replace(first, lower_bound=first.cost)
     search = finished_search(problem, np.array(first.arcs), first.cost, options.deadline)
     arcs = first.arcs if search.arcs is None else search.arcs
-    return problem.tree(arcs, max(first.lower_bound, search.lower_bound))
+    bound = math.inf if search.proven else max(first.lower_bound, search.lower_bound)
+    return problem.tree(arcs, bound)

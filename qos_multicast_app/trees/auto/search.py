@@ -10,19 +10,20 @@ import time
 
 import numpy as np
 
-from ..core.bounds import Dual, cost_step
+from ..core.bounds import Dual
 from ..core.errors import ConflictError
 from ..core.kernels.connecting import connect_receivers
 from ..core.kernels.editing import Editor, adopt
 from ..core.kernels.graph import NONE, Floats, Graph, Indices
 from ..core.kernels.moves import anneal, descend
-from ..core.problem import Options, Problem
+from ..core.problem import ROUNDING, Options, Problem
 from ..core.repair import any_tree, cheapest_repaired, earliest_arrivals
 from ..core.tree import Tree
 from ..exact.conflicts import settle_conflict
 from ..papers.beta_convex import rounded_trees
 from ..papers.maxemchuk import nearest_first_tree
 from ..papers.restart_pd import restarted_tree
+from ..papers.steiner.mehlhorn import mehlhorn
 
 # Work is counted in arcs looked at, so that a fixed effort does not depend on the machine's speed.
 _WORK_PER_ARC = 300
@@ -35,7 +36,6 @@ _WORK_BETWEEN_CLOCKS = 200_000
 
 _MOST_PIECES = 8
 _MOST_HEAT = 0.3  # the mean loss that annealing accepts, in tree length for each receiver
-_ROUNDING = 1e-12
 
 
 def auto(problem: Problem, options: Options) -> Tree:
@@ -68,7 +68,6 @@ class _Search:
         self.best, self._cost, self.bound = problem.bare_tree(), math.inf, problem.path_bound
         self._graph, self._origin = problem.layout, np.arange(len(problem.layout.arcs))
         self._dual = Dual(problem, problem.layout)
-        self._step = cost_step(problem)
         self._editor = Editor.of(problem.layout, (options.seed or 0) % 2**32)
         self._earliest = earliest_arrivals(problem)
         self._pieces = np.empty(_MOST_PIECES, np.int64)
@@ -99,7 +98,7 @@ class _Search:
 
     @property
     def _proven(self) -> bool:
-        return self._cost <= self.bound * (1 + 10 * _ROUNDING)
+        return self._cost <= self.bound * (1 + 10 * ROUNDING)
 
     @property
     def _work(self) -> int:
@@ -111,7 +110,7 @@ class _Search:
     def _offer(self, entering: Indices | None) -> None:
         """A tie goes to the earlier tree, so that a `start` is not left for nothing."""
         cost = math.inf if entering is None else self._problem.cost(entering)
-        if entering is not None and cost < self._cost * (1 - _ROUNDING):
+        if entering is not None and cost < self._cost * (1 - ROUNDING):
             self.best, self._cost = entering, cost
 
     def _classic_round(self) -> None:
@@ -119,8 +118,8 @@ class _Search:
             return
         problem = self._problem
         hints = (
-            [restarted_tree(problem)],
-            rounded_trees(problem, None),
+            [restarted_tree(problem, math.inf)],
+            rounded_trees(problem, None, mehlhorn(problem, math.inf)),
             [nearest_first_tree(problem)],
         )
         repairs = [cheapest_repaired(problem, group) for group in hints]
@@ -141,8 +140,7 @@ class _Search:
         problem, dual, now = self._problem, self._dual, time.monotonic()
         dual.ascend(weights, (now + self._options.deadline) / 2)
         self._dual_work += _ROUND_WORK + dual.work // 4
-        bound = dual.bound * (1 - _ROUNDING)
-        self.bound = max(self.bound, -(-bound // self._step) * self._step if self._step else bound)
+        self.bound = max(self.bound, problem.rounded_bound(dual.bound))
         if self._finished():
             return None
         paid = self._graph.with_capacity(dual.useful_rates(0.0))
@@ -184,7 +182,7 @@ class _Search:
             self._offer(self._outside(tree))
 
     def _reduce(self) -> None:
-        room = self._cost * (1 + 10 * _ROUNDING) - self._step - self._dual.bound
+        room = self._problem.cutoff(self._cost) - self._dual.bound
         capacity, own = self._dual.useful_rates(room), self._inside(self.best)
         own = own[own >= 0]
         capacity[own] = self._graph.arcs["capacity"][own]

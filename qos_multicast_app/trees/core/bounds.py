@@ -54,15 +54,3 @@ class Dual:
         request = problem.source, self._goals, self._highest_rates, self._ascent.prices
         useful_rates(graph, *request, limit, distances, problem.scratch.heap, useful)
         return useful
-
-
-def cost_step(problem: Problem) -> float:
-    """What every tree's cost is a multiple of; zero unless costs and rates are whole numbers."""
-    return common_divisor(problem.graph.cost) * common_divisor(problem.rates)
-
-
-def common_divisor(numbers: Floats) -> float:
-    """Zero unless all are whole."""
-    if (numbers != np.rint(numbers)).any() or numbers.max(initial=0) >= 2**53:
-        return 0.0
-    return float(np.gcd.reduce(numbers.astype(np.int64)))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
-from numbers import Real
+from itertools import chain, zip_longest
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from .attributes import Weight, edge_columns
 from .digraph import Digraph
 from .errors import SolveError
 from .kernels.graph import NONE, Floats, Graph, Indices, find_twins, lay_out
+from .tree import Tree
 
 
 def checked_number(value: Any, what: str, *, unlimited: bool = False) -> float:
@@ -58,21 +60,18 @@ class Network:
     _undirected: bool  # then arcs 2i and 2i + 1 are one link
 
     @classmethod
-    def from_networkx(cls, graph: Any) -> Network:
-        """Reads `cost` (else `weight`, else 1), `delay` (else 0) and `capacity` from the edges.
+    def from_networkx(cls, graph: Any, weight: Weight = "cost") -> Network:
+        """Reads `cost` (else `weight`, else 1), `delay` (else `delay_ms` or `latency`, else 0) and
+        `capacity` (else `bandwidth`, else unlimited) from the edges. The last two may have units.
+
+        `weight` names another attribute for the cost; it may also be a function of (tail, head,
+        data), or None to count hops.
 
         Edge i of a directed graph is arc i; that of an undirected graph is arcs 2i and 2i + 1.
         """
         if not hasattr(graph, "is_directed"):
             raise SolveError(f"expected a networkx graph or a Network, not {type(graph).__name__}")
-        tails, heads, costs, delays, capacities = [], [], [], [], []
-        for tail, head, data in graph.edges(data=True):
-            tails.append(tail)
-            heads.append(head)
-            costs.append(data["cost"] if "cost" in data else data.get("weight", 1))
-            delays.append(data.get("delay", 0))
-            capacities.append(data.get("capacity", math.inf))
-        columns = costs, delays, capacities
+        tails, heads, columns = edge_columns(graph, weight)
         return cls._build(graph, tails, heads, columns, both_ways=not graph.is_directed())
 
     @classmethod
@@ -102,6 +101,14 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network of {len(self._nodes)} nodes and {len(self._capacity)} arcs>"
+
+    @classmethod
+    def _of(cls, graph: Any, weight: Weight = "cost") -> Network:
+        if not isinstance(graph, Network):
+            return cls.from_networkx(graph, weight)
+        if weight != "cost":
+            raise SolveError("a Network has its costs already; give weight to from_networkx")
+        return graph
 
     def _with_checked_capacity(self, capacity: Floats) -> Network:
         layout = self._layout.with_capacity(np.append(capacity, 0.0)[self._given])
@@ -144,3 +151,38 @@ class Network:
             return [self._index[node] for node in nodes]
         except KeyError as missing:
             raise SolveError(f"{role} {missing.args[0]!r} is not in the graph") from None
+        except TypeError as error:
+            raise SolveError(f"a {role} must be a node of the graph: {error}") from None
+
+    def _arcs_of(self, start: Tree | Iterable[int]) -> tuple[int, ...]:
+        if isinstance(start, Tree):
+            return tuple(self._surviving_arcs(start))
+        if not isinstance(start, Iterable) or hasattr(start, "is_directed"):
+            raise SolveError(f"start must be a Tree or its arcs, not {type(start).__name__}")
+        arcs, count = tuple(start), len(self._capacity)
+        for arc in arcs:
+            if not isinstance(arc, int | Integral) or not 0 <= arc < count:
+                raise SolveError(f"start holds {arc!r}, which is not a position among {count} arcs")
+        return arcs
+
+    def _surviving_arcs(self, tree: Tree) -> Iterator[int]:
+        """The graph may have changed since the tree was made, so its edges are found by name."""
+        first, arcs = self._layout
+        heads, costs, delays = arcs["head"], arcs["cost"], arcs["delay"]
+        for (parent, child, rate), former, cost, delay in zip_longest(
+            tree.edges, tree.arcs, tree.link_costs, tree.link_delays
+        ):
+            if parent in self._index and child in self._index:
+                leaving = np.arange(*first[self._index[parent] :][:2])
+                parallel = leaving[heads[leaving] == self._index[child]].tolist()
+                likeness = {
+                    int(self._given[arc]): (
+                        arcs["capacity"][arc] >= rate,
+                        (costs[arc], delays[arc]) == (cost, delay),
+                        self._given[arc] == former,
+                    )
+                    for arc in parallel
+                    if self._given[arc] != NONE
+                }
+                if likeness:
+                    yield max(likeness, key=likeness.__getitem__)

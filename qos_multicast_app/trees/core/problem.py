@@ -1,9 +1,16 @@
 """One request on a network: its checks, its lower bound and the pricing of its trees."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+import sys
+import time
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +22,12 @@ from .tree import Tree
 
 # Sums of fractions must not miss a delay bound or a proof by rounding alone.
 PRECISION = 1e-9
+ROUNDING = 1e-12
 _LARGEST_COST = 1e300
+_GRACE_SECONDS = 0.05
 
+Receivers = Mapping[Any, float] | Iterable[Hashable]
+Method = Callable[["Problem", "Options"], Tree]
 Paths = tuple[slice, Floats, Indices]
 
 
@@ -30,6 +41,12 @@ class Options:
     levels: int = 2
     steiner: str | None = None
     start: tuple[int, ...] = ()
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def grace(self) -> float:
+        """The deadline of the quick algorithms: on a small network they finish under any limit."""
+        return max(self.deadline, self.began + _GRACE_SECONDS)
 
 
 class Problem:
@@ -43,13 +60,14 @@ class Problem:
         self,
         network: Network,
         source: Hashable,
-        receivers: Mapping[Hashable, float],
+        receivers: Receivers,
         max_delay: float | Mapping[Hashable, float] | None,
         algorithm: str = "auto",
     ) -> None:
         self.algorithm, self.network, self.layout = algorithm, network, network._layout
         self.names, self.graph, self.capacity = network._nodes, network._arcs, network._capacity
         (self.source,) = network._positions([source], "source")
+        receivers = _with_rates(receivers)
         demands = _checked_demands(network, receivers, max_delay)
         self._source_delay = {source: 0.0} if source in receivers else {}
         if self._source_delay:
@@ -62,6 +80,42 @@ class Problem:
         self.scratch = Scratch.of(self.layout)
         size = len(self.names)
         self._traced = np.empty(size, np.int64), np.empty(size), np.empty(size)
+        self._spread = 1.0  # the most by which a tree's cost overstates what is minimised
+
+    def at_fixed_prices(self) -> Problem:
+        """The problem in which a link costs the same whatever it carries.
+
+        Its rates are the floating-point numbers just above 1, in the order of the real ones. That
+        keeps them apart for the capacities, and changes prices by no more than rounding does.
+        Rates that no capacity tells apart become one.
+        """
+        barred = np.searchsorted(np.sort(self.capacity), self.rates)
+        _, tier = np.unique(barred, return_inverse=True)
+        rates = 1 + tier.astype(np.float64) * sys.float_info.epsilon
+        served = np.searchsorted(self.rates[::-1], self.capacity, side="right")
+        fixed = copy(self)
+        for name in "cheapest_paths", "fastest_paths", "path_bound":
+            vars(fixed).pop(name, None)
+        fixed.capacity = np.append(0.0, rates[::-1])[served]
+        fixed.network = self.network._with_checked_capacity(fixed.capacity)
+        fixed.layout, fixed.demands = fixed.network._layout, self.demands.copy()
+        fixed.rates = fixed.demands["rate"] = rates
+        fixed.step, fixed._spread = common_divisor(self.graph.cost), float(rates[0])
+        return fixed
+
+    @cached_property
+    def step(self) -> float:
+        """What every tree's cost is a multiple of; zero unless costs and rates are whole."""
+        return common_divisor(self.graph.cost) * common_divisor(self.rates)
+
+    def rounded_bound(self, bound: float) -> float:
+        """A lower bound made safe against rounding, and raised to a cost that a tree can have."""
+        bound *= (1 - ROUNDING) / self._spread
+        return math.ceil(bound / self.step) * self.step if self.step else bound
+
+    def cutoff(self, cost: float) -> float:
+        """No tree that is cheaper than `cost` is dearer than this."""
+        return cost * self._spread * (1 + 10 * ROUNDING) - self.step
 
     @cached_property
     def cheapest_paths(self) -> list[Paths]:
@@ -106,8 +160,7 @@ class Problem:
             raise SolveError("cost times rate is too large for a floating-point number")
         if self.path_bound == math.inf:
             index = int(self._lengths(self.cheapest_paths).argmax())
-            rate = self.rates[index]
-            raise self.refusal(index, f"is unreachable over links with capacity for rate {rate:g}")
+            raise self.refusal(index, f"is unreachable{self._obstacle(index)}")
         if self.timed:
             delays = self._lengths(self.fastest_paths)
             for index in np.flatnonzero(delays > self.bounds)[:1].tolist():
@@ -115,6 +168,14 @@ class Problem:
                 raise self.refusal(
                     index, f"has delay bound {bound:g}, but its least delay is {least:g}"
                 )
+
+    def _obstacle(self, index: int) -> str:
+        unlimited = self.network._with_checked_capacity(np.ones(len(self.capacity)))._layout
+        lengths, via = np.empty((2, len(self.names))), np.empty(len(self.names), np.int64)
+        shortest_paths(unlimited, self.source, 1.0, False, self.scratch.heap, lengths, via)
+        if via[self.receivers[index]] == NONE:
+            return f": no path leads to it from {self.names[self.source]!r}"
+        return f" over links with capacity for rate {self.rates[index]:g}"
 
     def refusal(self, index: int, cause: str) -> InfeasibleError:
         return InfeasibleError(self.names[self.receivers[index]], cause)
@@ -164,10 +225,32 @@ class Problem:
             zip(self._named(self.receivers), arrival[self.receivers].tolist(), strict=True)
         )
         bound = min(max(bound, self.path_bound), cost)
-        return Tree(self.algorithm, tuple(edges), cost, bound, delays, tuple(arcs.tolist()))
+        return Tree(
+            self.algorithm,
+            tuple(edges),
+            cost,
+            bound,
+            delays,
+            tuple(arcs.tolist()),
+            self.names[self.source],
+            tuple(self.graph.cost[arcs].tolist()),
+            tuple(self.graph.delay[arcs].tolist()),
+        )
 
     def _named(self, nodes: Indices) -> Iterable[Hashable]:
         return map(self.names.__getitem__, nodes.tolist())
+
+
+def _with_rates(receivers: Receivers) -> Mapping[Hashable, float]:
+    # The nodes of a networkx graph are a mapping too, but to their attributes.
+    if isinstance(receivers, Mapping) and not isinstance(receivers, Set):
+        return receivers
+    if not isinstance(receivers, str | bytes):
+        with suppress(TypeError):
+            return dict.fromkeys(receivers, 1)
+    raise SolveError(
+        f"receivers must map each node to its rate, or list the nodes, not be {receivers!r:.80}"
+    )
 
 
 def _checked_demands(
@@ -175,8 +258,6 @@ def _checked_demands(
     receivers: Mapping[Hashable, float],
     max_delay: float | Mapping[Hashable, float] | None,
 ) -> Records:
-    if not isinstance(receivers, Mapping):
-        raise SolveError(f"receivers must map each node to its rate, not be {receivers!r:.80}")
     names = list(receivers)
     demands = np.empty(len(names), RECEIVER)
     demands["node"] = network._positions(names, "receiver")
@@ -211,3 +292,10 @@ def checked_pricing(pricing: str) -> str:
     if pricing not in ("rate", "fixed"):
         raise SolveError(f"unknown pricing {pricing!r}; choose rate or fixed")
     return pricing
+
+
+def common_divisor(numbers: Floats) -> float:
+    """Zero unless all are whole."""
+    if (numbers != np.rint(numbers)).any() or numbers.max(initial=0) >= 2**53:
+        return 0.0
+    return float(np.gcd.reduce(numbers.astype(np.int64)))

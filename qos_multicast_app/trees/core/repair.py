@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .errors import ConflictError
+from .errors import ConflictError, TimeLimitError
 from .kernels.connecting import connect_receivers
 from .kernels.editing import Editor, adopt
 from .kernels.graph import NONE, Floats, Indices
@@ -21,13 +21,18 @@ def feasible_tree(problem: Problem, hints: Iterable[Indices]) -> Indices:
 
 
 def cheapest_repaired(problem: Problem, hints: Iterable[Indices]) -> Indices | None:
+    """Hints may be made on demand. If time runs out for that, the earlier ones count."""
     best, least = None, math.inf
-    for hint in hints:
-        tree, cost = hint, problem.cost(hint)
-        if cost == math.inf:
-            cost = problem.cost(tree := _repaired(problem, hint))
-        if cost < least:
-            best, least = tree, cost
+    try:
+        for hint in hints:
+            tree, cost = hint, problem.cost(hint)
+            if cost == math.inf:
+                cost = problem.cost(tree := _repaired(problem, hint))
+            if cost < least:
+                best, least = tree, cost
+    except TimeLimitError:
+        if best is None:
+            raise
     return best
 
 

@@ -5,15 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.digraph import Digraph
 from ..core.errors import TooLargeError
-from ..core.kernels.graph import Floats, Indices
+from ..core.kernels.graph import Flags, Floats, Indices
 
 _MAX_SIZE = 200_000_000
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,16 @@ crossed by enough of them. One unit of flow to each receiver stands in for those
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..core.attributes import Weight
 from ..core.errors import TooLargeError, UnsupportedError
 from ..core.network import Network
-from ..core.problem import Problem
+from ..core.problem import Problem, Receivers
 from ..core.program import Program
 from ..papers.goemans_williamson import Links
 
@@ -30,12 +31,14 @@ class LPBounds:
     enhanced: float
 
 
-def lp_bounds(graph: Any, source: Hashable, receivers: Mapping[Hashable, float]) -> LPBounds:
+def lp_bounds(
+    graph: Any, source: Hashable, receivers: Receivers, *, weight: Weight = "cost"
+) -> LPBounds:
     """The optima of both relaxations in "Primal-dual algorithms for QoS multimedia multicast".
 
     For small undirected graphs. They respect capacities and know no delays.
     """
-    network = graph if isinstance(graph, Network) else Network.from_networkx(graph)
+    network = Network._of(graph, weight)
     if not network._undirected:
         raise UnsupportedError("the LP bounds need an undirected graph")
     problem, links = Problem(network, source, receivers, None), Links(network)

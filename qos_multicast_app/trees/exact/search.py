@@ -11,12 +11,11 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from ..core.bounds import common_divisor
-from ..core.kernels.graph import Floats, Indices
+from ..core.kernels.graph import Flags, Floats, Indices
 from ..core.problem import Problem
 from .cuts import ascend, violated_cuts
 from .formulations import flow_program, require_cuts, tree_program
-from .model import Flags, Model, build_model
+from .model import Model, build_model
 
 # Prices are rescaled so that a tree costs about this much, whatever the units of cost and rate.
 _TYPICAL_COST = 1e5
@@ -27,14 +26,17 @@ _STALLED_ROUNDS = 30
 class Search:
     """After `run`, `arcs` is the best tree (None if none was found) and `lower_bound` its bound."""
 
-    def __init__(self, model: Model, arcs: Indices | None, cost: float, deadline: float) -> None:
+    def __init__(
+        self, model: Model, arcs: Indices | None, cost: float, deadline: float, step: float = 0.0
+    ) -> None:
+        """Every tree's cost is a multiple of `step`."""
         self.arcs = arcs
         self._deadline = deadline
         typical = cost if arcs is not None else model.price.max(initial=0)
         self._scale = _TYPICAL_COST / (typical or 1)
         self._cost = cost * self._scale
         self._bound = 0.0
-        self._step = common_divisor(model.price) * self._scale
+        self._step = step * self._scale
         self._model = replace(model, price=model.price * self._scale)
         self._cuts: list[Indices] = []
 
@@ -162,6 +164,6 @@ def finished_search(problem: Problem, arcs: Indices | None, cost: float, deadlin
         problem.rates,
         problem.bounds,
     )
-    search = Search(model, arcs, cost, deadline)
+    search = Search(model, arcs, cost, deadline, problem.step)
     search.run()
     return search

@@ -13,7 +13,7 @@ from ..core.repair import feasible_tree
 from ..core.tree import Tree
 from .rounding import roundings
 from .steiner.choice import Subroutine
-from .steiner.mehlhorn import MEHLHORN_BASE, Extend, mehlhorn
+from .steiner.mehlhorn import MEHLHORN_BASE, Extend
 
 
 def beta_convex(problem: Problem, options: Options) -> Tree:
@@ -30,10 +30,9 @@ def beta_convex(problem: Problem, options: Options) -> Tree:
 
 
 def rounded_trees(
-    problem: Problem, seed: int | None, extend: Extend | None = None, base: float = MEHLHORN_BASE
+    problem: Problem, seed: int | None, extend: Extend, base: float = MEHLHORN_BASE
 ) -> Iterator[Indices]:
     """A tree for each rounding of the rates. Roundings that begin alike share that work."""
-    extend = extend or mehlhorn(problem)
     built: dict[tuple[int, ...], Indices] = {(0,): problem.bare_tree()}
     for edges in roundings(problem.rates.tolist(), base, seed):
         built = {begun: tree for begun, tree in built.items() if edges[: len(begun)] == begun}

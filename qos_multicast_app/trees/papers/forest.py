@@ -1,13 +1,14 @@
 """`solve_forest`: links for many groups, each paid for once."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.attributes import Weight
 from ..core.errors import SolveError, UnsupportedError
 from ..core.network import Network
-from ..core.problem import Problem, checked_pricing
+from ..core.problem import Problem, Receivers, checked_pricing
 from .agrawal_klein_ravi import primal_dual_union
 from .berman_coulston import berman_coulston
 from .goemans_williamson import Links, Pair
@@ -33,9 +34,11 @@ class Forest:
 
 def solve_forest(
     graph: Any,
-    groups: Iterable[tuple[Hashable, Mapping[Hashable, float]]],
+    groups: Iterable[tuple[Hashable, Receivers]],
     method: str = "best",
     pricing: str = "fixed",
+    *,
+    weight: Weight = "cost",
 ) -> Forest:
     """Connect each (source, {receiver: rate}) over undirected links that carry those rates.
 
@@ -47,7 +50,7 @@ def solve_forest(
     if method not in _METHODS:
         raise SolveError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
     by_rate = checked_pricing(pricing) == "rate"
-    network = graph if isinstance(graph, Network) else Network.from_networkx(graph)
+    network = Network._of(graph, weight)
     if not network._undirected:
         raise UnsupportedError("a forest needs an undirected graph")
     links, pairs = Links(network), _checked_pairs(network, groups)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Records = NDArray[Any]
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 

@@ -1,17 +1,20 @@
 """How kernels are compiled and where the result is kept.
 
-Kernels allocate nothing: their callers hand them arrays. So they are compiled without reference
-counting, which otherwise costs more than the work in functions this small.
+Most kernels allocate nothing: their callers hand them arrays. So they are compiled without
+reference counting, which otherwise costs more than the work in functions this small.
 """
 
 import hashlib
 import os
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -44,14 +47,25 @@ def _cache_folder() -> str | None:
 
 
 _CACHE_FOLDER = _cache_folder()
+KERNELS: list[Any] = []
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it if there is anywhere to write."""
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """A kernel that makes its own arrays, and so counts references after all."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
+
+
+def _cached(function: _Function, options: Any) -> _Function:
     settings: Any = numba.config
     before, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
     try:
-        return cast(_Function, numba.njit(cache=bool(_CACHE_FOLDER), **_OPTIONS)(function))
+        KERNELS.append(numba.njit(cache=bool(_CACHE_FOLDER), **options)(function))
+        return cast(_Function, KERNELS[-1])
     finally:
         settings.CACHE_DIR = before
 
@@ -59,3 +73,32 @@ def kernel(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """Compile a function that only other kernels call."""
     return register_jitable(**_OPTIONS)(function)
+
+
+class _Progress(event.Listener):
+    """Numba reports only real compilation, so loading from the cache shows nothing."""
+
+    shown = False
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"] in KERNELS and sys.stderr:
+            if not self.shown:
+                again = "once" if _CACHE_FOLDER else "with nowhere to keep them"
+                print(f"compiling {len(KERNELS)} tree kernels, {again} ", end="", file=sys.stderr)
+            self.shown = True
+            print(".", end="", file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Write a dot to standard error for each kernel that has to be compiled meanwhile."""
+    progress = _Progress()
+    try:
+        with event.install_listener("numba:compile", progress):
+            yield
+    finally:
+        if progress.shown:
+            print(file=sys.stderr)

@@ -79,7 +79,7 @@ class _Greedy:
         self._task = task
         self._paths_from = cache(lambda node: catalogue(task.graph, node))
         self._stars = cache(self._build_stars)
-        _refuse_if_too_large(task, len(self._paths_from(task.source)))
+        refuse_too_many_paths(task, len(self._paths_from(task.source)))
         backward = task.graph.reversed()
         self._last_hops = []
         for terminal in task.terminals.tolist():
@@ -109,6 +109,7 @@ class _Greedy:
     ) -> _Subtree | None:
         best, least_density = None, math.inf
         for stem in self._paths_from(root):
+            seconds_left(self._task.deadline)
             for size in range(count, 0, -1):
                 if stem.cost >= least_density * size:
                     break
@@ -142,13 +143,14 @@ class _Greedy:
         arrival = spent + np.array([stem.delay for stem in stems])
         ranks, costs = [], []
         for hops, budget in zip(self._last_hops, self._task.budgets, strict=True):
+            seconds_left(self._task.deadline)
             ranks.append(hops.cheapest_within(centres, budget - arrival))
             costs.append(hops.cost[centres, ranks[-1]])
         stem_cost = np.array([stem.cost for stem in stems])
         return stems, stem_cost, np.column_stack(ranks), np.column_stack(costs)
 
 
-def _refuse_if_too_large(task: Task, width: int) -> None:
+def refuse_too_many_paths(task: Task, width: int) -> None:
     """Estimate the work from `width`, the number of arcs that leave the layers graph's source."""
     terminals, graph = len(task.terminals), task.graph
     searches = terminals + (graph.node_count if task.levels > 2 else 1)

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.kernels.graph import Floats
-from .dst import Task
+from ...core.limits import seconds_left
+from .dst import Task, refuse_too_many_paths
+from .rsp import fastest_paths
 from .rst import fastest_tree
 
 Method = Callable[[Task], list[int] | None]
@@ -20,6 +22,7 @@ def rate_by_rate(task: Task, rates: Floats, capacity: Floats, method: Method) ->
         leads_on = (capacity >= rate) & ~np.isin(graph.head, graph.head[in_tree])
         extensions = replace(graph.only(in_tree | leads_on), cost=np.where(in_tree, 0, graph.cost))
         wanted = rates == rate
+        seconds_left(task.deadline)
         stage = replace(
             task, graph=extensions, terminals=task.terminals[wanted], budgets=task.budgets[wanted]
         )
@@ -41,7 +44,20 @@ def _if_feasible(task: Task, method: Method) -> list[int] | None:
 
 def candidate_trees(task: Task, rates: Floats, capacity: Floats, method: Method) -> list[list[int]]:
     """The arcs of each feasible tree found; the guarantee holds for the cheapest of them."""
-    trees = [rate_by_rate(task, rates, capacity, method)]
-    if rates.min() < rates.max() and np.isfinite(task.budgets).any():
-        trees.append(at_top_rate(task, rates, capacity, method))
+    trees = []
+    # The largest piece of work goes first, or is weighed first, so that a refusal comes at once.
+    if rates.min() < rates.max():
+        distinct, counts = np.unique(rates, return_counts=True)
+        commonest = distinct[counts.argmax()]
+        crowd = replace(
+            task,
+            graph=task.graph.only(capacity >= commonest),
+            terminals=task.terminals[rates == commonest],
+        )
+        reached = fastest_paths(crowd.graph, task.source).values()
+        latest = task.budgets[rates == commonest].max()
+        refuse_too_many_paths(crowd, sum(path.delay <= latest for path in reached))
+        if np.isfinite(task.budgets).any():
+            trees.append(at_top_rate(task, rates, capacity, method))
+    trees.insert(0, rate_by_rate(task, rates, capacity, method))
     return [tree for tree in trees if tree is not None]

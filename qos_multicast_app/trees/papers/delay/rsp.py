@@ -11,8 +11,10 @@ import numpy as np
 from ...core.digraph import Digraph
 from ...core.errors import TooLargeError
 from ...core.kernels.graph import Floats
+from ...core.limits import seconds_left
 
 _MAX_EXTENSIONS = 1_000_000
+_PATHS_BETWEEN_CLOCKS = 256
 
 
 class Path(NamedTuple):
@@ -38,6 +40,7 @@ def front(
     max_delay: float = math.inf,
     rounded_cost: Floats | None = None,
     max_cost: float = math.inf,
+    deadline: float = math.inf,
 ) -> list[tuple[float, Path]]:
     """Every path within both limits that no other beats in both cost and delay, cheapest first.
 
@@ -48,12 +51,15 @@ def front(
     leaving = graph.leaving
     least_delay = [math.inf] * graph.node_count
     queue = [(0.0, 0.0, 0, Path(origin, 0.0, 0.0))]
-    found, extensions = [], 0
+    found: list[tuple[float, Path]] = []
+    extensions = 0
     while queue:
         weight, delay, _, path = heapq.heappop(queue)
         if delay >= least_delay[path.end]:
             continue
         least_delay[path.end] = delay
+        if len(found) % _PATHS_BETWEEN_CLOCKS == 0:
+            seconds_left(deadline)
         found.append((weight, path))
         for arc, head, arc_cost, arc_delay in leaving[path.end]:
             arrival, total = delay + arc_delay, weight + weights[arc]
@@ -69,8 +75,10 @@ def front(
     return found
 
 
-def exact_paths(graph: Digraph, origin: int, max_delay: float = math.inf) -> list[Path]:
-    return [path for _, path in front(graph, origin, max_delay)]
+def exact_paths(
+    graph: Digraph, origin: int, max_delay: float = math.inf, deadline: float = math.inf
+) -> list[Path]:
+    return [path for _, path in front(graph, origin, max_delay, deadline=deadline)]
 
 
 def fastest_paths(graph: Digraph, origin: int) -> dict[int, Path]:
@@ -88,7 +96,7 @@ def fastest_paths(graph: Digraph, origin: int) -> dict[int, Path]:
 
 
 def nearly_cheapest_paths(
-    graph: Digraph, origin: int, max_delay: float, epsilon: float
+    graph: Digraph, origin: int, max_delay: float, epsilon: float, deadline: float = math.inf
 ) -> list[Path]:
     """RSP-1: for every path within `max_delay`, one no slower at 1 + epsilon times its cost.
 
@@ -107,12 +115,17 @@ def nearly_cheapest_paths(
     for exponent in sorted(exponents) or [0]:
         rounded = np.ceil(graph.cost / 2.0**exponent * steps_per_guess)
         max_cost = 2 * steps_per_guess + graph.node_count
-        paths += [path for _, path in front(graph, origin, max_delay, rounded, max_cost)]
+        paths += [path for _, path in front(graph, origin, max_delay, rounded, max_cost, deadline)]
     return undominated(paths)
 
 
 def nearly_affordable_paths(
-    graph: Digraph, origin: int, max_delay: float, step: float, step_count: float
+    graph: Digraph,
+    origin: int,
+    max_delay: float,
+    step: float,
+    step_count: float,
+    deadline: float = math.inf,
 ) -> list[Path]:
     """RSP-2 with cost and delay exchanged, for each budget of up to `step_count` steps.
 
@@ -120,9 +133,10 @@ def nearly_affordable_paths(
     Costs are rounded down, as Goel, Ramakrishnan, Kataria and Logothetis round delays.
     """
     rounded = np.floor(graph.cost / step * graph.node_count)
+    max_cost = step_count * graph.node_count
     fastest = {
         (path.end, math.ceil(weight / graph.node_count)): path
-        for weight, path in front(graph, origin, max_delay, rounded, step_count * graph.node_count)
+        for weight, path in front(graph, origin, max_delay, rounded, max_cost, deadline)
     }
     return undominated(list(fastest.values()))
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.digraph import Digraph
-from .dst import Catalogue, Task, proven_ratio, recursive_greedy
+from ...core.limits import seconds_left
+from .dst import Catalogue, Task, proven_ratio, recursive_greedy, refuse_too_many_paths
 from .rsp import (
     Path,
     exact_paths,
@@ -41,7 +42,9 @@ def dst(task: Task) -> list[int] | None:
 
 def rst_1(task: Task) -> list[int] | None:
     """The full layers graph, less the arcs that a cheaper and faster one makes useless."""
-    return _greedy_tree(task, lambda graph, node: exact_paths(graph, node, task.budgets.max()))
+    return _greedy_tree(
+        task, lambda graph, node: exact_paths(graph, node, task.budgets.max(), task.deadline)
+    )
 
 
 def rst_2(task: Task, epsilon: float) -> list[int] | None:
@@ -50,7 +53,7 @@ def rst_2(task: Task, epsilon: float) -> list[int] | None:
     spacing = epsilon * (bounds.min() if len(bounds) else 1) / task.levels
 
     def catalogue(graph: Digraph, node: int) -> list[Path]:
-        paths = nearly_cheapest_paths(graph, node, task.budgets.max(), epsilon)
+        paths = nearly_cheapest_paths(graph, node, task.budgets.max(), epsilon, task.deadline)
         return undominated([path._replace(delay=math.ceil(path.delay / spacing)) for path in paths])
 
     relaxed = task.budgets * (1 + epsilon)
@@ -61,6 +64,10 @@ def rst_2(task: Task, epsilon: float) -> list[int] | None:
 def rst_3(task: Task, epsilon: float) -> list[int]:
     """Bisect on the optimum, on a logarithmic scale, until the best tree is within the ratio."""
     lower, best = bound(task)
+    if highest := _cost(task, best):
+        # Low guesses list few paths and would pass, only for the last SCALE to be refused.
+        width = len(_scaled_catalogue(task, highest, epsilon)(task.graph, task.source))
+        refuse_too_many_paths(task, width)
     ratio = (1 + epsilon) * proven_ratio(task.levels, len(task.terminals))
     while (upper := _cost(task, best)) > (1 + epsilon) * ratio * lower:
         guess = math.sqrt(upper / ratio) * math.sqrt(lower)
@@ -79,6 +86,7 @@ def bound(task: Task) -> tuple[float, list[int]]:
     """BOUND: the least cost such that arcs no dearer hold a feasible tree, and that tree."""
 
     def tree_below(cost: float) -> list[int] | None:
+        seconds_left(task.deadline)
         return fastest_tree(task, task.graph.only(task.graph.cost <= cost))
 
     costs = np.unique(task.graph.cost[task.graph.usable]).tolist()
@@ -95,12 +103,13 @@ def test(task: Task, guess: float, epsilon: float) -> list[int] | None:
 
 def scale(task: Task, guess: float, epsilon: float) -> list[int] | None:
     """SCALE: the greedy over one fastest path for each step of cost up to `guess`."""
+    return _greedy_tree(task, _scaled_catalogue(task, guess, epsilon))
+
+
+def _scaled_catalogue(task: Task, guess: float, epsilon: float) -> Catalogue:
     step_count = (4 * len(task.terminals) - 2) / epsilon
-    return _greedy_tree(
-        task,
-        lambda graph, node: nearly_affordable_paths(
-            graph, node, task.budgets.max(), guess / step_count, step_count
-        ),
+    return lambda graph, node: nearly_affordable_paths(
+        graph, node, task.budgets.max(), guess / step_count, step_count, task.deadline
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.attributes import Weight
 from ...core.digraph import Digraph
 from ...core.errors import SolveError
 from ...core.network import Network
@@ -37,6 +38,7 @@ def restricted_shortest_path(
     method: str = "exact",
     epsilon: float = 0.5,
     rate: float = 1,
+    weight: Weight = "cost",
 ) -> RestrictedPath:
     """The cheapest path within `max_delay` over links that carry `rate`.
 
@@ -47,7 +49,7 @@ def restricted_shortest_path(
     if method not in _METHODS:
         raise SolveError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
     epsilon = checked_epsilon(epsilon)
-    network = graph if isinstance(graph, Network) else Network.from_networkx(graph)
+    network = Network._of(graph, weight)
     problem = Problem(network, source, {target: rate}, max_delay)
     problem.check_paths()
     if not len(problem.receivers):

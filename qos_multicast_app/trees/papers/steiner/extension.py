@@ -9,7 +9,7 @@ from ...core.kernels.heap import new_heap
 from ...core.kernels.paths import shortest_paths
 from ...core.kernels.sets import new_sets
 from ...core.kernels.steiner import follow_picked_links, pick_steiner_links
-from ...core.limits import refuse_if_too_large
+from ...core.limits import refuse_if_too_large, seconds_left
 from ...core.problem import Options, Problem
 from .components import Metric, enumeration_steps, gainful_components
 from .mehlhorn import Extend
@@ -34,7 +34,7 @@ def extension(
     sets, links = new_sets(node_count + 1), new_heap(len(layout.arcs))
 
     def extend(entering: Indices, demands: Records) -> None:
-        metric, nodes = _metric(problem, entering, demands, size)
+        metric, nodes = _metric(problem, entering, demands, size, options.deadline)
         points = nodes[_steiner_points(method, size, metric, options.deadline)]
         terminals = np.union1d(demands["node"], points)
         spanned = np.zeros(len(terminals), RECEIVER)
@@ -46,7 +46,7 @@ def extension(
 
 
 def _metric(
-    problem: Problem, entering: Indices, demands: Records, component_size: int
+    problem: Problem, entering: Indices, demands: Records, component_size: int, deadline: float
 ) -> tuple[Metric, Indices]:
     """Distances at the demands' top rate with the tree contracted, and the nodes that they span."""
     arcs = problem.layout.arcs.copy()
@@ -57,6 +57,7 @@ def _metric(
     lengths, via = np.empty((2, len(entering))), np.empty_like(entering)
 
     def distances(origin: int) -> Floats:
+        seconds_left(deadline)
         shortest_paths(contracted, origin, rate, False, problem.scratch.heap, lengths, via)
         return lengths[0].copy()
 

@@ -6,6 +6,7 @@ from ...core.kernels.graph import Indices, Records
 from ...core.kernels.heap import new_heap
 from ...core.kernels.sets import new_sets
 from ...core.kernels.steiner import follow_picked_links, pick_steiner_links
+from ...core.limits import seconds_left
 from ...core.problem import Problem
 
 MEHLHORN_BASE = 2.155  # gives the least ratio, 4.311, for a Steiner heuristic of ratio 2
@@ -14,7 +15,7 @@ MEHLHORN_BASE = 2.155  # gives the least ratio, 4.311, for a Steiner heuristic o
 Extend = Callable[[Indices, Records], None]
 
 
-def mehlhorn(problem: Problem) -> Extend:
+def mehlhorn(problem: Problem, deadline: float) -> Extend:
     """A function that extends a tree, in place, to a run of `problem.demands`.
 
     It follows Mehlhorn, "A faster approximation algorithm for the Steiner problem in graphs", with
@@ -24,6 +25,7 @@ def mehlhorn(problem: Problem) -> Extend:
     sets, links = new_sets(len(problem.demands) + 1), new_heap(len(layout.arcs))
 
     def extend(entering: Indices, demands: Records) -> None:
+        seconds_left(deadline)
         pick_steiner_links(layout, demands, entering, scratch, sets, links)
         follow_picked_links(layout, demands, entering, scratch)
 

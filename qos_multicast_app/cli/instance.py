@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,11 @@ _LOWEST_REAL_RATE = 1000
 File = Annotated[Path, typer.Argument(help="A topology or instance file.", metavar="FILE")]
 Format = Annotated[
     str | None,
-    typer.Option("--format", help="yaml, json, steinlib, gml, graphml, sndlib, gtitm or csv."),
+    typer.Option(
+        "--format",
+        help="yaml, json, csv, gml, graphml, gexf, steinlib, sndlib, gtitm, brite, inet, repetita, "
+        "rocketfuel, rocketfuel-weights or rocketfuel-latencies.",
+    ),
 ]
 Source = Annotated[str | None, typer.Option("--source", "-s", help="A node's id or label.")]
 Receivers = Annotated[
@@ -111,9 +116,7 @@ def parse_receivers(
     rates: dict[Hashable, float] = {}
     bounds: dict[Hashable, float] = {}
     for flag in flags:
-        # A label may itself hold a comma, as "Washington, DC" does.
-        first = flag.partition("=")[0].partition("@")[0]
-        for entry in [flag] if "," in first and first in labels else flag.split(","):
+        for entry in _split_entries(flag, labels):
             wish, has_bound, bound = entry.partition("@")
             name, has_rate, rate = wish.partition("=")
             try:
@@ -126,6 +129,13 @@ def parse_receivers(
             except ValueError as error:
                 raise ValueError(f"receiver {entry!r} (NODE=RATE@DELAY): {error}") from None
     return rates, bounds
+
+
+def _split_entries(flag: str, names: set[Hashable]) -> list[str]:
+    """Split at commas, but not at those inside a name such as "Washington, DC"."""
+    with_commas = sorted((name for name in map(str, names) if "," in name), key=len, reverse=True)
+    whole_names = "".join(rf"{re.escape(name)}(?=[=@,]|$)|" for name in with_commas if name in flag)
+    return re.findall(rf"(?:^|,)\s*((?:{whole_names})[^,]*)", flag)
 
 
 def node_name(graph: nx.Graph, node: Hashable) -> str:

@@ -12,11 +12,11 @@ from typing import Any
 
 import yaml
 
+from .limits import MAX_ENTRIES, MAX_LINKS, MAX_NESTING, MAX_VALUES
 from .text import MAX_FILE_BYTES, FormatError, read_text
 
 __all__ = ["MAX_ALIASED_VALUES", "MAX_NESTING", "Document", "parse_document", "read_document"]
 
-MAX_NESTING = 32
 MAX_ALIASED_VALUES = 1_000_000
 
 _KeyPath = tuple[object, ...]
@@ -96,6 +96,11 @@ def parse_document(text: str, path: object = None) -> Document:
 
 
 def _parse(text: str) -> Any:
+    if max(map(text.count, ("{", "[", "- "))) > MAX_ENTRIES or text.count(",") > MAX_VALUES:
+        raise FormatError(
+            f"the file is over the limit of {MAX_ENTRIES:,} entries or {MAX_VALUES:,} values "
+            f"(a topology may have {MAX_LINKS:,} links)"
+        )
     try:
         data = json.loads(text, object_pairs_hook=_without_duplicates)
     except (ValueError, RecursionError):
@@ -162,6 +167,8 @@ class _Builder:
             raise FormatError(f"the tag {event.tag} is not supported", _line(event))
         values_before = self._written_values + self._aliased_values
         self._written_values += 1
+        if self._written_values > MAX_VALUES:
+            raise FormatError(f"the file is over the limit of {MAX_VALUES:,} values", _line(event))
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):

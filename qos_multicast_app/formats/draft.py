@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import networkx as nx
 
 from ..units import parse_delay, parse_number, parse_rate
-from .text import FormatError
-
-MAX_NODES = 1_000_000
-MAX_LINKS = 2_000_000
+from .limits import check_size
 
 # For each edge attribute, its parser and the names that files give it, the preferred one first.
 LINK_VALUES: dict[str, tuple[Callable[[object], float], tuple[str, ...]]] = {
@@ -25,6 +22,9 @@ LINK_VALUES: dict[str, tuple[Callable[[object], float], tuple[str, ...]]] = {
     "delay": (parse_delay, ("delay", "delay_ms", "latency")),
     "capacity": (parse_rate, ("capacity", "bandwidth")),
 }
+_VALUE_LIKE = re.compile(
+    r"value|length|distance|metric|bw|speed|.*(cost|weight|delay|latency|bandwidth|capacity).*"
+)
 _COORDINATES = {
     "latitude": (90.0, ("latitude", "lat")),
     "longitude": (180.0, ("longitude", "lon", "lng")),
@@ -45,6 +45,8 @@ class Draft:
     facts: dict[str, Any] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     _dpids: set[int] = field(default_factory=set)
+    _one_way: set[int] = field(default_factory=set)
+    _unused: set[str] = field(default_factory=set)
 
     def add_node(self, node: Hashable, attributes: Mapping[str, Any] | None = None) -> None:
         if node in self.nodes:
@@ -56,7 +58,7 @@ class Draft:
             values["label"] = _as_typed(str(label))
         for name, (limit, aliases) in _COORDINATES.items():
             if alias := next((alias for alias in aliases if alias in given), None):
-                values[name] = _coordinate(name, given[alias], limit)
+                values[name] = coordinate(name, given[alias], limit)
         if "dpid" in given:
             values["dpid"] = self._claim_dpid(given["dpid"])
         self.nodes[node] = values
@@ -68,7 +70,9 @@ class Draft:
         attributes: Mapping[str, Any],
         *,
         declare_ends: bool = False,
+        one_way: bool = False,
     ) -> None:
+        """Add a link. Beside `one_way` links, each of the others becomes a pair of arcs."""
         check_size(links=len(self.links) + 1)
         for end in (tail, head):
             if end not in self.nodes:
@@ -85,6 +89,9 @@ class Draft:
                 values[name] = parse(given[alias])
             except ValueError as error:
                 raise ValueError(f"{alias} {error}") from None
+        self._unused.update(filter(_resembles_a_value, given))
+        if one_way:
+            self._one_way.add(len(self.links))
         self.links.append((tail, head, values))
 
     def add_host(self, role: str, node: object, **wishes: float) -> None:
@@ -100,6 +107,8 @@ class Draft:
             raise ValueError("the file holds no nodes and no links")
         self._assign_dpids()
         self._note_missing_values()
+        if self._one_way and not self.directed:
+            self._pair_two_way_links()
         ends: Callable[[Any], Hashable] = tuple if self.directed else frozenset
         if len({ends(link[:2]) for link in self.links}) < len(self.links):
             graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
@@ -109,6 +118,14 @@ class Draft:
         graph.add_edges_from((tail, head, {"cost": 1.0} | data) for tail, head, data in self.links)
         graph.graph.update(self.facts, assumed=self.assumed, **self._request())
         return graph
+
+    def _pair_two_way_links(self) -> None:
+        self.directed = True
+        self.links += [
+            (head, tail, data)
+            for index, (tail, head, data) in enumerate(self.links)
+            if index not in self._one_way
+        ]
 
     def _request(self) -> dict[str, Any]:
         request: dict[str, Any] = {"hosts": self.hosts} if self.hosts else {}
@@ -145,21 +162,24 @@ class Draft:
         for name, default in ("cost", "1"), ("delay", "0 ms"), ("capacity", "unlimited"):
             if missing := sum(name not in data for _, _, data in self.links):
                 self.assume(missing, f"no {name}: taken as {default}")
+        if self._unused:
+            names = ", ".join(sorted(self._unused))
+            self.assumed.append(f"these link attributes are not used: {names:.200}")
 
     def assume(self, link_count: int, what: str) -> None:
         """Report a value that the file does not state."""
         self.assumed.append(f"{link_count} of {len(self.links)} links have {what}")
 
 
-def check_size(nodes: int = 0, links: int = 0) -> None:
-    for count, limit, name in (nodes, MAX_NODES, "nodes"), (links, MAX_LINKS, "links"):
-        if count > limit:
-            raise ValueError(f"{count:,} {name} are over the limit of {limit:,}")
+@functools.lru_cache(maxsize=256)
+def _resembles_a_value(key: str) -> bool:
+    known = any(key in aliases for _, aliases in LINK_VALUES.values())
+    return not known and bool(_VALUE_LIKE.fullmatch(key))
 
 
 def node_id(value: object) -> Hashable:
     """Return the node that a value names: `7` and `"7"` are one node, in every format."""
-    if isinstance(value, list):
+    if isinstance(value, (list, tuple)):
         return tuple(map(node_id, value))  # networkx writes tuples as lists.
     if isinstance(value, str) and (text := _as_typed(value)):
         return int(text) if _WHOLE_NUMBER.fullmatch(text) else text
@@ -193,35 +213,11 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     return f" (did you mean {by_folded[close[0]]!r}?)" if close else ""
 
 
-def whole_number(text: str) -> int:
-    if not text.isdecimal() or len(text) > 20:
-        raise ValueError(f"{text!r:.60} is not a whole number")
-    return int(text)
-
-
-@contextmanager
-def at_line(line: int) -> Iterator[None]:
-    """Give any ValueError raised inside its line."""
-    try:
-        yield
-    except FormatError:
-        raise
-    except ValueError as error:
-        raise FormatError(str(error), line) from None
-
-
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines that are neither blank nor `#` comments."""
-    for number, line in enumerate(text.split("\n"), start=1):
-        if (content := line.strip()) and not content.startswith("#"):
-            yield number, content
-
-
 def _lowercase(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {str(key).lower(): value for key, value in attributes.items() if value not in (None, "")}
 
 
-def _coordinate(name: str, value: Any, limit: float) -> float:
+def coordinate(name: str, value: Any, limit: float = math.inf) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):

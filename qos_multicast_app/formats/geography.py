@@ -19,7 +19,7 @@ def derive_delays(draft: Draft) -> None:
     derived = []
     for tail, head, data in waiting:
         if tail in placed and head in placed:
-            distance = _great_circle_km(draft.nodes[tail], draft.nodes[head])
+            distance = great_circle_km(draft.nodes[tail], draft.nodes[head])
             data["delay"] = round(distance / FIBRE_KM_PER_MS, 6)
             derived.append(data["delay"])
     if not derived:
@@ -43,7 +43,26 @@ def derive_plane_delays(draft: Draft) -> None:
         draft.assume(len(placed), "a delay from plane coordinates, taken as kilometres")
 
 
-def _great_circle_km(start: Mapping[str, float], end: Mapping[str, float]) -> float:
+def fits_the_globe(draft: Draft) -> bool:
+    """Tell whether every node's x and y could be a longitude and a latitude."""
+    return all(abs(place["x"]) <= 180 and abs(place["y"]) <= 90 for place in _places(draft))
+
+
+def looks_like_a_map(draft: Draft) -> bool:
+    """Drawings use the same two columns as maps, but with whole numbers or beyond the globe."""
+    return fits_the_globe(draft) and any(at["x"] % 1 or at["y"] % 1 for at in _places(draft))
+
+
+def move_to_the_globe(draft: Draft) -> None:
+    for place in _places(draft):
+        place.update(longitude=place.pop("x"), latitude=place.pop("y"))
+
+
+def _places(draft: Draft) -> list[dict[str, float]]:
+    return [data for data in draft.nodes.values() if "x" in data and "y" in data]
+
+
+def great_circle_km(start: Mapping[str, float], end: Mapping[str, float]) -> float:
     start_latitude, end_latitude = math.radians(start["latitude"]), math.radians(end["latitude"])
     across = math.radians(end["longitude"] - start["longitude"])
     haversine = (

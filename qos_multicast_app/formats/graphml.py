@@ -1,88 +1,67 @@
-"""GraphML, read with expat directly: it gives line numbers and lets us refuse entities."""
+"""GraphML, including nested graphs and a mix of one-way and two-way edges."""
 
 from __future__ import annotations
 
-from xml.parsers import expat
-
-from .document import MAX_NESTING
 from .draft import Draft
+from .limits import check_marks
+from .markup import Element, parse_xml
 from .text import FormatError
 from .zoo import Record, assemble
 
 
 def read_graphml(text: str) -> Draft:
-    return _Reader().read(text)
+    check_marks(text, nodes=r"<node\s", links=r"<edge\s")
+    root = parse_xml(text, "graphml", "graph")
+    if root.tag == "graph":
+        keys, graphs = [], [root]
+    else:
+        graphs = root.parts("graph", beside=("key", "data", "desc"))
+        keys = root.parts("key", beside=("graph", "data", "desc"))
+    if not graphs:
+        raise FormatError("this GraphML has no <graph> element")
+    if len(graphs) > 1:
+        raise FormatError("a second graph begins; keep one a file", graphs[1].line)
+    reader = _Reader(keys)
+    reader.read_graph(graphs[0])
+    facts = reader.data(graphs[0])
+    return assemble(reader.nodes, reader.edges, facts.get("label", facts.get("name")))
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self._parser = expat.ParserCreate()
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.EntityDeclHandler = self._refuse_entity
-        self._text: list[str] = []
-        self._parser.CharacterDataHandler = self._text.append
-        self._open: list[tuple[str, dict[str, str], Record | None]] = []
-        self._key_names: dict[str, str] = {}
+    def __init__(self, keys: list[Element]) -> None:
+        self.nodes: list[Record] = []
+        self.edges: list[Record] = []
+        self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self._records: dict[str, list[Record]] = {"graph": [], "node": [], "edge": []}
+        for key in keys:
+            self._declare(key)
 
-    def read(self, text: str) -> Draft:
-        content = text.lstrip()
-        try:
-            # The declaration must come first, so blank lines move behind it to keep line numbers.
-            blank_lines = "\n" * text.count("\n", 0, len(text) - len(content))
-            self._parser.Parse(content.replace(">", ">" + blank_lines, 1), True)
-        except expat.ExpatError as error:
-            cause = f"not well-formed XML: {expat.ErrorString(error.code)}"
-            raise FormatError(cause, error.lineno) from None
-        if not self._records["graph"]:
-            raise FormatError("this XML has no <graph> element, so it is not GraphML")
-        facts = self._records["graph"][0].attributes
-        name = facts.get("label", facts.get("name"))
-        return assemble(self._records["node"], self._records["edge"], name)
+    def read_graph(self, graph: Element) -> None:
+        one_way = "true" if graph.get("edgedefault") == "directed" else "false"
+        for part in graph.parts("node", "edge", "hyperedge", "key", beside=("data", "desc")):
+            if part.tag == "hyperedge":
+                cause = "a hyperedge is not a link: replace it by a node and edges"
+                raise FormatError(cause, part.line)
+            if part.tag == "key":
+                self._declare(part)
+                continue
+            # Files written by hand put values such as a weight on the element itself.
+            values = self._defaults[part.tag] | part.attrib | self.data(part)
+            if part.tag == "node":
+                self.nodes.append(Record(part.line, (part.get("id"),), values))
+            else:
+                ends = (part.get("source"), part.get("target"))
+                directed = part.get("directed", one_way) in ("true", "1")
+                self.edges.append(Record(part.line, ends, values, directed))
+            for nested in part.parts("graph", beside=("data", "desc", "port")):
+                self.read_graph(nested)
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
-        line = self._parser.CurrentLineNumber
-        if len(self._open) >= MAX_NESTING:
-            raise FormatError(f"elements nest deeper than the limit of {MAX_NESTING}", line)
-        record = None
-        if tag == "key":
-            key = attributes.get("id", "")
-            self._key_names[key] = attributes.get("attr.name", key)
-        elif tag == "hyperedge":
-            raise FormatError("a hyperedge is not a link: replace it by a node and edges", line)
-        elif tag == "graph":
-            if self._records["graph"] and not any(name == "graph" for name, _, _ in self._open):
-                raise FormatError("a second graph begins; keep one a file", line)
-            record = Record(line, (), directed=attributes.get("edgedefault") == "directed")
-        elif tag == "node":
-            record = Record(line, (attributes.get("id"),), dict(self._defaults[tag]))
-        elif tag == "edge":
-            ends = (attributes.get("source"), attributes.get("target"))
-            graph = self._open[-1][2] if self._open else None
-            directed = attributes.get("directed", "true" if graph and graph.directed else "false")
-            record = Record(line, ends, dict(self._defaults[tag]), directed in ("true", "1"))
-        if record is not None:
-            self._records[tag].append(record)
-        self._open.append((tag, attributes, record))
-        self._text.clear()
+    def data(self, element: Element) -> dict[str, str]:
+        given = {data.get("key", ""): (data.text or "").strip() for data in element.findall("data")}
+        return {self._names.get(key, key): value for key, value in given.items()}
 
-    def _end(self, _tag: str) -> None:
-        tag, attributes, _ = self._open.pop()
-        value = "".join(self._text).strip()
-        self._text.clear()
-        if not self._open:
-            return
-        parent_tag, parent_attributes, record = self._open[-1]
-        if tag == "data" and record is not None:
-            key = attributes.get("key", "")
-            record.attributes[self._key_names.get(key, key)] = value
-        elif tag == "default" and parent_tag == "key":
-            for kind, defaults in self._defaults.items():
-                if parent_attributes.get("for", "all") in (kind, "all"):
-                    defaults[self._key_names[parent_attributes.get("id", "")]] = value
-
-    def _refuse_entity(self, *_declaration: object) -> None:
-        raise FormatError("XML entities are not accepted", self._parser.CurrentLineNumber)
+    def _declare(self, key: Element) -> None:
+        name = self._names[key.get("id", "")] = key.get("attr.name", key.get("id", ""))
+        for kind, defaults in self._defaults.items():
+            if key.get("for", "all") in (kind, "all") and key.value("default"):
+                defaults[name] = key.value("default")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from .draft import Draft, at_line, check_size, content_lines, whole_number
+from .draft import Draft
 from .geography import derive_plane_delays
+from .limits import check_size
+from .lines import at_line, content_lines, whole_number
 from .text import FormatError
 
 _COLUMNS = {
@@ -27,6 +29,8 @@ def read_gtitm(text: str) -> Draft:
             elif len(fields) < len(_COLUMNS[section]):
                 raise ValueError(f"a line of {section} needs {', '.join(_COLUMNS[section])}")
             elif section == "GRAPH":
+                if header is not None:
+                    raise ValueError("a second graph begins; keep one a file")
                 header = (whole_number(fields[0]), whole_number(fields[1]), number)
                 check_size(header[0], header[1] // 2)
             elif section == "VERTICES":

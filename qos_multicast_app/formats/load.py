@@ -4,41 +4,25 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
-from pathlib import Path
+from pathlib import PurePath
 
 import networkx as nx
 
 from .draft import Draft
-from .edge_list import read_edge_list
+from .foreign import binary_refusal
 from .geography import derive_delays
-from .gml import read_gml
-from .graphml import read_graphml
-from .gtitm import read_gtitm
-from .native import read_native
-from .sndlib import read_sndlib
-from .steinlib import read_steinlib
-from .text import FormatError, read_text
+from .recognition import FORMATS, format_name, narrow, recognise
+from .text import FormatError, decode, is_windows_1252, read_bytes
 
 __all__ = ["load_topology"]
-
-# Each format's reader, its suffixes, and how a line near its beginning gives it away.
-_FORMATS: dict[str, tuple[Callable[[str], Draft], str, str]] = {
-    "graphml": (read_graphml, ".graphml .xml", r"<(\?xml|graphml)"),
-    "steinlib": (read_steinlib, ".stp .gr", r"33D32945|SECTION[ \t]+(Graph|Comment)"),
-    "sndlib": (read_sndlib, "", r"\?SNDlib|NODES[ \t]*\("),
-    "gtitm": (read_gtitm, ".alt", r"GRAPH[ \t]*\(#nodes"),
-    "gml": (read_gml, ".gml", r"graph\s*\["),
-    "yaml": (read_native, ".yaml .yml .json", r"\{|(links|edges|nodes)[ \t]*:"),
-    "csv": (read_edge_list, ".csv .tsv .edges .edgelist", r"[^\s#][^\n,;\t ]{0,200}[,;\t ]"),
-}
 
 
 def load_topology(path: str | os.PathLike[str], format: str | None = None) -> nx.Graph:
     """Read a topology or instance file into a networkx graph.
 
-    The format follows from the suffix, else from the content; `format` overrides both with one of
-    yaml (also JSON), steinlib (also PACE), gml, graphml, sndlib, gtitm and csv.
+    The format follows from the content and the suffix. `format` overrides both with one of yaml
+    (also JSON), csv (any edge list), gml, graphml, gexf, steinlib (also PACE), sndlib, gtitm,
+    brite, inet, repetita, rocketfuel, rocketfuel-weights and rocketfuel-latencies.
 
     The graph is directed if the file is, and a multigraph if links are parallel. Edges have `cost`
     and, where known, `delay` (ms) and `capacity` (bit/s). Nodes have `dpid`. `graph.graph` has
@@ -47,18 +31,14 @@ def load_topology(path: str | os.PathLike[str], format: str | None = None) -> nx
 
     Raises `FormatError`, a ValueError that names the file, the line and the cause.
     """
-    name = {"json": "yaml", "pace": "steinlib", "stp": "steinlib"}.get(format or "", format)
-    if name is not None and name not in _FORMATS:
-        raise FormatError(f"unknown format {name!r}; accepted: {', '.join(_FORMATS)}", path=path)
-    text = read_text(path)
-    file_name = Path(re.sub(r"(?i)\.gz$", "", Path(path).name))
+    file = PurePath(re.sub(r"(?i)\.(gz|bz2|xz)$", "", PurePath(path).name))
     try:
-        if not text.strip():
-            raise ValueError("the file is empty")
-        read, _, _ = _FORMATS[name or _detect(file_name.suffix.lower(), text)]
-        draft = read(text)
+        name = None if format is None else format_name(format)
+        text, assumed = _read(path, file.suffix.lower())
+        draft = _parse(text, file, name)
         derive_delays(draft)
-        draft.facts.setdefault("name", file_name.stem)
+        draft.facts.setdefault("name", file.stem)
+        draft.assumed += assumed
         return draft.graph()
     except FormatError as error:
         raise FormatError(error.cause, error.line, path) from None
@@ -66,11 +46,29 @@ def load_topology(path: str | os.PathLike[str], format: str | None = None) -> nx
         raise FormatError(str(error), path=path) from None
 
 
-def _detect(suffix: str, text: str) -> str:
-    for name, (_, suffixes, _) in _FORMATS.items():
-        if suffix in suffixes.split():
-            return name
-    for name, (_, _, signature) in _FORMATS.items():
-        if re.search(rf"^[ \t]*(?:{signature})", text[:16384], re.MULTILINE | re.IGNORECASE):
-            return name
-    raise ValueError(f"cannot tell the format; accepted: {', '.join(_FORMATS)}")
+def _read(path: str | os.PathLike[str], suffix: str) -> tuple[str, list[str]]:
+    """Return a file's text, and what was assumed to decode it."""
+    content = read_bytes(path)
+    if refusal := binary_refusal(content, suffix):
+        raise ValueError(refusal)
+    if is_windows_1252(content):
+        return decode(content, path, "cp1252"), ["the text is Windows-1252, since it is not UTF-8"]
+    return decode(content, path), []
+
+
+def _parse(text: str, file: PurePath, given: str | None) -> Draft:
+    if not text or text.isspace():
+        raise ValueError("the file is empty")
+    suffix = file.suffix.lower()
+    name = given or recognise(text, suffix)
+    read = FORMATS[narrow(name, text, file)].read
+    try:
+        return read(text)
+    except ValueError as error:
+        fault = error if isinstance(error, FormatError) else FormatError(str(error))
+        # The fault may be that the format is another than the one that its owner takes it for.
+        likely = recognise(text, suffix) if given else name
+        if likely in (given, "csv") or (likely == "yaml" and not given):
+            raise fault from None
+        cause = f"{fault.cause} (the file looks like {FORMATS[likely].title})"
+        raise FormatError(cause, fault.line) from None

@@ -1,4 +1,4 @@
-"""Our own YAML and JSON, and networkx's node-link JSON."""
+"""Our own YAML and JSON, and networkx's node-link and adjacency JSON."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..units import parse_delay, parse_number, parse_rate
+from . import topohub
+from .adjacency import adjacency_links
 from .document import Document, parse_document
 from .draft import LINK_VALUES, Draft, node_id, suggestion
+from .limits import check_size
 from .text import FormatError
 
 _TOP_KEYS = (
@@ -19,6 +22,9 @@ _NODE_KEYS = ("id", "label", "dpid", "latitude", "longitude", "x", "y")
 _END_KEYS = (("a", "b"), ("u", "v"), ("source", "target"), ("src", "dst"), ("from", "to"))
 _VALUE_KEYS = tuple(alias for _, aliases in LINK_VALUES.values() for alias in aliases)
 _RECEIVER_KEYS = ("node", "rate", "max_delay")
+_LINK_KEYS = ("links", "edges", "adjacency")
+_OTHER_KINDS = {"elements": "Cytoscape's JSON", "children": "networkx's tree JSON"}
+_USE_NODE_LINK = "save it with networkx's node_link_data"
 
 
 def read_native(text: str) -> Draft:
@@ -33,20 +39,48 @@ class _Reader:
         if not isinstance(top, dict):
             raise document.error((), "expected a mapping with the key 'links'")
         # A node-link file carries any attributes; in our own form an unknown key is a slip.
-        self._node_link = "multigraph" in top or "graph" in top
+        self._node_link = bool(top.keys() & {"multigraph", "graph", "adjacency"})
+        for key, kind in _OTHER_KINDS.items():
+            if key in top and not top.keys() & _LINK_KEYS:
+                raise FormatError(f"this looks like {kind}, which is not read: {_USE_NODE_LINK}")
         self._check_keys((), _TOP_KEYS)
+        if isinstance(top.get("graph"), list):  # Adjacency data has pairs of a key and a value.
+            top["graph"] = {
+                str(pair[0]): pair[1]
+                for pair in top["graph"]
+                if isinstance(pair, list) and len(pair) == 2
+            }
 
     def read(self) -> Draft:
         top = self._document.data
         self._draft.directed = bool(self._parsed(("directed",), _boolean))
+        given = [key for key in _LINK_KEYS if key in top]
+        if len(given) > 1:
+            raise self._document.error((given[1],), f"give {given[0]!r} or {given[1]!r}, not both")
+        if self._node_link and not given:
+            raise FormatError(f"there is no list of 'links' or 'edges': {_USE_NODE_LINK}")
+        key = given[0] if given else "links"
+        check_size(len(self._list("nodes")), len(self._list(key)))
         for keys in self._entries("nodes"):
             self._read_node(keys)
-        if "links" in top and "edges" in top:
-            raise self._document.error(("edges",), "give 'links' or 'edges', not both")
-        for keys in self._entries("edges" if "edges" in top else "links"):
-            self._read_link(keys)
-        self._read_request(*(("graph",) if self._node_link else ()))
+        links = self._list(key)
+        if key == "adjacency":
+            links = self._read_adjacency()
+        else:
+            for keys in self._entries(key):
+                self._read_link(keys)
+        if self._node_link:
+            with self._at(()):
+                topohub.read_geography(self._draft, self._list("nodes"), links)
+        self._read_request(*(("graph",) if self._node_link and "receivers" not in top else ()))
         return self._draft
+
+    def _read_adjacency(self) -> list[dict[str, Any]]:
+        links = adjacency_links(self._document, list(self._draft.nodes), self._draft.directed)
+        for keys, tail, head, values in links:
+            with self._at(keys):
+                self._draft.add_link(tail, head, values)
+        return [values for *_, values in links]
 
     def _read_node(self, keys: tuple[Any, ...]) -> None:
         entry = self._get(keys)
@@ -136,11 +170,14 @@ class _Reader:
         with self._at(keys):
             return None if value is None else parse(value)
 
-    def _entries(self, *keys: str) -> Iterator[tuple[Any, ...]]:
+    def _list(self, *keys: str) -> list[Any]:
         entries = self._get(keys)
         if entries is not None and not isinstance(entries, list):
             raise self._document.error(keys, "expected a list")
-        return ((*keys, index) for index in range(len(entries or ())))
+        return entries or []
+
+    def _entries(self, *keys: str) -> Iterator[tuple[Any, ...]]:
+        return ((*keys, index) for index in range(len(self._list(*keys))))
 
     def _check_keys(self, keys: tuple[Any, ...], accepted: Collection[str]) -> None:
         entry = self._get(keys)

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
 import os
 import re
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 __all__ = ["MAX_FILE_BYTES", "FormatError", "read_text"]
 
@@ -21,6 +26,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _XML_DECLARATION = re.compile(rb"<\?xml[^>]{0,80}encoding=[\"']([\w.-]+)")
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# Letters in UTF-8, a word of another script, or a byte that the code page leaves undefined.
+_NOT_WINDOWS_1252 = re.compile(
+    rb"[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]"
+)
 
 
 class FormatError(ValueError):
@@ -40,17 +54,41 @@ class FormatError(ValueError):
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
-    """Return the text of a plain or gzipped file, with `\\n` line ends and no byte-order mark."""
-    opener = gzip.open if os.fspath(path).lower().endswith(".gz") else open
+    """Return the text of a plain or packed file, with `\\n` line ends and no byte-order mark."""
+    return decode(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """Return a file's content, unpacked if it is gzip, bzip2 or xz."""
     try:
-        with opener(path, "rb") as stream:
-            content = stream.read(max_bytes + 1)
-    except (OSError, EOFError, zlib.error) as error:
+        with open(path, "rb") as file:
+            start = file.peek(10)
+            unpack = next((how for mark, how in _UNPACKERS.items() if re.match(mark, start)), None)
+            stream, content = unpack(file) if unpack else file, io.BytesIO()
+            while content.tell() <= max_bytes and (chunk := stream.read(2**16)):
+                content.write(chunk)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise FormatError(f"cannot read the file: {cause}", path=path) from error
-    if len(content) > max_bytes:
+    if content.tell() > max_bytes:
         raise FormatError(f"the file is over the limit of {max_bytes / 2**20:g} MiB", path=path)
-    encoding = _encoding_of(content)
+    return content.getvalue()
+
+
+def is_windows_1252(content: bytes) -> bool:
+    """Tell whether text that names no encoding, and is not UTF-8, fits Western Windows' own."""
+    if content.isascii() or _marked_encoding(content):
+        return False
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return not _NOT_WINDOWS_1252.search(content)
+    return False
+
+
+def decode(content: bytes, path: object, unmarked: str = "utf-8") -> str:
+    """Decode by the encoding that the content marks or declares, else by `unmarked`."""
+    encoding = _marked_encoding(content) or unmarked
     try:
         text = content.decode(encoding)
     except LookupError as error:
@@ -64,7 +102,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding_of(content: bytes) -> str:
+def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -75,4 +113,4 @@ def _encoding_of(content: bytes) -> str:
     if zeros == [True, False, True, False]:
         return "utf-16-be"
     declared = _XML_DECLARATION.match(content)
-    return declared[1].decode() if declared else "utf-8"
+    return declared[1].decode() if declared else None

@@ -1,4 +1,4 @@
-"""What GML and GraphML share: records of nodes and edges, with the Topology Zoo's speeds."""
+"""What GML, GraphML and GEXF share: records of nodes and edges, with the Topology Zoo's speeds."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..units import parse_rate
-from .draft import Draft, at_line, node_id
+from . import topohub
+from .draft import Draft, node_id
+from .lines import at_line
 
 _NUMBER = r"\d{1,9}(?:\.\d{1,9})?"
 _SPEED = re.compile(
@@ -37,9 +39,12 @@ class Record:
 
 
 def assemble(nodes: list[Record], edges: list[Record], name: object) -> Draft:
-    draft = Draft(directed=any(edge.directed for edge in edges))
+    draft = Draft()
     if name:
         draft.facts["name"] = str(name)
+    places, values = [node.attributes for node in nodes], [edge.attributes for edge in edges]
+    if topohub.has_distances(values):
+        topohub.gather_positions(places)
     for node in nodes:
         with at_line(node.line):
             if None in node.names:
@@ -51,7 +56,7 @@ def assemble(nodes: list[Record], edges: list[Record], name: object) -> Draft:
             if None in edge.names:
                 raise ValueError("an edge needs a source and a target")
             tail, head = map(node_id, edge.names)
-            draft.add_link(tail, head, edge.attributes)
+            draft.add_link(tail, head, edge.attributes, one_way=edge.directed)
             data = draft.links[-1][2]
             given = {key.lower(): value for key, value in edge.attributes.items()}
             if "capacity" not in data:
@@ -60,10 +65,9 @@ def assemble(nodes: list[Record], edges: list[Record], name: object) -> Draft:
                 elif speed := speed_in_label(str(given.get("linklabel", ""))):
                     data["capacity"] = speed
                     from_label += 1
-            if draft.directed and not edge.directed:
-                draft.add_link(head, tail, data)
     if from_label:
         draft.assume(from_label, "a capacity read from their label (of a range, the low end)")
+    topohub.read_geography(draft, places, values)
     return draft
 
 

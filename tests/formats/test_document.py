@@ -54,6 +54,8 @@ def test_the_size_limit_counts_unpacked_bytes(tmp_path):
         read_text(path, max_bytes=2**20)
 
 
-def test_a_legacy_code_page_is_refused_with_its_line(load):
+def test_a_configuration_is_not_guessed_to_be_in_a_code_page(tmp_path):
+    path = tmp_path / "config.yaml"
+    path.write_bytes("a: 1\nname: Zürich".encode("cp1252"))
     with pytest.raises(FormatError, match="line 2: byte 0xfc is not utf-8"):
-        load("net.csv", "source,target\nZürich,Bern".encode("cp1252"))
+        read_text(path)

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import json
+import lzma
 from pathlib import Path
 
 import networkx as nx
@@ -8,24 +10,15 @@ import pytest
 from qos_multicast_app.formats import FormatError, load_topology
 from qos_multicast_app.formats.zoo import speed_in_label
 
-# Every sample is the same triangle, with the quirks of its format.
-SAMPLES = Path(__file__).parent / "samples"
-NAMES = sorted(path.name for path in SAMPLES.iterdir())
+from .triangle import NAMES, SAMPLES, sample, values
+
 TOPOLOGIES = Path(__file__).parents[2] / "topologies"
-
-
-def sample(name):
-    return (SAMPLES / name).read_text(encoding="utf-8")
-
-
-def values(graph, attribute):
-    return [graph.edges[ends].get(attribute) for ends in ((1, 2), (2, 3), (1, 3))]
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_format_gives_the_triangle(name):
     graph = load_topology(SAMPLES / name)
-    assert type(graph) is nx.Graph
+    assert type(graph) is (nx.DiGraph if name == "gene.stp" else nx.Graph)
     assert dict(graph.nodes(data="dpid")) == {1: 1, 2: 2, 3: 3}
     assert values(graph, "cost") == [2.5, 1200, 4]
 
@@ -37,7 +30,10 @@ def test_encoding_line_ends_packing_and_suffix_change_nothing(load, name):
     for encoding in ("utf-8-sig", "utf-16", "utf-16-be"):
         assert load(name, text.replace("\n", "\r\n").encode(encoding)).adj == expected
     assert load(f"{name}.gz", gzip.compress(text.encode())).adj == expected
-    assert load("no-suffix", text).adj == expected
+    assert load(f"{name}.bz2", bz2.compress(text.encode())).adj == expected
+    assert load("packed", lzma.compress(text.encode(), preset=0)).adj == expected
+    for other_name in ("no-suffix", "net.txt"):
+        assert load(other_name, text).adj == expected
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -132,6 +128,8 @@ def test_steinlib_arcs_are_one_way(load):
     [
         ("net.json", lambda graph: json.dumps(nx.node_link_data(graph, edges="links"))),
         ("net.json", lambda graph: json.dumps(nx.node_link_data(graph, edges="edges"))),
+        ("net.json", lambda graph: json.dumps(nx.adjacency_data(graph))),
+        ("net.gexf", lambda graph: "\n".join(nx.generate_gexf(graph))),
         ("net.gml", lambda graph: "\n".join(nx.generate_gml(graph))),
         ("net.graphml", lambda graph: "\n".join(nx.generate_graphml(graph))),
     ],
@@ -174,6 +172,29 @@ def test_a_heading_gives_its_column_a_unit(load):
         ("links.csv", "2.5,5,1", "2,5,5,1", "line 2: 6 columns"),
         ("steiner.stp", "E 1 3 4\n", "", "line 9: 3 edges are announced, but 2 follow"),
         ("steiner.stp", "Nodes 3", "Nodes 9999999999", "line 8.*limit of 1,000,000"),
+        ("steiner.stp", "EOF", "SECTION MaximumDegrees\nMD 1\nEND", "line 21.*MaximumDegrees"),
+        ("steiner.stp", "EOF", "EOF\n1 2 3", "line 22.*outside any SECTION"),
+        ("steiner.stp", "\nEND\n\nEOF\n", "", "line 18: the file breaks off"),
+        ("gene.stp", "Root 1", "Root 1\nRoot 2", "node 1 is the root already"),
+        ("gene.stp", "Edges 3", "Edges 4", "4 edges are announced, but 3 follow"),
+        ("java.brite", "3 Edges", "4 Edges", "line 1: 4 edges are announced.*looks like BRITE"),
+        ("java.brite", "E_RT\tU", "E_RT\tX", "line 10: the direction is U or D"),
+        ("inet.txt", "1\t3\t4\n", "", "line 1: 3 links are announced, but 2.*looks like Inet"),
+        ("inet.txt", "1\t3\t4", "1\t9\t4", "line 7.*node 9"),
+        ("networkx.edgelist", "2 3 ", "2 3 4 ", "line 2: '2 3 4' is not two nodes"),
+        ("networkx.edgelist", "1200", "dear", "line 2.*not a dictionary of plain values"),
+        ("adjacency.json", '"id": 1, "weight": 4', '"id": 1, "weight": 5', "listed before"),
+        ("adjacency.json", ', {"id": 3}]', "]", "for each of the 2 nodes"),
+        ("adjacency.json", '"adjacency"', '"arcs"', "no list of 'links' or 'edges'"),
+        ("gephi.gexf", 'target="3" weight', 'target="9" weight', "line 17.*node 9"),
+        ("gephi.gexf", 'weight="2.5"', 'start="1" weight="2.5"', "line 14.*changes over time"),
+        ("gephi.gexf", '<node id="3"', '<node id="2"', "line 11: node 2 is declared twice"),
+        ("sndlib.xml", "<target>2</target>", "", "line 11: a link needs"),
+        ("sndlib.xml", "routingCost>", "price>", "<price> is not expected inside <link>"),
+        ("sndlib.txt", "LINKS (", "LINK (", "line 8: expected a section"),
+        ("zoo.gml", "cost 4", "cost 4 cost 5", "line 8: this edge gives its cost twice"),
+        ("zoo.gml", '"Twin" ]\n  edge', '"Twin" ] ]\n  edge', "line 6: this edge is not directly"),
+        ("zoo.graphml", '<edge source="1" target="3"/>', "<link/>", "line 15: <link> is not"),
         ("gtitm.alt", "3 6 geo", "3 8 geo", "line 2: 3 nodes and 4 edges"),
         ("sndlib.txt", "( 2 3 )", "( 2 4 )", "line 10.*node 4"),
         ("zoo.gml", "id 3", "id 2", "line 5: node 2 is declared twice"),

@@ -19,6 +19,7 @@ from .text import FormatError
 from .zoo import Record, assemble
 
 _NAMESPACE = "http://www.gexf.net/1.2draft"
+_DECLARED = "declared "  # Keeps titles such as `key` apart from the names that networkx uses.
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 
@@ -44,10 +45,17 @@ def read_gexf(text: str) -> Draft:
     for index, values in read.nodes(data=True):
         if values:  # The others are only the ends of edges.
             position = values.get("viz", {}).get("position", {})
-            nodes[int(index)].attributes = read.graph.get("node_default", {}) | position | values
+            nodes[int(index)].attributes = _titled(
+                read.graph.get("node_default", {}) | position | values
+            )
     for _, _, values in read.edges(data=True):
-        edges[int(values["id"])].attributes = read.graph["edge_default"] | values
+        edges[int(values["id"])].attributes = _titled(read.graph["edge_default"] | values)
     return assemble(nodes, edges, read.name)
+
+
+def _titled(values: dict[str, Any]) -> dict[str, Any]:
+    given = ((name, value) for name, value in values.items() if value is not None)
+    return {name.removeprefix(_DECLARED): value for name, value in given}
 
 
 def _collect(parent: Element, found: dict[str, list[Element]]) -> None:
@@ -69,7 +77,8 @@ def _read_with_networkx(graph: Element, found: dict[str, list[Element]]) -> Any:
         declared.attrib = {"class": declared.get("class", "")}
         # networkx types a column by its first value, and then cannot read 2.5 below a 2.
         for attribute in declared:
-            attribute.set("type", "string")
+            title = attribute.get("title", attribute.get("id", ""))
+            attribute.attrib.update(type="string", title=_DECLARED + title)
         if declared.get("class") in found:
             plain.append(declared)
     for kind, elements in found.items():

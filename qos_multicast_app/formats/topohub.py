@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..units import parse_number
@@ -25,12 +26,14 @@ def gather_positions(nodes: Sequence[dict[str, Any]]) -> None:
 def read_geography(draft: Draft, nodes: Sequence[Any], links: Sequence[Any]) -> None:
     """Complete the draft from the file's own entries, which are in the order of its own."""
     placed = False
-    for (node, data), entry in zip(draft.nodes.items(), nodes, strict=False):
+    for data, entry in zip(draft.nodes.values(), nodes, strict=False):
         position = entry.get("pos") if isinstance(entry, dict) else None
-        if isinstance(position, list) and len(position) == 2 and not {"x", "latitude"} & {*data}:
-            data["x"], data["y"] = (coordinate(f"node {node!r}: pos", at) for at in position)
-            placed = True
-    if not has_distances(links):
+        if isinstance(position, list) and not {"x", "latitude"} & {*data}:
+            # Other programs keep anything under this name, so what is no point is left alone.
+            with suppress(ValueError):
+                data["x"], data["y"] = (coordinate("pos", at) for at in position)
+                placed = True
+    if not placed or not has_distances(links):
         return
     lengths = {}
     for index, ((tail, head, _), entry) in enumerate(zip(draft.links, links, strict=True)):
@@ -39,7 +42,7 @@ def read_geography(draft: Draft, nodes: Sequence[Any], links: Sequence[Any]) -> 
                 lengths[index] = parse_number(entry["dist"])
             except ValueError as error:
                 raise ValueError(f"the link from {tail!r} to {head!r}: dist {error}") from None
-    if placed and fits_the_globe(draft) and not _measured_on_a_plane(draft, lengths):
+    if fits_the_globe(draft) and not _measured_on_a_plane(draft, lengths):
         move_to_the_globe(draft)
     for name, km_per_unit, how in (
         ("cost", 1.0, "their dist as their cost"),

@@ -167,3 +167,16 @@ def test_gexf_keeps_places_mixed_directions_and_edges_that_share_an_id(load):
 def test_an_attribute_that_may_be_meant_as_a_value_is_reported(load):
     graph = load("net.gml", "graph [ node [ id 1 ] edge [ source 1 target 1 delay_us 5 id 0 ] ]")
     assert "these link attributes are not used: delay_us" in graph.graph["assumed"]
+
+
+def test_another_meaning_of_pos_and_dist_is_left_alone(load):
+    written = nx.Graph([(1, 2, {"dist": "normal"})])
+    written.add_node(1, pos=[None, None])
+    graph = load("net.json", json.dumps(nx.node_link_data(written, edges="links")))
+    assert (graph.nodes[1], graph.edges[1, 2]) == ({"dpid": 1}, {"cost": 1})
+
+
+@pytest.mark.parametrize("title", ['title="key"', ""])
+def test_any_gexf_attribute_may_stand_beside_the_weight(load, title):
+    graph = load("net.gexf", sample("gephi.gexf").replace('title="bandwidth"', title))
+    assert values(graph, "cost") == [2.5, 1200, 4]

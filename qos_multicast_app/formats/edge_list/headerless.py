@@ -9,8 +9,8 @@ from ..text import FormatError
 from .rows import Layout, Row, Table, first_rows, is_number, split_rows
 
 _ADD_A_HEADER = "begin with a header such as source,target,cost,delay,capacity"
-# The syntax of another format: a bracket, an arrow, a key, a comment, or numbers side by side.
-_NOT_A_NAME = re.compile(r"[{}<>=\n]|^[%*#\[]|^//|:$|^[\W_]+$|^[\d.]+(?:[\s,;|]+[\d.]+)+$")
+# The syntax of another format or delimiter: a bracket, arrow, key, comment or row of numbers.
+_NOT_A_NAME = re.compile(r"[{}<>=;|\t\n]|^[%*#\[]|^//|:$|^[\W_]+$|(?:^|\s)\d[\d.]*[\s,]+\d[\d.]*$")
 _HEADING_WORD = re.compile(
     r"node|vertex|router|switch|site|city|host|device|end|from|source|src|origin|target|dest|dst"
     r"|^to\b|id$",
@@ -51,6 +51,8 @@ def _delimiter(text: str) -> str:
     for delimiter in ";\t| ," if decimal_commas else ";\t|, ":
         rows = first_rows(text, delimiter, _SAMPLE_ROWS)
         cells = rows[0][1] if rows else []
+        if delimiter == " " and len(cells) == 2 and "," in "".join(cells):
+            continue  # These are columns that commas part, with a space in a name.
         if len(cells) == 2 or (len(cells) == 3 and re.match(r"[-+.\d]", cells[2])):
             # Tabs and spaces may take turns.
             mixed = delimiter == "\t" and any(len(cells) == 1 for _, cells in rows)

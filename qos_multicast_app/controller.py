@@ -14,7 +14,7 @@ class QosMulticast(adapter.App):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        adapter.mend_tls()
+        adapter.prepare_framework()
         try:
             self._process = Process()
         except (ValueError, OSError) as error:
@@ -24,7 +24,6 @@ class QosMulticast(adapter.App):
 
     def start(self) -> None:
         super().start()
-        adapter.deliver_messages(self._received)
         self._running = [adapter.spawn(thread) for thread in self._process.threads]
 
     def stop(self) -> None:
@@ -34,14 +33,9 @@ class QosMulticast(adapter.App):
 
     @adapter.on_state_change
     def _state_changed(self, event: Any) -> None:
-        datapath = event.datapath
+        datapath, loop = event.datapath, self._process.loop
         if event.state == adapter.MAIN:
-            wire = self._wires[datapath] = adapter.DatapathWire(datapath)
-            self._process.loop.connected(datapath.id, wire)
+            wire = self._wires[datapath] = adapter.DatapathWire(datapath, loop.received)
+            loop.connected(wire)
         elif datapath in self._wires:
-            self._process.loop.disconnected(datapath.id, self._wires.pop(datapath))
-
-    def _received(self, message: Any) -> None:
-        datapath = message.datapath
-        if datapath in self._wires:
-            self._process.loop.received(datapath.id, self._wires[datapath], message)
+            loop.disconnected(self._wires.pop(datapath))

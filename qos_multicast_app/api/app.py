@@ -5,13 +5,13 @@ import json
 from flask import Response
 from flask_openapi3.models.info import Info
 from flask_openapi3.openapi import OpenAPI
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from werkzeug.exceptions import HTTPException
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.feed import add_event_route
-from qos_multicast_app.api.gauges import StateCollector
+from qos_multicast_app.api.gauges import Gauges
 from qos_multicast_app.api.guards import check_request
+from qos_multicast_app.api.listing import reply_text
 from qos_multicast_app.api.page import page
 from qos_multicast_app.api.reads import add_read_routes
 from qos_multicast_app.api.replies import PREFIX, invalid, refused
@@ -35,9 +35,7 @@ def create_app(service: Service) -> OpenAPI:
     add_read_routes(app, service)
     add_write_routes(app, service)
     add_event_route(app, service.events)
-    registry = CollectorRegistry()
-    registry.register(StateCollector(service))
-    ProcessCollector(registry=registry)
+    gauges = Gauges(service)
 
     @app.before_request
     def guard() -> None:
@@ -51,6 +49,6 @@ def create_app(service: Service) -> OpenAPI:
 
     @app.get("/metrics", doc_ui=False)
     def metrics() -> Response:
-        return Response(generate_latest(registry), mimetype="text/plain; version=0.0.4")
+        return reply_text(gauges.exposition(), "text/plain; version=0.0.4")
 
     return app

@@ -1,81 +1,113 @@
-"""Trees as DOT and GraphML. Each tree has nodes of its own, so several fit in one file."""
+"""Trees as DOT and GraphML, piece by piece. Each has nodes of its own, so many fit in a file."""
 
-import io
-from collections.abc import Iterable, Mapping
-from typing import Any
-
-import networkx as nx
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+from xml.sax.saxutils import escape
 
 from qos_multicast_app.api.models import Tree
 from qos_multicast_app.units import format_rate
 
 MEDIA_TYPES = {"dot": "text/vnd.graphviz", "graphml": "application/graphml+xml"}
+_GRAPHML_KEYS = {
+    **dict.fromkeys(("kind", "label", "group", "source", "dpid"), ("node", "string")),
+    **dict.fromkeys(("state", "reason"), ("node", "string")),
+    "vlan": ("node", "long"),
+    "rate": ("edge", "double"),
+    "protected": ("edge", "boolean"),
+}
 
 
-def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> str:
-    graphs = (_graph(tree, names, f"t{number}") for number, tree in enumerate(trees))
+class _Part(NamedTuple):
+    """A node, or with a `target` an edge."""
+
+    name: str
+    target: str | None
+    facts: dict[str, Any]
+
+
+def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> Iterator[str]:
     if form == "dot":
-        return "digraph trees {\n" + "".join(map(_dot_cluster, graphs)) + "}\n"
-    whole: nx.DiGraph[str] = nx.DiGraph()
-    for graph in graphs:
-        whole.update(graph)
-    whole.graph.clear()
-    document = io.BytesIO()
-    nx.write_graphml_xml(whole, document, named_key_ids=True)
-    return document.getvalue().decode()
+        yield "digraph trees {\n"
+        for number, tree in enumerate(trees):
+            title = f"{tree.group} from {tree.source or 'no source yet'}"
+            title += f" on VLAN {tree.vlan}" if tree.vlan else ""
+            yield f"  subgraph cluster_t{number} {{\n    label={_quoted(title)};\n"
+            yield from map(_as_dot, _parts(tree, names, f"t{number}"))
+            yield "  }\n"
+        yield "}\n"
+        return
+    yield "<?xml version='1.0' encoding='utf-8'?>\n"
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for key, (owner, kind) in _GRAPHML_KEYS.items():
+        yield f'  <key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n'
+    yield '  <graph edgedefault="directed">\n'
+    for number, tree in enumerate(trees):
+        yield from map(_as_graphml, _parts(tree, names, f"t{number}"))
+    yield "  </graph>\n</graphml>\n"
 
 
-def _graph(tree: Tree, names: Mapping[int, str | None], prefix: str) -> "nx.DiGraph[str]":
-    title = f"{tree.group} from {tree.source or 'no source yet'}"
-    graph: nx.DiGraph[str] = nx.DiGraph(
-        id=prefix, label=title + (f" on VLAN {tree.vlan}" if tree.vlan else "")
-    )
+def _parts(tree: Tree, names: Mapping[int, str | None], prefix: str) -> Iterator[_Part]:
+    switches = set()
 
-    def node(key: str, label: str, **facts: object) -> str:
+    def node(key: str, label: str, **facts: object) -> _Part:
         facts |= {"label": label, "group": tree.group, "source": tree.source, "vlan": tree.vlan}
-        graph.add_node(f"{prefix}:{key}", **_plain(facts))
-        return f"{prefix}:{key}"
+        return _Part(f"{prefix}:{key}", None, facts)
 
-    def switch(dpid: int) -> str:
-        # As text, since GraphML's integers are signed.
-        return node(f"s{dpid}", names.get(dpid) or str(dpid), kind="switch", dpid=str(dpid))
+    def edge(start: str, end: str, **facts: object) -> _Part:
+        return _Part(f"{prefix}:{start}", f"{prefix}:{end}", facts)
+
+    def new_switches(*dpids: int) -> Iterator[_Part]:
+        for dpid in dpids:
+            if dpid not in switches:
+                switches.add(dpid)
+                # As text, since GraphML's integers are signed.
+                yield node(f"s{dpid}", names.get(dpid) or str(dpid), kind="switch", dpid=str(dpid))
 
     if tree.source and tree.root is not None:
-        graph.add_edge(node("source", tree.source, kind="source"), switch(tree.root))
+        yield node("source", tree.source, kind="source")
+        yield from new_switches(tree.root)
+        yield edge("source", f"s{tree.root}")
     for branch in tree.branches:
-        ends = switch(branch.src), switch(branch.dst)
-        graph.add_edge(*ends, rate=branch.rate, protected=branch.protected)
-    for number, receiver in enumerate(tree.receivers):
-        facts = receiver.model_dump(include={"state", "reason"})
-        leaf = node(f"r{number}", receiver.host, kind="receiver", **facts)
-        if receiver.dpid is not None and receiver.granted_rate:
-            graph.add_edge(switch(receiver.dpid), leaf, rate=receiver.granted_rate)
-    return graph
+        yield from new_switches(branch.src, branch.dst)
+        yield edge(f"s{branch.src}", f"s{branch.dst}", rate=branch.rate, protected=branch.protected)
+    for number, each in enumerate(tree.receivers):
+        yield node(f"r{number}", each.host, kind="receiver", state=each.state, reason=each.reason)
+        if each.dpid is not None and each.granted_rate:
+            yield from new_switches(each.dpid)
+            yield edge(f"s{each.dpid}", f"r{number}", rate=each.granted_rate)
 
 
 def _printable(text: str) -> str:
-    return "".join(filter(str.isprintable, text))
-
-
-def _plain(facts: dict[str, Any]) -> dict[str, Any]:
-    """XML has no null and no control characters."""
-    given = {key: value for key, value in facts.items() if value is not None}
-    return given | {key: _printable(text) for key, text in given.items() if isinstance(text, str)}
+    """XML has no control characters."""
+    return text if text.isprintable() else "".join(filter(str.isprintable, text))
 
 
 def _quoted(text: str) -> str:
     return '"' + _printable(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _dot_cluster(graph: "nx.DiGraph[str]") -> str:
-    lines = [f"label={_quoted(graph.graph['label'])}"]
-    for name, facts in graph.nodes(data=True):
-        label = facts["label"] + (f" ({facts['state']})" if "state" in facts else "")
-        shape = "box" if facts["kind"] == "switch" else "ellipse"
-        lines.append(f'"{name}" [label={_quoted(label)}, shape={shape}]')
-    for parent, child, facts in graph.edges(data=True):
+def _as_dot(part: _Part) -> str:
+    name, target, facts = part
+    if target:
         label = format_rate(facts["rate"]) if "rate" in facts else ""
         style = "bold" if facts.get("protected") else "solid"
-        lines.append(f'"{parent}" -> "{child}" [label="{label}", style={style}]')
-    body = "".join(f"    {line};\n" for line in lines)
-    return f"  subgraph cluster_{graph.graph['id']} {{\n{body}  }}\n"
+        return f'    "{name}" -> "{target}" [label="{label}", style={style}];\n'
+    label = facts["label"] + (f" ({facts['state']})" if "state" in facts else "")
+    shape = "box" if facts["kind"] == "switch" else "ellipse"
+    return f'    "{name}" [label={_quoted(label)}, shape={shape}];\n'
+
+
+def _as_graphml(part: _Part) -> str:
+    name, target, facts = part
+    data = "".join(
+        f'<data key="{key}">{_xml_text(value)}</data>'
+        for key, value in facts.items()
+        if value is not None
+    )
+    if target:
+        return f'    <edge source="{name}" target="{target}">{data}</edge>\n'
+    return f'    <node id="{name}">{data}</node>\n'
+
+
+def _xml_text(value: object) -> str:
+    return escape(_printable(value)) if isinstance(value, str) else str(value).lower()

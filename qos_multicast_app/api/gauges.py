@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from copy import copy
 from itertools import chain
 
+from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -17,15 +19,32 @@ _LINK_FIGURES = {
     "backup_reserved": "What is booked for backups",
     "measured": "What each link direction carries",
 }
+_SAMPLES_AT_ONCE = 200
 
 
-class StateCollector(Collector):
+class _Slice(Collector):
+    """Some of a metric's samples."""
+
+    def __init__(self, metric: Metric, start: int) -> None:
+        self._metric = copy(metric)
+        self._metric.samples = metric.samples[start : start + _SAMPLES_AT_ONCE]
+
+    def collect(self) -> list[Metric]:
+        return [self._metric]
+
+
+class Gauges:
     def __init__(self, service: Service) -> None:
         self._service = service
+        self._process = ProcessCollector(registry=None)
 
-    def collect(self) -> Iterator[Metric]:
-        reported = self._service.metrics.registry.collect()
-        return paced(chain(reported, self._role(), self._network(), self._streams()))
+    def exposition(self) -> Iterator[str]:
+        """Prometheus's text, in pieces that are quick to make."""
+        reported = chain(self._service.metrics.registry.collect(), self._process.collect())
+        for metric in chain(reported, self._role(), self._network(), self._streams()):
+            for start in range(0, len(metric.samples) or 1, _SAMPLES_AT_ONCE):
+                text = generate_latest(_Slice(metric, start)).decode()
+                yield text.split("\n", 2)[2] if start else text  # HELP and TYPE stand once.
 
     def _role(self) -> Iterator[Metric]:
         health = self._service.health()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 from flask import Response
@@ -11,28 +11,77 @@ from pydantic import BaseModel
 from qos_multicast_app.api.queries import Paging
 
 _Item = TypeVar("_Item")
-_SHORTEST_TURN, _LONGEST_TURN = 0.005, 0.05
+_SHORTEST_TURN, _LONGEST_TURN = 0.003, 0.008
+_LONG_LIST, _BLOCK_CHARACTERS = 100, 2**16
+
+
+class _Turn:
+    """Shared by all lists, since one may be built inside another, and many at once."""
+
+    ends = 0.0
 
 
 def paced(items: Iterable[_Item]) -> Iterator[_Item]:
     """Take turns with the other green threads: as long as theirs, so that neither side starves."""
-    turn_ends = time.monotonic() + _SHORTEST_TURN
     for item in items:
         yield item
-        if (paused := time.monotonic()) > turn_ends:
+        if (paused := time.monotonic()) > _Turn.ends:
             time.sleep(0)
             now = time.monotonic()
-            turn_ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
+            _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
 
 
 def one_page(items: Iterable[_Item], paging: Paging) -> Iterator[_Item]:
     return islice(items, paging.offset, paging.limit and paging.offset + paging.limit)
 
 
+def reply_text(pieces: Iterable[str], mimetype: str) -> Response:
+    blocks, block, size = [], [], 0
+    for piece in paced(pieces):
+        block.append(piece)
+        if (size := size + len(piece)) > _BLOCK_CHARACTERS:
+            blocks.append("".join(block).encode())
+            block, size = [], 0
+    blocks.append("".join(block).encode())
+    length = {"Content-Length": str(sum(map(len, blocks)))}
+    return Response(paced(blocks), mimetype=mimetype, headers=length)
+
+
+def reply_large(body: BaseModel) -> Response:
+    return reply_text(_as_json(body), "application/json")
+
+
 def reply_page(name: str, items: Iterable[BaseModel], paging: Paging) -> Response:
     """Each item becomes text at once, so that only one is in memory as objects."""
-    rest = iter(items)
-    texts = [item.model_dump_json() for item in one_page(rest, paging)]
-    following = "null" if next(rest, None) is None else paging.offset + len(texts)
-    body = f'{{"{name}":[{",".join(texts)}],"next_offset":{following}}}'
-    return Response(body, mimetype="application/json")
+
+    def pieces() -> Iterator[str]:
+        rest = iter(items)
+        yield f'{{"{name}":'
+        yield from _as_array(one_page(rest, paging))
+        is_last = paging.limit is None or next(rest, None) is None
+        yield f',"next_offset":{"null" if is_last else paging.offset + (paging.limit or 0)}}}'
+
+    return reply_text(pieces(), "application/json")
+
+
+def _as_array(items: Iterable[BaseModel]) -> Iterator[str]:
+    yield "["
+    for number, item in enumerate(items):
+        yield from chain("," * bool(number), _as_json(item))
+    yield "]"
+
+
+def _as_json(model: BaseModel) -> Iterator[str]:
+    long = {
+        name: value
+        for name, value in vars(model).items()
+        if type(value) is list and len(value) > _LONG_LIST and isinstance(value[0], BaseModel)
+    }
+    if not long:
+        yield model.model_dump_json()
+        return
+    rest = model.model_dump_json(exclude=set(long))[1:-1]
+    for number, (name, items) in enumerate(long.items()):
+        yield f'{"," if number else "{"}"{name}":'
+        yield from _as_array(items)
+    yield f",{rest}}}" if rest else "}"

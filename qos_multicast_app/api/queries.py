@@ -78,15 +78,12 @@ class TreeQuery(StreamQuery):
     format: Literal["json", "dot", "graphml"] = "json"
 
     def narrow(self, tree: Tree) -> Tree | None:
-        """Return the tree with only the receivers asked for, or None if nothing matches."""
+        """Return the tree with only the receivers in that state, or None if nothing matches."""
         if not self._names(tree):
             return None
-        if not self.host and not self.state:
+        if not self.state:
             return tree
-        host = self.host and str(self.host)
-        kept = [
-            r for r in tree.receivers if host in (None, r.host) and self.state in (None, r.state)
-        ]
+        kept = [receiver for receiver in tree.receivers if receiver.state == self.state]
         return tree.model_copy(update={"receivers": kept}) if kept else None
 
 

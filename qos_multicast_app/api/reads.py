@@ -7,7 +7,7 @@ from flask_openapi3.openapi import OpenAPI
 
 from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.drawings import MEDIA_TYPES, draw
-from qos_multicast_app.api.listing import one_page, paced, reply_page
+from qos_multicast_app.api.listing import one_page, paced, reply_large, reply_page, reply_text
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import Channel
@@ -21,12 +21,13 @@ def _trees_in_any_format() -> dict[str, Any]:
 
 
 def _reply_trees(service: Service, group: str | None, query: queries.TreeQuery) -> Response:
-    found = filter(None, map(query.narrow, paced(service.trees(group))))
+    found = filter(
+        None, map(query.narrow, service.trees(group, str(query.host) if query.host else None))
+    )
     if query.format == "json":
         return reply_page("trees", found, query)
-    names = {switch.dpid: switch.name for switch in service.topology().switches}
-    text = draw(one_page(found, query), names, query.format)
-    return Response(text, mimetype=MEDIA_TYPES[query.format])
+    names = {switch.dpid: switch.name for switch in service.config.switches}
+    return reply_text(draw(one_page(found, query), names, query.format), MEDIA_TYPES[query.format])
 
 
 def add_read_routes(app: OpenAPI, service: Service) -> None:
@@ -51,7 +52,7 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
                 links=[link for link in found.links if query.dpid in (link.src, link.dst)],
                 hosts=[host for host in found.hosts if host.dpid == query.dpid],
             )
-        return reply(found)
+        return reply_large(found)
 
     @app.get(f"{PREFIX}/streams", responses={200: models.Streams})
     def streams(query: queries.StreamQuery) -> Response:
@@ -72,12 +73,12 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/trees/<group>/rules", responses={200: models.Rules})
     def rules(path: queries.GroupPath) -> Response:
         """The flows, groups and meters that each switch holds for a group"""
-        return reply(models.Rules(switches=list(paced(service.rules(str(path.group))))))
+        return reply_large(models.Rules(switches=list(paced(service.rules(str(path.group))))))
 
     @app.get(f"{PREFIX}/channels", responses={200: models.Channels})
     def channels(query: queries.Paging) -> Response:
         """The channels in force"""
-        return reply_page("channels", paced(service.config.channels), query)
+        return reply_page("channels", service.config.channels, query)
 
     @app.get(f"{PREFIX}/channels/<group>", responses={200: Channel})
     def channel(path: queries.GroupPath) -> Response:
@@ -91,4 +92,4 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/link-overrides", responses={200: models.LinkOverrides})
     def link_overrides(query: queries.Paging) -> Response:
         """The link overrides in force"""
-        return reply_page("links", paced(service.config.links), query)
+        return reply_page("links", service.config.links, query)

@@ -25,10 +25,11 @@ class Service(Protocol):
 
     def topology(self) -> Topology: ...
 
-    def trees(self, group: str | None) -> Iterable[Tree]:
+    def trees(self, group: str | None, host: str | None = None) -> Iterable[Tree]:
         """Yield the trees of one group, or of all, in a stable order.
 
-        Other green threads run between two trees, so streams may come and go meanwhile.
+        With `host`, only the trees that have that receiver, and of their receivers only that one.
+        Other green threads run meanwhile, so streams and receivers may come and go.
         """
 
     def streams(self) -> Iterable[Stream]:

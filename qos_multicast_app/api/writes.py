@@ -1,14 +1,16 @@
 """Routes that change what is stored: subscriptions, channels and link overrides."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from flask import Response, abort
+from flask import Response, abort, request
 from flask_openapi3.openapi import OpenAPI
 
 from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_record
+from qos_multicast_app.api.listing import reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import Channel, LinkOverride, Subscription
@@ -51,15 +53,20 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
 
     @app.put(
         receiver,
-        responses={200: models.Trees},
+        responses={200: models.Trees, 204: None},
         openapi_extensions=body_schema(Subscription),
     )
     def join(path: queries.ReceiverPath) -> Response:
-        """Join a group, or change a subscription"""
+        """Join a group, or change a subscription
+
+        With the header `Prefer: return=minimal` the answer is 204, and no tree is built for it.
+        """
         subscription = read_record(Subscription, path)
         with writing():
             service.subscribe(subscription)
-        return reply(models.Trees(trees=list(service.trees(subscription.group))))
+        if "return=minimal" in re.split(r"[\s,;]+", request.headers.get("Prefer", "").lower()):
+            return Response(status=204, headers={"Preference-Applied": "return=minimal"})
+        return reply_page("trees", service.trees(subscription.group), queries.Paging())
 
     @app.post(
         f"{receiver}/dry-run",

@@ -34,7 +34,9 @@ def _request(url: str, method: str, *path: str, body: Any = None, **query: objec
 
     url = url if "://" in url else f"http://{url}"
     token = os.environ.get("QOS_MULTICAST_TOKEN", "").strip()
-    headers = {"Authorization": f"Bearer {token}".encode()} if token else {}
+    headers = {"Prefer": b"return=minimal"}
+    if token:
+        headers["Authorization"] = f"Bearer {token}".encode()
     address = "/".join([url.rstrip("/"), "api/v1", *(quote(part, safe="") for part in path)])
     try:
         response = requests.request(
@@ -241,7 +243,7 @@ def join(
     if dry_run:
         _show_verdicts(_call(url, "POST", *path, "dry-run", body=body | place), as_json)
         return
-    _call(url, "PUT", *path, body=body | place)
+    _request(url, "PUT", *path, body=body | place)
     deadline = time.monotonic() + _CONFIRMATION_SECONDS
     while True:
         found = _receptions(url, group, host)

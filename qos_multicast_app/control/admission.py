@@ -1,139 +1,199 @@
-"""Keeps the viewers that a tree still serves, and grafts or refuses the others."""
+"""Decides the demands at some ports: keeps what still holds, and grafts or refuses the rest."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from itertools import accumulate
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 
 from qos_multicast_app.config import Channel
 from qos_multicast_app.units import format_rate
 
-from .paths import TOLERANCE_MS, Reach, Room, Sapling, path_to, search
-from .plans import Demand, Grant, Plan, Refusal, Viewer, pruned
-from .topology import End, Link, Topology
+from .grafting import cheapest_graft
+from .paths import TOLERANCE_MS, Reach, Room, path_to, search
+from .plans import Demand, Grant, Plan, Refusal, layer_totals, layers_of, path_in
+from .topology import End, Hop, Link, Topology
+from .tree_builder import TreeBuilder
 
 
-@dataclass
+@dataclass(slots=True)
 class Request:
     """One stream's wishes, and what stands in their way."""
 
     root: End
     channel: Channel | None
-    demands: Mapping[Viewer, Demand]
-    room: Room
-    # Ends on which the stream must fit `room` afresh; elsewhere it may keep what it has.
-    evicted: Collection[End] = ()
+    demands: Mapping[End, Collection[Demand]]
+    ports: Iterable[End]  # Those to decide.
+    room: Room  # What the stream may send from an end, counting what it has there.
     # Switches whose rules must not grow, each with the reason.
-    frozen: Mapping[int, Refusal] = field(default_factory=dict)
-    # Verdicts that still hold, and so need no new search.
-    standing: Mapping[Viewer, Refusal] = field(default_factory=dict)
-    # Viewers who were watching until a failure. They choose first.
-    displaced: Collection[Viewer] = ()
+    frozen: Mapping[int, Refusal]
+    watched: Plan  # What receivers have been getting.
+    # Check the whole tree against the network, and decide every port that it fails.
+    review: bool = False
+    only_displaced: bool = False
 
 
-def admit(
-    topology: Topology, current: Plan, request: Request
-) -> tuple[Plan, dict[Viewer, Refusal]]:
-    """Return the next plan, and the reason for each viewer who is degraded or refused."""
-    return _Admission(topology, current, request).run()
+def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
+    return _Admission(topology, base, request).run()
 
 
 class _Admission:
-    def __init__(self, topology: Topology, current: Plan, request: Request) -> None:
-        self._topology, self._current, self._request = topology, current, request
-        self._tree = Sapling(topology, request.root[0], self._room)
-        self._grants: dict[Viewer, Grant] = {}
+    def __init__(self, topology: Topology, base: Plan, request: Request) -> None:
+        self._topology, self._base, self._request = topology, base, request
+        self._tree = TreeBuilder(topology, base, request.root, request.channel)
+        self._room = request.room
+        self._grants: dict[End, dict[Demand, Grant]] = {}
+        self._ceilings: dict[End, float] = {}  # Of ports whose path no longer carries their rate.
         self._fastest: dict[int, dict[int, Reach]] = {}
-        self._verdicts: dict[tuple[int, int, float], Refusal] = {}
+        self._obstacles: dict[tuple[int, int, float, bool], Refusal] = {}
 
-    def run(self) -> tuple[Plan, dict[Viewer, Refusal]]:
-        request, refusals = self._request, {}
-        wanting = self._keep()
-        watching = {*request.displaced, *self._current.grants}
-        wanting.sort(key=lambda viewer: (viewer not in watching, -request.demands[viewer].rate))
-        for viewer in wanting:
-            if refusal := request.standing.get(viewer) or self._serve(viewer):
-                refusals[viewer] = refusal
-        parents = pruned(self._tree.parents, self._grants)
-        return Plan(request.root, request.channel, parents, self._grants), refusals
+    def run(self) -> TreeBuilder:
+        base, request = self._base, self._request
+        ports = dict.fromkeys(request.ports)
+        if base.root != request.root:
+            self._ceilings = dict.fromkeys(base.ports(), 0)
+        elif request.review:
+            self._review()
+        if base.channel is not request.channel and base.channel != request.channel:
+            ports.update(dict.fromkeys(base.ports()))
+        ports.update(dict.fromkeys(self._ceilings))
+        wanting = [(end, demand) for end in ports for demand in self._keep(end)]
+        for end, grants in self._grants.items():
+            self._tree.set_grants(end, grants)
+        if request.review and self._topology.absent:
+            self._leave_lost_switches()
+        # Those who were watching choose first.
+        wanting.sort(key=lambda each: (not self._grants[each[0]][each[1]].lost, -each[1].rate))
+        for end, demand in wanting:
+            self._serve(end, demand)
+        return self._tree
 
-    def _room(self, end: End) -> float:
-        held = 0 if end in self._request.evicted else self._current.loads.get(end, 0)
-        return held if end[0] in self._request.frozen else max(held, self._request.room(end))
-
-    def _keep(self) -> list[Viewer]:
-        """Carry over the grants that still hold, and return the viewers who want more."""
-        current, request = self._current, self._request
-        delays = current.delays(self._topology) if current.root == request.root else {}
-        self._tree.parents = {d: hop for d, hop in current.parents.items() if d in delays}
-        acceptable: dict[Demand, list[int]] = {}
-        wanting = []
-        for viewer, demand in request.demands.items():
-            if demand not in acceptable:
-                acceptable[demand] = demand.acceptable_rates(request.channel)
-            rates, old = acceptable[demand], current.grants.get(viewer)
-            rate = min(old.rate, rates[0]) if old and rates else 0
-            # A plain viewer who asks for more keeps its old rate until the new one fits.
-            usable = rate in rates or (rate and not (request.channel and request.channel.layers))
-            if old and usable and self._holds(old.end, rate, demand, delays):
-                self._grant(viewer, Grant(old.end, rate, demand))
-                if rate == rates[0]:
+    def _review(self) -> None:
+        """Find the ports that the tree has stopped serving as promised."""
+        links, reached = self._topology.links, {self._request.root[0]: (0.0, math.inf)}
+        for dpid, node in self._base.descend():
+            delay, ceiling = reached[dpid]
+            for port, need in node.needs.items():
+                end = (dpid, port)
+                link, most = links.get(end), min(ceiling, self._room(end))
+                if need.child is None:
+                    if link or end not in self._topology.bandwidth:
+                        self._ceilings[end] = 0
+                    elif most < need.rate or delay > need.deadline + TOLERANCE_MS:
+                        self._ceilings[end] = most
                     continue
-            wanting.append(viewer)
+                child = self._base.nodes[need.child]
+                if link is None or link.hop != child.parent:
+                    reached[need.child] = (delay, 0)
+                    continue
+                reached[need.child] = (delay + link.delay, most)
+                if need.deadline != child.total.deadline - link.delay:
+                    self._tree.pass_up(need.child)
+
+    def _keep(self, end: End) -> list[Demand]:
+        """Carry over what a port's demands already have, and return those that want more."""
+        request, old = self._request, self._base.grants_at(end)
+        demands, grants, wanting = request.demands.get(end, ()), {}, []
+        # A receiver that changes its demand keeps its rate until the new one fits.
+        inherited = max([grant.rate for d, grant in old.items() if d not in demands], default=0)
+        had = max([max(g.rate, g.lost) for g in request.watched.grants_at(end).values()], default=0)
+        for demand in demands:
+            rates = demand.acceptable_rates(request.channel)
+            held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
+            if held and not self._holds(end, demand, held, rates, demand in old):
+                held = 0
+            if rates and held == rates[0]:
+                grants[demand] = Grant(held)
+                continue
+            lost = next((rate for rate in rates if held < rate <= had), 0)
+            grants[demand] = Grant(held, old[demand].refusal if demand in old else None, lost)
+            if lost or not request.only_displaced:
+                wanting.append(demand)
+        self._grants[end] = grants
         return wanting
 
-    def _holds(self, end: End, rate: int, demand: Demand, delays: Mapping[int, float]) -> bool:
-        if end[0] not in delays or end not in self._topology.bandwidth:
+    def _holds(self, end: End, demand: Demand, rate: int, rates: list[int], known: bool) -> bool:
+        if rate > self._ceilings.get(end, math.inf):
             return False
-        if end in self._topology.links or delays[end[0]] > demand.max_delay + TOLERANCE_MS:
+        if layers_of(self._request.channel) and rate not in rates:
             return False
-        evicted = self._request.evicted
-        ends = [end, *(hop.out for hop in self._current.path(end[0]))] if evicted else []
-        return all(self._request.room(out) >= rate for out in ends if out in evicted)
+        if known and end not in self._ceilings:
+            return True
+        path = self._base.path(end[0])
+        if not all(map(self._topology.has, path)) or self._unmeters_frozen(end, demand, path):
+            return False
+        delay = sum(self._topology.links[hop.out].delay for hop in path)
+        return delay <= demand.max_delay + TOLERANCE_MS
 
-    def _grant(self, viewer: Viewer, grant: Grant) -> None:
-        self._grants[viewer] = grant
-        self._tree.serve(grant.end[0], grant.rate, grant.demand.max_delay)
+    def _leave_lost_switches(self) -> None:
+        """Feed what lies behind a lost switch by another way. Without one it stays, in hope."""
+        topology, tree = self._topology, self._tree
+        if self._request.root[0] in topology.absent:
+            return
+        for dpid, _ in self._base.descend():
+            if dpid not in tree.nodes or dpid in topology.absent:
+                continue
+            if any(topology.is_lost(hop.src) for hop in path_in(tree.nodes, dpid)):
+                rate, _, deadline, _ = tree.nodes[dpid].total
+                path = cheapest_graft(
+                    topology, tree.nodes, self._room, dpid, rate, deadline, {}, True, True
+                )
+                tree.move(path or ())
 
-    def _serve(self, viewer: Viewer) -> Refusal | None:
-        demand, channel, end = self._request.demands[viewer], self._request.channel, viewer.end
-        if end is None:
-            return Refusal("unlocated", "the host has not been seen; give its dpid and port")
+    def _serve(self, end: End, demand: Demand) -> None:
+        grants, channel = self._grants[end], self._request.channel
+        rate, _, lost = grants[demand]
+        rates, path = demand.acceptable_rates(channel), list[Hop]()
+        refusal = self._unusable(end)
+        if not rates and not refusal:
+            totals = ", ".join(map(format_rate, layer_totals(channel)))
+            refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
+        highest = lost if self._request.only_displaced else math.inf
+        for better in [] if refusal else [each for each in rates if rate < each <= highest]:
+            found = self._graft(end, demand, better, displaced=bool(lost))
+            if not isinstance(found, Refusal):
+                rate, path = better, found
+                break
+            refusal = found
+        grants[demand] = Grant(rate, refusal, lost if lost > rate else 0)
+        self._tree.set_grants(end, grants, path)
+
+    def _unusable(self, end: End) -> Refusal | None:
         if end not in self._topology.bandwidth:
             return Refusal("unreachable", f"port {end[1]} of switch {end[0]} is not up")
         if end in self._topology.links:
             return Refusal("unreachable", f"port {end[1]} of switch {end[0]} leads to a switch")
-        rates = demand.acceptable_rates(channel)
-        if channel and not rates:
-            totals = ", ".join(map(format_rate, accumulate(x.rate for x in channel.layers)))
-            return Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
-        held = self._grants[viewer].rate if viewer in self._grants else 0
-        refusal = None
-        for rate in rates:
-            if rate <= held:
-                break
-            obstacle = self._graft(end, rate, demand.max_delay)
-            if obstacle is None:
-                self._grants[viewer] = Grant(end, rate, demand)
-                break
-            refusal = obstacle
-        return refusal
+        return None
 
-    def _graft(self, end: End, rate: int, max_delay: float) -> Refusal | None:
-        dpid = end[0]
-        if end != self._request.root and self._room(end) < rate:
+    def _graft(self, end: End, demand: Demand, rate: int, displaced: bool) -> list[Hop] | Refusal:
+        dpid, max_delay, nodes = end[0], demand.max_delay, self._tree.nodes
+        if end == self._request.root:
+            return []
+        if self._room(end) < rate:
             return self._bottleneck(end, f"port {end[1]} of switch {dpid}", rate)
-        if (dpid, rate, max_delay) not in self._verdicts:
+        question = (dpid, rate, max_delay, displaced)
+        if question in self._obstacles:
+            return self._obstacles[question]
+        if dpid in nodes and nodes[dpid].total.rate >= rate and max_delay == math.inf:
+            path: list[Hop] | None = path_in(nodes, dpid)
+        else:
             least = self._least_delays(rate) if max_delay < math.inf else {}
-            if self._tree.graft(dpid, rate, max_delay, least, move=False):
-                return None
-            # Moving a branch changes the rules of every switch on the tree.
-            may_move = not any(end[0] in self._request.frozen for end in self._current.loads)
-            may_move = may_move or not all(map(self._topology.has, self._current.parents.values()))
-            if may_move and self._tree.graft(dpid, rate, max_delay, least, move=True):
-                return None
-            self._verdicts[dpid, rate, max_delay] = self._explain(dpid, rate, max_delay)
-        return self._verdicts[dpid, rate, max_delay]
+            goal = (self._topology, nodes, self._room, dpid, rate, max_delay, least)
+            path = cheapest_graft(*goal)
+            # A move is lossless only if every switch on the tree takes part.
+            if path is None and (displaced or nodes.keys().isdisjoint(self._request.frozen)):
+                path = cheapest_graft(*goal, move=True)
+        if path is None:
+            self._obstacles[question] = self._explain(dpid, rate, max_delay)
+            return self._obstacles[question]
+        return self._unmeters_frozen(end, demand, path) or path
+
+    def _unmeters_frozen(self, end: End, demand: Demand, path: list[Hop]) -> Refusal | None:
+        """Taking a meter away is growth too, though no booking rises."""
+        frozen, watched = self._request.frozen, self._request.watched.nodes
+        for dpid, port in [end, *(hop.out for hop in path)] if frozen else ():
+            need = watched[dpid].needs.get(port) if dpid in watched else None
+            if dpid in frozen and not demand.metered and (need is None or need.metered):
+                return frozen[dpid]
+        return None
 
     def _least_delays(self, rate: int) -> dict[int, Reach]:
         def extend(delay: float, link: Link) -> float:
@@ -146,11 +206,13 @@ class _Admission:
     def _explain(self, dpid: int, rate: int, max_delay: float) -> Refusal:
         root, frozen = self._request.root[0], self._request.frozen
         if reach := self._least_delays(rate).get(dpid):
+            nodes = self._tree.nodes
             if reach.distance > max_delay:
                 best = f"the best possible delay is {reach.distance:g} ms"
                 return Refusal("delay", f"{best}, above the bound of {max_delay:g} ms")
             conflict = "every path that fits would break another receiver's rate or delay bound"
-            return next(iter(frozen.values()), Refusal("conflict", conflict))
+            in_the_way = (refusal for other, refusal in frozen.items() if other in nodes)
+            return next(in_the_way, Refusal("conflict", conflict))
 
         def narrowest(width: float, link: Link) -> float:
             return max(width, -self._room(link.hop.out))
@@ -159,6 +221,8 @@ class _Admission:
         if dpid not in widest:
             return Refusal("unreachable", f"no path leads from switch {root} to switch {dpid}")
         hop = min(path_to(widest, dpid), key=lambda hop: self._room(hop.out))
+        if hop.dst in frozen and not self._room(hop.out):
+            return frozen[hop.dst]
         return self._bottleneck(hop.out, str(hop), rate)
 
     def _bottleneck(self, end: End, name: str, rate: int) -> Refusal:

@@ -7,20 +7,24 @@ from qos_multicast_app.config import Config, ReceiverRules, Subscription
 
 from .hosts import Hosts
 from .membership import Interface, Membership
-from .plans import Demand, Viewer
+from .plans import Demand
 from .topology import End
+
+Wishes = dict[End | None, Demand]
+"""One host's demand at each port where it is; at None while it has not been found."""
 
 
 class Audience:
     def __init__(self, config: Config, membership: Membership, hosts: Hosts) -> None:
         self._membership, self._hosts = membership, hosts
         self._stored: dict[tuple[str, str], Subscription] = {}
-        self._changed: set[str] = set()
+        self._changed: dict[tuple[str, str], None] = {}
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
-        self._default_rate = config.default_rate
+        self.default_rate = config.default_rate
         self.channels = {channel.group: channel for channel in config.channels}
+        self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
         self._rules = ReceiverRules(config.receivers)
         static = (
             Subscription(**rule.model_dump(exclude={"static"}))
@@ -29,7 +33,7 @@ class Audience:
         )
         self._static = {subscription.key: subscription for subscription in static}
         self._by_group: dict[str, dict[str, Subscription]] = {}
-        self._groups_of: dict[str, set[str]] = {}
+        self._groups_of: dict[str, dict[str, None]] = {}
         for key in self._static | self._stored:
             self._index(*key)
 
@@ -49,23 +53,42 @@ class Audience:
         del self._stored[group, host]
         self._index(group, host)
 
-    def host_changed(self, address: str, end: End) -> None:
-        self._changed.update(self._groups_of.get(address, ()))
-        if ":" in address:
-            self._changed.update(group for _, group in self._membership.groups_at(*end))
+    def host_changed(self, addresses: Iterable[str], end: End) -> None:
+        """A host at a port has gained or lost some of these addresses."""
+        for address in addresses:
+            groups = list(self._groups_of.get(address, ()))
+            if ":" in address:
+                groups += (group for _, group in self._membership.groups_at(*end))
+            self._changed.update(dict.fromkeys((group, address) for group in groups))
 
-    def take_changes(self) -> set[str]:
-        """Return the groups whose audience may have changed."""
-        changed, self._changed = self._changed, set()
-        return changed.union(group for _, group in self._membership.take_changes())
+    def take_changes(self) -> Iterable[tuple[str, str]]:
+        """Return each (group, host) whose wishes may have changed."""
+        changed, self._changed = self._changed, {}
+        changed.update(dict.fromkeys(self._membership.take_changes()))
+        for group, host in [each for each in changed if ":" in each[0]]:
+            for vlan in self._hosts.vlans(host):
+                changed.update(dict.fromkeys((group, name) for name in self._aliases(host, vlan)))
+        return changed
 
     def groups(self) -> set[str]:
         """Each group that someone wants."""
         return {*self._by_group, *(group for _, group in self._membership.groups())}
 
-    def vlans(self, group: str) -> set[int]:
-        subscribed = self._by_group.get(group, {}).values()
-        return {*self._membership.vlans(group), *(self.place(each)[0] for each in subscribed)}
+    def vlans(self, group: str, host: str) -> set[int]:
+        """Those on which a host may want a group."""
+        subscription = self._by_group.get(group, {}).get(host)
+        subscribed = [self.place(subscription)[0]] if subscription else []
+        return {*self._membership.vlans(group), *subscribed}
+
+    def hosts(self, group: str) -> list[str]:
+        """Every name under which someone may want a group."""
+        names: dict[str, object] = {}
+        for vlan in self._membership.vlans(group):
+            members: Iterable[str] = self._membership.hosts(vlan, group)
+            if ":" in group:
+                members = (name for host in members for name in self._aliases(host, vlan))
+            names.update(dict.fromkeys(members))
+        return list(names | self._by_group.get(group, {}))
 
     def unlocated(self, group: str | None = None) -> Iterator[Subscription]:
         for members in [self._by_group.get(group, {})] if group else self._by_group.values():
@@ -80,65 +103,66 @@ class Audience:
         seen = host and subscription.dpid in (None, host.interface.dpid)
         return vlan, host.end if host and seen else None
 
-    def demands(
-        self, vlan: int, group: str, source: str | None, trial: Subscription | None = None
-    ) -> dict[Viewer, Demand]:
-        """The viewers of one source, or of any; with `trial`, as if that were subscribed."""
-        subscribed = self._by_group.get(group, {})
-        if trial:
-            subscribed = subscribed | {trial.host: trial}
-        demands = {}
-        for listener in self._membership.listeners(vlan, group):
-            if source is None or listener.wants(source):
-                host = self._best_name(listener.host, listener.interface, group, subscribed)
-                viewer = Viewer(host, listener.interface[:2])
-                demands[viewer] = self._demand(viewer, vlan, group, subscribed.get(host))
-        for host, subscription in subscribed.items():
+    def wishes(
+        self,
+        vlan: int,
+        group: str,
+        source: str | None,
+        host: str,
+        trial: Subscription | None = None,
+    ) -> Wishes:
+        """What a host wants of one source, or of any; with `trial`, as if it had subscribed so."""
+        subscription = trial or self._by_group.get(group, {}).get(host)
+        ends: list[End | None] = []
+        for address in self._aliases(host, vlan) if ":" in group else (host,):
+            for listener in self._membership.listeners(vlan, group, address):
+                is_its = ":" not in group or self._name(address, listener.interface, group) == host
+                if is_its and (source is None or listener.wants(source)):
+                    ends.append(listener.interface[:2])
+        if subscription and (source is None or subscription.source in (None, source)):
             own_vlan, end = self.place(subscription)
-            if own_vlan == vlan and (source is None or subscription.source in (None, source)):
-                viewer = Viewer(host, end)
-                demands[viewer] = self._demand(viewer, vlan, group, subscription)
-        return demands
+            ends += [end] if own_vlan == vlan else []
+        return {end: self._demand(host, end, vlan, group, subscription) for end in ends}
 
-    def _best_name(
-        self, address: str, interface: Interface, group: str, subscribed: Iterable[str]
-    ) -> str:
+    def _aliases(self, address: str, vlan: int) -> list[str]:
+        host = self._hosts.with_address(address, vlan)
+        return [other for other in host.addresses if ":" in other] if host else [address]
+
+    def _name(self, address: str, interface: Interface, group: str) -> str:
         """MLD comes from a link-local address, but rules and subscriptions name another."""
-        host = self._hosts.with_address(address, interface.vlan) if ":" in group else None
-        if host and address not in subscribed:
+        subscribed = self._by_group.get(group, {})
+        if address not in subscribed:
             usual = self._rules.lookup(address, group, *interface)
-            for other in (other for other in host.addresses if ":" in other):
+            for other in self._aliases(address, interface.vlan):
                 wishes = self._rules.lookup(other, group, *interface)
                 if other in subscribed or (any(wishes) and wishes != usual):
                     return other
         return address
 
     def _demand(
-        self, viewer: Viewer, vlan: int, group: str, subscription: Subscription | None
+        self, host: str, end: End | None, vlan: int, group: str, subscription: Subscription | None
     ) -> Demand:
-        dpid, port = viewer.end or (None, None)
-        rate, min_rate, max_delay = self._rules.lookup(viewer.host, group, dpid, port, vlan)
+        dpid, port = end or (None, None)
+        rate, min_rate, max_delay = self._rules.lookup(host, group, dpid, port, vlan)
         if subscription:
             rate, min_rate = subscription.rate or rate, subscription.min_rate or min_rate
             max_delay = max_delay if subscription.max_delay is None else subscription.max_delay
         channel = self.channels.get(group)
         return Demand(
-            rate or (channel.full_rate if channel else self._default_rate),
+            rate or (channel.full_rate if channel else self.default_rate),
             min_rate or 0,
             math.inf if max_delay is None else max_delay,
-            metered=bool(rate or channel),
+            bool(rate or channel),
         )
 
     def _index(self, group: str, host: str) -> None:
-        self._changed.add(group)
+        self._changed[group, host] = None
         members = self._by_group.setdefault(group, {})
-        groups = self._groups_of.setdefault(host, set())
+        groups = self._groups_of.setdefault(host, {})
         if subscription := self._stored.get((group, host)) or self._static.get((group, host)):
-            members[host] = subscription
-            groups.add(group)
+            members[host], groups[group] = subscription, None
             return
-        del members[host]
-        groups.remove(group)
+        del members[host], groups[group]
         if not members:
             del self._by_group[group]
         if not groups:

@@ -34,6 +34,7 @@ class _Port:
     unanswered: int = 0
     last_sequence: int = -1
     was_link: bool = False
+    expected: bool = False
     flights: deque[float] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
 
 
@@ -54,7 +55,7 @@ class Discovery:
         """`suspect` hears of a switch that has stopped passing probes up: it may be wiped."""
         self._suspect = suspect
         self.settings = settings
-        self.frames: list[tuple[End, bytes]] = []
+        self._frames: list[tuple[int, int, bytes]] = []
         self._topology = topology
         self._observer = observer
         self._serves_hosts = serves_hosts
@@ -75,6 +76,11 @@ class Discovery:
         """How many probes or echoes may go unanswered."""
         return math.ceil(self.settings.timeout / self.settings.interval)
 
+    def take_frames(self) -> list[tuple[int, int, bytes]]:
+        """Return the probes to send, as (datapath id, port, frame)."""
+        frames, self._frames = self._frames, []
+        return frames
+
     def faces_switch(self, end: End) -> bool:
         """True also for a link that is damped or has fallen silent."""
         return end in self._ports and self._ports[end].was_link
@@ -85,25 +91,37 @@ class Discovery:
         self._probe(end, now)
 
     def port_down(self, end: End, now: float) -> None:
-        self._cut(end, "a port went down", now)
-        del self._ports[end]
+        if end in self._ports:
+            self._cut(end, "a port went down", now)
+            del self._ports[end]
         self._timers.cancel(end)
 
     def note_round_trip(self, dpid: int, seconds: float) -> None:
         self._round_trips.setdefault(dpid, deque(maxlen=_SAMPLES)).append(seconds)
 
+    def expect_link(self, end: End, now: float) -> None:
+        """Look hard for a link that rules from before a restart send by."""
+        port = self._ports.get(end)
+        if port and not port.expected:
+            port.expected, port.pause = True, _FIRST_PAUSE
+            self._timers.hasten(end, now + _FIRST_PAUSE)
+
     def tick(self, now: float) -> None:
-        for end in self._timers.take_due(now):
-            port = self._ports[end]
-            if port.far and end not in self._topology.links and not port.was_link:
-                if now - port.heard_at >= self.settings.interval / 2 and not self._mutual(end):
-                    self._observer.bad_packet("probe_one_way")
-                    port.far = None
-            elif port.far and port.unanswered >= self.patience:
-                self._cut(end, "its probes stopped arriving", now)
-            elif port.far and port.unanswered == _SUSPICIOUS_SILENCE:
-                self._suspect(port.far[0])
-            self._probe(end, now)
+        self._timers.run_due(now, lambda end: self._check(end, now))
+
+    def _check(self, end: End, now: float) -> None:
+        port, absent = self._ports[end], self._topology.absent
+        if end[0] in absent or (port.far and port.far[0] in absent):
+            port.unanswered = 0  # That is the silence of a switch, and says nothing of the link.
+        elif port.far and end not in self._topology.links and not port.was_link:
+            if now - port.heard_at >= self.settings.interval / 2 and not self._mutual(end):
+                self._observer.bad_packet("probe_one_way")
+                port.far = None
+        elif port.far and port.unanswered >= self.patience:
+            self._cut(end, "its probes stopped arriving", now)
+        elif port.far and port.unanswered == _SUSPICIOUS_SILENCE:
+            self._suspect(port.far[0])
+        self._probe(end, now)
 
     def receive(self, end: End, frame: bytes, now: float) -> None:
         """Take an LLDP frame. Raises MalformedPacket for a forged or replayed probe."""
@@ -133,6 +151,7 @@ class Discovery:
             raise MalformedPacket("probe_replay", "the link probe left or came by another link")
         ports = self._ports[origin], self._ports[end]
         settled = all(now - p.since > 2 * self.interval and not p.was_link for p in ports)
+        settled = settled and not any(port.expected for port in ports)
         if settled and (self._serves_hosts(origin) or self._serves_hosts(end)):
             raise MalformedPacket("probe_replay", "the link probe came by a host's port")
 
@@ -176,10 +195,11 @@ class Discovery:
     def _probe(self, end: End, now: float) -> None:
         port = self._ports[end]
         probe = Probe(*end, next(self._sequence), now)
-        self.frames.append((end, build_probe(probe, self._key, port.mac)))
-        longest = self.interval * (1 if port.far or port.was_link else _HOST_PORT_SLOWDOWN)
-        pause = min(port.pause, longest)
+        self._frames.append((*end, build_probe(probe, self._key, port.mac)))
+        interval, is_link = self.interval, port.far or port.was_link
+        pause = min(port.pause, interval * (1 if is_link or port.expected else _HOST_PORT_SLOWDOWN))
         # The quick first probes of a port do not use up its patience.
         port.unanswered += pause >= self.settings.interval
-        port.pause = 2 * pause if len(self._topology.links) < _PROBES_A_SECOND else longest
+        hurries = len(self._topology.links) < _PROBES_A_SECOND or (port.expected and not is_link)
+        port.pause = 2 * pause if hurries else max(2 * pause, interval)
         self._timers.set(end, now + pause)

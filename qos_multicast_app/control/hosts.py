@@ -38,6 +38,9 @@ class Hosts:
         found = self._by_address.get(address, {})
         return next(iter(found.values()), None) if vlan is None else found.get(vlan)
 
+    def vlans(self, address: str) -> list[int]:
+        return list(self._by_address.get(address, ()))
+
     def at(self, end: End) -> list[Host]:
         return list(self._by_port.get(end, ()))
 

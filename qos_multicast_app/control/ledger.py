@@ -1,12 +1,33 @@
 """What each link direction and host port has promised, across all streams."""
 
-from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from enum import Enum, auto
+from typing import NamedTuple, TypeVar
 
 from .plans import Plan, StreamKey
 from .topology import End, Hop, Topology
 
-_Key = TypeVar("_Key")
+_Outer = TypeVar("_Outer")
+_Inner = TypeVar("_Inner")
+_Value = TypeVar("_Value")
+_Backup = tuple[End, Hop]  # An end that would send more if a cable were cut.
+
+
+class Force(Enum):
+    """Who has to give way to a claim."""
+
+    NOBODY = auto()
+    BACKUPS = auto()
+    STREAMS = auto()
+
+
+class Claim(NamedTuple):
+    """Room that a stream has not booked yet, and that no lower priority may take."""
+
+    rate: int
+    priority: float
+    force: Force
 
 
 class Ledger:
@@ -14,14 +35,21 @@ class Ledger:
 
     def __init__(self, topology: Topology, headroom: float) -> None:
         self.headroom = headroom
-        self.releases = 0  # Rises whenever room appears.
         self._topology = topology
+        self._releases = 0
+        self._own_releases: Counter[StreamKey] = Counter()
         self._totals: dict[End, int] = {}
-        self._users: dict[End, dict[StreamKey, int]] = {}
-        self._loads: dict[StreamKey, Mapping[End, int]] = {}
+        self._users: dict[End, dict[StreamKey, int]] = {}  # The oldest first.
+        self._ends: dict[StreamKey, dict[End, bool]] = {}
+        self._backups: dict[End, dict[Hop, dict[StreamKey, int]]] = {}
         self._backup_totals: dict[End, dict[Hop, int]] = {}
-        self._backups: dict[StreamKey, Mapping[tuple[End, Hop], int]] = {}
-        self._claims: dict[End, dict[StreamKey, int]] = {}
+        self._detours: dict[StreamKey, dict[int, dict[_Backup, int]]] = {}
+        self._claims: dict[End, dict[StreamKey, Claim]] = {}
+        self._claimed: dict[StreamKey, Collection[End]] = {}
+
+    @property
+    def has_backups(self) -> bool:
+        return bool(self._backups)
 
     def capacity(self, end: End) -> float:
         return self._topology.bandwidth.get(end, 0) * (1 - self.headroom)
@@ -35,77 +63,142 @@ class Ledger:
     def users(self, end: End) -> Mapping[StreamKey, int]:
         return self._users.get(end, {})
 
-    def backup_users(self, end: End) -> list[StreamKey]:
-        cables = self._backup_totals.get(end, ())
-        return [key for key, own in self._backups.items() if any((end, c) in own for c in cables)]
+    def backups(self, end: End) -> Mapping[Hop, Mapping[StreamKey, int]]:
+        """For each cable, what streams would send from `end` while it is cut."""
+        return self._backups.get(end, {})
 
-    def room(self, end: End, stream: StreamKey, cut: Hop | None = None) -> float:
+    def claims(self, end: End) -> Mapping[StreamKey, Claim]:
+        return self._claims.get(end, {})
+
+    def ends(self) -> list[End]:
+        return list({**self._totals, **self._backup_totals})
+
+    def is_overbooked(self, end: End) -> bool:
+        promised = self._totals.get(end, 0)
+        if end in self._backup_totals:
+            promised += self.backup_reserved(end)
+        if end in self._claims:
+            promised += sum(c.rate for c in self._claims[end].values() if c.force != Force.NOBODY)
+        return promised > self.capacity(end)
+
+    def room(self, end: End, stream: StreamKey, priority: int, cut: Hop | None = None) -> float:
         """What `stream` may send from `end`: at all times, or just while cable `cut` is down."""
-        room = self._topology.bandwidth.get(end, 0) * (1 - self.headroom)
+        room = self.capacity(end)
         if users := self._users.get(end):
             room -= self._totals[end] - users.get(stream, 0)
-        if backups := self._backup_totals.get(end):
-            own = self._backups.get(stream, {})
-            cables = [cut] if cut else backups
-            room -= max(backups.get(cable, 0) - own.get((end, cable), 0) for cable in cables)
-        if claims := self._claims.get(end):
-            room -= sum(rate for key, rate in claims.items() if key != stream)
+        if totals := self._backup_totals.get(end):
+            backups = self._backups[end]
+            cables = [cable for cable in totals if cut in (None, cable)]
+            room -= max((totals[c] - backups[c].get(stream, 0) for c in cables), default=0)
+        for other, claim in self._claims[end].items() if end in self._claims else ():
+            if other != stream and (cut or claim.priority >= priority):
+                room -= claim.rate
         return room
 
-    def book(self, stream: StreamKey, plans: Iterable[Plan]) -> None:
-        """Hold room for plans that are in the switches together. A packet follows only one."""
-        plans = list(plans)
-        self._book_loads(stream, _highest([plan.loads for plan in plans]))
-        backups = _highest([plan.backup_loads for plan in plans])
-        for (end, cable), change in self._replace(self._backups, stream, backups):
-            _add(self._backup_totals.setdefault(end, {}), cable, change)
-            if not self._backup_totals[end]:
-                del self._backup_totals[end]
+    def tight_ends(self, ends: Iterable[End], rate: float) -> list[End]:
+        """Those on which some stream might not have room for `rate`."""
+        bandwidth, share, totals = self._topology.bandwidth, 1 - self.headroom, self._totals
+        shared = self._backup_totals.keys() | self._claims.keys()
+        return [e for e in ends if bandwidth[e] * share - totals.get(e, 0) < rate or e in shared]
 
-    def book_more(self, stream: StreamKey, loads: Mapping[End, int]) -> None:
-        self._book_loads(stream, {**self._loads.get(stream, {}), **loads})
+    def releases(self, ignoring: StreamKey | None = None) -> int:
+        """A count that rises whenever room appears, unless by that stream's own doing."""
+        return self._releases - (self._own_releases[ignoring] if ignoring else 0)
 
-    def _book_loads(self, stream: StreamKey, loads: Mapping[End, int]) -> None:
-        for end, change in self._replace(self._loads, stream, loads):
-            _add(self._totals, end, change)
-            _add(self._users.setdefault(end, {}), stream, change)
-            if not self._users[end]:
-                del self._users[end]
+    def note_release(self, stream: StreamKey | None = None) -> None:
+        self._releases += 1
+        if stream:
+            self._own_releases[stream] += 1
 
-    def claim(self, stream: StreamKey, rates: Mapping[End, int]) -> None:
-        """Keep others from the room that lower priorities are giving up for `stream`."""
-        for end in [end for end, claims in self._claims.items() if stream in claims]:
-            del self._claims[end][stream]
-            self.releases += end not in rates
-            if not self._claims[end]:
-                del self._claims[end]
-        for end, rate in rates.items():
-            self._claims.setdefault(end, {})[stream] = rate
-
-    def _replace(
+    def book(
         self,
-        table: dict[StreamKey, Mapping[_Key, int]],
         stream: StreamKey,
-        new: Mapping[_Key, int],
-    ) -> list[tuple[_Key, int]]:
-        old = table.pop(stream, {})
-        if new:
-            table[stream] = new
-        keys = {key for key, _ in old.items() ^ new.items()}
-        changes = [(key, new.get(key, 0) - old.get(key, 0)) for key in keys]
-        self.releases += any(change < 0 for _, change in changes)
-        return changes
+        plans: Sequence[Plan],
+        ends: Iterable[End],
+        switches: Iterable[int],
+        lagging: Collection[int] = (),
+    ) -> None:
+        """Hold room on `ends`, and for the detours to `switches`, for plans that are installed
+        together. A packet follows only one. Switches that are `lagging` may send what they did."""
+        own = self._ends.setdefault(stream, {})
+        for end in ends:
+            old = self._users[end].get(stream, 0) if end in self._users else 0
+            new = max([plan.load(end) for plan in plans], default=0)
+            if new > old or (new < old and end[0] not in lagging):
+                own[end] = True
+                _put(self._users, end, stream, new)
+                _set(self._totals, end, sum(self._users.get(end, {}).values()))
+                _set(own, end, new > 0)
+                if new < old:
+                    self.note_release(stream)
+        if stream in self._detours or any(p.channel and p.channel.protect for p in plans):
+            for dpid in switches:
+                self._book_detours(stream, plans, dpid)
+
+    def book_whole(
+        self, stream: StreamKey, plans: Sequence[Plan], lagging: Collection[int] = ()
+    ) -> None:
+        ends = dict.fromkeys(self._ends.get(stream, ()))
+        switches = dict.fromkeys(self._detours.get(stream, ()))
+        for plan in plans:
+            ends.update(dict.fromkeys(plan.ends()))
+            switches.update(dict.fromkeys(plan.nodes))
+        self.book(stream, plans, ends, switches, lagging)
+
+    def claim(self, stream: StreamKey, claims: Mapping[End, Claim]) -> None:
+        """Replace a stream's claims."""
+        for end in self._claimed.pop(stream, ()):
+            old = self._claims[end][stream]
+            if end not in claims:
+                _put(self._claims, end, stream, None)
+            if end not in claims or claims[end].rate < old.rate:
+                self.note_release(stream)
+        for end, claim in claims.items():
+            _put(self._claims, end, stream, claim)
+        if claims:
+            self._claimed[stream] = list(claims)
+
+    def close(self, stream: StreamKey) -> None:
+        self.book_whole(stream, [])
+        self.claim(stream, {})
+        del self._ends[stream], self._own_releases[stream]
+
+    def _book_detours(self, stream: StreamKey, plans: Sequence[Plan], dpid: int) -> None:
+        new: dict[_Backup, int] = {}
+        for node in (plan.nodes.get(dpid) for plan in plans):
+            if node and node.parent:
+                for backup in ((step.out, node.parent.cable) for step in node.detour):
+                    new[backup] = max(new.get(backup, 0), node.total.rate)
+        detours = self._detours.get(stream, {})
+        old = detours.get(dpid, {})
+        if new == old:
+            return
+        _put(self._detours, stream, dpid, new)
+        for end, cable in {**old, **new}:
+            # While a tree moves, its versions may cross one cable in both directions.
+            both_ways = (self._detours.get(stream, {}).get(d, {}) for d in (cable.src, cable.dst))
+            rate = max(each.get((end, cable), 0) for each in both_ways)
+            cables = self._backups.setdefault(end, {})
+            change = rate - cables.get(cable, {}).get(stream, 0)
+            _put(cables, cable, stream, rate)
+            _set(self._backups, end, cables)
+            total = self._backup_totals.get(end, {}).get(cable, 0) + change
+            _put(self._backup_totals, end, cable, total)
+            if change < 0:
+                self.note_release(stream)
 
 
-def _add(totals: dict[_Key, int], key: _Key, change: int) -> None:
-    totals[key] = totals.get(key, 0) + change
-    if not totals[key]:
-        del totals[key]
+def _set(table: dict[_Inner, _Value], key: _Inner, value: _Value | None) -> None:
+    """Nothing, zero and empty are not kept."""
+    if value:
+        table[key] = value
+    else:
+        table.pop(key, None)
 
 
-def _highest(tables: list[dict[_Key, int]]) -> dict[_Key, int]:
-    highest = dict(tables[0]) if tables else {}
-    for table in tables[1:]:
-        for key, rate in table.items() - highest.items():
-            highest[key] = max(rate, highest.get(key, 0))
-    return highest
+def _put(
+    tables: dict[_Outer, dict[_Inner, _Value]], outer: _Outer, inner: _Inner, value: _Value | None
+) -> None:
+    table = tables.get(outer, {})
+    _set(table, inner, value)
+    _set(tables, outer, table)

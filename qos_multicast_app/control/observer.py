@@ -9,6 +9,9 @@ class Observer(Protocol):
 
     def warn(self, text: str) -> None: ...
 
+    def crashed(self, error: Exception) -> None:
+        """An internal error, from which the controller recovers by itself."""
+
     def joined(self, seconds: float) -> None: ...
 
     def refused(self, cause: str) -> None: ...

@@ -1,15 +1,18 @@
-"""What receivers ask for, and the tree that a stream is given."""
+"""What receivers ask for, and the tree that a stream is given.
+
+A plan knows ports and demands, not hosts: those at one port who ask for the same get the same. So a
+grant holds for exactly the demand that it answers, and cannot outlive it. Plans are values, and
+each shares with the one before it the switches that did not change.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-from qos_multicast_app.config import Channel
+from qos_multicast_app.config import Channel, Layer
 
-from .paths import TOLERANCE_MS
 from .topology import End, Hop, Topology
 
 
@@ -22,11 +25,13 @@ class StreamKey(NamedTuple):
         return f"{self.group} from {self.source}" + (f" on VLAN {self.vlan}" if self.vlan else "")
 
 
-class Viewer(NamedTuple):
-    """A host at a port. `host` is empty for whoever a tree served before a restart."""
+def layers_of(channel: Channel | None) -> tuple[Layer, ...]:
+    return channel.layers if channel else ()
 
-    host: str
-    end: End | None  # None while the host has not been found.
+
+def layer_totals(channel: Channel | None) -> list[int]:
+    """The rate of each layer together with those below it."""
+    return list(accumulate(layer.rate for layer in layers_of(channel)))
 
 
 class Demand(NamedTuple):
@@ -44,105 +49,147 @@ class Demand(NamedTuple):
         if not channel.layers:
             return [min(self.rate, channel.full_rate)]
         least = min(self.min_rate, channel.full_rate)
-        totals = accumulate(layer.rate for layer in channel.layers)
-        return [total for total in totals if least <= total <= self.rate][::-1]
-
-
-class Grant(NamedTuple):
-    end: End
-    rate: int
-    demand: Demand
+        return [total for total in layer_totals(channel) if least <= total <= self.rate][::-1]
 
 
 class Refusal(NamedTuple):
-    """Why a viewer gets less than it asked for. `cause` is one of a few labels."""
+    """Why a demand gets less than it asks for. `cause` is one of a few labels."""
 
     cause: str
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
+class Grant(NamedTuple):
+    """The answer to a demand. `lost` is the higher rate that a failure took from it, or 0."""
+
+    rate: int
+    refusal: Refusal | None = None
+    lost: int = 0
+
+
+class Need(NamedTuple):
+    """What a port must send, to a host or to the switch `child`.
+
+    `deadline` is how many milliseconds a packet may have taken when it reaches the port's switch.
+    """
+
+    rate: int = 0
+    metered: bool = True
+    deadline: float = math.inf
+    child: int | None = None
+
+    def covers(self, other: "Need") -> bool:
+        return self[0] >= other[0] and self[1] <= other[1] and self[2] <= other[2]
+
+    def merged(self, other: "Need") -> "Need":
+        return Need(max(self[0], other[0]), self[1] and other[1], min(self[2], other[2]))
+
+
+class Node(NamedTuple):
+    """A switch of a tree. `detour` leads round the hop `parent`, or `unprotected` says why not."""
+
+    parent: Hop | None
+    needs: Mapping[int, Need]
+    total: Need = Need()
+    detour: tuple[Hop, ...] = ()
+    unprotected: str | None = None
+
+
+Grants = Mapping[Demand, Grant]
+_NO_GRANTS: Grants = {}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Plan:
-    """A tree. `parents` holds the hop into each switch but the first, parents before children."""
+    """`grants` is by switch and port; `short` names the switches where any has a refusal."""
 
     root: End | None = None
     channel: Channel | None = None
-    parents: Mapping[int, Hop] = field(default_factory=dict)
-    grants: Mapping[Viewer, Grant] = field(default_factory=dict)
-    detours: Mapping[Hop, tuple[Hop, ...]] = field(default_factory=dict)
-    unprotected: Mapping[Hop, str] = field(default_factory=dict)
+    nodes: Mapping[int, Node] = field(default_factory=dict)
+    grants: Mapping[int, Mapping[int, Grants]] = field(default_factory=dict)
+    short: frozenset[int] = frozenset()
+    unprotected: frozenset[int] = frozenset()
 
-    @cached_property
-    def loads(self) -> dict[End, int]:
-        """The rate that each link and host port sends."""
-        loads: dict[End, int] = {}
-        for end, rate, _ in self.grants.values():
-            if end != self.root:  # A host on the source's own port hears it directly.
-                self._raise_path(loads, end, rate)
-        return loads
+    def load(self, end: End) -> int:
+        node = self.nodes.get(end[0])
+        need = node.needs.get(end[1]) if node else None
+        return need.rate if need else 0
 
-    @cached_property
-    def unmetered(self) -> set[End]:
-        """The ends that must pass whatever the source sends."""
-        marks: dict[End, int] = {}
-        for end, _, demand in self.grants.values():
-            if not demand.metered:
-                self._raise_path(marks, end, 1)
-        return set(marks)
+    def ends(self) -> Iterator[End]:
+        """Each link direction and host port that sends the stream."""
+        return ((dpid, port) for dpid, node in self.nodes.items() for port in node.needs)
 
-    @cached_property
-    def backup_loads(self) -> dict[tuple[End, Hop], int]:
-        """The rate that an end would send in addition if a cable were cut."""
-        return {
-            (step.out, hop.cable): self.loads[hop.out]
-            for hop, detour in self.detours.items()
-            for step in detour
-        }
+    def grants_at(self, end: End) -> Grants:
+        ports = self.grants.get(end[0])
+        return ports.get(end[1], _NO_GRANTS) if ports else _NO_GRANTS
 
-    def path(self, dpid: int) -> Iterator[Hop]:
-        """The hops from a switch up to the root."""
-        while hop := self.parents.get(dpid):
-            yield hop
-            dpid = hop.src
+    def ports(self) -> Iterator[End]:
+        """Each port with a grant or a refusal."""
+        return ((dpid, port) for dpid, ports in self.grants.items() for port in ports)
+
+    def short_ports(self) -> Iterator[End]:
+        for dpid in sorted(self.short):
+            for port, grants in self.grants[dpid].items():
+                if any(grant.refusal for grant in grants.values()):
+                    yield dpid, port
+
+    def descend(self) -> Iterator[tuple[int, Node]]:
+        """The switches, parents before children."""
+        order = [self.root[0]] if self.root else []
+        for dpid in order:
+            node = self.nodes[dpid]
+            yield dpid, node
+            order += [need.child for need in node.needs.values() if need.child is not None]
+
+    def path(self, dpid: int) -> list[Hop]:
+        return path_in(self.nodes, dpid)
 
     def cost(self, topology: Topology) -> float:
         links = topology.links
-        hops = (hop for hop in self.parents.values() if hop.out in links)
-        return sum(links[hop.out].cost * self.loads.get(hop.out, 0) for hop in hops)
+        return sum(
+            links[node.parent.out].cost * node.total.rate
+            for node in self.nodes.values()
+            if node.parent and node.parent.out in links
+        )
 
     def delays(self, topology: Topology) -> dict[int, float]:
         """Milliseconds from the source to each switch that is still connected to it."""
-        delays = {self.root[0]: 0.0} if self.root else {}
-        for dpid, hop in self.parents.items():
-            link = topology.links.get(hop.out)
-            if link and link.hop == hop and hop.out[0] in delays:
-                delays[dpid] = delays[hop.out[0]] + link.delay
+        delays: dict[int, float] = {}
+        for dpid, (hop, *_) in self.descend():
+            if hop is None:
+                delays[dpid] = 0.0
+            elif hop.src in delays and topology.has(hop):
+                delays[dpid] = delays[hop.src] + topology.links[hop.out].delay
         return delays
 
-    def meets_bounds(self, topology: Topology) -> bool:
-        """Whether every viewer is connected, within its delay bound."""
-        delays = self.delays(topology)
-        return all(
-            end[0] in delays and delays[end[0]] <= demand.max_delay + TOLERANCE_MS
-            for end, _, demand in self.grants.values()
-        )
-
-    def _raise_path(self, loads: dict[End, int], end: End, rate: int) -> None:
-        while loads.get(end, 0) < rate:
-            loads[end] = rate
-            hop = self.parents.get(end[0])
-            if hop is None:
-                return
-            end = hop.out
+    def cut_above(self, dpid: int, topology: Topology) -> Hop | None:
+        """A link that keeps packets from a switch: it is down, and no detour has taken over."""
+        node = self.nodes[dpid]
+        while hop := node.parent:
+            if not topology.has(hop) and not is_on_detour(node, topology):
+                return hop
+            node = self.nodes[hop.out[0]]
+        return None
 
 
-def pruned(parents: Mapping[int, Hop], grants: Mapping[Viewer, Grant]) -> dict[int, Hop]:
-    """The hops that lead to a grant, parents before children."""
-    kept: dict[int, Hop] = {}
-    for grant in grants.values():
-        dpid, climbed = grant.end[0], []
-        while dpid not in kept and dpid in parents:
-            climbed.append(dpid)
-            dpid = parents[dpid].out[0]
-        kept.update((dpid, parents[dpid]) for dpid in reversed(climbed))
-    return kept
+def is_on_detour(node: Node, topology: Topology) -> bool:
+    """A switch fails over only when its port is down, not when the link has died silently."""
+    is_down = node.parent is not None and node.parent.out not in topology.bandwidth
+    return is_down and bool(node.detour) and all(map(topology.has, node.detour))
+
+
+def path_in(nodes: Mapping[int, Node], dpid: int) -> list[Hop]:
+    """The hops from the root down to a switch."""
+    hops = []
+    while hop := nodes[dpid].parent:
+        hops.append(hop)
+        dpid = hop.out[0]
+    return hops[::-1]
+
+
+class Edits(NamedTuple):
+    """Where a plan differs from the one that it was built on."""
+
+    switches: list[int]
+    ends: list[End]
+    ports: list[End]  # Those whose grants were decided.

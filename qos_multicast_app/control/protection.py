@@ -1,62 +1,52 @@
 """A way round each link of a protected channel's tree."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from functools import partial
 
-from .ledger import Ledger
-from .paths import TOLERANCE_MS, Sapling, path_to, search
-from .plans import Plan, StreamKey
+from .paths import TOLERANCE_MS, path_to, search
+from .plans import Plan, path_in
 from .topology import Hop, Link, Topology
+from .tree_builder import TreeBuilder
+
+Detour = tuple[Hop, ...]
+Fits = Callable[[int, Hop], bool]
+"""Whether the way round the hop into a switch may take a step."""
 
 
 def protect(
-    topology: Topology, ledger: Ledger, stream: StreamKey, plan: Plan, previous: Plan
-) -> Plan:
-    """Return `plan` with its detours. Those of `previous` stay where they still serve."""
-    if not (plan.root and plan.channel and plan.channel.protect):
-        return plan
-    tree = Sapling(topology, plan.root[0], ledger.capacity)
-    tree.parents = dict(plan.parents)
-    for grant in plan.grants.values():
-        tree.serve(grant.end[0], grant.rate, grant.demand.max_delay)
-    delays = plan.delays(topology)
-
-    def fits(protected: Hop, step: Hop) -> bool:
-        need = plan.loads[protected.out] + plan.loads.get(step.out, 0)
-        return ledger.room(step.out, stream, protected.cable) >= need
-
-    detours, unprotected = {}, {}
-    for hop in plan.parents.values():
-        time_left = tree.deadline(hop.dst) - delays[hop.src] + TOLERANCE_MS
-        found = _detour(topology, hop, previous.detours.get(hop), partial(fits, hop), time_left)
-        if isinstance(found, str):
-            unprotected[hop] = found
-        else:
-            detours[hop] = found
-    return replace(plan, detours=detours, unprotected=unprotected)
+    topology: Topology, tree: TreeBuilder, previous: Plan, switches: Iterable[int], fits: Fits
+) -> None:
+    """Give the hops into `switches` their detours. Those of `previous` stay where they serve."""
+    wanted = tree.channel is not None and tree.channel.protect
+    for dpid in switches:
+        node = tree.nodes.get(dpid)
+        if node is None or node.parent is None:
+            continue
+        if not wanted:
+            tree.set_protection(dpid, (), None)
+            continue
+        hop, old = node.parent, previous.nodes.get(dpid)
+        delay = sum(topology.links[above.out].delay for above in path_in(tree.nodes, hop.src))
+        time_left = node.total.deadline - delay + TOLERANCE_MS
+        known = old.detour if old and old.parent == hop else ()
+        found = _detour(topology, hop, known, partial(fits, dpid), time_left)
+        tree.set_protection(dpid, *(((), found) if isinstance(found, str) else (found, None)))
 
 
 def _detour(
-    topology: Topology,
-    hop: Hop,
-    known: tuple[Hop, ...] | None,
-    fits: Callable[[Hop], bool],
-    time_left: float,
-) -> tuple[Hop, ...] | str:
+    topology: Topology, hop: Hop, known: Detour, fits: Callable[[Hop], bool], time_left: float
+) -> Detour | str:
     """Return a detour, or why there is none."""
 
-    def best(
-        weight: Callable[[Link], float], usable: Callable[[Hop], bool]
-    ) -> tuple[Hop, ...] | None:
+    def best(weight: Callable[[Link], float], usable: Callable[[Hop], bool]) -> Detour | None:
         def extend(distance: float, link: Link) -> float:
             return distance + weight(link) if link.hop != hop and usable(link.hop) else math.inf
 
         reached = search(topology, hop.src, extend, hop.dst)
         return tuple(path_to(reached, hop.dst)) if hop.dst in reached else None
 
-    def in_time(detour: tuple[Hop, ...]) -> bool:
+    def in_time(detour: Detour) -> bool:
         return sum(topology.links[step.out].delay for step in detour) <= time_left
 
     if not topology.switches[hop.src].failover:

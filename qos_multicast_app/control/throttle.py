@@ -1,7 +1,6 @@
 """A budget of packets to the controller, for each port and kind of packet."""
 
 from enum import Enum
-from typing import NamedTuple
 
 from .topology import End
 
@@ -10,13 +9,6 @@ class PacketKind(Enum):
     PROBE = "LLDP"
     MEMBERSHIP = "IGMP and MLD"
     OTHER = "unknown traffic"
-
-
-class Muted(NamedTuple):
-    """A port whose packets of one kind the switch drops for a while."""
-
-    port: int
-    kind: PacketKind
 
 
 class Throttle:

@@ -1,13 +1,14 @@
 """Many timers, at a cost that depends on those due and not on those waiting."""
 
 import heapq
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import count
 from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
 
 _STALE_ALLOWANCE = 1024
+_RETRY_SECONDS = 0.5
 
 
 class Timers(Generic[Key]):
@@ -20,6 +21,9 @@ class Timers(Generic[Key]):
 
     def __contains__(self, key: Key) -> bool:
         return key in self._live
+
+    def __len__(self) -> int:
+        return len(self._live)
 
     def __iter__(self) -> Iterator[Key]:
         return iter(self._live)
@@ -42,11 +46,18 @@ class Timers(Generic[Key]):
         """Stop the timer if it runs."""
         self._live.pop(key, None)
 
-    def take_due(self, now: float) -> Iterator[Key]:
-        """Stop and yield the timers that have run out, earliest first."""
+    def run_due(self, now: float, handle: Callable[[Key], object]) -> None:
+        """Stop and handle the timers that have run out, earliest first.
+
+        A timer whose handler raises runs again a little later.
+        """
         while self._heap and self._heap[0][0] <= now:
             entry = heapq.heappop(self._heap)
             key = entry[2]
             if self._live.get(key) is entry:
                 del self._live[key]
-                yield key
+                try:
+                    handle(key)
+                except Exception:
+                    self.set(key, now + _RETRY_SECONDS)
+                    raise

@@ -1,6 +1,7 @@
 """The switches, their ports and the links that trees may use."""
 
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 from qos_multicast_app.config import Config, LinkOverride
@@ -44,6 +45,14 @@ class Abilities(NamedTuple):
     failover: bool
 
 
+class Absence(Enum):
+    """Why a switch's rules cannot be changed. It may well go on forwarding by them."""
+
+    SLOW = "does not answer"
+    DISCONNECTED = "is not connected"
+    LOST = "is lost"  # Away for so long that it may be dead, so trees leave it if they can.
+
+
 @dataclass(slots=True)
 class Link:
     hop: Hop
@@ -58,6 +67,8 @@ class Changes:
 
     # Ends that were lost, or whose bandwidth, delay or cost changed.
     ends: set[End] = field(default_factory=set)
+    # Switches that have stopped answering, or answer again.
+    switches: set[int] = field(default_factory=set)
     grown: bool = False
 
 
@@ -66,11 +77,12 @@ class Topology:
 
     def __init__(self, config: Config) -> None:
         self.switches: dict[int, Abilities] = {}
+        self.absent: dict[int, Absence] = {}
         self.links: dict[End, Link] = {}
         self.incoming: dict[int, dict[End, Link]] = {}
         self.outgoing: dict[int, dict[End, Link]] = {}
         self.bandwidth: dict[End, float] = {}
-        self.revision = 0
+        self.revision = 0  # Rises whenever a link changes.
         self._speeds: dict[End, float] = {}
         self._changes = Changes()
         self.reconfigure(config)
@@ -92,13 +104,28 @@ class Topology:
         for end in self._speeds:
             self._describe(end)
 
-    def take_changes(self) -> Changes:
+    def take_changes(self) -> Changes | None:
+        if not (self._changes.ends or self._changes.switches or self._changes.grown):
+            return None
         changes, self._changes = self._changes, Changes()
         return changes
 
     def has(self, hop: Hop) -> bool:
         link = self.links.get(hop.out)
         return link is not None and link.hop == hop
+
+    def is_lost(self, dpid: int) -> bool:
+        return self.absent.get(dpid) is Absence.LOST
+
+    def set_absence(self, dpid: int, absence: Absence | None) -> None:
+        if self.absent.get(dpid) is absence:
+            return
+        if absence:
+            self.absent[dpid] = absence
+        else:
+            del self.absent[dpid]
+            self._changes.grown = True
+        self._changes.switches.add(dpid)
 
     def add_switch(self, dpid: int, abilities: Abilities) -> None:
         self.switches[dpid] = abilities
@@ -109,6 +136,7 @@ class Topology:
     def remove_switch(self, dpid: int) -> None:
         """Forget a switch whose ports have been removed."""
         del self.switches[dpid], self.incoming[dpid], self.outgoing[dpid]
+        self.absent.pop(dpid, None)
 
     def add_port(self, end: End, speed: float) -> None:
         self._speeds[end] = speed

@@ -1,11 +1,12 @@
 """Cheapest paths between pairs of hosts. They book nothing."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .paths import path_to, search
 from .timers import Timers
-from .topology import End, Topology
+from .topology import End, Link, Topology
 
 _LIFETIME = 300.0
 _MOST_ROUTES = 20_000
@@ -39,7 +40,7 @@ class Unicast:
         """Make sure of a route; False if the network has none."""
         if pair in self._routes:
             return True
-        reached = search(self._topology, start[0], lambda cost, link: cost + link.cost, goal[0])
+        reached = search(self._topology, start[0], self._extend, goal[0])
         if goal[0] not in reached:
             return False
         if len(self._routes) >= _MOST_ROUTES:
@@ -56,7 +57,7 @@ class Unicast:
         return any(arrival[0] == dpid for arrival, _ in self._routes.get(pair, ()))
 
     def drop_through(self, ends: Iterable[End], mac: bytes | None = None) -> None:
-        for pair in {pair for end in ends for pair in self._users.get(end, ())}:
+        for pair in sorted({pair for end in ends for pair in self._users.get(end, ())}):
             if mac in (None, pair.src_mac, pair.dst_mac):
                 self._drop(pair)
 
@@ -64,11 +65,13 @@ class Unicast:
         self.drop_through(list(self._users))
 
     def tick(self, now: float) -> None:
-        for pair in self._timers.take_due(now):
-            self._drop(pair)
+        self._timers.run_due(now, self._drop)
+
+    def _extend(self, cost: float, link: Link) -> float:
+        return math.inf if link.hop.into[0] in self._topology.absent else cost + link.cost
 
     def _drop(self, pair: Pair) -> None:
-        route = self._routes.pop(pair)
+        route = self._routes.pop(pair, [])
         self._timers.cancel(pair)
         for end in {end for step in route for end in step}:
             self._users[end].discard(pair)

@@ -7,32 +7,19 @@ from contextlib import suppress
 from typing import Any
 
 from .framework import NAME, load
+from .tap import Tap
+from .wire import ofp
 
 _app_manager = load("base.app_manager")  # os-ken needs this one first.
 _events, _handler = load("controller.ofp_event"), load("controller.handler")
+_controller = load("controller.controller")
 
 App: Any = getattr(_app_manager, "RyuApp" if NAME == "ryu" else "OSKenApp")
 spawn = load("lib.hub").spawn
 MAIN, DEAD = _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 
 _HANDSHAKE_SECONDS = 10
-_MESSAGES = (
-    "PacketIn PortStatus ErrorMsg BarrierReply EchoReply RoleReply SwitchFeatures FlowStatsReply "
-    "PortStatsReply PortDescStatsReply GroupDescStatsReply GroupFeaturesStatsReply "
-    "MeterStatsReply MeterConfigStatsReply MeterFeaturesStatsReply"
-)
 on_state_change = _handler.set_ev_cls(_events.EventOFPStateChange, [MAIN, DEAD])
-
-
-def deliver_messages(receive: Callable[[Any], None]) -> None:
-    """Call `receive` in each switch's own reading thread.
-
-    An app's event queue is short, so under load probes would wait behind it until links time out.
-    """
-    classes = [getattr(_events, f"EventOFP{name}") for name in _MESSAGES.split()]
-    handler = _handler.set_ev_handler(classes, MAIN)(lambda event: receive(event.msg))
-    for event_class in classes:
-        _app_manager.lookup_service_brick(_events.NAME).register_handler(event_class, handler)
 
 
 _StreamServer: Any = load("lib.hub").StreamServer
@@ -59,26 +46,47 @@ class _TlsServer(_StreamServer):
         super().__init__(address, shake_hands if ssl_ctx else handle)
 
 
-def mend_tls() -> None:
-    load("controller.controller").StreamServer = _TlsServer
+def prepare_framework() -> None:
+    """Call before the framework listens."""
+    serve = _controller.datapath_connection_factory
+    _controller.datapath_connection_factory = lambda connection, peer: serve(Tap(connection), peer)
+    _controller.StreamServer = _TlsServer
 
 
 class DatapathWire:
     """The framework's `send` blocks on a slow switch, which would hold up every other."""
 
-    def __init__(self, datapath: Any) -> None:
-        self._datapath = datapath
+    def __init__(
+        self, datapath: Any, receive: Callable[["DatapathWire", list[bytes]], list[bytes]]
+    ) -> None:
+        """`receive` is called in the switch's own reading thread, and returns what is not ours.
+
+        An app's event queue is short, so under load probes would wait in it until links time out.
+        """
+        self.dpid: int = datapath.id
+        self._datapath, self._receive = datapath, receive
         self._backlog: list[bytes] = []
+        datapath.socket.intercept = self._intercept
 
     def write(self, data: bytes) -> bool:
+        queue = self._datapath.send_q
+        if queue is None:
+            return True
+        if data and not self._backlog and not queue.qsize():
+            data = self._datapath.socket.send_at_once(data)
         if data:
             self._backlog.append(data)
-        queue = self._datapath.send_q
-        if queue is not None and self._backlog and queue.qsize() < queue.maxsize // 2:
+        if self._backlog and queue.qsize() < queue.maxsize // 2:
             self._datapath.send(b"".join(self._backlog))
             self._backlog.clear()
-        return queue is None or not self._backlog
+        return not self._backlog
 
     def close(self) -> None:
         with suppress(OSError):
             self._datapath.socket.shutdown(socket.SHUT_RDWR)
+
+    def _intercept(self, messages: list[bytes]) -> list[bytes]:
+        others = self._receive(self, messages)
+        if others and not self._datapath.ofp_brick.observers.get(_events.EventOFPPacketIn):
+            return [message for message in others if message[1] != ofp.OFPT_PACKET_IN]
+        return others

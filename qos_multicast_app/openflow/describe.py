@@ -1,24 +1,20 @@
 """Installed rules in words, for people who compare them with a switch's own listing."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
+from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.units import format_rate
 
-from .rules import Installed, Output, Selector
+from .rules import Installed, Output
+from .selectors import Selector
 
 
-class Description(NamedTuple):
-    flows: list[str]
-    groups: list[str]
-    meters: list[str]
-
-
-def describe(rules: Mapping[Selector, Installed]) -> Description:
-    flows, groups, meters = description = Description([], [], [])
+def describe(rules: Mapping[Selector, Installed]) -> RuleTexts:
+    flows, groups, meters = description = RuleTexts([], [], [])
     for place, (rule, tag, meter_ids, group_ids, failovers) in rules.items():
         match = " ".join(
-            f"{k}={v:#06x}" if k == "eth_type" else f"{k}={v}" for k, v in place.fields
+            f"{k}={v:#06x}" if k == "eth_type" else f"{k}={v}"
+            for k, v in sorted(place.fields().items())
         )
         head = f"table=0 priority={place.priority:d} {match}"
         if not rule.stages:

@@ -2,111 +2,126 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import accumulate
-from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.plans import Demand, Grant, Plan, Viewer, pruned
+from qos_multicast_app.control.dataplane import Inheritance
+from qos_multicast_app.control.plans import Demand, layer_totals
 from qos_multicast_app.control.topology import End, Hop, Topology
 
-from .pipeline import Layout, is_ingress, version_of
-from .rules import Branch, Rules, Selector
+from .cascade import POLICER_MARGIN
+from .pipeline import Priority, is_ingress, version_of
+from .rules import Branch, Output, Rules, Stage
 
-
-class Inheritance(NamedTuple):
-    """`missing` is a port that a branch leaves by, whose link has not been found yet."""
-
-    plan: Plan
-    layout: Layout
-    leftovers: dict[int, Rules]
-    missing: End | None
+_Mark = tuple[object, object] | None  # A layer's DSCP and port, or None for a whole stream.
+_Flow = dict[_Mark, float]  # The kilobits a second of each layer that may pass.
 
 
 def trace(
     rules: Mapping[int, Rules], topology: Topology, channel: Channel | None, default_rate: int
 ) -> Inheritance:
-    """Follow packets from the source's port. Each host port reached gets a nameless viewer."""
-    entries = [(d, place) for d, own in rules.items() for place in own if is_ingress(place)]
-    if not entries:
-        return Inheritance(Plan(), Layout(), dict(rules), None)
-    root = (entries[0][0], entries[0][1].get("in_port"))
-    parents: dict[int, Hop] = {}
-    grants: dict[Viewer, Grant] = {}
-    arriving, version, missing = {root[0]: math.inf}, 0, None
-    queue: list[tuple[End, str | None, float, Hop | None]] = [(root, None, math.inf, None)]
-    seen = set()
-    while queue:
-        (dpid, in_port), mac, kilobits, via = queue.pop()
-        for place, branch, limit in _branches(rules.get(dpid, {}), in_port, mac, kilobits):
-            output, hop = branch.output, via
-            if branch.backup and (dpid, output.port) not in topology.bandwidth:
-                # The switch has failed over. A hop that does not exist makes the tree move.
-                output, hop = branch.backup, Hop((dpid, output.port), (dpid, 0))
-            end, labelled = (dpid, output.port), version_of(output.mac)
-            if labelled is None:
-                demand = _demand(place, limit, channel, default_rate)
-                if demand.rate > getattr(grants.get(Viewer("", end)), "rate", 0):
-                    grants[Viewer("", end)] = Grant(end, demand.rate, demand)
-                continue
-            version = labelled
-            if end not in topology.links:
-                missing = end if end in topology.bandwidth else missing
-            elif (end, output.mac) not in seen:
-                seen.add((end, output.mac))
-                link = topology.links[end].hop
-                if _is_passing(rules.get(link.dst, {}), link.into[1], output.mac) and hop:
-                    queue.append((link.into, output.mac, limit, hop))
-                elif link.dst not in arriving:
-                    parents[link.dst] = Hop(hop.out, link.into) if hop else link
-                    arriving[link.dst] = limit
-                    queue.append((link.into, output.mac, limit, None))
-    current: dict[int, Rules] = {}
-    leftovers: dict[int, Rules] = {}
-    for dpid, own in rules.items():
-        for place, rule in own.items():
-            in_use = version_of(place.get("eth_dst")) in (None, version)
-            part = current if in_use else leftovers
-            part[dpid] = {**part.get(dpid, {}), place: rule}
-    plan = Plan(root, channel, pruned(parents, grants), grants)
-    return Inheritance(plan, Layout(version, current, arriving), leftovers, missing)
+    """Follow packets from the source's port. Each host port reached gets a demand."""
+    entries = ((d, p.in_port) for d, own in rules.items() for p in own if is_ingress(p))
+    root = next(((dpid, port) for dpid, port in entries if port), None)
+    found = _Tracer(rules, topology)
+    if root:
+        found.follow(root)
+    demands = {end: _demand(flow, channel, default_rate) for end, flow in found.outlets.items()}
+    return Inheritance(root, found.parents, found.detours, demands, found.missing)
 
 
-def upper_loads(dpid: int, rules: Rules, channel: Channel | None, default: int) -> dict[End, int]:
-    """The most that one switch's rules may be sending, while they cannot be traced."""
+def upper_loads(
+    rules: Mapping[int, Rules], channel: Channel | None, default_rate: int
+) -> dict[End, int]:
+    """The most that the rules may be sending from each end, while they cannot be traced."""
     loads: dict[End, int] = {}
-    for way_in in {(place.get("in_port"), place.get("eth_dst")) for place in rules}:
-        for place, branch, limit in _branches(rules, *way_in, math.inf):
-            end, rate = (dpid, branch.output.port), _demand(place, limit, channel, default).rate
-            loads[end] = max(loads.get(end, 0), rate)
+    for dpid, own in rules.items():
+        for in_port, mac in dict.fromkeys((place.in_port, place.eth_dst) for place in own):
+            for branch, flow in _branches(own, in_port, mac, {}).items():
+                end, rate = (dpid, branch.output.port), _demand(flow, channel, default_rate).rate
+                loads[end] = max(loads.get(end, 0), rate)
     return loads
 
 
+class _Tracer:
+    def __init__(self, rules: Mapping[int, Rules], topology: Topology) -> None:
+        self.parents: dict[int, Hop] = {}
+        self.detours: dict[int, tuple[Hop, ...]] = {}
+        self.outlets: dict[End, _Flow] = {}
+        self.missing: list[End] = []
+        self._rules, self._topology = rules, topology
+
+    def follow(self, root: End) -> None:
+        arrivals: list[tuple[End, str | None, _Flow]] = [(root, None, {})]
+        for (dpid, in_port), mac, arriving in arrivals:
+            for branch, flow in _branches(
+                self._rules.get(dpid, {}), in_port, mac, arriving
+            ).items():
+                end = (dpid, branch.output.port)
+                if version_of(branch.output.mac) is None:
+                    self.outlets[end] = flow
+                    continue
+                detour = tuple(self._way(dpid, branch.backup)) if branch.backup else ()
+                if hop := self._hop(end):
+                    arrival = (hop.into, branch.output.mac, flow)
+                elif branch.backup and detour and end not in self._topology.bandwidth:
+                    # The switch has failed over, and the far end of its own link is not known.
+                    hop = Hop(end, (detour[-1].dst, 0))
+                    arrival = (detour[-1].into, branch.backup.mac, flow)
+                else:
+                    continue
+                if hop.dst not in self.parents and hop.dst != root[0]:
+                    self.parents[hop.dst] = hop
+                    if detour and detour[-1].dst == hop.dst:
+                        self.detours[hop.dst] = detour
+                    arrivals.append(arrival)
+
+    def _way(self, dpid: int, output: Output) -> list[Hop]:
+        """A detour goes on for as long as its label stays the same."""
+        way: list[Hop] = []
+        while (hop := self._hop((dpid, output.port))) and hop not in way:
+            way.append(hop)
+            branches = _branches(self._rules.get(hop.dst, {}), hop.into[1], output.mac, {})
+            onward = [branch.output for branch in branches if branch.output.mac == output.mac]
+            if not onward:
+                return way
+            dpid, output = hop.dst, onward[0]
+        return []
+
+    def _hop(self, end: End) -> Hop | None:
+        if link := self._topology.links.get(end):
+            return link.hop
+        if end in self._topology.bandwidth:
+            self.missing.append(end)
+        return None
+
+
 def _branches(
-    rules: Rules, in_port: int, mac: str | None, kilobits: float
-) -> Iterator[tuple[Selector, Branch, float]]:
+    rules: Rules, in_port: int | None, mac: str | None, arriving: _Flow
+) -> Mapping[Branch, _Flow]:
+    """Where packets that come in so are sent, and how much of each layer."""
+    found: dict[Branch, _Flow] = {}
     for place, rule in rules.items():
-        if (place.get("in_port"), place.get("eth_dst")) == (in_port, mac):
-            limit = kilobits
-            for stage in rule.stages:
-                limit = min(limit, stage.limit.kilobits_a_second) if stage.limit else limit
-                yield from ((place, branch, limit) for branch in stage.branches)
+        if place.in_port == in_port and place.eth_dst == mac:
+            fields = place.fields() if place.priority == Priority.LAYER else None
+            mark = (fields.get("ip_dscp"), fields.get("udp_dst")) if fields else None
+            for branch, kilobits in _limited(rule.stages, arriving.get(mark, math.inf)):
+                found.setdefault(branch, {})[mark] = kilobits
+    return found
 
 
-def _is_passing(rules: Rules, in_port: int, mac: str) -> bool:
-    """True in the middle of a detour, where the label stays the same."""
-    return any(branch.output.mac == mac for _, branch, _ in _branches(rules, in_port, mac, 0))
+def _limited(stages: tuple[Stage, ...], kilobits: float) -> Iterator[tuple[Branch, float]]:
+    for limit, branches in stages:
+        kilobits = min(kilobits, limit.kilobits_a_second or math.inf) if limit else kilobits
+        yield from ((branch, kilobits) for branch in branches)
 
 
-def _demand(place: Selector, kilobits: float, channel: Channel | None, default: int) -> Demand:
+def _demand(flow: _Flow, channel: Channel | None, default_rate: int) -> Demand:
+    """The configuration may have changed, so the rules' own rates count before its layers."""
+    totals = layer_totals(channel)
+    marks = [(layer.dscp, layer.udp_port) for layer in channel.layers] if channel else []
+    if flow.keys() == set(marks[: len(flow)]):
+        return Demand(totals[len(flow) - 1])
+    bits = 1000 * sum(flow.values()) / (1 if None in flow else POLICER_MARGIN)
     if channel is None:
-        return (
-            Demand(int(kilobits) * 1000)
-            if 0 < kilobits < math.inf
-            else Demand(default, metered=False)
-        )
-    totals = accumulate(layer.rate for layer in channel.layers)
-    for layer, total in zip(channel.layers, totals, strict=True):
-        if (layer.dscp, layer.udp_port) == (place.get("ip_dscp"), place.get("udp_dst")):
-            return Demand(total)
-    unlimited = channel.layers or not kilobits
-    return Demand(channel.full_rate if unlimited else int(min(kilobits * 1000, channel.full_rate)))
+        return Demand(round(bits)) if bits < math.inf else Demand(default_rate, metered=False)
+    return Demand(max([round(min(bits, channel.full_rate)), *totals[:1]]))

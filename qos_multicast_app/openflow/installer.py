@@ -4,16 +4,16 @@ What a rule needs goes in first, unseen by packets. One message then turns them 
 of one group, or of the flow in table 0. So no bundle is needed, and a refusal leaves the old rule.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from . import messages
 from .connection import Connection, Rank
 from .readback import Snapshot
-from .rules import Installed, Rule, Selector
-from .wire import ofp
+from .rules import Installed, Rule
+from .selectors import Selector
+from .wire import Message, ofp
 
 _NOTHING = Installed(Rule())
 
@@ -37,12 +37,12 @@ class _Ids:
         return 0
 
 
-@dataclass
+@dataclass(slots=True)
 class Replacement:
     selector: Selector
     old: Installed | None
     new: Installed
-    turnover: tuple[Any, Rank] | None = None  # The one message that packets notice.
+    turnover: tuple[Message, Rank] | None = None  # The one message that packets notice.
     needs_confirming: bool = False
     error: str | None = None
     # Ids that the switch refused. They may be someone else's, so they are never deleted.
@@ -54,35 +54,39 @@ class Replacement:
 
 
 class Installer:
-    def __init__(self, connection: Connection, snapshot: Snapshot, max_meters: int) -> None:
-        self._connection = connection
+    def __init__(
+        self, connection: Connection, snapshot: Snapshot, max_meters: int, doubt: Callable[[], None]
+    ) -> None:
+        """`doubt` hears when a removal is refused, after which the switch has to be read again."""
+        self._connection, self._doubt = connection, doubt
         self._tags = _Ids(range(1, 2**32), (each.tag for each in snapshot.rules.values()))
-        self._groups = _Ids(messages.GROUP_IDS, snapshot.groups)
-        self._meters = _Ids(range(max_meters // 2 + 1, max_meters + 1), snapshot.meters)
+        self._groups = _Ids(messages.GROUP_IDS, snapshot.group_types)
+        self._meters = _Ids(range(max_meters // 2 + 1, max_meters + 1), snapshot.meter_flags)
 
     def sweep(self, snapshot: Snapshot) -> None:
         """Remove what no rule of ours refers to, as a crash in mid-change leaves behind."""
         for table, selector in snapshot.stray_flows:
-            self._connection.change(messages.delete_flow(selector, table), Rank.FLOWS)
+            self._clear(messages.delete_flow(selector, table), Rank.FLOWS)
         rules = snapshot.rules.values()
         used = {n for each in rules for n in (*each.groups, *dict(each.failovers).values())}
-        unused = snapshot.groups.keys() - used
-        failovers = {n for n in unused if snapshot.groups[n].type == ofp.OFPGT_FF}
-        meters = {n for n, meter in snapshot.meters.items() if meter.flags == messages.METER_FLAGS}
+        unused = snapshot.group_types.keys() - used
+        failovers = {n for n in unused if snapshot.group_types[n] == ofp.OFPGT_FF}
+        meters = {n for n, flags in snapshot.meter_flags.items() if flags == messages.METER_FLAGS}
         self._delete(unused - failovers, failovers, meters.difference(*(r.meters for r in rules)))
 
     def prepare(self, selector: Selector, old: Installed | None, rule: Rule) -> Replacement:
         """Send all that packets will not notice yet; everything, if they are now dropped."""
         change = Replacement(selector, old, _NOTHING)
-        before, in_port = old or _NOTHING, selector.get("in_port")
+        before, in_port = old or _NOTHING, selector.in_port
         known, failovers = dict(before.failovers), {}
-        for branch in (b for stage in rule.stages for b in stage.branches if b.backup):
+        for branch in [b for stage in rule.stages for b in stage.branches if b.backup]:
             number = failovers[branch] = known.get(branch) or self._groups.take()
             if branch not in known:
                 self._add(change, number, messages.add_failover(number, branch, in_port))
         put_group = partial(messages.put_group, failovers=failovers, in_port=in_port)
         if (index := _only_changed_group(before.rule, rule)) is not None:
-            change.new = before._replace(rule=rule, failovers=tuple(failovers.items()))
+            ids = (before.tag, before.meters, before.groups, tuple(failovers.items()))
+            change.new = Installed(rule, *ids)
             message = put_group(ofp.OFPGC_MODIFY, before.groups[index], rule.stages[index].branches)
             change.turnover = (message, Rank.GROUPS)
             return change
@@ -124,27 +128,32 @@ class Installer:
             self._release(change.old or _NOTHING, change.new)
             return change.new
         if change.old is None:
-            self._connection.change(messages.delete_flow(change.selector, 0), Rank.FLOWS)
+            self._clear(messages.delete_flow(change.selector, 0), Rank.FLOWS)
         elif change.old == _NOTHING:
-            self._connection.change(messages.add_flow(change.selector, _NOTHING, 0), Rank.FLOWS)
+            self._clear(messages.add_flow(change.selector, _NOTHING, 0), Rank.FLOWS)
         self._release(change.new, change.old or _NOTHING, change.refused)
         return change.old
 
-    def remove(self, selector: Selector, installed: Installed) -> None:
-        self._connection.change(messages.delete_flow(selector, 0), Rank.FLOWS)
+    def remove(self, selector: Selector, installed: Installed, rank: Rank = Rank.FLOWS) -> None:
+        self._clear(messages.delete_flow(selector, 0), rank)
         self._release(installed, _NOTHING)
 
     def _add(
-        self, change: Replacement, number: int, message: Any, rank: Rank = Rank.LEAVES
+        self, change: Replacement, number: int, message: Message, rank: Rank = Rank.LEAVES
     ) -> None:
         change.needs_confirming = True
         self._connection.change(message, rank, partial(change.fail, number))
 
+    def _clear(self, message: Message, rank: Rank) -> None:
+        self._connection.change(message, rank, lambda _: self._doubt())
+
     def _release(self, gone: Installed, kept: Installed, spared: Iterable[int] = ()) -> None:
+        if not gone.groups or (gone.groups is kept.groups and not gone.failovers):
+            return
         if gone.tag and gone.tag != kept.tag:
             for table in range(1, len(gone.rule.stages)):
                 message = messages.delete_flow(messages.later_selector(gone.tag), table)
-                self._connection.change(message, Rank.FLOWS)
+                self._clear(message, Rank.FLOWS)
             self._tags.taken.discard(gone.tag)
         self._delete(
             set(gone.groups).difference(kept.groups, spared),
@@ -159,8 +168,8 @@ class Installer:
             (meters, self._meters, messages.delete_meter, Rank.UNUSED_LEAVES),
         ):
             if ours := numbers & ids.taken:
-                for number in ours:
-                    self._connection.change(delete(number), rank)
+                for number in sorted(ours):
+                    self._clear(delete(number), rank)
                 self._connection.confirm(partial(ids.taken.difference_update, ours))
 
 

@@ -1,63 +1,80 @@
-"""The messages that make and remove flows, groups and meters."""
+"""The messages that the controller sends."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 from .pipeline import is_ingress
-from .rules import Branch, Installed, Limit, Output, Selector
-from .wire import DATAPATH, ofp, parser
+from .rules import Branch, Installed, Limit, Output
+from .selectors import Selector, field, from_fields
+from .wire import Message, ofp
 
 COOKIE = 0x514D_4341_5354_0000
 COOKIE_MASK = 0xFFFF_FFFF_FFFF_0000
 _INGRESS = 1  # A cookie bit, so that sources can be watched without listing every flow.
 GROUP_IDS = range(0x514D_0000, 0x5200_0000)
-METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+METER_FLAGS: int = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 _LATER_PRIORITY = 30_000
+_ANY = 0xFFFFFFFF  # No buffer, any port, any group, all meters.
+
+_FLOW_MOD = struct.Struct("!QQBB4xHIII4x")
+_GROUP_MOD, _METER_MOD = struct.Struct("!HBxI"), struct.Struct("!HHI")
+_SHORT = struct.Struct("!HHI")  # An action or instruction with one number.
+_OUTPUT, _BUCKET = struct.Struct("!HHIH6x"), struct.Struct("!H2xII4x")
+_PACKET_OUT = struct.Struct("!IIH6x")
+
+BARRIER: Message = (ofp.OFPT_BARRIER_REQUEST, b"")
+ECHO: Message = (ofp.OFPT_ECHO_REQUEST, b"")
+FEATURES: Message = (ofp.OFPT_FEATURES_REQUEST, b"")
 
 
-_Match: Any = parser.OFPMatch
+def _list_request(kind: int, body: bytes = b"") -> Message:
+    return ofp.OFPT_MULTIPART_REQUEST, struct.pack("!H6x", kind) + body
 
 
-class _Packed(_Match):
-    """A match or bucket, serialised once: the framework takes long over addresses."""
-
-    def __init__(self, part: Any) -> None:
-        self._bytes = bytearray()
-        part.serialize(self._bytes, 0)
-        self.len = len(self._bytes)
-
-    def serialize(self, buffer: bytearray, offset: int) -> int:
-        buffer[offset:] = self._bytes
-        return self.len
+_EVERY = struct.pack("!I4x", _ANY)
+PORTS, GROUPS = _list_request(ofp.OFPMP_PORT_DESC), _list_request(ofp.OFPMP_GROUP_DESC)
+METERS = _list_request(ofp.OFPMP_METER_CONFIG, _EVERY)
+PORT_COUNTERS = _list_request(ofp.OFPMP_PORT_STATS, _EVERY)
+METER_COUNTERS = _list_request(ofp.OFPMP_METER, _EVERY)
+GROUP_FEATURES = _list_request(ofp.OFPMP_GROUP_FEATURES)
+METER_FEATURES = _list_request(ofp.OFPMP_METER_FEATURES)
 
 
-def add_flow(selector: Selector, installed: Installed, table: int) -> Any:
+def claim_master_role(generation: int) -> Message:
+    return ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", ofp.OFPCR_ROLE_MASTER, generation)
+
+
+def own_flows(table: int = ofp.OFPTT_ALL, only_ingress: bool = False) -> Message:
+    bit = _INGRESS * only_ingress
+    which = struct.pack("!B3xII4xQQ", table, _ANY, _ANY, COOKIE | bit, COOKIE_MASK | bit)
+    return _list_request(ofp.OFPMP_FLOW, which + _match(b""))
+
+
+def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
     """The flow of one stage. Adding over a flow replaces it in one step."""
-    rule, instructions, actions = installed.rule, [], []
+    rule, instructions = installed.rule, b""
     if rule.port is not None:
-        actions.append(parser.OFPActionOutput(rule.port, ofp.OFPCML_NO_BUFFER))
+        instructions = _apply(_output(rule.port, ofp.OFPCML_NO_BUFFER))
     if rule.stages:
-        if installed.meters[table]:
-            instructions.append(parser.OFPInstructionMeter(installed.meters[table]))
-        actions.append(parser.OFPActionGroup(installed.groups[table]))
-    if actions:
-        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+        instructions = _apply(_to_group(installed.groups[table]))
+        if meter := installed.meters[table]:
+            instructions = _SHORT.pack(ofp.OFPIT_METER, 8, meter) + instructions
     if table + 1 < len(rule.stages):
         if table == 0:
-            instructions.append(parser.OFPInstructionWriteMetadata(installed.tag, 0xFFFFFFFF))
-        instructions.append(parser.OFPInstructionGotoTable(table + 1))
+            tag = (ofp.OFPIT_WRITE_METADATA, 24, installed.tag, 0xFFFFFFFF)
+            instructions += struct.pack("!HH4xQQ", *tag)
+        instructions += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, table + 1)
     place = later_selector(installed.tag) if table else selector
-    return _flow_mod(ofp.OFPFC_ADD, table, place, instructions=instructions)
+    return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions)
 
 
 def later_selector(tag: int) -> Selector:
-    return Selector(_LATER_PRIORITY, (("metadata", tag),))
+    return from_fields(_LATER_PRIORITY, [field("metadata", tag)])
 
 
-def delete_flow(selector: Selector, table: int) -> Any:
-    anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY, "cookie_mask": COOKIE_MASK}
-    return _flow_mod(ofp.OFPFC_DELETE_STRICT, table, selector, **anywhere)
+def delete_flow(selector: Selector, table: int) -> Message:
+    return _flow_mod(ofp.OFPFC_DELETE_STRICT, table, selector, COOKIE_MASK, b"")
 
 
 def put_group(
@@ -65,64 +82,70 @@ def put_group(
     number: int,
     branches: Sequence[Branch],
     failovers: Mapping[Branch, int],
-    in_port: int,
-) -> Any:
+    in_port: int | None,
+) -> Message:
     buckets = [
-        parser.OFPBucket(actions=[parser.OFPActionGroup(failovers[branch])])
+        _bucket(_to_group(failovers[branch]))
         if branch.backup
-        else _bucket(branch.output, in_port)
+        else _output_bucket(branch.output, branch.output.port == in_port)
         for branch in branches
     ]
-    return parser.OFPGroupMod(DATAPATH, command, ofp.OFPGT_ALL, number, buckets)
+    return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + b"".join(buckets)
 
 
-def add_failover(number: int, branch: Branch, in_port: int) -> Any:
-    buckets = [_bucket(output, in_port, output.port) for output in branch if output]
-    return parser.OFPGroupMod(DATAPATH, ofp.OFPGC_ADD, ofp.OFPGT_FF, number, buckets)
+def add_failover(number: int, branch: Branch, in_port: int | None) -> Message:
+    buckets = b"".join(_output_bucket(o, o.port == in_port, o.port) for o in branch if o)
+    return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_ADD, ofp.OFPGT_FF, number) + buckets
 
 
-def delete_group(number: int) -> Any:
-    return parser.OFPGroupMod(DATAPATH, ofp.OFPGC_DELETE, ofp.OFPGT_ALL, number, [])
+def delete_group(number: int) -> Message:
+    return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_DELETE, ofp.OFPGT_ALL, number)
 
 
-def add_meter(number: int, limit: Limit) -> Any:
-    bands = [parser.OFPMeterBandDrop(*limit)]
-    return parser.OFPMeterMod(DATAPATH, ofp.OFPMC_ADD, METER_FLAGS, number, bands)
+def add_meter(number: int, limit: Limit) -> Message:
+    band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, *limit)
+    return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_ADD, METER_FLAGS, number) + band
 
 
-def delete_meter(number: int) -> Any:
-    return parser.OFPMeterMod(DATAPATH, ofp.OFPMC_DELETE, 0, number, [])
+def delete_meter(number: int) -> Message:
+    return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_DELETE, 0, number)
 
 
-def packet_out(ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTROLLER) -> Any:
-    actions = [parser.OFPActionOutput(port) for port in ports]
-    return parser.OFPPacketOut(DATAPATH, ofp.OFP_NO_BUFFER, in_port, actions, frame)
+def packet_out(ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTROLLER) -> Message:
+    actions = b"".join(map(_output, ports))
+    return ofp.OFPT_PACKET_OUT, _PACKET_OUT.pack(_ANY, in_port, len(actions)) + actions + frame
 
 
-def own_flows_request(table: int = ofp.OFPTT_ALL, only_ingress: bool = False) -> Any:
-    bit = _INGRESS * only_ingress
-    return parser.OFPFlowStatsRequest(
-        DATAPATH, table_id=table, cookie=COOKIE | bit, cookie_mask=COOKIE_MASK | bit
-    )
+def _flow_mod(command: int, table: int, selector: Selector, mask: int, tail: bytes) -> Message:
+    cookie = COOKIE | _INGRESS * (not table and is_ingress(selector))
+    head = _FLOW_MOD.pack(cookie, mask, table, command, selector.priority, _ANY, _ANY, _ANY)
+    return ofp.OFPT_FLOW_MOD, head + _match(selector.match) + tail
 
 
-def _flow_mod(command: int, table: int, selector: Selector, **more: Any) -> Any:
-    # A later table's match is used once, and would only crowd the cache.
-    match = parser.OFPMatch(**dict(selector.fields)) if table else _match(selector.fields)
-    return parser.OFPFlowMod(
-        DATAPATH, COOKIE | _INGRESS * (not table and is_ingress(selector)), table_id=table,
-        command=command, priority=selector.priority, match=match, **more,
-    )  # fmt: skip
+def _match(fields: bytes) -> bytes:
+    length = 4 + len(fields)
+    return struct.pack("!HH", ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
 
 
-@lru_cache(maxsize=2**12)
-def _match(fields: tuple[tuple[str, Any], ...]) -> _Packed:
-    return _Packed(parser.OFPMatch(**dict(fields)))
+def _apply(actions: bytes) -> bytes:
+    return _SHORT.pack(ofp.OFPIT_APPLY_ACTIONS, 8 + len(actions), 0) + actions
 
 
-@lru_cache(maxsize=2**11)
-def _bucket(output: Output, in_port: int, watch_port: int = ofp.OFPP_ANY) -> _Packed:
+def _output(port: int, max_length: int = ofp.OFPCML_MAX) -> bytes:
+    return _OUTPUT.pack(ofp.OFPAT_OUTPUT, 16, port, max_length)
+
+
+def _to_group(number: int) -> bytes:
+    return _SHORT.pack(ofp.OFPAT_GROUP, 8, number)
+
+
+def _bucket(actions: bytes, watch_port: int = _ANY) -> bytes:
+    return _BUCKET.pack(16 + len(actions), watch_port, _ANY) + actions
+
+
+@lru_cache(maxsize=2**13)
+def _output_bucket(output: Output, turns_back: bool, watch_port: int = _ANY) -> bytes:
     # A switch drops a packet sent by number to the port that it came from.
-    port = ofp.OFPP_IN_PORT if output.port == in_port else output.port
-    actions = [parser.OFPActionSetField(eth_dst=output.mac), parser.OFPActionOutput(port)]
-    return _Packed(parser.OFPBucket(watch_port=watch_port, actions=actions))
+    port = ofp.OFPP_IN_PORT if turns_back else output.port
+    rewrite = struct.pack("!HH12s", ofp.OFPAT_SET_FIELD, 16, field("eth_dst", output.mac))
+    return _bucket(rewrite + _output(port), watch_port)

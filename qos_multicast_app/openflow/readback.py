@@ -1,95 +1,101 @@
 """Turns a switch's lists of flows, groups and meters back into rules."""
 
-from collections.abc import Sequence
-from ipaddress import ip_address
-from typing import Any
+import struct
+from functools import lru_cache
 
+from . import replies
 from .messages import later_selector
-from .rules import Branch, Installed, Limit, Output, Rule, Selector, Stage, selector
-from .wire import ofp, parser
+from .rules import Branch, Installed, Limit, Output, Rule, Stage
+from .selectors import Selector, mac_text
+from .wire import entries, ofp
 
 # No wanted rule has this port, so whatever is marked with it gets replaced.
 _UNRECOGNISED = 0
-
-
-def selector_of(flow: Any) -> Selector:
-    fields = dict(flow.match.items())
-    for name in ("ipv6_src", "ipv6_dst"):
-        if isinstance(fields.get(name), str):
-            fields[name] = str(ip_address(fields[name]))
-    return selector(flow.priority, **fields)
+_STRANGE = Output(_UNRECOGNISED, "")
+_SET_ETH_DST, _TO_PORT = bytes.fromhex("0019001080000606"), bytes.fromhex("00000010")
+_TO_GROUP = bytes.fromhex("00160008")
+_ACTIONS_IN_BUCKET = 16
 
 
 class Snapshot:
     """`flows` are ours alone; `groups` and `meters` are everyone's."""
 
-    def __init__(self, flows: Sequence[Any], groups: Sequence[Any], meters: Sequence[Any]) -> None:
-        self.groups = {group.group_id: group for group in groups}
-        self.meters = {meter.meter_id: meter for meter in meters}
-        later = {(flow.table_id, selector_of(flow)): flow for flow in flows if flow.table_id}
-        self._later = later
-        self.stray_flows = set(later)
-        heads = {selector_of(flow): flow for flow in flows if not flow.table_id}
-        self.rules = {place: self._read(place, flow) for place, flow in heads.items()}
+    def __init__(self, flows: bytes, groups: bytes, meters: bytes) -> None:
+        self._groups = {_number(entry[4:8]): entry for entry in entries(groups)}
+        self._meters = {_number(entry[4:8]): entry for entry in entries(meters)}
+        self.group_types = {number: entry[2] for number, entry in self._groups.items()}
+        self.meter_flags = {number: _number(entry[2:4]) for number, entry in self._meters.items()}
+        listed = list(replies.flows(flows))
+        self._later = {(f.table, f.selector): f.instructions for f in listed if f.table}
+        self.rules = {f.selector: self._read(f) for f in listed if not f.table}
 
-    def _read(self, place: Selector, flow: Any) -> Installed:
-        in_port, tag, port = place.get("in_port"), 0, None
+    @property
+    def stray_flows(self) -> list[tuple[int, Selector]]:
+        """Those of later tables that no rule leads to."""
+        return list(self._later)
+
+    def _read(self, head: replies.Flow) -> Installed:
+        tag, port, in_port = 0, None, head.selector.in_port
         stages, meters, groups = [], [], []
         failovers: dict[Branch, int] = {}
-        while flow is not None:
-            parts = {type(part): part for part in flow.instructions}
-            actions = getattr(parts.get(parser.OFPInstructionActions), "actions", [])
-            meter = getattr(parts.get(parser.OFPInstructionMeter), "meter_id", 0)
-            tag = getattr(parts.get(parser.OFPInstructionWriteMetadata), "metadata", tag)
-            kinds = [type(action) for action in actions]
-            if kinds == [parser.OFPActionGroup]:
-                groups.append(actions[0].group_id)
-                meters.append(meter)
+        instructions: bytes | None = head.instructions
+        while instructions is not None:
+            parts = {_number(part[:2]): part for part in entries(instructions, 2)}
+            actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
+            if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
+                tag = _number(metadata[8:16])
+            if len(actions) == 8 and actions.startswith(_TO_GROUP):
+                groups.append(_number(actions[4:]))
+                meters.append(_number(parts.get(ofp.OFPIT_METER, b"")[4:]))
                 branches = self._branches(groups[-1], in_port, failovers)
-                stages.append(Stage(self._limit(meter), branches))
-            elif kinds == [parser.OFPActionOutput] and len(parts) == 1:
-                port = actions[0].port
+                stages.append(Stage(self._limit(meters[-1]), branches))
+            elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
+                port = _number(actions[4:8])
             elif parts or stages:
                 port = _UNRECOGNISED
-            onward, flow = parts.get(parser.OFPInstructionGotoTable), None
-            if onward:
-                following = (onward.table_id, later_selector(tag))
-                if onward.table_id == len(stages) and following in self.stray_flows:
-                    self.stray_flows.remove(following)
-                    flow = self._later[following]
-                else:
-                    port = _UNRECOGNISED
+            if onward := parts.get(ofp.OFPIT_GOTO_TABLE):
+                if onward[4] == len(stages):
+                    instructions = self._later.pop((onward[4], later_selector(tag)), None)
+                port = _UNRECOGNISED if instructions is None else port
         rule = Rule(tuple(stages), port)
         return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()))
 
     def _limit(self, number: int) -> Limit | None:
         if not number:
             return None
-        meter = self.meters.get(number)
-        if meter is None or len(meter.bands) != 1 or not meter.flags & ofp.OFPMF_KBPS:
+        meter = self._meters.get(number, b"")
+        if len(meter) != 24 or not self.meter_flags[number] & ofp.OFPMF_KBPS:
             return Limit(0, 0)
-        return Limit(meter.bands[0].rate, meter.bands[0].burst_size)
+        return Limit(*struct.unpack_from("!II", meter, 12))
 
     def _branches(
-        self, number: int, in_port: int, failovers: dict[Branch, int]
+        self, number: int, in_port: int | None, failovers: dict[Branch, int]
     ) -> tuple[Branch, ...]:
-        group = self.groups.get(number)
-        if group is None or group.type != ofp.OFPGT_ALL:
-            return (Branch(Output(_UNRECOGNISED, "")),)
+        if self.group_types.get(number) != ofp.OFPGT_ALL:
+            return (Branch(_STRANGE),)
         branches = []
-        for bucket in group.buckets:
-            inner = self.groups.get(getattr(next(iter(bucket.actions), None), "group_id", None))
-            if inner and inner.type == ofp.OFPGT_FF and len(inner.buckets) == 2:
-                branches.append(Branch(*(_output(each, in_port) for each in inner.buckets)))
-                failovers[branches[-1]] = inner.group_id
+        for actions in self._buckets(number):
+            inner = _number(actions[4:8]) if actions.startswith(_TO_GROUP) else None
+            is_failover = inner is not None and self.group_types.get(inner) == ofp.OFPGT_FF
+            if inner is not None and is_failover and len(both := self._buckets(inner)) == 2:
+                branches.append(Branch(*(_branch(each, in_port).output for each in both)))
+                failovers[branches[-1]] = inner
             else:
-                branches.append(Branch(_output(bucket, in_port)))
+                branches.append(_branch(actions, in_port))
         return tuple(branches)
 
+    def _buckets(self, group: int) -> list[bytes]:
+        return [bucket[_ACTIONS_IN_BUCKET:] for bucket in entries(self._groups[group][8:])]
 
-def _output(bucket: Any, in_port: int) -> Output:
-    kinds = [type(action) for action in bucket.actions]
-    if kinds != [parser.OFPActionSetField, parser.OFPActionOutput]:
-        return Output(_UNRECOGNISED, "")
-    rewrite, output = bucket.actions
-    return Output(in_port if output.port == ofp.OFPP_IN_PORT else output.port, str(rewrite.value))
+
+def _number(packed: bytes) -> int:
+    return int.from_bytes(packed, "big")
+
+
+@lru_cache(maxsize=4096)
+def _branch(actions: bytes, in_port: int | None) -> Branch:
+    if len(actions) != 32 or not actions.startswith(_SET_ETH_DST) or actions[16:20] != _TO_PORT:
+        return Branch(_STRANGE)
+    port = _number(actions[20:24])
+    port = (in_port or _UNRECOGNISED) if port == ofp.OFPP_IN_PORT else port
+    return Branch(Output(port, mac_text(actions[8:14])))

@@ -1,186 +1,235 @@
 """Takes one stream from plan to plan, across switches, without a lost or doubled packet."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 
+from qos_multicast_app.control.dataplane import Change, Confirmed, Event, Rejected
 from qos_multicast_app.control.plans import Plan, StreamKey
 from qos_multicast_app.control.topology import Abilities
 
-from .pipeline import VERSIONS, Layout, is_ingress, lay_out
+from .layout import NO_RULES, Feed, Layout
+from .pipeline import VERSIONS, is_ingress, version_of
 from .rules import Rules
-from .switch import Switch
+from .switch import Failure, Switch
 
-Step = dict[int, Rules]
-
-
-class Rejection(NamedTuple):
-    dpid: int
-    error: str
+_BySwitch = Mapping[int, Rules]
 
 
-class _Retired(NamedTuple):
-    """An old version, which packets on their way still follow."""
+@dataclass(slots=True)
+class _Version:
+    """The version that the source's switch labels packets for."""
 
-    plan: Plan
-    rules: Mapping[int, Rules]
+    layout: Layout
+    # The rules that a switch keeps until it is its turn to change.
+    held: dict[int, Rules] = field(default_factory=dict)
+    # The switches that have changed since the last confirmation, with the feeds that they may have.
+    unsettled: dict[int, list[Feed]] = field(default_factory=dict)
+
+    def rules(self) -> _BySwitch:
+        return {**self.layout.rules, **self.held}
+
+    def entrances(self) -> list[int]:
+        return [dpid for dpid, rules in self.rules().items() if any(map(is_ingress, rules))]
+
+
+@dataclass(slots=True)
+class _Progress:
+    change: Change
+    awaited: set[int] = field(default_factory=set)
+    # Switches that have not been sent their rules, each with those that must confirm first.
+    turns: dict[int, set[int]] = field(default_factory=dict)
+    staged: _Version | None = None  # A new version, while it is being installed beside the old.
+    replaced: _Version | None = None  # The old one, while the source's switch turns over.
 
 
 class Rollout:
-    """`plan` is what the switches have confirmed; `target` is on its way, if anything is."""
-
-    def __init__(self, stream: StreamKey, switches: Mapping[int, Switch]) -> None:
-        self.plan = Plan()
-        self.target: Plan | None = None
-        self.layout = Layout()
-        self.verified = True  # False while inherited rules may differ from what `plan` calls for.
-        self.retired: list[_Retired] = []
-        self._stream, self._switches = stream, switches
-        self._newest_version = self._draining = 0
-        self._sent: dict[int, Rules] = {}
-        self._rejection: Rejection | None = None
-
-    def plans(self) -> Iterator[Plan]:
-        """Every plan that a packet may be following."""
-        yield self.plan
-        yield from (old.plan for old in self.retired)
-        if self.target:
-            yield self.target
-
-    def adopt(self, plan: Plan, layout: Layout, leftovers: Mapping[int, Rules]) -> None:
-        """Start from rules that an earlier controller left."""
-        self.plan, self.layout, self._sent = plan, layout, dict(layout.rules)
-        self.verified = False
-        # That controller may have been staging the version after this one.
-        self._newest_version = layout.version + 1
-        if leftovers:
-            self.retired.append(_Retired(Plan(), leftovers))
-
-    def start(
-        self,
-        plan: Plan,
-        abilities: Mapping[int, Abilities],
-        done: Callable[[Rejection | None], None],
+    def __init__(
+        self, stream: StreamKey, switches: Mapping[int, Switch], post: Callable[[Event], None]
     ) -> None:
-        """Install `plan`. After a rejection the old plan is put back before `done` is called."""
-        layout = lay_out(self._stream, plan, self.layout.version, abilities)
-        # Inherited rules may hold dead ends, which a change in place could bring to life.
-        in_place = (
-            _fits_in_place(self.plan, plan) if self.verified else layout.rules == self.layout.rules
-        )
-        if not in_place:
-            self._newest_version = (self._newest_version + 1) % VERSIONS
-            layout = lay_out(self._stream, plan, self._newest_version, abilities)
-        self.target, self._rejection = plan, None
-        steps = (_in_place if in_place else _in_two_phases)(self.layout, layout)
-        self._run(self._carry_out(steps, plan, layout, in_place), done)
+        self._stream, self._switches, self._post = stream, switches, post
+        self._live = _Version(Layout(stream, 0))
+        self._others: dict[
+            int, _BySwitch
+        ] = {}  # Staged, replaced or withdrawn versions, by ticket.
+        self._newest = 0
+        self._progress: _Progress | None = None
+        self._turning_back: list[int] = []
 
-    def start_draining(self) -> list[Plan]:
-        """Mark the versions retired so far for `release_drained`, and return their plans."""
-        self._draining = len(self.retired)
-        return [old.plan for old in self.retired]
+    def adopt(self, plan: Plan, found: _BySwitch) -> bool:
+        """Start from the rules that an earlier controller left. True if they are the plan's."""
+        entries = (r for own in found.values() for place, r in own.items() if is_ingress(place))
+        labels = (b.output.mac for rule in entries for s in rule.stages for b in s.branches)
+        version = next((v for v in map(version_of, labels) if v is not None), 0)
+        layout = Layout(self._stream, version)
+        layout.update(plan, plan.nodes, self._abilities)
+        current = _select(found, lambda label: label in (None, version))
+        is_exact = layout.rules == current
+        layout.rules = current
+        self._live, self._newest = _Version(layout), version
+        self._others = {0: _select(found, lambda label: label not in (None, version))}
+        return is_exact
 
-    def release_drained(self) -> None:
-        drained, self.retired = self.retired[: self._draining], self.retired[self._draining :]
-        for dpid in {dpid for old in drained for dpid in old.rules}:
-            self._send(dpid, self._sent.get(dpid, {}))
+    def install(self, change: Change) -> None:
+        self._progress = progress = _Progress(change)
+        (self._stage if change.new_version else self._change_in_place)(progress)
+        self._proceed(progress)
 
-    def _carry_out(
-        self, steps: Iterator[Step], plan: Plan, layout: Layout, in_place: bool
-    ) -> Iterator[tuple[Step, Layout]]:
-        """Yield each step with the layout that it leads to; after a rejection, the way back."""
-        undo: list[Step] = []
-        for step in steps:
-            undo.append({dpid: self._sent.get(dpid, {}) for dpid in step})
-            yield step, layout
-            if self._rejection:
-                if not in_place:
-                    self.retired.append(_Retired(plan, _labelled(layout.rules.items())))
-                yield from ((step, self.layout) for step in reversed(undo))
-                return
-        if not in_place:
-            self.retired.append(_Retired(self.plan, _labelled(self.layout.rules.items())))
-            for dpid in list(self._sent):
-                self._send(dpid, layout.rules.get(dpid, {}))
-        self.plan, self.layout, self.verified = plan, layout, True
+    def abandon(self) -> None:
+        progress, self._progress = self._progress, None
+        if progress and progress.replaced:
+            new, self._live = self._live, progress.replaced
+            self._others[progress.change.ticket] = _labelled(new.rules())
+            self._turning_back = [*new.entrances(), *self._live.entrances()]
+            for dpid in self._turning_back:
+                self._live.unsettled.setdefault(dpid, [])
+                self._send(dpid)
 
-    def _run(
-        self, steps: Iterator[tuple[Step, Layout]], done: Callable[[Rejection | None], None]
-    ) -> None:
-        def answered(dpid: int, error: str | None) -> None:
-            awaited.discard(dpid)
-            if error and not self._rejection:
-                self._rejection = Rejection(dpid, error)
-            if not awaited and not sending:
-                self._run(steps, done)
-
-        for step, goal in steps:
-            # A switch that is only losing its rules holds nothing up, dead or alive.
-            awaited, sending = step.keys() & goal.rules.keys(), True
-            for dpid, rules in step.items():
-                self._send(dpid, rules, partial(answered, dpid) if dpid in awaited else None)
-            sending = False
-            if awaited:
-                return
-        self.target = None
-        done(self._rejection)
-
-    def _send(
-        self, dpid: int, rules: Rules, done: Callable[[str | None], None] | None = None
-    ) -> None:
-        if rules:
-            self._sent[dpid] = rules
-        else:
-            self._sent.pop(dpid, None)
-        for old in self.retired:
-            rules = {**old.rules.get(dpid, {}), **rules}
-        self._switches[dpid].tables.want(self._stream, rules, done)
-
-
-def _fits_in_place(old: Plan, new: Plan) -> bool:
-    """True if no switch would for a moment get a packet from two sides, or from none."""
-    if not old.grants or not new.grants:
+    def release(self, ticket: int) -> bool:
+        if not all(map(self._has_confirmed, self._turning_back)):
+            return False
+        self._turning_back = []
+        for old in [each for each in self._others if each <= ticket]:
+            for dpid in self._others.pop(old):
+                self._send(dpid)
         return True
-    layers = [plan.channel.layers if plan.channel else () for plan in (old, new)]
-    same_parents = all(old.parents.get(dpid, hop) == hop for dpid, hop in new.parents.items())
-    return same_parents and old.root == new.root and layers[0] == layers[1]
+
+    def awaited(self) -> dict[int, float]:
+        progress, found = self._progress, {}
+        for dpid in sorted(progress.awaited - progress.turns.keys()) if progress else ():
+            connection = self._switches[dpid].connection if dpid in self._switches else None
+            found[dpid] = connection.progress_at if connection else float("-inf")
+        return found
+
+    def lagging(self) -> list[int]:
+        live = self._live
+        behind = (d for d in live.unsettled if d in live.held or not self._has_confirmed(d))
+        return [dpid for dpid in behind if dpid in live.layout.rules]
+
+    def is_settled(self, spared: Collection[int]) -> bool:
+        return all(dpid in spared for dpid in self._live.unsettled)
+
+    def answered(self, dpid: int, failure: Failure | None) -> None:
+        progress = self._progress
+        is_awaited = progress and dpid in progress.awaited and dpid not in progress.turns
+        if failure and (is_awaited or dpid in self._live.layout.rules):
+            self._post(Rejected(self._stream, dpid, *failure))
+        elif progress and is_awaited:
+            progress.awaited.remove(dpid)
+            self._proceed(progress)
+
+    def _change_in_place(self, progress: _Progress) -> None:
+        """From the leaves upward. A new branch drops its labelled packets until it is ready."""
+        live, change = self._live, progress.change
+        layout, plan = live.layout, change.plan
+        switches = [*plan.nodes, *layout.rules] if change.switches is None else change.switches
+        former = layout.update(plan, [*switches, *live.unsettled], self._abilities, change.spared)
+        for dpid, (rules, feed) in former.items():
+            live.held.setdefault(dpid, rules)
+            live.unsettled.setdefault(dpid, []).extend([feed] if feed else [])
+        progress.turns = {dpid: set() for dpid in reversed(live.unsettled)}
+        # A switch that is only losing its rules holds nothing up, dead or alive.
+        progress.awaited = (progress.turns.keys() & layout.rules.keys()).difference(change.spared)
+        self._order_meters(plan, progress.turns)
+        root, port = plan.root or (-1, None)
+        if root in live.held and not any(
+            is_ingress(p) and p.in_port == port for p in live.held[root]
+        ):
+            # Until its own rule is in, a new source's packets come to the controller, and wait.
+            for first in progress.turns.values():
+                first.discard(root)
+            progress.turns[root] = progress.awaited - {root}
+
+    def _order_meters(self, plan: Plan, turns: dict[int, set[int]]) -> None:
+        """A meter is confirmed before more reaches it, and is removed only once less does."""
+        feeds, trends = self._live.layout.feeds, {}
+        for dpid, earlier in self._live.unsettled.items():
+            new = feeds.get(dpid)
+            if new and (others := [f for f in earlier if f.hop == new.hop and f != new]):
+                trends[dpid] = all(new.kilobits > feed.kilobits for feed in others)
+        for dpid, rises in trends.items():
+            cause = dpid
+            while trends.get(cause) is rises and (hop := plan.nodes[cause].parent):
+                cause = hop.src
+            if cause in turns:
+                turns[cause if rises else dpid].add(dpid if rises else cause)
+
+    def _stage(self, progress: _Progress) -> None:
+        change = progress.change
+        layout = Layout(self._stream, self._free_version())
+        layout.update(change.plan, change.plan.nodes, self._abilities)
+        staged = self._others[change.ticket] = _labelled(layout.rules)
+        progress.staged = _Version(layout)
+        progress.turns = {dpid: set() for dpid in reversed(list(staged))}
+        progress.awaited = set(staged)
+
+    def _turn_over(self, progress: _Progress, new: _Version) -> None:
+        """Have the source's switch label for the new version."""
+        old, entrances = self._live, new.entrances()
+        turns = dict.fromkeys([*entrances, *old.entrances()])
+        self._others[progress.change.ticket] = _labelled(old.rules())
+        self._live, progress.staged, progress.replaced = new, None, old
+        progress.turns = {dpid: set() for dpid in turns}
+        progress.awaited = set(entrances or turns).difference(progress.change.spared)
+
+    def _proceed(self, progress: _Progress) -> None:
+        turns, awaited = progress.turns, progress.awaited
+        while ready := [dpid for dpid, first in turns.items() if awaited.isdisjoint(first)]:
+            for dpid in ready:
+                del turns[dpid]
+                if not progress.staged:
+                    self._live.held.pop(dpid, None)
+                if self._send(dpid):
+                    awaited.discard(dpid)
+                elif dpid in awaited and not self._switches[dpid].ready:
+                    self._post(Rejected(self._stream, dpid, None, True))
+        if turns or awaited:
+            return
+        if progress.staged:
+            self._turn_over(progress, progress.staged)
+            self._proceed(progress)
+            return
+        live, self._progress = self._live, None
+        behind = [*self.lagging(), *live.layout.distrusted]
+        live.unsettled = {
+            dpid: live.unsettled.get(dpid, [])[-2:]
+            for dpid in behind
+            if dpid in progress.change.spared
+        }
+        self._post(Confirmed(self._stream, progress.change.ticket))
+
+    def _send(self, dpid: int) -> bool:
+        """True if the switch has nothing to do."""
+        live = self._live
+        rules = live.held[dpid] if dpid in live.held else live.layout.rules.get(dpid, NO_RULES)
+        for version in self._others.values():
+            if dpid in version:
+                rules = {**version[dpid], **rules}
+        return dpid not in self._switches or self._switches[dpid].tables.want(self._stream, rules)
+
+    def _abilities(self, dpid: int) -> Abilities:
+        return self._switches[dpid].abilities
+
+    def _has_confirmed(self, dpid: int) -> bool:
+        return dpid not in self._switches or self._switches[dpid].tables.has_confirmed(self._stream)
+
+    def _free_version(self) -> int:
+        """Labels go round in turn, so that a freed one rests, but never one that is in use."""
+        rules = (own for version in self._others.values() for own in version.values())
+        used = {version_of(place.eth_dst) for own in rules for place in own}
+        used.add(self._live.layout.version)
+        in_turn = ((self._newest + step) % VERSIONS for step in range(1, VERSIONS + 1))
+        self._newest = next(version for version in in_turn if version not in used)
+        return self._newest
 
 
-def _in_place(old: Layout, new: Layout) -> Iterator[Step]:
-    """From the leaves upward. A meter is confirmed before more reaches it, and is removed last.
-
-    A new branch is not waited for: until its rules are in, its labelled packets are just dropped.
-    """
-    steps: tuple[Step, Step, Step] = ({}, {}, {})
-    for dpid in dict.fromkeys([*reversed(list(new.arriving)), *new.rules, *old.rules]):
-        before, after = old.rules.get(dpid, {}), new.rules.get(dpid, {})
-        if before == after:
-            continue
-        will_get = new.arriving.get(dpid, 0)
-        gets, grown = old.arriving.get(dpid, will_get), {**before, **after}
-        states = (
-            grown if will_get > gets else before,
-            grown if will_get >= gets else {**after, **before},
-            after,
-        )
-        for step, state in zip(steps, states, strict=True):
-            if state != before:
-                step[dpid] = before = state
-    return iter(steps)
+def _labelled(switches: _BySwitch) -> dict[int, Rules]:
+    return _select(switches, lambda label: label is not None)
 
 
-def _in_two_phases(old: Layout, new: Layout) -> Iterator[Step]:
-    """Stage the new version beside the old, then have the source's switch label for it."""
-    staged = _labelled(new.rules.items())
-    yield {dpid: {**old.rules.get(dpid, {}), **rules} for dpid, rules in staged.items()}
-    draining = _labelled(old.rules.items())
-    roots = {d for layout in (old, new) for d, r in layout.rules.items() if any(map(is_ingress, r))}
-    yield {dpid: {**draining.get(dpid, {}), **new.rules.get(dpid, {})} for dpid in roots}
-
-
-def _labelled(switches: Iterable[tuple[int, Rules]]) -> Step:
+def _select(switches: _BySwitch, keeps: Callable[[int | None], bool]) -> dict[int, Rules]:
+    """The rules for some versions. Those at the source's port have None."""
     parts = {
-        dpid: {place: rule for place, rule in rules.items() if not is_ingress(place)}
-        for dpid, rules in switches
+        dpid: {place: rule for place, rule in own.items() if keeps(version_of(place.eth_dst))}
+        for dpid, own in switches.items()
     }
-    return {dpid: rules for dpid, rules in parts.items() if rules}
+    return {dpid: own for dpid, own in parts.items() if own}

@@ -1,23 +1,11 @@
 """Rules as plain values. A rule owns its meters, groups and later flows, so it needs no ids."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from .selectors import Selector
 
 CONTROLLER = 0xFFFFFFFD
-
-
-class Selector(NamedTuple):
-    """Which packets a rule takes in table 0. Fields are sorted by name."""
-
-    priority: int
-    fields: tuple[tuple[str, Any], ...]
-
-    def get(self, name: str) -> Any:
-        return dict(self.fields).get(name)
-
-
-def selector(priority: int, **fields: Any) -> Selector:
-    return Selector(priority, tuple(sorted(fields.items())))
 
 
 class Output(NamedTuple):

@@ -1,33 +1,32 @@
-"""One switch: the handshake, its ports, liveness, statistics and audits."""
+"""One switch: the handshake, its ports, statistics and audits."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
+from qos_multicast_app.control import dataplane as events
+from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.topology import Abilities
 
-from . import messages
+from . import messages, replies
 from .connection import Connection
 from .counters import Counters
-from .readback import Snapshot, selector_of
+from .pipeline import owner_of
+from .readback import Snapshot
 from .rules import Owner
 from .tables import Tables
-from .wire import DATAPATH, ofp, parser
-
-_LAST_TABLE = 254
-
-
-class Port(NamedTuple):
-    mac: bytes
-    speed: float
+from .wire import HEADER, Message, ofp
 
 
 class Listener(Protocol):
-    now: float
+    def post(self, event: events.Event) -> None: ...
 
     def switch_wrote(self, switch: "Switch") -> None: ...
 
     def switch_failed(self, switch: "Switch", error: str) -> None: ...
+
+    def switch_crashed(self, switch: "Switch", error: Exception) -> None: ...
 
     def switch_described(self, switch: "Switch") -> None:
         """It is ready for `read_back`."""
@@ -35,162 +34,186 @@ class Listener(Protocol):
     def switch_read(self, switch: "Switch", drifted: list[Owner], connected: bool) -> None:
         """Its rules have been read back: after it `connected`, or else for an audit."""
 
-    def port_changed(self, switch: "Switch", number: int) -> None: ...
+    def switch_answered(
+        self, switch: "Switch", owner: Owner, failure: "Failure | None"
+    ) -> None: ...
+
+    def audit_soon(self, dpid: int) -> None: ...
+
+
+Failure = tuple[str | None, bool]
+"""The switch's error or None if it has disconnected, and whether its old rules are intact."""
 
 
 class Switch:
     """With a `generation`, nothing is changed until the switch has granted the master role."""
 
-    def __init__(self, dpid: int, listener: Listener, generation: int | None) -> None:
+    def __init__(self, dpid: int, clock: Clock, listener: Listener, generation: int | None) -> None:
         self.dpid = dpid
-        self.tables = Tables()
+        self.tables = Tables(self)
         self.counters = Counters()
-        self.ports: dict[int, Port] = {}  # Those that are up.
-        self.ports_down: set[int] = set()
+        self.ports: dict[int, events.Port] = {}
         self.abilities = Abilities(1, False, False)
         self.connection: Connection | None = None
         self.ready = False
-        self.unanswered = 0
-        self.auditing = False
-        self._listener, self._generation = listener, generation
+        self._clock, self._listener, self._generation = clock, listener, generation
         self._max_meters = 0
-        self._known = False
+        self._known = self._auditing = False
 
     def connect(self, first_xid: int) -> None:
         self.disconnect()
         wake = partial(self._listener.switch_wrote, self)
         failed = partial(self._listener.switch_failed, self)
-        connection = self.connection = Connection(wake, failed, first_xid)
+        connection = self.connection = Connection(self._clock, wake, failed, first_xid)
         if self._generation is None:
             self._describe(connection)
         else:
-            claim = parser.OFPRoleRequest(DATAPATH, ofp.OFPCR_ROLE_MASTER, self._generation)
-            connection.request(claim, lambda _: self._describe(connection), lambda _: None)
+            claim = messages.claim_master_role(self._generation)
+            connection.request(claim, lambda _: self._describe(connection), _ignore, is_vital=True)
 
     def disconnect(self) -> None:
-        self.connection, self.ready, self.auditing, self.unanswered = None, False, False, 0
+        if self.ready:
+            self._listener.post(events.SwitchDisconnected(self.dpid))
+        self.connection, self.ready, self._auditing = None, False, False
         self.tables.disconnect()
 
-    def receive(self, message: Any) -> None:
-        if message.msg_type == ofp.OFPT_PORT_STATUS:
-            self._note_port(message.desc, deleted=message.reason == ofp.OFPPR_DELETE)
-            if self.ready:
-                self._listener.port_changed(self, message.desc.port_no)
+    def receive(self, message: bytes) -> bool:
+        """True for a reply to one of our requests, which is nobody else's business."""
+        _, kind, _, xid = HEADER.unpack_from(message)
+        body = message[HEADER.size :]
+        if kind == ofp.OFPT_PACKET_IN:
+            in_port, frame = replies.packet_in(body)
+            if self.ready and in_port:
+                self._listener.post(events.PacketArrived((self.dpid, in_port), frame))
+        elif kind == ofp.OFPT_PORT_STATUS:
+            for number, port in replies.port_status(body):
+                self._note_port(number, port)
         elif self.connection:
-            self.connection.receive(message)
+            return self.connection.receive(kind, xid, body)
+        return False
 
-    def emit(self, ports: list[int], frame: bytes) -> None:
-        if self.connection and self.ready and ports:
-            self.connection.send(messages.packet_out(ports, frame))
-
-    def resubmit(self, in_port: int, frame: bytes) -> None:
-        """Run a frame through the tables as if it had just arrived."""
+    def send(self, message: Message) -> None:
         if self.connection and self.ready:
-            self.connection.send(messages.packet_out([ofp.OFPP_TABLE], frame, in_port))
+            self.connection.send(message)
 
-    def echo(self, answered: Callable[[float], None]) -> None:
-        def note(sent_at: float, _: object) -> None:
-            self.unanswered = 0
-            answered(self._listener.now - sent_at)
+    def echo(self) -> None:
+        def note(sent_at: float, _: bytes) -> None:
+            self._listener.post(events.EchoAnswered(self.dpid, self._clock.now - sent_at))
 
-        if self.connection:
-            request = parser.OFPEchoRequest(DATAPATH, b"")
-            self.connection.request(request, partial(note, self._listener.now))
+        self._poll(messages.ECHO, partial(note, self._clock.now))
 
-    def poll_sources(self, polled: Callable[[], None]) -> None:
-        def note(flows: list[Any]) -> None:
-            self.counters.sources.update(_octets(flows), self._listener.now)
-            polled()
+    def poll_sources(self) -> None:
+        def note(flows: bytes) -> None:
+            octets = {flow.selector: flow.octets for flow in replies.flows(flows)}
+            self.counters.sources.update(octets, self._clock.real)
+            owners = map(owner_of, filter(self.counters.sources.moved, octets))
+            sending = {owner for owner in owners if isinstance(owner, StreamKey)}
+            self._listener.post(events.SourcesPolled(self.dpid, sending))
 
-        if self.connection and self.ready:
-            request = messages.own_flows_request(table=0, only_ingress=True)
-            self.connection.request(request, note, lambda _: None)
+        self._poll(messages.own_flows(table=0, only_ingress=True), note, _ignore)
 
     def poll_branches(self) -> None:
-        counters = self.counters
+        counters, clock = self.counters, self._clock
 
-        def note_ports(ports: list[Any]) -> None:
-            counters.ports.update({p.port_no: p.tx_bytes for p in ports}, self._listener.now)
+        def note_ports(ports: bytes) -> None:
+            counters.ports.update(replies.sent_octets(ports), clock.real)
 
-        def note_meters(meters: list[Any]) -> None:
-            bands = [(m, m.band_stats[0]) for m in meters if m.band_stats]
-            passed = {m.meter_id: m.byte_in_count - band.byte_band_count for m, band in bands}
-            counters.meters.update(passed, self._listener.now)
-            counters.drops = {m.meter_id: band.packet_band_count for m, band in bands}
+        def note_meters(meters: bytes) -> None:
+            counted = replies.meter_counters(meters).items()
+            counters.meters.update({n: each.passed_octets for n, each in counted}, clock.real)
+            counters.drops = {n: each.dropped_packets for n, each in counted}
 
-        def note_flows(flows: list[Any]) -> None:
-            counters.flows.update(_octets(flows), self._listener.now)
+        def note_flows(flows: bytes) -> None:
+            counters.flows.update({f.selector: f.octets for f in replies.flows(flows)}, clock.real)
 
-        if self.connection and self.ready:
-            self.connection.request(parser.OFPPortStatsRequest(DATAPATH), note_ports)
-            if self.abilities.meters:
-                self.connection.request(parser.OFPMeterStatsRequest(DATAPATH), note_meters)
-            self.connection.request(messages.own_flows_request(table=0), note_flows)
+        self._poll(messages.PORT_COUNTERS, note_ports)
+        if self.abilities.meters:
+            self._poll(messages.METER_COUNTERS, note_meters)
+        self._poll(messages.own_flows(table=0), note_flows)
 
     def audit(self) -> None:
-        if self.connection and self.ready and not self.auditing:
-            self.auditing = True
+        if self.ready and not self._auditing:
+            self._auditing = True
             self.tables.pause(self.read_back)
 
     def read_back(self) -> None:
         if (connection := self.connection) is None:
             return
-        lists: dict[str, list[Any]] = {}
+        lists: dict[str, bytes] = {}
         requests = {
-            "flows": messages.own_flows_request(),
-            "groups": parser.OFPGroupDescStatsRequest(DATAPATH),
-            "meters": parser.OFPMeterConfigStatsRequest(DATAPATH),
+            "flows": messages.own_flows(),
+            "groups": messages.GROUPS,
+            "meters": messages.METERS,
         }
 
-        def note(name: str, entries: list[Any]) -> None:
+        def note(name: str, entries: bytes) -> None:
             lists[name] = entries
             if len(lists) == len(requests):
-                connected, adopt = not self.ready, not self._known
-                self.ready, self.auditing, self._known = True, False, True
-                snapshot = Snapshot(**lists)
-                drifted = self.tables.resume(connection, snapshot, self._max_meters, adopt)
-                self._listener.switch_read(self, drifted, connected)
+                snapshot, connected = Snapshot(**lists), not self.ready
+                drifted = self.tables.resume(
+                    connection, snapshot, self._max_meters, not self._known
+                )
+                if self.connection is connection:
+                    self.ready, self._auditing, self._known = True, False, True
+                    self._listener.switch_read(self, drifted, connected)
 
         def ask() -> None:
             for name, request in requests.items():
-                connection.request(request, partial(note, name))
+                connection.request(request, partial(note, name), is_vital=True)
 
         connection.confirm(ask)  # Removals may still be on their way.
 
+    def rules_confirmed(self, owner: Owner) -> None:
+        self._listener.switch_answered(self, owner, None)
+
+    def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
+        self._listener.switch_answered(self, owner, (error, intact))
+
+    def rules_in_doubt(self) -> None:
+        self._listener.audit_soon(self.dpid)
+
+    def crashed(self, error: Exception) -> None:
+        self._listener.switch_crashed(self, error)
+
+    def _poll(
+        self,
+        message: Message,
+        note: Callable[[bytes], None],
+        on_error: Callable[[str], None] | None = None,
+    ) -> None:
+        if self.connection and self.ready:
+            self.connection.request(message, note, on_error)
+
     def _describe(self, connection: Connection) -> None:
-        def note_tables(replies: list[Any]) -> None:
-            tables = min(replies[0].n_tables, _LAST_TABLE) if replies else 1
-            self.abilities = self.abilities._replace(tables=max(tables, 1))
+        answers: dict[Message, bytes] = {}
+        requests = (
+            messages.FEATURES, messages.METER_FEATURES, messages.GROUP_FEATURES, messages.PORTS,
+        )  # fmt: skip
 
-        def note_meters(features: list[Any]) -> None:
-            self._max_meters = min(features[0].max_meter, ofp.OFPM_MAX) if features else 0
-            self.abilities = self.abilities._replace(meters=self._max_meters > 0)
+        def note(request: Message, answer: bytes) -> None:
+            answers[request] = answer
+            if request == messages.PORTS:
+                self.ports = replies.ports(answer)
+            if len(answers) == len(requests):
+                self._max_meters = replies.meter_count(answers[messages.METER_FEATURES])
+                self.abilities = Abilities(
+                    tables=replies.table_count(answers[messages.FEATURES]),
+                    meters=self._max_meters > 0,
+                    failover=replies.has_failover(answers[messages.GROUP_FEATURES]),
+                )
+                self._listener.switch_described(self)
 
-        def note_groups(features: list[Any]) -> None:
-            failover = bool(features and features[0].types & 1 << ofp.OFPGT_FF)
-            self.abilities = self.abilities._replace(failover=failover)
+        for request in requests:
+            connection.request(request, partial(note, request), is_vital=True)
 
-        def note_ports(ports: list[Any]) -> None:
-            self.ports, self.ports_down = {}, set()
-            for port in ports:
-                self._note_port(port)
-            self._listener.switch_described(self)
-
-        connection.request(parser.OFPFeaturesRequest(DATAPATH), note_tables)
-        connection.request(parser.OFPMeterFeaturesStatsRequest(DATAPATH), note_meters)
-        connection.request(parser.OFPGroupFeaturesStatsRequest(DATAPATH), note_groups)
-        connection.send(parser.OFPBarrierRequest(DATAPATH))
-        connection.request(parser.OFPPortDescStatsRequest(DATAPATH), note_ports)
-
-    def _note_port(self, port: Any, deleted: bool = False) -> None:
-        down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
-        (self.ports_down.add if down and not deleted else self.ports_down.discard)(port.port_no)
-        if deleted or down or port.port_no > ofp.OFPP_MAX:
-            self.ports.pop(port.port_no, None)
+    def _note_port(self, number: int, port: events.Port | None) -> None:
+        if port:
+            self.ports[number] = port
         else:
-            mac = bytes.fromhex(port.hw_addr.replace(":", ""))
-            self.ports[port.port_no] = Port(mac, port.curr_speed * 1000)
+            self.ports.pop(number, None)
+        if self.ready:
+            self._listener.post(events.PortChanged(self.dpid, number, port))
 
 
-def _octets(flows: list[Any]) -> dict[Hashable, int]:
-    return {selector_of(flow): flow.byte_count for flow in flows}
+def _ignore(_: str) -> None:
+    """The connection has reported the error already."""

@@ -2,40 +2,62 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Protocol
 
-from .connection import Connection
+from .connection import Connection, Rank
 from .installer import Installer
-from .pipeline import owner_of
+from .pipeline import owner_of, version_of
 from .readback import Snapshot
-from .rules import Installed, Owner, Rules, Selector
+from .rules import Installed, Owner, Rules
+from .selectors import Selector
 
-Done = Callable[[str | None], None]
-"""Called with None once the switch has confirmed the rules, else with its error."""
 
-DISCONNECTED = "disconnected"
+class Listener(Protocol):
+    def rules_confirmed(self, owner: Owner) -> None: ...
+
+    def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
+        """`error` is None for a lost connection. Unless `intact`, the old rules are gone too."""
+
+    def rules_in_doubt(self) -> None:
+        """The switch may hold something else than is thought."""
+
+    def crashed(self, error: Exception) -> None: ...
 
 
 class Tables:
     """Outlives connections: what is wanted stays, what is installed is read back."""
 
-    def __init__(self) -> None:
+    def __init__(self, listener: Listener) -> None:
         self.installed: dict[Owner, dict[Selector, Installed]] = {}
+        self.inherited: dict[Owner, None] = {}  # An earlier controller's, and not yet taken over.
+        self._listener = listener
         self._wanted: dict[Owner, Rules] = {}
-        self._waiters: dict[Owner, list[Done]] = {}
+        self._unconfirmed: dict[Owner, None] = {}
+        self._damaged: set[Owner] = set()
         self._busy: set[Owner] = set()
-        self._connection: Connection | None = None
         self._installer: Installer | None = None
+        self._connection: Connection | None = None
         self._when_idle: Callable[[], None] | None = None
         self._paused = False
 
-    def want(self, owner: Owner, rules: Rules, done: Done | None = None) -> None:
+    def wants(self, owner: Owner) -> Rules:
+        return self._wanted.get(owner, {})
+
+    def has_confirmed(self, owner: Owner) -> bool:
+        return owner not in self._unconfirmed
+
+    def want(self, owner: Owner, rules: Rules) -> bool:
+        """True if the switch has these rules already. If not, the listener will hear of them."""
+        self.inherited.pop(owner, None)
+        if owner not in self._unconfirmed and rules == self._wanted.get(owner, {}):
+            return True
         if rules:
             self._wanted[owner] = rules
         else:
             self._wanted.pop(owner, None)
-        if done:
-            self._waiters.setdefault(owner, []).append(done)
+        self._unconfirmed[owner] = None
         self._start(owner)
+        return False
 
     def pause(self, when_idle: Callable[[], None]) -> None:
         """Start no change until `resume`, so that a read-back sees none half done."""
@@ -45,55 +67,74 @@ class Tables:
     def resume(
         self, connection: Connection, snapshot: Snapshot, max_meters: int, adopt: bool
     ) -> list[Owner]:
-        """Put right, and return, the owners whose rules differ from what is wanted.
+        """Put right whatever differs from what is wanted, and return the owners that had drifted.
 
         With `adopt`, unknown owners are wanted as they are: an earlier controller made them.
         """
-        self._connection, self._paused = connection, False
-        self._installer = Installer(connection, snapshot, max_meters)
-        self._installer.sweep(snapshot)
-        believed, self.installed = self.installed, {}
+        found: dict[Owner, dict[Selector, Installed]] = {}
         for selector, installed in snapshot.rules.items():
-            self.installed.setdefault(owner_of(selector), {})[selector] = installed
-        owners = [*{*self._wanted, *self.installed, *self._waiters, *believed}]
-        drifted = [owner for owner in owners if believed.get(owner) != self.installed.get(owner)]
-        for owner in owners:
-            if adopt and owner not in self._wanted and owner in self.installed:
-                self._wanted[owner] = self.rules_of(owner)
-            self._start(owner)
+            found.setdefault(owner_of(selector), {})[selector] = installed
+        believed, self.installed, drifted = self.installed, found, []
+        self._connection, self._paused = connection, False
+        self._installer = Installer(connection, snapshot, max_meters, self._listener.rules_in_doubt)
+        self._installer.sweep(snapshot)
+        for owner in {**self._wanted, **found, **self._unconfirmed}:
+            present = {place: each.rule for place, each in found.get(owner, {}).items()}
+            if adopt and owner not in self._wanted:
+                self._wanted[owner], self.inherited[owner] = present, None
+            elif present != self.wants(owner) or owner in self._unconfirmed:
+                if self._has_drifted(owner, believed.get(owner, {}), present):
+                    self._damaged.add(owner)
+                    drifted.append(owner)
+                self._unconfirmed[owner] = None
+                self._start(owner)
         return drifted
-
-    def rules_of(self, owner: Owner) -> Rules:
-        return {place: each.rule for place, each in self.installed.get(owner, {}).items()}
 
     def disconnect(self) -> None:
         self._connection = self._installer = self._when_idle = None
         self._busy.clear()
-        for owner in list(self._waiters):
-            self._answer(owner, DISCONNECTED)
+        for owner in list(self._unconfirmed):
+            self._listener.rules_failed(owner, None, owner not in self._damaged)
+
+    def _has_drifted(
+        self, owner: Owner, believed: dict[Selector, Installed], present: Rules
+    ) -> bool:
+        """A change that a lost connection left half done is no drift."""
+        wanted = self.wants(owner)
+        return owner not in self._unconfirmed or any(
+            present.get(place) not in (old.rule, wanted.get(place))
+            for place, old in believed.items()
+        )
 
     def _start(self, owner: Owner) -> None:
-        if self._connection is None or self._installer is None:
-            self._answer(owner, DISCONNECTED)
-        elif owner not in self._busy and not self._paused:
+        if self._connection and self._installer and owner not in self._busy and not self._paused:
             self._busy.add(owner)
             self._step(self._connection, self._update(owner, self._installer))
 
     def _step(self, connection: Connection, update: Iterator[bool]) -> None:
-        if next(update, False):
-            connection.confirm(partial(self._step, connection, update))
+        try:
+            if next(update, False):
+                connection.confirm(partial(self._step, connection, update))
+        except Exception as error:
+            self._listener.crashed(error)
 
     def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
         """Yields wherever the switch must first confirm what was sent."""
-        wanted, present = self._wanted.get(owner, {}), dict(self.installed.get(owner, {}))
+        wanted, present = self.wants(owner), dict(self.installed.get(owner, ()))
+        stale = [selector for selector in present if selector not in wanted]
+        # A switch with one input at a time can neither double a packet nor close a loop.
+        inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
+        for selector in inputs:
+            installer.remove(selector, present.pop(selector), Rank.LEAVES)
         changes = [
             installer.prepare(selector, present.get(selector), rule)
             for selector, rule in wanted.items()
             if selector not in present or present[selector].rule != rule
         ]
-        if any(change.needs_confirming for change in changes):
+        turns_over = any(change.turnover for change in changes)
+        if not turns_over or any(change.needs_confirming or change.error for change in changes):
             yield True
-        if any(c.turnover for c in changes) and not any(change.error for change in changes):
+        if turns_over and not any(change.error for change in changes):
             for change in changes:
                 installer.turn_over(change)
             yield True
@@ -101,24 +142,29 @@ class Tables:
             if in_force := installer.finish(change):
                 present[change.selector] = in_force
         error = next((change.error for change in changes if change.error), None)
-        if not error and (stale := present.keys() - wanted.keys()):
-            for selector in stale:
+        if not error and len(stale) > len(inputs):
+            for selector in [selector for selector in stale if selector in present]:
                 installer.remove(selector, present.pop(selector))
             yield True
+        self._finish(owner, present, wanted, error)
+
+    def _finish(
+        self, owner: Owner, present: dict[Selector, Installed], wanted: Rules, error: str | None
+    ) -> None:
         if present:
             self.installed[owner] = present
         else:
             self.installed.pop(owner, None)
         self._busy.discard(owner)
-        if self._wanted.get(owner, {}) == wanted:
-            self._answer(owner, error)
-        else:
+        if self.wants(owner) != wanted:
             self._start(owner)
+        elif error:
+            self._listener.rules_failed(owner, error, owner not in self._damaged)
+        else:
+            del self._unconfirmed[owner]
+            self._damaged.discard(owner)
+            self._listener.rules_confirmed(owner)
         self._note_idle()
-
-    def _answer(self, owner: Owner, error: str | None) -> None:
-        for done in self._waiters.pop(owner, ()):
-            done(error)
 
     def _note_idle(self) -> None:
         if self._when_idle and not self._busy:

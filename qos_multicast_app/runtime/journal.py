@@ -19,12 +19,12 @@ class Journal:
         self.events.publish(kind, text=text, **fields)
 
     def warn(self, text: str) -> None:
-        """Hosts can cause warnings, so they must not be able to fill the disk with them."""
-        second = int(time.monotonic())
-        self._warnings = self._warnings + 1 if second == self._second else 1
-        self._second = second
-        if self._warnings <= _WARNINGS_A_SECOND:
+        if self._may_complain():
             log.warning("%s", text)
+
+    def crashed(self, error: Exception) -> None:
+        if self._may_complain():
+            log.error("internal error; the controller carries on", exc_info=error)
 
     def joined(self, seconds: float) -> None:
         self.metrics.observe_join(seconds)
@@ -37,3 +37,10 @@ class Journal:
 
     def switch_error(self, kind: str) -> None:
         self.metrics.count_switch_error(kind)
+
+    def _may_complain(self) -> bool:
+        """Hosts can cause warnings, so they must not be able to fill the disk with them."""
+        second = int(time.monotonic())
+        self._warnings = self._warnings + 1 if second == self._second else 1
+        self._second = second
+        return self._warnings <= _WARNINGS_A_SECOND

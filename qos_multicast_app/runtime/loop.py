@@ -1,25 +1,25 @@
-"""Drives the engine from the event loop: real time, real connections and the solver process."""
+"""Drives the engine from the event loop, with real time and real connections."""
 
-import pickle
 import secrets
-import subprocess
-import sys
 import threading
 import time
-from typing import Any, Protocol
+from typing import Protocol
 
 from qos_multicast_app.config import Config
+from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.openflow.sessions import Sessions
 
-from .engine import Engine
-from .journal import Journal, log
-from .worker import Answer
+from .journal import Journal
 
 _TICK_SECONDS = 0.05
-_WORKER = "from qos_multicast_app.runtime.worker import main; main()"
+_QUIET_SECONDS = 0.002
 
 
 class Wire(Protocol):
     """A connection to a switch."""
+
+    dpid: int
 
     def write(self, data: bytes) -> bool:
         """Never blocks. False if something is left over; an empty write tries that again."""
@@ -31,109 +31,91 @@ class Loop:
     """All threads are green, so the engine is never entered by two at once."""
 
     def __init__(self, config: Config, journal: Journal) -> None:
-        self.leading = False
         self._journal = journal
+        self._clock = Clock(time.monotonic())
         self._wires: dict[int, Wire] = {}
         self._backlogged: set[int] = set()
-        self._work, self._solvable = threading.Event(), threading.Event()
-        self.engine = Engine(config, journal, self._hang_up)
+        self._work = threading.Event()
+        self._flushed_at = 0.0
+        self.stand_by(config)
 
     def lead(self, config: Config, generation: int | None) -> None:
         """Start afresh from what the switches hold."""
         self._replace_engine(config, generation, leading=True)
-        for dpid, wire in list(self._wires.items()):
-            self.connected(dpid, wire)
+        for wire in list(self._wires.values()):
+            self.connected(wire)
 
     def stand_by(self, config: Config) -> None:
         self._replace_engine(config, None, leading=False)
 
-    def connected(self, dpid: int, wire: Wire) -> None:
-        if self._wires.get(dpid, wire) is not wire:
-            self._wires[dpid].close()
-        self._wires[dpid] = wire
+    def connected(self, wire: Wire) -> None:
+        if self._wires.get(wire.dpid, wire) is not wire:
+            self._wires[wire.dpid].close()
+        self._wires[wire.dpid] = wire
         if self.leading:
+            self.touch()
             # Other apps number their requests from a random start too.
-            self.touch().fabric.connect(dpid, secrets.randbits(32))
+            self._sessions.connect(wire.dpid, secrets.randbits(32))
 
-    def disconnected(self, dpid: int, wire: Wire) -> None:
-        if self._wires.get(dpid) is wire:
-            del self._wires[dpid]
-            self.touch().fabric.disconnect(dpid)
+    def disconnected(self, wire: Wire) -> None:
+        if self._wires.get(wire.dpid) is wire:
+            del self._wires[wire.dpid]
+            self.touch()
+            self._sessions.disconnect(wire.dpid)
 
-    def received(self, dpid: int, wire: Wire, message: Any) -> None:
-        if self.leading and self._wires.get(dpid) is wire:
-            self.touch().receive(dpid, message)
+    def received(self, wire: Wire, messages: list[bytes]) -> list[bytes]:
+        """Return the messages that may concern other apps."""
+        if not self.leading or self._wires.get(wire.dpid) is not wire:
+            return messages
+        self._clock.advance(time.monotonic())
+        others = [each for each in messages if not self._sessions.receive(wire.dpid, each)]
+        # On a quiet controller a join is served at once. On a busy one, many share a flush.
+        if self._clock.real - self._flushed_at > _QUIET_SECONDS:
+            self.flush()
+        elif not self._work.is_set():
+            self._work.set()
+        return others
 
     def touch(self) -> Engine:
         """Return the engine, set to the present, and have what is done to it acted on soon."""
-        self.engine.advance(time.monotonic())
+        self._clock.advance(time.monotonic())
         self._work.set()
         return self.engine
 
     def flush(self) -> None:
-        self.engine.advance(time.monotonic())
-        output = dict.fromkeys(self._backlogged, b"") | self.engine.flush()
-        self._backlogged = {
-            dpid
-            for dpid, data in output.items()
-            if dpid in self._wires and not self._wires[dpid].write(data)
-        }
+        try:
+            self.engine.work()
+            output = dict.fromkeys(self._backlogged, b"") | self._sessions.take_bytes()
+            self._backlogged = {
+                dpid
+                for dpid, data in output.items()
+                if dpid in self._wires and not self._wires[dpid].write(data)
+            }
+        except Exception as error:
+            self._journal.crashed(error)
+        self._flushed_at = time.monotonic()
+        if self.engine.has_work:
+            self._work.set()
 
     def run(self) -> None:
         """Events that arrive while a flush runs are all handled before the next one."""
         next_tick = 0.0
         while True:
-            if self.engine.streams.has_work:
+            if self._work.is_set():
                 time.sleep(0)
             else:
                 self._work.wait(max(0.0, next_tick - time.monotonic()))
             self._work.clear()
-            try:
-                if (now := time.monotonic()) >= next_tick:
-                    next_tick = now + _TICK_SECONDS
-                    self.engine.advance(now)
-                    self.engine.tick()
-                    self._solvable.set()
-                self.flush()
-            except Exception:
-                log.exception("internal error; the controller carries on")
-
-    def run_solver(self) -> None:
-        while True:
-            command = [sys.executable, "-c", _WORKER]
-            worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            try:
-                self._feed(worker)
-            except (EOFError, OSError, pickle.PickleError):
-                self._journal.warn("the solver process ended; starting another")
-            except Exception:
-                log.exception("internal error; the solver starts again")
-            finally:
-                worker.kill()
-                worker.wait()
-            time.sleep(1)
-
-    def _feed(self, worker: Any) -> None:
-        pickle.load(worker.stdout)  # Its kernels are compiled.
-        while True:
-            improver = self.engine.streams.improver
-            if (job := improver.next_job()) is None:
-                self._solvable.clear()
-                self._solvable.wait()
-                continue
-            started = time.monotonic()
-            worker.stdin.write(pickle.dumps(job.question))
-            worker.stdin.flush()
-            answer: Answer = pickle.load(worker.stdout)
-            self._journal.metrics.observe_solve(time.monotonic() - started)
-            if improver is self.touch().streams.improver:
-                improver.finish(job, answer)
+            self._clock.advance(time.monotonic())
+            if self._clock.real >= next_tick:
+                next_tick = self._clock.real + _TICK_SECONDS
+                self.engine.tick()
+            self.flush()
 
     def _replace_engine(self, config: Config, generation: int | None, leading: bool) -> None:
-        self.engine, self.leading = (
-            Engine(config, self._journal, self._hang_up, generation),
-            leading,
-        )
+        self._sessions = Sessions(config, self._clock, self._journal, self._hang_up, generation)
+        self.engine = Engine(config, self._clock, self._sessions, self._journal)
+        self.leading = leading
         self.touch()
 
     def _hang_up(self, dpid: int) -> None:

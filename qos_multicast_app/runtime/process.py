@@ -15,6 +15,7 @@ from qos_multicast_app.storage import SqliteStore
 from .journal import Journal, log
 from .loop import Loop
 from .service import Service
+from .solver_process import SolverProcess
 
 _SIGNAL_POLL_SECONDS = 0.1
 
@@ -27,7 +28,8 @@ class Process:
         self.loop = Loop(config, self._journal)
         self._service = service = Service(config, self._journal, self.loop)
         self._signals: set[int] = set()
-        self.threads: list[Callable[[], None]] = [self.loop.run, self.loop.run_solver, self._watch]
+        solver = SolverProcess(self.loop, self._journal)
+        self.threads: list[Callable[[], None]] = [self.loop.run, solver.run, self._watch]
         if config.cluster:
             from qos_multicast_app.cluster import Election
 
@@ -40,7 +42,7 @@ class Process:
         signal.signal(signal.SIGHUP, self._note)
         # Most objects are rules that live long, and each full collection stalls the event loop.
         gc.freeze()
-        gc.set_threshold(20_000, 20, 50)
+        gc.set_threshold(5000, 4, 1000)
         scheme = "https" if config.api.tls_cert else "http"
         host = f"[{config.api.host}]" if ":" in config.api.host else config.api.host
         log.info("the page and the API are at %s://%s:%d/", scheme, host, config.api.port)

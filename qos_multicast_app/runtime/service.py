@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from qos_multicast_app.api import models
 from qos_multicast_app.config import Channel, Config, LinkOverride, Subscription
 from qos_multicast_app.control.membership import is_link_local
+from qos_multicast_app.control.streams import State
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 
@@ -57,14 +58,15 @@ class Service:
             role="leader" if self._loop.leading else "standby",
             leader=self.election.leader if self.election else None,
             leader_url=self.election.leader_url if self.election else None,
-            ready=self._loop.leading and not any(stream.inherited for stream in streams),
+            ready=self._loop.leading
+            and not any(each.state is State.RECOVERING for each in streams),
         )
 
     def topology(self) -> models.Topology:
         return views.topology(self._loop.engine)
 
-    def trees(self, group: str | None) -> Iterable[models.Tree]:
-        return views.trees(self._loop.engine, group)
+    def trees(self, group: str | None, host: str | None = None) -> Iterable[models.Tree]:
+        return views.trees(self._loop.engine, group, host)
 
     def streams(self) -> Iterable[models.Stream]:
         return views.streams(self._loop.engine)
@@ -138,11 +140,11 @@ class Service:
         fabric, dpid, port = self._loop.engine.fabric, subscription.dpid, subscription.port
         if dpid is None or not fabric.topology.switches:
             return
-        if dpid not in {*fabric.switches, *(switch.dpid for switch in self.config.switches)}:
+        if dpid not in {*fabric.topology.switches, *(each.dpid for each in self.config.switches)}:
             raise ValueError(f"dpid: no switch {dpid} has connected")
-        switch = fabric.switches.get(dpid)
-        if switch and switch.ready and port is not None:
-            if port not in switch.ports and port not in switch.ports_down:
+        is_known = dpid in fabric.topology.switches and dpid not in fabric.topology.absent
+        if is_known and port is not None:
+            if port not in fabric.ports(dpid):
                 raise ValueError(f"port: switch {dpid} has no port {port}")
             if (dpid, port) in fabric.topology.links:
                 raise ValueError(f"port: port {port} of switch {dpid} leads to another switch")

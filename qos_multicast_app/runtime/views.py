@@ -1,39 +1,43 @@
-"""The engine's state as the API's models."""
+"""The engine's state as the API's models.
+
+Long lists are built at a pace that lets the engine run, so anything may change meanwhile.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.listing import paced
 from qos_multicast_app.config import Subscription, SwitchSettings
-from qos_multicast_app.control.admission import admit
-from qos_multicast_app.control.paths import search
-from qos_multicast_app.control.plans import Demand, Plan, Viewer, pruned
+from qos_multicast_app.control.audience import Wishes
+from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.control.plans import Demand, Grant, Node, Refusal
+from qos_multicast_app.control.streams import State, Stream
+from qos_multicast_app.control.streams.status import UNLOCATED, status_of
 from qos_multicast_app.control.topology import End, Hop
-from qos_multicast_app.openflow.describe import describe
-from qos_multicast_app.openflow.pipeline import is_ingress
-
-from .engine import Engine
-from .stream import Figures, Stream
 
 _NO_SOURCE = "no source is sending to this group yet"
+_RECOVERING = "the controller has restarted, and is still tracing this group's rules"
 
 
 class _Waiting(NamedTuple):
-    """Viewers of a group who have no source."""
+    """Receivers of a group who have no source."""
 
     vlan: int
     group: str
-    demands: Mapping[Viewer, Demand]
+    hosts: dict[str, Wishes]
 
 
 def topology(engine: Engine) -> models.Topology:
-    fabric, ledger = engine.fabric, engine.streams.ledger
+    """A lost switch is left out, with its links and hosts."""
+    fabric, ledger, network = engine.fabric, engine.streams.ledger, engine.fabric.topology
     settings = {switch.dpid: switch for switch in fabric.config.switches}
+    shown = {dpid for dpid in network.switches if not network.is_lost(dpid)}
     switches = []
-    for dpid in sorted(fabric.topology.switches):
+    for dpid in paced(sorted(shown)):
         given = settings.get(dpid) or SwitchSettings(dpid=dpid)
         x, y = (given.x, given.y) if given.longitude is None else (given.longitude, given.latitude)
         warnings = fabric.warnings(dpid)
@@ -44,38 +48,46 @@ def topology(engine: Engine) -> models.Topology:
             src_port=end[1],
             dst=link.hop.dst,
             dst_port=link.hop.into[1],
-            bandwidth=fabric.topology.bandwidth[end],
+            bandwidth=network.bandwidth[end],
             reserved=ledger.reserved(end),
             backup_reserved=ledger.backup_reserved(end),
             delay_ms=link.delay,
             cost=link.cost,
-            measured=fabric.switches[end[0]].counters.ports.rate(end[1]),
+            measured=fabric.dataplane.readings.port_rate(end),
         )
-        for end, link in sorted(fabric.topology.links.items())
+        for end in paced(sorted(network.links))
+        if (link := network.links.get(end)) and end[0] in shown and link.hop.dst in shown
     ]
     hosts = [
         models.Host(host=name, dpid=host.end[0], port=host.end[1], vlan=host.interface.vlan or None)
-        for host in engine.hosts
+        for host in paced(engine.hosts)
         for name in host.addresses
+        if host.end[0] in shown
     ]
     return models.Topology(switches=switches, links=links, hosts=hosts)
 
 
-def trees(engine: Engine, group: str | None) -> Iterator[models.Tree]:
-    """Each stream's tree, and one without a source for the viewers who wait for one."""
-    for entry in _entries(engine, group):
-        yield _tree(engine, entry) if isinstance(entry, Stream) else _sourceless(engine, *entry)
+def trees(engine: Engine, group: str | None, host: str | None = None) -> Iterator[models.Tree]:
+    """Each stream's tree, and one without a source for the receivers who wait for one."""
+    for entry in _entries(engine, group, host):
+        if isinstance(entry, _Waiting):
+            yield _sourceless(engine, *entry)
+        elif host is None or host in entry.receivers.by_host:
+            yield _tree(engine, entry, host)
 
 
 def streams(engine: Engine) -> Iterator[models.Stream]:
-    for entry in _entries(engine, None):
+    for entry in _entries(engine, None, None):
         states: Counter[str] = Counter(dict.fromkeys(models.STATES, 0))
         if isinstance(entry, Stream):
-            states.update(map(entry.state, entry.demands))
+            status = cache(partial(status_of, entry, topology=engine.fabric.topology))
+            for wishes in paced(list(entry.receivers.by_host.values())):
+                for end, demand in wishes.items():
+                    states[status(end, demand).state] += 1
             group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
             rate, drops = _source_rate(engine, entry), _meter_drops(engine, entry)
         else:
-            states["pending"] = len(entry.demands)
+            states["pending"] = sum(map(len, entry.hosts.values()))
             group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
         yield models.Stream(
             source=source,
@@ -87,49 +99,35 @@ def streams(engine: Engine) -> Iterator[models.Stream]:
         )
 
 
-def _entries(engine: Engine, group: str | None) -> Iterator[Stream | _Waiting]:
-    for name in [group] if group else sorted({*engine.audience.groups(), *engine.streams.by_group}):
-        yield from _streams(engine, name)
-        for vlan in sorted(engine.audience.vlans(name)):
-            served = {v for s in _streams(engine, name) if s.key.vlan == vlan for v in s.demands}
-            demands = engine.audience.demands(vlan, name, None)
-            if waiting := {v: demand for v, demand in demands.items() if v not in served}:
-                yield _Waiting(vlan, name, waiting)
-
-
 def rules(engine: Engine, group: str) -> Iterator[models.SwitchRules]:
-    for key in sorted(engine.streams.by_group.get(group, ())):
-        for dpid, switch in sorted(engine.fabric.switches.items()):
-            if installed := switch.tables.installed.get(key):
-                lists, vlan = describe(installed)._asdict(), key.vlan or None
+    for key in sorted(stream.key for stream in engine.streams.registry.of_group(group)):
+        for dpid in sorted(engine.fabric.topology.switches):
+            if texts := engine.fabric.dataplane.readings.rules(key, dpid):
+                lists, vlan = texts._asdict(), key.vlan or None
                 yield models.SwitchRules(dpid=dpid, source=key.source, vlan=vlan, **lists)
 
 
 def dry_run(engine: Engine, trial: Subscription) -> list[models.Verdict]:
     network, verdicts = engine.fabric.topology, []
     vlan, end = engine.audience.place(trial)
-    viewer = Viewer(trial.host, end)
     for stream in _streams(engine, trial.group):
         key = stream.key
         if not stream.root or key.vlan != vlan or trial.source not in (None, key.source):
             continue
-        demands = engine.audience.demands(vlan, key.group, key.source, trial)
-        request = engine.streams.planner.request(stream, stream.root, demands)
-        others = {v: why for v, why in stream.refusals.items() if v != viewer}
-        plan, refusals = admit(network, stream.plan, replace(request, standing=others))
-        grant, refusal = plan.grants.get(viewer), refusals.get(viewer)
+        wishes = engine.audience.wishes(vlan, key.group, key.source, trial.host, trial)
+        plan = engine.streams.planner.try_out(stream, stream.root, trial.host, wishes)
+        rate, refusal, _ = plan.grants_at(end)[wishes[end]] if end else Grant(0, UNLOCATED)
         verdict = models.Verdict(
             source=key.source,
-            admitted=grant is not None,
-            state="refused" if grant is None else "degraded" if refusal else "active",
-            granted_rate=grant.rate if grant else 0,
-            reason=refusal.reason if refusal else None,
+            admitted=rate > 0,
+            state="refused" if not rate else "degraded" if refusal else "active",
+            granted_rate=rate,
+            reason=_reason(refusal),
         )
-        if grant:
-            dpid = grant.end[0]
-            verdict.path = [*(hop.src for hop in reversed(list(plan.path(dpid)))), dpid]
-            verdict.added_cost = plan.cost(network) - stream.plan.cost(network)
-            verdict.delay_ms = plan.delays(network)[dpid]
+        if rate and end:
+            verdict.path = [*(hop.src for hop in plan.path(end[0])), end[0]]
+            verdict.added_cost = plan.cost(network) - stream.base.cost(network)
+            verdict.delay_ms = plan.delays(network).get(end[0])
         verdicts.append(verdict)
     unknown = models.Verdict(
         source=None, admitted=False, state="pending", granted_rate=0, reason=_NO_SOURCE
@@ -137,121 +135,115 @@ def dry_run(engine: Engine, trial: Subscription) -> list[models.Verdict]:
     return verdicts or [unknown]
 
 
+def _entries(engine: Engine, group: str | None, host: str | None) -> Iterator[Stream | _Waiting]:
+    audience = engine.audience
+    names = [group] if group else sorted({*audience.groups(), *engine.streams.registry.groups()})
+    for name in paced(names):
+        running = _streams(engine, name)
+        yield from running
+        waiting: dict[int, dict[str, Wishes]] = {}
+        for each in paced([host] if host else audience.hosts(name)):
+            for vlan in audience.vlans(name, each):
+                if any(s.key.vlan == vlan and each in s.receivers.by_host for s in running):
+                    continue
+                if wishes := audience.wishes(vlan, name, None, each):
+                    waiting.setdefault(vlan, {})[each] = wishes
+        yield from (_Waiting(vlan, name, waiting[vlan]) for vlan in sorted(waiting))
+
+
 def _streams(engine: Engine, group: str) -> list[Stream]:
-    found = engine.streams.by_group.get(group, {})
-    return [found[key] for key in sorted(found) if found[key].root]
+    running = (stream for stream in engine.streams.registry.of_group(group) if stream.root)
+    return sorted(running, key=lambda stream: stream.key)
 
 
-def _sourceless(
-    engine: Engine, vlan: int, group: str, demands: Mapping[Viewer, Demand]
-) -> models.Tree:
-    channel = engine.audience.channels.get(group)
+def _sourceless(engine: Engine, vlan: int, group: str, hosts: dict[str, Wishes]) -> models.Tree:
+    known = engine.streams.registry.of_group(group)
+    reason = _RECOVERING if any(each.state is State.RECOVERING for each in known) else _NO_SOURCE
     return models.Tree(
         source=None,
         group=group,
         vlan=vlan or None,
-        algorithm=engine.streams.improver.algorithm(Plan(channel=channel)),
+        algorithm=engine.streams.improver.algorithm(engine.audience.channels.get(group)),
         cost=0,
         lower_bound=0,
         branches=[],
-        receivers=[_receiver(viewer, demand, _NO_SOURCE) for viewer, demand in demands.items()],
+        receivers=[
+            _receiver(host, end, demand, reason=reason)
+            for host, wishes in paced(hosts.items())
+            for end, demand in wishes.items()
+        ],
     )
 
 
-def _receiver(viewer: Viewer, demand: Demand, reason: str | None) -> models.Receiver:
-    dpid, port = viewer.end or (None, None)
-    return models.Receiver(
-        host=viewer.host,
-        rate=demand.rate,
-        granted_rate=0,
-        delay_ms=None,
-        state="pending",
-        reason=reason,
-        max_delay_ms=demand.max_delay if demand.max_delay < math.inf else None,
-        dpid=dpid,
-        port=port,
-    )
+def _receiver(host: str, end: End | None, demand: Demand, **facts: object) -> models.Receiver:
+    dpid, port = end or (None, None)
+    bound = demand.max_delay if demand.max_delay < math.inf else None
+    asked = {"host": host, "rate": demand.rate, "max_delay_ms": bound, "dpid": dpid, "port": port}
+    unserved = {"state": "pending", "granted_rate": 0, "delay_ms": None}
+    return models.Receiver.model_validate(asked | unserved | facts)
 
 
-def _tree(engine: Engine, stream: Stream) -> models.Tree:
-    key, plan, switches = stream.key, stream.plan, engine.fabric.switches
+def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
+    key, plan, network = stream.key, stream.confirmed, engine.fabric.topology
+    outlets = cache(partial(engine.fabric.dataplane.readings.outlets, key))
+    delays, cost, root = plan.delays(network), plan.cost(network), stream.root
+    figures, by_host = engine.streams.improver.figures(stream), stream.receivers.by_host
 
-    def measured(end: End) -> tuple[float | None, int]:
-        switch = switches[end[0]]
-        return switch.counters.at_port(switch.tables.installed.get(key, {}), end[1])
+    def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
+        state, rate, refusal = status_of(stream, end, demand, network)
+        facts: dict[str, object] = {"state": state, "reason": _reason(refusal)}
+        if rate and end:
+            facts |= {"granted_rate": rate, "delay_ms": delays.get(end[0])}
+            facts["measured_rate"] = outlets(end[0]).get(end[1], (None, 0))[0]
+        return _receiver(host, end, demand, **facts)
 
-    delays, receivers = plan.delays(engine.fabric.topology), []
-    for viewer, demand in stream.demands.items():
-        refusal = stream.refusals.get(viewer)
-        receiver = _receiver(viewer, demand, refusal.reason if refusal else None)
-        receiver.state = stream.state(viewer)
-        if grant := plan.grants.get(viewer):
-            receiver.granted_rate, receiver.delay_ms = grant.rate, delays.get(grant.end[0])
-            receiver.measured_rate = measured(grant.end)[0]
-        receivers.append(receiver)
-    cost = plan.cost(engine.fabric.topology)
-    if not (stream.figures and stream.figures.shortest_path_cost):
-        fallback = stream.figures.algorithm if stream.figures else None
-        stream.figures = _estimate(engine, plan)._replace(algorithm=fallback)
-    figures = stream.figures
     return models.Tree(
         source=key.source,
         group=key.group,
         vlan=key.vlan or None,
-        algorithm=figures.algorithm or engine.streams.improver.algorithm(plan),
+        algorithm=figures.algorithm or engine.streams.improver.algorithm(stream.channel),
         cost=cost,
         lower_bound=min(figures.lower_bound, cost),
         shortest_path_cost=figures.shortest_path_cost,
-        branches=[_branch(plan, hop, *measured(hop.out)) for hop in plan.parents.values()],
-        receivers=receivers,
-        root=stream.root[0] if stream.root else None,
+        receivers=[
+            receiver(host, end, demand)
+            for host in paced([only] if only else list(by_host))
+            for end, demand in by_host.get(host, {}).items()
+        ],
+        branches=[
+            _branch(hop, node, *outlets(hop.src).get(hop.out[1], (None, 0)))
+            for _, node in paced(plan.descend())
+            if (hop := node.parent)
+        ],
+        root=root[0] if root else None,
         measured_rate=_source_rate(engine, stream),
         meter_drops=_meter_drops(engine, stream),
     )
 
 
+def _reason(refusal: Refusal | None) -> str | None:
+    return refusal.reason if refusal else None
+
+
 def _source_rate(engine: Engine, stream: Stream) -> float | None:
-    if not stream.root:
-        return None
-    first = engine.fabric.switches[stream.root[0]]
-    entries = filter(is_ingress, first.tables.installed.get(stream.key, ()))
-    rates = [rate for rate in map(first.counters.sources.rate, entries) if rate is not None]
-    return sum(rates) if rates else None
+    readings = engine.fabric.dataplane.readings
+    return readings.source_rate(stream.key, stream.root[0]) if stream.root else None
 
 
 def _meter_drops(engine: Engine, stream: Stream) -> int:
-    switches = engine.fabric.switches
-    return sum(
-        switches[dpid].counters.drops.get(meter, 0)
-        for dpid in stream.rollout.layout.rules
-        for installed in switches[dpid].tables.installed.get(stream.key, {}).values()
-        for meter in installed.meters
-    )
+    readings = engine.fabric.dataplane.readings
+    return sum(readings.meter_drops(stream.key, dpid) for dpid in stream.confirmed.nodes)
 
 
-def _branch(plan: Plan, hop: Hop, rate: float | None, drops: int) -> models.Branch:
-    detour = plan.detours.get(hop, ())
+def _branch(hop: Hop, node: Node, rate: float | None, drops: int) -> models.Branch:
     return models.Branch(
         src=hop.src,
         dst=hop.dst,
         src_port=hop.out[1],
-        rate=plan.loads[hop.out],
-        protected=bool(detour),
-        unprotected_reason=plan.unprotected.get(hop),
-        backup=[hop.src, *(step.dst for step in detour)] if detour else [],
+        rate=node.total.rate,
+        protected=bool(node.detour),
+        unprotected_reason=node.unprotected,
+        backup=[hop.src, *(step.dst for step in node.detour)] if node.detour else [],
         measured_rate=rate,
         meter_drops=drops,
     )
-
-
-def _estimate(engine: Engine, plan: Plan) -> Figures:
-    """Until the solver has answered: no tree costs less than its dearest viewer's best path."""
-    if not plan.root or not plan.parents:
-        return Figures(0, 0)
-    network = engine.fabric.topology
-    reached = search(network, plan.root[0], lambda cost, link: cost + link.cost)
-    parents = {dpid: reach.hop for dpid, reach in reached.items() if reach.hop}
-    shortest = Plan(plan.root, None, pruned(parents, plan.grants), plan.grants)
-    grants = (grant for grant in plan.grants.values() if grant.end[0] in reached)
-    bound = max((grant.rate * reached[grant.end[0]].distance for grant in grants), default=0)
-    return Figures(bound, shortest.cost(network))

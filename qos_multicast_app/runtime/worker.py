@@ -4,36 +4,20 @@ import math
 import os
 import pickle
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
+
+from qos_multicast_app.control.questions import Answer, Arcs, Question
 
 _NICENESS = 10
 
 
-class Question(NamedTuple):
-    arcs: list[tuple[int, int, float, float]]  # From, to, cost and delay.
-    capacity: list[float]
-    source: int
-    receivers: dict[int, tuple[float, float]]  # Rate and delay bound.
-    algorithm: str
-    start: list[int]
-    time_limit: float | None
-
-
-class Answer(NamedTuple):
-    arcs: Sequence[int] = ()
-    lower_bound: float = 0.0
-    shortest_path_cost: float = 0.0
-    error: str | None = None  # With `arcs`, they are the tree of `auto` instead.
-
-
 class Solver:
-    """Keeps the prepared network for as long as the links stay the same."""
+    """Keeps the prepared network. A question without arcs is about the same as the last."""
 
     def __init__(self) -> None:
-        self._arcs: object = None
+        self._arcs: Arcs = ()
         self._network: Any = None
 
     def answer(self, question: Question) -> Answer:
@@ -46,14 +30,18 @@ class Solver:
         }
         found = Answer()
         try:
-            if question.arcs != self._arcs:
-                tails, heads, cost, delay = ([arc[i] for arc in question.arcs] for i in range(4))
-                self._network = Network.from_arcs(tails, heads, cost, delay, question.capacity)
-                self._arcs = question.arcs
-            network = self._network.with_capacity(question.capacity)
+            if question.arcs and question.arcs is not self._arcs:
+                self._arcs, self._network = question.arcs, None
+            capacity = [math.inf] * len(self._arcs)
+            if self._network is None:
+                tails, heads, cost, delay = ([arc[i] for arc in self._arcs] for i in range(4))
+                self._network = Network.from_arcs(tails, heads, cost, delay, capacity)
+            for arc, room in question.limits.items():
+                capacity[arc] = max(room, 0)
+            network = self._network.with_capacity(capacity) if question.limits else self._network
             with suppress(SolveError):
                 plain = solve(network, question.source, rates, "shortest-path", bounds or None)
-                found = Answer((), plain.lower_bound, plain.cost)
+                found = Answer(lower_bound=plain.lower_bound, shortest_path_cost=plain.cost)
             run = partial(
                 solve, network, question.source, rates, max_delay=bounds or None,
                 start=question.start,
@@ -64,7 +52,7 @@ class Solver:
                 tree, found = run(algorithm="auto"), found._replace(error=str(error))
         except SolveError as error:
             return found._replace(error=str(error))
-        return found._replace(arcs=list(tree.arcs), lower_bound=tree.lower_bound)
+        return found._replace(arcs=list(tree.arcs), cost=tree.cost, lower_bound=tree.lower_bound)
 
 
 def main() -> None:

@@ -13,7 +13,8 @@ from tests.api.samples import receiver, summary, tree
 @pytest.fixture
 def service():
     """Stands in for the controller; tests/lab checks the real one."""
-    service = Mock(config=Config(), events=Events(capacity=4), metrics=Metrics())
+    config = Config(switches=[{"dpid": 1, "name": '<b>"\\\x00'}])
+    service = Mock(config=config, events=Events(capacity=4), metrics=Metrics())
     service.health.return_value = models.Health(role="leader", ready=True)
     ends = {"src": 1, "src_port": 2, "dst": 3, "dst_port": 4}
     link = models.Link(**ends, bandwidth=9, reserved=5, delay_ms=1, cost=1)
@@ -25,7 +26,14 @@ def service():
         tree("239.1.1.1", [receiver("10.0.0.2")], vlan=5),
         tree("239.1.1.2", [], source="10.0.0.9"),
     ]
-    service.trees = lambda group: [t for t in service.all_trees if group in (None, t.group)]
+
+    def trees(group, host=None):
+        for each in service.all_trees:
+            kept = [r for r in each.receivers if host in (None, r.host)]
+            if group in (None, each.group) and (kept or not host):
+                yield each.model_copy(update={"receivers": kept})
+
+    service.trees = trees
     service.streams = lambda: map(summary, service.all_trees)
     verdict = {"admitted": True, "state": "active", "granted_rate": 3e6, "path": [1, 3]}
     service.dry_run.return_value = [models.Verdict(source="10.0.0.1", **verdict)]

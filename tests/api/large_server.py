@@ -18,7 +18,7 @@ from tests.api.samples import receiver, summary, tree  # noqa: E402
 events = Events()
 
 
-def trees(group):
+def trees(group, host=None):
     turns = []
 
     def take_turns():
@@ -27,7 +27,7 @@ def trees(group):
 
     other = eventlet.spawn(take_turns)
     for number in range(0 if group else 1000):
-        yield tree(f"ff3e::{number}", [receiver(f"fd00::{host}") for host in range(20)])
+        yield tree(f"ff3e::{number}", [receiver(f"fd00::{each}") for each in range(20)])
     other.kill()
     events.publish("listed", turns=len(turns))
 

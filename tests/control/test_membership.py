@@ -41,7 +41,8 @@ class Segment:
             self.table.tick(self.now)
 
     def hosts(self, source=ONE, group=GROUP, vlan=0):
-        return {each.host for each in self.table.listeners(vlan, group) if each.wants(source)}
+        listeners = (self.table.listeners(vlan, group, h) for h in self.table.hosts(vlan, group))
+        return {each.host for ports in listeners for each in ports if each.wants(source)}
 
     def queries(self):
         frames = [parse_frame(frame) for _, _, frame in self.table.take_frames()]
@@ -62,13 +63,13 @@ def test_queries_are_quick_at_first_then_periodic_until_the_port_goes_down():
 def test_a_refresh_is_no_change_and_silence_ends_membership():
     segment = Segment()
     segment.say(ANN, TO_EX)
-    assert segment.table.take_changes() == {(0, GROUP)}
+    assert list(segment.table.take_changes()) == [(GROUP, ANN)]
     segment.wait(100)
     segment.say(ANN, IS_EX)
     segment.wait(LIFETIME - 1)
     assert not segment.table.take_changes()
     segment.wait(1)
-    assert segment.table.take_changes() == {(0, GROUP)}
+    assert list(segment.table.take_changes()) == [(GROUP, ANN)]
     assert not segment.table.groups()
 
 
@@ -201,7 +202,10 @@ def test_moved_timers_do_not_pile_up():
     for deadline in range(10_000):
         timers.set("key", deadline)
     assert len(timers._heap) < 2000
-    assert (list(timers.take_due(9998)), list(timers.take_due(9999))) == ([], ["key"])
+    due = []
+    for now in (9998, 9999):
+        timers.run_due(now, lambda key, now=now: due.append((now, key)))
+    assert due == [(9999, "key")]
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)

@@ -1,21 +1,23 @@
-"""Carries bytes between the engine and fake switches, as the Ryu app does for real ones."""
+"""Carries bytes between the controller and fake switches, as the Ryu app does for real ones."""
 
 from collections import Counter
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.openflow.framework import load
-from qos_multicast_app.openflow.wire import DATAPATH
+from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.openflow.sessions import Sessions
+from qos_multicast_app.openflow.wire import split
 from qos_multicast_app.runtime import views
-from qos_multicast_app.runtime.engine import Engine
 from qos_multicast_app.runtime.worker import Solver
-from tests.fakeswitch.codec import HEADER, Type
 
-_parse = load("ofproto.ofproto_parser").msg
+
+class Injected(Exception):
+    """An internal error that a test has caused on purpose."""
 
 
 class Notes:
     def __init__(self):
-        self.lines, self.warnings = [], []
+        self.lines, self.warnings, self.crashes, self.join_times = [], [], [], []
         self.bad_packets, self.refusals, self.switch_errors = Counter(), Counter(), Counter()
 
     def decided(self, kind, text, **fields):
@@ -24,8 +26,11 @@ class Notes:
     def warn(self, text):
         self.warnings.append(text)
 
+    def crashed(self, error):
+        self.crashes.append(error)
+
     def joined(self, seconds):
-        assert seconds >= 0
+        self.join_times.append(seconds)
 
     def refused(self, cause):
         self.refusals[cause] += 1
@@ -38,42 +43,64 @@ class Notes:
 
 
 class Driver:
-    def __init__(self, config, hang_up, generation=None):
-        self.notes = Notes()
-        self.engine = Engine(Config.model_validate(config), self.notes, hang_up, generation)
+    """The controller carries on after an internal error, but a test does not, unless it made it."""
+
+    def __init__(self, config, hang_up, now, generation=None):
+        config, self.notes, self.clock = Config.model_validate(config), Notes(), Clock(now)
+        self.sessions = Sessions(config, self.clock, self.notes, hang_up, generation)
+        self.engine = Engine(config, self.clock, self.sessions, self.notes)
         self.channels = {}
+        self.solves = True
         self._solver = Solver()
 
-    def connect(self, dpid, channel, now):
+    def connect(self, dpid, channel):
         self.channels[dpid] = channel
-        self.engine.advance(now)
-        self.engine.fabric.connect(dpid, first_xid=0)
+        self.sessions.connect(dpid, first_xid=0)
 
     def disconnect(self, dpid):
-        self.channels.pop(dpid).close()
-        self.engine.fabric.disconnect(dpid)
+        if channel := self.channels.pop(dpid, None):
+            channel.close()
+            self.sessions.disconnect(dpid)
 
     def reconfigure(self, config):
         self.engine.reconfigure(Config.model_validate(config))
 
     def tick(self, now):
-        self.engine.advance(now)
+        self.clock.advance(now)
         self.engine.tick()
-        if job := self.engine.streams.improver.next_job():
-            question = job.question._replace(time_limit=None)
-            self.engine.streams.improver.finish(job, self._solver.answer(question))
+        if self.solves and (job := self.engine.streams.improver.next_job()):
+            self.answer(job)
+
+    def answer(self, job):
+        """Without a time limit, so that a run does not depend on the machine's speed."""
+        answer = self._solver.answer(job.question._replace(time_limit=None))
+        self.engine.streams.improver.finish(job, answer)
+
+    def deliver(self, dpid, message):
+        self.sessions.receive(dpid, message)
+
+    def work(self):
+        self.engine.work()
+        for _ in range(1000):
+            if not self.engine.has_work:
+                return
+            self.engine.work()
+        raise AssertionError("the controller never comes to rest")
 
     def receive(self):
-        for dpid, channel in self.channels.items():
-            data = channel.read()
-            while data:
-                version, kind, length, xid = HEADER.unpack_from(data)
-                if kind != Type.HELLO:
-                    message = _parse(DATAPATH, version, kind, length, xid, data[:length])
-                    self.engine.receive(dpid, message)
-                data = data[length:]
-        for dpid, data in self.engine.flush().items():
+        for dpid, channel in list(self.channels.items()):
+            for message in split(channel.read())[0]:
+                self.deliver(dpid, message)
+        self.work()
+        for dpid, data in self.sessions.take_bytes().items():
             self.channels[dpid].write(data)
+        for error in self.notes.crashes:
+            if not isinstance(error, Injected):
+                raise error
+
+    def stream(self, group):
+        (stream,) = self.engine.streams.registry.of_group(group)
+        return stream
 
     def tree(self, group):
         return next(views.trees(self.engine, group))

@@ -1,6 +1,6 @@
 """Hosts, fake switches and the controller's engine under one simulated clock."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.packets import (
@@ -20,6 +20,7 @@ MEGABIT = 1_000_000
 TICK = 0.1
 BASE_DSCP = 10
 RING = ((1, 2), (2, 3), (3, 4), (4, 1))
+_MOST_ROUNDS = 50_000
 _RULE_CHANGES = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 
 
@@ -70,7 +71,7 @@ class Rig:
         self._start_controller()
 
     def connect(self, dpid):
-        self.driver.connect(dpid, self.network.switches[dpid].connect(), self.now)
+        self.driver.connect(dpid, self.network.switches[dpid].connect())
 
     def disconnect(self, dpid):
         self.driver.disconnect(dpid)
@@ -86,6 +87,12 @@ class Rig:
     def leave(self, name, group):
         self.hosts[name].groups.discard(group)
         self._report(self.hosts[name], RecordType.TO_INCLUDE, [group])
+
+    def answer_query(self, host):
+        self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups))
+
+    def move_source(self, group, end):
+        self.sources[group] = replace(self.sources[group], end=end)
 
     def subscribe(self, name, group, **wishes):
         """Join as over REST, which a restart does not forget."""
@@ -130,14 +137,16 @@ class Rig:
                     self.network.send(source.end, self._packet(group))
             for host in self.hosts.values():
                 if host.end in self._queried and host.groups:
-                    self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups))
+                    self.answer_query(host)
             self._queried.clear()
             self.driver.tick(self.now)
             self.exchange()
 
     def exchange(self, budget=float("inf")):
         """Let the switches take turns with their messages until `budget` or all are handled."""
-        while budget > 0:
+        for _ in range(_MOST_ROUNDS):
+            if budget <= 0:
+                return
             self.driver.receive()
             busy = [
                 channel
@@ -155,9 +164,13 @@ class Rig:
                         assert not trace.looped
                         assert len({copy[:2] for copy in trace.deliveries}) == len(trace.deliveries)
                     self.watch()
+        raise AssertionError("the messages never end")
+
+    def _new_driver(self):
+        return Driver(self.config, self.disconnect, self.now)
 
     def _start_controller(self):
-        self.driver = Driver(self.config, self.disconnect)
+        self.driver = self._new_driver()
         for subscription in self.subscriptions.values():
             self.driver.engine.subscribe(subscription)
         for dpid in self.network.switches:

@@ -98,6 +98,12 @@ class SourceFilter:
         }
         return SourceFilter(exclude_until, requested, self.blocked)
 
+    def postponed(self, seconds: float) -> "SourceFilter":
+        """Let every timer run for so much longer."""
+        exclude_until = None if self.exclude_until is None else self.exclude_until + seconds
+        requested = {source: until + seconds for source, until in self.requested.items()}
+        return SourceFilter(exclude_until, requested, self.blocked)
+
     def at(self, now: float) -> "SourceFilter":
         """Apply the timers that have run out (sections 6.3 and 6.5)."""
         running = {source: until for source, until in self.requested.items() if until > now}

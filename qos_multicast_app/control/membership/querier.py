@@ -14,7 +14,7 @@ from .listeners import Interface
 QUERIER_MAC = bytes.fromhex("02514d000001")
 """The source of our queries: a locally administered address."""
 
-_STARTUP_RESPONSE_TIME = 1.0
+_STARTUP_RESPONSE_TIME, _ROUND_PAUSE = 1.0, 2.0
 _MAX_VLANS_PER_PORT = 256
 _MAX_SOURCES_PER_QUERY = 64  # Fits the smallest IPv6 MTU.
 
@@ -40,6 +40,7 @@ class _Rival(NamedTuple):
 @dataclass(slots=True)
 class _SegmentState:
     startup_queries_left: int
+    round_queries_left: int = 0
     rival: _Rival | None = None
     # Group -> source (None for the whole group) -> last-member queries still to be sent.
     doubts: dict[str, dict[str | None, int]] = field(default_factory=dict)
@@ -79,15 +80,30 @@ class Querier:
                 state = segments[segment] = _SegmentState(self.settings.robustness)
                 self._query_all(segment, state, now)
 
+    def start_round(self, interface: Interface, ipv6: bool, now: float) -> float:
+        """Ask for every membership, and return the time by which all members have answered."""
+        self.start_vlan(interface, now)
+        segment, settings = _Segment(interface, ipv6), self.settings
+        state = self._state(segment)
+        if state is None or not self._is_elected(state, now):
+            return now + self.membership_interval(interface, ipv6, now)
+        # The query with which the port started counts as the first.
+        asked = state.startup_queries_left > 0
+        state.round_queries_left = settings.robustness - asked
+        if state.round_queries_left:
+            self._timers.hasten((segment, None), now + asked * _ROUND_PAUSE)
+        # IGMPv1 hosts take the usual time, however quick an answer is asked for.
+        return now + (settings.robustness - 1) * _ROUND_PAUSE + settings.query_response_interval
+
     def stop_port(self, dpid: int, port: int) -> None:
         """Send nothing more to a port. Its timers find no state and lapse."""
         self._ports.pop((dpid, port), None)
         self.frames = [frame for frame in self.frames if frame[:2] != (dpid, port)]
 
-    def membership_interval(self, interface: Interface, group: str, now: float) -> float:
+    def membership_interval(self, interface: Interface, ipv6: bool, now: float) -> float:
         """Return how long a report holds, by the timers of whoever is the querier."""
         robustness, interval = self.settings.robustness, self.settings.query_interval
-        state = self._state(_Segment(interface, ":" in group))
+        state = self._state(_Segment(interface, ipv6))
         if state and state.rival and state.rival.until > now:
             _, robustness, interval = state.rival
         return robustness * interval + self.settings.query_response_interval
@@ -126,12 +142,14 @@ class Querier:
 
     def tick(self, now: float) -> None:
         """Send the queries that are due."""
-        for segment, group in self._timers.take_due(now):
-            state = self._state(segment)
-            if state and group is None:
-                self._query_all(segment, state, now)
-            elif state and group in state.doubts:
-                self._query_group(segment, state, group, now)
+        self._timers.run_due(now, lambda due: self._query(*due, now))
+
+    def _query(self, segment: _Segment, group: str | None, now: float) -> None:
+        state = self._state(segment)
+        if state and group is None:
+            self._query_all(segment, state, now)
+        elif state and group in state.doubts:
+            self._query_group(segment, state, group, now)
 
     def _state(self, segment: _Segment) -> _SegmentState | None:
         return self._ports.get(segment.interface[:2], {}).get(segment)
@@ -146,11 +164,16 @@ class Querier:
     def _query_all(self, segment: _Segment, state: _SegmentState, now: float) -> None:
         response_time = self.settings.query_response_interval
         pause = self.settings.query_interval
-        if state.startup_queries_left:
-            state.startup_queries_left -= 1
+        if state.round_queries_left or state.startup_queries_left:
             response_time = min(response_time, _STARTUP_RESPONSE_TIME)
-            if state.startup_queries_left:
-                pause /= 4
+        if state.round_queries_left:
+            state.round_queries_left -= 1
+        elif state.startup_queries_left:
+            state.startup_queries_left -= 1
+        if state.round_queries_left:
+            pause = _ROUND_PAUSE
+        elif state.startup_queries_left:
+            pause /= 4
         if self._is_elected(state, now):
             self._send(segment, None, (), response_time)
         self._timers.set((segment, None), now + pause)

@@ -1,6 +1,6 @@
 """The membership table. It tracks each host, not each port, since rates are per host."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from qos_multicast_app.config import IgmpSettings, Limits
@@ -40,10 +40,12 @@ class Membership:
         self._limits = limits
         self._querier = Querier(settings)
         self._ports: dict[tuple[int, int], dict[_GroupKey, dict[str, _Member]]] = {}
-        self._listeners: dict[str, dict[int, dict[_Member, Listener]]] = {}  # By group and VLAN.
+        # By group, VLAN and host.
+        self._listeners: dict[str, dict[int, dict[str, dict[Interface, Listener]]]] = {}
         self._size = 0
         self._timers: Timers[_Member] = Timers()
-        self._changes: set[_GroupKey] = set()
+        self._changes: dict[tuple[str, str], None] = {}
+        self._suspended: dict[tuple[int, int], float] = {}
 
     def reconfigure(self, settings: IgmpSettings, limits: Limits) -> None:
         """Use new settings from now on. Members beyond a lowered limit stay."""
@@ -52,14 +54,31 @@ class Membership:
 
     def port_up(self, dpid: int, port: int, now: float) -> None:
         """Query a port at once, asking for quick answers, and then periodically."""
+        self.resume(dpid, port, now)
         self._querier.start_port(dpid, port, now)
 
     def port_down(self, dpid: int, port: int) -> None:
         """Forget a port's members and stop querying it."""
         self._querier.stop_port(dpid, port)
-        for members in list(self._ports.get((dpid, port), {}).values()):
-            for member in list(members.values()):
-                self._remove(member)
+        self._suspended.pop((dpid, port), None)
+        for member in self._members_at(dpid, port):
+            self._remove(member)
+
+    def suspend(self, dpid: int, port: int, now: float) -> None:
+        """Stop the timers of a port whose reports cannot reach us."""
+        self._suspended.setdefault((dpid, port), now)
+        for member in self._members_at(dpid, port):
+            self._timers.cancel(member)
+
+    def resume(self, dpid: int, port: int, now: float) -> None:
+        """Let the timers of a suspended port run on from where they stood."""
+        if (since := self._suspended.pop((dpid, port), None)) is not None:
+            for member in self._members_at(dpid, port):
+                self._store(member, member.filter.postponed(now - since))
+
+    def start_round(self, interface: Interface, ipv6: bool, now: float) -> float:
+        """Ask for every membership, and return the time by which all members have answered."""
+        return self._querier.start_round(interface, ipv6, now)
 
     def saw_vlan(self, interface: Interface, now: float) -> None:
         """Query this VLAN too, on a port that is up."""
@@ -111,12 +130,11 @@ class Membership:
     def tick(self, now: float) -> None:
         """Run the timers that are due."""
         self._querier.tick(now)
-        for member in self._timers.take_due(now):
-            self._store(member, member.filter.at(now))
+        self._timers.run_due(now, lambda member: self._store(member, member.filter.at(now)))
 
-    def take_changes(self) -> set[tuple[int, str]]:
-        """Return each (VLAN, group) whose listeners changed since the last call."""
-        changes, self._changes = self._changes, set()
+    def take_changes(self) -> Iterable[tuple[str, str]]:
+        """Return each (group, host) whose membership changed since the last call."""
+        changes, self._changes = self._changes, {}
         return changes
 
     def take_frames(self) -> list[tuple[int, int, bytes]]:
@@ -124,9 +142,13 @@ class Membership:
         frames, self._querier.frames = self._querier.frames, []
         return frames
 
-    def listeners(self, vlan: int, group: str) -> Iterable[Listener]:
+    def hosts(self, vlan: int, group: str) -> Collection[str]:
         """Return the members of a group, oldest first."""
-        return list(self._listeners.get(group, {}).get(vlan, {}).values())
+        return self._listeners.get(group, {}).get(vlan, {})
+
+    def listeners(self, vlan: int, group: str, host: str) -> Iterable[Listener]:
+        """Return one host's membership of a group, on each port where it has one."""
+        return self._listeners.get(group, {}).get(vlan, {}).get(host, {}).values()
 
     def groups(self) -> Iterable[tuple[int, str]]:
         """Return each (VLAN, group) that has a member."""
@@ -140,6 +162,10 @@ class Membership:
         """Return each (VLAN, group) that has a member on a port."""
         return list(self._ports.get((dpid, port), ()))
 
+    def _members_at(self, dpid: int, port: int) -> list[_Member]:
+        groups = self._ports.get((dpid, port), {})
+        return [member for members in groups.values() for member in members.values()]
+
     def _members(self, interface: Interface, group: str) -> dict[str, _Member]:
         return self._ports.get(interface[:2], {}).get((interface.vlan, group), {})
 
@@ -148,7 +174,7 @@ class Membership:
     ) -> None:
         group = record.group
         member = self._members(interface, group).get(host) or _Member(host, interface, group)
-        refreshed = now + self._querier.membership_interval(interface, group, now)
+        refreshed = now + self._querier.membership_interval(interface, ":" in group, now)
         updated, outcome = member.filter.at(now).after(record, refreshed)
         self._check_limits(member, updated)
         member.version = version
@@ -173,7 +199,7 @@ class Membership:
                 self._store(member, speaker.filter)
 
     def _ask_who_remains(self, leaver: _Member, outcome: Outcome, now: float) -> None:
-        members = list(self._members(leaver.interface, leaver.group).values())
+        members = self._members(leaver.interface, leaver.group)
         if not members and leaver.version == 3:
             return  # Fast leave. An older host could have hidden others by its reports.
         whole_group = outcome.query_group or leaver.version < 3
@@ -181,9 +207,8 @@ class Membership:
         if self._querier.ask_after(leaver.interface, leaver.group, sources, now) and whole_group:
             # Of version 2 hosts only the last to report announces its leave, so the others may
             # be long gone. Version 1 hosts answer too slowly to be asked.
-            for member in members:
-                if member.version == 2:
-                    self._store(member, member.filter.lowered(self._last_call(now), group=True))
+            for member in [member for member in members.values() if member.version == 2]:
+                self._store(member, member.filter.lowered(self._last_call(now), group=True))
 
     def _check_limits(self, member: _Member, updated: SourceFilter) -> None:
         needed = {}
@@ -208,23 +233,27 @@ class Membership:
         member.filter = updated
         self._timers.set(member, deadline)
         key = (member.interface.vlan, member.group)
-        listeners = self._listeners.setdefault(member.group, {}).setdefault(key[0], {})
-        if member not in listeners:
+        hosts = self._listeners.setdefault(member.group, {}).setdefault(key[0], {})
+        listeners = hosts.setdefault(member.host, {})
+        if member.interface not in listeners:
             groups = self._ports.setdefault(member.interface[:2], {})
             groups.setdefault(key, {})[member.host] = member
             self._size += 1
         sources = updated.blocked if updated.exclude else frozenset(updated.requested)
         listener = Listener(member.host, member.interface, updated.exclude, sources)
-        if listeners.get(member) != listener:
-            listeners[member] = listener
-            self._changes.add(key)
+        if listeners.get(member.interface) != listener:
+            listeners[member.interface] = listener
+            self._changes[member.group, member.host] = None
 
     def _remove(self, member: _Member) -> None:
         key = (member.interface.vlan, member.group)
         vlans = self._listeners.get(member.group, {})
-        if vlans.get(key[0], {}).pop(member, None) is None:
+        hosts = vlans.get(key[0], {})
+        if hosts.get(member.host, {}).pop(member.interface, None) is None:
             return
-        if not vlans[key[0]]:
+        if not hosts[member.host]:
+            del hosts[member.host]
+        if not hosts:
             del vlans[key[0]]
         if not vlans:
             del self._listeners[member.group]
@@ -236,7 +265,7 @@ class Membership:
             del self._ports[member.interface[:2]]
         self._size -= 1
         self._timers.cancel(member)
-        self._changes.add(key)
+        self._changes[member.group, member.host] = None
 
 
 def is_link_local(group: str) -> bool:

@@ -3,26 +3,24 @@
 from collections.abc import Callable
 from functools import partial
 
-from qos_multicast_app.control.audience import Audience
-from qos_multicast_app.control.hosts import Host, Hosts
-from qos_multicast_app.control.membership import (
+from .audience import Audience
+from .bridge import Bridge
+from .fabric import Fabric
+from .hosts import Host, Hosts
+from .membership import (
     QUERIER_MAC,
     Interface,
     LimitExceeded,
     Membership,
     is_link_local,
 )
-from qos_multicast_app.control.observer import Observer
-from qos_multicast_app.control.packets import Frame, MalformedPacket, Query, Report, parse_frame
-from qos_multicast_app.control.plans import StreamKey
-from qos_multicast_app.control.throttle import Muted, PacketKind, Throttle
-from qos_multicast_app.control.timers import Timers
-from qos_multicast_app.control.topology import End
-from qos_multicast_app.openflow.pipeline import mute_rules
-
-from .bridge import Bridge
-from .fabric import Fabric
+from .observer import Observer
+from .packets import Frame, MalformedPacket, Query, Report, parse_frame
+from .plans import StreamKey
 from .streams import Streams
+from .throttle import PacketKind, Throttle
+from .timers import Timers
+from .topology import End
 
 _LLDP, _ARP = b"\x88\xcc", 0x0806
 _MUTE_SECONDS = 2.0
@@ -44,7 +42,7 @@ class PacketIns:
         self._audience, self._streams, self._bridge = audience, streams, bridge
         self._observer = observer
         self._throttle = Throttle()
-        self._mutes: Timers[tuple[int, Muted]] = Timers()
+        self._mutes: Timers[tuple[End, PacketKind]] = Timers()
         self._routers: Timers[Interface] = Timers()
 
     def receive(self, end: End, data: bytes) -> None:
@@ -52,7 +50,7 @@ class PacketIns:
             return
         kind, act = self._classify(end, data)
         rate = self._fabric.config.limits.packet_ins_per_port
-        if not self._throttle.admits(end, kind, rate, self._fabric.now):
+        if not self._throttle.admits(end, kind, rate, self._fabric.clock.now):
             self._observer.bad_packet("rate_limit")
             self._mute(end, kind)
             return
@@ -65,16 +63,16 @@ class PacketIns:
             self._observer.warn(str(error))
 
     def tick(self) -> None:
-        for dpid, muted in self._mutes.take_due(self._fabric.now):
-            self._fabric.switches[dpid].tables.want(muted, {})
-        list(self._routers.take_due(self._fabric.now))
+        now = self._fabric.clock.now
+        self._mutes.run_due(now, lambda muted: self._fabric.dataplane.mute(*muted, False))
+        self._routers.run_due(now, lambda _: None)
 
     def forget_port(self, end: End) -> None:
         self._throttle.forget(end)
-        self._membership.port_down(*end)
-        self._streams.drop_sources(end)
         for host in self._hosts.at(end):
             self._forget(host)
+        self._membership.port_down(*end)
+        self._streams.sources.port_gone(end)
 
     def _classify(self, end: End, data: bytes) -> tuple[PacketKind, Callable[[], None]]:
         if data[12:14] == _LLDP:
@@ -87,7 +85,7 @@ class PacketIns:
         return kind, partial(self._frame, end, frame, data)
 
     def _probe(self, end: End, data: bytes) -> None:
-        self._fabric.discovery.receive(end, data, self._fabric.now)
+        self._fabric.discovery.receive(end, data, self._fabric.clock.now)
 
     def _frame(self, end: End, frame: Frame, data: bytes) -> None:
         if self._fabric.discovery.faces_switch(end):
@@ -100,13 +98,15 @@ class PacketIns:
         if isinstance(frame.message, Report) and frame.src_ip:
             self._throttle.charge(end, PacketKind.MEMBERSHIP, len(frame.message.records) / 2)
             self._tell_routers(interface, data)
-            now = self._fabric.now
+            now = self._fabric.clock.now
             self._membership.report(interface, frame.src_ip, frame.src_mac, frame.message, now)
         elif isinstance(frame.message, Query) and frame.src_ip:
-            self._membership.query_heard(interface, frame.src_ip, frame.message, self._fabric.now)
+            self._membership.query_heard(
+                interface, frame.src_ip, frame.message, self._fabric.clock.now
+            )
             if frame.src_ip not in _UNSPECIFIED:
                 silence = 2 * (frame.message.interval or self._fabric.config.igmp.query_interval)
-                self._routers.set(interface, self._fabric.now + silence)
+                self._routers.set(interface, self._fabric.clock.now + silence)
         elif frame.message or frame.dst_mac == QUERIER_MAC:
             return
         elif group is None or is_link_local(group):
@@ -118,7 +118,7 @@ class PacketIns:
                 self._bridge.forward(end, frame, data)
         elif frame.src_ip and frame.src_ip not in _UNSPECIFIED:
             key = StreamKey(frame.vlan, frame.src_ip, group)
-            self._streams.heard(key, end, data)
+            self._streams.sources.heard(key, end, data)
 
     def _tell_routers(self, origin: Interface, data: bytes) -> None:
         """A multicast router sends a group only if it hears the reports (RFC 4541, 2.1.1)."""
@@ -131,33 +131,34 @@ class PacketIns:
         if host and host.interface != interface:
             addresses = list(host.addresses)
             for address in addresses:
-                self._membership.doubt_host(address, host.interface, self._fabric.now)
+                self._membership.doubt_host(address, host.interface, self._fabric.clock.now)
             self._forget(host)
-            self._membership.port_up(*interface[:2], self._fabric.now)
+            self._membership.port_up(*interface[:2], self._fabric.clock.now)
             host = None
         if host is None:
             host = self._hosts.add(frame.src_mac, interface)
-            self._membership.saw_vlan(interface, self._fabric.now)
+            self._membership.saw_vlan(interface, self._fabric.clock.now)
         if frame.src_ip and frame.src_ip not in _UNSPECIFIED:
             addresses.append(frame.src_ip)
-        for address in set(addresses).difference(host.addresses):
-            self._hosts.name(host, address)
-            self._audience.host_changed(address, host.end)
+        for address in addresses:
+            if address not in host.addresses:
+                if previous := self._hosts.with_address(address, frame.vlan):
+                    self._audience.host_changed(previous.addresses, previous.end)
+                self._hosts.name(host, address)
+                self._audience.host_changed([address], host.end)
 
     def _forget(self, host: Host) -> None:
-        for address in host.addresses:
-            self._audience.host_changed(address, host.end)
+        self._audience.host_changed(host.addresses, host.end)
         self._bridge.unicast.drop_through([host.end], host.mac)
         self._hosts.remove(host)
 
     def _mute(self, end: End, kind: PacketKind) -> None:
         """Have the switch drop a flood, which would fill the control channel for every port."""
-        key = (end[0], Muted(end[1], kind))
+        key = (end, kind)
         if key in self._mutes or (kind is PacketKind.PROBE and end in self._fabric.topology.links):
             return
-        self._mutes.set(key, self._fabric.now + _MUTE_SECONDS)
-        rules = mute_rules(key[1], self._fabric.config.unicast)
-        self._fabric.switches[end[0]].tables.want(key[1], rules)
+        self._mutes.set(key, self._fabric.clock.now + _MUTE_SECONDS)
+        self._fabric.dataplane.mute(end, kind, True)
         self._observer.warn(f"port {end[1]} of switch {end[0]} floods {kind.value}; muting it")
 
 

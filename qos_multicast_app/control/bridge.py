@@ -1,13 +1,13 @@
 """Broadcasts and unicast. The controller carries broadcasts to host ports, so none can loop."""
 
-from qos_multicast_app.control.hosts import Hosts
-from qos_multicast_app.control.packets import Frame
-from qos_multicast_app.control.timers import Timers
-from qos_multicast_app.control.topology import End
-from qos_multicast_app.control.unicast import Pair, Route, Unicast
-from qos_multicast_app.openflow.pipeline import unicast_rules
+from collections.abc import Iterable
 
 from .fabric import Fabric
+from .hosts import Hosts
+from .packets import Frame
+from .timers import Timers
+from .topology import End
+from .unicast import Pair, Route, Unicast
 
 _ECHO_SECONDS = 2.0
 _RESERVED_FOR_BRIDGES = bytes.fromhex("0180c20000")
@@ -19,6 +19,7 @@ class Bridge:
         self._fabric, self._hosts = fabric, hosts
         self._origins: dict[int, End | None] = {}
         self._expiry: Timers[int] = Timers()
+        self._inherited: Timers[tuple[int, Pair]] = Timers()
 
     def is_echo(self, end: End, data: bytes) -> bool:
         """True for a frame that we sent, come back over a link that is not known yet."""
@@ -28,11 +29,11 @@ class Bridge:
         self._remember(data, origin)
         for dpid in self._fabric.topology.switches:
             ports = [port for port in self._fabric.host_ports(dpid) if (dpid, port) != origin]
-            self._fabric.switches[dpid].emit(ports, data)
+            self._fabric.dataplane.emit(dpid, ports, data)
 
     def send(self, end: End, data: bytes, origin: End | None = None) -> None:
         self._remember(data, origin)
-        self._fabric.switches[end[0]].emit([end[1]], data)
+        self._fabric.dataplane.emit(end[0], [end[1]], data)
 
     def forward(self, end: End, frame: Frame, data: bytes) -> None:
         if not self._fabric.config.unicast or frame.dst_mac.startswith(_RESERVED_FOR_BRIDGES):
@@ -41,7 +42,7 @@ class Bridge:
         pair = Pair(frame.vlan, frame.src_mac, frame.dst_mac)
         if host is None:
             self.flood(data, end)
-        elif host.end != end and self.unicast.connect(pair, end, host.end, self._fabric.now):
+        elif host.end != end and self.unicast.connect(pair, end, host.end, self._fabric.clock.now):
             self.send(host.end, data, end)
 
     def deliver_stray(self, frame: Frame, data: bytes) -> None:
@@ -51,19 +52,30 @@ class Bridge:
         if sender and receiver and self._fabric.config.unicast and hash(data) not in self._origins:
             self.send(receiver.end, data, sender.end)
 
+    def inherit(self, dpid: int, pairs: Iterable[Pair]) -> None:
+        """An earlier controller's routes stay until the links are known again."""
+        deadline = self._fabric.clock.now + self._fabric.config.restart_grace
+        for pair in pairs:
+            self._inherited.set((dpid, pair), deadline)
+
     def tick(self) -> None:
-        self.unicast.tick(self._fabric.now)
-        for digest in self._expiry.take_due(self._fabric.now):
-            del self._origins[digest]
+        now = self._fabric.clock.now
+        self.unicast.tick(now)
+        self._expiry.run_due(now, lambda digest: self._origins.pop(digest, None))
+        self._inherited.run_due(now, lambda route: self._disown(*route))
+
+    def _disown(self, dpid: int, pair: Pair) -> None:
+        if not self.unicast.uses(pair, dpid):
+            self._fabric.dataplane.route(pair, dpid, None)
 
     def _remember(self, data: bytes, origin: End | None) -> None:
         self._origins[hash(data)] = origin
-        self._expiry.set(hash(data), self._fabric.now + _ECHO_SECONDS)
+        self._expiry.set(hash(data), self._fabric.clock.now + _ECHO_SECONDS)
 
     def _install(self, pair: Pair, route: Route) -> None:
         for (dpid, in_port), (_, out_port) in route:
-            self._fabric.switches[dpid].tables.want(pair, unicast_rules(pair, in_port, out_port))
+            self._fabric.dataplane.route(pair, dpid, (in_port, out_port))
 
     def _remove(self, pair: Pair, route: Route) -> None:
         for (dpid, _), _ in route:
-            self._fabric.switches[dpid].tables.want(pair, {})
+            self._fabric.dataplane.route(pair, dpid, None)

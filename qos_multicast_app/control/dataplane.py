@@ -1,0 +1,219 @@
+"""What control asks of the switches, and the events that come back. No call waits or calls back."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from qos_multicast_app.config import Channel, Config
+
+from .plans import Demand, Plan, StreamKey
+from .throttle import PacketKind
+from .topology import Abilities, End, Hop, Topology
+from .unicast import Pair
+
+
+class Port(NamedTuple):
+    mac: bytes
+    speed: float
+    up: bool
+
+
+@dataclass(slots=True)
+class SwitchReady:
+    """A switch has connected and been read. It may hold an earlier controller's rules."""
+
+    dpid: int
+    abilities: Abilities
+    ports: Mapping[int, Port]
+    inherited_streams: Sequence[StreamKey]
+    inherited_routes: Sequence[Pair]
+
+
+@dataclass(slots=True)
+class SwitchDisconnected:
+    dpid: int
+
+
+@dataclass(slots=True)
+class EchoAnswered:
+    dpid: int
+    seconds: float
+
+
+@dataclass(slots=True)
+class PortChanged:
+    dpid: int
+    number: int
+    port: Port | None  # None once it has been deleted.
+
+
+@dataclass(slots=True)
+class PacketArrived:
+    end: End
+    frame: bytes
+
+
+@dataclass(slots=True)
+class SourcesPolled:
+    """`sending` are the streams that have entered at the switch since its last poll."""
+
+    dpid: int
+    sending: Collection[StreamKey]
+
+
+@dataclass(slots=True)
+class Confirmed:
+    stream: StreamKey
+    ticket: int
+
+
+@dataclass(slots=True)
+class Rejected:
+    """A switch did not take a stream's rules. Unless `intact`, it has lost its old ones too."""
+
+    stream: StreamKey
+    dpid: int
+    error: str | None  # None if it is not connected.
+    intact: bool
+
+
+SwitchEvent = SwitchReady | SwitchDisconnected | EchoAnswered | PortChanged
+Event = SwitchEvent | PacketArrived | SourcesPolled | Confirmed | Rejected
+
+
+class Change(NamedTuple):
+    """A plan to install. Its `ticket` is greater than those of the stream's earlier changes.
+
+    In place, a switch that gets another parent drops its old input first, so packets may be lost
+    there but never doubled. A `new_version` goes in beside the old one, and loses nothing.
+    """
+
+    ticket: int
+    plan: Plan
+    new_version: bool
+    switches: Collection[int] | None  # Where the plan differs from the last, or None for anywhere.
+    spared: Collection[int]  # These are sent their rules, but not waited for.
+
+
+class Inheritance(NamedTuple):
+    """The tree that an earlier controller's rules make. It lacks what lies beyond `missing`."""
+
+    root: End | None
+    parents: Mapping[int, Hop]
+    detours: Mapping[int, tuple[Hop, ...]]
+    demands: Mapping[End, Demand]
+    missing: Sequence[End]  # Ports that it sends by, whose links have not been found yet.
+
+
+class Trees(Protocol):
+    """Each stream's rules. One change to a stream is under way at a time."""
+
+    def install(self, stream: StreamKey, change: Change) -> None:
+        """`Confirmed` or `Rejected` follows, unless a switch stalls."""
+
+    def abandon(self, stream: StreamKey) -> None:
+        """Stop waiting. A new version is withdrawn; a change in place stays as far as it got."""
+
+    def release(self, stream: StreamKey, ticket: int) -> bool:
+        """Remove the versions that changes up to `ticket` replaced or withdrew.
+
+        False, and nothing is removed, while the source's switch may still send by one of them.
+        """
+
+    def awaited(self, stream: StreamKey) -> Mapping[int, float]:
+        """The switches that a change waits for, and when each last confirmed anything."""
+
+    def lagging(self, stream: StreamKey) -> Collection[int]:
+        """The switches of the tree that a finished or abandoned change has left behind."""
+
+    def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
+        """False if earlier changes have left work for switches that can now be waited for."""
+
+    def forget(self, stream: StreamKey) -> None:
+        """Remove all of a stream's rules at once."""
+
+    def trace(
+        self, stream: StreamKey, topology: Topology, channel: Channel | None, default_rate: int
+    ) -> Inheritance: ...
+
+    def estimate(
+        self, stream: StreamKey, channel: Channel | None, default_rate: int
+    ) -> Mapping[End, int]:
+        """The most that inherited rules may be sending, while they cannot be traced."""
+
+    def adopt(self, stream: StreamKey, plan: Plan) -> bool:
+        """Take over inherited rules, and say whether they are exactly those of `plan`.
+
+        What is left of other versions waits for `release`.
+        """
+
+    def disown(self, stream: StreamKey, dpid: int) -> None:
+        """Remove inherited rules from a switch that the stream's tree was made without."""
+
+
+class RuleTexts(NamedTuple):
+    flows: list[str]
+    groups: list[str]
+    meters: list[str]
+
+
+class Readings(Protocol):
+    """What the switches last reported. Rates are bits a second, or None until measured."""
+
+    def port_rate(self, end: End) -> float | None: ...
+
+    def source_rate(self, stream: StreamKey, dpid: int) -> float | None: ...
+
+    def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
+        """For each port, the stream's rate there and the packets that its meter dropped."""
+
+    def meter_drops(self, stream: StreamKey, dpid: int) -> int: ...
+
+    def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None: ...
+
+    def warnings(self, dpid: int) -> list[str]: ...
+
+
+class Dataplane(Protocol):
+    """A call about a switch that is away does nothing, or takes effect when it is back."""
+
+    @property
+    def trees(self) -> Trees: ...
+
+    @property
+    def readings(self) -> Readings: ...
+
+    @property
+    def has_events(self) -> bool: ...
+
+    @property
+    def is_reading(self) -> bool:
+        """Whether switches that have connected are still being read."""
+
+    def take_events(self) -> list[Event]: ...
+
+    def reconfigure(self, config: Config) -> None: ...
+
+    def tick(self) -> None: ...
+
+    def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None: ...
+
+    def resubmit(self, end: End, frame: bytes) -> None:
+        """Run a frame through the switch's rules as if it had just arrived."""
+
+    def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
+        """Send a pair's unicast from one port to another, or with None stop doing so."""
+
+    def mute(self, end: End, kind: PacketKind, muted: bool) -> None: ...
+
+    def echo(self, dpid: int) -> None: ...
+
+    def audit_soon(self, dpid: int) -> None: ...
+
+    def poll_soon(self, dpid: int) -> None: ...
+
+    def hang_up(self, dpid: int) -> None:
+        """The switch will connect again, and all that is known of it is then read afresh."""
+
+    def forget_switch(self, dpid: int) -> None:
+        """If it ever returns, its rules count as inherited."""

@@ -1,0 +1,148 @@
+"""All of the controller's decisions, without I/O: events and the time go in, requests come out."""
+
+from collections.abc import Callable
+
+from qos_multicast_app.config import Config, Subscription
+
+from . import dataplane as events
+from .audience import Audience
+from .bridge import Bridge
+from .clock import Clock
+from .dataplane import Dataplane, Event
+from .fabric import Fabric
+from .host_search import HostSearch
+from .hosts import Hosts
+from .membership import Membership
+from .observer import Observer
+from .packet_in import PacketIns
+from .streams import Streams
+from .topology import End
+
+
+class Engine:
+    """Call `tick` many times a second, and `work` after anything has happened.
+
+    An internal error costs one step and no more. A packet is then lost, as it might be on the
+    wire; a timer runs again; a switch is read afresh; and the sweep finds what else was missed.
+    """
+
+    def __init__(
+        self, config: Config, clock: Clock, dataplane: Dataplane, observer: Observer
+    ) -> None:
+        self.fabric = fabric = Fabric(config, clock, dataplane, observer, self)
+        self.hosts = Hosts()
+        self._membership = membership = Membership(config.igmp, config.limits)
+        self.audience = audience = Audience(config, membership, self.hosts)
+        self._bridge = bridge = Bridge(fabric, self.hosts)
+        self._search = HostSearch(fabric, audience, bridge, self._vlans_of)
+        self.streams = Streams(fabric, audience, membership, observer, self._search.look_behind)
+        self._packets = PacketIns(
+            fabric, membership, self.hosts, audience, self.streams, bridge, observer
+        )
+        self._clock, self._dataplane, self._observer = clock, dataplane, observer
+
+    @property
+    def has_work(self) -> bool:
+        return self.streams.has_work or self._dataplane.has_events
+
+    def reconfigure(self, config: Config) -> None:
+        self.fabric.reconfigure(config)
+        self._membership.reconfigure(config.igmp, config.limits)
+        self.audience.reconfigure(config)
+        self._guarded(lambda: self._dataplane.reconfigure(config))
+        self._guarded(self.streams.reconfigure)
+        if not config.unicast:
+            self._bridge.unicast.clear()
+
+    def subscribe(self, subscription: Subscription) -> None:
+        self.audience.subscribe(subscription)
+        self._search.subscribed(subscription)
+
+    def tick(self) -> None:
+        self._take_events()  # No wait may run out for an answer that has already come.
+        streams = self.streams
+        for part in (self._dataplane, self.fabric, self._packets, self._bridge, self._search):
+            self._guarded(part.tick)
+        self._guarded(lambda: self._membership.tick(self._clock.now))
+        for tick in (streams.tick, streams.restart.tick, streams.sweep.tick):
+            self._guarded(tick)
+
+    def work(self) -> None:
+        """Act on what has changed. Call again while `has_work`."""
+        self._take_events()
+        self._guarded(self._follow_changes)
+        self._guarded(self.streams.work)
+        self._guarded(self._send_frames)
+
+    def port_up(self, end: End) -> None:
+        if end not in self.fabric.topology.links:
+            self._membership.port_up(*end, self._clock.now)
+
+    def port_down(self, end: End) -> None:
+        self._packets.forget_port(end)
+
+    def port_reachable(self, end: End, reachable: bool) -> None:
+        (self._membership.resume if reachable else self._membership.suspend)(*end, self._clock.now)
+
+    def serves_hosts(self, end: End) -> bool:
+        # A switch's own interfaces may chatter from link-local addresses.
+        addresses = (address for host in self.hosts.at(end) for address in host.addresses)
+        seen = any(not address.startswith("fe80:") for address in addresses)
+        return seen or bool(self._membership.groups_at(*end))
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except Exception as error:
+            self.streams.sweep.hurry()
+            self._observer.crashed(error)
+
+    def _take_events(self) -> None:
+        for event in self._dataplane.take_events():
+            try:
+                self._handle(event)
+            except Exception as error:
+                if isinstance(event, events.SwitchEvent):
+                    self._dataplane.hang_up(event.dpid)
+                self.streams.sweep.hurry()
+                self._observer.crashed(error)
+
+    def _handle(self, event: Event) -> None:
+        match event:
+            case events.PacketArrived():
+                self._packets.receive(event.end, event.frame)
+            case events.Confirmed() | events.Rejected():
+                self.streams.answered(event)
+            case events.EchoAnswered():
+                self.fabric.echo_answered(event.dpid, event.seconds)
+            case events.SourcesPolled():
+                self.streams.sources.polled(event)
+            case events.PortChanged():
+                self.fabric.port_changed(event.dpid, event.number, event.port)
+            case events.SwitchDisconnected():
+                self.fabric.switch_disconnected(event.dpid)
+            case events.SwitchReady():
+                self.fabric.switch_ready(event)
+                self.streams.restart.inherit(event.dpid, event.inherited_streams)
+                self._bridge.inherit(event.dpid, event.inherited_routes)
+
+    def _follow_changes(self) -> None:
+        topology = self.fabric.topology
+        if changes := topology.take_changes():
+            for end in sorted(changes.ends & topology.links.keys()):
+                self._packets.forget_port(
+                    end
+                )  # Until it was known as a link, it passed for a host.
+            lost = filter(topology.is_lost, changes.switches)
+            cut_off = [(dpid, port) for dpid in lost for port in self.fabric.ports(dpid)]
+            self._bridge.unicast.drop_through([*changes.ends.difference(topology.links), *cut_off])
+            self.streams.topology_changed(changes)
+        self.streams.audience_changed(self.audience.take_changes())
+
+    def _send_frames(self) -> None:
+        frames = [*self._membership.take_frames(), *self.fabric.discovery.take_frames()]
+        for dpid, port, frame in frames:
+            self._dataplane.emit(dpid, [port], frame)
+
+    def _vlans_of(self, group: str) -> list[int]:
+        return [stream.key.vlan for stream in self.streams.registry.of_group(group)]

@@ -1,0 +1,25 @@
+"""What the solver is asked, and what it answers. Both cross to its process."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+Arcs = Sequence[tuple[int, int, float, float]]
+"""From, to, cost and delay. An arc's number is its place in this list."""
+
+
+class Question(NamedTuple):
+    arcs: Arcs
+    limits: dict[int, float]  # The room on those arcs that lack it for the highest rate.
+    source: int
+    receivers: dict[int, tuple[float, float]]  # Rate and delay bound.
+    algorithm: str
+    start: list[int]
+    time_limit: float | None
+
+
+class Answer(NamedTuple):
+    arcs: Sequence[int] = ()
+    cost: float = 0.0
+    lower_bound: float = 0.0
+    shortest_path_cost: float = 0.0
+    error: str | None = None  # With `arcs`, they are the tree of `auto` instead.

@@ -1,0 +1,302 @@
+"""The state machine: the only writer of a stream, its bookings and its rules. See `states`."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from qos_multicast_app.config import Channel
+
+from ..audience import Wishes
+from ..clock import Clock
+from ..dataplane import Change, Rejected, Trees
+from ..ledger import Ledger
+from ..observer import Observer
+from ..plans import Demand, Edits, Plan, Refusal
+from ..timers import Timers
+from ..topology import Absence, End, Topology
+from .allowance import absence_refusal
+from .improver import poses_another_problem
+from .planner import Decision, Planner
+from .preemption import Preemption
+from .receivers import Receivers
+from .states import TRANSITIONS, Event, State
+from .status import report
+from .stream import BackOff, Draining, Fault, Flight, Proposal, Scrutiny, Stream
+
+_PLANS_A_TURN = 32
+# A switch that has confirmed nothing for so long is at fault. One that keeps being late gets more.
+_PATIENCE, _LONGEST_WAIT = 1.0, 30.0
+_DRAIN_SECONDS = 0.25
+_ERROR_PAUSE = 0.1
+
+
+class Machine:
+    """News only marks a stream as due; `work` and `tick` act. `settled` hears of each stream whose
+    change has ended, and whether the solver should look at it again."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        topology: Topology,
+        ledger: Ledger,
+        planner: Planner,
+        preemption: Preemption,
+        trees: Trees,
+        observer: Observer,
+        settled: Callable[[Stream, bool], None],
+    ) -> None:
+        self._clock, self._topology, self._ledger = clock, topology, ledger
+        self._planner, self._preemption, self._trees = planner, preemption, trees
+        self._observer, self._settled = observer, settled
+        self._due: dict[Stream, None] = {}
+        self._timers: Timers[Stream] = Timers()
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._due)
+
+    def work(self) -> None:
+        """Plan some of the streams that are due, the highest priority first."""
+        for stream in sorted(self._due, key=lambda stream: -stream.priority)[:_PLANS_A_TURN]:
+            self._due.pop(stream, None)
+            self._guarded(self._step, stream)
+
+    def tick(self) -> None:
+        self._timers.run_due(self._clock.now, lambda stream: self._guarded(self._expire, stream))
+
+    def set_source(self, stream: Stream, root: End | None) -> None:
+        if root is None and stream.state is not State.REMOVING:
+            self._enter(stream, Event.SOURCE_GONE)
+            stream.receivers = Receivers()
+        elif root and stream.state is State.REMOVING:
+            self._enter(stream, Event.SOURCE_RETURNED)
+        stream.root = root
+        self.examine(stream)
+
+    def set_channel(self, stream: Stream, channel: Channel | None) -> None:
+        if channel != stream.channel:
+            stream.channel = channel
+            stream.revision += 1
+            self.examine(stream)
+
+    def set_wishes(self, stream: Stream, host: str, wishes: Wishes) -> None:
+        if wishes != stream.receivers.by_host.get(host, {}):
+            stream.receivers.update(host, wishes, self._clock.now)
+            self._due[stream] = None
+
+    def drop_stale(self, stream: Stream, end: End) -> None:
+        stream.receivers.drop_stale(end)
+        self._due[stream] = None
+
+    def propose(self, stream: Stream, proposal: Proposal) -> None:
+        stream.proposal = proposal
+        self._due[stream] = None
+
+    def examine(self, stream: Stream, scrutiny: Scrutiny = Scrutiny.TREE) -> None:
+        stream.scrutiny = max(stream.scrutiny, scrutiny)
+        self._due[stream] = None
+
+    def relieve(self, end: End) -> None:
+        for stream in self._preemption.giving_way(end):
+            self.examine(stream)
+
+    def retry_now(self, stream: Stream) -> None:
+        """End a back-off early: a switch has returned, or a repair may need one at fault."""
+        if stream.faults:
+            stream.back_off.until = self._clock.now
+            self._arm(stream)
+
+    def adopt(self, stream: Stream, plan: Plan, stale: Mapping[End, Demand]) -> None:
+        """Carry on from the tree that an earlier controller's rules make."""
+        self._enter(stream, Event.TRACED)
+        stream.confirmed, stream.root, stream.exact = plan, plan.root, False
+        stream.receivers.add_stale(stale)
+        self._retire(stream, stream.tickets, [])
+        self.examine(stream)
+        stream.exact = self._trees.adopt(stream.key, plan)
+        self._ledger.claim(stream.key, {})
+        self._book(stream, None)
+
+    def confirmed(self, stream: Stream, ticket: int) -> None:
+        if stream.flight and stream.flight.ticket == ticket:
+            self._guarded(self._land, stream)
+
+    def rejected(self, stream: Stream, event: Rejected) -> None:
+        known = stream.faults.get(event.dpid)
+        if stream.state is State.RECOVERING or (known and known.intact <= event.intact):
+            return
+        if event.error is None:
+            refusal = absence_refusal(event.dpid, Absence.DISCONNECTED)
+        else:
+            refusal = Refusal("switch", f"switch {event.dpid} rejected a rule: {event.error}")
+        faults = {event.dpid: Fault(refusal, event.intact)}
+        self._guarded(lambda stream: self._fail(stream, faults, timed_out=False), stream)
+
+    def close(self, stream: Stream) -> None:
+        self._trees.forget(stream.key)
+        self._ledger.close(stream.key)
+        self._timers.cancel(stream)
+        self._due.pop(stream, None)
+
+    def _enter(self, stream: Stream, event: Event) -> None:
+        stream.state = TRANSITIONS[stream.state, event]
+
+    def _guarded(self, action: Callable[[Stream], None], stream: Stream) -> None:
+        """After an internal error nothing is assumed of the stream's rules: all go in afresh."""
+        try:
+            action(stream)
+        except Exception as error:
+            now = self._clock.now
+            stream.back_off.begin(now, timed_out=False)
+            stream.exact, stream.scrutiny = False, Scrutiny.TREE
+            stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE
+            stream.back_off.until = stream.back_off.until if stream.faults else math.inf
+            self._timers.set(stream, stream.paused_until)
+            self._observer.crashed(error)
+            if stream.state is not State.RECOVERING:
+                self._enter(stream, Event.FAILED)
+                self._abandon(stream)
+
+    def _step(self, stream: Stream) -> None:
+        if stream.state is State.RECOVERING:
+            return
+        self._arm(stream)
+        if self._clock.now < stream.paused_until:
+            return
+        if stream.flight:
+            if stream.scrutiny is not Scrutiny.TREE or not self._planner.is_broken(stream):
+                return
+            self._abandon(stream)
+        if stream.root is None and stream.base.root is None and stream.exact:
+            self._settled(stream, False)
+        elif stream.scrutiny or stream.receivers.changed or stream.proposal:
+            self._launch(stream, self._planner.decide(stream))
+        else:
+            report(stream, self._topology, self._observer, self._clock.now)
+
+    def _launch(self, stream: Stream, decision: Decision) -> None:
+        key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
+        scrutiny, edits, new_version = stream.scrutiny, decision.edits, decision.new_version
+        if decision.is_proposal:
+            saving = f"cost {base.cost(self._topology):g} to {plan.cost(self._topology):g}"
+            self._observer.decided("tree", f"{key} moves: {saving}", **stream.event_fields())
+        stream.scrutiny, stream.proposal, stream.receivers.changed = Scrutiny.NONE, None, {}
+        for end in edits.ports:
+            stream.receivers.unreported.setdefault(end, {})
+        if scrutiny:
+            stream.releases_seen = self._ledger.releases(ignoring=key)
+        same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel
+        is_local = same_rules and not (new_version or stream.unconfirmed)
+        is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
+        stream.tickets += 1
+        patience = min(_PATIENCE * 2 ** min(stream.back_off.timeouts, 10), _LONGEST_WAIT)
+        landing = edits if is_local and scrutiny is not Scrutiny.TREE else None
+        stream.flight = Flight(stream.tickets, plan, landing, new_version, now, now + patience)
+        stream.unconfirmed += [] if new_version else [plan]
+        self._enter(stream, Event.PLANNED)
+        self._book(stream, edits if same_rules else None)
+        if decision.claims is not None:
+            self._ledger.claim(key, decision.claims)
+        for end in [*edits.ends, *(decision.claims or ())]:
+            self.relieve(end)
+        if is_idle:
+            self._land(stream, installed=False)
+            return
+        self._arm(stream)
+        switches = edits.switches if same_rules else None
+        self._trees.install(
+            key, Change(stream.tickets, plan, new_version, switches, decision.spared)
+        )
+
+    def _land(self, stream: Stream, installed: bool = True) -> None:
+        flight, old = stream.flight, stream.confirmed
+        assert flight
+        if flight.new_version:
+            self._retire(stream, flight.ticket, [old, *stream.unconfirmed])
+        stream.confirmed, stream.unconfirmed, stream.flight = flight.plan, [], None
+        stream.exact = True
+        self._enter(stream, Event.CONFIRMED_WITH_FAULTS if stream.faults else Event.CONFIRMED)
+        if installed and not stream.faults and stream.back_off.failures:
+            stream.back_off = BackOff(timeouts=stream.back_off.timeouts, failed_at=self._clock.now)
+        self._book(stream, flight.edits)
+        is_new_problem = poses_another_problem(old, flight.plan, flight.edits)
+        stream.revision += is_new_problem
+        self._arm(stream)
+        if stream.scrutiny or stream.receivers.changed or stream.proposal:
+            self._due[stream] = None
+        report(stream, self._topology, self._observer, self._clock.now)
+        self._settled(stream, is_new_problem)
+
+    def _fail(self, stream: Stream, faults: Mapping[int, Fault], timed_out: bool) -> None:
+        self._enter(stream, Event.FAILED)
+        stream.faults.update(faults)
+        stream.back_off.begin(self._clock.now, timed_out)
+        self._abandon(stream)
+        self.examine(stream)
+        for fault in faults.values():
+            self._observer.warn(f"{stream.key} keeps its old tree: {fault.refusal.reason}")
+
+    def _abandon(self, stream: Stream) -> None:
+        flight, stream.flight = stream.flight, None
+        if flight and flight.new_version:
+            self._retire(stream, flight.ticket, [flight.plan])
+        self._trees.abandon(stream.key)
+
+    def _retire(self, stream: Stream, ticket: int, plans: list[Plan]) -> None:
+        """Give the packets of an old version time to arrive."""
+        delays = (delay for plan in plans for delay in plan.delays(self._topology).values())
+        until = self._clock.now + _DRAIN_SECONDS + 2 * max(delays, default=0) / 1000
+        stream.draining.append(Draining(ticket, plans, until))
+
+    def _expire(self, stream: Stream) -> None:
+        now = self._clock.now
+        if stream.flight and now >= stream.flight.deadline:
+            self._check_deadline(stream, stream.flight)
+        while stream.draining and now >= stream.draining[0].until:
+            if self._trees.release(stream.key, stream.draining[0].ticket):
+                del stream.draining[0]
+                self._book(stream, None)
+            else:
+                stream.draining[0] = stream.draining[0]._replace(until=now + _DRAIN_SECONDS)
+        if stream.state is State.BACKING_OFF and now >= stream.back_off.until:
+            self._enter(stream, Event.BACK_OFF_ENDED)
+            stream.faults, stream.back_off.until = {}, math.inf
+            stream.revision += 1
+            self.examine(stream)
+            self._settled(stream, True)
+        self._due[stream] = None
+
+    def _check_deadline(self, stream: Stream, flight: Flight) -> None:
+        """A switch that is busy with other streams' changes is not late, as long as it gets on."""
+        now, awaited = self._clock.now, self._trees.awaited(stream.key)
+        if not awaited and now - flight.started > _PATIENCE + _DRAIN_SECONDS:
+            raise RuntimeError(f"the change to {stream.key} waits for nothing")
+        patience = min(_PATIENCE * 2 ** min(stream.back_off.timeouts, 10), _LONGEST_WAIT)
+        has_run_out = now - flight.started >= _LONGEST_WAIT
+        late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= patience]
+        if late:
+            faults = {dpid: Fault(absence_refusal(dpid, Absence.SLOW)) for dpid in late}
+            self._fail(stream, faults, timed_out=True)
+        else:
+            stream.flight = flight._replace(deadline=now + _DRAIN_SECONDS)
+
+    def _arm(self, stream: Stream) -> None:
+        """One timer serves all of a stream's waits."""
+        deadline = stream.back_off.until if stream.state is State.BACKING_OFF else math.inf
+        if stream.flight:
+            deadline = stream.flight.deadline
+        if stream.draining:
+            deadline = min(deadline, stream.draining[0].until)
+        if stream.paused_until > self._clock.now:
+            deadline = stream.paused_until
+        if deadline == math.inf:
+            self._timers.cancel(stream)
+        else:
+            self._timers.set(stream, deadline)
+
+    def _book(self, stream: Stream, edits: Edits | None) -> None:
+        key, plans = stream.key, stream.booked_plans()
+        lagging = self._trees.lagging(key)
+        if edits is None:
+            self._ledger.book_whole(key, plans, lagging)
+        else:
+            self._ledger.book(key, plans, edits.ends, edits.switches, lagging)

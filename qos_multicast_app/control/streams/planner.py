@@ -1,0 +1,188 @@
+"""Works out a stream's next plan. It changes nothing."""
+
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..admission import Request, admit
+from ..audience import Audience, Wishes
+from ..ledger import Claim, Force, Ledger
+from ..paths import TOLERANCE_MS
+from ..plans import Demand, Edits, Plan, layers_of
+from ..protection import protect
+from ..topology import End, Topology
+from ..tree_builder import TreeBuilder
+from .allowance import Allowance
+from .preemption import Preemption
+from .stream import Scrutiny, Stream
+
+
+class Decision(NamedTuple):
+    plan: Plan
+    edits: Edits
+    new_version: bool
+    spared: Collection[int]
+    claims: Mapping[End, Claim] | None  # None leaves them as they are.
+    is_proposal: bool = False
+
+
+class Planner:
+    def __init__(
+        self, topology: Topology, ledger: Ledger, preemption: Preemption, audience: Audience
+    ) -> None:
+        self._topology, self._ledger = topology, ledger
+        self._preemption, self._audience = preemption, audience
+
+    def decide(self, stream: Stream) -> Decision:
+        allowance, base = self._allowance(stream), stream.base
+        if stream.root is None:
+            return Decision(Plan(), Edits([], [], []), True, allowance.frozen, {})
+        request = self._request(stream, stream.root, allowance)
+        tree = admit(self._topology, base, request)
+        proposed = self._proposed(stream, tree, allowance)
+        tree = proposed or tree
+        if any(channel and channel.protect for channel in (tree.channel, base.channel)):
+            switches = self._to_protect(stream, tree)
+            protect(self._topology, tree, base, switches, allowance.backup_fits(tree))
+        plan, edits = tree.build()
+        new_version = not stream.exact or self._would_interrupt(base, plan, edits)
+        if new_version and allowance.frozen:
+            # A version needs every switch. Losing a few packets beats waiting for one that is away.
+            new_version = allowance.frozen.keys().isdisjoint(_switches_of(plan))
+        claims = self._claims(stream, plan, edits, request, allowance)
+        return Decision(plan, edits, new_version, allowance.frozen, claims, proposed is not None)
+
+    def try_out(self, stream: Stream, root: End, host: str, wishes: Wishes) -> Plan:
+        """The plan that would follow if a host had these wishes."""
+        allowance = self._allowance(stream)
+        request = self._request(stream, root, allowance)
+        changed = dict(stream.receivers.demands_with(host, wishes))
+        demands: Mapping[End, Collection[Demand]] = ChainMap(changed, request.demands)  # type: ignore[arg-type]
+        request = replace(request, demands=demands, ports=[*request.ports, *changed])
+        tree = admit(self._topology, stream.base, request)
+        return tree.build()[0]
+
+    def is_broken(self, stream: Stream) -> bool:
+        """Whether the plan on its way is already wrong in a way that cannot wait."""
+        plan, ledger = stream.wanted, self._ledger
+        if plan.root and stream.root and plan.root != stream.root:
+            return True
+        if not all(self._topology.has(n.parent) for n in plan.nodes.values() if n.parent):
+            return True
+        overbooked = filter(ledger.is_overbooked, plan.ends())
+        return any(stream.key in self._preemption.cuts(end) for end in overbooked)
+
+    def _allowance(self, stream: Stream) -> Allowance:
+        return Allowance(self._topology, self._ledger, self._preemption, stream)
+
+    def _request(self, stream: Stream, root: End, allowance: Allowance) -> Request:
+        base, demands = stream.base, stream.receivers.by_port
+        ports, review = list(stream.receivers.changed), stream.scrutiny is Scrutiny.TREE
+        if stream.scrutiny >= Scrutiny.REFUSALS:
+            ports += base.short_ports()
+        if review:
+            ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
+            ports += (end for end in base.ports() if end not in demands)
+        channel = self._channel(stream, allowance)
+        return Request(
+            root, channel, demands, ports, allowance.room, allowance.frozen, stream.confirmed,
+            review,
+        )  # fmt: skip
+
+    def _channel(self, stream: Stream, allowance: Allowance) -> Channel | None:
+        """Other layers take other rules on every switch, so they wait until all can follow."""
+        base = stream.base
+        waits = not allowance.frozen.keys().isdisjoint(base.nodes) if allowance.frozen else False
+        if waits and layers_of(base.channel) != layers_of(stream.channel):
+            return base.channel
+        return stream.channel
+
+    def _proposed(
+        self, stream: Stream, current: TreeBuilder, allowance: Allowance
+    ) -> TreeBuilder | None:
+        """The solver's tree, if nothing else has changed and it can still be had."""
+        proposal, base = stream.proposal, stream.base
+        if proposal is None or proposal.revision != stream.revision or stream.unconfirmed:
+            return None
+        hops = proposal.parents.values()
+        if not all(map(self._topology.has, hops)):
+            return None
+        if not allowance.frozen.keys().isdisjoint([*base.nodes, *proposal.parents]):
+            return None
+        plan, edits = current.build()
+        if edits.switches or plan.root != base.root:
+            return None
+        tree = current.fork()
+        if not tree.reroute(proposal.parents):
+            return None
+        in_time = tree.nodes[tree.root[0]].total.deadline >= -TOLERANCE_MS
+        fits = all(tree.load(hop.out) <= max(0, allowance.room(hop.out)) for hop in hops)
+        return tree if in_time and fits else None
+
+    def _to_protect(self, stream: Stream, tree: TreeBuilder) -> list[int]:
+        base = stream.base
+        if stream.scrutiny is Scrutiny.TREE or tree.has_moved:
+            return list(tree.nodes)
+        switches = list(tree.edited_switches)
+        if stream.scrutiny is Scrutiny.REFUSALS:
+            switches += sorted(base.unprotected)
+        # The tree may have grown into the room of its own detours.
+        for end in tree.edited_ends:
+            for cable, rates in self._ledger.backups(end).items():
+                switches += (cable.src, cable.dst) if stream.key in rates else ()
+        return list(dict.fromkeys(switches))
+
+    def _would_interrupt(self, old: Plan, new: Plan, edits: Edits) -> bool:
+        """Whether a change in place would cost a packet to a port that is getting them."""
+        if old.root != new.root:
+            return False
+        if layers_of(old.channel) != layers_of(new.channel):
+            return bool(old.grants)
+        below = []
+        for dpid in edits.switches:
+            before, after = old.nodes.get(dpid), new.nodes.get(dpid)
+            if before and after and before.parent != after.parent:
+                below.append(dpid)
+        for dpid in below:
+            needs = new.nodes[dpid].needs.items()
+            goes_on = any(need.child is None and old.load((dpid, port)) for port, need in needs)
+            if goes_on and not old.cut_above(dpid, self._topology):
+                return True
+            below += (n.child for _, n in needs if n.child is not None and n.child not in below)
+        return False
+
+    def _claims(
+        self, stream: Stream, plan: Plan, edits: Edits, request: Request, allowance: Allowance
+    ) -> Mapping[End, Claim] | None:
+        """The room that others must give up for demands that do not fit."""
+        if not plan.short:
+            return {}
+        if not stream.scrutiny and not any(end[0] in plan.short for end in edits.ports):
+            return None
+        for force in self._forces(stream, plan):
+            wish = replace(
+                request, ports=plan.short_ports(), room=allowance.room_by(force), review=False,
+                only_displaced=force is Force.STREAMS,
+            )  # fmt: skip
+            tree = admit(self._topology, plan, wish)
+            growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}
+            claims = {end: Claim(n, stream.priority, force) for end, n in growth.items() if n > 0}
+            if claims:
+                return claims
+        return {}
+
+    def _forces(self, stream: Stream, plan: Plan) -> Iterator[Force]:
+        """The gentler first, and only those that anyone might have to give way to."""
+        outranks_some = stream.priority > self._audience.lowest_priority
+        if outranks_some and self._ledger.has_backups:
+            yield Force.BACKUPS
+        grants = (grant for end in plan.short_ports() for grant in plan.grants_at(end).values())
+        if (outranks_some or self._ledger.has_backups) and any(grant.lost for grant in grants):
+            yield Force.STREAMS
+
+
+def _switches_of(plan: Plan) -> Iterable[int]:
+    return [*plan.nodes, *(step.src for node in plan.nodes.values() for step in node.detour)]

@@ -1,0 +1,78 @@
+"""Who gives way on an end that has promised too much.
+
+It is worked out afresh from bookings, claims and priorities each time, so nobody has to remember
+having been told to leave. Backups go first, then the lowest priority, and among equals the newest.
+"""
+
+from collections.abc import Mapping
+
+from ..ledger import Force, Ledger
+from ..plans import StreamKey
+from ..topology import End, Hop
+from .stream import Stream
+
+# A meter counts kilobits, so a rate that was read from one may be this much above the true rate.
+_ROUNDING = 999
+
+
+class Preemption:
+    def __init__(self, ledger: Ledger, streams: Mapping[StreamKey, Stream]) -> None:
+        self._ledger, self._streams = ledger, streams
+
+    def giving_way(self, end: End) -> list[Stream]:
+        if not self._ledger.is_overbooked(end):
+            return []
+        backups = (key for key, _ in self.excess_backups(end))
+        return [self._streams[key] for key in dict.fromkeys([*self.cuts(end), *backups])]
+
+    def cuts(self, end: End) -> dict[StreamKey, float]:
+        """The streams that must send less from an end, and what each may keep."""
+        users, claims = self._ledger.users(end), self._ledger.claims(end)
+        ranked: list[tuple[float, StreamKey | None, int]]
+        ranked = [(self._streams[key].priority, key, self._wanted(key, end)) for key in users]
+        ranked += [(c.priority, None, c.rate) for c in claims.values() if c.force is Force.STREAMS]
+        left, cuts = self._ledger.capacity(end), {}
+        for _, key, rate in sorted(ranked, key=lambda each: -each[0]):
+            if rate <= left:
+                left -= rate
+            elif key:
+                cuts[key] = left
+        return cuts
+
+    def excess_backups(self, end: End) -> list[tuple[StreamKey, Hop]]:
+        """The backups that an end has no room for, each with the cable that it guards."""
+        ledger, excess = self._ledger, []
+        spare = ledger.capacity(end) - sum(self._wanted(key, end) for key in ledger.users(end))
+        spare -= sum(c.rate for c in ledger.claims(end).values() if c.force is not Force.NOBODY)
+        for cable, rates in ledger.backups(end).items():
+            left = spare
+            for key in sorted(rates, key=lambda key: -self._streams[key].priority):
+                if rates[key] <= left:
+                    left -= rates[key]
+                else:
+                    excess.append((key, cable))
+        return excess
+
+    def obtainable(self, end: End, stream: Stream, force: Force) -> float:
+        """What a stream could send from an end if others gave way.
+
+        Lower priorities' backups give way to any receiver. To one that a failure has displaced,
+        so do their trees, and the backups of its own priority.
+        """
+        ledger, rank, displaced = self._ledger, stream.priority, force is Force.STREAMS
+
+        def staying(rates: Mapping[StreamKey, int], lowest: float) -> int:
+            others = (key for key in rates if key != stream.key)
+            return sum(rates[key] for key in others if self._streams[key].priority >= lowest)
+
+        taken = staying(ledger.users(end), rank if displaced else float("-inf"))
+        backups = ledger.backups(end).values()
+        taken += max((staying(rates, rank + displaced) for rates in backups), default=0)
+        claims = ledger.claims(end).items()
+        taken += sum(c.rate for key, c in claims if key != stream.key and c.priority >= rank)
+        return ledger.capacity(end) - taken
+
+    def _wanted(self, key: StreamKey, end: End) -> int:
+        stream = self._streams[key]
+        rate = stream.wanted.load(end)
+        return max(0, rate - _ROUNDING) if stream.receivers.stale else rate

@@ -1,0 +1,152 @@
+"""All streams together: passes each piece of news to those that it concerns."""
+
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+from ..audience import Audience
+from ..dataplane import Confirmed, Rejected
+from ..fabric import Fabric
+from ..ledger import Ledger
+from ..membership import Membership
+from ..observer import Observer
+from ..plans import StreamKey
+from ..topology import Changes, End
+from .improver import Improver
+from .machine import Machine
+from .planner import Planner
+from .preemption import Preemption
+from .registry import Registry
+from .restart import Restart
+from .sources import Sources
+from .states import State
+from .stream import Scrutiny, Stream
+from .sweep import Sweep
+
+_RETRIES_A_TICK = 16
+
+
+class Streams:
+    def __init__(
+        self,
+        fabric: Fabric,
+        audience: Audience,
+        membership: Membership,
+        observer: Observer,
+        look_for_receivers: Callable[[StreamKey, Iterable[End]], None],
+    ) -> None:
+        self.all: dict[StreamKey, Stream] = {}
+        self.ledger = ledger = Ledger(fabric.topology, fabric.config.headroom)
+        preemption = Preemption(ledger, self.all)
+        self.planner = Planner(fabric.topology, ledger, preemption, audience)
+        self._machine = machine = Machine(
+            fabric.clock, fabric.topology, ledger, self.planner, preemption,
+            fabric.dataplane.trees, observer, self._settled,
+        )  # fmt: skip
+        self.registry = registry = Registry(self.all, audience, machine)
+        self.improver = Improver(fabric, ledger, observer, machine.propose)
+        self.restart = Restart(
+            fabric, audience, membership, ledger, registry, machine, self._adopted, self._relearnt
+        )
+        self.sources = Sources(fabric, registry, machine, observer, self.restart.adopt)
+        self.sweep = Sweep(fabric.clock, ledger, registry, machine, self.sources, self.restart)
+        self._fabric, self._observer = fabric, observer
+        self._look_for_receivers = look_for_receivers
+        self._waiting: dict[Stream, None] = {}  # Lacking room for a receiver or a backup.
+        self._retries: dict[Stream, None] = {}
+        self._releases_seen = 0
+
+    @property
+    def has_work(self) -> bool:
+        return self._machine.has_work or self.restart.has_work
+
+    def work(self) -> None:
+        self.restart.work()
+        self._machine.work()
+
+    def tick(self) -> None:
+        self._machine.tick()
+        self.improver.survey(self.all.values())
+        if not self._retries and self._releases_seen != self.ledger.releases():
+            self._releases_seen = self.ledger.releases()
+            hopeful = (s for s in self._waiting if s.releases_seen != self.ledger.releases(s.key))
+            self._retries = dict.fromkeys(sorted(hopeful, key=lambda stream: -stream.priority))
+            self.improver.room_appeared()
+        for stream in list(islice(self._retries, _RETRIES_A_TICK)):
+            del self._retries[stream]
+            self._machine.examine(stream, Scrutiny.REFUSALS)
+
+    def reconfigure(self) -> None:
+        self.ledger.headroom = self._fabric.config.headroom
+        for stream in self.all.values():
+            self.registry.refresh_channel(stream)
+            self.registry.refresh(stream)
+            self._machine.examine(stream)
+            self.improver.consider(stream, urgent=False)
+
+    def audience_changed(self, changes: Iterable[tuple[str, str]]) -> None:
+        for group, host in changes:
+            for stream in self.registry.of_group(group):
+                self.registry.refresh(stream, (host,))
+
+    def topology_changed(self, changes: Changes) -> None:
+        topology = self._fabric.topology
+        for end in sorted(changes.ends):
+            self.restart.link_found(end)
+            for stream in self._users(end):
+                self._machine.examine(stream)
+                self.improver.consider(stream, urgent=False)
+                if end not in topology.links or self.ledger.is_overbooked(end):
+                    self._machine.retry_now(stream)
+        for dpid in sorted(changes.switches):
+            users = [
+                each for port in self._fabric.ports(dpid) for each in self._users((dpid, port))
+            ]
+            for stream in [*users, *self.sources.at_switch(dpid)]:
+                self._machine.examine(stream)
+            if dpid not in topology.absent:
+                self.restart.switch_returned(dpid)
+                for stream in (each for each in self._waiting if dpid in each.faults):
+                    self._machine.retry_now(stream)
+        if changes.grown:
+            self.ledger.note_release()
+
+    def answered(self, event: Confirmed | Rejected) -> None:
+        if (stream := self.all.get(event.stream)) is None:
+            return
+        if isinstance(event, Confirmed):
+            self._machine.confirmed(stream, event.ticket)
+        else:
+            self._machine.rejected(stream, event)
+
+    def _users(self, end: End) -> list[Stream]:
+        backups = (key for rates in self.ledger.backups(end).values() for key in rates)
+        return [self.all[key] for key in (*self.ledger.users(end), *backups)]
+
+    def _settled(self, stream: Stream, is_new_problem: bool) -> None:
+        plan = stream.confirmed
+        if stream.root and (plan.short or plan.unprotected or stream.faults):
+            self._waiting[stream] = None
+        else:
+            self._waiting.pop(stream, None)
+        if is_new_problem:
+            self.improver.consider(stream, urgent=True)
+        self.sources.pass_on(stream)
+        is_empty = not (stream.wanted.root or stream.flight or stream.draining)
+        if stream.state is State.REMOVING and is_empty:
+            self._machine.close(stream)
+            self.improver.forget(stream)
+            self._retries.pop(stream, None)
+            self.registry.remove(stream.key)
+
+    def _adopted(self, stream: Stream) -> None:
+        if stream.root is None or stream.root not in self._fabric.topology.bandwidth:
+            self.sources.end(stream, "its source's port was not found")
+            return
+        self.sources.begin(stream, stream.root)
+        self._look_for_receivers(stream.key, stream.receivers.stale)
+        text = f"{stream.key} was running; its rules stay while its receivers report"
+        self._observer.decided("tree", text, **stream.event_fields())
+
+    def _relearnt(self, stream: Stream) -> None:
+        if not stream.receivers.stale:
+            self.improver.consider(stream, urgent=False)

@@ -1,0 +1,90 @@
+"""What receivers are shown as. It is worked out from the facts, so it cannot fall behind them."""
+
+from typing import Literal, NamedTuple
+
+from qos_multicast_app.units import format_rate
+
+from ..observer import Observer
+from ..plans import Demand, Grant, Refusal
+from ..topology import End, Topology
+from .stream import Stream
+
+ReceiverState = Literal["pending", "active", "degraded", "refused"]
+UNANSWERED = "unanswered"  # The cause of a refusal that is no verdict: the receiver just waits.
+UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and port")
+
+
+class Status(NamedTuple):
+    state: ReceiverState
+    rate: int = 0
+    refusal: Refusal | None = None
+
+
+_PENDING = Status("pending")
+
+
+def _waiting(reason: str) -> Status:
+    return Status("pending", 0, Refusal(UNANSWERED, reason))
+
+
+def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topology) -> Status:
+    """A receiver has the least that any plan now in the switches gives it."""
+    if end is None:
+        return Status("pending", 0, UNLOCATED)
+    least: Grant | None = None
+    for plan in stream.current_plans():
+        grant = plan.grants_at(end).get(demand)
+        if grant is None:
+            return _PENDING
+        least = grant if least is None or grant.rate <= least.rate else least
+    if least is None or not stream.has_entry:
+        return _PENDING
+    if not least.rate:
+        is_verdict = least.refusal and least.refusal.cause != UNANSWERED
+        return Status("refused" if is_verdict else "pending", 0, least.refusal)
+    if reason := _interruption(stream, end, topology):
+        return _waiting(reason)
+    return Status("degraded" if least.refusal else "active", least.rate, least.refusal)
+
+
+def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
+    if end not in topology.bandwidth:
+        return f"port {end[1]} of switch {end[0]} is not up"
+    if cut := stream.confirmed.cut_above(end[0], topology):
+        return f"{cut} is down"
+    if topology.absent or stream.faults:
+        for dpid in [*(hop.src for hop in stream.confirmed.path(end[0])), end[0]]:
+            if topology.is_lost(dpid):
+                return f"switch {dpid} is lost; its rules stay in case it still forwards"
+            if dpid in stream.faults and not stream.faults[dpid].intact:
+                return stream.faults[dpid].refusal.reason
+    return None
+
+
+def report(stream: Stream, topology: Topology, observer: Observer, now: float) -> None:
+    """Tell of the receivers that have left, or whose state or rate has changed."""
+    receivers, key, fields = stream.receivers, stream.key, stream.event_fields()
+    departed, receivers.departed = receivers.departed, []
+    for host in departed:
+        observer.decided("receiver", f"{host} left {key}", host=host, **fields)
+    for end, waiting in list(receivers.unreported.items()):
+        is_settled = True
+        for demand, cohort in receivers.by_port.get(end, {}).items():
+            if not cohort.hosts:
+                continue
+            state, rate, refusal = status_of(stream, end, demand, topology)
+            is_news, cohort.reported = cohort.reported != (state, rate), (state, rate)
+            if state == "pending":
+                is_settled = False
+                continue
+            text = f"is {state} in {key}" + (f" at {format_rate(rate)}" if rate else "")
+            text += f": {refusal.reason}" if refusal else ""
+            for host in cohort.hosts if is_news else [h for h in waiting if h in cohort.hosts]:
+                if refusal:
+                    observer.refused(refusal.cause)
+                if (since := waiting.pop(host, None)) is not None and rate:
+                    observer.joined(now - since)
+                outcome = {"host": host, "state": state, "granted_rate": rate}
+                observer.decided("receiver", f"{host} {text}", **outcome, **fields)
+        if is_settled:
+            del receivers.unreported[end]

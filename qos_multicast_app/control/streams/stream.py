@@ -1,0 +1,130 @@
+"""What the controller knows of one stream. Only the state machine changes it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..plans import Edits, Plan, Refusal, StreamKey
+from ..topology import End, Hop
+from .receivers import Receivers
+from .states import State
+
+_FIRST_PAUSE, _LONGEST_PAUSE, _FORGIVEN_AFTER = 1.0, 30.0, 60.0
+
+
+class Scrutiny(IntEnum):
+    """How much the next plan looks at, beside the ports whose demands changed."""
+
+    NONE = 0
+    REFUSALS = 1  # Room has appeared.
+    TREE = 2  # Anything may have changed.
+
+
+class Fault(NamedTuple):
+    """Unless `intact`, the switch has lost the rules that it had confirmed."""
+
+    refusal: Refusal
+    intact: bool = True
+
+
+class Flight(NamedTuple):
+    """A change that the switches are working on."""
+
+    ticket: int
+    plan: Plan
+    edits: Edits | None  # None if it may differ anywhere from the confirmed plan.
+    new_version: bool
+    started: float
+    deadline: float
+
+
+class Draining(NamedTuple):
+    """Plans of an old version, which packets on their way still follow."""
+
+    ticket: int
+    plans: list[Plan]
+    until: float
+
+
+class Proposal(NamedTuple):
+    """The solver's tree, for the stream as it was at `revision`."""
+
+    revision: int
+    parents: Mapping[int, Hop]
+
+
+@dataclass(slots=True)
+class BackOff:
+    """Each failure that soon follows another doubles the pause before the next try."""
+
+    failures: int = 0
+    timeouts: int = 0
+    failed_at: float = -math.inf
+    until: float = math.inf
+
+    def begin(self, now: float, timed_out: bool) -> None:
+        if now - self.failed_at > _FORGIVEN_AFTER:
+            self.failures = self.timeouts = 0
+        self.failed_at = now
+        self.timeouts += timed_out
+        if self.until == math.inf:
+            self.until = now + min(_FIRST_PAUSE * 2 ** min(self.failures, 10), _LONGEST_PAUSE)
+            self.failures += 1
+
+
+@dataclass(eq=False, slots=True)
+class Stream:
+    key: StreamKey
+    state: State
+    channel: Channel | None
+    root: End | None = None  # None once the source has gone.
+    receivers: Receivers = field(default_factory=Receivers)
+    scrutiny: Scrutiny = Scrutiny.NONE
+    proposal: Proposal | None = None
+    revision: int = 0  # Rises when the solver would be asked something else.
+    releases_seen: int = 0
+
+    confirmed: Plan = field(default_factory=Plan)
+    # Plans sent in place since then. Any switch may be following any of them.
+    unconfirmed: list[Plan] = field(default_factory=list)
+    flight: Flight | None = None
+    draining: list[Draining] = field(default_factory=list)
+    tickets: int = 0
+    exact: bool = True  # False if the rules may differ from what the plans call for.
+
+    faults: dict[int, Fault] = field(default_factory=dict)
+    back_off: BackOff = field(default_factory=BackOff)
+    paused_until: float = -math.inf  # After an internal error.
+
+    @property
+    def priority(self) -> int:
+        return self.channel.priority if self.channel else 0
+
+    @property
+    def base(self) -> Plan:
+        """The plan that the next one is built on."""
+        return self.unconfirmed[-1] if self.unconfirmed else self.confirmed
+
+    @property
+    def wanted(self) -> Plan:
+        return self.flight.plan if self.flight else self.base
+
+    @property
+    def has_entry(self) -> bool:
+        """Whether packets from the source's port meet its tree, and will go on doing so."""
+        return self.root is not None and self.confirmed.root == self.wanted.root == self.root
+
+    def current_plans(self) -> list[Plan]:
+        """Those that a packet sent from now on may follow."""
+        plans = [self.confirmed, *self.unconfirmed]
+        return [*plans, self.flight.plan] if self.flight and self.flight.new_version else plans
+
+    def booked_plans(self) -> list[Plan]:
+        return [*self.current_plans(), *(plan for old in self.draining for plan in old.plans)]
+
+    def event_fields(self) -> dict[str, object]:
+        return {"group": self.key.group, "source": self.key.source}

@@ -1,0 +1,58 @@
+"""What the switches last reported, for those who look at the controller."""
+
+from collections.abc import Mapping
+
+from qos_multicast_app.control.dataplane import RuleTexts
+from qos_multicast_app.control.plans import StreamKey
+from qos_multicast_app.control.topology import End
+
+from .describe import describe
+from .pipeline import is_ingress
+from .rules import Installed
+from .selectors import Selector
+from .switch import Switch
+
+_USUAL_TIERS = 4
+
+
+class SwitchReadings:
+    """A switch may have been forgotten while a long list was being built."""
+
+    def __init__(self, switches: Mapping[int, Switch], base_errors: Mapping[int, str]) -> None:
+        self._switches, self._base_errors = switches, base_errors
+
+    def port_rate(self, end: End) -> float | None:
+        switch = self._switches.get(end[0])
+        return switch.counters.ports.rate(end[1]) if switch else None
+
+    def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
+        entries = filter(is_ingress, self._installed(stream, dpid))
+        rates = [self._switches[dpid].counters.sources.rate(entry) for entry in entries]
+        known = [rate for rate in rates if rate is not None]
+        return sum(known) if known else None
+
+    def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
+        installed = self._installed(stream, dpid)
+        return self._switches[dpid].counters.outlets(installed) if installed else {}
+
+    def meter_drops(self, stream: StreamKey, dpid: int) -> int:
+        meters = (m for each in self._installed(stream, dpid).values() for m in each.meters if m)
+        return sum(self._switches[dpid].counters.drops.get(meter, 0) for meter in meters)
+
+    def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None:
+        installed = self._installed(stream, dpid)
+        return describe(installed) if installed else None
+
+    def warnings(self, dpid: int) -> list[str]:
+        switch, found = self._switches.get(dpid), []
+        if switch and not switch.abilities.meters:
+            found.append("has no meters: its branches carry all that reaches it, beyond bookings")
+        elif switch and (most := switch.abilities.tables) < _USUAL_TIERS:
+            found.append(f"has tables for only {most} rates a stream: lower ones get too much")
+        if dpid in self._base_errors:
+            found.append(f"rejected the rules that reach the controller: {self._base_errors[dpid]}")
+        return found
+
+    def _installed(self, stream: StreamKey, dpid: int) -> Mapping[Selector, Installed]:
+        switch = self._switches.get(dpid)
+        return switch.tables.installed.get(stream, {}) if switch else {}

@@ -1,0 +1,84 @@
+"""What switches say of their ports, abilities, flows and counters."""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qos_multicast_app.control.dataplane import Port
+
+from .selectors import Selector, from_match
+from .wire import entries, ofp
+
+_PORT = struct.Struct("!I4x6s2x16xII16xI4x")
+_FLOW = struct.Struct("!2xB9xH26xQ2xH")
+_PORT_COUNTERS = struct.Struct("!I28xQ72x")
+_METER_COUNTERS = struct.Struct("!I20xQ8xQQ")
+_MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48
+_LAST_TABLE = 254
+
+
+class Flow(NamedTuple):
+    table: int
+    selector: Selector
+    octets: int
+    instructions: bytes
+
+
+class MeterCounters(NamedTuple):
+    passed_octets: int
+    dropped_packets: int
+
+
+def packet_in(body: bytes) -> tuple[int | None, bytes]:
+    """The port and the frame."""
+    start = _MATCH_IN_PACKET_IN
+    length = body[start + 2] << 8 | body[start + 3]
+    in_port = from_match(0, body[start + 4 : start + length]).in_port
+    return in_port, body[start + length + -length % 8 + 2 :]
+
+
+def port_status(body: bytes) -> Iterator[tuple[int, Port | None]]:
+    """A deleted port is None."""
+    for number, port in ports(body[8:]).items():
+        yield number, None if body[0] == ofp.OFPPR_DELETE else port
+
+
+def ports(body: bytes) -> dict[int, Port]:
+    found = {}
+    for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
+        if number <= ofp.OFPP_MAX:
+            is_down = state & ofp.OFPPS_LINK_DOWN or config & ofp.OFPPC_PORT_DOWN
+            found[number] = Port(mac, kilobits * 1000, not is_down)
+    return found
+
+
+def table_count(features: bytes) -> int:
+    return max(1, min(features[12], _LAST_TABLE)) if features else 1
+
+
+def meter_count(features: bytes) -> int:
+    return min(int.from_bytes(features[:4], "big"), ofp.OFPM_MAX)
+
+
+def has_failover(features: bytes) -> bool:
+    return bool(int.from_bytes(features[:4], "big") & 1 << ofp.OFPGT_FF)
+
+
+def flows(body: bytes) -> Iterator[Flow]:
+    for entry in entries(body):
+        table, priority, octets, length = _FLOW.unpack_from(entry)
+        end = _MATCH_IN_FLOW + length
+        place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
+        yield Flow(table, place, octets, entry[end + -length % 8 :])
+
+
+def sent_octets(body: bytes) -> dict[int, int]:
+    return dict(_PORT_COUNTERS.iter_unpack(body))
+
+
+def meter_counters(body: bytes) -> dict[int, MeterCounters]:
+    counted = (entry for entry in entries(body, 4) if len(entry) >= _METER_COUNTERS.size)
+    return {
+        number: MeterCounters(octets - dropped_octets, dropped)
+        for number, octets, dropped, dropped_octets in map(_METER_COUNTERS.unpack_from, counted)
+    }

@@ -1,0 +1,83 @@
+"""The rules of all streams: a rollout for each, or what an earlier controller left."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from qos_multicast_app.config import Channel
+from qos_multicast_app.control.dataplane import Change, Event, Inheritance
+from qos_multicast_app.control.plans import Plan, StreamKey
+from qos_multicast_app.control.topology import End, Topology
+
+from . import inheritance
+from .rollout import Rollout
+from .rules import Rules
+from .switch import Failure, Switch
+
+
+class Rollouts:
+    def __init__(self, switches: Mapping[int, Switch], post: Callable[[Event], None]) -> None:
+        self._switches, self._post = switches, post
+        self._rollouts: dict[StreamKey, Rollout] = {}
+        self._inherited: dict[StreamKey, dict[int, None]] = {}
+
+    def install(self, stream: StreamKey, change: Change) -> None:
+        self._of(stream).install(change)
+
+    def abandon(self, stream: StreamKey) -> None:
+        self._of(stream).abandon()
+
+    def release(self, stream: StreamKey, ticket: int) -> bool:
+        return self._of(stream).release(ticket)
+
+    def awaited(self, stream: StreamKey) -> Mapping[int, float]:
+        return self._of(stream).awaited()
+
+    def lagging(self, stream: StreamKey) -> Collection[int]:
+        return self._of(stream).lagging()
+
+    def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
+        return self._of(stream).is_settled(spared)
+
+    def forget(self, stream: StreamKey) -> None:
+        for switch in self._switches.values():
+            switch.tables.want(stream, {})
+        self._rollouts.pop(stream, None)
+        self._inherited.pop(stream, None)
+
+    def answered(self, stream: StreamKey, dpid: int, failure: Failure | None) -> None:
+        if rollout := self._rollouts.get(stream):
+            rollout.answered(dpid, failure)
+
+    def inherit(self, dpid: int, streams: Iterable[StreamKey]) -> None:
+        for stream in streams:
+            self._inherited.setdefault(stream, {})[dpid] = None
+
+    def trace(
+        self, stream: StreamKey, topology: Topology, channel: Channel | None, default_rate: int
+    ) -> Inheritance:
+        return inheritance.trace(self._found(stream), topology, channel, default_rate)
+
+    def estimate(
+        self, stream: StreamKey, channel: Channel | None, default_rate: int
+    ) -> Mapping[End, int]:
+        return inheritance.upper_loads(self._found(stream), channel, default_rate)
+
+    def adopt(self, stream: StreamKey, plan: Plan) -> bool:
+        found = self._found(stream)
+        is_exact = self._of(stream).adopt(plan, found)
+        for dpid in self._inherited.pop(stream, ()):
+            if dpid in found:
+                self._switches[dpid].tables.inherited.pop(stream, None)
+        return is_exact
+
+    def disown(self, stream: StreamKey, dpid: int) -> None:
+        self._inherited.pop(stream, None)
+        self._switches[dpid].tables.want(stream, {})
+
+    def _found(self, stream: StreamKey) -> dict[int, Rules]:
+        holders = (dpid for dpid in self._inherited.get(stream, ()) if dpid in self._switches)
+        return {dpid: self._switches[dpid].tables.wants(stream) for dpid in holders}
+
+    def _of(self, stream: StreamKey) -> Rollout:
+        if stream not in self._rollouts:
+            self._rollouts[stream] = Rollout(stream, self._switches, self._post)
+        return self._rollouts[stream]

@@ -1,0 +1,99 @@
+"""Which packets a rule takes. Matches are kept as they go on the wire, in one fixed order."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from ipaddress import ip_address
+from typing import NamedTuple
+
+Value = int | str
+"""A number, or an address as text."""
+
+# Each field's number and size. By rising number, prerequisites come first.
+_FIELDS = {
+    "in_port": (0, 4), "metadata": (2, 8), "eth_dst": (3, 6), "eth_src": (4, 6),
+    "eth_type": (5, 2), "vlan_vid": (6, 2), "ip_dscp": (8, 1), "ip_proto": (10, 1),
+    "ipv4_src": (11, 4), "ipv4_dst": (12, 4), "udp_dst": (16, 2), "ipv6_src": (26, 16),
+    "ipv6_dst": (27, 16), "icmpv6_type": (29, 1),
+}  # fmt: skip
+_BASIC_CLASS = b"\x80\x00"
+_NAMES = {_BASIC_CLASS + bytes([number << 1]): name for name, (number, _) in _FIELDS.items()}
+_IN_PORT, _ETH_DST = b"\x80\x00\x00\x04", b"\x80\x00\x06\x06"
+
+
+class Selector(NamedTuple):
+    """`in_port` and `eth_dst` repeat those fields of `match`, since they are asked for so often."""
+
+    priority: int
+    match: bytes
+    in_port: int | None
+    eth_dst: str | None
+
+    def fields(self) -> dict[str, Value]:
+        """The known fields that have no mask."""
+        return dict(filter(None, map(_read_field, _split(self.match))))
+
+
+def selector(priority: int, **fields: Value | tuple[Value, Value]) -> Selector:
+    """A pair is a value and its mask."""
+    return from_fields(priority, [field(name, value) for name, value in fields.items()])
+
+
+def from_fields(priority: int, fields: Iterable[bytes]) -> Selector:
+    ordered, in_port, eth_dst = sorted(fields), None, None
+    for each in ordered[:3]:
+        if each.startswith(_IN_PORT):
+            in_port = int.from_bytes(each[4:], "big")
+        elif each.startswith(_ETH_DST):
+            eth_dst = mac_text(each[4:])
+    return Selector(priority, b"".join(ordered), in_port, eth_dst)
+
+
+def from_match(priority: int, match: bytes) -> Selector:
+    """Switches list a match's fields in an order of their own."""
+    return from_fields(priority, _split(match))
+
+
+@lru_cache(maxsize=4096)
+def field(name: str, value: Value | tuple[Value, Value]) -> bytes:
+    number, size = _FIELDS[name]
+    parts = value if isinstance(value, tuple) else (value,)
+    payload = b"".join(_pack(part, size) for part in parts)
+    return _BASIC_CLASS + bytes([number << 1 | len(parts) - 1, len(payload)]) + payload
+
+
+@lru_cache(maxsize=4096)
+def mac_text(packed: bytes) -> str:
+    return packed.hex(":")
+
+
+def _pack(value: Value, size: int) -> bytes:
+    if isinstance(value, int):
+        return value.to_bytes(size, "big")
+    return bytes.fromhex(value.replace(":", "")) if size == 6 else ip_address(value).packed
+
+
+def _split(match: bytes) -> list[bytes]:
+    fields, start = [], 0
+    while start + 4 <= len(match):
+        end = start + 4 + match[start + 3]
+        fields.append(_unmasked(match[start:end]) if match[start + 2] & 1 else match[start:end])
+        start = end
+    return fields
+
+
+def _unmasked(masked: bytes) -> bytes:
+    """A mask of all ones is the same as none."""
+    size = masked[3] // 2
+    if masked[4 + size :] != b"\xff" * size:
+        return masked
+    return masked[:2] + bytes([masked[2] - 1, size]) + masked[4 : 4 + size]
+
+
+@lru_cache(maxsize=8192)
+def _read_field(packed: bytes) -> tuple[str, Value] | None:
+    name, payload = _NAMES.get(packed[:3]), packed[4:]
+    if name is None:
+        return None
+    if name.startswith("ipv"):
+        return name, str(ip_address(payload))
+    return name, mac_text(payload) if len(payload) == 6 else int.from_bytes(payload, "big")

@@ -1,0 +1,188 @@
+"""The dataplane over OpenFlow 1.3, without I/O: messages go in, and bytes for switches come out."""
+
+from collections.abc import Callable, Sequence
+
+from qos_multicast_app.config import Config
+from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.dataplane import Event, SwitchReady
+from qos_multicast_app.control.observer import Observer
+from qos_multicast_app.control.plans import StreamKey
+from qos_multicast_app.control.throttle import PacketKind
+from qos_multicast_app.control.topology import End
+from qos_multicast_app.control.unicast import Pair
+
+from . import messages
+from .pipeline import BASE, Muted, base_rules, mute_rules, unicast_rules
+from .readings import SwitchReadings
+from .rollouts import Rollouts
+from .rules import Owner, Rules
+from .switch import Failure, Switch
+from .upkeep import Upkeep
+from .wire import ofp
+
+_LEAST_PATIENCE = 10.0
+
+
+class Sessions:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        observer: Observer,
+        close: Callable[[int], None],
+        generation: int | None = None,
+    ) -> None:
+        """`close` ends a switch's connection. `generation` is that of the leader's election."""
+        self._switches: dict[int, Switch] = {}
+        self._base_errors: dict[int, str] = {}
+        self.trees = Rollouts(self._switches, self.post)
+        self.readings = SwitchReadings(self._switches, self._base_errors)
+        self._upkeep = Upkeep(config, clock, self._switches)
+        self._config, self._clock, self._observer = config, clock, observer
+        self._close, self._generation = close, generation
+        self._events: list[Event] = []
+        self._writers: dict[Switch, None] = {}  # In the order of their first message.
+        self._waiting: dict[Switch, None] = {}
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self._events)
+
+    @property
+    def is_reading(self) -> bool:
+        return self._upkeep.is_reading
+
+    def connect(self, dpid: int, first_xid: int) -> None:
+        if dpid not in self._switches:
+            self._switches[dpid] = Switch(dpid, self._clock, self, self._generation)
+        self.disconnect(dpid)
+        self._switches[dpid].connect(first_xid)
+
+    def disconnect(self, dpid: int) -> None:
+        if switch := self._switches.get(dpid):
+            switch.disconnect()
+            self._upkeep.stop_reading(switch)
+
+    def receive(self, dpid: int, message: bytes) -> bool:
+        """Take one whole message. True if it answers a request of ours."""
+        switch = self._switches[dpid]
+        try:
+            return switch.receive(message)
+        except Exception as error:
+            self.switch_crashed(switch, error)
+            return True
+
+    def take_bytes(self) -> dict[int, bytes]:
+        writers, self._writers = self._writers, {}
+        self._waiting.update(writers)
+        return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = self._upkeep.config = config
+        for switch in self._switches.values():
+            if switch.ready:
+                switch.tables.want(BASE, base_rules(config.unicast))
+
+    def tick(self) -> None:
+        patience = max(_LEAST_PATIENCE, self._config.discovery.timeout)
+        for switch in list(self._waiting):
+            if switch.connection is None or not switch.connection.is_waiting:
+                del self._waiting[switch]
+            elif not switch.connection.check_waits(patience):
+                self._observer.warn(f"switch {switch.dpid} has not answered for {patience:g} s")
+                self.hang_up(switch.dpid)
+        self._upkeep.tick()
+
+    def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None:
+        if ports and dpid in self._switches:
+            self._switches[dpid].send(messages.packet_out(ports, frame))
+
+    def resubmit(self, end: End, frame: bytes) -> None:
+        self._switches[end[0]].send(messages.packet_out([ofp.OFPP_TABLE], frame, end[1]))
+
+    def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
+        self._want(dpid, pair, unicast_rules(pair, *ports) if ports else {})
+
+    def mute(self, end: End, kind: PacketKind, muted: bool) -> None:
+        owner = Muted(end[1], kind)
+        self._want(end[0], owner, mute_rules(owner, self._config.unicast) if muted else {})
+
+    def echo(self, dpid: int) -> None:
+        if dpid in self._switches:
+            self._switches[dpid].echo()
+
+    def audit_soon(self, dpid: int) -> None:
+        self._upkeep.audit_soon(dpid)
+
+    def poll_soon(self, dpid: int) -> None:
+        self._upkeep.poll_soon(dpid)
+
+    def hang_up(self, dpid: int) -> None:
+        if dpid in self._switches and self._switches[dpid].connection:
+            self._close(dpid)
+            self.disconnect(dpid)
+
+    def forget_switch(self, dpid: int) -> None:
+        self.hang_up(dpid)
+        self._switches.pop(dpid, None)
+        self._base_errors.pop(dpid, None)
+
+    def post(self, event: Event) -> None:
+        self._events.append(event)
+
+    def switch_wrote(self, switch: Switch) -> None:
+        self._writers[switch] = None
+
+    def switch_failed(self, switch: Switch, error: str) -> None:
+        self._observer.switch_error(error)
+        if not switch.ready:
+            self._observer.warn(f"switch {switch.dpid} refused us the master role: {error}")
+        elif "exists" in error or "unknown" in error or "bad out group" in error:
+            self.audit_soon(switch.dpid)
+
+    def switch_crashed(self, switch: Switch, error: Exception) -> None:
+        """What is known of the switch may be half changed, so it is read afresh."""
+        self.hang_up(switch.dpid)
+        self._observer.crashed(error)
+
+    def switch_described(self, switch: Switch) -> None:
+        self._upkeep.read_in_turn(switch)
+
+    def switch_read(self, switch: Switch, drifted: list[Owner], connected: bool) -> None:
+        dpid, tables = switch.dpid, switch.tables
+        self._upkeep.stop_reading(switch)
+        tables.want(BASE, base_rules(self._config.unicast))
+        if drifted:
+            self._observer.switch_error("drift")
+            text = f"switch {dpid} had lost or changed {len(drifted)} sets of rules; restoring them"
+            self._observer.decided("switch", text, dpid=dpid, up=True)
+        if not connected:
+            return
+        for owner in [owner for owner in tables.inherited if isinstance(owner, Muted)]:
+            tables.want(owner, {})
+        streams = [owner for owner in tables.inherited if isinstance(owner, StreamKey)]
+        routes = [owner for owner in tables.inherited if isinstance(owner, Pair)]
+        self.trees.inherit(dpid, streams)
+        self._upkeep.start_duties(dpid)
+        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), streams, routes))
+
+    def switch_answered(self, switch: Switch, owner: Owner, failure: Failure | None) -> None:
+        if isinstance(owner, StreamKey):
+            self.trees.answered(owner, switch.dpid, failure)
+        elif owner == BASE and failure is None:
+            self._base_errors.pop(switch.dpid, None)
+        elif failure and (error := failure[0]):
+            self.audit_soon(switch.dpid)  # Which tries again.
+            if owner == BASE and self._base_errors.get(switch.dpid) != error:
+                self._base_errors[switch.dpid] = error
+                self._observer.warn(
+                    f"switch {switch.dpid} {self.readings.warnings(switch.dpid)[-1]}"
+                )
+
+    def _want(self, dpid: int, owner: Owner, rules: Rules) -> None:
+        if dpid in self._switches:
+            self._switches[dpid].tables.want(owner, rules)

@@ -1,0 +1,60 @@
+"""Joins and leaves edit a plan, its bookings and its rules. Here all three are made from nothing."""
+
+import math
+from collections import Counter
+
+from qos_multicast_app.control.streams import State
+from qos_multicast_app.openflow.layout import Layout
+from qos_multicast_app.openflow.pipeline import is_ingress, version_of
+
+
+def needs_of(plan, topology):
+    """For each end that sends: the rate, whether all below it are metered, and the time left."""
+    needs = {}
+    for end in plan.ports():
+        for demand, grant in plan.grants_at(end).items():
+            at, left = end if grant.rate and end != plan.root else None, demand.max_delay
+            while at:
+                rate, metered, deadline = needs.get(at, (0, True, math.inf))
+                needs[at] = (max(rate, grant.rate), metered and demand.metered, min(deadline, left))
+                hop = plan.nodes[at[0]].parent
+                at, left = (hop.out, left - topology.links[hop.out].delay) if hop else (None, 0)
+    return needs
+
+
+def check_plan(plan, topology):
+    needs = needs_of(plan, topology)
+    found = {(d, p): need[:3] for d, node in plan.nodes.items() for p, need in node.needs.items()}
+    assert found == needs
+    assert [*sorted(dpid for dpid, _ in plan.descend())] == sorted(plan.nodes)
+    assert plan.nodes.keys() == {plan.root[0], *(dpid for dpid, _ in needs)}
+    for node in (node for node in plan.nodes.values() if node.needs):
+        rates, metered, deadlines, _ = zip(*node.needs.values(), strict=True)
+        assert node.total[:3] == (max(rates), all(metered), min(deadlines))
+    refused = (e for e in plan.ports() if any(g.refusal for g in plan.grants_at(e).values()))
+    assert plan.short == {dpid for dpid, _ in refused}
+    assert plan.unprotected == {dpid for dpid, node in plan.nodes.items() if node.unprotected}
+
+
+def check_against_recomputation(rig):
+    """For a controller at rest."""
+    engine, sessions = rig.driver.engine, rig.driver.sessions
+    topology, ledger, booked = engine.fabric.topology, engine.streams.ledger, Counter()
+    for key, stream in engine.streams.all.items():
+        plan = stream.confirmed
+        assert stream.state is State.STABLE
+        assert {end: set(plan.grants_at(end)) for end in plan.ports()} == {
+            end: set(demands) for end, demands in stream.receivers.by_port.items()
+        }
+        check_plan(plan, topology)
+        booked.update({end: plan.load(end) for end in plan.ends()})
+        installed = {
+            dpid: {place: each.rule for place, each in switch.tables.installed[key].items()}
+            for dpid, switch in sessions._switches.items()
+            if key in switch.tables.installed
+        }
+        labelled = (place for own in installed.values() for place in own if not is_ingress(place))
+        layout = Layout(key, next((version_of(place.eth_dst) for place in labelled), 0))
+        layout.update(plan, plan.nodes, topology.switches.get)
+        assert installed == layout.rules
+    assert {end: ledger.reserved(end) for end in ledger.ends() if ledger.reserved(end)} == booked

@@ -1,0 +1,210 @@
+"""Holds what the API shows, and what it promises, against packets traced through the switches."""
+
+import math
+from collections import Counter
+from itertools import accumulate, pairwise
+
+import networkx as nx
+
+from qos_multicast_app.runtime import views
+from tests.model.recomputation import check_against_recomputation
+from tests.model.rig import BASE_DSCP, MEGABIT, booked_rate
+
+from .scenery import LAYERS
+
+# While any of these lasts, the controller cannot know what the switches do.
+_BLINDING = ("unnoticed", "silent", "away", "unplugged")
+_FORGETTING = ("queries", "reports", "no source", "unnoticed", "away", "stalled", "unplugged")
+
+
+class Judge:
+    def __init__(self, world):
+        self._world = world
+        self._names = {host.address: name for name, host in world.hosts.items()}
+        self._watched = {}  # (host, group) -> the rate that it has had.
+        self._guarded = {}
+        self._blind_until = 0
+
+    def guard_receivers(self):
+        """From now on, no message may cost a packet to those who are watching and stay."""
+        for tree in self._trees():
+            for each in tree.receivers:
+                if each.state == "active" and (each.dpid, each.port) != self._source(tree).end:
+                    self._guarded[self._names[each.host], tree.group] = (each.dpid, each.port)
+        self._world.watch = self._check_guarded
+
+    def excuse(self, name, group):
+        self._watched.pop((name, group), None)
+        self._guarded.pop((name, group), None)
+
+    def excuse_all(self):
+        self._guarded.clear()
+
+    def forget_who_watched(self):
+        self._watched.clear()
+
+    def observe(self):
+        """At any moment: a receiver that is shown as well gets its packets."""
+        world = self._world
+        if any(world.places(kind) for kind in _FORGETTING):
+            self._watched.clear()
+        if any(world.places(kind) for kind in _BLINDING) or (world.crash and not world.crash.place):
+            self._blind_until = world.time + 3
+        if world.time < self._blind_until:
+            return
+        for tree in self._trees():
+            arrivals = self._world.trace(tree.group, dscp=BASE_DSCP)
+            for each in tree.receivers:
+                end = (each.dpid, each.port)
+                if each.state in ("active", "degraded") and end != self._source(tree).end:
+                    assert arrivals.at(end), f"{each} of {tree.group} gets nothing"
+                    name = self._names[each.host]
+                    if self._is_member(name, tree.group) and world.is_calm:
+                        self._watched[name, tree.group] = each.granted_rate
+
+    def check_at_rest(self):
+        world, trees = self._world, self._trees()
+        assert [tree.group for tree in trees] == sorted(world.sources)
+        links = {(each.src, each.dst): each for each in views.topology(world.driver.engine).links}
+        up = [link for link, (dpid, port) in world.links.items() if self._is_up(dpid, port)]
+        assert links.keys() == {*up, *(link[::-1] for link in up)}
+        loads = {tree.group: self._loads(tree) for tree in trees}
+        for hop, link in links.items():
+            assert link.reserved == sum(each[hop] for each in loads.values()), link
+            assert link.backup_reserved == self._backups(hop, trees), link
+            assert link.reserved + link.backup_reserved <= self._capacity(link), link
+        for tree in trees:
+            self._check_receivers(tree)
+            self._check_protection(tree)
+            self._check_that_all_who_fit_are_served(tree, trees, links, loads)
+        check_against_recomputation(world)
+
+    def check_nothing_is_sent(self):
+        for group in self._world.sources:
+            trace = self._world.trace(group, dscp=BASE_DSCP)
+            assert not trace.crossings and not trace.deliveries
+
+    def check_nothing_is_left(self):
+        streams = self._world.driver.engine.streams
+        assert not streams.all and not streams.ledger.ends()
+
+    def _check_guarded(self):
+        traces = {group: self._world.trace(group, dscp=BASE_DSCP) for group in self._world.sources}
+        for (name, group), end in self._guarded.items():
+            assert traces[group].at(end), f"host {name} lost a packet of {group}"
+
+    def _check_receivers(self, tree):
+        listed = {self._names[each.host]: each for each in tree.receivers}
+        assert listed.keys() == {n for n in self._world.hosts if self._is_member(n, tree.group)}
+        expected = Counter()
+        for name, each in listed.items():
+            best = self._acceptable(tree, each)[0]
+            state = "refused" if not each.granted_rate else "degraded"
+            assert each.state == ("active" if each.granted_rate == best else state), each
+            assert bool(each.reason) == (each.state != "active"), each
+            if each.granted_rate:
+                assert each.delay_ms == self._delay(self._path(tree, each.dpid))
+                assert each.delay_ms <= (each.max_delay_ms or math.inf)
+                end = self._world.hosts[name].end
+                rate = each.granted_rate if self._is_metered(tree, name) else math.inf
+                expected[end] = max(expected[end], rate if end != self._source(tree).end else 0)
+        assert self._carried(tree, "deliveries") == +expected, tree
+
+    def _check_protection(self, tree):
+        switches, before = self._world.network.switches, self._carried(tree, "deliveries")
+        is_wanted = self._channel(tree.group).get("protect", False)
+        for branch in tree.branches:
+            assert is_wanted == bool(branch.protected or branch.unprotected_reason)
+            if branch.protected:
+                port = switches[branch.src].ports[branch.src_port]
+                port.up = False
+                assert self._carried(tree, "deliveries") == before
+                port.up = True
+
+    def _check_that_all_who_fit_are_served(self, tree, trees, links, loads):
+        """Lower priorities' backups must give way to any receiver, their trees to one that was
+        watching. A receiver fits if a path has room that leaves the tree's switches as they are."""
+        rank, parents = self._priority(tree), {b.dst: b.src for b in tree.branches}
+        peers = [each for each in trees if each is not tree and self._priority(each) >= rank]
+        for each in (each for each in tree.receivers if each.state != "active"):
+            had = self._watched.get((self._names[each.host], tree.group), 0)
+            for rate in (r for r in self._acceptable(tree, each) if r > each.granted_rate):
+                staying = peers if rate <= had else [t for t in trees if t is not tree]
+                graph = nx.empty_graph(self._world.network.switches, nx.DiGraph)
+                for (src, dst), link in links.items():
+                    taken = sum(loads[other.group][src, dst] for other in staying)
+                    room = self._capacity(link) - taken - self._backups((src, dst), peers)
+                    if parents.get(dst, src) == src and room >= rate:
+                        graph.add_edge(src, dst, weight=link.delay_ms)
+                delay = nx.single_source_dijkstra_path_length(graph, tree.root).get(each.dpid)
+                fits = delay is not None and delay <= (each.max_delay_ms or math.inf)
+                assert not fits, f"{each} of {tree.group} could have {rate}; it had {had}"
+
+    def _loads(self, tree):
+        """What the rules let through each link, which must be what the branches say."""
+        cables, carried = self._world.network.cables, self._carried(tree, "crossings")
+        rates = Counter({(branch.src, branch.dst): branch.rate for branch in tree.branches})
+        traced = {(end[0], cables[end][0]): rate for end, rate in carried.items()}
+        assert traced.keys() == rates.keys()
+        assert all(rate == rates[hop] for hop, rate in traced.items() if rate < math.inf), tree
+        assert not self._channel(tree.group) or math.inf not in traced.values()
+        return rates
+
+    def _backups(self, hop, trees):
+        by_cable = Counter()
+        for branch in (branch for tree in trees for branch in tree.branches):
+            if hop in pairwise(branch.backup):
+                by_cable[frozenset((branch.src, branch.dst))] += branch.rate
+        return max(by_cable.values(), default=0)
+
+    def _carried(self, tree, part):
+        rates = Counter()
+        for dscp in LAYERS if "layers" in self._channel(tree.group) else [0]:
+            for copy in getattr(self._world.trace(tree.group, dscp=dscp), part):
+                rates[copy[:2]] += booked_rate(copy)
+        return rates
+
+    def _acceptable(self, tree, receiver):
+        channel = self._channel(tree.group)
+        if "layers" in channel:
+            totals = accumulate(rate * MEGABIT for rate in LAYERS.values())
+            return [total for total in totals if total <= receiver.rate][::-1]
+        full = int(channel["rate"].removesuffix("M")) * MEGABIT if channel else math.inf
+        return [min(receiver.rate, full)]
+
+    def _is_metered(self, tree, name):
+        world = self._world
+        has_rule = any(r["host"] == world.hosts[name].address for r in world.config["receivers"])
+        return self._channel(tree.group) or has_rule or (name, tree.group) in world.subscriptions
+
+    def _is_member(self, name, group):
+        return group in self._world.hosts[name].groups or (name, group) in self._world.subscriptions
+
+    def _path(self, tree, dpid):
+        parents, path = {branch.dst: branch.src for branch in tree.branches}, [dpid]
+        while path[-1] in parents:
+            path.append(parents[path[-1]])
+        return path
+
+    def _delay(self, path):
+        delays = {frozenset((x["a"], x["b"])): x["delay"] for x in self._world.config["links"]}
+        return sum(delays[frozenset(hop)] for hop in pairwise(path))
+
+    def _capacity(self, link):
+        return link.bandwidth * (1 - self._world.config["headroom"])
+
+    def _priority(self, tree):
+        return self._channel(tree.group).get("priority", 0)
+
+    def _channel(self, group):
+        return next((each for each in self._world.config["channels"] if each["group"] == group), {})
+
+    def _source(self, tree):
+        return self._world.sources[tree.group]
+
+    def _is_up(self, dpid, port):
+        return self._world.network.switches[dpid].is_up(port)
+
+    def _trees(self):
+        trees = views.trees(self._world.driver.engine, None)
+        return [tree for tree in trees if tree.source and tree.group in self._world.sources]

@@ -1,0 +1,25 @@
+"""A quick share of the simulation. `python -m tests.simulation` runs it on fresh seeds."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from .story import Story
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_fault_heals(seed):
+    Story(seed).tell()
+
+
+def test_one_seed_gives_one_run_whatever_the_hash_seed():
+    def log(hash_seed):
+        command = [sys.executable, "-m", "tests.simulation", "--seed", "30"]
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        return subprocess.check_output(command, env=environment, text=True)
+
+    first = log("1")
+    assert first.count(" is active in ") > 10
+    assert log("2") == first

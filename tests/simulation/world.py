@@ -1,0 +1,150 @@
+"""The rig, with everything in it able to fail."""
+
+import heapq
+import struct
+from collections import Counter
+from contextlib import nullcontext
+from itertools import count
+
+from qos_multicast_app.control.packets import RecordType
+from tests.fakeswitch.codec import Type
+from tests.model.driver import Driver
+from tests.model.rig import TICK, Host, Rig
+
+_LLDP = b"\x88\xcc"
+
+
+class World(Rig):
+    """Host N3 shares the port of host N2. Each fault lasts for as long as its count is above 0."""
+
+    def __init__(self, chance, config, links):
+        self.chance = chance
+        self.faults = Counter()  # By (kind, where).
+        self.crash = None
+        self.log = []
+        self._agenda, self._order = [], count()
+        self._job, self._paused = None, 0
+        super().__init__(config, links)
+        for dpid, switch in self.network.switches.items():
+            mac, end = bytes([2, 0, 0, 0, dpid, 3]), self.hosts[10 * dpid + 2].end
+            self.hosts[10 * dpid + 3] = Host(f"10.0.{dpid}.3", mac, end)
+            switch.reject = lambda kind, body, dpid=dpid: self._rejection(dpid, kind, body)
+
+    @property
+    def time(self):
+        """The clock of faults, which no pause cuts short."""
+        return self.now - self._paused
+
+    def pause(self, seconds):
+        self.now += seconds
+        self._paused += seconds
+
+    def note(self, *words):
+        self.log.append(" ".join(map(str, (f"{self.now:.1f}", *words))))
+
+    def later(self, seconds, action):
+        heapq.heappush(self._agenda, (self.time + seconds, next(self._order), action))
+
+    def suffer(self, seconds, kind, where=None):
+        self.faults[kind, where] += 1
+        self.later(seconds, lambda: self.faults.subtract([(kind, where)]))
+
+    def places(self, kind):
+        return [where for (each, where), active in self.faults.items() if each == kind and active]
+
+    @property
+    def is_calm(self):
+        return not +self.faults
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK)):
+            while self._agenda and self._agenda[0][0] <= self.time:
+                heapq.heappop(self._agenda)[2]()
+            self.apply_faults()
+            for dpid in self.network.switches:
+                if dpid not in self.driver.channels and not self.faults["away", dpid]:
+                    self.connect(dpid)
+            self._solve()
+            super().run(TICK)
+
+    def apply_faults(self):
+        self.stalled = set(self.places("stalled"))
+        silent = [self.links[link] for link in self.places("silent")]
+        self.network.silent = {*silent, *(self.network.cables[end] for end in silent)}
+        for dpid in self.places("away"):
+            self.disconnect(dpid)
+
+    def connect(self, dpid):
+        super().connect(dpid)
+        channel = self.driver.channels[dpid]
+        send = channel.send
+
+        def lossy(kind, xid, body=b""):
+            is_probe = kind == Type.PACKET_IN and _LLDP in body[38:56]
+            is_reply = kind in (Type.BARRIER_REPLY, Type.MULTIPART_REPLY)
+            lost = "probes" if is_probe else "replies" if is_reply else None
+            if not (self.faults[lost, dpid] and self.chance.random() < 0.6):
+                send(kind, xid, body)
+
+        channel.send = lossy
+
+    def answer_query(self, host):
+        if self.faults["queries", host.end] and self.chance.random() < 0.7:
+            return
+        slowest = self.config["igmp"]["query_response_interval"] - 3 * TICK
+        delay = self.chance.uniform(0, slowest) if self.faults["slow hosts", None] else 0
+        self.later(delay, lambda: self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups)))
+
+    def _report(self, host, kind, groups):
+        if groups and not (self.faults["reports", host.end] and self.chance.random() < 0.7):
+            super()._report(host, kind, groups)
+
+    def _rejection(self, dpid, kind, body):
+        """Removals are spared: no switch refuses one for lack of room."""
+        for where, refused_kind, refusal in self.places("rejects"):
+            command = body[17] - 1 if kind == Type.FLOW_MOD else struct.unpack_from("!H", body)[0]
+            if (where, refused_kind) == (dpid, kind) and command < 2:
+                return refusal
+        return None
+
+    def _solve(self):
+        """The solver takes a tick over each question, unless it is late or hangs."""
+        with self._lurking():
+            if self._job and not self.faults["late solver", None]:
+                job, self._job = self._job, None
+                if self.faults["dead solver", None]:
+                    self.driver.engine.streams.improver.give_up(job)
+                else:
+                    self.driver.answer(job)
+            self._job = self._job or self.driver.engine.streams.improver.next_job()
+
+    def _lurking(self):
+        return self.crash.lurking() if self.crash else nullcontext()
+
+    def _new_driver(self):
+        world, self._job = self, None
+
+        class Fragile(Driver):
+            def tick(self, now):
+                self.clock.advance(now)
+                with world._lurking():
+                    self.engine.tick()
+
+            def work(self):
+                with world._lurking():
+                    super().work()
+
+            def deliver(self, dpid, message):
+                with world._lurking():
+                    super().deliver(dpid, message)
+
+        driver = Fragile(self.config, self.disconnect, self.now)
+        for name in ("decided", "warn", "crashed"):
+            record = getattr(driver.notes, name)
+
+            def both(*words, record=record, **fields):
+                self.note("  ", words[-1])
+                record(*words, **fields)
+
+            setattr(driver.notes, name, both)
+        return driver

@@ -1,4 +1,4 @@
-"""What a cut link costs a viewer, at 1,000 packets a second. Needs root.
+"""What a cut link costs a receiver, at 1,000 packets a second. Needs root.
 
     python -m benchmarks.repair [--cuts 20]
 
@@ -36,15 +36,15 @@ def cut_once(mode: str) -> Measurement:
             channel = {"group": GROUP, "rate": "4M", "protect": mode != "unprotected"}
             lab.start_controller({"channels": [channel]})
         lab.send("h1", GROUP, pps=1000, size=400)
-        viewer = lab.join("h2", GROUP)
-        viewer.wait_for_packets(2000)
+        receiver = lab.join("h2", GROUP)
+        receiver.wait_for_packets(2000)
         if mode == "protected, controller stopped":
             lab.controllers[0].pause()
-        viewer.reset()
+        receiver.reset()
         time.sleep(0.1)
         lab.set_link(2, 3, up=False)
-        viewer.wait_for_packets(500)
-        return viewer.result()
+        receiver.wait_for_packets(500)
+        return receiver.result()
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ LAYERED, BLIND = "239.1.1.2", "239.1.1.3"
 BASE_PORT, DETAIL_PORT = 5001, 5002
 FRAMES = 100
 _PORTS = BASE_PORT, DETAIL_PORT
-_VIEWERS = (("h2", LAYERED), ("h4", LAYERED), ("h5", BLIND))
+_RECEIVERS = (("h2", LAYERED), ("h4", LAYERED), ("h5", BLIND))
 CONFIG = {
     "channels": [
         {
@@ -41,11 +41,11 @@ class Viewing:
 
 
 def watch(lab: Lab, controller: Controller) -> dict[str, Viewing]:
-    """Send the same video as a layered and as a plain channel, and decode what each viewer got."""
-    receivers = {host: lab.join(host, group, _PORTS) for host, group in _VIEWERS}
+    """Send the same video as a layered and as a plain channel, and decode what each host got."""
+    receivers = {host: lab.join(host, group, _PORTS) for host, group in _RECEIVERS}
     # A source is learnt from its first packets, which must not be the video's.
     announcers = [lab.send("h1", group, pps=20) for group in (LAYERED, BLIND)]
-    for host, group in _VIEWERS:
+    for host, group in _RECEIVERS:
         controller.wait_for_receiver(group, host)
         receivers[host].wait_for_packets()
     for announcer in announcers:

@@ -1,3 +1,4 @@
+import threading
 from contextlib import closing
 
 import pytest
@@ -54,10 +55,19 @@ def test_only_another_election_ends_a_generation(etcd):
         assert first.contend(held).generation > held
 
 
-def test_a_leader_that_learns_of_a_later_election_is_deposed(etcd, stand):
+def test_a_leader_that_learns_of_a_later_election_is_deposed(etcd, stand, monkeypatch):
+    awake, contend = threading.Lock(), LeaderLease.contend
+
+    def contend_when_awake(lease, held):
+        with awake:
+            return contend(lease, held)
+
+    monkeypatch.setattr(LeaderLease, "contend", contend_when_awake)
     leader = elected(stand("a"))
     with closing(LeaderLease(ClusterSettings(etcd=etcd.urls, name="b", lease=20))) as rival:
-        wait_until(lambda: end_lease(etcd) or rival.contend().ours, "the rival to win")
+        with awake:
+            end_lease(etcd)
+            assert contend(rival).ours
         wait_until(lambda: leader.history[1:] == ["deposed"], "the deposal")
         assert leader.election.leader == "b"
 

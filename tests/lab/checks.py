@@ -2,21 +2,7 @@
 
 import time
 
-import pytest
-
 from mininet_scripts.system import wait_until
-from mininet_scripts.traffic import measure
-
-
-def assert_rates(receivers, rates, seconds=1.5):
-    """Within 7%. A window that a stalled machine or a new meter's burst spoilt is taken again."""
-    for _ in range(4):
-        results = measure(receivers, seconds)
-        if [result.rate for result in results] == pytest.approx(rates, rel=0.07):
-            break
-    assert [result.rate for result in results] == pytest.approx(rates, rel=0.07)
-    assert not any(result.duplicates for result in results)
-    return results
 
 
 def join_all(lab, group, hosts, **options):
@@ -56,3 +42,20 @@ def link_rates(lab, ports, seconds=1.0):
 def assert_silent(lab, ports):
     """Link probes and queries remain; every stream of these tests is far above them."""
     assert max(link_rates(lab, ports, 0.5)) < 100e3
+
+
+def leader_and_standby(lab):
+    """Wait until there is a ready leader and a standby that names it."""
+
+    def settled():
+        health = {each: each.get("health") for each in lab.controllers}
+        leader, standby = sorted(health, key=lambda each: health[each]["role"])
+        agreed = health[standby]["leader"] == leader.config["cluster"]["name"]
+        return (
+            health[leader]["ready"]
+            and health[standby]["role"] == "standby"
+            and agreed
+            and (leader, standby)
+        )
+
+    return wait_until(settled, "a leader and a standby")

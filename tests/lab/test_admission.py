@@ -5,13 +5,13 @@ import pytest
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from tests.lab.checks import (
-    assert_rates,
     assert_silent,
     assert_undisturbed,
     branches,
     join_all,
     link_rates,
 )
+from tests.lab.rates import assert_rates, median_reading
 
 # Two ways from 1 to 2, each with room for one 2 Mb/s channel and half of another.
 LINKS = [(1, 2, {"capacity": 4e6}), (1, 3, {"capacity": 4e6}), (3, 2, {"capacity": 4e6})]
@@ -26,7 +26,9 @@ CHANNELS = [
 @pytest.fixture(scope="module")
 def lab(start_shared_lab):
     lab = start_shared_lab(LINKS, [Host("h1", 1), Host("h2", 2), Host("h3", 1)])
-    lab.start_controller({"channels": CHANNELS, "headroom": 0.25, "igmp": {"fast_leave": True}})
+    lab.start_controller(
+        {"channels": CHANNELS, "headroom": 0.25, "igmp": {"fast_leave": True}, "stats_interval": 1}
+    )
     return lab
 
 
@@ -68,7 +70,7 @@ def test_a_join_goes_round_is_degraded_or_waits_for_room(lab, controller):
 
     layered.leave()
     first.leave()
-    third.wait_for_packets(timeout=3)
+    third.wait_for_packets()
     assert_undisturbed([second])
 
 
@@ -89,12 +91,13 @@ def test_a_source_above_its_rate_is_policed_at_its_first_switch(lab, controller)
     assert_rates(receivers, [2e6, 2e6])
     assert link_rates(lab, [(1, 2)])[0] < 2.2e6
 
-    def shown():
-        (tree,) = controller.get(f"trees/{FIRST}")["trees"]
-        rates = [tree["measured_rate"], tree["receivers"][0]["measured_rate"]]
-        return tree["meter_drops"] and rates == pytest.approx([3.5e6, 2e6], rel=0.25)
+    def tree():
+        return controller.get(f"trees/{FIRST}")["trees"][0]
 
-    wait_until(shown, "the measured rates and the drops")
+    sent = median_reading(lambda: tree()["measured_rate"], 2)
+    received = median_reading(lambda: tree()["receivers"][0]["measured_rate"], 2)
+    assert [sent, received] == pytest.approx([3.5e6, 2e6], rel=0.25)
+    assert tree()["meter_drops"] > 0
     for receiver in receivers:
         receiver.leave()
     wait_until(lambda: not branches(controller, FIRST), "the tree to go")

@@ -1,4 +1,4 @@
-"""Those who are watching notice no join, move, reload or restart, and hardly a failure."""
+"""Receivers notice no join, move, reload or restart, and hardly a failure."""
 
 import signal
 import sys
@@ -9,7 +9,8 @@ import pytest
 from mininet_scripts.lab import CHECKOUT
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
-from tests.lab.checks import assert_rates, assert_undisturbed, join_all, wait_for_branches
+from tests.lab.checks import assert_undisturbed, join_all, wait_for_branches
+from tests.lab.rates import assert_rates
 
 GROUP, LAYERED = "239.3.0.1", "239.3.0.2"
 # The cheap way from 1 to 4 is 20 ms slower than the dear one.
@@ -38,10 +39,10 @@ def lab(start_lab):
     lab = start_lab(LINKS, HOSTS)
     lab.start_controller(CONFIG)
     lab.sender = lab.send("h1", GROUP, pps=1000, size=400)
-    lab.viewers = join_all(lab, GROUP, ["h2", "h3"])
-    for viewer in lab.viewers:
-        viewer.wait_for_packets(50)
-        viewer.reset()
+    lab.receivers = join_all(lab, GROUP, ["h2", "h3"])
+    for receiver in lab.receivers:
+        receiver.wait_for_packets(50)
+        receiver.reset()
     return lab
 
 
@@ -71,7 +72,7 @@ def test_joins_rate_changes_moves_and_reloads_cost_the_others_nothing(lab):
             wait_for_branches(controller, group, FAST)
             assert controller.request("DELETE", path)[0] == 204
             wait_for_branches(controller, group, SLOW)
-    delays = [packet.arrived - packet.sent for packet in lab.viewers[0].result().arrivals]
+    delays = [packet.arrived - packet.sent for packet in lab.receivers[0].result().arrivals]
     assert min(delays) < 0.01 < 0.02 < max(delays)
 
     links = [{**link, "cost": 9 if link["b"] == 2 else 1} for link in controller.config["links"]]
@@ -80,7 +81,7 @@ def test_joins_rate_changes_moves_and_reloads_cost_the_others_nothing(lab):
     controller.reload(headroom="plenty", links=[])
     wait_until(lambda: "old configuration stays" in controller.log, "the bad file to be refused")
     assert max(link["cost"] for link in controller.get("topology")["links"]) == 9
-    assert_undisturbed([*lab.viewers, base_only])
+    assert_undisturbed([*lab.receivers, base_only])
 
 
 def test_a_restart_loses_no_packet_and_removes_only_our_stale_rules(lab):
@@ -102,7 +103,7 @@ def test_a_restart_loses_no_packet_and_removes_only_our_stale_rules(lab):
     assert "meter=7" in lab.ofctl("dump-meters", 4)
     time.sleep(2.5)  # An audit, which must find nothing to mend.
     assert "restoring" not in controller.log
-    assert_undisturbed(lab.viewers)
+    assert_undisturbed(lab.receivers)
 
 
 def test_a_rejected_rule_leaves_the_old_tree_working(lab):
@@ -117,7 +118,7 @@ def test_a_rejected_rule_leaves_the_old_tree_working(lab):
     join_all(lab, GROUP, ["h4"])
     lab.run("ovs-vsctl clear bridge s3 flow_tables")
     late.wait_for_packets()
-    assert_undisturbed(lab.viewers)
+    assert_undisturbed(lab.receivers)
 
 
 def test_a_stalled_switch_holds_up_no_other_stream(lab):
@@ -137,18 +138,21 @@ def test_a_stalled_switch_holds_up_no_other_stream(lab):
     assert late.result().packets == 0
     relay.send_signal(signal.SIGCONT)
     late.wait_for_packets()
-    assert_undisturbed(lab.viewers)
+    assert_undisturbed(lab.receivers)
 
 
 def test_wiped_and_altered_switches_are_put_right(lab):
     for command, dpid in (("del-flows", 2), ("del-groups", 4), ("del-meters", 1)):
         lab.ofctl(command, dpid)
         time.sleep(0.1)
-        for viewer in lab.viewers:
-            viewer.wait_for_packets(100)
+        for receiver in lab.receivers:
+            receiver.wait_for_packets(100)
     lab.run("ovs-appctl bridge/reconnect s4")
     lab.ofctl("del-flows", 4)
-    assert_rates(lab.viewers, [3.2e6, 3.2e6])
+    time.sleep(0.1)
+    for receiver in lab.receivers:
+        receiver.wait_for_packets(100)
+    assert_rates(lab.receivers, [3.2e6, 3.2e6])
 
 
 def test_every_kind_of_failure_ends_in_a_correct_tree(lab):
@@ -156,10 +160,10 @@ def test_every_kind_of_failure_ends_in_a_correct_tree(lab):
 
     def recovered(tree):
         wait_for_branches(controller, GROUP, tree)
-        for viewer in lab.viewers:
-            viewer.wait_for_packets(100)
-            viewer.reset()
-        assert_undisturbed(lab.viewers)
+        for receiver in lab.receivers:
+            receiver.wait_for_packets(100)
+            receiver.reset()
+        assert_undisturbed(lab.receivers)
 
     lab.set_link(2, 4, up=False)
     recovered(FAST)
@@ -179,15 +183,15 @@ def test_a_lost_switch_and_a_flapping_link_are_avoided(lab):
             lab.set_link(2, 4, up=up)
             time.sleep(0.15)
     wait_for_branches(controller, GROUP, FAST)
-    for viewer in lab.viewers:
-        viewer.reset()
+    for receiver in lab.receivers:
+        receiver.reset()
     for up in (False, True):
         lab.set_link(2, 4, up=up)
         time.sleep(0.3)
-    assert_undisturbed(lab.viewers)
+    assert_undisturbed(lab.receivers)
     lab.run("ovs-vsctl del-br s3")
     wait_for_branches(controller, GROUP, SLOW)
-    assert_rates(lab.viewers, [3.2e6, 3.2e6])
+    assert_rates(lab.receivers, [3.2e6, 3.2e6])
 
 
 def test_a_source_and_a_receiver_move_to_other_ports(lab):
@@ -206,4 +210,4 @@ def test_a_source_and_a_receiver_move_to_other_ports(lab):
     take_over("h6", "h3")
     moved = lab.join("h6", GROUP)
     wait_for_branches(lab.controllers[0], GROUP, {(3, 4)})
-    assert_rates([lab.viewers[0], moved], [3.2e6, 3.2e6])
+    assert_rates([lab.receivers[0], moved], [3.2e6, 3.2e6])

@@ -2,14 +2,14 @@
 
 import itertools
 import re
-import time
+import signal
 
 import pytest
 
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from tests.cluster.etcd import Etcd
-from tests.lab.checks import link_rates
+from tests.lab.checks import leader_and_standby, link_rates
 
 GROUP = "239.3.0.1"
 HOSTS = [Host("h1", 1), Host("h2", 2), Host("h3", 3)]
@@ -26,39 +26,21 @@ def lab(start_shared_lab):
         settings = {"cluster": cluster, "channels": [{"group": GROUP, "rate": "4M"}]}
         lab.start_controller(settings, wait=name == "a")
     lab.send("h1", GROUP, pps=500, size=200)
-    lab.viewer = lab.join("h2", GROUP)
-    lab.viewer.wait_for_packets()
+    lab.receiver = lab.join("h2", GROUP)
+    lab.receiver.wait_for_packets()
     return lab
-
-
-def roles(lab):
-    """Wait until there is a ready leader and a standby that names it."""
-
-    def settled():
-        health = {each: each.get("health") for each in lab.controllers}
-        leader, standby = sorted(health, key=lambda each: health[each]["role"])
-        agreed = health[standby]["leader"] == leader.config["cluster"]["name"]
-        return (
-            health[leader]["ready"]
-            and health[standby]["role"] == "standby"
-            and agreed
-            and (leader, standby)
-        )
-
-    return wait_until(settled, "a leader and a standby")
 
 
 @pytest.fixture
 def pair(lab):
-    """The leader and the standby. The viewer must notice nothing of the test."""
-    leader, standby = roles(lab)
+    """The leader and the standby. The receiver must notice nothing of the test."""
+    leader, standby = leader_and_standby(lab)
     leader.wait_for_receiver(GROUP, "h2")
-    lab.viewer.reset()
+    lab.receiver.reset()
     yield leader, standby
-    lab.viewer.wait_for_packets(100)
-    seen = lab.viewer.result()
-    print(seen)
-    assert (seen.lost, seen.duplicates) == (0, 0)
+    lab.receiver.wait_for_packets(100)
+    seen = lab.receiver.result()
+    assert (seen.lost, seen.duplicates) == (0, 0), seen
 
 
 def store_channel(controller):
@@ -79,43 +61,34 @@ def rules(lab):
 def settled_rules(lab):
     def unchanged():
         first = rules(lab)
-        lab.viewer.wait_for_packets(250)
+        lab.receiver.wait_for_packets(250)
         return rules(lab) == first and first
 
     return wait_until(unchanged, "the rules to settle")
 
 
 def serve_new_join(lab):
-    """Join by IGMP, and return when the first packet came."""
     newcomer = lab.join("h3", GROUP)
     newcomer.wait_for_packets()
-    arrived = newcomer.result().arrivals[0].arrived
     newcomer.leave()
     wait_until(lambda: link_rates(lab, [(3, "h3")], 0.2)[0] < 100e3, "the leave")
-    return arrived
 
 
-def kill_leader(lab):
-    """Return the seconds from the kill to the first packet of a join made right after it."""
-    leader, standby = roles(lab)
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM], ids=lambda each: each.name)
+def test_a_standby_takes_over_from_a_leader_that_ends(lab, pair, ending):
+    """How long that takes is measured by benchmarks/takeover.py."""
+    leader, standby = pair
     _, status, answer = store_channel(standby)
     assert (status, leader.config["cluster"]["advertise"] in answer["error"]) == (503, True)
     stored = [store_channel(leader) for _ in range(5)]
     assert leader.request("PUT", "groups/239.3.0.2/receivers/10.0.0.2")[0] == 200
-    killed = time.time()
-    leader.kill()
-    seconds = serve_new_join(lab) - killed
-    print(f"a new join was served {seconds:.2f} s after the kill")
+    leader.process.send_signal(ending)
+    assert leader.process.wait(30) == -ending
+    serve_new_join(lab)
     for path, status, channel in stored:
         assert (status, standby.get(path)) == (200, channel)
     assert standby.request("DELETE", "groups/239.3.0.2/receivers/10.0.0.2")[0] == 204
     leader.start()
-    return seconds
-
-
-def test_a_standby_takes_over_from_a_killed_leader(lab, pair):
-    # A takeover that a stalled machine spoilt is made again.
-    assert any(kill_leader(lab) < 5 for _ in range(3))
 
 
 def test_a_leader_that_wakes_from_a_pause_changes_no_switch(lab, pair):
@@ -133,7 +106,7 @@ def test_a_leader_that_wakes_from_a_pause_changes_no_switch(lab, pair):
 
     sleeper.reload(unicast=True)
     lab.etcd.start()
-    leader, standby = roles(lab)
+    leader, standby = leader_and_standby(lab)
     assert (store_channel(leader)[1], store_channel(standby)[1]) == (200, 503)
 
 
@@ -142,17 +115,17 @@ def test_losing_one_etcd_member_and_then_all(lab, pair):
     lab.etcd.kill(lab.etcd.leading_member())
     kept, status, _ = store_channel(leader)
     assert status == 200
-    lab.viewer.wait_for_packets(1500)  # longer than a lease
-    assert roles(lab) == pair
+    lab.receiver.wait_for_packets(1500)  # longer than a lease
+    assert leader_and_standby(lab) == pair
 
     lab.etcd.kill()
     refused, status, answer = store_channel(leader)
     assert (status, "etcd" in answer["error"]) == (503, True)
-    lab.viewer.wait_for_packets(1500)
+    lab.receiver.wait_for_packets(1500)
     serve_new_join(lab)
-    assert roles(lab) == pair
+    assert leader_and_standby(lab) == pair
 
     lab.etcd.start()
-    leader, _ = roles(lab)
+    leader, _ = leader_and_standby(lab)
     assert store_channel(leader)[1] == 200
     assert [leader.request("GET", path)[0] for path in (kept, refused)] == [200, 404]

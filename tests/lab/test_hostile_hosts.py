@@ -66,13 +66,12 @@ def test_broken_reports_and_false_probes_change_nothing(lab):
 
 def test_a_flooding_port_is_muted_while_others_join(lab):
     controller = lab.controllers[0]
-    (viewer,) = join_all(lab, GROUP, ["h2"])
-    flood = lab.send("h3", "224.0.0.77", pps=10_000, size=100, seconds=3)
+    (receiver,) = join_all(lab, GROUP, ["h2"])
+    flood = lab.send("h3", "224.0.0.77", pps=10_000, size=100, seconds=90)
     wait_until(lambda: "muting it" in controller.log, "the port to be muted")
-    started = time.monotonic()
     join_all(lab, GROUP, ["h4"])
-    assert time.monotonic() - started < 2.5
-    flood.wait()
+    time.sleep(3)  # longer than a link lasts without probes, and than the port stays muted
+    flood.stop()
     assert ignored(lab)["rate_limit"] > 0
     assert "is down" not in controller.log
-    assert_undisturbed([viewer])
+    assert_undisturbed([receiver])

@@ -4,7 +4,8 @@ import pytest
 
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
-from tests.lab.checks import assert_rates, assert_silent, link_rates
+from tests.lab.checks import assert_silent, link_rates
+from tests.lab.rates import assert_rates
 
 HOSTS = [
     Host("h1", 1, ipv6=True),
@@ -36,7 +37,7 @@ def test_mld_joins_and_leaves(lab, version, sources):
     lab.send("h1", group, rate="500k")
     receiver = lab.join("h2", group, version=version, sources=sources)
     receiver.wait_for_packets()
-    assert assert_rates([receiver], [500e3], 1)[0].lost == 0
+    assert assert_rates([receiver], [500e3])[0].lost == 0
     assert_silent(lab, [(3, "h3")])
     receiver.leave()
     wait_until(lambda: link_rates(lab, [(2, "h2")], 0.3)[0] < 100e3, "the leave to act", 10)

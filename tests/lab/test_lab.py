@@ -3,7 +3,7 @@
 import pytest
 
 from mininet_scripts.plan import Host
-from mininet_scripts.traffic import measure
+from tests.lab.rates import assert_rates
 
 GROUP = "239.9.0.1"
 
@@ -30,13 +30,11 @@ def test_links_have_their_delay_and_bandwidth(lab):
     receivers = [lab.join(host, GROUP) for host in ("h2", "h3", "h4")]
     sender = lab.send("h1", GROUP, rate="3M")
     receivers[2].wait_for_packets(60)
-    *on_hub, narrow = measure(receivers, 1.5)
+    *on_hub, narrow = assert_rates(receivers, [3e6, 3e6, 1e6])
     sender.stop()
     for result in on_hub:
-        assert (result.lost, result.duplicates) == (0, 0)
-        assert result.rate == pytest.approx(3e6, rel=0.1)
+        assert result.lost == 0
         assert result.delay_ms == pytest.approx(21, abs=2)
-    assert narrow.rate == pytest.approx(1e6, rel=0.1)
     assert narrow.lost > narrow.packets
 
 

@@ -2,10 +2,12 @@
 
 import re
 
+import pytest
+
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from tests.api.browser import open_page
-from tests.lab.checks import assert_rates
+from tests.lab.rates import assert_rates, median_reading
 
 GROUP = "239.1.1.1"
 HOSTS = [
@@ -35,7 +37,7 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         page.wait_for("#summary", "streams: 0")
 
         lab.send("h1", GROUP, rate="8M")
-        viewers = {host.name: lab.join(host.name, GROUP) for host in HOSTS[1:]}
+        receivers = {host.name: lab.join(host.name, GROUP) for host in HOSTS[1:]}
         page.wait_for("#summary", "1 refused, 3 active")
         page.wait_for(
             "#receivers tr", controller.wait_for_receiver(GROUP, "h5", "refused")["reason"]
@@ -44,19 +46,18 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         page.wait_for("#branches", "unprotected: ")
         wait_until(lambda: page.map("edges.get().some((edge) => edge.dashes)"), "a backup's line")
         assert (page.map("nodes.length"), page.map("edges.length")) == (6, 6)
-        assert_rates([viewers["h3"]], [3e6])
+        assert_rates([receivers["h3"]], [3e6])
         page.wait_for("#traffic", "The source sends")
         label = "edges.get().find((edge) => edge.to === 5).label"
-        wait_until(
-            lambda: re.fullmatch(r"(2\.9\d*|3|3\.0\d) / 3", page.map(label)), "a link's load"
-        )
+        load = median_reading(lambda: float(re.fullmatch(r"(\S+) / 3", page.map(label))[1]))
+        assert load == pytest.approx(3, rel=0.07)
         page.driver.save_screenshot(tmp_path / "page.png")
 
         page.submit("#dry-run", group=GROUP, host="10.0.0.3", rate="2M")
         page.wait_for("#verdict", "2 Mb/s by s1 → s2 → s4 → s5")
         page.submit("#apply")
         page.wait_for("#receivers", "10.0.0.3\t2 Mb/s\t2 Mb/s")
-        assert_rates([viewers["h3"]], [2e6])
+        assert_rates([receivers["h3"]], [2e6])
         page.submit("#receivers tr:nth-child(3) button")
         page.wait_for("#receivers", "10.0.0.3\t3 Mb/s\t3 Mb/s")
 

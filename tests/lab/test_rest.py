@@ -10,17 +10,17 @@ from typer.testing import CliRunner
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from qos_multicast_app.cli import app
-from tests.lab.checks import assert_rates
+from tests.lab.rates import assert_rates, median_reading
 
 GROUP = "239.2.0.1"
-VIEWER = "10.0.0.2"
+RECEIVER = "10.0.0.2"
 PLACE = "--dpid 5 --port 2"
 
 
 @pytest.fixture(scope="module")
 def lab(start_shared_lab):
     lab = start_shared_lab("teaching", [Host("h1", 1), Host("h2", 5)])
-    lab.start_controller({"channels": [{"group": GROUP, "rate": "2M"}], "stats_interval": 0.5})
+    lab.start_controller({"channels": [{"group": GROUP, "rate": "2M"}], "stats_interval": 1})
     lab.url = lab.expose(8090)
     return lab
 
@@ -31,7 +31,7 @@ def controller(lab):
     lab.send("h1", GROUP, rate="2M")
     yield controller
     lab.end_traffic()
-    controller.request("DELETE", f"groups/{GROUP}/receivers/{VIEWER}")
+    controller.request("DELETE", f"groups/{GROUP}/receivers/{RECEIVER}")
 
 
 def command(lab, line, status=0):
@@ -51,7 +51,7 @@ def metrics(controller):
 
 
 def test_a_dry_run_foretells_the_join_and_changes_nothing(lab, controller):
-    join = f"join {GROUP} {VIEWER} --rate 1M --max-delay 10ms {PLACE}"
+    join = f"join {GROUP} {RECEIVER} --rate 1M --max-delay 10ms {PLACE}"
 
     def verdicts():
         return [each for each in command(lab, f"{join} --dry-run")["verdicts"] if each["source"]]
@@ -68,22 +68,22 @@ def test_a_dry_run_foretells_the_join_and_changes_nothing(lab, controller):
 
     command(lab, join)
     controller.wait_for_receiver(GROUP, "h2")
-    (got,) = command(lab, f"explain {GROUP} {VIEWER}")["receivers"]
+    (got,) = command(lab, f"explain {GROUP} {RECEIVER}")["receivers"]
     for key in ("path", "granted_rate", "delay_ms"):
         assert got[key] == verdict[key]
     assert command(lab, f"trees {GROUP}")["trees"][0]["cost"] == verdict["added_cost"]
 
 
-def test_what_an_operator_sees_of_a_policed_viewer(lab, controller):
-    command(lab, f"join {GROUP} {VIEWER} --rate 1M {PLACE}")
+def test_what_an_operator_sees_of_a_policed_receiver(lab, controller):
+    command(lab, f"join {GROUP} {RECEIVER} --rate 1M {PLACE}")
     controller.wait_for_receiver(GROUP, "h2")
     assert_rates([lab.join("h2", GROUP)], [1e6])
 
-    def measured():
-        (got,) = command(lab, f"explain {GROUP} {VIEWER}")["receivers"]
-        return got["measured_rate"] == pytest.approx(1e6, rel=0.2) and got
+    def explained():
+        return command(lab, f"explain {GROUP} {RECEIVER}")["receivers"][0]
 
-    assert "asks for 1 Mb/s" in wait_until(measured, "the measured rate")["notes"][0]
+    assert median_reading(lambda: explained()["measured_rate"]) == pytest.approx(1e6, rel=0.2)
+    assert "asks for 1 Mb/s" in explained()["notes"][0]
     # The solver may have to compile its kernels first.
     wait_until(lambda: metrics(controller)["solve_seconds_count"], "a solved tree", 200)
     assert metrics(controller)["meter_drops_total"] > 0
@@ -96,7 +96,7 @@ def test_what_an_operator_sees_of_a_policed_viewer(lab, controller):
     graph = nx.parse_graphml(controller.get(f"trees/{GROUP}?format=graphml"))
     assert (nx.is_arborescence(graph), len(graph)) == (True, 6)
 
-    command(lab, f"join {GROUP} {VIEWER} --max-delay 1ms {PLACE}", status=4)
+    command(lab, f"join {GROUP} {RECEIVER} --max-delay 1ms {PLACE}", status=4)
     refused = controller.wait_for_receiver(GROUP, "h2", "refused")
     events = controller.get(f"events?after=0&follow=false&group={GROUP}")
     assert '"active"' in events and refused["reason"] in events
@@ -109,7 +109,7 @@ def test_acknowledged_changes_survive_a_kill(lab, controller):
         "channels/239.2.0.9": {"rate": "5M"},
         "channels/239.2.0.8": {"rate": "6M"},
         "link-overrides/4/6": {"cost": 7},
-        f"groups/{GROUP}/receivers/{VIEWER}": {"rate": "500k", "dpid": 5, "port": 2},
+        f"groups/{GROUP}/receivers/{RECEIVER}": {"rate": "500k", "dpid": 5, "port": 2},
     }
     for path, body in changes.items():
         assert controller.request("PUT", path, body)[0] == 200

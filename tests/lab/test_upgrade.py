@@ -8,13 +8,13 @@ import pytest
 
 from mininet_scripts.system import wait_until
 from tests.lab.checks import (
-    assert_rates,
     assert_undisturbed,
     branches,
     join_all,
     link_rates,
     wait_for_branches,
 )
+from tests.lab.rates import assert_rates
 from tests.lab.releases import RELEASES, scene
 from tests.lab.releases.rules import dump_rules, load_rules
 from tests.lab.releases.scene import FAST, LAYERED, MOVED, PLAIN, PROTECTED, SLOW

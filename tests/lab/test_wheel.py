@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 
 from mininet_scripts.lab import CHECKOUT
 from mininet_scripts.plan import Host
-from tests.lab.checks import assert_rates
+from tests.lab.rates import assert_rates
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 

@@ -3,7 +3,9 @@
     python -m benchmarks.join_latency [--joins 240]
 
 The network is a fat-tree of 20 Open vSwitch switches, and each receiver is five switches from the
-source. The peer finds the stream waiting at the receiver's switch; we build the whole path.
+source. The peer always finds the stream waiting at the receiver's switch, and changes one flow.
+We build the whole path for a first receiver. A running tree, which another receiver is already
+watching, needs a branch of two switches or one more port.
 """
 
 import argparse
@@ -11,6 +13,8 @@ import random
 import socket
 import struct
 import time
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from statistics import median, quantiles
 
@@ -19,13 +23,16 @@ import networkx as nx
 from mininet_scripts.controller import RYU_MANAGER
 from mininet_scripts.lab import CHECKOUT, Lab
 from mininet_scripts.plan import Host
-from mininet_scripts.system import wait_until
+from mininet_scripts.system import LabError, wait_until
 
 GROUP = "239.1.1.1"
 PACKETS_A_SECOND = 2000
 ROUNDS = 3
 SO_TIMESTAMPNS, ALL_PROTOCOLS = 35, 3
 IGMP, UDP = 2, 17
+RECORD, JOIN = 46, 4  # Where a Linux report's first record starts, and its type in a join.
+PATIENCE_SECONDS = 30
+PEER, OURS = "minimal app", "qos-multicast"
 
 
 def fat_tree() -> nx.Graph:
@@ -38,38 +45,84 @@ def fat_tree() -> nx.Graph:
     return graph
 
 
-HOSTS = [Host("h1", 13), *(Host(f"h{n}", dpid) for n, dpid in enumerate((15, 17, 19, 20), 2))]
+SOURCE = Host("h1", 13)
+NEIGHBOURS = {15: 16, 17: 18, 19: 20, 20: 19}  # Each joiner's switch, and the other of its pod.
+HOSTS = [
+    SOURCE,
+    *(Host(f"j{dpid}", dpid) for dpid in NEIGHBOURS),
+    *(Host(f"w{dpid}", dpid) for dpid in range(15, 21)),
+]
+# For each case, the switch at which another receiver watches, given the joiner's.
+CASES = {
+    "first receiver": lambda dpid: None,
+    "running tree, two switches away": NEIGHBOURS.get,
+    "running tree, at the same switch": lambda dpid: dpid,
+}
 
 
-def join_once(lab: Lab, host: str) -> float:
-    """Milliseconds between the kernel's stamps on the report and on the first packet."""
+def sniff(lab: Lab, host: str) -> socket.socket:
     with lab.inside(host):
         sniffer = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ALL_PROTOCOLS))
-    with sniffer:
-        sniffer.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
-        sniffer.settimeout(10)
-        receiver = lab.join(host, GROUP)
-        first: dict[int, float] = {}
-        while UDP not in first:
-            frame, stamps, _, origin = sniffer.recvmsg(64, 64)
-            if frame[12:14] == b"\x08\x00" and (
-                frame[23] == UDP or origin[2] == socket.PACKET_OUTGOING
-            ):
-                seconds, nanoseconds = struct.unpack("ll", stamps[0][2])
-                first.setdefault(frame[23], seconds + nanoseconds / 1e9)
+    sniffer.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    return sniffer
+
+
+def stamps(sniffer: socket.socket) -> Iterator[tuple[int, float]]:
+    """The kernel's stamp on each report of a join, and on each packet of the stream."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    sniffer.settimeout(1)
+    while time.monotonic() < deadline:
+        try:
+            frame, ancillary, _, _ = sniffer.recvmsg(64, 64)
+        except TimeoutError:
+            continue
+        protocol = frame[23] if frame[12:14] == b"\x08\x00" else None
+        if protocol == UDP or (protocol == IGMP and frame[RECORD : RECORD + 1] == bytes([JOIN])):
+            seconds, nanoseconds = struct.unpack("ll", ancillary[0][2])
+            yield protocol, seconds + nanoseconds / 1e9
+    raise LabError(f"no packet came within {PATIENCE_SECONDS} s of a join")
+
+
+def wait_for_silence(lab: Lab, host: str) -> None:
+    """A leave takes as long as the machine is busy, and a join during it would measure nothing."""
+
+    def silent() -> bool:
+        before = lab.sent_bytes(lab.hosts[host].dpid, host)
+        time.sleep(random.uniform(0.1, 0.15))  # Out of step with the controller's timers.
+        return lab.sent_bytes(lab.hosts[host].dpid, host) == before
+
+    wait_until(silent, f"the stream to leave {host}", PATIENCE_SECONDS)
+
+
+def join_once(lab: Lab, host: str) -> float | None:
+    """Milliseconds from the report to the first packet, or None if that packet came first.
+
+    That is left to a stalled switch or sender, whose silence passes for the end of a leave.
+    """
+    with sniff(lab, host) as sniffer:
+        receiver, reported, milliseconds = lab.join(host, GROUP), None, None
+        for protocol, stamp in stamps(sniffer):
+            if protocol == UDP:
+                milliseconds = reported and 1000 * (stamp - reported)
+                break
+            reported = reported or stamp
     time.sleep(0.05)
     receiver.leave()
-    time.sleep(random.uniform(0.15, 0.2))
-    return 1000 * (first[UDP] - first[IGMP])
+    wait_for_silence(lab, host)
+    return milliseconds
 
 
-def bring_stream(lab: Lab, dpid: int) -> None:
+def bring_stream(lab: Lab, dpids: set[int]) -> None:
     for each in lab.plan.switches:
         lab.ofctl("del-flows", each, "udp")
-    for near, far in pairwise(nx.shortest_path(fat_tree(), HOSTS[0].node, dpid)):
-        cable = lab.cable(near, far)
-        port = cable.a_port if cable.a == near else cable.b_port
-        lab.ofctl("add-flow", near, f"priority=1,udp,actions=output:{port}")
+    paths = nx.single_source_shortest_path(fat_tree(), SOURCE.node)
+    outputs = defaultdict(set)
+    for dpid in dpids:
+        for near, far in pairwise(paths[dpid]):
+            cable = lab.cable(near, far)
+            outputs[near].add(f"output:{cable.a_port if cable.a == near else cable.b_port}")
+    for dpid, actions in outputs.items():
+        lab.ofctl("add-flow", dpid, f"priority=1,udp,actions={','.join(actions)}")
 
 
 def start_peer(lab: Lab) -> None:
@@ -81,9 +134,22 @@ def start_peer(lab: Lab) -> None:
     wait_until(lambda: all("CONTROLLER" in lab.ofctl("dump-flows", d) for d in switches), "flows")
 
 
-def measure(peer: bool, joins: int) -> list[float]:
+def join_repeatedly(lab: Lab, dpid: int, watched_at: int | None, joins: int) -> list[float | None]:
+    watcher = watched_at and lab.join(f"w{watched_at}", GROUP)
+    if watcher:
+        watcher.wait_for_packets(PACKETS_A_SECOND // 4)
+        watcher.stop_recording()
+    times = [join_once(lab, f"j{dpid}") for _ in range(joins)]
+    if watcher:
+        watcher.leave()
+        wait_for_silence(lab, f"w{watched_at}")
+    return times
+
+
+def measure(app: str, joins: int) -> dict[str, list[float | None]]:
+    """So many joins at each joiner's switch, in each case."""
     with Lab(fat_tree(), HOSTS) as lab:
-        if peer:
+        if app == PEER:
             start_peer(lab)
         else:
             channels = [{"group": GROUP, "rate": "8M"}]
@@ -94,28 +160,40 @@ def measure(peer: bool, joins: int) -> list[float]:
                 f"sysctl -w net.ipv4.conf.{host.name}-eth0.igmpv3_unsolicited_report_interval=10",
                 host.name,
             )
-        lab.send("h1", GROUP, pps=PACKETS_A_SECOND, size=200)
+        lab.send(SOURCE.name, GROUP, pps=PACKETS_A_SECOND, size=200, seconds=24 * 3600)
         time.sleep(3)
-        times = []
-        for host in HOSTS[1:]:
-            if peer:
-                bring_stream(lab, host.node)
-            times += [join_once(lab, host.name) for _ in range(joins // len(HOSTS[1:]))]
+        times = defaultdict(list)
+        for case, watching in CASES.items():
+            for dpid in NEIGHBOURS:
+                if app == PEER:
+                    bring_stream(lab, {dpid, watching(dpid) or dpid})
+                times[case] += join_repeatedly(lab, dpid, watching(dpid), joins)
         return times
+
+
+def report(case: str, times: dict[str, list[float | None]]) -> None:
+    print(case)
+    medians = {}
+    for app, tried in times.items():
+        found = [each for each in tried if each is not None]
+        if len(found) < 2:
+            raise LabError(f"the machine is too busy: only {len(found)} joins could be timed")
+        medians[app], p99 = median(found), quantiles(found, n=100, method="inclusive")[98]
+        timed = f"{len(found)} of {len(tried)} joins timed"
+        print(f"  {app}: median {medians[app]:.1f} ms, p99 {p99:.1f} ms, {timed}")
+    print(f"  ratio of medians: {medians[OURS] / medians[PEER]:.2f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--joins", type=int, default=240, help="for each of the two")
-    joins = parser.parse_args().joins
-    times: dict[str, list[float]] = {"minimal app": [], "qos-multicast": []}
-    for _ in range(ROUNDS):
-        for name, found in times.items():
-            found += measure(name == "minimal app", joins // ROUNDS)
-    for name, found in times.items():
-        p99 = quantiles(found, n=100, method="inclusive")[98]
-        print(f"{name}: median {median(found):.1f} ms, p99 {p99:.1f} ms")
-    print(f"ratio of medians: {median(times['qos-multicast']) / median(times['minimal app']):.2f}")
+    parser.add_argument("--joins", type=int, default=240, help="for each app and case")
+    joins = max(1, parser.parse_args().joins // (ROUNDS * len(NEIGHBOURS)))
+    times = {case: {PEER: [], OURS: []} for case in CASES}
+    for app in (PEER, OURS) * ROUNDS:
+        for case, found in measure(app, joins).items():
+            times[case][app] += found
+    for case in CASES:
+        report(case, times[case])
 
 
 if __name__ == "__main__":

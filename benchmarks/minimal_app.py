@@ -1,6 +1,8 @@
-"""The peer of the join benchmark: a Ryu app that installs one flow for each IGMPv3 report."""
+"""The peer of the join benchmark: a Ryu app that changes one flow for each IGMPv3 report."""
 
 import socket
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 from ryu.base.app_manager import RyuApp
@@ -16,23 +18,29 @@ _JOIN = 4
 class OneFlow(RyuApp):
     OFP_VERSIONS = [ofp.OFP_VERSION]
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._ports: dict[tuple[int, str], set[int]] = defaultdict(set)
+
     @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
     def connected(self, event: Any) -> None:
-        _flow(event.datapath, ofp.OFPFC_ADD, 200, ofp.OFPP_CONTROLLER, ip_proto=2)
+        _flow(event.datapath, 200, [ofp.OFPP_CONTROLLER], ip_proto=2)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def report(self, event: Any) -> None:
         message = event.msg
-        command = ofp.OFPFC_ADD if message.data[_RECORD] == _JOIN else ofp.OFPFC_DELETE_STRICT
         group = socket.inet_ntoa(message.data[_RECORD + 4 : _RECORD + 8])
-        _flow(message.datapath, command, 100, message.match["in_port"], ipv4_dst=group)
+        ports = self._ports[message.datapath.id, group]
+        change = ports.add if message.data[_RECORD] == _JOIN else ports.discard
+        change(message.match["in_port"])
+        _flow(message.datapath, 100, ports, ipv4_dst=group)
 
 
-def _flow(datapath: Any, command: int, priority: int, port: int, **fields: object) -> None:
-    actions = [parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER)]
+def _flow(datapath: Any, priority: int, ports: Collection[int], **fields: object) -> None:
+    actions = [parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER) for port in ports]
     message = parser.OFPFlowMod(
         datapath,
-        command=command,
+        command=ofp.OFPFC_ADD if ports else ofp.OFPFC_DELETE_STRICT,
         priority=priority,
         out_port=ofp.OFPP_ANY,
         out_group=ofp.OFPG_ANY,

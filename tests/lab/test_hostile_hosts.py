@@ -53,13 +53,19 @@ def report():
 
 
 def test_broken_reports_and_false_probes_change_nothing(lab):
-    good = report()
+    good, before = report(), ignored(lab)  # A real link's first probe may count as one-way.
     with wire(lab, "h1") as far, wire(lab, "h3") as near:
         frames = [good[:-3], good[:-1] + b"\x02", build_probe(Probe(1, 1, 9, 0), b"guess", MAC)]
         for frame in (*frames, far.recv(1500)):
             near.send(frame)
-    wait_until(lambda: sum(ignored(lab).values()) >= 4, "four packets to be counted")
-    assert len(ignored(lab)) == 4
+
+    def counted():
+        return {reason for reason, count in ignored(lab).items() if count > before.get(reason, 0)}
+
+    wait_until(lambda: len(counted()) >= 4, "four packets to be counted")
+    # Which of these two the copied probe counts as depends on its timing.
+    copied = {"probe_replay", "probe_one_way"}
+    assert counted() - copied == {"truncated", "checksum", "probe_signature"}
     assert len(lab.controllers[0].get("topology")["links"]) == 4
     assert_silent(lab, [(3, "h3"), (2, 3)])
 

@@ -150,14 +150,16 @@ def test_any_arcs_will_do_as_a_start():
 
 
 def test_the_search_goes_on_until_the_time_limit_or_a_proof():
+    cube = nx.hypercube_graph(8)
+    source, *receivers = (corner for corner in cube if sum(corner) % 2 == 0)
+    began = time.monotonic()
+    tree = solve(cube, source, receivers, time_limit=0.2)
+    assert time.monotonic() - began >= 0.2
+    assert tree.lower_bound < tree.cost
     relays = nx.DiGraph(["sa", "sb", "sc", "ax", "ay", "by", "bz", "cz", "cx"])
     nx.set_edge_attributes(relays, 1.1, "cost")
-    began = time.monotonic()
-    tree = solve(relays, "s", dict.fromkeys("xyz", 1), time_limit=0.2)
-    assert time.monotonic() - began >= 0.2
-    assert tree.lower_bound < tree.cost == pytest.approx(5.5)
-    proven = solve(relays, "s", dict.fromkeys("xy", 1), time_limit=10_000)
-    assert proven.lower_bound == pytest.approx(proven.cost)
+    proven = solve(relays, "s", list("xyz"), time_limit=10_000)
+    assert proven.lower_bound == pytest.approx(proven.cost) == 5.5
 
 
 def test_units_do_not_matter():

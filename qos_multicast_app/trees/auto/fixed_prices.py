@@ -9,6 +9,7 @@ from ..core.repair import feasible_tree
 from ..core.tree import Tree
 from ..papers.priority import priority_greedy, priority_union
 
+_TIME_SHARE = 0.15
 _MOST_GREEDY_WORK = 5_000_000  # receivers x arcs
 
 
@@ -39,7 +40,7 @@ def _first_tree(problem: Problem, options: Options) -> tuple[int, ...]:
     trees = []
     try:
         for method in methods:
-            trees.append(method(problem, replace(options, deadline=options.grace)))
+            trees.append(method(problem, replace(options, deadline=options.part(_TIME_SHARE))))
     except (ConflictError, TimeLimitError):
         pass
     return min(trees, key=lambda tree: math.fsum(tree.link_costs)).arcs if trees else options.start

@@ -1,22 +1,68 @@
-"""The exact solver behind `solve`."""
+"""`exact`: the search of `auto`, and then whatever it takes to close the gap."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from ..core.kernels.graph import NONE
 from ..core.problem import PRECISION, Options, Problem
 from ..core.tree import Tree
+from ..exact import dreyfus_wagner
 from ..exact.search import finished_search
-from .search import improved_tree
+from .search import Search, fixed_effort
+from .standing import Standing
+
+_FIRST_WORK, _MOST_WORK, _MOST_WORK_ALONE = 1_000_000, 500_000_000, 20_000_000
+_STALLED = 0.9  # the share of the gap that is left after a round of twice the work
+_LEAST_ITERATIONS = 400  # before which the relaxation is not called stalled
+_SUBSET_WORK, _SUBSET_WORK_PER_FLOW = 20_000_000, 5_000
 
 
 def exact(problem: Problem, options: Options) -> Tree:
-    """The optimum, starting from `auto`'s tree; the best tree so far if the time limit passes."""
-    first = improved_tree(problem, options, fixed_effort=True)
-    if first.cost <= first.lower_bound * (1 + PRECISION):
-        return replace(first, lower_bound=first.cost)
-    search = finished_search(problem, np.array(first.arcs), first.cost, options.deadline)
-    arcs = first.arcs if search.arcs is None else search.arcs
-    bound = math.inf if search.proven else max(first.lower_bound, search.lower_bound)
-    return problem.tree(arcs, bound)
+    """The optimum; the best tree and bound so far if the time limit passes."""
+    search = Search(problem, options)
+    standing, proofs, few = search.standing, search.proofs, dreyfus_wagner.suits(problem)
+    if few:
+        proofs.search_subsets(_FIRST_WORK / 4)
+    search.improve(fixed_effort(problem))
+    _relax(search, few=few)
+    if few:
+        # The larger the integer program would be, the longer it is worth avoiding. But without
+        # the relaxation, its cutting planes have a better bound to offer.
+        work = _SUBSET_WORK_PER_FLOW * len(standing.graph.arcs) * len(problem.receivers)
+        promising = proofs.iterations or dreyfus_wagner.fits_whole(problem)
+        proofs.search_subsets(work if promising else min(work, _SUBSET_WORK))
+    if standing.cost <= standing.bound * (1 + PRECISION):
+        return problem.result(standing.best, math.inf)
+    if standing.finished():
+        return problem.result(standing.best, standing.bound)
+    return _branch_and_cut(standing)
+
+
+def _relax(search: Search, *, few: bool) -> None:
+    """Double the work until the gap stops shrinking."""
+    standing, proofs, work = search.standing, search.proofs, _FIRST_WORK
+    # It nears the bound that the cutting planes reach exactly, and the dynamic program can finish.
+    most = _MOST_WORK if few else _MOST_WORK_ALONE
+    while not standing.finished() and proofs.can_relax and work <= most:
+        gap = standing.cost - standing.dual_bound
+        proofs.relax(work)
+        if few:
+            proofs.search_subsets(work / 3)
+        search.improve(work / 4)
+        stalled = standing.cost - standing.dual_bound > _STALLED * gap
+        if stalled and proofs.iterations >= _LEAST_ITERATIONS:
+            return
+        work *= 2
+
+
+def _branch_and_cut(standing: Standing) -> Tree:
+    standing.reduce()
+    problem = standing.problem
+    first, given = problem.result(standing.best), problem.network._given[standing.origin]
+    capacity = np.zeros(len(problem.capacity))
+    capacity[given[given != NONE]] = standing.graph.arcs["capacity"][given != NONE]
+    deadline = standing.local.deadline
+    rest = finished_search(problem, np.array(first.arcs), first.cost, deadline, capacity)
+    bound = math.inf if rest.proven else max(standing.bound, rest.lower_bound)
+    return problem.tree(first.arcs if rest.arcs is None else rest.arcs, bound)

@@ -43,10 +43,9 @@ class Options:
     start: tuple[int, ...] = ()
     began: float = field(default_factory=time.monotonic)
 
-    @property
-    def grace(self) -> float:
-        """The deadline of the quick algorithms: on a small network they finish under any limit."""
-        return max(self.deadline, self.began + _GRACE_SECONDS)
+    def part(self, share: float = 1.0) -> float:
+        """A deadline for quick algorithms: a share of the time, but enough for a small network."""
+        return self.began + max(share * (self.deadline - self.began), _GRACE_SECONDS)
 
 
 class Problem:
@@ -94,7 +93,7 @@ class Problem:
         rates = 1 + tier.astype(np.float64) * sys.float_info.epsilon
         served = np.searchsorted(self.rates[::-1], self.capacity, side="right")
         fixed = copy(self)
-        for name in "cheapest_paths", "fastest_paths", "path_bound":
+        for name in "cheapest_paths", "fastest_paths", "path_bound", "plain":
             vars(fixed).pop(name, None)
         fixed.capacity = np.append(0.0, rates[::-1])[served]
         fixed.network = self.network._with_checked_capacity(fixed.capacity)
@@ -102,6 +101,14 @@ class Problem:
         fixed.rates = fixed.demands["rate"] = rates
         fixed.step, fixed._spread = common_divisor(self.graph.cost), float(rates[0])
         return fixed
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether this is the classic Steiner problem: one rate, no delay bound, no direction."""
+        arcs, rate = self.layout.arcs, self.rates[0]
+        if self.timed or self.rates[-1] < rate:
+            return False
+        return bool(((arcs["capacity"] >= rate) == (arcs["back_capacity"] >= rate)).all())
 
     @cached_property
     def step(self) -> float:

@@ -155,15 +155,17 @@ class Search:
         return None
 
 
-def finished_search(problem: Problem, arcs: Indices | None, cost: float, deadline: float) -> Search:
-    model = build_model(
-        problem.graph,
-        problem.capacity,
-        problem.source,
-        problem.receivers,
-        problem.rates,
-        problem.bounds,
-    )
+def finished_search(
+    problem: Problem,
+    arcs: Indices | None,
+    cost: float,
+    deadline: float,
+    capacity: Floats | None = None,
+) -> Search:
+    """`capacity` is what the problem's arcs are left with in any tree cheaper than `cost`."""
+    capacity = problem.capacity if capacity is None else capacity
+    demands = problem.receivers, problem.rates, problem.bounds
+    model = build_model(problem.graph, capacity, problem.source, *demands)
     search = Search(model, arcs, cost, deadline, problem.step)
     search.run()
     return search

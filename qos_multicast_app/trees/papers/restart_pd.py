@@ -18,7 +18,7 @@ from .rounding import run_edges
 
 def restart_pd(problem: Problem, options: Options) -> Tree:
     """Their Figure 5. No ratio is proven; one sweep of the links for each distinct rate."""
-    return problem.result(feasible_tree(problem, [restarted_tree(problem, options.grace)]))
+    return problem.result(feasible_tree(problem, [restarted_tree(problem, options.part())]))
 
 
 def restarted_tree(problem: Problem, deadline: float) -> Indices:

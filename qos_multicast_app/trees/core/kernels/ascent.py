@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .graph import NONE, Floats, Graph, Indices, Records
+from .graph import NONE, ROOT, Floats, Graph, Indices, Records, whole
 from .heap import is_empty, least_key, new_heap, pop, push
 from .jit import inner, kernel
 
-_STATE = np.dtype([("due", "f8"), ("waiting", "i4"), ("queued", "i4")])
+_STATE = np.dtype([("due", "f8"), ("receiver", "i4"), ("queued", "i4")])
 _ENTRY = np.dtype([("price", "i4"), ("outside", "i4"), ("inside", "i4"), ("arc", "i4")])
-_TALLY = np.dtype([(name, "i8") for name in ("entries", "members", "queued", "work")])
+_TALLY = np.dtype([(name, "i8") for name in ("entries", "members", "queued", "work", "own")])
 # A cut keeps its turn until it is this much larger than the next, since finding it again is slow.
 _PATIENCE = 1.25
+# If finding it took far longer than a few steps do, it stays for a multiple of that work.
+_STAY, _QUICKLY_FOUND, _STEPS_TO_FIND = 5, 1000, 8
 
 
 class Ascent(NamedTuple):
@@ -34,10 +36,13 @@ class Ascent(NamedTuple):
     members: Indices
     queue: Indices
     turns: Records
+    proxies: Indices  # for each receiver, one whose cuts do instead of its own; itself; or `ROOT`
+    raised: Floats  # for each receiver, the sum of its cuts
+    entered: Floats  # [receiver, state]: that sum when its cuts took in the state; may be empty
     tally: Records
 
     @classmethod
-    def of(cls, graph: Graph, levels: int, receivers: int) -> "Ascent":
+    def of(cls, graph: Graph, levels: int, receivers: int, keep_cuts: bool) -> "Ascent":
         states, prices = (len(graph.first) - 1) * levels, len(graph.arcs) * levels
         return cls(
             np.empty(prices),
@@ -47,6 +52,9 @@ class Ascent(NamedTuple):
             np.empty(states, np.int64),
             np.empty(states, np.int64),
             new_heap(receivers),
+            np.empty(receivers, np.int64),
+            np.zeros(receivers),
+            np.full((receivers if keep_cuts else 0, states), math.inf),
             np.zeros(1, _TALLY),
         )
 
@@ -61,9 +69,9 @@ def begin_ascent(graph: Graph, rates: Floats, goals: Indices, ascent: Ascent) ->
             ascent.prices[index * len(rates) + level] = price
     for index in range(len(ascent.states)):
         state = ascent.states[index]
-        state["due"], state["waiting"], state["queued"] = -math.inf, NONE, 0
+        state["due"], state["receiver"], state["queued"] = -math.inf, NONE, 0
     for receiver in range(len(goals)):
-        ascent.states[goals[receiver]]["waiting"] = receiver
+        ascent.states[goals[receiver]]["receiver"] = ascent.proxies[receiver] = receiver
         push(ascent.turns, receiver, 0.0)
 
 
@@ -73,6 +81,9 @@ def _admit(ascent: Ascent, state: int, due: float) -> None:
     if row["due"] == -math.inf:
         ascent.members[tally["members"]] = state
         tally["members"] += 1
+        if len(ascent.entered):
+            entered = ascent.entered[tally["own"]]
+            entered[state] = min(entered[state], ascent.raised[tally["own"]])
     row["due"] = due
     if not row["queued"]:
         row["queued"], ascent.queue[tally["queued"]] = 1, state
@@ -80,17 +91,31 @@ def _admit(ascent: Ascent, state: int, due: float) -> None:
 
 
 @inner
+def _proxy(proxies: Indices, receiver: int) -> int:
+    last = receiver
+    while last != ROOT and proxies[last] != last:
+        last = proxies[last]
+    proxies[receiver] = last
+    return last
+
+
+@inner
 def _spread(
-    graph: Graph, levels: int, source: int, receivers: Records, earliest: Floats, ascent: Ascent
+    graph: Graph, own: int, source: int, receivers: Records, earliest: Floats, ascent: Ascent
 ) -> bool:
     """Follow paid arcs; False on meeting the source, or a receiver whose cuts will do instead."""
+    levels = len(ascent.states) // len(earliest)
     states, tally = ascent.states, ascent.tally[0]
     while tally["queued"] > 0:
         tally["queued"] -= 1
         state = ascent.queue[tally["queued"]]
         row, (node, level) = states[state], divmod(state, levels)
         row["queued"], due = 0, row["due"]
-        if node == source or (row["waiting"] != NONE and receivers[row["waiting"]]["bound"] <= due):
+        if node == source:
+            ascent.proxies[own] = ROOT
+        elif row["receiver"] != NONE and receivers[row["receiver"]]["bound"] <= due:
+            ascent.proxies[own] = _proxy(ascent.proxies, whole(row["receiver"]))
+        if ascent.proxies[own] != own:
             return False
         if level > 0 and states[state - 1]["due"] < due:
             _admit(ascent, state - 1, due)
@@ -168,21 +193,24 @@ def ascend(
 ) -> float:
     """Raise cuts, smallest weighted size first, for about so much work; returns the gain."""
     turns, tally, gain = ascent.turns, ascent.tally[0], 0.0
-    levels, stop = len(ascent.states) // len(earliest), tally["work"] + work
+    stop = tally["work"] + work
     while not is_empty(turns) and tally["work"] < stop:
-        receiver = pop(turns)
+        receiver = tally["own"] = pop(turns)
         allowed = math.inf if is_empty(turns) else _PATIENCE * least_key(turns)
-        ascent.states[goals[receiver]]["waiting"] = NONE
         _admit(ascent, goals[receiver], receivers[receiver]["bound"])
-        while _spread(graph, levels, source, receivers, earliest, ascent):
+        began, earned = tally["work"], NONE
+        while _spread(graph, receiver, source, receivers, earliest, ascent):
             amount = _cheapest_entry(graph, ascent)
             size = tally["entries"] * weights[receiver]
             if amount == math.inf:
                 break
-            if size > allowed or tally["work"] >= stop:
-                ascent.states[goals[receiver]]["waiting"] = receiver
+            if earned == NONE:
+                usual = _QUICKLY_FOUND + _STEPS_TO_FIND * tally["entries"]
+                earned = tally["work"] + _STAY * (tally["work"] - began - usual)
+            if (size > allowed and tally["work"] >= earned) or tally["work"] >= stop:
                 push(turns, receiver, size)
                 break
+            ascent.raised[receiver] += amount
             _pay(graph, ascent, amount)
             gain += amount
         _forget_cut(ascent)

@@ -7,6 +7,9 @@ below it. So one search finds new paths, upgrades slow branches, and turns branc
 A label is a path from its `node` down to the piece, with the rate and the deadline that this path
 asks of the node. A node keeps a dearer label only if that has a later deadline, so without delay
 bounds this is Dijkstra's algorithm.
+
+Turning a branch round is nearly free, so the search would run through the whole piece. On a large
+tree it turns no more than the editor's `reach` times the price that it may pay.
 """
 
 import math
@@ -21,7 +24,14 @@ from .jit import inner, kernel
 
 @inner
 def _offer(
-    editor: Editor, node: int, arc: int, previous: int, rate: float, due: float, price: float
+    editor: Editor,
+    node: int,
+    arc: int,
+    previous: int,
+    rate: float,
+    due: float,
+    price: float,
+    turned: float,
 ) -> None:
     """Queue a label unless it is too late or no better than another."""
     row, state = editor.nodes[node], editor.state[0]
@@ -36,7 +46,7 @@ def _offer(
         row["offered_price"], row["offered_due"] = price, due
     label = editor.labels[state["labels"]]
     label["node"], label["arc"], label["previous"] = node, arc, previous
-    label["rate"], label["due"] = rate, due
+    label["rate"], label["due"], label["turned"] = rate, due, turned
     push(editor.heap, state["labels"], price)
     state["labels"] += 1
 
@@ -51,10 +61,10 @@ def _extend(
     here = nodes[node]
     rate, due = max(label["rate"], here["load"]), min(label["due"], here["due"])
     # The arc that feeds the node now is saved, unless turning it round has counted that already.
-    turned = label["arc"] != NONE and graph.arcs[label["arc"]]["twin"] == here["arc"]
-    saved = 0.0 if turned else here["cost"] * here["load"]
+    counted = label["arc"] != NONE and graph.arcs[label["arc"]]["twin"] == here["arc"]
+    saved = 0.0 if counted else here["cost"] * here["load"]
     child = here["child"]  # A branch can be turned round: its link then carries what is left.
-    while child != NONE:
+    while child != NONE and label["turned"] <= state["reach"] * limit:
         below = nodes[child]
         if below["load"] > 0 and (label["arc"] == NONE or child != _end_of(graph, label["arc"])):
             arc = graph.arcs[below["arc"]]
@@ -62,7 +72,9 @@ def _extend(
             load, rest_due = max(load, label["rate"]), min(rest_due, label["due"])
             total = price + max(arc["cost"] * load - saved, 0.0) - arc["cost"] * below["load"]
             if arc["back_capacity"] >= load and total < limit:
-                _offer(editor, child, arc["twin"], index, load, rest_due - arc["back_delay"], total)
+                rest_due -= arc["back_delay"]
+                turned = label["turned"] + arc["cost"] * below["load"]
+                _offer(editor, child, arc["twin"], index, load, rest_due, total, turned)
         child = below["sibling"]
     for out in range(graph.first[node], graph.first[node + 1]):
         arc = graph.arcs[out]
@@ -72,7 +84,8 @@ def _extend(
         state["work"] += 1
         if arc["back_capacity"] >= rate:
             total = price + step * (1 + noise * scatter(out + state["random"]))
-            _offer(editor, arc["head"], arc["twin"], index, rate, due - arc["back_delay"], total)
+            there = due - arc["back_delay"]
+            _offer(editor, arc["head"], arc["twin"], index, rate, there, total, label["turned"])
 
 
 @inner
@@ -96,7 +109,7 @@ def connect(graph: Graph, editor: Editor, root: int, limit: float, noise: float)
         return False
     state["searches"] += 1
     state["labels"] = 0
-    _offer(editor, root, NONE, NONE, 0.0, math.inf, 0.0)
+    _offer(editor, root, NONE, NONE, 0.0, math.inf, 0.0, 0.0)
     while not is_empty(heap):
         price = least_key(heap)
         index = pop(heap)
@@ -107,7 +120,7 @@ def connect(graph: Graph, editor: Editor, root: int, limit: float, noise: float)
         here["settled_due"] = label["due"]
         state["work"] += 4
         enough = here["load"] > 0 and here["load"] >= label["rate"]
-        if enough and arrival_at(graph, nodes, label["node"]) <= label["due"]:
+        if enough and arrival_at(graph, nodes, label["node"], state["searches"]) <= label["due"]:
             clear(heap)
             while labels[index]["arc"] != NONE:
                 set_arc(graph, editor, _end_of(graph, labels[index]["arc"]), labels[index]["arc"])

@@ -10,23 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .graph import NONE, ROOT, Floats, Graph, Indices, Records
+from .graph import NONE, ROOT, Floats, Graph, Indices, Records, record
 from .heap import is_empty, new_heap, pop, push
 from .jit import inner, kernel
 
-
-def _record(whole: str, real: str) -> "np.dtype[np.void]":
-    fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
-    return np.dtype(fields)
-
-
-_NODE = _record(
-    "arc parent child sibling search",
-    "cost rate bound load due earliest settled_due offered_price offered_due",
+_NODE = record(
+    i8="arc parent child sibling search loose_in",
+    f8="cost rate bound load due earliest settled_due offered_price offered_due",
 )
-_LABEL = _record("node arc previous", "rate due")
-_CHANGE = _record("node arc", "")
-_STATE = _record("changes searches labels work random cursor unimproved", "cost")
+_LABEL = record(i8="node arc previous", f8="rate due turned")
+_CHANGE = record(i8="node arc")
+_STATE = record(i8="changes searches labels work random cursor unimproved", f8="cost reach")
 
 
 class Editor(NamedTuple):
@@ -39,10 +33,10 @@ class Editor(NamedTuple):
     heap: Records
 
     @classmethod
-    def of(cls, graph: Graph, seed: int) -> "Editor":
+    def of(cls, graph: Graph, seed: int, reach: float = math.inf) -> "Editor":
         node_count, labels = len(graph.first) - 1, 2 * len(graph.arcs) + 4096
         state = np.zeros(1, _STATE)
-        state["random"] = seed
+        state["random"], state["reach"] = seed, reach
         return cls(
             np.zeros(node_count, _NODE),
             np.empty(4 * node_count, _CHANGE),
@@ -125,13 +119,17 @@ def undo(graph: Graph, editor: Editor) -> None:
 
 
 @inner
-def arrival_at(graph: Graph, nodes: Records, node: int) -> float:
-    """The delay from the source; not a number if the node is in a loose piece."""
-    delay = 0.0
-    while nodes[node]["parent"] != NONE:
-        delay += graph.arcs[nodes[node]["arc"]]["delay"]
-        node = nodes[node]["parent"]
-    return delay if nodes[node]["arc"] == ROOT else math.nan
+def arrival_at(graph: Graph, nodes: Records, node: int, search: int) -> float:
+    """The delay from the source; not a number in a loose piece, which one search remembers."""
+    delay, top = 0.0, node
+    while nodes[top]["parent"] != NONE and nodes[top]["loose_in"] != search:
+        delay += graph.arcs[nodes[top]["arc"]]["delay"]
+        top = nodes[top]["parent"]
+    if nodes[top]["arc"] == ROOT:
+        return delay
+    while node != top:
+        nodes[node]["loose_in"], node = search, nodes[node]["parent"]
+    return math.nan
 
 
 @kernel

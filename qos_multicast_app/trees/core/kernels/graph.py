@@ -7,7 +7,8 @@ the twin carries nothing. So one list for each node gives its outgoing arcs, its
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +18,19 @@ Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+whole = cast(Callable[[Any], int], np.int64)  # One width, so that nothing is compiled twice.
+
 NONE = -1
 ROOT = -2  # what enters the source
 
-_ARC = np.dtype(
-    [
-        *((name, "i8") for name in ("tail", "head", "twin")),
-        *((name, "f8") for name in ("cost", "capacity", "back_capacity", "delay", "back_delay")),
-    ]
-)
+
+def record(**fields: str) -> np.dtype[np.void]:
+    """The type of a row, from the names of its fields under each type."""
+    named = [(name, kind) for kind, names in fields.items() for name in names.split()]
+    return np.dtype(named, align=True)
+
+
+_ARC = record(i8="tail head twin", f8="cost capacity back_capacity delay back_delay")
 RECEIVER = np.dtype([("node", "i8"), ("rate", "f8"), ("bound", "f8")])
 
 
@@ -40,6 +45,10 @@ class Graph(NamedTuple):
         arcs["capacity"] = capacity
         arcs["back_capacity"] = capacity[arcs["twin"]]
         return Graph(self.first, arcs)
+
+    def both_ways(self) -> Graph:
+        """Each link carries in both directions what it did in either."""
+        return self.with_capacity(np.maximum(self.arcs["capacity"], self.arcs["back_capacity"]))
 
     def without_dead_links(self) -> tuple[Graph, Indices]:
         """The links that carry something in some direction, and which arcs those were."""

@@ -3,16 +3,12 @@
 Row 0 holds the size as its `item`, rows 1 to size hold the heap, and `place` is indexed by item.
 """
 
-from collections.abc import Callable
-from typing import Any, cast
-
 import numpy as np
 
-from .graph import Records
+from .graph import Records, whole
 from .jit import inner
 
 _ROW = np.dtype([("key", "f8"), ("item", "i4"), ("place", "i4")])
-_whole = cast(Callable[[Any], int], np.int64)  # One width, so that nothing is compiled twice.
 
 
 def new_heap(item_count: int) -> Records:
@@ -31,7 +27,7 @@ def least_key(heap: Records) -> float:
 
 @inner
 def least_item(heap: Records) -> int:
-    return _whole(heap[1]["item"])
+    return whole(heap[1]["item"])
 
 
 @inner
@@ -44,14 +40,14 @@ def _put(heap: Records, place: int, item: int, key: float) -> None:
 @inner
 def push(heap: Records, item: int, key: float) -> None:
     """Add the item, or lower its key; a higher key is ignored."""
-    place = _whole(heap[item]["place"])
+    place = whole(heap[item]["place"])
     if place == 0:
         heap[0]["item"] += 1
-        place = _whole(heap[0]["item"])
+        place = whole(heap[0]["item"])
     elif heap[place]["key"] <= key:
         return
     while place > 1 and heap[place >> 1]["key"] > key:
-        _put(heap, place, _whole(heap[place >> 1]["item"]), heap[place >> 1]["key"])
+        _put(heap, place, whole(heap[place >> 1]["item"]), heap[place >> 1]["key"])
         place >>= 1
     _put(heap, place, item, key)
 
@@ -59,16 +55,16 @@ def push(heap: Records, item: int, key: float) -> None:
 @inner
 def pop(heap: Records) -> int:
     least = least_item(heap)
-    size = _whole(heap[0]["item"]) - 1
+    size = whole(heap[0]["item"]) - 1
     heap[0]["item"] = size
-    item, key = _whole(heap[size + 1]["item"]), heap[size + 1]["key"]
+    item, key = whole(heap[size + 1]["item"]), heap[size + 1]["key"]
     place = 1
     while 2 * place <= size:
         child = 2 * place
         child += heap[child + 1]["key"] < heap[child]["key"]
         if heap[child]["key"] >= key:
             break
-        _put(heap, place, _whole(heap[child]["item"]), heap[child]["key"])
+        _put(heap, place, whole(heap[child]["item"]), heap[child]["key"])
         place = child
     _put(heap, place, item, key)
     heap[least]["place"] = 0

@@ -60,6 +60,11 @@ def allocating_kernel(function: _Function) -> _Function:
     return _cached(function, _OPTIONS | {"_nrt": True})
 
 
+def vector_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, which lets the processor do several terms at once."""
+    return _cached(function, _OPTIONS | {"fastmath": {"reassoc", "nsz", "nnan", "contract"}})
+
+
 def _cached(function: _Function, options: Any) -> _Function:
     settings: Any = numba.config
     before, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER

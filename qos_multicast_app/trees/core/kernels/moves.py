@@ -15,6 +15,7 @@ _PRECISION = 1e-12
 _CLIMB = 0.4  # the chance that a place to rebuild moves one more link towards the source
 _MOST_STEPS = 3
 _NEAREST_NEIGHBOURS = 6
+_QUICK_COPY = 1000  # a tree of more nodes is not copied at every gain
 
 
 @inner
@@ -136,7 +137,7 @@ def anneal(
 ) -> float:
     """Rebuild at random places, accepting some losses. `best` is kept at the `least` cost."""
     nodes, state = editor.nodes, editor.state[0]
-    stop = state["work"] + work
+    stop, next_copy = state["work"] + work, 0
     while state["work"] < stop:
         start = receivers[int(len(receivers) * _chance(editor))]["node"]
         while nodes[start]["parent"] != NONE and _chance(editor) < _CLIMB:
@@ -146,8 +147,8 @@ def anneal(
         if count:
             slack = -heat * nodes[pieces[0]]["load"] * math.log(1 - _chance(editor))
             _rebuild(graph, editor, pieces[:count], slack + _PRECISION * least, _chance(editor))
-        if state["cost"] < least * (1 - _PRECISION):
-            least = state["cost"]
+        if state["cost"] < least * (1 - _PRECISION) and state["work"] >= min(next_copy, stop):
+            least, next_copy = state["cost"], state["work"] + len(nodes) - _QUICK_COPY
             for node in range(len(nodes)):
                 best[node] = nodes[node]["arc"] if nodes[node]["load"] > 0 else NONE
     return least

@@ -40,13 +40,17 @@ def useful_rates(
     heap: Records,
     useful: Floats,
 ) -> None:
-    """Raise `useful` to each arc's highest rate in a tree within `limit` of the bound."""
-    before, after, levels = distances[0], distances[1], len(rates)
-    for node in range(len(before)):
-        before[node] = 0.0 if node == source else math.inf
+    """Raise `useful` to each arc's highest rate in a tree within `limit` of the bound.
+
+    `distances` gets those from the source, with a row for each level; it needs one row more.
+    """
+    levels = len(rates)
     for level in range(levels):
+        before, after = distances[level], distances[levels]
         for node in range(len(after)):
+            before[node] = distances[level - 1, node] if level else math.inf
             after[node] = math.inf
+        before[source] = 0.0
         for goal in goals:
             if goal % levels == level:
                 after[goal // levels] = 0.0

@@ -39,7 +39,7 @@ class Subroutine(NamedTuple):
     def extension(self, problem: Problem, options: Options, splits: Splits) -> Extend:
         """A function that extends a tree, in place, to one of those runs of `problem.demands`."""
         if self.method == "mst":
-            return mehlhorn(problem, options.grace)
+            return mehlhorn(problem, options.part())
         from .extension import extension  # Loads networkx, which the default does without.
 
         runs = {run for edges in splits for run in pairwise(edges)}

@@ -20,8 +20,10 @@ def repeat(simulation: Simulation, action: Callable[[], None], times: int, rate:
     start = time.monotonic()
     for index in range(times):
         while time.monotonic() < start + index / rate:
-            simulation.serve()
+            simulation.serve(min(0.01, 1 / rate))
         action()
+        if index % 16 == 0:
+            simulation.serve(0)
 
 
 def serve_until_active(simulation: Simulation, controller: Controller, viewers: int) -> None:
@@ -37,7 +39,7 @@ def measure_restart(simulation: Simulation, viewers: int) -> dict[str, object]:
         seconds = time.monotonic() - start
         simulation.settle(quiet=20)
         return {
-            "restart_seconds": round(seconds),
+            "restart_seconds": round(seconds, 1),
             "restart_rule_changes": simulation.modifications() - before,
             "restart_tree_moves": controller.count_in_log(" moves: "),
             "restart_wrong_deliveries": simulation.count_wrong_deliveries(),
@@ -108,7 +110,7 @@ def measure(switches: int, options: argparse.Namespace) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--switches", type=int, nargs="+", default=[50, 500])
-    parser.add_argument("--offered", type=float, default=1000, help="joins sent each second")
+    parser.add_argument("--offered", type=float, default=1500, help="joins sent each second")
     parser.add_argument("--churn", type=float, default=0, help="seconds of churn after the joins")
     parser.add_argument("--churn-rate", type=float, default=20, help="replacements each second")
     options = parser.parse_args()

@@ -1,5 +1,6 @@
 """The real controller process, and fake switches that speak OpenFlow to it over loopback."""
 
+import gc
 import json
 import os
 import random
@@ -9,8 +10,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,8 +34,9 @@ from tests.model.rig import booked_rate
 LOOPBACK = "127.0.0.1"
 HOSTS_PER_SWITCH = 4
 PORT_SPEED = 10e9
+MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 RATES = (8_000_000, 3_000_000, 1_000_000)
-PULSE_SECONDS = 5.0
+PULSE_SECONDS, HOST_TICK_SECONDS = 5.0, 0.01
 
 
 @dataclass(eq=False)
@@ -54,6 +57,7 @@ class Simulation:
     """A small-world network of degree 4, whose hosts answer queries and keep streams alive."""
 
     def __init__(self, switches: int, streams: int) -> None:
+        gc.disable()  # A full collection would stall every switch at once.
         self.random = random.Random(1)
         self.network = Network()
         self.network.on_trace = self._answer_queries
@@ -75,12 +79,14 @@ class Simulation:
             for index, host in enumerate(self.random.sample(self.hosts, streams))
         }
         self.last_change = time.monotonic()
+        self._groups = list(self.sources)
         self._hosts_by_end = {host.end: host for host in self.hosts}
         self._answers: dict[Host, float] = {}
         self._pulses: dict[str, float] = {}
         self._selector = selectors.DefaultSelector()
         self._unsent: dict[socket.socket, bytes] = {}
         self._channels: dict[socket.socket, Channel] = {}
+        self._hosts_ran_at = 0.0
 
     def configuration(self) -> dict[str, Any]:
         return {
@@ -98,6 +104,7 @@ class Simulation:
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._channels[connection], self._unsent[connection] = switch.connect(), b""
+            self._channels[connection].on_answer = partial(self._unsent.setdefault, connection, b"")
             self._selector.register(connection, selectors.EVENT_READ, connection)
             self.serve(0)
 
@@ -109,9 +116,8 @@ class Simulation:
         self._pulses = {group: now + self.random.random() * PULSE_SECONDS for group in self.sources}
 
     def join_any(self) -> tuple[Host, str]:
-        groups = list(self.sources)
         while True:
-            host, group = self.random.choice(self.hosts), self.random.choice(groups)
+            host, group = self.random.choice(self.hosts), self.random.choice(self._groups)
             if group not in host.groups and host is not self.sources[group]:
                 host.groups.add(group)
                 self._report(host, RecordType.TO_EXCLUDE, [group])
@@ -124,20 +130,24 @@ class Simulation:
     def serve(self, patience: float = 0.01) -> None:
         """Move waiting bytes both ways and let hosts do what is due."""
         now = time.monotonic()
-        self._run_hosts(now)
-        for connection, channel in self._channels.items():
-            if data := self._unsent[connection] + channel.read():
-                try:
-                    self._unsent[connection] = data[connection.send(data) :]
-                except BlockingIOError:
-                    self._unsent[connection] = data
+        if now - self._hosts_ran_at > HOST_TICK_SECONDS:
+            self._hosts_ran_at = now
+            self._run_hosts(now)
+        for connection in list(self._unsent):
+            data = self._unsent.pop(connection) + self._channels[connection].read()
+            with suppress(BlockingIOError):
+                data = data[connection.send(data) :]
+            if data:
+                self._unsent[connection] = data
         for key, _ in self._selector.select(patience):
             channel = self._channels[key.data]
             if not (data := key.data.recv(1 << 20)):
                 raise ConnectionError(f"the controller dropped switch {channel.switch.dpid}")
             before = _modifications(channel)
             channel.switch.advance(now)
-            self._unsent[key.data] += channel.exchange(data)
+            channel.write(data)
+            while channel.waiting:
+                channel.step()
             if _modifications(channel) != before:
                 self.last_change = time.monotonic()
 
@@ -192,8 +202,7 @@ class Simulation:
 
 
 def _modifications(channel: Channel) -> int:
-    received = channel.switch.received
-    return received[Type.FLOW_MOD] + received[Type.GROUP_MOD] + received[Type.METER_MOD]
+    return sum(map(channel.switch.received.__getitem__, MODIFICATIONS))
 
 
 @dataclass

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from qos_multicast_app.config import Channel
 from qos_multicast_app.units import format_rate
 
-from .grafting import cheapest_graft
+from .grafting import cheapest_graft, unconstrained_graft
 from .paths import TOLERANCE_MS, Reach, Room, path_to, search
 from .plans import Demand, Grant, Plan, Refusal, layer_totals, layers_of, path_in
 from .topology import End, Hop, Link, Topology
@@ -120,8 +120,7 @@ class _Admission:
         path = self._base.path(end[0])
         if not all(map(self._topology.has, path)) or self._unmeters_frozen(end, demand, path):
             return False
-        delay = sum(self._topology.links[hop.out].delay for hop in path)
-        return delay <= demand.max_delay + TOLERANCE_MS
+        return self._topology.delay(path) <= demand.max_delay + TOLERANCE_MS
 
     def _leave_lost_switches(self) -> None:
         """Feed what lies behind a lost switch by another way. Without one it stays, in hope."""
@@ -172,9 +171,8 @@ class _Admission:
         question = (dpid, rate, max_delay, displaced)
         if question in self._obstacles:
             return self._obstacles[question]
-        if dpid in nodes and nodes[dpid].total.rate >= rate and max_delay == math.inf:
-            path: list[Hop] | None = path_in(nodes, dpid)
-        else:
+        path = unconstrained_graft(self._topology, nodes, dpid, rate)
+        if path is not None and not self._fits(path, rate, max_delay):
             least = self._least_delays(rate) if max_delay < math.inf else {}
             goal = (self._topology, nodes, self._room, dpid, rate, max_delay, least)
             path = cheapest_graft(*goal)
@@ -185,6 +183,12 @@ class _Admission:
             self._obstacles[question] = self._explain(dpid, rate, max_delay)
             return self._obstacles[question]
         return self._unmeters_frozen(end, demand, path) or path
+
+    def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:
+        if max_delay < math.inf and self._topology.delay(path) > max_delay + TOLERANCE_MS:
+            return False
+        load, room = self._tree.load, self._room
+        return all(load(out) >= rate or room(out) >= rate for out, _ in path)
 
     def _unmeters_frozen(self, end: End, demand: Demand, path: list[Hop]) -> Refusal | None:
         """Taking a meter away is growth too, though no booking rises."""

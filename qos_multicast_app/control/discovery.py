@@ -9,6 +9,7 @@ from itertools import count
 
 from qos_multicast_app.config import DiscoverySettings
 
+from .clock import Clock
 from .observer import Observer
 from .packets import MalformedPacket, Probe, build_probe, parse_probe
 from .timers import Timers
@@ -47,6 +48,7 @@ class Discovery:
     def __init__(
         self,
         settings: DiscoverySettings,
+        clock: Clock,
         topology: Topology,
         observer: Observer,
         serves_hosts: Callable[[End], bool],
@@ -56,7 +58,7 @@ class Discovery:
         self._suspect = suspect
         self.settings = settings
         self._frames: list[tuple[int, int, bytes]] = []
-        self._topology = topology
+        self._clock, self._topology = clock, topology
         self._observer = observer
         self._serves_hosts = serves_hosts
         self._key = secrets.token_bytes(32)
@@ -85,32 +87,32 @@ class Discovery:
         """True also for a link that is damped or has fallen silent."""
         return end in self._ports and self._ports[end].was_link
 
-    def port_up(self, end: End, mac: bytes, now: float) -> None:
-        port = self._ports.setdefault(end, _Port(mac, now))
+    def port_up(self, end: End, mac: bytes) -> None:
+        port = self._ports.setdefault(end, _Port(mac, self._clock.real))
         port.pause, port.unanswered = _FIRST_PAUSE, 0
-        self._probe(end, now)
+        self._probe(end)
 
-    def port_down(self, end: End, now: float) -> None:
+    def port_down(self, end: End) -> None:
         if end in self._ports:
-            self._cut(end, "a port went down", now)
+            self._cut(end, "a port went down")
             del self._ports[end]
         self._timers.cancel(end)
 
     def note_round_trip(self, dpid: int, seconds: float) -> None:
         self._round_trips.setdefault(dpid, deque(maxlen=_SAMPLES)).append(seconds)
 
-    def expect_link(self, end: End, now: float) -> None:
+    def expect_link(self, end: End) -> None:
         """Look hard for a link that rules from before a restart send by."""
         port = self._ports.get(end)
         if port and not port.expected:
             port.expected, port.pause = True, _FIRST_PAUSE
-            self._timers.hasten(end, now + _FIRST_PAUSE)
+            self._timers.hasten(end, self._clock.now + _FIRST_PAUSE)
 
-    def tick(self, now: float) -> None:
-        self._timers.run_due(now, lambda end: self._check(end, now))
+    def tick(self) -> None:
+        self._timers.run_due(self._clock.now, self._check)
 
-    def _check(self, end: End, now: float) -> None:
-        port, absent = self._ports[end], self._topology.absent
+    def _check(self, end: End) -> None:
+        port, absent, now = self._ports[end], self._topology.absent, self._clock.real
         if end[0] in absent or (port.far and port.far[0] in absent):
             port.unanswered = 0  # That is the silence of a switch, and says nothing of the link.
         elif port.far and end not in self._topology.links and not port.was_link:
@@ -118,17 +120,17 @@ class Discovery:
                 self._observer.bad_packet("probe_one_way")
                 port.far = None
         elif port.far and port.unanswered >= self.patience:
-            self._cut(end, "its probes stopped arriving", now)
+            self._cut(end, "its probes stopped arriving")
         elif port.far and port.unanswered == _SUSPICIOUS_SILENCE:
             self._suspect(port.far[0])
-        self._probe(end, now)
+        self._probe(end)
 
-    def receive(self, end: End, frame: bytes, now: float) -> None:
+    def receive(self, end: End, frame: bytes) -> None:
         """Take an LLDP frame. Raises MalformedPacket for a forged or replayed probe."""
         probe = parse_probe(frame, self._key)
         if probe is None:
             raise MalformedPacket("foreign_lldp", "the LLDP frame is not one of our probes")
-        origin = (probe.dpid, probe.port)
+        origin, now = (probe.dpid, probe.port), self._clock.real
         port, arrival = self._ports.get(origin), self._ports.get(end)
         if port is None or arrival is None:
             return
@@ -136,20 +138,20 @@ class Discovery:
         if stale or probe.sequence <= port.last_sequence or origin == end:
             raise MalformedPacket("probe_replay", "the link probe is old, or has been seen before")
         if port.far != end:
-            self._check_new_link(origin, end, now)
+            self._check_new_link(origin, end)
             port.far = end
             port.flights.clear()
             if arrival.far != origin:
-                self._probe(end, now)
+                self._probe(end)
         port.last_sequence, port.unanswered, port.heard_at = probe.sequence, 0, now
         port.flights.append(now - probe.sent_at)
         if self._mutual(origin):
-            self._confirm(Hop(origin, end), now)
+            self._confirm(Hop(origin, end))
 
-    def _check_new_link(self, origin: End, end: End, now: float) -> None:
+    def _check_new_link(self, origin: End, end: End) -> None:
         if origin in self._topology.links or end in self._topology.links:
             raise MalformedPacket("probe_replay", "the link probe left or came by another link")
-        ports = self._ports[origin], self._ports[end]
+        ports, now = (self._ports[origin], self._ports[end]), self._clock.real
         settled = all(now - p.since > 2 * self.interval and not p.was_link for p in ports)
         settled = settled and not any(port.expected for port in ports)
         if settled and (self._serves_hosts(origin) or self._serves_hosts(end)):
@@ -159,13 +161,14 @@ class Discovery:
         far = self._ports[end].far
         return far in self._ports and far is not None and self._ports[far].far == end
 
-    def _confirm(self, hop: Hop, now: float) -> None:
+    def _confirm(self, hop: Hop) -> None:
         if link := self._topology.links.get(hop.out):
             delay, known = self._delay(hop), link.measured_delay
             if abs(delay - known) > max(_DELAY_STEP_MS, _DELAY_STEP_SHARE * known):
                 self._topology.set_link(hop, delay)
             return
         self._ports[hop.out].was_link = self._ports[hop.into].was_link = True
+        now = self._clock.now
         penalty, since = self._flaps.get(hop.cable, (0.0, now))
         if penalty > _FREE_FLAPS and now - since < min(2 ** (penalty - 1), _LONGEST_HOLD):
             return
@@ -177,11 +180,12 @@ class Discovery:
         control = sum(min(self._round_trips.get(dpid, [0.0])) for dpid in (hop.src, hop.dst)) / 2
         return round(max(0.0, min(self._ports[hop.out].flights) - control) * 1000, 2)
 
-    def _cut(self, end: End, cause: str, now: float) -> None:
+    def _cut(self, end: End, cause: str) -> None:
         far = self._ports[end].far
         if far and self._mutual(end):
             hop = Hop(end, far)
             self._ports[far].far = None
+            now = self._clock.now
             penalty, since = self._flaps.get(hop.cable, (0.0, now))
             faded = penalty * 0.5 ** ((now - since) / _FLAP_HALF_LIFE)
             self._flaps[hop.cable] = (min(faded + 1, _LONGEST_HOLD), now)
@@ -192,9 +196,9 @@ class Discovery:
                 self._observer.decided("link", text, src=hop.src, dst=hop.dst, up=False)
         self._ports[end].far = None
 
-    def _probe(self, end: End, now: float) -> None:
+    def _probe(self, end: End) -> None:
         port = self._ports[end]
-        probe = Probe(*end, next(self._sequence), now)
+        probe = Probe(*end, next(self._sequence), self._clock.real)
         self._frames.append((*end, build_probe(probe, self._key, port.mac)))
         interval, is_link = self.interval, port.far or port.was_link
         pause = min(port.pause, interval * (1 if is_link or port.expected else _HOST_PORT_SLOWDOWN))
@@ -202,4 +206,4 @@ class Discovery:
         port.unanswered += pause >= self.settings.interval
         hurries = len(self._topology.links) < _PROBES_A_SECOND or (port.expected and not is_link)
         port.pause = 2 * pause if hurries else max(2 * pause, interval)
-        self._timers.set(end, now + pause)
+        self._timers.set(end, self._clock.now + pause)

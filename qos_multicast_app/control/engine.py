@@ -59,6 +59,7 @@ class Engine:
         self._search.subscribed(subscription)
 
     def tick(self) -> None:
+        self._clock.tick()
         self._take_events()  # No wait may run out for an answer that has already come.
         streams = self.streams
         for part in (self._dataplane, self.fabric, self._packets, self._bridge, self._search):

@@ -47,7 +47,12 @@ class Fabric:
         self.config, self.clock, self.dataplane = config, clock, dataplane
         self.topology = Topology(config)
         self.discovery = Discovery(
-            config.discovery, self.topology, observer, users.serves_hosts, dataplane.audit_soon
+            config.discovery,
+            clock,
+            self.topology,
+            observer,
+            users.serves_hosts,
+            dataplane.audit_soon,
         )
         self._observer, self._users = observer, users
         self._switches: dict[int, _Switch] = {}
@@ -109,10 +114,10 @@ class Fabric:
         if port and port.up:
             self.topology.add_port(end, port.speed)
             if afresh or not was_up:
-                self.discovery.port_up(end, port.mac, self.clock.now)
+                self.discovery.port_up(end, port.mac)
                 self._users.port_up(end)
         elif was_up:
-            self.discovery.port_down(end, self.clock.now)
+            self.discovery.port_down(end)
             self._users.port_down(end)
             self.topology.remove_port(end)
         if port is None:
@@ -120,7 +125,7 @@ class Fabric:
 
     def tick(self) -> None:
         self._echoes.run_due(self.clock.now, self._check)
-        self.discovery.tick(self.clock.now)
+        self.discovery.tick()
 
     def _check(self, dpid: int) -> None:
         """Silence is counted in echoes, not seconds, so that a busy controller loses no switch."""

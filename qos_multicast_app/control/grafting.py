@@ -1,13 +1,54 @@
 """The cheapest path by which a tree can serve one more switch, keeping every promise it made."""
 
 import heapq
+import math
 from collections.abc import Mapping
 
 from .paths import TOLERANCE_MS, Reach, Room
-from .plans import Node
+from .plans import Node, path_in
 from .topology import Hop, Topology
 
 _Trail = tuple[Hop, int, "_Trail | None"]  # A hop, the rate added to it, and the hops after it.
+
+
+def unconstrained_graft(
+    topology: Topology, nodes: Mapping[int, Node], goal: int, rate: int
+) -> list[Hop] | None:
+    """The cheapest path from the root if room and delay did not matter, as they seldom do.
+
+    The search runs backwards, and ends as soon as one more link could not beat the best so far.
+    """
+    if goal in nodes:
+        return path_in(nodes, goal)
+    least, joint, step = math.inf, None, topology.least_cost()
+    heap, costs, onward = [(0.0, goal)], {goal: 0.0}, dict[int, Hop]()
+    while heap and heap[0][0] + step < least:
+        cost, dpid = heapq.heappop(heap)
+        for (src, _), link in topology.incoming[dpid].items() if cost == costs[dpid] else ():
+            further = cost + link.cost
+            if src in costs and costs[src] <= further:
+                continue
+            costs[src], onward[src] = further, link.hop
+            if src not in nodes:
+                heapq.heappush(heap, (further, src))
+            elif (total := further + _cost_to_raise(topology, nodes, src, rate)) < least:
+                least, joint = total, src
+    if joint is None:
+        return None
+    path = path_in(nodes, joint)
+    while joint != goal:
+        path.append(onward[joint])
+        joint = path[-1].into[0]
+    return path
+
+
+def _cost_to_raise(topology: Topology, nodes: Mapping[int, Node], dpid: int, rate: int) -> float:
+    """What it adds to bring `rate` to a switch of the tree, as a share of that rate."""
+    cost, node = 0.0, nodes[dpid]
+    while node.parent and node.total.rate < rate:
+        cost += topology.links[node.parent.out].cost * (1 - node.total.rate / rate)
+        node = nodes[node.parent.out[0]]
+    return cost
 
 
 def cheapest_graft(

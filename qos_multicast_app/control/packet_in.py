@@ -85,7 +85,7 @@ class PacketIns:
         return kind, partial(self._frame, end, frame, data)
 
     def _probe(self, end: End, data: bytes) -> None:
-        self._fabric.discovery.receive(end, data, self._fabric.clock.now)
+        self._fabric.discovery.receive(end, data)
 
     def _frame(self, end: End, frame: Frame, data: bytes) -> None:
         if self._fabric.discovery.faces_switch(end):

@@ -27,7 +27,7 @@ def protect(
             tree.set_protection(dpid, (), None)
             continue
         hop, old = node.parent, previous.nodes.get(dpid)
-        delay = sum(topology.links[above.out].delay for above in path_in(tree.nodes, hop.src))
+        delay = topology.delay(path_in(tree.nodes, hop.src))
         time_left = node.total.deadline - delay + TOLERANCE_MS
         known = old.detour if old and old.parent == hop else ()
         found = _detour(topology, hop, known, partial(fits, dpid), time_left)
@@ -47,7 +47,7 @@ def _detour(
         return tuple(path_to(reached, hop.dst)) if hop.dst in reached else None
 
     def in_time(detour: Detour) -> bool:
-        return sum(topology.links[step.out].delay for step in detour) <= time_left
+        return topology.delay(detour) <= time_left
 
     if not topology.switches[hop.src].failover:
         return f"switch {hop.src} has no fast-failover groups"

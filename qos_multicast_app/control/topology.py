@@ -1,5 +1,6 @@
 """The switches, their ports and the links that trees may use."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -83,6 +84,7 @@ class Topology:
         self.outgoing: dict[int, dict[End, Link]] = {}
         self.bandwidth: dict[End, float] = {}
         self.revision = 0  # Rises whenever a link changes.
+        self._least_cost = (-1, 0.0)
         self._speeds: dict[End, float] = {}
         self._changes = Changes()
         self.reconfigure(config)
@@ -113,6 +115,16 @@ class Topology:
     def has(self, hop: Hop) -> bool:
         link = self.links.get(hop.out)
         return link is not None and link.hop == hop
+
+    def delay(self, path: Iterable[Hop]) -> float:
+        return sum(self.links[hop.out].delay for hop in path)
+
+    def least_cost(self) -> float:
+        """That of the cheapest link."""
+        if self._least_cost[0] != self.revision:
+            costs = (link.cost for link in self.links.values())
+            self._least_cost = (self.revision, min(costs, default=0.0))
+        return self._least_cost[1]
 
     def is_lost(self, dpid: int) -> bool:
         return self.absent.get(dpid) is Absence.LOST

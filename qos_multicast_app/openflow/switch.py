@@ -98,9 +98,9 @@ class Switch:
 
     def echo(self) -> None:
         def note(sent_at: float, _: bytes) -> None:
-            self._listener.post(events.EchoAnswered(self.dpid, self._clock.now - sent_at))
+            self._listener.post(events.EchoAnswered(self.dpid, self._clock.real - sent_at))
 
-        self._poll(messages.ECHO, partial(note, self._clock.now))
+        self._poll(messages.ECHO, partial(note, self._clock.real))
 
     def poll_sources(self) -> None:
         def note(flows: bytes) -> None:

@@ -70,10 +70,9 @@ class Loop:
         self._clock.advance(time.monotonic())
         others = [each for each in messages if not self._sessions.receive(wire.dpid, each)]
         # On a quiet controller a join is served at once. On a busy one, many share a flush.
-        if self._clock.real - self._flushed_at > _QUIET_SECONDS:
-            self.flush()
-        elif not self._work.is_set():
-            self._work.set()
+        if not self._work.is_set():
+            is_quiet = self._clock.real - self._flushed_at > _QUIET_SECONDS
+            (self.flush if is_quiet else self._work.set)()
         return others
 
     def touch(self) -> Engine:

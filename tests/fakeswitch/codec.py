@@ -105,20 +105,22 @@ def padded(length):
     return (length + 7) // 8 * 8
 
 
+@lru_cache
 def full_mask(name):
     return (1 << 8 * FIELDS[name][1]) - 1
 
 
-def _decode_field(data, offset):
-    oxm_class, number, length = struct.unpack_from("!HBB", data, offset)
+@lru_cache(maxsize=2**14)
+def _decode_field(data):
+    oxm_class, number, length = struct.unpack_from("!HBB", data)
     require(oxm_class == _BASIC_CLASS and number >> 1 in _FIELD_NAMES, Refusal.BAD_FIELD)
     name, has_mask = _FIELD_NAMES[number >> 1], number & 1
     size = FIELDS[name][1]
     require(length == size << has_mask, Refusal.BAD_LENGTH)
-    start = offset + 4
-    value = int.from_bytes(data[start : start + size], "big")
-    mask = int.from_bytes(data[start + size : start + length], "big")
-    return name, value, mask if has_mask else full_mask(name), start + length
+    value = int.from_bytes(data[4 : 4 + size], "big")
+    mask = int.from_bytes(data[4 + size : 4 + length], "big") if has_mask else full_mask(name)
+    require(not value & ~mask, Refusal.BAD_WILDCARDS)
+    return name, value, mask
 
 
 def decode_match(data, offset):
@@ -126,22 +128,23 @@ def decode_match(data, offset):
     (length,) = struct.unpack_from("!2xH", data, offset)
     match, at = {}, offset + 4
     while at < offset + length:
-        name, value, mask, at = _decode_field(data, at)
-        require(not value & ~mask, Refusal.BAD_WILDCARDS)
+        start, at = at, at + 4 + struct.unpack_from("!3xB", data, at)[0]
+        name, value, mask = _decode_field(data[start:at])
         require(meets_prerequisites(name, match), Refusal.BAD_PREREQUISITE)
         if mask:
             match[name] = (value, mask)
     return match, offset + padded(length)
 
 
+@lru_cache(maxsize=2**14)
+def _encode_field(name, value, mask):
+    (number, size), has_mask = FIELDS[name], mask != full_mask(name)
+    head = struct.pack("!HBB", _BASIC_CLASS, number << 1 | has_mask, size << has_mask)
+    return head + value.to_bytes(size, "big") + mask.to_bytes(size, "big") * has_mask
+
+
 def encode_match(match):
-    body = b""
-    for name, (number, size) in FIELDS.items():
-        if name in match:
-            value, mask = match[name]
-            has_mask = mask != full_mask(name)
-            body += struct.pack("!HBB", _BASIC_CLASS, number << 1 | has_mask, size << has_mask)
-            body += value.to_bytes(size, "big") + mask.to_bytes(size, "big") * has_mask
+    body = b"".join([_encode_field(name, *match[name]) for name in FIELDS if name in match])
     return (struct.pack("!HH", 1, 4 + len(body)) + body).ljust(padded(4 + len(body)), b"\0")
 
 
@@ -176,6 +179,7 @@ def _items(data):
         offset += length
 
 
+@lru_cache(maxsize=4096)
 def decode_actions(data):
     """Return actions as tuples of a name and its arguments."""
     actions = []
@@ -190,7 +194,7 @@ def decode_actions(data):
             actions.append(("group", *struct.unpack_from("!I", item, 4)))
         else:
             require(kind == 25, Refusal.BAD_ACTION)
-            name, value, mask, _ = _decode_field(item, 4)
+            name, value, mask = _decode_field(item[4:])
             require(mask == full_mask(name), Refusal.BAD_SET_ARGUMENT)
             require(name != "vlan_vid" or value & VLAN_PRESENT, Refusal.BAD_SET_ARGUMENT)
             actions.append(("set_field", name, value))

@@ -13,6 +13,7 @@ from .tables import Tables
 Role = IntEnum("Role", "NO_CHANGE EQUAL MASTER SLAVE", start=0)
 _SEND_FLOW_REMOVED = 1
 _MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
+_FOR_MASTERS = {*_MODIFICATIONS, Type.PACKET_OUT}
 
 
 @dataclass
@@ -104,6 +105,7 @@ class Channel:
         self.role = Role.EQUAL
         self.greeted = False
         self.waiting = deque()
+        self.on_answer = lambda: None
         self._partial = b""
         self._answers = [codec.message(Type.HELLO, 0)]
         self._config = struct.pack("!HH", 0, 128)
@@ -147,6 +149,7 @@ class Channel:
 
     def send(self, kind, xid, body=b""):
         self._answers.append(codec.message(kind, xid, body))
+        self.on_answer()
 
     def _refuse(self, request, refusal):
         self.switch.refusals.append(refusal)
@@ -158,9 +161,15 @@ class Channel:
         body, switch = request[HEADER.size :], self.switch
         switch.received[kind] += 1
         require(version == codec.VERSION or kind == Type.HELLO, Refusal.BAD_VERSION)
-        if kind in (*_MODIFICATIONS, Type.PACKET_OUT):
+        if kind in _FOR_MASTERS:
             require(self.role != Role.SLAVE, Refusal.IS_SLAVE)
         match kind:
+            case Type.BARRIER_REQUEST:
+                self.send(Type.BARRIER_REPLY, xid)
+            case _ if kind in _MODIFICATIONS:
+                self._modify(kind, body)
+            case Type.PACKET_OUT:
+                self._packet_out(body)
             case Type.HELLO | Type.ECHO_REPLY:
                 self.greeted = True
             case Type.ECHO_REQUEST:
@@ -173,18 +182,13 @@ class Channel:
                 self._config = body
             case Type.GET_CONFIG_REQUEST:
                 self.send(Type.GET_CONFIG_REPLY, xid, self._config)
-            case Type.BARRIER_REQUEST:
-                self.send(Type.BARRIER_REPLY, xid)
             case Type.MULTIPART_REQUEST:
                 for part in statistics.reply_bodies(switch, body):
                     self.send(Type.MULTIPART_REPLY, xid, part)
             case Type.ROLE_REQUEST:
                 self._change_role(xid, *struct.unpack("!I4xQ", body))
-            case Type.PACKET_OUT:
-                self._packet_out(body)
             case _:
-                require(kind in _MODIFICATIONS, Refusal.BAD_TYPE)
-                self._modify(kind, body)
+                raise Refused(Refusal.BAD_TYPE)
 
     def _modify(self, kind, body):
         tables = self.switch.tables

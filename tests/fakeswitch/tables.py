@@ -1,8 +1,11 @@
 """A switch's flows, groups and meters, and the messages that change them."""
 
 import struct
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
+from operator import attrgetter
 
 from . import codec
 from .codec import ALL_GROUPS, ALL_TABLES, ANY, Refusal, require
@@ -12,6 +15,7 @@ Command = IntEnum("Command", "ADD MODIFY DELETE", start=0)
 GroupType = IntEnum("GroupType", "ALL SELECT INDIRECT FAST_FAILOVER", start=0)
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
 _KILOBITS, _RESET_COUNTS = 1, 4
+_BINNED = ("ipv4_dst", "metadata")
 _MAX_GROUP = 0xFFFFFF00
 
 
@@ -30,9 +34,23 @@ class Flow:
     packets: int = 0
     octets: int = 0
 
-    @property
+    @cached_property
     def key(self):
         return (self.table, self.priority, frozenset(self.match.items()))
+
+    @cached_property
+    def bin(self):
+        """A look-up tries only the flows for its destination or metadata, or for neither."""
+        for name in _BINNED:
+            value, mask = self.match.get(name, (0, 0))
+            if mask == codec.full_mask(name):
+                return (self.table, name, value)
+        return (self.table, None, None)
+
+    @cached_property
+    def references(self):
+        groups = [action for action in self.instructions.actions if action[0] == "group"]
+        return [*groups, ("meter", self.instructions.meter)]
 
     def accepts(self, fields):
         for name, (value, mask) in self.match.items():
@@ -58,7 +76,7 @@ class Group:
     buckets: tuple
     raw: bytes
 
-    @property
+    @cached_property
     def chained(self):
         return {act[1] for bucket in self.buckets for act in bucket.actions if act[0] == "group"}
 
@@ -78,20 +96,40 @@ class Meter:
         return self.rate * 1000 if self.flags & _KILOBITS else float("inf")
 
 
+def _entries(flow):
+    return [flow.bin, *flow.references, *["timed"] * bool(flow.hard_timeout or flow.idle_timeout)]
+
+
 class Tables:
     def __init__(self, table_count, max_meters):
         self.table_count, self.max_meters = table_count, max_meters
         self.flows, self.groups, self.meters = {}, {}, {}
         self.removed = []  # (flow, reason), until the switch has announced them
-        self._by_priority = None
+        self._index = defaultdict(dict)  # Flows by their bin, by what they refer to, and if timed.
+        self._chaining = set()
+
+    def add(self, flow):
+        if flow.key in self.flows:
+            self._unlist(self.flows[flow.key])
+        self.flows[flow.key] = flow
+        for entry in _entries(flow):
+            self._index[entry][flow.key] = flow
+
+    def _unlist(self, flow):
+        for entry in _entries(flow):
+            self._index[entry].pop(flow.key, None)
+            if not self._index[entry]:
+                del self._index[entry]
+
+    def _listed(self, entry):
+        return list(self._index[entry].values()) if entry in self._index else []
 
     def lookup(self, table, fields):
-        if self._by_priority is None:
-            self._by_priority = {}
-            for flow in sorted(self.flows.values(), key=lambda flow: -flow.priority):
-                self._by_priority.setdefault(flow.table, []).append(flow)
+        candidates = self._listed((table, None, None))
+        for name in _BINNED:
+            candidates += self._listed((table, name, fields.get(name)))
         found = None
-        for flow in self._by_priority.get(table, ()):
+        for flow in sorted(candidates, key=attrgetter("priority"), reverse=True):
             if found and flow.priority < found.priority:
                 break
             if flow.accepts(fields):
@@ -114,11 +152,11 @@ class Tables:
     def remove(self, flows, reason=2):
         for flow in flows:
             del self.flows[flow.key]
+            self._unlist(flow)
             self.removed.append((flow, reason))
-            self._by_priority = None
 
     def expire(self, now):
-        for flow in list(self.flows.values()):
+        for flow in self._listed("timed"):
             if flow.hard_timeout and now >= flow.added + flow.hard_timeout:
                 self.remove([flow], reason=1)
             elif flow.idle_timeout and now >= flow.used + flow.idle_timeout:
@@ -142,15 +180,14 @@ class Tables:
         require(buffer == ANY, Refusal.BUFFER_UNKNOWN)
         instructions = codec.decode_instructions(body[offset:])
         self._check(instructions, table, match)
-        self._by_priority = None
         if command == FlowCommand.ADD:
             flow = Flow(table, priority, match, instructions, cookie, idle, hard, flags, now, now)
             if among and not flags & _RESET_COUNTS:
                 flow.packets, flow.octets = among[0].packets, among[0].octets
-            self.flows[flow.key] = flow
+            self.add(flow)
         else:
             for flow in self.select(table, match, cookie, cookie_mask, among=among):
-                self.flows[flow.key] = replace(flow, instructions=instructions)
+                self.add(replace(flow, instructions=instructions))
 
     def _check(self, instructions, table, match):
         goto, meter = instructions.goto, instructions.meter
@@ -170,11 +207,12 @@ class Tables:
         command, kind, number = struct.unpack_from("!HBxI", body)
         if command == Command.DELETE:
             doomed = set(self.groups) if number == ALL_GROUPS else {number} & self.groups.keys()
-            kept = {key: group for key, group in self.groups.items() if key not in doomed}
-            require(not any(doomed & g.chained for g in kept.values()), Refusal.CHAINED_GROUP)
-            self.groups = kept
-            for gone in doomed:
-                self.remove(self.select(ALL_TABLES, {}, 0, 0, out_group=gone), reason=3)
+            kept = (self.groups[key] for key in self._chaining - doomed)
+            require(not any(doomed & group.chained for group in kept), Refusal.CHAINED_GROUP)
+            self._chaining -= doomed
+            for gone in sorted(doomed):
+                del self.groups[gone]
+                self.remove(self._listed(("group", gone)), reason=3)
             return
         require(number <= _MAX_GROUP, Refusal.INVALID_GROUP)
         if command == Command.ADD:
@@ -185,18 +223,20 @@ class Tables:
         supported = (GroupType.ALL, GroupType.INDIRECT, GroupType.FAST_FAILOVER)
         require(kind in supported, Refusal.BAD_GROUP_TYPE)
         require(kind != GroupType.INDIRECT or len(group.buckets) == 1, Refusal.INVALID_GROUP)
-        require(group.chained <= self.groups.keys() - {number}, Refusal.BAD_OUT_GROUP)
+        exist = all(other in self.groups and other != number for other in group.chained)
+        require(exist, Refusal.BAD_OUT_GROUP)
         for bucket in group.buckets:
             watches = (bucket.watch_port, bucket.watch_group) != (ANY, ANY)
             require(watches == (kind == GroupType.FAST_FAILOVER), Refusal.BAD_WATCH)
         self.groups[number] = group
+        (self._chaining.add if group.chained else self._chaining.discard)(number)
 
     def modify_meter(self, body):
         command, flags, number = struct.unpack_from("!HHI", body)
         if command == Command.DELETE:
-            doomed = set(self.meters) if number == ANY else {number}
-            self.meters = {key: meter for key, meter in self.meters.items() if key not in doomed}
-            self.remove([f for f in self.flows.values() if f.instructions.meter in doomed])
+            for gone in list(self.meters) if number == ANY else [number]:
+                self.meters.pop(gone, None)
+                self.remove(self._listed(("meter", gone)))
             return
         require(0 < number <= self.max_meters, Refusal.INVALID_METER)
         if command == Command.ADD:

@@ -1,4 +1,4 @@
-"""Joins and leaves edit a plan, its bookings and its rules. Here all three are made from nothing."""
+"""Joins and leaves edit a plan, its bookings and its rules. Here all are made from nothing."""
 
 import math
 from collections import Counter

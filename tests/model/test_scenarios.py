@@ -118,7 +118,7 @@ def test_a_restart_costs_no_packet_and_spares_foreign_rules():
     rig = broadcast()
     match = {"eth_type": (0x88B5, 0xFFFF)}
     foreign = Flow(0, 7, match, decode_instructions(b""), 0x1234, 0, 0, 0, 0, 0)
-    rig.network.switches[2].tables.flows[foreign.key] = foreign
+    rig.network.switches[2].tables.add(foreign)
     before = rig.rules()
     protect_viewers(rig)
     rig.restart()

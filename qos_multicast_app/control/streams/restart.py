@@ -90,12 +90,12 @@ class Restart:
         if stream.state is not State.RECOVERING:
             return
         fabric, key, rate = self._fabric, stream.key, self._audience.default_rate
-        trees, now = fabric.dataplane.trees, fabric.clock.now
+        trees = fabric.dataplane.trees
         found = trees.trace(key, fabric.topology, stream.channel, rate)
         if not insist and (found.missing or not found.root):
             for end in found.missing:
                 self._missing.setdefault(end, {})[stream] = None
-                fabric.discovery.expect_link(end, now)
+                fabric.discovery.expect_link(end)
             # An estimate keeps newcomers off the room, but is too rough to push anyone out.
             loads = trees.estimate(key, stream.channel, rate).items()
             self._ledger.claim(key, {end: Claim(n, math.inf, Force.NOBODY) for end, n in loads})

@@ -1,4 +1,4 @@
-"""The instances of benchmarks/auto.py: those of the data folder, and fresh ones."""
+"""The instances of benchmarks/auto.py and pace.py: those of the data folder, and fresh ones."""
 
 import csv
 import json
@@ -47,6 +47,15 @@ def published(folder: Path, pattern: str) -> Iterator[Instance]:
         optima = {row["name"]: float(row["optimum"]) for row in csv.DictReader(table)}
     for path in sorted(folder.glob(pattern)):
         yield prepared(load_topology(path), optima[path.stem])
+
+
+def pace(folder: Path, track: int) -> Iterator[tuple[str, Instance]]:
+    """`optimum` is the best known cost, which for a few of track 3 is not proven."""
+    with (folder / "optima.csv").open() as table:
+        for row in csv.DictReader(table):
+            if row["name"].startswith(f"track{track}"):
+                graph = load_topology(folder / row["name"])
+                yield row["name"].partition(".")[0], prepared(graph, float(row["upper"]))
 
 
 def solved(graphs: Iterator[Any]) -> Iterator[Instance]:

@@ -16,6 +16,8 @@ from .terminal import number, plain_errors, print_table, solving
 if TYPE_CHECKING:
     from ..trees.core.tree import Tree
 
+_TELLING_RATIO = 2
+
 
 def solve(
     file: flags.File,
@@ -133,8 +135,8 @@ def print_links(graph: Any, edges: Any) -> None:
 def print_cost(algorithm: str, cost: float, lower_bound: float) -> None:
     if cost <= lower_bound * (1 + 1e-9):
         verdict = " (optimal)"
-    elif lower_bound > 0:
+    elif cost <= _TELLING_RATIO * lower_bound:
         verdict = f" (at most {cost / lower_bound - 1:.1%} above the optimum)"
     else:
-        verdict = ""
+        verdict = " (a bound too weak to judge the cost by)"
     typer.echo(f"\n{algorithm}: cost {number(cost)}, lower bound {number(lower_bound)}{verdict}")

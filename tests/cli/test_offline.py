@@ -135,3 +135,14 @@ def test_start_up_loads_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"networkx", "numba", "matplotlib", "eventlet", "ryu", "os_ken"}
+
+
+def test_a_weak_bound_is_not_presented_as_the_trees_fault(tmp_path):
+    star = tmp_path / "star.csv"
+    star.write_text("source,target\nhub,a\nhub,b\nhub,c\n")
+    request = ["solve", str(star), "-s", "hub", "-r", "a,b,c", "-a"]
+    assert (
+        "cost 3, lower bound 1 (a bound too weak"
+        in CliRunner().invoke(app, [*request, "maxemchuk"]).stdout
+    )
+    assert "cost 3, lower bound 3 (optimal)" in CliRunner().invoke(app, [*request, "auto"]).stdout

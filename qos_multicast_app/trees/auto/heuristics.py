@@ -13,13 +13,13 @@ from ..core.problem import Options
 from ..core.repair import any_tree, cheapest_repaired
 from ..exact.conflicts import settle_conflict
 from ..papers.beta_convex import rounded_trees
-from ..papers.maxemchuk import nearest_first_tree
+from ..papers.maxemchuk import nearest_first_in_time, nearest_first_tree
 from ..papers.restart_pd import restarted_tree
 from ..papers.steiner.mehlhorn import mehlhorn
 from .standing import ROUND_WORK, Standing
 
 _STAGE_WORK_PER_ARC = 60
-_CLASSICS_SHARE = 0.15  # of the time
+_FIRST_TREE_SHARE, _CLASSICS_SHARE = 0.5, 0.15  # of the time
 _OTHER_ROOT_CHANCE = 0.5
 _MOST_ELITE = 6
 # On a large graph a new tree is improved only near the paid arcs: within this share of the bound
@@ -126,7 +126,8 @@ class Heuristics:
     def _classic_tree(self, options: Options) -> Indices:
         """The cheapest of the papers' trees. Only the first is finished whatever the time."""
         standing, problem, deadline = self._standing, self._problem, options.part(_CLASSICS_SHARE)
-        nearest, repairs = cheapest_repaired(problem, [nearest_first_tree(problem)]), []
+        first = nearest_first_in_time(problem, options.part(_FIRST_TREE_SHARE))
+        nearest, repairs = cheapest_repaired(problem, [first]), []
         with suppress(TimeLimitError):
             repairs.append(cheapest_repaired(problem, [restarted_tree(problem, deadline)]))
             rounded = rounded_trees(problem, None, mehlhorn(problem, deadline))

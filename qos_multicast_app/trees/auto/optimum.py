@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..core.errors import TimeLimitError, TooLargeError
 from ..core.kernels.graph import NONE
 from ..core.problem import PRECISION, Options, Problem
 from ..core.tree import Tree
@@ -33,10 +34,16 @@ def exact(problem: Problem, options: Options) -> Tree:
         promising = proofs.iterations or dreyfus_wagner.fits_whole(problem)
         proofs.search_subsets(work if promising else min(work, _SUBSET_WORK))
     if standing.cost <= standing.bound * (1 + PRECISION):
-        return problem.result(standing.best, math.inf)
-    if standing.finished():
-        return problem.result(standing.best, standing.bound)
-    return _branch_and_cut(standing)
+        standing.raise_bound(math.inf)
+    if not standing.finished():
+        try:
+            _branch_and_cut(standing)
+        except (TooLargeError, TimeLimitError):
+            if options.deadline == math.inf:
+                raise
+    if options.deadline < math.inf:  # Time that is too short for the integer program is not lost.
+        search.improve(math.inf)
+    return problem.result(standing.best, math.inf if standing.proven else standing.bound)
 
 
 def _relax(search: Search, *, few: bool) -> None:
@@ -56,7 +63,7 @@ def _relax(search: Search, *, few: bool) -> None:
         work *= 2
 
 
-def _branch_and_cut(standing: Standing) -> Tree:
+def _branch_and_cut(standing: Standing) -> None:
     standing.reduce()
     problem = standing.problem
     first, given = problem.result(standing.best), problem.network._given[standing.origin]
@@ -64,5 +71,6 @@ def _branch_and_cut(standing: Standing) -> Tree:
     capacity[given[given != NONE]] = standing.graph.arcs["capacity"][given != NONE]
     deadline = standing.local.deadline
     rest = finished_search(problem, np.array(first.arcs), first.cost, deadline, capacity)
-    bound = math.inf if rest.proven else max(standing.bound, rest.lower_bound)
-    return problem.tree(first.arcs if rest.arcs is None else rest.arcs, bound)
+    if rest.arcs is not None:
+        standing.offer(problem.entering(rest.arcs))
+    standing.raise_bound(math.inf if rest.proven else rest.lower_bound)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,11 +34,19 @@ class Digraph:
         return replace(self, usable=self.usable & arcs)
 
     @cached_property
-    def leaving(self) -> list[list[tuple[int, int, float, float]]]:
-        """For each node, the arc, head, cost and delay of every arc that leaves it."""
+    def leaving(self) -> Callable[[int], list[tuple[int, int, float, float]]]:
+        """For a node, the arc, head, cost and delay of every arc that leaves it.
+
+        Each list is made when it is first needed, which is where a search watches the clock.
+        """
         arcs = np.flatnonzero(self.usable)
-        columns = (values[arcs].tolist() for values in (self.head, self.cost, self.delay))
-        leaving: list[list[tuple[int, int, float, float]]] = [[] for _ in range(self.node_count)]
-        for tail, *arc in zip(self.tail[arcs].tolist(), arcs.tolist(), *columns, strict=True):
-            leaving[tail].append((arc[0], arc[1], arc[2], arc[3]))
-        return leaving
+        arcs = arcs[np.argsort(self.tail[arcs], kind="stable")]
+        first = np.searchsorted(self.tail[arcs], np.arange(self.node_count + 1))
+        columns = arcs, self.head[arcs], self.cost[arcs], self.delay[arcs]
+
+        @cache
+        def from_node(node: int) -> list[tuple[int, int, float, float]]:
+            own = slice(first[node], first[node + 1])
+            return list(zip(*(column[own].tolist() for column in columns), strict=True))
+
+        return from_node

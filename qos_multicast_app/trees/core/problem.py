@@ -41,7 +41,7 @@ class Options:
     levels: int = 2
     steiner: str | None = None
     start: tuple[int, ...] = ()
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=lambda: time.monotonic())
 
     def part(self, share: float = 1.0) -> float:
         """A deadline for quick algorithms: a share of the time, but enough for a small network."""

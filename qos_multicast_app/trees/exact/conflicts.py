@@ -18,7 +18,7 @@ def settle_conflict(problem: Problem, options: Options, suspect: int) -> Indices
         deadline = time.monotonic() + _CONFLICT_SECONDS
     try:
         search = finished_search(problem, None, math.inf, deadline)
-    except TooLargeError:
+    except (TooLargeError, TimeLimitError):
         if patient:
             raise
         raise _conflict(problem, suspect, "no tree was found that") from None

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.kernels.cuts import NO_FLOW, starved_side, unpaid_cut
 from ..core.kernels.graph import Floats, Indices
+from ..core.limits import seconds_left
 from .model import Model
 
 _JUMP_VIOLATION = 0.02
@@ -24,6 +25,7 @@ class _Frontier:
     """
 
     def __init__(self, model: Model, receiver: int) -> None:
+        seconds_left(model.deadline)
         self._model, self._receiver = model, receiver
         self._first_entering = np.searchsorted(model.head, np.arange(model.node_count + 1))
         self._delay, self._time_left = np.zeros(len(model.arc)), np.zeros(model.node_count)
@@ -69,6 +71,7 @@ def violated_cuts(model: Model, taken: Floats) -> list[Indices]:
     """Cuts across which the fractional solution `taken` carries less than one unit."""
     cuts: dict[bytes, Indices] = {}
     for receiver, max_delay in enumerate(model.max_delay):
+        seconds_left(model.deadline)
         cuts |= {cut.tobytes(): cut for cut in _minimum_cuts(model, receiver, taken)}
         if np.isfinite(max_delay):
             cuts |= {cut.tobytes(): cut for cut in _jump_cuts(model, receiver, taken)}
@@ -91,6 +94,7 @@ def _jump_cuts(model: Model, receiver: int, taken: Floats) -> Iterator[Indices]:
     """A heuristic: walk away from the receiver, always over the choice that is taken most."""
     frontier, unpaid, found = _Frontier(model, receiver), np.ones(len(taken)), 0
     while found < _NESTED_CUTS and len(cut := frontier.cut(unpaid)):
+        seconds_left(model.deadline)
         if taken[cut].sum() < 1 - _JUMP_VIOLATION:
             found += 1
             yield cut

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.kernels.graph import Indices
+from ..core.limits import seconds_left
 from ..core.program import Program
 from .model import Model
 
@@ -34,6 +35,7 @@ def flow_program(model: Model) -> Program:
     """One unit of flow to each receiver, within its delay bound, over the choices taken."""
     program = tree_program(model, binary=True)
     for node, serves, max_delay in zip(model.receivers, model.serves, model.max_delay, strict=True):
+        seconds_left(model.deadline)
         choices = np.flatnonzero(serves)
         _, first, arc_of = np.unique(model.arc[choices], return_index=True, return_inverse=True)
         arcs = choices[first]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from ..core.digraph import Digraph
 from ..core.errors import TooLargeError
 from ..core.kernels.graph import Flags, Floats, Indices
+from ..core.limits import seconds_left
 
 _MAX_SIZE = 200_000_000
+_ENTRIES_PER_SECOND = 30_000_000  # of the steps on `serves`, which cannot be interrupted
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Model:
     price: Floats
     delay: Floats
     serves: Flags  # [receiver, choice]: may the choice lie on that receiver's path?
+    deadline: float  # past it, work on the model raises `TimeLimitError`
 
     def restricted(self, keep: Flags) -> Model:
         per_choice = ("arc", "level", "tail", "head", "price", "delay")
@@ -83,6 +87,7 @@ class Model:
         distance = np.full(self.node_count, np.inf)
         distance[origins] = 0
         while (shorter := (offered := distance[tail] + length) < distance[head]).any():
+            seconds_left(self.deadline)
             np.minimum.at(distance, head[shorter], offered[shorter])
         return distance
 
@@ -94,6 +99,7 @@ def build_model(
     receivers: Indices,
     rates: Floats,
     max_delay: Floats,
+    deadline: float = math.inf,
 ) -> Model:
     """The receivers are distinct and the source is not among them."""
     distinct_rates, receiver_level = np.unique(rates, return_inverse=True)
@@ -105,6 +111,7 @@ def build_model(
             f"the exact model would have {size:,} entries (arcs x rates x receivers), over the "
             f"limit of {_MAX_SIZE:,}; use the algorithm auto"
         )
+    seconds_left(deadline - size / _ENTRIES_PER_SECOND)
     position, level = np.nonzero(capacity[arcs, None] >= distinct_rates)
     arc = arcs[position]
     return Model(
@@ -120,4 +127,5 @@ def build_model(
         price=graph.cost[arc] * distinct_rates[level],
         delay=graph.delay[arc],
         serves=(level >= receiver_level[:, None]) & (graph.tail[arc] != receivers[:, None]),
+        deadline=deadline,
     ).without_slow_choices()

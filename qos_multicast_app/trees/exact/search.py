@@ -6,12 +6,15 @@ holds for cheaper trees only, and a model without any solution proves the best t
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import highspy
 import numpy as np
 
+from ..core.errors import TimeLimitError
 from ..core.kernels.graph import Flags, Floats, Indices
+from ..core.limits import seconds_left
 from ..core.problem import Problem
 from .cuts import ascend, violated_cuts
 from .formulations import flow_program, require_cuts, tree_program
@@ -21,6 +24,7 @@ from .model import Model, build_model
 _TYPICAL_COST = 1e5
 _PRECISION = 1e-9
 _STALLED_ROUNDS = 30
+_FLOWS_PER_SECOND = 100_000  # that HiGHS takes in before it first looks at the clock
 
 
 class Search:
@@ -59,6 +63,10 @@ class Search:
         return self.proven or time.monotonic() >= self._deadline
 
     def run(self) -> None:
+        with suppress(TimeLimitError):
+            self._close_gap()
+
+    def _close_gap(self) -> None:
         self._reduce(0.0, self._model.price)
         while not self._finished:
             size = len(self._model.arc)
@@ -122,6 +130,7 @@ class Search:
 
     def _branch(self, model: Model, cuts: list[Indices]) -> float:
         """Keep the best tree in `model` if it is an improvement, and return a bound for `model`."""
+        seconds_left(self._deadline - model.serves.sum() / _FLOWS_PER_SECOND)
         program = flow_program(model)
         require_cuts(program, cuts)
         program.highs.setOptionValue("objective_bound", self._cutoff)
@@ -162,10 +171,13 @@ def finished_search(
     deadline: float,
     capacity: Floats | None = None,
 ) -> Search:
-    """`capacity` is what the problem's arcs are left with in any tree cheaper than `cost`."""
+    """`capacity` is what the problem's arcs are left with in any tree cheaper than `cost`.
+
+    Raises `TimeLimitError` if there is no time to build the model.
+    """
     capacity = problem.capacity if capacity is None else capacity
     demands = problem.receivers, problem.rates, problem.bounds
-    model = build_model(problem.graph, capacity, problem.source, *demands)
+    model = build_model(problem.graph, capacity, problem.source, *demands, deadline)
     search = Search(model, arcs, cost, deadline, problem.step)
     search.run()
     return search

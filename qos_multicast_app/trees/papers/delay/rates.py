@@ -44,20 +44,20 @@ def _if_feasible(task: Task, method: Method) -> list[int] | None:
 
 def candidate_trees(task: Task, rates: Floats, capacity: Floats, method: Method) -> list[list[int]]:
     """The arcs of each feasible tree found; the guarantee holds for the cheapest of them."""
+    # The largest piece of work is weighed first, or done first, so that a refusal comes at once.
+    _weigh_commonest_rate(task, rates, capacity)
     trees = []
-    # The largest piece of work goes first, or is weighed first, so that a refusal comes at once.
-    if rates.min() < rates.max():
-        distinct, counts = np.unique(rates, return_counts=True)
-        commonest = distinct[counts.argmax()]
-        crowd = replace(
-            task,
-            graph=task.graph.only(capacity >= commonest),
-            terminals=task.terminals[rates == commonest],
-        )
-        reached = fastest_paths(crowd.graph, task.source).values()
-        latest = task.budgets[rates == commonest].max()
-        refuse_too_many_paths(crowd, sum(path.delay <= latest for path in reached))
-        if np.isfinite(task.budgets).any():
-            trees.append(at_top_rate(task, rates, capacity, method))
+    if rates.min() < rates.max() and np.isfinite(task.budgets).any():
+        trees.append(at_top_rate(task, rates, capacity, method))
     trees.insert(0, rate_by_rate(task, rates, capacity, method))
     return [tree for tree in trees if tree is not None]
+
+
+def _weigh_commonest_rate(task: Task, rates: Floats, capacity: Floats) -> None:
+    """Every method lists at least about one path to each node that is near enough."""
+    distinct, counts = np.unique(rates, return_counts=True)
+    rate = distinct[counts.argmax()]
+    graph, latest = task.graph.only(capacity >= rate), task.budgets[rates == rate].max()
+    reached = fastest_paths(graph, task.source, task.deadline).values()
+    crowd = replace(task, graph=graph, terminals=task.terminals[rates == rate])
+    refuse_too_many_paths(crowd, sum(path.delay <= latest for path in reached))

@@ -14,7 +14,7 @@ from ...core.kernels.graph import Floats
 from ...core.limits import seconds_left
 
 _MAX_EXTENSIONS = 1_000_000
-_PATHS_BETWEEN_CLOCKS = 256
+_PATHS_BETWEEN_CLOCKS = 64
 
 
 class Path(NamedTuple):
@@ -61,7 +61,7 @@ def front(
         if len(found) % _PATHS_BETWEEN_CLOCKS == 0:
             seconds_left(deadline)
         found.append((weight, path))
-        for arc, head, arc_cost, arc_delay in leaving[path.end]:
+        for arc, head, arc_cost, arc_delay in leaving(path.end):
             arrival, total = delay + arc_delay, weight + weights[arc]
             if arrival < least_delay[head] and arrival <= max_delay and total <= max_cost:
                 extensions += 1
@@ -81,14 +81,16 @@ def exact_paths(
     return [path for _, path in front(graph, origin, max_delay, deadline=deadline)]
 
 
-def fastest_paths(graph: Digraph, origin: int) -> dict[int, Path]:
+def fastest_paths(graph: Digraph, origin: int, deadline: float = math.inf) -> dict[int, Path]:
     """The least-delay arborescence, with ties going to the cheaper path."""
     queue = [(0.0, 0.0, -1, Path(origin, 0.0, 0.0))]
     fastest: dict[int, Path] = {}
     while queue:
         path = heapq.heappop(queue)[-1]
         if fastest.setdefault(path.end, path) is path:
-            for arc, head, cost, delay in graph.leaving[path.end]:
+            if len(fastest) % _PATHS_BETWEEN_CLOCKS == 0:
+                seconds_left(deadline)
+            for arc, head, cost, delay in graph.leaving(path.end):
                 if head not in fastest:
                     longer = Path(head, path.cost + cost, path.delay + delay, arc, path)
                     heapq.heappush(queue, (longer.delay, longer.cost, arc, longer))

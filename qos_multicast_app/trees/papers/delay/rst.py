@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.digraph import Digraph
-from ...core.limits import seconds_left
 from .dst import Catalogue, Task, proven_ratio, recursive_greedy, refuse_too_many_paths
 from .rsp import (
     Path,
@@ -24,7 +23,7 @@ from .rsp import (
 
 def fastest_tree(task: Task, graph: Digraph) -> list[int] | None:
     """The least-delay tree to the terminals within `graph`; None if even that is too slow."""
-    fastest = fastest_paths(graph, task.source)
+    fastest = fastest_paths(graph, task.source, task.deadline)
     arcs: set[int] = set()
     for terminal, budget in zip(task.terminals.tolist(), task.budgets, strict=True):
         if terminal not in fastest or fastest[terminal].delay > budget:
@@ -36,7 +35,8 @@ def fastest_tree(task: Task, graph: Digraph) -> list[int] | None:
 def dst(task: Task) -> list[int] | None:
     timeless = replace(task.graph, delay=np.zeros_like(task.graph.delay))
     return _greedy_tree(
-        replace(task, graph=timeless), lambda graph, node: list(fastest_paths(graph, node).values())
+        replace(task, graph=timeless),
+        lambda graph, node: list(fastest_paths(graph, node, task.deadline).values()),
     )
 
 
@@ -86,7 +86,6 @@ def bound(task: Task) -> tuple[float, list[int]]:
     """BOUND: the least cost such that arcs no dearer hold a feasible tree, and that tree."""
 
     def tree_below(cost: float) -> list[int] | None:
-        seconds_left(task.deadline)
         return fastest_tree(task, task.graph.only(task.graph.cost <= cost))
 
     costs = np.unique(task.graph.cost[task.graph.usable]).tolist()

@@ -13,6 +13,7 @@ from benchmarks.simulated_network import Controller, Host, Simulation, running_c
 STREAMS_PER_SWITCH = 2
 MEMBERS_PER_STREAM = 20
 CHURN_SAMPLES = 10
+LOST_PROBES = 2
 
 
 def repeat(simulation: Simulation, action: Callable[[], None], times: int, rate: float) -> None:
@@ -26,16 +27,17 @@ def repeat(simulation: Simulation, action: Callable[[], None], times: int, rate:
             simulation.serve(0)
 
 
-def serve_until_active(simulation: Simulation, controller: Controller, viewers: int) -> None:
-    while controller.count_in_log(" is active in ") < viewers:
+def serve_until_active(simulation: Simulation, controller: Controller, receivers: int) -> None:
+    while controller.count_in_log(" is active in ") < receivers:
         repeat(simulation, lambda: None, 2, rate=5)
 
 
-def measure_restart(simulation: Simulation, viewers: int) -> dict[str, object]:
+def measure_restart(simulation: Simulation, receivers: int) -> dict[str, object]:
     """Start a second controller on the rules that the killed one left."""
+    simulation.lose_probes(LOST_PROBES)
     before, start = simulation.modifications(), time.monotonic()
     with running_controller(simulation) as controller:
-        serve_until_active(simulation, controller, viewers)
+        serve_until_active(simulation, controller, receivers)
         seconds = time.monotonic() - start
         simulation.settle(quiet=20)
         return {
@@ -103,6 +105,7 @@ def measure(switches: int, options: argparse.Namespace) -> dict[str, object]:
             "internal_errors": controller.count_in_log("Traceback"),
             "switch_errors": sum(len(s.refusals) for s in simulation.network.switches.values()),
             "peak_megabytes": round(controller.megabytes("VmHWM")),
+            "solver_peak_megabytes": round(controller.solver().megabytes("VmHWM")),
         }
     return figures | measure_restart(simulation, joins)
 

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -32,7 +33,6 @@ from tests.fakeswitch.codec import Type
 from tests.model.rig import booked_rate
 
 LOOPBACK = "127.0.0.1"
-HOSTS_PER_SWITCH = 4
 PORT_SPEED = 10e9
 MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 RATES = (8_000_000, 3_000_000, 1_000_000)
@@ -56,11 +56,11 @@ class Host:
 class Simulation:
     """A small-world network of degree 4, whose hosts answer queries and keep streams alive."""
 
-    def __init__(self, switches: int, streams: int) -> None:
+    def __init__(self, switches: int, streams: int, hosts_per_switch: int = 4) -> None:
         gc.disable()  # A full collection would stall every switch at once.
         self.random = random.Random(1)
         self.network = Network()
-        self.network.on_trace = self._answer_queries
+        self.network.on_trace = self._note_packet_out
         graph = nx.connected_watts_strogatz_graph(switches, 4, 0.3, seed=1)
         for node in graph:
             self.network.add_switch(node + 1)
@@ -68,11 +68,11 @@ class Simulation:
             self.network.add_link(first + 1, second + 1, PORT_SPEED)
         self.hosts = [
             Host(
-                self.network.add_port(index // HOSTS_PER_SWITCH + 1, PORT_SPEED),
+                self.network.add_port(index // hosts_per_switch + 1, PORT_SPEED),
                 IPv4Address("10.0.0.1") + index,
                 self.random.choice(RATES),
             )
-            for index in range(switches * HOSTS_PER_SWITCH)
+            for index in range(switches * hosts_per_switch)
         ]
         self.sources = {
             str(IPv4Address("239.1.0.1") + index): host
@@ -87,6 +87,7 @@ class Simulation:
         self._unsent: dict[socket.socket, bytes] = {}
         self._channels: dict[socket.socket, Channel] = {}
         self._hosts_ran_at = 0.0
+        self._probes_to_lose: dict[tuple[int, int], int] = {}
 
     def configuration(self) -> dict[str, Any]:
         return {
@@ -111,17 +112,30 @@ class Simulation:
     def modifications(self) -> int:
         return sum(map(_modifications, self._channels.values()))
 
+    def lose_probes(self, count: int) -> None:
+        """Lose the next probes each way on the link that carries the most streams."""
+        traces = (self.network.trace(s.end, self.packet(g)) for g, s in self.sources.items())
+        ((end, _),) = Counter(copy[:2] for t in traces for copy in t.crossings).most_common(1)
+        self._probes_to_lose = {end: count, self.network.cables[end]: count}
+        self.network.silent = set(self._probes_to_lose)
+
     def start_streams(self) -> None:
         now = time.monotonic()
         self._pulses = {group: now + self.random.random() * PULSE_SECONDS for group in self.sources}
 
-    def join_any(self) -> tuple[Host, str]:
+    def pick_newcomer(self) -> tuple[Host, str]:
         while True:
             host, group = self.random.choice(self.hosts), self.random.choice(self._groups)
             if group not in host.groups and host is not self.sources[group]:
-                host.groups.add(group)
-                self._report(host, RecordType.TO_EXCLUDE, [group])
                 return host, group
+
+    def join_any(self) -> tuple[Host, str]:
+        self.join(*(member := self.pick_newcomer()))
+        return member
+
+    def join(self, host: Host, group: str) -> None:
+        host.groups.add(group)
+        self._report(host, RecordType.TO_EXCLUDE, [group])
 
     def leave(self, host: Host, group: str) -> None:
         host.groups.remove(group)
@@ -168,14 +182,14 @@ class Simulation:
         wrong = 0
         for group, source in self.sources.items():
             got: dict[Host, list[float]] = {}
-            for copy in self.network.trace(source.end, self._packet(group)).deliveries:
+            for copy in self.network.trace(source.end, self.packet(group)).deliveries:
                 got.setdefault(self._hosts_by_end[copy[:2]], []).append(booked_rate(copy))
             wanted = {host: [host.rate] for host in self.hosts if group in host.groups}
             wrong += sum(got.get(host) != wanted.get(host) for host in got.keys() | wanted.keys())
             self.serve(0)
         return wrong
 
-    def _packet(self, group: str) -> bytes:
+    def packet(self, group: str) -> bytes:
         source = self.sources[group]
         return udp_frame(source.mac, source.address, group)
 
@@ -183,7 +197,11 @@ class Simulation:
         report = Report(tuple(GroupRecord(kind, group) for group in groups))
         self.network.send(host.end, build_report(report, host.mac, str(host.address)))
 
-    def _answer_queries(self, trace: Trace) -> None:
+    def _note_packet_out(self, trace: Trace) -> None:
+        for end in self.network.silent.intersection(copy[:2] for copy in trace.crossings):
+            self._probes_to_lose[end] -= 1
+            if not self._probes_to_lose[end]:
+                self.network.silent.remove(end)
         for copy in trace.deliveries:
             host, query = self._hosts_by_end[copy[:2]], parse_frame(copy.frame).message
             if host.groups and query and not isinstance(query, Report) and query.group is None:
@@ -196,9 +214,9 @@ class Simulation:
         for group in [group for group, due in self._pulses.items() if due <= now]:
             self._pulses[group] = now + PULSE_SECONDS
             # Only the first switch needs to see that the source lives, and whole trees are slow.
-            self.network.silent = self.network.cables.keys()
-            self.network.send(self.sources[group].end, self._packet(group))
-            self.network.silent = set()
+            silent, self.network.silent = self.network.silent, self.network.cables.keys()
+            self.network.send(self.sources[group].end, self.packet(group))
+            self.network.silent = silent
 
 
 def _modifications(channel: Channel) -> int:
@@ -214,6 +232,10 @@ class Controller:
 
     def count_in_log(self, text: str) -> int:
         return self.log.read_text().count(text)
+
+    def solver(self) -> "Controller":
+        children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text()
+        return Controller(int(children.split()[0]), self.log)
 
     def cpu_seconds(self) -> float:
         fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()

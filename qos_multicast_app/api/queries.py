@@ -66,9 +66,9 @@ class StreamQuery(Paging):
     state: State | None = Field(default=None, description="only with a receiver in this state")
 
     def keeps(self, stream: Stream) -> bool:
-        return self._names(stream) and (not self.state or stream.receivers[self.state] > 0)
+        return self.names(stream) and (not self.state or stream.receivers[self.state] > 0)
 
-    def _names(self, stream: Stream | Tree) -> bool:
+    def names(self, stream: Stream | Tree) -> bool:
         source = self.source and str(self.source)
         return source in (None, stream.source) and self.vlan in (None, stream.vlan)
 
@@ -76,15 +76,6 @@ class StreamQuery(Paging):
 class TreeQuery(StreamQuery):
     host: _Host | None = Field(default=None, description="only this receiver")
     format: Literal["json", "dot", "graphml"] = "json"
-
-    def narrow(self, tree: Tree) -> Tree | None:
-        """Return the tree with only the receivers in that state, or None if nothing matches."""
-        if not self._names(tree):
-            return None
-        if not self.state:
-            return tree
-        kept = [receiver for receiver in tree.receivers if receiver.state == self.state]
-        return tree.model_copy(update={"receivers": kept}) if kept else None
 
 
 class EventQuery(BaseModel):

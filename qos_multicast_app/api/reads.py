@@ -1,5 +1,6 @@
 """Routes that only read."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from flask import Response, abort
@@ -20,10 +21,16 @@ def _trees_in_any_format() -> dict[str, Any]:
     return {"description": "OK", "content": content}
 
 
+def _narrowed(trees: Iterable[models.Tree], query: queries.TreeQuery) -> Iterator[models.Tree]:
+    for tree in filter(query.names, trees):
+        if not query.state:
+            yield tree
+        elif kept := [each for each in paced(tree.receivers) if each.state == query.state]:
+            yield tree.model_copy(update={"receivers": kept})
+
+
 def _reply_trees(service: Service, group: str | None, query: queries.TreeQuery) -> Response:
-    found = filter(
-        None, map(query.narrow, service.trees(group, str(query.host) if query.host else None))
-    )
+    found = _narrowed(service.trees(group, str(query.host) if query.host else None), query)
     if query.format == "json":
         return reply_page("trees", found, query)
     names = {switch.dpid: switch.name for switch in service.config.switches}

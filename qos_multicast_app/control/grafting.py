@@ -20,15 +20,16 @@ def unconstrained_graft(
     """
     if goal in nodes:
         return path_in(nodes, goal)
-    least, joint, step = math.inf, None, topology.least_cost()
+    _, step, into = topology.costs()
+    least, joint = math.inf, None
     heap, costs, onward = [(0.0, goal)], {goal: 0.0}, dict[int, Hop]()
     while heap and heap[0][0] + step < least:
         cost, dpid = heapq.heappop(heap)
-        for (src, _), link in topology.incoming[dpid].items() if cost == costs[dpid] else ():
-            further = cost + link.cost
+        for src, more, hop in into.get(dpid, ()) if cost == costs[dpid] else ():
+            further = cost + more
             if src in costs and costs[src] <= further:
                 continue
-            costs[src], onward[src] = further, link.hop
+            costs[src], onward[src] = further, hop
             if src not in nodes:
                 heapq.heappush(heap, (further, src))
             elif (total := further + _cost_to_raise(topology, nodes, src, rate)) < least:

@@ -95,10 +95,12 @@ class Ledger:
                 room -= claim.rate
         return room
 
-    def tight_ends(self, ends: Iterable[End], rate: float) -> list[End]:
+    def tight_ends(self, ends: Collection[End], rate: float) -> list[End]:
         """Those on which some stream might not have room for `rate`."""
         bandwidth, share, totals = self._topology.bandwidth, 1 - self.headroom, self._totals
         shared = self._backup_totals.keys() | self._claims.keys()
+        if min(bandwidth.values()) * share - max(totals.values(), default=0) >= rate:
+            return sorted(end for end in shared if end in ends)
         return [e for e in ends if bandwidth[e] * share - totals.get(e, 0) < rate or e in shared]
 
     def releases(self, ignoring: StreamKey | None = None) -> int:

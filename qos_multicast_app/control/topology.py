@@ -62,6 +62,14 @@ class Link:
     cost: float = 1.0
 
 
+class Costs(NamedTuple):
+    """The links in the form that is quickest to search: by far switch, with the near one."""
+
+    revision: int
+    least: float
+    into: dict[int, list[tuple[int, float, Hop]]]
+
+
 @dataclass
 class Changes:
     """What has happened since the planner last looked."""
@@ -84,7 +92,7 @@ class Topology:
         self.outgoing: dict[int, dict[End, Link]] = {}
         self.bandwidth: dict[End, float] = {}
         self.revision = 0  # Rises whenever a link changes.
-        self._least_cost = (-1, 0.0)
+        self._costs = Costs(-1, 0, {})
         self._speeds: dict[End, float] = {}
         self._changes = Changes()
         self.reconfigure(config)
@@ -119,12 +127,15 @@ class Topology:
     def delay(self, path: Iterable[Hop]) -> float:
         return sum(self.links[hop.out].delay for hop in path)
 
-    def least_cost(self) -> float:
-        """That of the cheapest link."""
-        if self._least_cost[0] != self.revision:
-            costs = (link.cost for link in self.links.values())
-            self._least_cost = (self.revision, min(costs, default=0.0))
-        return self._least_cost[1]
+    def costs(self) -> Costs:
+        if self._costs.revision != self.revision:
+            into = {
+                dpid: [(link.hop.src, link.cost, link.hop) for link in links.values()]
+                for dpid, links in self.incoming.items()
+            }
+            least = min((link.cost for link in self.links.values()), default=0.0)
+            self._costs = Costs(self.revision, least, into)
+        return self._costs
 
     def is_lost(self, dpid: int) -> bool:
         return self.absent.get(dpid) is Absence.LOST

@@ -25,8 +25,11 @@ on_state_change = _handler.set_ev_cls(_events.EventOFPStateChange, [MAIN, DEAD])
 _StreamServer: Any = load("lib.hub").StreamServer
 
 
-class _TlsServer(_StreamServer):
-    """Ryu 4.34 uses up its TLS settings on the first switch, and fails every later one."""
+class _Server(_StreamServer):
+    """Ryu 4.34 uses up its TLS settings on the first switch, and fails every later one.
+
+    Its short queue also turns switches away when all return at once, and each then waits a second.
+    """
 
     def __init__(self, address: Any, handle: Any, ssl_ctx: Any = None, **tls: Any) -> None:
         def shake_hands(connection: Any, peer: Any) -> None:
@@ -44,13 +47,14 @@ class _TlsServer(_StreamServer):
                 ssl_ctx.verify_mode = tls["cert_reqs"]
                 ssl_ctx.load_verify_locations(tls["ca_certs"])
         super().__init__(address, shake_hands if ssl_ctx else handle)
+        self.server.listen(socket.SOMAXCONN)
 
 
 def prepare_framework() -> None:
     """Call before the framework listens."""
     serve = _controller.datapath_connection_factory
     _controller.datapath_connection_factory = lambda connection, peer: serve(Tap(connection), peer)
-    _controller.StreamServer = _TlsServer
+    _controller.StreamServer = _Server
 
 
 class DatapathWire:

@@ -83,17 +83,18 @@ class Installer:
             number = failovers[branch] = known.get(branch) or self._groups.take()
             if branch not in known:
                 self._add(change, number, messages.add_failover(number, branch, in_port))
-        put_group = partial(messages.put_group, failovers=failovers, in_port=in_port)
-        if (index := _only_changed_group(before.rule, rule)) is not None:
+        if before.groups and (index := _only_changed_group(before.rule, rule)) is not None:
             ids = (before.tag, before.meters, before.groups, tuple(failovers.items()))
             change.new = Installed(rule, *ids)
-            message = put_group(ofp.OFPGC_MODIFY, before.groups[index], rule.stages[index].branches)
+            number, branches = before.groups[index], rule.stages[index].branches
+            message = messages.put_group(ofp.OFPGC_MODIFY, number, branches, failovers, in_port)
             change.turnover = (message, Rank.GROUPS)
             return change
-        spare_meters = {s.limit: n for s, n in zip(before.rule.stages, before.meters, strict=True)}
-        spare_groups = {
-            s.branches: n for s, n in zip(before.rule.stages, before.groups, strict=True)
-        }
+        spare_meters, spare_groups = {}, {}
+        for stage, meter, group in zip(
+            before.rule.stages, before.meters, before.groups, strict=True
+        ):
+            spare_meters[stage.limit], spare_groups[stage.branches] = meter, group
         meters, groups = [], []
         for limit, branches in rule.stages:
             meters.append(spare_meters.pop(limit, 0))
@@ -106,7 +107,9 @@ class Installer:
             groups.append(spare_groups.pop(branches, 0))
             if not groups[-1]:
                 groups[-1] = self._groups.take()
-                message = put_group(ofp.OFPGC_ADD, groups[-1], branches)
+                message = messages.put_group(
+                    ofp.OFPGC_ADD, groups[-1], branches, failovers, in_port
+                )
                 self._add(change, groups[-1], message, Rank.GROUPS)
         tag = self._tags.take() if len(rule.stages) > 1 else 0
         change.new = Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()))

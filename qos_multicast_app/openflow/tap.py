@@ -4,7 +4,10 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
+
+from eventlet.hubs import trampoline
 
 from .wire import split
 
@@ -27,17 +30,25 @@ class Tap:
 
     def recv(self, size: int) -> bytes:
         while not self._for_framework:
-            if not (data := self._connection.recv(_READ_BYTES)):
+            if not (data := self._read()):
                 return b""
             try:
                 messages, self._partial = split(self._partial + data)
             except ValueError as error:
                 raise OSError(error) from error
             self._for_framework = b"".join(self.intercept(messages))
-            if len(data) == _READ_BYTES:
-                time.sleep(0)  # One talkative switch must not keep the others waiting.
         data, self._for_framework = self._for_framework[:size], self._for_framework[size:]
         return data
+
+    def _read(self) -> bytes:
+        """Waits first, so that one talkative switch cannot keep the others from being read."""
+        if self._plain is None:
+            time.sleep(0)
+            return self._connection.recv(_READ_BYTES)
+        while True:
+            trampoline(self._plain, read=True)
+            with suppress(BlockingIOError):
+                return self._plain.recv(_READ_BYTES)
 
     def sendall(self, data: bytes) -> None:
         self._is_sending = True

@@ -1,6 +1,5 @@
 """The controller as a process: start-up, its threads, and signals."""
 
-import gc
 import signal
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from qos_multicast_app import api
 from qos_multicast_app.config import ConfigError, load_config
 from qos_multicast_app.storage import SqliteStore
 
+from .garbage import collect_in_steps
 from .journal import Journal, log
 from .loop import Loop
 from .service import Service
@@ -29,7 +29,12 @@ class Process:
         self._service = service = Service(config, self._journal, self.loop)
         self._signals: set[int] = set()
         solver = SolverProcess(self.loop, self._journal)
-        self.threads: list[Callable[[], None]] = [self.loop.run, solver.run, self._watch]
+        self.threads: list[Callable[[], None]] = [
+            self.loop.run,
+            solver.run,
+            self._watch,
+            collect_in_steps,
+        ]
         if config.cluster:
             from qos_multicast_app.cluster import Election
 
@@ -40,9 +45,6 @@ class Process:
             service.lead(None, SqliteStore(config.state, tpool.execute))
         self.threads.append(partial(api.serve, api.listen(config.api), service))
         signal.signal(signal.SIGHUP, self._note)
-        # Most objects are rules that live long, and each full collection stalls the event loop.
-        gc.freeze()
-        gc.set_threshold(5000, 4, 1000)
         scheme = "https" if config.api.tls_cert else "http"
         host = f"[{config.api.host}]" if ":" in config.api.host else config.api.host
         log.info("the page and the API are at %s://%s:%d/", scheme, host, config.api.port)

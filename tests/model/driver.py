@@ -50,7 +50,6 @@ class Driver:
         self.sessions = Sessions(config, self.clock, self.notes, hang_up, generation)
         self.engine = Engine(config, self.clock, self.sessions, self.notes)
         self.channels = {}
-        self.solves = True
         self._solver = Solver()
 
     def connect(self, dpid, channel):
@@ -68,7 +67,7 @@ class Driver:
     def tick(self, now):
         self.clock.advance(now)
         self.engine.tick()
-        if self.solves and (job := self.engine.streams.improver.next_job()):
+        if job := self.engine.streams.improver.next_job():
             self.answer(job)
 
     def answer(self, job):
@@ -76,7 +75,11 @@ class Driver:
         answer = self._solver.answer(job.question._replace(time_limit=None))
         self.engine.streams.improver.finish(job, answer)
 
-    def deliver(self, dpid, message):
+    def deliver(self, dpid, data):
+        for message in split(data)[0]:
+            self.take(dpid, message)
+
+    def take(self, dpid, message):
         self.sessions.receive(dpid, message)
 
     def work(self):
@@ -89,8 +92,7 @@ class Driver:
 
     def receive(self):
         for dpid, channel in list(self.channels.items()):
-            for message in split(channel.read())[0]:
-                self.deliver(dpid, message)
+            self.deliver(dpid, channel.read())
         self.work()
         for dpid, data in self.sessions.take_bytes().items():
             self.channels[dpid].write(data)

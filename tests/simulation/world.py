@@ -134,9 +134,9 @@ class World(Rig):
                 with world._lurking():
                     super().work()
 
-            def deliver(self, dpid, message):
+            def take(self, dpid, message):
                 with world._lurking():
-                    super().deliver(dpid, message)
+                    super().take(dpid, message)
 
         driver = Fragile(self.config, self.disconnect, self.now)
         for name in ("decided", "warn", "crashed"):

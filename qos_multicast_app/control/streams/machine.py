@@ -55,8 +55,12 @@ class Machine:
         return bool(self._due)
 
     def work(self) -> None:
-        """Plan some of the streams that are due, the highest priority first."""
-        for stream in sorted(self._due, key=lambda stream: -stream.priority)[:_PLANS_A_TURN]:
+        """Plan some of the streams that are due, the highest priority first.
+
+        The more are waiting, the more go together, since they then share writes and barriers.
+        """
+        count = max(_PLANS_A_TURN, len(self._due) // 4)
+        for stream in sorted(self._due, key=lambda stream: -stream.priority)[:count]:
             self._due.pop(stream, None)
             self._guarded(self._step, stream)
 
@@ -189,8 +193,10 @@ class Machine:
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
         stream.tickets += 1
         patience = min(_PATIENCE * 2 ** min(stream.back_off.timeouts, 10), _LONGEST_WAIT)
-        landing = edits if is_local and scrutiny is not Scrutiny.TREE else None
-        stream.flight = Flight(stream.tickets, plan, landing, new_version, now, now + patience)
+        stream.flight = Flight(
+            stream.tickets, plan, edits if is_local else None, scrutiny, new_version, now,
+            now + patience,
+        )  # fmt: skip
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Event.PLANNED)
         self._book(stream, edits if same_rules else None)
@@ -217,7 +223,7 @@ class Machine:
         self._enter(stream, Event.CONFIRMED_WITH_FAULTS if stream.faults else Event.CONFIRMED)
         if installed and not stream.faults and stream.back_off.failures:
             stream.back_off = BackOff(timeouts=stream.back_off.timeouts, failed_at=self._clock.now)
-        self._book(stream, flight.edits)
+        self._book(stream, None if flight.scrutiny is Scrutiny.TREE else flight.edits)
         is_new_problem = poses_another_problem(old, flight.plan, flight.edits)
         stream.revision += is_new_problem
         self._arm(stream)

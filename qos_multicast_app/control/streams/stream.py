@@ -37,6 +37,7 @@ class Flight(NamedTuple):
     ticket: int
     plan: Plan
     edits: Edits | None  # None if it may differ anywhere from the confirmed plan.
+    scrutiny: Scrutiny
     new_version: bool
     started: float
     deadline: float

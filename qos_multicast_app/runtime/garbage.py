@@ -1,0 +1,26 @@
+"""Collects garbage in small steps, since each collection stalls the event loop."""
+
+import gc
+import time
+
+_YOUNG_SECONDS, _FULL_SECONDS = 0.02, 3600.0
+_MOST_YOUNG = 1000
+
+
+def collect_in_steps() -> None:
+    """Most objects are rules that live long and form no cycle, so each is looked at once at most.
+
+    Python's own trigger counts allocations less releases. Under churn it fires too late, on a
+    great many young objects at once. A burst of new objects waits for the hourly full collection.
+    """
+    gc.disable()
+    next_full = time.monotonic() + _FULL_SECONDS
+    while True:
+        if time.monotonic() > next_full:
+            next_full = time.monotonic() + _FULL_SECONDS
+            gc.unfreeze()
+            gc.collect()
+        elif gc.get_count()[0] < _MOST_YOUNG:
+            gc.collect(0)
+        gc.freeze()
+        time.sleep(_YOUNG_SECONDS)

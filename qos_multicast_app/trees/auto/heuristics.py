@@ -26,6 +26,7 @@ _MOST_ELITE = 6
 # for each receiver, by the prices that are left.
 _LARGE_ARCS, _CORRIDOR = 10_000, 0.3
 _BRIEF_ANNEALING = 0.3
+_FIRST_FLIP_WORK_PER_ARC = 4
 
 
 class Heuristics:
@@ -43,12 +44,24 @@ class Heuristics:
         if options.start:
             standing.offer(cheapest_repaired(problem, [problem.entering(options.start)]))
         classic = self._classic_tree(options) if options.deadline < math.inf else None
+        graph, local = standing.graph, self._local
+        if (
+            classic is not None
+            and len(graph.arcs) > _LARGE_ARCS
+            and local.suits_flips(graph, classic)
+        ):
+            # On a dense graph those trees can be far off, and the ascent may use up the time.
+            standing.offer(
+                local.flipped(graph, classic, _FIRST_FLIP_WORK_PER_ARC * len(graph.arcs))[0]
+            )
         if not standing.proven:  # Even out of time: the first steps give most of the bound.
             dual = Dual(problem, standing.graph)
             standing.ascend(dual, standing.weights)
             self._guided_tree(dual, standing.graph)
         if not standing.proven:
-            self.polish(self._classic_tree(options) if classic is None else classic)
+            classic = self._classic_tree(options) if classic is None else classic
+            if len(graph.arcs) <= _LARGE_ARCS or classic is standing.best:
+                self.polish(classic)
 
     def anneal(self, work: float) -> None:
         standing = self._standing
@@ -72,7 +85,10 @@ class Heuristics:
             dual = standing.ascend(Dual(problem, standing.graph, root), weights)
             graph, annealing = dual.graph, min(work, self.stage_work)
             if len(graph.arcs) > _LARGE_ARCS:
-                graph, annealing = self._corridor(dual), annealing * _BRIEF_ANNEALING
+                graph, annealing = (
+                    self._corridor(dual) if dual.complete else graph,
+                    annealing * _BRIEF_ANNEALING,
+                )
             if (tree := self._guided_tree(dual, graph)) is not None:
                 self._keep(self._local.annealed(graph, tree, annealing))
 
@@ -121,6 +137,8 @@ class Heuristics:
                 rates[twins[arc]], node = problem.rates[0], tails[arc]
         paid = graph.with_capacity(rates)
         hint = problem.bare_tree() if problem.timed else nearest_first_tree(problem, paid)
+        if not problem.timed and not dual.complete:
+            grow_nearest_first(wider, problem.demands, hint, problem.scratch)
         return self.polish(hint, [paid, wider])
 
     def _classic_tree(self, options: Options) -> Indices:

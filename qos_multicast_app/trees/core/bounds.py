@@ -7,6 +7,7 @@ import numpy as np
 
 from .kernels.ascent import Ascent, ascend, begin_ascent
 from .kernels.graph import Floats, Graph
+from .kernels.heap import is_empty
 from .kernels.reduction import useful_rates
 from .problem import Problem
 from .repair import earliest_arrivals
@@ -74,6 +75,11 @@ class Dual:
             before, self.work = self.work, int(ascent.tally["work"][0])
             if self.work - before < share or time.monotonic() >= deadline:
                 break
+
+    @property
+    def complete(self) -> bool:
+        """Whether the arcs that are paid for reach every receiver."""
+        return bool(is_empty(self._ascent.turns))
 
     def useful_rates(self, limit: float) -> Floats:
         """Each arc's highest rate in any tree that costs at most `limit` more than the bound."""

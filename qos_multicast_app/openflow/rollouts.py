@@ -26,6 +26,7 @@ class Rollouts:
         self._of(stream).abandon()
 
     def release(self, stream: StreamKey, ticket: int) -> bool:
+        self._inherited.pop(stream, None)
         return self._of(stream).release(ticket)
 
     def awaited(self, stream: StreamKey) -> Mapping[int, float]:
@@ -64,9 +65,8 @@ class Rollouts:
     def adopt(self, stream: StreamKey, plan: Plan) -> bool:
         found = self._found(stream)
         is_exact = self._of(stream).adopt(plan, found)
-        for dpid in self._inherited.pop(stream, ()):
-            if dpid in found:
-                self._switches[dpid].tables.inherited.pop(stream, None)
+        for dpid in found:
+            self._switches[dpid].tables.inherited.pop(stream, None)
         return is_exact
 
     def disown(self, stream: StreamKey, dpid: int) -> None:

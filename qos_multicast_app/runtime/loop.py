@@ -3,6 +3,7 @@
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 from qos_multicast_app.config import Config
@@ -82,16 +83,8 @@ class Loop:
         return self.engine
 
     def flush(self) -> None:
-        try:
-            self.engine.work()
-            output = dict.fromkeys(self._backlogged, b"") | self._sessions.take_bytes()
-            self._backlogged = {
-                dpid
-                for dpid, data in output.items()
-                if dpid in self._wires and not self._wires[dpid].write(data)
-            }
-        except Exception as error:
-            self._journal.crashed(error)
+        self._guarded(self.engine.work)
+        self._guarded(self._write)
         self._flushed_at = time.monotonic()
         if self.engine.has_work:
             self._work.set()
@@ -108,8 +101,22 @@ class Loop:
             self._clock.advance(time.monotonic())
             if self._clock.real >= next_tick:
                 next_tick = self._clock.real + _TICK_SECONDS
-                self.engine.tick()
+                self._guarded(self.engine.tick)
             self.flush()
+
+    def _write(self) -> None:
+        output = dict.fromkeys(self._backlogged, b"") | self._sessions.take_bytes()
+        self._backlogged = {
+            dpid
+            for dpid, data in output.items()
+            if dpid in self._wires and not self._wires[dpid].write(data)
+        }
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except Exception as error:
+            self._journal.crashed(error)
 
     def _replace_engine(self, config: Config, generation: int | None, leading: bool) -> None:
         self._sessions = Sessions(config, self._clock, self._journal, self._hang_up, generation)

@@ -20,11 +20,10 @@ from .preemption import Preemption
 from .receivers import Receivers
 from .states import TRANSITIONS, Event, State
 from .status import report
-from .stream import BackOff, Draining, Fault, Flight, Proposal, Scrutiny, Stream
+from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
 _PLANS_A_TURN = 32
-# A switch that has confirmed nothing for so long is at fault. One that keeps being late gets more.
-_PATIENCE, _LONGEST_WAIT = 1.0, 30.0
+_LONGEST_WAIT = 30.0
 _DRAIN_SECONDS = 0.25
 _ERROR_PAUSE = 0.1
 
@@ -111,12 +110,12 @@ class Machine:
 
     def adopt(self, stream: Stream, plan: Plan, stale: Mapping[End, Demand]) -> None:
         """Carry on from the tree that an earlier controller's rules make."""
-        self._enter(stream, Event.TRACED)
-        stream.confirmed, stream.root, stream.exact = plan, plan.root, False
-        stream.receivers.add_stale(stale)
-        self._retire(stream, stream.tickets, [])
-        self.examine(stream)
         stream.exact = self._trees.adopt(stream.key, plan)
+        self._retire(stream, stream.tickets, [])
+        self._enter(stream, Event.TRACED)
+        stream.confirmed, stream.root = plan, plan.root
+        stream.receivers.add_stale(stale)
+        self.examine(stream)
         self._ledger.claim(stream.key, {})
         self._book(stream, None)
 
@@ -192,10 +191,9 @@ class Machine:
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
         stream.tickets += 1
-        patience = min(_PATIENCE * 2 ** min(stream.back_off.timeouts, 10), _LONGEST_WAIT)
         stream.flight = Flight(
             stream.tickets, plan, edits if is_local else None, scrutiny, new_version, now,
-            now + patience,
+            now + stream.back_off.patience(now),
         )  # fmt: skip
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Event.PLANNED)
@@ -221,8 +219,8 @@ class Machine:
         stream.confirmed, stream.unconfirmed, stream.flight = flight.plan, [], None
         stream.exact = True
         self._enter(stream, Event.CONFIRMED_WITH_FAULTS if stream.faults else Event.CONFIRMED)
-        if installed and not stream.faults and stream.back_off.failures:
-            stream.back_off = BackOff(timeouts=stream.back_off.timeouts, failed_at=self._clock.now)
+        if installed and not stream.faults:
+            stream.back_off.failures = 0
         self._book(stream, None if flight.scrutiny is Scrutiny.TREE else flight.edits)
         is_new_problem = poses_another_problem(old, flight.plan, flight.edits)
         stream.revision += is_new_problem
@@ -274,9 +272,9 @@ class Machine:
     def _check_deadline(self, stream: Stream, flight: Flight) -> None:
         """A switch that is busy with other streams' changes is not late, as long as it gets on."""
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
-        if not awaited and now - flight.started > _PATIENCE + _DRAIN_SECONDS:
+        if not awaited:
             raise RuntimeError(f"the change to {stream.key} waits for nothing")
-        patience = min(_PATIENCE * 2 ** min(stream.back_off.timeouts, 10), _LONGEST_WAIT)
+        patience = stream.back_off.patience(now)
         has_run_out = now - flight.started >= _LONGEST_WAIT
         late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= patience]
         if late:

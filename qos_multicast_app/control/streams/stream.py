@@ -67,14 +67,22 @@ class BackOff:
     failed_at: float = -math.inf
     until: float = math.inf
 
+    def patience(self, now: float) -> float:
+        """How long a switch may confirm nothing. One that keeps being late gets longer."""
+        return _doubled(self.timeouts if now - self.failed_at <= _FORGIVEN_AFTER else 0)
+
     def begin(self, now: float, timed_out: bool) -> None:
         if now - self.failed_at > _FORGIVEN_AFTER:
             self.failures = self.timeouts = 0
         self.failed_at = now
         self.timeouts += timed_out
         if self.until == math.inf:
-            self.until = now + min(_FIRST_PAUSE * 2 ** min(self.failures, 10), _LONGEST_PAUSE)
+            self.until = now + _doubled(self.failures)
             self.failures += 1
+
+
+def _doubled(times: int) -> float:
+    return min(_FIRST_PAUSE * 2 ** min(times, 10), _LONGEST_PAUSE)
 
 
 @dataclass(eq=False, slots=True)

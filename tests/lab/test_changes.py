@@ -121,17 +121,58 @@ def test_a_rejected_rule_leaves_the_old_tree_working(lab):
     assert_undisturbed(lab.receivers)
 
 
+def connect_through_relay(lab, dpids):
+    """Return a process whose pause stalls those switches' connections."""
+    relay = lab.spawn([sys.executable, "-c", RELAY], log="relay", folder=CHECKOUT)
+    for dpid in dpids:
+        lab.run(f"ovs-vsctl set-controller s{dpid} tcp:127.0.0.1:6700")
+    wait_for_connections(lab, dpids, 2)
+    return relay
+
+
+def wait_for_connections(lab, dpids, count):
+    def returned():
+        return all(lab.controllers[0].log.count(f"switch {d} connected") >= count for d in dpids)
+
+    wait_until(returned, "the switches to return")
+
+
+def test_an_outage_of_the_management_network_costs_no_packet(lab):
+    controller, everyone = lab.controllers[0], lab.plan.switches
+    relay = connect_through_relay(lab, everyone)
+    relay.send_signal(signal.SIGSTOP)
+    wait_until(lambda: controller.log.count(" is lost") == len(everyone), "all to be lost")
+    assert "is lost" in controller.wait_for_receiver(GROUP, "h3", "pending")["reason"]
+    relay.send_signal(signal.SIGCONT)
+    wait_for_connections(lab, everyone, 3)
+    controller.wait_for_receiver(GROUP, "h3")
+    assert_undisturbed(lab.receivers)
+
+
+def test_a_cut_is_repaired_while_a_leaf_is_stalled(lab):
+    lab.controllers[0].reload(discovery={"timeout": 600})
+    connect_through_relay(lab, [5]).send_signal(signal.SIGSTOP)
+    subscribe_at_its_port(lab, "h4")  # A change that waits for the leaf.
+    lab.set_link(2, 4, up=False)
+    wait_for_branches(lab.controllers[0], GROUP, FAST)
+    for receiver in lab.receivers:
+        receiver.wait_for_packets(100)
+
+
+def subscribe_at_its_port(lab, name):
+    """A stalled switch passes up no report, so only REST can start a change that waits for it."""
+    host = lab.hosts[name]
+    path, place = f"groups/{GROUP}/receivers/{host.ip}", {"dpid": host.dpid, "port": host.port}
+    assert lab.controllers[0].request("PUT", path, place)[0] == 200
+
+
 def test_a_stalled_switch_holds_up_no_other_stream(lab):
     controller = lab.controllers[0]
     controller.reload(discovery={"timeout": 60})
-    relay = lab.spawn([sys.executable, "-c", RELAY], log="relay", folder=CHECKOUT)
-    lab.run("ovs-vsctl set-controller s3 tcp:127.0.0.1:6700")
-    wait_until(lambda: controller.log.count("switch 3 connected") == 2, "the switch to return")
+    relay = connect_through_relay(lab, [3])
     relay.send_signal(signal.SIGSTOP)
-    late, host = lab.join("h5", GROUP), lab.hosts["h5"]
-    # Its report is stuck as well, so only REST can start a change that waits for the switch.
-    place = {"dpid": host.dpid, "port": host.port}
-    assert controller.request("PUT", f"groups/{GROUP}/receivers/{host.ip}", place)[0] == 200
+    late = lab.join("h5", GROUP)
+    subscribe_at_its_port(lab, "h5")
     lab.send("h1", LAYERED, rate="1M", dscp=10)
     join_all(lab, LAYERED, ["h4"])
     controller.wait_for_receiver(GROUP, "h5", "pending")

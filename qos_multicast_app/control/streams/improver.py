@@ -1,6 +1,6 @@
 """Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
@@ -26,13 +26,6 @@ class Figures(NamedTuple):
     algorithm: str | None = None  # Set if the configured algorithm had no usable tree.
 
 
-class Job(NamedTuple):
-    stream: Stream
-    revision: int
-    hops: Sequence[Hop]
-    question: Question
-
-
 class _Graph(NamedTuple):
     """The links as the solver knows them, for one revision of the topology."""
 
@@ -40,6 +33,13 @@ class _Graph(NamedTuple):
     hops: list[Hop]
     numbers: dict[End, int]
     arcs: Arcs
+
+
+class Job(NamedTuple):
+    stream: Stream
+    revision: int
+    graph: _Graph
+    question: Question
 
 
 class Improver:
@@ -106,7 +106,10 @@ class Improver:
         stream, question, topology = job.stream, job.question, self._fabric.topology
         if stream.revision != job.revision or not stream.root:
             return  # Whatever raised the revision has queued the stream again.
-        parents = {job.hops[arc].dst: job.hops[arc] for arc in answer.arcs}
+        if job.graph.revision != topology.revision:
+            self._idle[stream] = None
+            return
+        parents = {job.graph.hops[arc].dst: job.graph.hops[arc] for arc in answer.arcs}
         usable = _meets_bounds(question, answer)
         label = _GRAFTED if not usable else "auto" if answer.error else None
         if label and not self._figures.get(stream, Figures(0, 0)).algorithm:
@@ -160,7 +163,7 @@ class Improver:
             start=[graph.numbers[end] for end in _branches(plan) if end in graph.numbers],
             time_limit=_DEEP_SECONDS if deep else None if algorithm == "auto" else _MOST_SECONDS,
         )
-        return Job(stream, stream.revision, graph.hops, question)
+        return Job(stream, stream.revision, graph, question)
 
     def _current_graph(self) -> _Graph:
         topology = self._fabric.topology

@@ -24,6 +24,7 @@ from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
 _PLANS_A_TURN = 32
 _LONGEST_WAIT = 30.0
+_REPAIR_HASTE = 0.5  # While receivers are dark, another way is tried sooner.
 _DRAIN_SECONDS = 0.25
 _ERROR_PAUSE = 0.1
 
@@ -190,10 +191,13 @@ class Machine:
         same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
+        patience = stream.back_off.patience(now)
+        if scrutiny is Scrutiny.TREE and not is_idle and self._planner.is_broken(stream):
+            patience *= _REPAIR_HASTE
         stream.tickets += 1
         stream.flight = Flight(
             stream.tickets, plan, edits if is_local else None, scrutiny, new_version, now,
-            now + stream.back_off.patience(now),
+            patience, now + patience,
         )  # fmt: skip
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Event.PLANNED)
@@ -274,7 +278,7 @@ class Machine:
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:
             raise RuntimeError(f"the change to {stream.key} waits for nothing")
-        patience = stream.back_off.patience(now)
+        patience = flight.patience
         has_run_out = now - flight.started >= _LONGEST_WAIT
         late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= patience]
         if late:

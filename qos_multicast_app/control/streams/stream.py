@@ -40,6 +40,7 @@ class Flight(NamedTuple):
     scrutiny: Scrutiny
     new_version: bool
     started: float
+    patience: float  # How long a switch may confirm nothing.
     deadline: float
 
 

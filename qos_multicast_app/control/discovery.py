@@ -183,17 +183,14 @@ class Discovery:
     def _cut(self, end: End, cause: str) -> None:
         far = self._ports[end].far
         if far and self._mutual(end):
-            hop = Hop(end, far)
-            self._ports[far].far = None
-            now = self._clock.now
+            hop, now = Hop(end, far), self._clock.now
             penalty, since = self._flaps.get(hop.cable, (0.0, now))
             faded = penalty * 0.5 ** ((now - since) / _FLAP_HALF_LIFE)
             self._flaps[hop.cable] = (min(faded + 1, _LONGEST_HOLD), now)
-            if self._topology.has(hop):
-                self._topology.remove_link(hop)
-                self._topology.remove_link(hop.reverse)
+            if self._topology.remove_cable(hop):
                 text = f"{hop.cable} is down: {cause}"
                 self._observer.decided("link", text, src=hop.src, dst=hop.dst, up=False)
+            self._ports[far].far = None
         self._ports[end].far = None
 
     def _probe(self, end: End) -> None:

@@ -178,11 +178,16 @@ class Topology:
         link.measured_delay = measured_delay
         self._describe(hop.out)
 
-    def remove_link(self, hop: Hop) -> None:
-        del self.links[hop.out], self.incoming[hop.dst][hop.out], self.outgoing[hop.src][hop.out]
-        self._changes.ends.add(hop.out)
-        self.revision += 1
-        self._describe(hop.out)
+    def remove_cable(self, hop: Hop) -> bool:
+        """Remove both directions of a link. False if neither was there."""
+        present = [each for each in (hop, hop.reverse) if self.has(each)]
+        for out, into in present:
+            del self.links[out], self.incoming[into[0]][out], self.outgoing[out[0]][out]
+            self._changes.ends.add(out)
+            self.revision += 1
+        for out, _ in present:
+            self._describe(out)
+        return bool(present)
 
     def _describe(self, end: End) -> None:
         bandwidth = self._port_rates.get(end) or self._speeds[end] or self._default_bandwidth

@@ -1,0 +1,69 @@
+"""Streams that share a network, on switches that confirm each plan at once."""
+
+from qos_multicast_app.config import Config
+from qos_multicast_app.control.audience import Audience
+from qos_multicast_app.control.hosts import Hosts
+from qos_multicast_app.control.ledger import Ledger
+from qos_multicast_app.control.membership import Membership
+from qos_multicast_app.control.plans import Refusal, StreamKey
+from qos_multicast_app.control.streams import State
+from qos_multicast_app.control.streams.allowance import Allowance
+from qos_multicast_app.control.streams.planner import Planner
+from qos_multicast_app.control.streams.preemption import Preemption
+from qos_multicast_app.control.streams.stream import Fault, Scrutiny, Stream
+from tests.model.recomputation import check_plan
+
+from .networks import PLAIN, PROTECTED, SOURCE, Network, host, plan_of
+
+REJECTED = Refusal("switch", "it rejected a rule")
+_CONFIG = Config()
+
+
+class Streams:
+    def __init__(self, links, figures=None):
+        self.network = network = Network(links, figures)
+        self.all, self.ledger = {}, Ledger(network, headroom=0)
+        self.preemption = Preemption(self.ledger, self.all)
+        audience = Audience(_CONFIG, Membership(_CONFIG.igmp, _CONFIG.limits), Hosts())
+        self.planner = Planner(network, self.ledger, self.preemption, audience)
+
+    def add(self, routes=None, detours=(), priority=0, channel=None):
+        """A stream that runs as `plan_of` describes, whether or not there is room."""
+        key = StreamKey(0, "10.0.0.1", f"239.1.1.{len(self.all) + 1}")
+        channel = channel or (PROTECTED if detours else PLAIN)
+        channel = channel.model_copy(update={"priority": priority})
+        stream = self.all[key] = Stream(key, State.STABLE, channel, SOURCE)
+        for route, demand in (routes or {}).items():
+            self.join(stream, host(route[-1]), demand)
+        self._confirm(stream, plan_of(self.network, routes or {}, channel, detours))
+        return stream
+
+    def join(self, stream, end, demand):
+        stream.receivers.update(str(end), {end: demand}, 0)
+
+    def leave(self, stream, end):
+        stream.receivers.update(str(end), {}, 0)
+
+    def blame(self, stream, dpid, intact=True):
+        stream.faults[dpid] = Fault(REJECTED, intact)
+
+    def allowance(self, stream):
+        return Allowance(self.network, self.ledger, self.preemption, stream)
+
+    def decide(self, stream, scrutiny=Scrutiny.NONE):
+        stream.scrutiny = scrutiny
+        decision = self.planner.decide(stream)
+        if decision.claims is not None:
+            self.ledger.claim(stream.key, decision.claims)
+        if stream.root:
+            check_plan(decision.plan, self.network)
+        self._confirm(stream, decision.plan)
+        return decision
+
+    def review(self, stream):
+        return self.decide(stream, Scrutiny.TREE)
+
+    def _confirm(self, stream, plan):
+        stream.confirmed, stream.unconfirmed, stream.proposal = plan, [], None
+        stream.receivers.changed, stream.scrutiny = {}, Scrutiny.NONE
+        self.ledger.book_whole(stream.key, [plan])

@@ -1,0 +1,134 @@
+"""Random bookings and claims, against sums made from nothing."""
+
+import random
+from collections import defaultdict
+
+import pytest
+
+from qos_multicast_app.control.ledger import Claim, Force, Ledger
+from qos_multicast_app.control.plans import StreamKey
+
+from .networks import PLAIN, PROTECTED, RING, TRIANGLE, M, Network, asks, hop, host, out, plan_of
+
+A, B, C = STREAMS = [StreamKey(0, "10.0.0.1", f"239.1.1.{n}") for n in (1, 2, 3)]
+HEADROOM = 0.25
+WIDE = {link: {"bandwidth": 16 * M} for link in TRIANGLE}
+# Each route with the detours round its links.
+TREES = {
+    (1, 2): [(1, 3, 2)],
+    (1, 3): [(1, 2, 3)],
+    (1, 2, 3): [(1, 3, 2), (2, 1, 3)],
+    (1, 3, 2): [(1, 2, 3), (3, 1, 2)],
+}
+
+
+class Books:
+    """What has been promised, from the plans and claims alone."""
+
+    def __init__(self, plans, claims):
+        self.users, self.claims = defaultdict(dict), defaultdict(dict)
+        self.backups = defaultdict(dict)
+        self.by_stream = {key: {} for key in STREAMS}
+        for key, plan in ((key, plan) for key, own in plans.items() for plan in own):
+            for end in plan.ends():
+                self._raise(self.users[end], key, plan.load(end), end)
+            for node in plan.nodes.values():
+                for end, cable in ((step.out, node.parent.cable) for step in node.detour):
+                    rates = self.backups[end].setdefault(cable, {})
+                    self._raise(rates, key, node.total.rate, (end, cable))
+        for key, own in claims.items():
+            for end, claim in own.items():
+                self.claims[end][key], self.by_stream[key][end, "claim"] = claim, claim.rate
+
+    def _raise(self, rates, key, rate, place):
+        rates[key] = self.by_stream[key][place] = max(rates.get(key, 0), rate)
+
+    def sent(self, end, cut, without=None):
+        tables = (self.users[end], self.backups[end].get(cut, {}))
+        return sum(rate for rates in tables for key, rate in rates.items() if key != without)
+
+
+def check_end(ledger, books, end, capacity, chance):
+    cables, claims = [hop(*link).cable for link in TRIANGLE], books.claims[end]
+    assert (ledger.users(end), ledger.claims(end)) == (books.users[end], claims)
+    assert ledger.backups(end) == books.backups[end]
+    worst = max(books.sent(end, cut) for cut in cables)
+    assert ledger.reserved(end) == books.sent(end, None) == worst - ledger.backup_reserved(end)
+    forced = sum(claim.rate for claim in claims.values() if claim.force is not Force.NOBODY)
+    assert ledger.is_overbooked(end) == (worst + forced > capacity)
+    key, priority, cut = chance.choice(STREAMS), chance.randint(0, 2), chance.choice(cables)
+    others = [claim for other, claim in claims.items() if other != key]
+    taken = books.sent(end, cut, key) + sum(claim.rate for claim in others)
+    assert ledger.room(end, key, priority, cut) == capacity - taken
+    taken = max(books.sent(end, cut, key) for cut in cables)
+    taken += sum(claim.rate for claim in others if claim.priority >= priority)
+    assert ledger.room(end, key, priority) == capacity - taken
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
+    chance, network = random.Random(seed), Network(TRIANGLE, WIDE)
+    ledger, plans, claims, books = Ledger(network, HEADROOM), {}, {}, Books({}, {})
+    choices = [
+        plan_of(network, {route: asks(rate)}, PROTECTED if detours else PLAIN, detours)
+        for route, known in TREES.items()
+        for rate in (2, 4, 8)
+        for detours in (known, [])
+    ]
+    for _ in range(50):
+        key, luck = chance.choice(STREAMS), chance.random()
+        releases, by_others = ledger.releases(), ledger.releases(ignoring=key)
+        if is_closing := luck < 0.15 and key in plans:
+            ledger.close(key)
+            plans.pop(key), claims.pop(key, None)
+        elif luck < 0.45:
+            claims[key] = {
+                end: Claim(chance.choice((2, 4)) * M, chance.randint(0, 2), chance.choice([*Force]))
+                for end in chance.sample([out(1, 2), out(1, 3)], chance.randint(0, 2))
+            }
+            ledger.claim(key, claims[key])
+        else:
+            plans[key] = chance.sample(choices, chance.randint(1, 2))
+            ledger.book_whole(key, plans[key])
+        had, books = books.by_stream[key], Books(plans, claims)
+        has_freed = any(books.by_stream[key].get(place, 0) < rate for place, rate in had.items())
+        assert ledger.releases() > releases if has_freed else ledger.releases() == releases
+        assert is_closing or ledger.releases(ignoring=key) == by_others
+        assert ledger.has_backups == any(books.backups.values())
+        used = {end for table in (books.users, books.backups) for end in table if table[end]}
+        assert set(ledger.ends()) == used
+        for end in network.links:
+            check_end(ledger, books, end, 12 * M, chance)
+        for rate in (2 * M, 8 * M):
+            tight = {end for end in network.links if books.sent(end, None) + rate > 12 * M}
+            shared = {end for end in network.links if books.backups[end] or books.claims[end]}
+            assert set(ledger.tight_ends(network.links, rate)) == tight | shared
+
+
+def test_a_port_that_is_down_has_no_room():
+    assert Ledger(Network(RING), 0).room((2, 9), A, 0) == 0
+
+
+def test_a_lagging_switch_keeps_its_booking_until_it_has_caught_up():
+    network = Network(RING)
+    ledger, lower = Ledger(network, 0), [plan_of(network, {(1, 2): asks(3)})]
+    ledger.book_whole(A, [plan_of(network, {(1, 2): asks(8)})], lagging=[1])
+    ledger.book_whole(A, lower, lagging=[1])
+    assert (ledger.reserved(out(1, 2)), ledger.reserved(host(2))) == (8 * M, 3 * M)
+    ledger.book(A, lower, [out(1, 2)], [])
+    assert ledger.reserved(out(1, 2)) == 3 * M
+
+
+def test_a_stream_that_grows_keeps_its_seniority():
+    network = Network(RING)
+    ledger = Ledger(network, 0)
+    for key, rate in ((B, 1), (A, 1), (B, 2)):
+        ledger.book_whole(key, [plan_of(network, {(1, 2): asks(rate)})])
+    assert list(ledger.users(out(1, 2))) == [B, A]
+
+
+def test_new_room_in_the_network_is_news_to_every_stream():
+    ledger = Ledger(Network(RING), 0)
+    before = ledger.releases(ignoring=A)
+    ledger.note_release()
+    assert ledger.releases(ignoring=A) > before

@@ -1,0 +1,95 @@
+"""Who gives way on a link of 10 Mb/s, and how much a stream could get if others did."""
+
+import pytest
+
+from qos_multicast_app.control.ledger import Claim, Force
+
+from .networks import TRIANGLE, M, asks, hop, host, out
+from .streams import Streams
+
+LINK = out(1, 2)
+
+
+def over_the_link(streams, megabits, priority=0):
+    return streams.add({(1, 2): asks(megabits)}, priority=priority)
+
+
+def backed_up_by_the_link(streams, megabits, priority=0, via=3):
+    return streams.add({(1, via): asks(megabits)}, [(1, 2, via)], priority)
+
+
+def test_the_lowest_priority_gives_way_and_among_equals_the_newest():
+    streams = Streams(TRIANGLE)
+    low, _, new, _, _ = (
+        over_the_link(streams, *each) for each in [(2, -1), (4, 0), (4, 0), (2, 0), (3, 5)]
+    )
+    assert streams.preemption.cuts(LINK) == {new.key: 3 * M, low.key: M}
+    assert streams.preemption.giving_way(LINK) == [new, low]
+
+
+def test_nobody_gives_way_on_a_link_that_is_exactly_full():
+    streams = Streams(TRIANGLE)
+    for megabits in (8, 2):
+        over_the_link(streams, megabits)
+    assert (streams.preemption.cuts(LINK), streams.preemption.giving_way(LINK)) == ({}, [])
+
+
+def test_backups_give_way_before_any_tree_and_by_priority():
+    streams = Streams([*TRIANGLE, (1, 4), (2, 4)])
+    over_the_link(streams, 4, priority=-1)
+    low, _, _ = (backed_up_by_the_link(streams, *each) for each in [(3, 0), (2, 1), (4, 2)])
+    backed_up_by_the_link(streams, 6, via=4)  # For another cable, so it shares the room.
+    assert streams.preemption.excess_backups(LINK) == [(low.key, hop(1, 3))]
+    assert streams.preemption.giving_way(LINK) == [low]
+
+
+@pytest.mark.parametrize(
+    ("force", "priority", "tree_goes", "backup_goes"),
+    [
+        (Force.NOBODY, 9, False, False),
+        (Force.BACKUPS, 9, False, True),
+        (Force.STREAMS, 9, True, True),
+        (Force.STREAMS, 1, False, True),
+    ],
+)
+def test_a_claim_displaces_what_its_force_and_priority_allow(
+    force, priority, tree_goes, backup_goes
+):
+    streams = Streams(TRIANGLE)
+    tree, backup = over_the_link(streams, 6, priority=1), backed_up_by_the_link(streams, 3)
+    streams.ledger.claim(streams.add().key, {LINK: Claim(5 * M, priority, force)})
+    assert streams.preemption.cuts(LINK) == ({tree.key: 5 * M} if tree_goes else {})
+    assert streams.preemption.giving_way(LINK) == [tree] * tree_goes + [backup] * backup_goes
+
+
+def test_a_stream_that_is_already_leaving_displaces_nobody():
+    streams = Streams(TRIANGLE)
+    leaving, _ = over_the_link(streams, 8, priority=1), over_the_link(streams, 8)
+    leaving.unconfirmed = [streams.add().confirmed]
+    assert streams.preemption.giving_way(LINK) == []
+
+
+@pytest.mark.parametrize(("excess", "is_cut"), [(999, False), (1000, True)])
+def test_a_rate_read_from_a_meter_is_not_cut_for_its_rounding(excess, is_cut):
+    streams = Streams(TRIANGLE)
+    demand = asks(10)._replace(rate=10 * M + excess)
+    stream = streams.add({(1, 2): demand})
+    assert stream.key in streams.preemption.cuts(LINK)
+    stream.receivers.add_stale({host(2): demand})
+    assert (stream.key in streams.preemption.cuts(LINK)) == is_cut
+
+
+@pytest.mark.parametrize(
+    ("force", "staying"),
+    [(Force.BACKUPS, (1, 2, 4, 16, 32, 128, 256)), (Force.STREAMS, (2, 4, 32, 128, 256))],
+)
+def test_what_can_be_obtained_leaves_out_those_who_would_not_give_way(force, staying):
+    streams = Streams(TRIANGLE, {(1, 2): {"bandwidth": 1000 * M}})
+    stream = over_the_link(streams, 100, priority=1)
+    streams.ledger.claim(stream.key, {LINK: Claim(100 * M, 1, force)})
+    assert streams.preemption.obtainable(LINK, stream, force) == 1000 * M
+    for priority in range(3):
+        other = over_the_link(streams, 1 << priority, priority)
+        backed_up_by_the_link(streams, 8 << priority, priority)
+        streams.ledger.claim(other.key, {LINK: Claim((64 << priority) * M, priority, force)})
+    assert streams.preemption.obtainable(LINK, stream, force) == (1000 - sum(staying)) * M

@@ -209,6 +209,8 @@ class _Admission:
 
     def _explain(self, dpid: int, rate: int, max_delay: float) -> Refusal:
         root, frozen = self._request.root[0], self._request.frozen
+        if frozen and (refusal := self._frozen_in_the_way(dpid, rate, max_delay)):
+            return refusal
         if reach := self._least_delays(rate).get(dpid):
             nodes = self._tree.nodes
             if reach.distance > max_delay:
@@ -225,9 +227,25 @@ class _Admission:
         if dpid not in widest:
             return Refusal("unreachable", f"no path leads from switch {root} to switch {dpid}")
         hop = min(path_to(widest, dpid), key=lambda hop: self._room(hop.out))
-        if hop.dst in frozen and not self._room(hop.out):
-            return frozen[hop.dst]
-        return self._bottleneck(hop.out, str(hop), rate)
+        return self._closed_by(hop) or self._bottleneck(hop.out, str(hop), rate)
+
+    def _frozen_in_the_way(self, dpid: int, rate: int, max_delay: float) -> Refusal | None:
+        """The reason of a frozen switch on a path that could serve but for it."""
+        room, bandwidth = self._room, self._topology.bandwidth
+
+        def extend(delay: float, link: Link) -> float:
+            most = bandwidth[link.hop.out] if self._closed_by(link.hop) else room(link.hop.out)
+            return delay + link.delay if most >= rate else math.inf
+
+        reached = search(self._topology, self._request.root[0], extend, dpid)
+        if dpid not in reached or reached[dpid].distance > max_delay:
+            return None
+        closed = (hop for hop in path_to(reached, dpid) if room(hop.out) < rate)
+        return next(map(self._closed_by, closed), None)
+
+    def _closed_by(self, hop: Hop) -> Refusal | None:
+        frozen = self._request.frozen
+        return frozen.get(hop.src) or (None if self._room(hop.out) else frozen.get(hop.dst))
 
     def _bottleneck(self, end: End, name: str, rate: int) -> Refusal:
         if end[0] in self._request.frozen:

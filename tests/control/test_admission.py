@@ -214,6 +214,21 @@ def test_a_switch_that_is_away_is_blamed_for_the_room_that_it_takes(frozen, end,
     assert (tree.ask(host(2), asks(8)).refusal == AWAY) == is_blamed
 
 
+@pytest.mark.parametrize(
+    ("direct", "through_3", "cause"),
+    [
+        ({"delay": 9}, {"bandwidth": 8 * M}, "switch"),
+        ({"bandwidth": M}, {}, "switch"),
+        ({"delay": 9}, {"delay": 2}, "delay"),
+        ({"bandwidth": M}, {"bandwidth": 2 * M}, "bandwidth"),
+    ],
+)
+def test_a_switch_that_is_away_is_blamed_if_the_way_through_it_would_do(direct, through_3, cause):
+    tree = Tree(Network(TRIANGLE, {(1, 2): direct, (1, 3): through_3}))
+    tree.frozen, tree.rooms = {3: AWAY}, {out(1, 3): 0, out(3, 2): 0}
+    assert tree.ask(host(2), asks(8, 2)).refusal.cause == cause
+
+
 @pytest.mark.parametrize("frozen", [1, 2])
 def test_a_switch_that_is_away_cannot_lose_a_meter(frozen):
     for had, outcome in [(asks(1), Grant(0, AWAY, M)), (UNMETERED, Grant(M))]:

@@ -1,4 +1,5 @@
 import json
+from unittest.mock import Mock
 
 import networkx as nx
 import pytest
@@ -17,6 +18,29 @@ def test_join_reads_units_and_needs_no_body(client, service):
     )
     assert client.put(RECEIVER).status_code == 200
     assert client.delete(RECEIVER).status_code == 204
+
+
+@pytest.mark.parametrize(
+    ("preference", "is_minimal"),
+    [
+        ("return=minimal", True),
+        ("wait=5, Return=Minimal; x=1", True),
+        ("return=representation", False),
+        ("return=minimalist", False),
+    ],
+)
+def test_a_join_builds_no_tree_if_a_minimal_answer_is_preferred(
+    client, service, preference, is_minimal
+):
+    service.trees = Mock(wraps=service.trees)
+    response = client.put(RECEIVER, headers={"Prefer": preference})
+    service.subscribe.assert_called_once()
+    assert service.trees.called != is_minimal
+    if is_minimal:
+        assert (response.status_code, response.data) == (204, b"")
+        assert response.headers["Preference-Applied"] == "return=minimal"
+    else:
+        assert [tree["group"] for tree in response.json["trees"]] == ["239.1.1.1"]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from tests.fakeswitch import Network, udp_frame
+from tests.fakeswitch import Network, Refusal, udp_frame
 from tests.fakeswitch.codec import Type
 
 from .driver import Driver
@@ -124,6 +124,26 @@ class Rig:
             dpid: (len(switch.tables.flows), len(switch.tables.groups), len(switch.tables.meters))
             for dpid, switch in self.network.switches.items()
         }
+
+    def rule_changes(self):
+        """Return how many changes of flows, groups and meters the switches have been sent."""
+        switches = self.network.switches.values()
+        return sum(switch.received[kind] for switch in switches for kind in _RULE_CHANGES)
+
+    def reject_flows(self, dpid, rejecting=True):
+        refusal = Refusal.TABLE_FULL if rejecting else None
+        switch = self.network.switches[dpid]
+        switch.reject = lambda kind, _: refusal if kind == Type.FLOW_MOD else None
+
+    def keep_serving(self, group, expected):
+        """From now on fail if any message costs these receivers a packet or changes their rate."""
+
+        def watch():
+            received = self.received(group)
+            assert {name: received.get(name) for name in expected} == expected
+
+        self.watch = watch
+        watch()
 
     def refusals(self):
         return [error for switch in self.network.switches.values() for error in switch.refusals]

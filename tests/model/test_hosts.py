@@ -1,4 +1,4 @@
-"""Sources and viewers that fall silent, impersonate others, go beyond limits or send rubbish."""
+"""Sources and receivers that fall silent, impersonate others, go beyond limits or send rubbish."""
 
 import random
 
@@ -20,7 +20,7 @@ def watched(config=None, **options):
     return rig
 
 
-def test_a_silent_source_ages_out_and_its_viewer_waits():
+def test_a_silent_source_ages_out_and_its_receiver_waits():
     rig = watched({"source_timeout": 5})
     rig.run(10)
     assert rig.received(GROUP) == {31: UNLIMITED}
@@ -30,13 +30,13 @@ def test_a_silent_source_ages_out_and_its_viewer_waits():
     assert rig.driver.receivers(GROUP)["10.0.3.1"][0] == "pending"
 
 
-def test_borrowed_addresses_take_nothing_from_a_live_source_or_viewer():
+def test_borrowed_addresses_take_nothing_from_a_live_source_or_receiver():
     rig = watched()
-    source, viewer, thief = rig.hosts[11], rig.hosts[31], rig.hosts[22]
+    source, receiver, thief = rig.hosts[11], rig.hosts[31], rig.hosts[22]
     for _ in range(30):
         rig.network.send(source.end, udp_frame(source.mac, source.address, GROUP))
         rig.network.send(thief.end, udp_frame(source.mac, source.address, GROUP))
-        rig.network.send(thief.end, udp_frame(viewer.mac, viewer.address, "224.0.0.9"))
+        rig.network.send(thief.end, udp_frame(receiver.mac, receiver.address, "224.0.0.9"))
         rig.run(0.2)
         assert rig.received(GROUP) == {31: UNLIMITED}
     assert rig.driver.notes.bad_packets["source_elsewhere"] == 30
@@ -74,7 +74,7 @@ def test_a_router_that_queries_hears_the_reports():
     assert heard == [router.end]
 
 
-def test_more_viewers_on_one_switch_than_a_group_message_holds():
+def test_more_receivers_on_one_switch_than_a_group_message_holds():
     rig = watched(links=[(1, 3)])
     rig.sources.clear()  # Tracing after each message would take long.
     ends = [rig.network.add_port(3) for _ in range(1500)]

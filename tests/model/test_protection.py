@@ -9,10 +9,10 @@ GROUP = "239.1.1.1"
 CHANNELS = [{"group": GROUP, "rate": "8M", "protect": True}]
 
 
-def protected(links, viewers, config=None, **options):
+def protected(links, receivers, config=None, **options):
     rig = Rig({"channels": CHANNELS, **(config or {})}, links, **options)
     rig.stream(11, GROUP)
-    for name, wishes in viewers.items():
+    for name, wishes in receivers.items():
         rig.subscribe(name, GROUP, **wishes)
     rig.run(2)
     return rig
@@ -51,11 +51,7 @@ def test_an_unprotected_link_says_why(override, reason):
 def test_a_controller_that_starts_after_a_failover_takes_over_without_loss():
     rig = protected([(1, 2), (2, 3), (3, 4), (4, 5), (5, 1)], {21: {}, 31: {"rate": "3M"}})
     rig.network.set_link(rig.links[1, 2], up=False)
-
-    def watch():
-        assert rig.received(GROUP) == {21: [8], 31: [3]}
-
-    rig.watch = watch
+    rig.keep_serving(GROUP, {21: [8], 31: [3]})
     rig.restart()
     rig.run(15)
     assert [branch.dst for branch in rig.driver.tree(GROUP).branches] == [5, 4, 3, 2]

@@ -27,19 +27,13 @@ def broadcast(config=CONFIG, **options):
     return rig
 
 
-def protect_viewers(rig, names=WATCHING):
-    """From now on fail if any message costs these viewers a packet or doubles one."""
-
-    def watch():
-        received = rig.received(NEWS)
-        assert {name: received.get(name) for name in names} == {n: WATCHING[n] for n in names}
-
-    rig.watch = watch
+def protect_receivers(rig, names=WATCHING):
+    rig.keep_serving(NEWS, {name: WATCHING[name] for name in names})
 
 
-def test_joins_and_leaves_do_not_touch_other_viewers():
+def test_joins_and_leaves_do_not_touch_other_receivers():
     rig = broadcast()
-    protect_viewers(rig, [22, 31])
+    protect_receivers(rig, [22, 31])
     for change, name in [(rig.join, 32), (rig.join, 41), (rig.leave, 21), (rig.leave, 32)]:
         change(name, NEWS)
         rig.run(3)
@@ -47,7 +41,7 @@ def test_joins_and_leaves_do_not_touch_other_viewers():
 
 
 @pytest.mark.parametrize("features", [{"meters": 0}, {"tables": 2}, {"tables": 1}])
-def test_a_poor_switch_still_gives_each_viewer_one_copy_at_no_less_than_its_rate(features):
+def test_a_poor_switch_still_gives_each_receiver_one_copy_at_no_less_than_its_rate(features):
     rig = broadcast(**features)
     received = rig.received(NEWS)
     assert "switch 2 has" in " ".join(rig.driver.notes.warnings)
@@ -61,7 +55,7 @@ def test_a_poor_switch_still_gives_each_viewer_one_copy_at_no_less_than_its_rate
 )
 def test_a_rejected_rule_leaves_the_old_tree_and_shows_on_the_receiver(kind, refusal):
     rig = broadcast(links=((1, 2), (2, 3), (3, 4)))
-    protect_viewers(rig)
+    protect_receivers(rig)
     rig.network.switches[4].reject = lambda sent, _: refusal if sent == kind else None
     rig.join(41, NEWS)
     rig.run(2)
@@ -75,7 +69,7 @@ def test_a_rejected_rule_leaves_the_old_tree_and_shows_on_the_receiver(kind, ref
 
 def test_a_rejected_meter_shows_on_the_receiver_who_needs_it():
     rig = broadcast()
-    protect_viewers(rig)
+    protect_receivers(rig)
     refusal = Refusal.OUT_OF_METERS
     rig.network.switches[2].reject = lambda kind, _: refusal if kind == Type.METER_MOD else None
     rig.subscribe(12, NEWS, rate="2M")
@@ -88,7 +82,7 @@ def test_a_rejected_meter_shows_on_the_receiver_who_needs_it():
     assert rig.received(NEWS) == WATCHING | {12: [2]}
 
 
-def test_an_old_version_is_removed_while_viewers_keep_joining():
+def test_an_old_version_is_removed_while_receivers_keep_joining():
     rig = broadcast()
     rig.network.set_link(rig.links[1, 2], up=False)
     for rate in range(1, 8):
@@ -100,7 +94,7 @@ def test_an_old_version_is_removed_while_viewers_keep_joining():
 
 def test_a_stalled_switch_does_not_hold_up_other_streams():
     rig = broadcast()
-    protect_viewers(rig)
+    protect_receivers(rig)
     rig.stalled.add(4)
     rig.join(41, NEWS)
     rig.run(0.3)
@@ -120,7 +114,7 @@ def test_a_restart_costs_no_packet_and_spares_foreign_rules():
     foreign = Flow(0, 7, match, decode_instructions(b""), 0x1234, 0, 0, 0, 0, 0)
     rig.network.switches[2].tables.add(foreign)
     before = rig.rules()
-    protect_viewers(rig)
+    protect_receivers(rig)
     rig.restart()
     rig.run(AUDIT_SECONDS)
     assert foreign.key in rig.network.switches[2].tables.flows
@@ -198,7 +192,7 @@ def test_the_lowest_priority_gives_way_and_returns():
     assert (rig.received(NEWS), rig.received(SPORT)) == ({21: [8]}, {21: [8]})
 
 
-def test_a_narrow_link_degrades_a_viewer_to_whole_layers():
+def test_a_narrow_link_degrades_a_receiver_to_whole_layers():
     layers = [{"dscp": 10, "rate": "1M"}, {"dscp": 12, "rate": "3M"}]
     rig = Rig({"channels": [{"group": NEWS, "layers": layers}]}, link_speed=2 * MEGABIT)
     rig.stream(11, NEWS)

@@ -97,7 +97,8 @@ def random_figures(chance):
 def random_network(chance, size=6):
     links = {(chance.randint(1, dpid - 1), dpid) for dpid in range(2, size + 1)}
     links.update(chance.sample(list(combinations(range(1, size + 1), 2)), size))
-    return Network(sorted(links), {link: random_figures(chance) for link in sorted(links)})
+    links = chance.sample(sorted(links), len(links))
+    return Network(links, {link: random_figures(chance) for link in links})
 
 
 def plan_of(network, routes, channel=PLAIN, detours=(), root=SOURCE):

@@ -364,3 +364,18 @@ def test_the_tree_leaves_a_lost_switch_if_there_is_another_way(absent, figures, 
         network.set_absence(dpid, absence)
     assert tree.decide() == THROUGH_2
     assert tree.review() == expected
+
+
+def test_a_rate_that_the_tree_already_carries_needs_no_more_room():
+    tree = Tree(Network(LINE), {(1, 2): asks(8)})
+    tree.rooms[out(1, 2)] = 0
+    assert tree.ask(host(2), asks(8), asks(3)) == Grant(3 * M)
+    assert tree.plan.grants_at(host(2))[asks(8)] == Grant(8 * M)
+    assert tree.ask(host(3), asks(8)) == Grant(8 * M)
+
+
+def test_no_branch_moves_merely_to_make_a_join_cheaper():
+    figures = {(1, 2): {"cost": 5}, (1, 4): {"bandwidth": M}}
+    tree = Tree(Network([*TRIANGLE, (2, 4), (1, 4)], figures), {(1, 2): asks(1)})
+    tree.ask(host(4), asks(8))
+    assert branches(tree.plan) == {(1, 2): 8, (2, 4): 8}

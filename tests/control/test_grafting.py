@@ -2,6 +2,7 @@
 
 import math
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -91,3 +92,39 @@ def test_a_bound_that_is_met_but_for_rounding_is_met():
     for routes in ({}, {(1, 2, 3): asks(1, 0.3)}):
         nodes = plan_of(network, routes).nodes
         assert cheapest_graft(network, nodes, network.room, 3, M, 0.3, {}, True) == path(1, 2, 3)
+
+
+def test_a_dear_fast_way_to_a_switch_is_kept_beside_a_cheap_slow_one():
+    figures = {(2, 4): {"delay": 3}, (1, 2): {"delay": 2}}
+    network = Network([(2, 4), (2, 3), (3, 4), (1, 2)], figures)
+    nodes = plan_of(network, {}).nodes
+    assert cheapest_graft(network, nodes, network.room, 4, M, 4, {}) == path(1, 2, 3, 4)
+
+
+class Watched(dict):
+    """Notes which switches a search has come to."""
+
+    def __init__(self, nodes):
+        super().__init__(nodes)
+        self.met = set()
+
+    def __contains__(self, dpid):
+        self.met.add(dpid)
+        return super().__contains__(dpid)
+
+
+def test_a_search_goes_no_further_from_the_receiver_than_the_tree_is():
+    network = Network(list(pairwise(range(1, 9))))
+    plan = plan_of(network, {(1, 2): asks(8)})
+    quick, careful = Watched(plan.nodes), Watched(plan.nodes)
+    assert unconstrained_graft(network, quick, 4, M) == path(1, 2, 3, 4)
+    assert cheapest_graft(network, careful, network.room, 4, M, math.inf, {}) == path(1, 2, 3, 4)
+    assert max(quick.met | careful.met) <= 6
+
+
+def test_a_search_skips_switches_that_the_source_cannot_reach_in_time():
+    network = Network(list(pairwise(range(1, 9))))
+    nodes = Watched(plan_of(network, {}).nodes)
+    fastest = search(network, 1, lambda delay, link: delay + link.delay)
+    assert cheapest_graft(network, nodes, network.room, 4, M, 3, fastest) == path(1, 2, 3, 4)
+    assert max(nodes.met) <= 4

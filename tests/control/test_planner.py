@@ -285,3 +285,13 @@ def test_claims_are_worked_out_again_only_for_news_that_concerns_them():
     streams.join(stream, host(1), asks(8))
     decision = streams.decide(stream)
     assert (decision.claims, decision.plan.grants_at(host(1))) == (None, {asks(8): Grant(8 * M)})
+
+
+def test_while_its_layers_stay_a_channel_changes_in_place_and_waits_for_nobody():
+    streams = Streams(LINE)
+    stream = streams.add({(1, 2): asks(3)}, channel=LAYERED)
+    streams.join(stream, host(3), asks(8))
+    assert not streams.decide(stream).new_version
+    streams.blame(stream, 2)
+    stream.channel = LAYERED.model_copy(update={"priority": 5})
+    assert streams.review(stream).plan.channel == stream.channel

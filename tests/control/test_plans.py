@@ -1,8 +1,11 @@
 """What a demand accepts, and what a plan says of its tree."""
 
+import math
+from itertools import product
+
 import pytest
 
-from qos_multicast_app.control.plans import Demand, Plan, StreamKey
+from qos_multicast_app.control.plans import Demand, Need, Plan, StreamKey
 
 from .networks import LAYERED, PLAIN, RING, M, Network, asks, hop, plan_of
 
@@ -55,3 +58,9 @@ def test_a_cut_stops_packets_unless_a_detour_takes_over(detours, cuts, silently,
     for link in cuts:
         network.cut(*link, silently)
     assert plan.cut_above(3, network) == (hop(1, 2) if is_cut_off else None)
+
+
+def test_a_need_covers_another_if_merging_them_adds_nothing():
+    needs = [Need(*each) for each in product((M, 2 * M), (True, False), (5, math.inf))]
+    for one, other in product(needs, repeat=2):
+        assert one.covers(other) == (one.merged(other) == one)

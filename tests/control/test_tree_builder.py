@@ -114,13 +114,22 @@ def test_a_detour_outlasts_a_change_of_rate_but_not_of_parent():
     assert (tree.nodes[2].detour, tree.has_moved) == ((), True)
 
 
+def test_a_link_stays_unprotected_for_its_reason_when_its_rate_changes():
+    network = Network(RING)
+    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), SOURCE, PLAIN)
+    tree.set_protection(2, (), "why not")
+    tree.set_grants(host(2), {asks(3): Grant(asks(3).rate)})
+    assert tree.nodes[2].unprotected == "why not"
+
+
 def test_a_fork_is_rerouted_without_touching_the_original():
     network = Network(RING)
     old = plan_of(network, {(1, 2): asks(8)})
     tree = TreeBuilder(network, old, SOURCE, PLAIN)
     tree.set_grants(host(1), {asks(3): Grant(asks(3).rate)})
-    other = tree.fork()
-    assert other.reroute({step.dst: step for step in path(1, 4, 3, 2)})
+    other, parents = tree.fork(), {step.dst: step for step in path(1, 4, 3, 2)}
+    assert other.way_to(3, parents) == path(1, 4, 3)
+    assert other.reroute(parents)
     new, edits = other.build()
     check_plan(new, network)
     check_edits(old, new, edits)

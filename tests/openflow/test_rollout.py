@@ -81,7 +81,7 @@ def test_a_join_involves_only_the_switches_that_change():
 def test_a_sources_own_rule_goes_in_last_so_that_its_first_packets_wait(source):
     switches, root = Switches(LINE), host(1, 3)
     if source == "moved":
-        switches.run(switches.plan({(1, 2): asks(1), (1, 2, 3): asks(3)}))
+        switches.run(switches.plan({(1, 2): asks(8), (1, 2, 3): asks(3)}))
     switches.install(switches.plan({(1, 2): asks(3), (1, 2, 3): asks(1)}, root=root))
     if source == "new":
         assert list(switches.rollout.awaited()) == [2, 3]
@@ -176,6 +176,15 @@ def test_old_versions_stay_until_their_own_release():
         assert switches.versions() == versions
 
 
+def test_removing_an_old_version_does_not_hurry_a_switch_past_its_turn():
+    switches = running(LINE, DIRECT)
+    switches.run(switches.plan({(1, 2): asks(3), (1, 2, 3): asks(8)}), new_version=True)
+    switches.install(switches.plan({(1, 2): asks(3)}))
+    assert switches.rollout.release(switches.ticket - 1)
+    switches.confirm(2)
+    assert switches.sent()[host(2)] == 3 * M
+
+
 def test_a_withdrawn_version_stays_while_the_sources_switch_may_still_send_by_it():
     switches = running(TRIANGLE, DIRECT)
     switches.install(switches.plan(ROUND), new_version=True)
@@ -239,6 +248,20 @@ def test_a_new_controller_carries_on_from_the_version_that_the_source_uses(route
     assert (switches.versions(), switches.sent()[host(2)]) == ({2}, 8 * M)
     switches.run(switches.plan(DIRECT), new_version=True)
     assert switches.versions() == {2, 3}
+
+
+def test_a_version_that_a_dead_controller_left_half_done_keeps_its_label_until_it_is_removed():
+    switches = running([*TRIANGLE, (1, 4)], DIRECT)
+    switches.install(switches.plan(ROUND), new_version=True)
+    switches.all[2].wanted, switches.all[2].is_busy = switches.all[2].rules, False
+    switches.confirm(3)
+    switches.restart()
+    assert switches.rollout.adopt(switches.plan(DIRECT), switches.rules())
+    switches.run(switches.plan({(1, 4): asks(8)}), new_version=True)
+    assert switches.versions() == {0, 1, 2}
+    assert switches.rollout.release(0)
+    switches.settle()
+    assert switches.versions() == {0, 2}
 
 
 def test_a_tree_on_one_switch_is_taken_over_though_it_has_no_label():

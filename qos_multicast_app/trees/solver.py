@@ -16,7 +16,8 @@ from .core.attributes import Weight
 from .core.errors import ConflictError, SolveError, UnsupportedError
 from .core.kernels.jit import showing_progress
 from .core.network import Network, checked_number
-from .core.problem import Method, Options, Problem, Receivers, checked_epsilon, checked_pricing
+from .core.problem import Method, Problem
+from .core.request import Options, Receivers, checked_epsilon, checked_pricing
 from .core.tree import Tree
 from .exact.conflicts import settle_conflict
 from .papers.steiner.choice import Subroutine

@@ -11,8 +11,9 @@ from qos_multicast_app import Network, solve
 from qos_multicast_app.trees.auto.local_search import LocalSearch
 from qos_multicast_app.trees.auto.standing import Standing
 from qos_multicast_app.trees.core.bounds import Dual
-from qos_multicast_app.trees.core.problem import Options, Problem
+from qos_multicast_app.trees.core.problem import Problem
 from qos_multicast_app.trees.core.relaxation import Relaxation
+from qos_multicast_app.trees.core.request import Options
 from qos_multicast_app.trees.exact.dreyfus_wagner import DreyfusWagner
 from qos_multicast_app.trees.papers.maxemchuk import nearest_first_tree
 

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 from ..core.errors import ConflictError, TimeLimitError
-from ..core.problem import Method, Options, Problem
+from ..core.problem import Method, Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from ..papers.priority import priority_greedy, priority_union
 

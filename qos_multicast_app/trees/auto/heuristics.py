@@ -9,8 +9,8 @@ from ..core.bounds import Dual
 from ..core.errors import ConflictError, TimeLimitError
 from ..core.kernels.graph import Graph, Indices, bare_tree
 from ..core.kernels.paths import grow_nearest_first
-from ..core.problem import Options
 from ..core.repair import any_tree, cheapest_repaired
+from ..core.request import Options
 from ..exact.conflicts import settle_conflict
 from ..papers.beta_convex import rounded_trees
 from ..papers.maxemchuk import nearest_first_in_time, nearest_first_tree

@@ -12,8 +12,9 @@ from ..core.kernels.editing import Editor, adopt
 from ..core.kernels.flips import Spanning, flip
 from ..core.kernels.graph import NONE, Graph, Indices
 from ..core.kernels.moves import anneal, descend
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import earliest_arrivals
+from ..core.request import Options
 
 _WORK_BETWEEN_CLOCKS = 100_000
 _DESCENT_WORK, _DESCENT_WORK_PER_ARC = 2_000_000, 40

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.errors import TimeLimitError, TooLargeError
 from ..core.kernels.graph import NONE
-from ..core.problem import PRECISION, Options, Problem
+from ..core.problem import Problem
+from ..core.request import PRECISION, Options
 from ..core.tree import Tree
 from ..exact import dreyfus_wagner
 from ..exact.search import finished_search
@@ -17,6 +18,7 @@ _FIRST_WORK, _MOST_WORK, _MOST_WORK_ALONE = 1_000_000, 500_000_000, 20_000_000
 _STALLED = 0.9  # the share of the gap that is left after a round of twice the work
 _LEAST_ITERATIONS = 400  # before which the relaxation is not called stalled
 _SUBSET_WORK, _SUBSET_WORK_PER_FLOW = 20_000_000, 5_000
+_VERY_FEW = 20
 
 
 def exact(problem: Problem, options: Options) -> Tree:
@@ -32,7 +34,8 @@ def exact(problem: Problem, options: Options) -> Tree:
         # the relaxation, its cutting planes have a better bound to offer.
         work = _SUBSET_WORK_PER_FLOW * len(standing.graph.arcs) * len(problem.receivers)
         promising = proofs.iterations or dreyfus_wagner.fits_whole(problem)
-        proofs.search_subsets(work if promising else min(work, _SUBSET_WORK))
+        most = _SUBSET_WORK if len(problem.receivers) <= _VERY_FEW else _FIRST_WORK
+        proofs.search_subsets(work if promising else min(work, most))
     if standing.cost <= standing.bound * (1 + PRECISION):
         standing.raise_bound(math.inf)
     if not standing.finished():

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..core.bounds import Dual
 from ..core.network import Network
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.relaxation import Relaxation
+from ..core.request import Options
 from ..exact.cuts import violated_cuts
 from ..exact.dreyfus_wagner import DreyfusWagner
 from ..exact.model import build_model

@@ -7,7 +7,8 @@ graphs", extended to rates, capacities and delay bounds.
 import math
 from collections.abc import Callable
 
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
+from ..core.request import Options
 from ..core.tree import Tree
 from ..exact import dreyfus_wagner
 from .heuristics import Heuristics
@@ -50,13 +51,14 @@ class Search:
         self.heuristics = Heuristics(self.standing)
         self.proofs = Proofs(self.standing, self.heuristics)
         self.heuristics.begin(options)
+        self._first_work = self.standing.local.work
 
     def improve(self, effort: float) -> None:
         """Take the stages in turn. Without an end to the effort, their turns grow longer."""
         standing, local = self.standing, self.standing.local
         if standing.finished():
             return
-        stop, stages = local.work + effort, self._stages(unlimited=effort == math.inf)
+        stop, stages = local.work + effort, self._stages(effort)
         usual = min(stages.values())
         while True:
             usual = min(usual * _GROWTH, _MOST_GROWTH)
@@ -71,14 +73,17 @@ class Search:
                     factor *= _GROWTH_ON_SUCCESS if paid else _DECLINE
                     stages[stage] = min(max(factor, usual), _MOST_GROWTH)
 
-    def _stages(self, *, unlimited: bool) -> dict[Callable[[float], None], float]:
+    def _stages(self, effort: float) -> dict[Callable[[float], None], float]:
         """Each with its multiple of the usual work."""
         standing, heuristics, problem = self.standing, self.heuristics, self.standing.problem
         stages: dict[Callable[[float], None], float] = {}
         if standing.local.suits_flips(problem.layout, standing.best):
             stages[heuristics.flip] = _FLIP_WORK_FACTOR
         usual = _USUAL_BESIDE_FLIPS if stages else 1.0
-        stages |= {heuristics.anneal: usual, heuristics.restart: usual}
+        stages[heuristics.anneal], unlimited = usual, effort == math.inf
+        if self._first_work > max(effort, _MOST_WORK):  # One restart would far exceed the effort.
+            return stages
+        stages[heuristics.restart] = usual
         if unlimited or len(standing.graph.arcs) >= _LEAST_ARCS_TO_RECOMBINE:
             stages[heuristics.recombine] = usual
         if unlimited:

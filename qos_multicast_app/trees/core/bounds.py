@@ -16,7 +16,7 @@ _CRUMB = 1e-14
 _MAX_LEVELS = 32
 _MAX_PRICES = 16_000_000
 # Without a deadline. The last steps of an ascent are the slowest, and add the least.
-_MOST_WORK, _MOST_WORK_PER_PRICE = 25_000_000, 30
+_MOST_WORK, _MOST_WORK_PER_PRICE = 20_000_000, 60
 _WORK_BETWEEN_CLOCKS = 500_000
 
 

@@ -5,7 +5,8 @@ import time
 
 from ..core.errors import InfeasibleError, TimeLimitError, TooLargeError
 from ..core.kernels.graph import Indices
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
+from ..core.request import Options
 from .search import finished_search
 
 _CONFLICT_SECONDS = 10.0

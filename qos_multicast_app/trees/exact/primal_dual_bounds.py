@@ -14,8 +14,9 @@ import numpy as np
 from ..core.attributes import Weight
 from ..core.errors import TooLargeError, UnsupportedError
 from ..core.network import Network
-from ..core.problem import Problem, Receivers
+from ..core.problem import Problem
 from ..core.program import Program
+from ..core.request import Receivers
 from ..papers.goemans_williamson import Links
 
 __all__ = ["LPBounds", "lp_bounds"]

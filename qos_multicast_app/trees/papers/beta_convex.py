@@ -8,8 +8,9 @@ delay bounds whose links all carry the highest rate.
 from collections.abc import Iterator
 
 from ..core.kernels.graph import Indices
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .rounding import roundings
 from .steiner.choice import Subroutine

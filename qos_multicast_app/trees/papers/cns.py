@@ -11,8 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.kernels.graph import NONE, Indices
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .rounding import roundings, run_edges
 from .steiner.choice import Splits, Subroutine

@@ -8,7 +8,8 @@ from typing import Any
 from ..core.attributes import Weight
 from ..core.errors import SolveError, UnsupportedError
 from ..core.network import Network
-from ..core.problem import Problem, Receivers, checked_pricing
+from ..core.problem import Problem
+from ..core.request import Receivers, checked_pricing
 from .agrawal_klein_ravi import primal_dual_union
 from .berman_coulston import berman_coulston
 from .goemans_williamson import Links, Pair

@@ -7,8 +7,9 @@ from ..core.errors import TimeLimitError
 from ..core.kernels.graph import Graph, Indices
 from ..core.kernels.paths import grow_nearest_first
 from ..core.limits import seconds_left
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .rounding import run_edges
 

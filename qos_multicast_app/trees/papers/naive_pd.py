@@ -6,7 +6,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
+from ..core.request import Options
 from ..core.tree import Tree
 from .goemans_williamson import Links, Moats, cheapest_along
 

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
+from ..core.request import Options
 from ..core.tree import Tree
 from .goemans_williamson import Links, Moats, Pair, cheapest_along
 from .rounding import rounded_powers, run_edges

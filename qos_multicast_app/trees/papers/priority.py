@@ -6,8 +6,9 @@ The ratios hold on undirected networks without delay bounds, at fixed prices and
 
 from ..core.kernels.paths import grow_nearest_first
 from ..core.limits import seconds_left
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .cns import cheapest_union
 from .rounding import run_edges

@@ -10,8 +10,9 @@ from ..core.kernels.graph import Indices
 from ..core.kernels.restarts import Memberships, pick_top_rate_links
 from ..core.kernels.steiner import follow_picked_links
 from ..core.limits import seconds_left
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .rounding import run_edges
 

@@ -1,8 +1,9 @@
 """`shortest-path`: what multicast routing protocols build, and the baseline for the others."""
 
 from ..core.kernels.graph import NONE
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 
 

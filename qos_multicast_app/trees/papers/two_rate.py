@@ -6,8 +6,9 @@ delay bounds whose links all carry the highest rate.
 """
 
 from ..core.errors import UnsupportedError
-from ..core.problem import Options, Problem
+from ..core.problem import Problem
 from ..core.repair import feasible_tree
+from ..core.request import Options
 from ..core.tree import Tree
 from .rounding import run_edges
 from .steiner.choice import Subroutine

@@ -3,7 +3,8 @@
 from functools import partial
 
 from ...core.errors import UnsupportedError
-from ...core.problem import Options, Problem
+from ...core.problem import Problem
+from ...core.request import Options
 from ...core.tree import Tree
 from . import rst
 from .dst import Task

@@ -11,7 +11,8 @@ from ...core.attributes import Weight
 from ...core.digraph import Digraph
 from ...core.errors import SolveError
 from ...core.network import Network
-from ...core.problem import Problem, checked_epsilon
+from ...core.problem import Problem
+from ...core.request import checked_epsilon
 from .rsp import Path, exact_paths, nearly_affordable_paths, nearly_cheapest_paths
 
 __all__ = ["RestrictedPath", "restricted_shortest_path"]

@@ -8,7 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...core.errors import SolveError
-from ...core.problem import Options, Problem
+from ...core.problem import Problem
+from ...core.request import Options
 from .mehlhorn import MEHLHORN_BASE, Extend, mehlhorn
 
 Splits = Sequence[Sequence[int]]

@@ -10,7 +10,8 @@ from ...core.kernels.paths import shortest_paths
 from ...core.kernels.sets import new_sets
 from ...core.kernels.steiner import follow_picked_links, pick_steiner_links
 from ...core.limits import refuse_if_too_large, seconds_left
-from ...core.problem import Options, Problem
+from ...core.problem import Problem
+from ...core.request import Options
 from .components import Metric, enumeration_steps, gainful_components
 from .mehlhorn import Extend
 from .zelikovsky import choose_by_gain, choose_by_gain_over_loss

@@ -30,6 +30,24 @@ def test_headroom_is_kept_free(headroom, served):
     assert served_after_joining_at_once(rig, [LOW]) == served
 
 
+def test_a_reload_puts_new_headroom_into_force():
+    rig = Rig({"channels": channels()}, ONE_LINK, 10 * MEGABIT)
+    assert served_after_joining_at_once(rig, [LOW]) == [LOW]
+    rig.driver.reconfigure({"channels": channels(), "headroom": 0.5})
+    rig.exchange()
+    assert rig.received(LOW) == {}
+
+
+def test_freed_room_goes_to_the_highest_priority_however_many_are_waiting():
+    crowd = [f"239.1.2.{n}" for n in range(1, 21)]
+    rig = Rig({"channels": channels(), "default_rate": "8M"}, ONE_LINK, 10 * MEGABIT)
+    assert served_after_joining_at_once(rig, [LOW, *crowd]) == [LOW]
+    assert served_after_joining_at_once(rig, [HIGH]) == []
+    rig.leave(21, LOW)
+    rig.run(2)
+    assert [group for group in rig.sources if rig.received(group)] == [HIGH]
+
+
 @pytest.mark.parametrize("groups", [[LOW, HIGH], [HIGH, LOW]])
 def test_of_joins_that_come_together_the_highest_priority_is_served(groups):
     rig = Rig({"channels": channels()}, ONE_LINK, 10 * MEGABIT)

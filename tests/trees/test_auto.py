@@ -7,6 +7,8 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app import InfeasibleError, Network, solve
+from qos_multicast_app.trees.auto import heuristics, local_search, search
+from qos_multicast_app.trees.core import bounds
 from qos_multicast_app.trees.core.problem import Problem
 from qos_multicast_app.trees.exact.model import build_model
 from qos_multicast_app.trees.exact.search import Search
@@ -97,6 +99,23 @@ def test_all_constraints_at_once_against_the_exact_solver():
     assert len(cost_ratios) > 40
     assert sum(cost_ratios) / len(cost_ratios) < 1.003
     assert sum(bound_ratios) / len(bound_ratios) > 0.98
+
+
+@pytest.mark.parametrize("ascent_is_cut_short", [False, True])
+def test_the_shortcuts_for_large_graphs_keep_every_promise(monkeypatch, ascent_is_cut_short):
+    cases = [crowded_case(seed) for seed in range(20)]
+    cases += [Case(case.graph.to_undirected(), *case[1:]) for case in cases]
+    optima = [unaided_optimum(case) for case in cases]
+    monkeypatch.setattr(heuristics, "_LARGE_ARCS", 0)
+    monkeypatch.setattr(local_search, "_MOST_NODES_SEARCHED_WHOLE", 0)
+    monkeypatch.setattr(search, "_LEAST_ARCS_TO_RECOMBINE", 0)
+    if ascent_is_cut_short:
+        for name in "_MOST_WORK_PER_PRICE", "_WORK_BETWEEN_CLOCKS":
+            monkeypatch.setattr(bounds, name, 0)
+        monkeypatch.setattr(bounds, "_MOST_WORK", 1)
+    for case, best in zip(cases, optima, strict=True):
+        if tree := check(case, best):
+            assert tree.cost <= 1.1 * best
 
 
 def test_the_bound_holds_when_many_rates_share_a_level():

@@ -13,7 +13,7 @@ from ..core.repair import any_tree, cheapest_repaired
 from ..core.request import Options
 from ..exact.conflicts import settle_conflict
 from ..papers.beta_convex import rounded_trees
-from ..papers.maxemchuk import nearest_first_in_time, nearest_first_tree
+from ..papers.maxemchuk import grow_in_time
 from ..papers.restart_pd import restarted_tree
 from ..papers.steiner.mehlhorn import mehlhorn
 from .standing import ROUND_WORK, Standing
@@ -136,15 +136,17 @@ class Heuristics:
             while (arc := tree[node]) >= 0:
                 rates[twins[arc]], node = problem.rates[0], tails[arc]
         paid = graph.with_capacity(rates)
-        hint = problem.bare_tree() if problem.timed else nearest_first_tree(problem, paid)
-        if not problem.timed and not dual.complete:
-            grow_nearest_first(wider, problem.demands, hint, problem.scratch)
+        hint = problem.bare_tree()
+        if not problem.timed:
+            for part in [paid] if dual.complete else [paid, wider]:
+                grow_in_time(problem, part, hint, self._local.deadline)
         return self.polish(hint, [paid, wider])
 
     def _classic_tree(self, options: Options) -> Indices:
         """The cheapest of the papers' trees. Only the first is finished whatever the time."""
         standing, problem, deadline = self._standing, self._problem, options.part(_CLASSICS_SHARE)
-        first = nearest_first_in_time(problem, options.part(_FIRST_TREE_SHARE))
+        first = problem.bare_tree()
+        grow_in_time(problem, problem.layout, first, options.part(_FIRST_TREE_SHARE))
         nearest, repairs = cheapest_repaired(problem, [first]), []
         with suppress(TimeLimitError):
             repairs.append(cheapest_repaired(problem, [restarted_tree(problem, deadline)]))

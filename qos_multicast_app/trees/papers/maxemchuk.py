@@ -17,7 +17,7 @@ from .rounding import run_edges
 def maxemchuk(problem: Problem, options: Options) -> Tree:
     """Maxemchuk, "Video distribution on multicast networks". Its ratio grows with the rates."""
     entering = problem.bare_tree()
-    _grow_rate_by_rate(problem, entering, options.part())
+    _grow_rate_by_rate(problem, problem.layout, entering, options.part())
     return problem.result(feasible_tree(problem, [entering]))
 
 
@@ -27,22 +27,20 @@ def nearest_first_tree(problem: Problem, graph: Graph | None = None) -> Indices:
     return entering
 
 
-def nearest_first_in_time(problem: Problem, deadline: float) -> Indices:
+def grow_in_time(problem: Problem, graph: Graph, entering: Indices, deadline: float) -> None:
     """Past the deadline, the rates that the same links can serve count as one."""
-    entering = problem.bare_tree()
     try:
-        _grow_rate_by_rate(problem, entering, deadline)
+        _grow_rate_by_rate(problem, graph, entering, deadline)
     except TimeLimitError:
         demands = problem.demands.copy()
         for run, _, _ in problem.cheapest_paths:
             demands["rate"][run] = problem.rates[run.start]
-        grow_nearest_first(problem.layout, demands, entering, problem.scratch)
-    return entering
+        grow_nearest_first(graph, demands, entering, problem.scratch)
 
 
-def _grow_rate_by_rate(problem: Problem, entering: Indices, deadline: float) -> None:
+def _grow_rate_by_rate(problem: Problem, graph: Graph, entering: Indices, deadline: float) -> None:
     edges = run_edges(problem.rates.tolist()) if deadline < math.inf else [0, len(problem.rates)]
     for start, end in pairwise(edges):
         if start:
             seconds_left(deadline)
-        grow_nearest_first(problem.layout, problem.demands[start:end], entering, problem.scratch)
+        grow_nearest_first(graph, problem.demands[start:end], entering, problem.scratch)

@@ -44,14 +44,18 @@ class _Progress:
 
 class Rollout:
     def __init__(
-        self, stream: StreamKey, switches: Mapping[int, Switch], post: Callable[[Event], None]
+        self,
+        stream: StreamKey,
+        switches: Mapping[int, Switch],
+        post: Callable[[Event], None],
+        version: int,
     ) -> None:
         self._stream, self._switches, self._post = stream, switches, post
-        self._live = _Version(Layout(stream, 0))
+        self._live = _Version(Layout(stream, version))
         self._others: dict[
             int, _BySwitch
         ] = {}  # Staged, replaced or withdrawn versions, by ticket.
-        self._newest = 0
+        self._newest = version
         self._progress: _Progress | None = None
         self._turning_back: list[int] = []
 
@@ -117,6 +121,15 @@ class Rollout:
             progress.awaited.remove(dpid)
             self._proceed(progress)
 
+    def free_version(self) -> int:
+        """Labels go round in turn, so that a freed one rests, but never one that is in use."""
+        rules = (own for version in self._others.values() for own in version.values())
+        used = {version_of(place.eth_dst) for own in rules for place in own}
+        used.add(self._live.layout.version)
+        in_turn = ((self._newest + step) % VERSIONS for step in range(1, VERSIONS + 1))
+        self._newest = next(version for version in in_turn if version not in used)
+        return self._newest
+
     def _change_in_place(self, progress: _Progress) -> None:
         """From the leaves upward. A new branch drops its labelled packets until it is ready."""
         live, change = self._live, progress.change
@@ -155,7 +168,7 @@ class Rollout:
 
     def _stage(self, progress: _Progress) -> None:
         change = progress.change
-        layout = Layout(self._stream, self._free_version())
+        layout = Layout(self._stream, self.free_version())
         layout.update(change.plan, change.plan.nodes, self._abilities)
         staged = self._others[change.ticket] = _labelled(layout.rules)
         progress.staged = _Version(layout)
@@ -211,15 +224,6 @@ class Rollout:
 
     def _has_confirmed(self, dpid: int) -> bool:
         return dpid not in self._switches or self._switches[dpid].tables.has_confirmed(self._stream)
-
-    def _free_version(self) -> int:
-        """Labels go round in turn, so that a freed one rests, but never one that is in use."""
-        rules = (own for version in self._others.values() for own in version.values())
-        used = {version_of(place.eth_dst) for own in rules for place in own}
-        used.add(self._live.layout.version)
-        in_turn = ((self._newest + step) % VERSIONS for step in range(1, VERSIONS + 1))
-        self._newest = next(version for version in in_turn if version not in used)
-        return self._newest
 
 
 def _labelled(switches: _BySwitch) -> dict[int, Rules]:

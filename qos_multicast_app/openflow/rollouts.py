@@ -12,12 +12,17 @@ from .rollout import Rollout
 from .rules import Rules
 from .switch import Failure, Switch
 
+_REMEMBERED_STREAMS = 4096
+
 
 class Rollouts:
     def __init__(self, switches: Mapping[int, Switch], post: Callable[[Event], None]) -> None:
         self._switches, self._post = switches, post
         self._rollouts: dict[StreamKey, Rollout] = {}
         self._inherited: dict[StreamKey, dict[int, None]] = {}
+        # A stream that returns takes a new label. Open vSwitch may have cached that the old one
+        # is dropped, and confirms a rule some milliseconds before it has corrected its cache.
+        self._next_versions: dict[StreamKey, int] = {}
 
     def install(self, stream: StreamKey, change: Change) -> None:
         self._of(stream).install(change)
@@ -41,7 +46,10 @@ class Rollouts:
     def forget(self, stream: StreamKey) -> None:
         for switch in self._switches.values():
             switch.tables.want(stream, {})
-        self._rollouts.pop(stream, None)
+        if rollout := self._rollouts.pop(stream, None):
+            self._next_versions[stream] = rollout.free_version()
+            if len(self._next_versions) > _REMEMBERED_STREAMS:
+                del self._next_versions[next(iter(self._next_versions))]
         self._inherited.pop(stream, None)
 
     def answered(self, stream: StreamKey, dpid: int, failure: Failure | None) -> None:
@@ -79,5 +87,6 @@ class Rollouts:
 
     def _of(self, stream: StreamKey) -> Rollout:
         if stream not in self._rollouts:
-            self._rollouts[stream] = Rollout(stream, self._switches, self._post)
+            version = self._next_versions.pop(stream, 0)
+            self._rollouts[stream] = Rollout(stream, self._switches, self._post, version)
         return self._rollouts[stream]

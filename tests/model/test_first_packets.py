@@ -96,3 +96,14 @@ def test_a_second_packet_arrives_at_any_moment_of_a_streams_start_and_end(seed):
         if rig.moments < moment:
             break
     assert rig.states_met == {State.INSTALLING, State.STABLE, State.REMOVING}
+
+
+def test_a_stream_that_returns_avoids_the_label_that_switches_may_have_cached_as_dropped():
+    rig, labels = Interrupted(0), set()
+    for _ in range(3):
+        rig.stream(11, GROUP)
+        rig.exchange()
+        labels.add(rig.trace(GROUP).crossings[0].frame[:6])
+        rig.sources.clear()
+        rig.run_until_the_stream_has_ended()
+    assert len(labels) == 3

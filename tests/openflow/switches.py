@@ -41,7 +41,7 @@ class Switches:
 
     def restart(self):
         self.events = []
-        self.rollout = Rollout(STREAM, self.all, self.events.append)
+        self.rollout = Rollout(STREAM, self.all, self.events.append, version=0)
 
     def plan(self, routes, **options):
         return plan_of(self.network, routes, **options)

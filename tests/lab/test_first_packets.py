@@ -8,7 +8,7 @@ from mininet_scripts.system import wait_until
 from mininet_scripts.traffic import DEFAULT_PORT
 
 GROUPS = [f"239.3.0.{n}" for n in range(1, 21)]
-PACKETS, INTERVAL = 12, 0.005
+PACKETS, INTERVAL = 40, 0.0005  # Close enough together that some meet a tree half installed.
 
 
 def test_new_sources_and_those_that_have_aged_out_lose_no_packet(start_lab):
@@ -35,6 +35,6 @@ def test_new_sources_and_those_that_have_aged_out_lose_no_packet(start_lab):
     with sender:
         for group in GROUPS:
             check_first_packets(group)
-        for group in GROUPS[:3]:
+        for group in GROUPS:
             wait_until(lambda g=group: not controller.get(f"trees/{g}/rules")["switches"], "ageing")
             check_first_packets(group)

@@ -18,11 +18,15 @@ from mininet.link import Link
 from mininet.net import Mininet
 from mininet.node import Node, OVSSwitch
 
+from mininet_scripts.buffers import enlarge_packet_sockets
 from mininet_scripts.plan import Cable, Host, Plan
 from mininet_scripts.system import raise_priority, wait_until
 from mininet_scripts.wires import Wires
 
 _SHORTEST_WIRE_MS = 0.2  # a hop through user space takes about this long anyway
+_QUEUE_SECONDS, _QUEUE_BYTES = 0.2, (50_000, 250_000)  # at most what a small switch has for a port
+_IDLE_FRAME = "02000000ffff" * 2 + "88b5" + "00" * 46
+_FASTEST, _SMALL_FRAME_BITS = 1e9, 8 * 64
 
 
 class _ExistingLink(Link):
@@ -87,7 +91,18 @@ class _Builder:
         self._net.start()
         for cable in self._plan.cables:  # only now: Open vSwitch resets the queues of a new port
             self._shape(cable)
+        if datapath == "user":
+            self._enlarge_buffers()
         return self._net
+
+    def _enlarge_buffers(self) -> None:
+        """The switch opens its sending socket for its first frame, here one that the next drops."""
+        for cable in self._plan.cables:
+            if cable.bandwidth:
+                send = f"packet-out s{cable.a} controller output:{cable.a_port} {_IDLE_FRAME}"
+                _run(f"ovs-ofctl -O OpenFlow13 {send}")
+        pid_file = Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid")
+        enlarge_packet_sockets(int(pid_file.read_text()))
 
     def _connect(self, near: Node, near_port: int, far: Node, far_port: int, **wire: Any) -> None:
         names = f"{near}-eth{near_port}", f"{far}-eth{far_port}"
@@ -115,13 +130,19 @@ class _Builder:
         for name in cable.interfaces:
             parent = "root"
             if self._netem and cable.delay:
-                _run(f"tc qdisc add dev {name} root handle 1: netem delay {cable.delay:f}ms")
+                # Packets in flight count against the queue's limit.
+                in_flight = (cable.bandwidth or _FASTEST) * cable.delay / 1000 / _SMALL_FRAME_BITS
+                netem = f"netem delay {cable.delay:f}ms limit {1000 + in_flight:.0f}"
+                _run(f"tc qdisc add dev {name} root handle 1: {netem}")
                 parent = "parent 1:1"
             if cable.bandwidth:
+                queue = min(
+                    max(cable.bandwidth / 8 * _QUEUE_SECONDS, _QUEUE_BYTES[0]), _QUEUE_BYTES[1]
+                )
                 burst = min(max(cable.bandwidth / 8 * 0.05, 4000), 1e6)
                 _run(
                     f"tc qdisc add dev {name} {parent} tbf rate {cable.bandwidth:.0f}bit "
-                    f"burst {burst:.0f} limit 50000"
+                    f"burst {burst:.0f} limit {queue:.0f}"
                 )
 
     def _hub(self, host: Host) -> Node:

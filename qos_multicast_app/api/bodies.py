@@ -1,6 +1,7 @@
 """Request bodies. Read by hand since they are optional, and `curl -d` labels JSON as a form."""
 
 import json
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from flask import abort, request
@@ -12,10 +13,11 @@ _Record = TypeVar("_Record", bound=BaseModel)
 _WITH_UNITS = {
     **dict.fromkeys(("rate", "min_rate", "bandwidth"), "3M"),
     **dict.fromkeys(("delay", "max_delay"), "20ms"),
+    "burst": "2s",
 }
 
 
-def read_record(model: type[_Record], path: BaseModel) -> _Record:
+def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
     """Make a record of the path's values and the body's."""
     if request.args:
         abort(422, "this route takes no query; put the values in a JSON body")
@@ -25,14 +27,16 @@ def read_record(model: type[_Record], path: BaseModel) -> _Record:
         abort(422, f"the body is not JSON: {error}")
     if not isinstance(body, dict):
         abort(422, "the body must be a JSON object")
-    named = path.model_dump(mode="json")
-    for key, value in named.items():
-        if body.get(key, value) != value:
-            abort(422, f"{key} differs between the path and the body")
     try:
-        return model.model_validate(body | named)
+        record = model.model_validate(body | dict(named))
+        # The body may spell the same value in another way.
+        stated = model.model_validate({**named, **body}) if body.keys() & named.keys() else record
     except ValidationError as error:
         abort(invalid(error))
+    for key in named:
+        if getattr(stated, key) != getattr(record, key):
+            abort(422, f"{key} differs between the path and the body")
+    return record
 
 
 def _read_body() -> bytes:

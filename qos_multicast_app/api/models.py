@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import BaseModel, Field, computed_field
 
-from qos_multicast_app.config import Channel, LinkOverride
+from qos_multicast_app.config import Channel, LinkOverride, ReceiverRule
 
 State = Literal["pending", "active", "degraded", "refused"]
 STATES: tuple[State, ...] = get_args(State)
@@ -20,6 +20,10 @@ class Channels(Page):
 
 class LinkOverrides(Page):
     links: tuple[LinkOverride, ...]
+
+
+class ReceiverRules(Page):
+    rules: tuple[ReceiverRule, ...]
 
 
 class Problem(BaseModel):

@@ -1,11 +1,21 @@
 """What a request can say in its path and its query."""
 
+from ipaddress import ip_network
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, IPvAnyAddress, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    IPvAnyAddress,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
 from qos_multicast_app.api.models import State, Stream, Tree
-from qos_multicast_app.config.values import Dpid, SwitchPort, Vlan
+from qos_multicast_app.config.values import Dpid, Groups, Hosts, SwitchPort, Vlan
 
 
 def _multicast(address: IPvAnyAddress) -> IPvAnyAddress:
@@ -27,10 +37,41 @@ def _address_schema(example: str) -> WithJsonSchema:
 
 _Group = Annotated[IPvAnyAddress, AfterValidator(_multicast), _address_schema("239.1.1.1")]
 _Host = Annotated[IPvAnyAddress, AfterValidator(_unicast), _address_schema("10.0.0.2")]
+_GROUPS: TypeAdapter[str] = TypeAdapter(Groups)
 
 
 class GroupPath(BaseModel):
     group: _Group
+
+    @property
+    def groups(self) -> str:
+        """As a channel's `group` has it."""
+        return str(self.group)
+
+
+class PrefixPath(GroupPath):
+    length: int = Field(ge=0, le=128)
+
+    @property
+    def groups(self) -> str:
+        return _GROUPS.validate_python(f"{self.group}/{self.length}")
+
+    @model_validator(mode="after")
+    def _is_prefix(self) -> "PrefixPath":
+        if not ip_network(f"{self.group}/{self.length}").is_multicast:
+            raise ValueError("the prefix is wider than the multicast addresses")
+        return self
+
+
+class RuleMatch(BaseModel):
+    # A misspelt key would delete another rule.
+    model_config = ConfigDict(extra="forbid")
+
+    host: Hosts | None = None
+    group: Groups | None = None
+    dpid: Dpid | None = None
+    port: SwitchPort | None = None
+    vlan: Vlan | None = None
 
 
 class ReceiverPath(GroupPath):

@@ -11,7 +11,8 @@ from qos_multicast_app.api.drawings import MEDIA_TYPES, draw
 from qos_multicast_app.api.listing import one_page, paced, reply_large, reply_page, reply_text
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.service import Service
-from qos_multicast_app.config import Channel
+from qos_multicast_app.config import Channel, Policy
+from qos_multicast_app.config.channels import Channels
 
 
 def _trees_in_any_format() -> dict[str, Any]:
@@ -89,12 +90,30 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
 
     @app.get(f"{PREFIX}/channels/<group>", responses={200: Channel})
     def channel(path: queries.GroupPath) -> Response:
-        """One channel"""
-        group = str(path.group)
-        found = next((each for each in service.config.channels if each.group == group), None)
+        """The channel that declares a group, by itself or by a prefix"""
+        found = Channels(paced(service.config.channels)).get(path.groups)
         if found is None:
-            abort(404, f"no channel is declared for {group}")
+            abort(404, f"no channel is declared for {path.groups}")
         return reply(found)
+
+    @app.get(f"{PREFIX}/channels/<group>/<int:length>", responses={200: Channel})
+    def prefix(path: queries.PrefixPath) -> Response:
+        """The channel of a prefix"""
+        groups = path.groups
+        found = next((each for each in service.config.channels if each.group == groups), None)
+        if found is None:
+            abort(404, f"no channel is declared for {groups}")
+        return reply(found)
+
+    @app.get(f"{PREFIX}/receiver-rules", responses={200: models.ReceiverRules})
+    def receiver_rules(query: queries.Paging) -> Response:
+        """The rules for receivers that are in force"""
+        return reply_page("rules", service.config.receivers, query)
+
+    @app.get(f"{PREFIX}/policy", responses={200: Policy})
+    def policy() -> Response:
+        """What becomes of undeclared groups"""
+        return reply(Policy(undeclared=service.config.undeclared))
 
     @app.get(f"{PREFIX}/link-overrides", responses={200: models.LinkOverrides})
     def link_overrides(query: queries.Paging) -> Response:

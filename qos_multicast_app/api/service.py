@@ -6,7 +6,14 @@ from typing import Protocol
 from qos_multicast_app.api.events import Events
 from qos_multicast_app.api.metrics import Metrics
 from qos_multicast_app.api.models import Health, Stream, SwitchRules, Topology, Tree, Verdict
-from qos_multicast_app.config import Channel, Config, LinkOverride, Subscription
+from qos_multicast_app.config import (
+    Channel,
+    Config,
+    LinkOverride,
+    Policy,
+    ReceiverRule,
+    Subscription,
+)
 
 
 class Service(Protocol):
@@ -53,3 +60,12 @@ class Service(Protocol):
 
     def delete_link(self, link: LinkOverride) -> None:
         """Delete the stored override that has this one's key."""
+
+    def put_rule(self, rule: ReceiverRule) -> None: ...
+
+    def delete_rule(self, rule: ReceiverRule) -> None:
+        """Delete the stored rule that matches the same receivers."""
+
+    def put_policy(self, policy: Policy) -> None: ...
+
+    def delete_policy(self) -> None: ...

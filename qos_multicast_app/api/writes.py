@@ -1,4 +1,4 @@
-"""Routes that change what is stored: subscriptions, channels and link overrides."""
+"""Routes that change what is stored: subscriptions, channels, overrides and rules."""
 
 import re
 import threading
@@ -13,7 +13,7 @@ from qos_multicast_app.api.bodies import body_schema, read_record
 from qos_multicast_app.api.listing import reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.service import Service
-from qos_multicast_app.config import Channel, LinkOverride, Subscription
+from qos_multicast_app.config import Channel, LinkOverride, Policy, ReceiverRule, Subscription
 
 _TURN_SECONDS = 10
 
@@ -37,6 +37,8 @@ def _as_leader(service: Service) -> Iterator[None]:
 def add_write_routes(app: OpenAPI, service: Service) -> None:
     receiver = f"{PREFIX}/groups/<group>/receivers/<host>"
     channel = f"{PREFIX}/channels/<group>"
+    prefix = f"{channel}/<int:length>"
+    rules, policy = f"{PREFIX}/receiver-rules", f"{PREFIX}/policy"
     override = f"{PREFIX}/link-overrides/<int:a>/<int:b>"
     # A write to etcd yields, and the store and the controller must see writes in one order.
     turn = threading.Lock()
@@ -61,7 +63,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
 
         With the header `Prefer: return=minimal` the answer is 204, and no tree is built for it.
         """
-        subscription = read_record(Subscription, path)
+        subscription = read_record(Subscription, path.model_dump(mode="json"))
         with writing():
             service.subscribe(subscription)
         if "return=minimal" in re.split(r"[\s,;]+", request.headers.get("Prefer", "").lower()):
@@ -75,7 +77,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     )
     def dry_run(path: queries.ReceiverPath) -> Response:
         """Whether a join would be admitted, by which path and at what cost"""
-        subscription = read_record(Subscription, path)
+        subscription = read_record(Subscription, path.model_dump(mode="json"))
         with _as_leader(service):
             return reply(models.DryRun(verdicts=list(service.dry_run(subscription))))
 
@@ -93,7 +95,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     )
     def put_channel(path: queries.GroupPath) -> Response:
         """Declare or replace a channel"""
-        record = read_record(Channel, path)
+        record = read_record(Channel, {"group": path.groups})
         with writing():
             service.put_channel(record)
         return reply(record)
@@ -102,7 +104,47 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     def delete_channel(path: queries.GroupPath) -> Response:
         """Delete a stored channel"""
         with writing():
-            service.delete_channel(str(path.group))
+            service.delete_channel(path.groups)
+        return Response(status=204)
+
+    @app.put(prefix, responses={200: Channel}, openapi_extensions=body_schema(Channel))
+    def put_prefix(path: queries.PrefixPath) -> Response:
+        """Declare every group of a prefix"""
+        return put_channel(path)
+
+    @app.delete(prefix, responses={204: None})
+    def delete_prefix(path: queries.PrefixPath) -> Response:
+        """Delete the stored channel of a prefix"""
+        return delete_channel(path)
+
+    @app.put(rules, responses={200: ReceiverRule}, openapi_extensions=body_schema(ReceiverRule))
+    def put_rule() -> Response:
+        """Store a rule for receivers, or replace the one that matches the same"""
+        record = read_record(ReceiverRule, {})
+        with writing():
+            service.put_rule(record)
+        return reply(record)
+
+    @app.delete(rules, responses={204: None})
+    def delete_rule(query: queries.RuleMatch) -> Response:
+        """Delete the stored rule that matches these receivers"""
+        with writing():
+            service.delete_rule(ReceiverRule(**query.model_dump()))
+        return Response(status=204)
+
+    @app.put(policy, responses={200: Policy}, openapi_extensions=body_schema(Policy))
+    def put_policy() -> Response:
+        """Forward or drop undeclared groups, whatever the file says"""
+        record = read_record(Policy, {})
+        with writing():
+            service.put_policy(record)
+        return reply(record)
+
+    @app.delete(policy, responses={204: None})
+    def delete_policy() -> Response:
+        """Go back to the file's policy"""
+        with writing():
+            service.delete_policy()
         return Response(status=204)
 
     @app.put(
@@ -112,7 +154,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     )
     def put_link(path: queries.LinkPath) -> Response:
         """Override the links between two switches"""
-        record = read_record(LinkOverride, path)
+        record = read_record(LinkOverride, path.model_dump())
         with writing():
             service.put_link(record)
         return reply(record)

@@ -273,13 +273,13 @@ def leave(group: str, host: str, url: _Url = _DEFAULT_URL, as_json: _Json = Fals
 
 def explain(group: str, host: str, url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
     """Show what a receiver gets, and why."""
-    from ipaddress import ip_address
+    from qos_multicast_app.config import Channel
+    from qos_multicast_app.config.channels import Channels
 
     found = _receptions(url, group, host)
-    full_rate = None
-    for channel in _call(url, "GET", "channels")["channels"]:
-        if channel["group"] == str(ip_address(group)):
-            full_rate = channel["rate"] or sum(layer["rate"] for layer in channel["layers"])
+    declared = map(Channel.model_validate, _call(url, "GET", "channels")["channels"])
+    channel = Channels(declared).get(group)
+    full_rate = channel.full_rate if channel else None
     for each in found:
         each["notes"] = list(_shortfalls(each, full_rate))
     if found or as_json:

@@ -1,7 +1,15 @@
 """The controller's configuration: frozen models, and the file they are read from."""
 
 from .loading import ConfigError, load_config
-from .records import Channel, Layer, LinkOverride, ReceiverRule, Subscription, SwitchSettings
+from .records import (
+    Channel,
+    Layer,
+    LinkOverride,
+    Policy,
+    ReceiverRule,
+    Subscription,
+    SwitchSettings,
+)
 from .rules import ReceiverRules, Wishes
 from .settings import ApiSettings, ClusterSettings, Config, DiscoverySettings, IgmpSettings, Limits
 
@@ -16,6 +24,7 @@ __all__ = [
     "Layer",
     "Limits",
     "LinkOverride",
+    "Policy",
     "ReceiverRule",
     "ReceiverRules",
     "Subscription",

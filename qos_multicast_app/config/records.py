@@ -1,5 +1,7 @@
 """What can be said of one link, switch, channel or receiver."""
 
+from typing import Literal
+
 from pydantic import Field, model_validator
 
 from .values import (
@@ -10,9 +12,11 @@ from .values import (
     Groups,
     Host,
     Hosts,
+    Interval,
     Model,
     Number,
     Rate,
+    RoutedGroups,
     SwitchPort,
     TransportPort,
     Vlan,
@@ -69,15 +73,19 @@ class Layer(Model):
 
 
 class Channel(Model):
-    """A declared group. When room is short, the higher priority wins."""
+    """A declared group, or each group of a prefix. When room is short, the higher priority wins."""
 
-    group: Group
+    group: RoutedGroups
     name: str | None = None
     rate: Rate | None = None
     layers: tuple[Layer, ...] = ()
     protect: bool = False
     priority: Whole = 0
     algorithm: Algorithm | None = None
+    burst: Interval | None = Field(default=None, le=60, description="seconds of the full rate")
+    sources: tuple[Hosts, ...] | None = Field(
+        default=None, description="who may send; null for all"
+    )
 
     @property
     def full_rate(self) -> int:
@@ -94,6 +102,8 @@ class Channel(Model):
             raise ValueError("tell all layers apart by dscp, or all by udp_port")
         if len({(layer.dscp, layer.udp_port) for layer in self.layers}) < len(self.layers):
             raise ValueError("two layers have the same dscp or udp_port")
+        if any((":" in source) != (":" in self.group) for source in self.sources or ()):
+            raise ValueError("group and sources must be all IPv4 or all IPv6")
         return self
 
 
@@ -121,6 +131,12 @@ class ReceiverRule(_Receiver):
     host: Hosts | None = None
     group: Groups | None = None
     static: bool = False
+    allow: bool | None = None
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What the rule matches."""
+        return self.host, self.group, self.dpid, self.port, self.vlan
 
     @model_validator(mode="after")
     def _consistent(self) -> "ReceiverRule":
@@ -129,6 +145,8 @@ class ReceiverRule(_Receiver):
             raise ValueError("a static receiver needs one host and one group, not prefixes")
         if self.source and not self.static:
             raise ValueError("source applies only with static: true")
+        if self.static and self.allow is False:
+            raise ValueError("a static receiver cannot have allow: false")
         return self
 
 
@@ -147,3 +165,9 @@ class Subscription(_Receiver):
     def _consistent(self) -> "Subscription":
         self._check(self.host, self.group)
         return self
+
+
+class Policy(Model):
+    """What becomes of groups that no channel declares."""
+
+    undeclared: Literal["forward", "drop"]

@@ -1,6 +1,6 @@
 """Finds what the `receivers` section gives a host, without trying every rule."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from ipaddress import ip_network
 from typing import Any, NamedTuple
@@ -37,8 +37,8 @@ class _Shape(NamedTuple):
         vlan: int | None,
     ) -> tuple[object, ...]:
         return (
-            _leading_bits(host, self.host_length),
-            _leading_bits(group, self.group_length),
+            leading_bits(host, self.host_length),
+            leading_bits(group, self.group_length),
             self.dpid and dpid,
             self.port and port,
             self.vlan and vlan,
@@ -50,19 +50,23 @@ class ReceiverRules:
 
     def __init__(self, rules: Iterable[ReceiverRule]) -> None:
         tables: dict[_Shape, dict[object, dict[str, Any]]] = {}
+        verdicts: dict[_Shape, dict[object, ReceiverRule]] = {}
         for rule in rules:
             shape = _Shape(
                 one_host=rule.host is not None and "/" not in rule.host,
                 port=rule.port is not None,
-                host_length=_prefix_length(rule.host),
+                host_length=prefix_length(rule.host),
                 vlan=rule.vlan is not None,
                 dpid=rule.dpid is not None,
-                group_length=_prefix_length(rule.group),
+                group_length=prefix_length(rule.group),
             )
             key = shape.key(rule.host, rule.group, rule.dpid, rule.port, rule.vlan)
             wishes = rule.model_dump(include=set(Wishes._fields), exclude_none=True)
             tables.setdefault(shape, {}).setdefault(key, {}).update(wishes)
+            if rule.allow is not None:
+                verdicts.setdefault(shape, {})[key] = rule
         self._tables = sorted(tables.items())
+        self._verdicts = sorted(verdicts.items(), reverse=True)
 
     def lookup(
         self,
@@ -78,13 +82,28 @@ class ReceiverRules:
             wishes.update(table.get(shape.key(host, group, dpid, port, vlan), ()))
         return Wishes(**wishes)
 
+    def deciding(
+        self,
+        hosts: Sequence[str],
+        group: str,
+        dpid: int | None = None,
+        port: int | None = None,
+        vlan: int | None = None,
+    ) -> ReceiverRule | None:
+        """The most specific rule that sets `allow`, for a host with any of these addresses."""
+        for shape, table in self._verdicts:
+            found = (table.get(shape.key(host, group, dpid, port, vlan)) for host in hosts)
+            if rules := [rule for rule in found if rule]:
+                return min(rules, key=lambda rule: bool(rule.allow))
+        return None
 
-def _prefix_length(prefix: str | None) -> int:
+
+def prefix_length(prefix: str | None) -> int:
     return _ANY if prefix is None else ip_network(prefix).prefixlen
 
 
 @lru_cache(maxsize=65_536)
-def _leading_bits(address: str | None, length: int) -> tuple[int, int] | None:
+def leading_bits(address: str | None, length: int) -> tuple[int, int] | None:
     if address is None or length == _ANY:
         return None
     try:

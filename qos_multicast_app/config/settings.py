@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, HttpUrl, field_validator, model_validator
 
@@ -92,7 +93,7 @@ class Limits(Model):
     """Bounds on the state that hosts and clients can make the controller keep."""
 
     groups_per_port: Count = 1024
-    sources_per_group: Count = 64
+    sources_per_group: Count = 1024
     receivers: Count = 200_000
     streams: Count = 20_000
     request_bytes: Count = 65_536
@@ -110,6 +111,7 @@ class Config(Model):
     channels: tuple[Channel, ...] = ()
     receivers: tuple[ReceiverRule, ...] = ()
     cluster: ClusterSettings | None = None
+    undeclared: Literal["forward", "drop"] = "forward"
     default_rate: Rate = 1_000_000
     default_bandwidth: Rate = 1_000_000_000
     headroom: Number = Field(default=0.0, lt=1)

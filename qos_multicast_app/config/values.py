@@ -58,9 +58,12 @@ def _multicast(text: str) -> str:
 
 
 def _routed(text: str) -> str:
-    address = ip_address(text)
+    network = ip_network(text)
+    address = network.network_address
     octets = address.packed
-    if octets[:3] == b"\xe0\0\0" if address.version == 4 else octets[1] & 0xF <= 2:
+    is_local = octets[:3] == b"\xe0\0\0" if address.version == 4 else octets[1] & 0xF <= 2
+    # A wider prefix takes in other groups too.
+    if is_local and network.prefixlen >= (24 if address.version == 4 else 16):
         raise ValueError(f"{text} is link-local and gets no tree; use one like 239.1.1.1")
     return text
 
@@ -90,3 +93,4 @@ Host = Annotated[Address, AfterValidator(_unicast)]
 Group = Annotated[Address, AfterValidator(_multicast), AfterValidator(_routed)]
 Hosts = Annotated[str, AfterValidator(_address_or_prefix), AfterValidator(_unicast)]
 Groups = Annotated[str, AfterValidator(_address_or_prefix), AfterValidator(_multicast)]
+RoutedGroups = Annotated[Groups, AfterValidator(_routed)]

@@ -29,6 +29,8 @@ class Request:
     # Check the whole tree against the network, and decide every port that it fails.
     review: bool = False
     only_displaced: bool = False
+    # For a demand that is not metered, if `room` has no way for it.
+    crowded_room: Room | None = None
 
 
 def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
@@ -141,13 +143,17 @@ class _Admission:
         grants, channel = self._grants[end], self._request.channel
         rate, _, lost = grants[demand]
         rates, path = demand.acceptable_rates(channel), list[Hop]()
-        refusal = self._unusable(end)
+        refusal = (
+            Refusal("forbidden", demand.forbidden) if demand.forbidden else self._unusable(end)
+        )
         if not rates and not refusal:
             totals = ", ".join(map(format_rate, layer_totals(channel)))
             refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
         highest = lost if self._request.only_displaced else math.inf
         for better in [] if refusal else [each for each in rates if rate < each <= highest]:
             found = self._graft(end, demand, better, displaced=bool(lost))
+            if isinstance(found, Refusal) and not demand.metered:
+                found = self._crowd_in(end, demand, better, found)
             if not isinstance(found, Refusal):
                 rate, path = better, found
                 break
@@ -183,6 +189,15 @@ class _Admission:
             self._obstacles[question] = self._explain(dpid, rate, max_delay)
             return self._obstacles[question]
         return self._unmeters_frozen(end, demand, path) or path
+
+    def _crowd_in(
+        self, end: End, demand: Demand, rate: int, refusal: Refusal
+    ) -> list[Hop] | Refusal:
+        room, nodes = self._request.crowded_room, self._tree.nodes
+        if room is None or room(end) < rate:
+            return refusal
+        path = cheapest_graft(self._topology, nodes, room, end[0], rate, demand.max_delay, {})
+        return refusal if path is None else self._unmeters_frozen(end, demand, path) or path
 
     def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:
         if max_delay < math.inf and self._topology.delay(path) > max_delay + TOLERANCE_MS:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from qos_multicast_app.config import Config, ReceiverRules, Subscription
+from qos_multicast_app.config.channels import Channels, may_send
 
 from .hosts import Hosts
 from .membership import Interface, Membership
@@ -12,6 +13,7 @@ from .topology import End
 
 Wishes = dict[End | None, Demand]
 """One host's demand at each port where it is; at None while it has not been found."""
+_UNDECLARED = "no channel declares the group, and undeclared is drop"
 
 
 class Audience:
@@ -23,11 +25,12 @@ class Audience:
 
     def reconfigure(self, config: Config) -> None:
         self.default_rate = config.default_rate
-        self.channels = {channel.group: channel for channel in config.channels}
+        self.channels = Channels(config.channels)
+        self._drops_undeclared = config.undeclared == "drop"
         self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
         self._rules = ReceiverRules(config.receivers)
         static = (
-            Subscription(**rule.model_dump(exclude={"static"}))
+            Subscription(**rule.model_dump(exclude={"static", "allow"}))
             for rule in config.receivers
             if rule.static
         )
@@ -69,6 +72,15 @@ class Audience:
             for vlan in self._hosts.vlans(host):
                 changed.update(dict.fromkeys((group, name) for name in self._aliases(host, vlan)))
         return changed
+
+    def forbids_sender(self, group: str, source: str) -> str | None:
+        """The rule that does, in words."""
+        channel = self.channels.get(group)
+        if channel is None:
+            return _UNDECLARED if self._drops_undeclared else None
+        return (
+            None if may_send(channel, source) else f"it is not among the sources of {channel.group}"
+        )
 
     def groups(self) -> set[str]:
         """Each group that someone wants."""
@@ -153,7 +165,22 @@ class Audience:
             min_rate or 0,
             math.inf if max_delay is None else max_delay,
             bool(rate or channel),
+            self._forbids_receiver(host, end, vlan, group)
+            if channel or not self._drops_undeclared
+            else _UNDECLARED,
         )
+
+    def _forbids_receiver(self, host: str, end: End | None, vlan: int, group: str) -> str | None:
+        names = self._aliases(host, vlan) if ":" in group else [host]
+        dpid, port = end or (None, None)
+        rule = self._rules.deciding(names, group, dpid, port, vlan)
+        if rule is None or rule.allow:
+            return None
+        named = rule.model_dump(
+            include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True
+        )
+        terms = "".join(f"{name}: {value}, " for name, value in named.items())
+        return f"the rule {{{terms}allow: false}} forbids it"
 
     def _index(self, group: str, host: str) -> None:
         self._changed[group, host] = None

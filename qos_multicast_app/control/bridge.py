@@ -1,6 +1,6 @@
 """Broadcasts and unicast. The controller carries broadcasts to host ports, so none can loop."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
 
 from .fabric import Fabric
 from .hosts import Hosts
@@ -14,12 +14,15 @@ _RESERVED_FOR_BRIDGES = bytes.fromhex("0180c20000")
 
 
 class Bridge:
-    def __init__(self, fabric: Fabric, hosts: Hosts) -> None:
+    def __init__(self, fabric: Fabric, hosts: Hosts, route_changed: Callable[[End], None]) -> None:
+        """`route_changed` hears of each end that a route begins or ceases to leave by."""
+        self._route_changed = route_changed
         self.unicast = Unicast(fabric.topology, self._install, self._remove)
         self._fabric, self._hosts = fabric, hosts
         self._origins: dict[int, End | None] = {}
         self._expiry: Timers[int] = Timers()
-        self._inherited: Timers[tuple[int, Pair]] = Timers()
+        self._inherited: Timers[tuple[End, Pair]] = Timers()
+        self._inherited_outputs: dict[End, set[Pair]] = {}
 
     def is_echo(self, end: End, data: bytes) -> bool:
         """True for a frame that we sent, come back over a link that is not known yet."""
@@ -52,11 +55,15 @@ class Bridge:
         if sender and receiver and self._fabric.config.unicast and hash(data) not in self._origins:
             self.send(receiver.end, data, sender.end)
 
-    def inherit(self, dpid: int, pairs: Iterable[Pair]) -> None:
+    def inherit(self, dpid: int, routes: Mapping[Pair, int]) -> None:
         """An earlier controller's routes stay until the links are known again."""
         deadline = self._fabric.clock.now + self._fabric.config.restart_grace
-        for pair in pairs:
-            self._inherited.set((dpid, pair), deadline)
+        for pair, port in routes.items():
+            self._inherited.set(((dpid, port), pair), deadline)
+            self._inherited_outputs.setdefault((dpid, port), set()).add(pair)
+
+    def sends_by(self, end: End) -> bool:
+        return self.unicast.leaves_by(end) or bool(self._inherited_outputs.get(end))
 
     def tick(self) -> None:
         now = self._fabric.clock.now
@@ -64,9 +71,11 @@ class Bridge:
         self._expiry.run_due(now, lambda digest: self._origins.pop(digest, None))
         self._inherited.run_due(now, lambda route: self._disown(*route))
 
-    def _disown(self, dpid: int, pair: Pair) -> None:
-        if not self.unicast.uses(pair, dpid):
-            self._fabric.dataplane.route(pair, dpid, None)
+    def _disown(self, end: End, pair: Pair) -> None:
+        if not self.unicast.uses(pair, end[0]):
+            self._fabric.dataplane.route(pair, end[0], None)
+        self._inherited_outputs[end].discard(pair)
+        self._route_changed(end)
 
     def _remember(self, data: bytes, origin: End | None) -> None:
         self._origins[hash(data)] = origin
@@ -74,8 +83,10 @@ class Bridge:
 
     def _install(self, pair: Pair, route: Route) -> None:
         for (dpid, in_port), (_, out_port) in route:
+            self._route_changed((dpid, out_port))
             self._fabric.dataplane.route(pair, dpid, (in_port, out_port))
 
     def _remove(self, pair: Pair, route: Route) -> None:
-        for (dpid, _), _ in route:
-            self._fabric.dataplane.route(pair, dpid, None)
+        for _, output in route:
+            self._fabric.dataplane.route(pair, output[0], None)
+            self._route_changed(output)

@@ -26,7 +26,7 @@ class SwitchReady:
     abilities: Abilities
     ports: Mapping[int, Port]
     inherited_streams: Sequence[StreamKey]
-    inherited_routes: Sequence[Pair]
+    inherited_routes: Mapping[Pair, int]  # With the port that each leaves by.
 
 
 @dataclass(slots=True)
@@ -59,6 +59,16 @@ class SourcesPolled:
 
     dpid: int
     sending: Collection[StreamKey]
+    octets: Mapping[StreamKey, int]  # What each source has sent in all.
+
+
+@dataclass(slots=True)
+class UnicastPolled:
+    """The bits a second of unicast that came for each port, and the ports that dropped some."""
+
+    dpid: int
+    offered: Mapping[int, float]
+    dropping: Collection[int]
 
 
 @dataclass(slots=True)
@@ -78,7 +88,14 @@ class Rejected:
 
 
 SwitchEvent = SwitchReady | SwitchDisconnected | EchoAnswered | PortChanged
-Event = SwitchEvent | PacketArrived | SourcesPolled | Confirmed | Rejected
+Event = SwitchEvent | PacketArrived | SourcesPolled | UnicastPolled | Confirmed | Rejected
+
+
+class Share(NamedTuple):
+    """A limit on traffic that is no channel, in bits a second and bits. Both may be infinite."""
+
+    rate: float
+    burst: float
 
 
 class Change(NamedTuple):
@@ -93,6 +110,7 @@ class Change(NamedTuple):
     new_version: bool
     switches: Collection[int] | None  # Where the plan differs from the last, or None for anywhere.
     spared: Collection[int]  # These are sent their rules, but not waited for.
+    first: Collection[int] = ()  # These must confirm their shares before anything is sent.
 
 
 class Inheritance(NamedTuple):
@@ -162,6 +180,12 @@ class Readings(Protocol):
 
     def port_rate(self, end: End) -> float | None: ...
 
+    def is_receiving(self, end: End) -> bool:
+        """Whether much traffic arrived at a port between its last two readings."""
+
+    def share(self, dpid: int, owner: int | StreamKey) -> float:
+        """The rate of a port's or a stream's share as last set, perhaps before a restart."""
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None: ...
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
@@ -206,7 +230,18 @@ class Dataplane(Protocol):
 
     def mute(self, end: End, kind: PacketKind, muted: bool) -> None: ...
 
+    def limit_unicast(self, end: End, share: Share | None) -> None:
+        """Limit the routes that leave by a port, from before any later change. None forgets it."""
+
+    def limit_stream(self, stream: StreamKey, dpid: int, share: Share | None) -> None:
+        """Limit an undeclared stream at its first switch."""
+
+    def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
+        """Drop a stream's packets at a port, unless they have a tree there."""
+
     def echo(self, dpid: int) -> None: ...
+
+    def poll_ports(self, dpid: int) -> None: ...
 
     def audit_soon(self, dpid: int) -> None: ...
 

@@ -10,6 +10,7 @@ from itertools import count
 from qos_multicast_app.config import DiscoverySettings
 
 from .clock import Clock
+from .dataplane import Dataplane
 from .observer import Observer
 from .packets import MalformedPacket, Probe, build_probe, parse_probe
 from .timers import Timers
@@ -52,10 +53,9 @@ class Discovery:
         topology: Topology,
         observer: Observer,
         serves_hosts: Callable[[End], bool],
-        suspect: Callable[[int], None],
+        dataplane: Dataplane,
     ) -> None:
-        """`suspect` hears of a switch that has stopped passing probes up: it may be wiped."""
-        self._suspect = suspect
+        self._dataplane = dataplane
         self.settings = settings
         self._frames: list[tuple[int, int, bytes]] = []
         self._clock, self._topology = clock, topology
@@ -119,11 +119,18 @@ class Discovery:
             if now - port.heard_at >= self.settings.interval / 2 and not self._mutual(end):
                 self._observer.bad_packet("probe_one_way")
                 port.far = None
-        elif port.far and port.unanswered >= self.patience:
-            self._cut(end, "its probes stopped arriving")
-        elif port.far and port.unanswered == _SUSPICIOUS_SILENCE:
-            self._suspect(port.far[0])
+        elif port.far and port.unanswered:
+            self._investigate(end, port.far, port.unanswered)
         self._probe(end)
+
+    def _investigate(self, end: End, far: End, unanswered: int) -> None:
+        """A link that loses its probes but carries other traffic is congested, and not dead."""
+        if unanswered >= self.patience and not self._dataplane.readings.is_receiving(far):
+            self._cut(end, "its probes stopped arriving")
+            return
+        self._dataplane.poll_ports(far[0])
+        if unanswered == _SUSPICIOUS_SILENCE:
+            self._dataplane.audit_soon(far[0])  # It may have been wiped.
 
     def receive(self, end: End, frame: bytes) -> None:
         """Take an LLDP frame. Raises MalformedPacket for a forged or replayed probe."""

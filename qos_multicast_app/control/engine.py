@@ -33,9 +33,16 @@ class Engine:
         self.hosts = Hosts()
         self._membership = membership = Membership(config.igmp, config.limits)
         self.audience = audience = Audience(config, membership, self.hosts)
-        self._bridge = bridge = Bridge(fabric, self.hosts)
+        self._bridge = bridge = Bridge(fabric, self.hosts, self._route_changed)
         self._search = HostSearch(fabric, audience, bridge, self._vlans_of)
-        self.streams = Streams(fabric, audience, membership, observer, self._search.look_behind)
+        self.streams = Streams(
+            fabric,
+            audience,
+            membership,
+            observer,
+            self._search.look_behind,
+            bridge.sends_by,
+        )
         self._packets = PacketIns(
             fabric, membership, self.hosts, audience, self.streams, bridge, observer
         )
@@ -118,6 +125,9 @@ class Engine:
                 self.fabric.echo_answered(event.dpid, event.seconds)
             case events.SourcesPolled():
                 self.streams.sources.polled(event)
+                self.streams.shares.sources_polled(event)
+            case events.UnicastPolled():
+                self.streams.shares.unicast_polled(event)
             case events.PortChanged():
                 self.fabric.port_changed(event.dpid, event.number, event.port)
             case events.SwitchDisconnected():
@@ -144,6 +154,9 @@ class Engine:
         frames = [*self._membership.take_frames(), *self.fabric.discovery.take_frames()]
         for dpid, port, frame in frames:
             self._dataplane.emit(dpid, [port], frame)
+
+    def _route_changed(self, end: End) -> None:
+        self.streams.shares.route_changed(end)
 
     def _vlans_of(self, group: str) -> list[int]:
         return [stream.key.vlan for stream in self.streams.registry.of_group(group)]

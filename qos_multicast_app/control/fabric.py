@@ -9,6 +9,7 @@ from qos_multicast_app.config import Config
 from .clock import Clock
 from .dataplane import Dataplane, Port, SwitchReady
 from .discovery import Discovery
+from .notices import Notices
 from .observer import Observer
 from .timers import Timers
 from .topology import Absence, End, Topology
@@ -52,8 +53,9 @@ class Fabric:
             self.topology,
             observer,
             users.serves_hosts,
-            dataplane.audit_soon,
+            dataplane,
         )
+        self.notices = Notices(clock, observer)
         self._observer, self._users = observer, users
         self._switches: dict[int, _Switch] = {}
         self._echoes: Timers[int] = Timers()
@@ -73,7 +75,8 @@ class Fabric:
 
     def warnings(self, dpid: int) -> list[str]:
         absence = self.topology.absent.get(dpid)
-        return [*self.dataplane.readings.warnings(dpid), *([absence.value] if absence else [])]
+        standing = self.dataplane.readings.warnings(dpid)
+        return [*standing, *([absence.value] if absence else []), *self.notices.of(dpid)]
 
     def switch_ready(self, event: SwitchReady) -> None:
         dpid = event.dpid
@@ -86,7 +89,7 @@ class Fabric:
         for number in {**switch.ports, **event.ports}:
             self.port_changed(dpid, number, event.ports.get(number), afresh=True)
         self._observer.decided("switch", f"switch {dpid} connected", dpid=dpid, up=True)
-        for warning in self.warnings(dpid):
+        for warning in self.dataplane.readings.warnings(dpid):
             self._observer.warn(f"switch {dpid} {warning}")
 
     def switch_disconnected(self, dpid: int) -> None:
@@ -126,6 +129,7 @@ class Fabric:
     def tick(self) -> None:
         self._echoes.run_due(self.clock.now, self._check)
         self.discovery.tick()
+        self.notices.tick()
 
     def _check(self, dpid: int) -> None:
         """Silence is counted in echoes, not seconds, so that a busy controller loses no switch."""

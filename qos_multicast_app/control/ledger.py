@@ -37,6 +37,7 @@ class Ledger:
         self.headroom = headroom
         self._topology = topology
         self._releases = 0
+        self._changes: dict[End, None] = {}
         self._own_releases: Counter[StreamKey] = Counter()
         self._totals: dict[End, int] = {}
         self._users: dict[End, dict[StreamKey, int]] = {}  # The oldest first.
@@ -44,6 +45,7 @@ class Ledger:
         self._backups: dict[End, dict[Hop, dict[StreamKey, int]]] = {}
         self._backup_totals: dict[End, dict[Hop, int]] = {}
         self._detours: dict[StreamKey, dict[int, dict[_Backup, int]]] = {}
+        self._undeclared: dict[End, dict[StreamKey, float]] = {}  # No channel has to heed these.
         self._claims: dict[End, dict[StreamKey, Claim]] = {}
         self._claimed: dict[StreamKey, Collection[End]] = {}
 
@@ -60,12 +62,28 @@ class Ledger:
     def backup_reserved(self, end: End) -> int:
         return max(self._backup_totals.get(end, {}).values(), default=0)
 
+    def promised(self, end: End) -> int:
+        """To trees, to backups and to claims."""
+        claimed = sum(claim.rate for claim in self.claims(end).values())
+        return self.reserved(end) + self.backup_reserved(end) + claimed
+
+    def holds(self, stream: StreamKey) -> bool:
+        return bool(self._ends.get(stream)) or stream in self._detours
+
+    def take_changes(self) -> Iterable[End]:
+        """The ends on which a promise has changed since the last call."""
+        changes, self._changes = self._changes, {}
+        return changes
+
     def users(self, end: End) -> Mapping[StreamKey, int]:
         return self._users.get(end, {})
 
     def backups(self, end: End) -> Mapping[Hop, Mapping[StreamKey, int]]:
         """For each cable, what streams would send from `end` while it is cut."""
         return self._backups.get(end, {})
+
+    def undeclared(self, end: End) -> Mapping[StreamKey, float]:
+        return self._undeclared.get(end, {})
 
     def claims(self, end: End) -> Mapping[StreamKey, Claim]:
         return self._claims.get(end, {})
@@ -81,7 +99,7 @@ class Ledger:
             promised += sum(c.rate for c in self._claims[end].values() if c.force != Force.NOBODY)
         return promised > self.capacity(end)
 
-    def room(self, end: End, stream: StreamKey, priority: int, cut: Hop | None = None) -> float:
+    def room(self, end: End, stream: StreamKey, priority: float, cut: Hop | None = None) -> float:
         """What `stream` may send from `end`: at all times, or just while cable `cut` is down."""
         room = self.capacity(end)
         if users := self._users.get(end):
@@ -127,7 +145,7 @@ class Ledger:
             old = self._users[end].get(stream, 0) if end in self._users else 0
             new = max([plan.load(end) for plan in plans], default=0)
             if new > old or (new < old and end[0] not in lagging):
-                own[end] = True
+                own[end], self._changes[end] = True, None
                 _put(self._users, end, stream, new)
                 _set(self._totals, end, sum(self._users.get(end, {}).values()))
                 _set(own, end, new > 0)
@@ -147,16 +165,22 @@ class Ledger:
             switches.update(dict.fromkeys(plan.nodes))
         self.book(stream, plans, ends, switches, lagging)
 
+    def book_undeclared(self, end: End, rates: dict[StreamKey, float]) -> None:
+        if sum(rates.values()) < sum(self.undeclared(end).values()):
+            self.note_release()
+        _set(self._undeclared, end, rates)
+
     def claim(self, stream: StreamKey, claims: Mapping[End, Claim]) -> None:
         """Replace a stream's claims."""
         for end in self._claimed.pop(stream, ()):
-            old = self._claims[end][stream]
+            old, self._changes[end] = self._claims[end][stream], None
             if end not in claims:
                 _put(self._claims, end, stream, None)
             if end not in claims or claims[end].rate < old.rate:
                 self.note_release(stream)
         for end, claim in claims.items():
             _put(self._claims, end, stream, claim)
+            self._changes[end] = None
         if claims:
             self._claimed[stream] = list(claims)
 
@@ -183,6 +207,7 @@ class Ledger:
             cables = self._backups.setdefault(end, {})
             change = rate - cables.get(cable, {}).get(stream, 0)
             _put(cables, cable, stream, rate)
+            self._changes[end] = None
             _set(self._backups, end, cables)
             total = self._backup_totals.get(end, {}).get(cable, 0) + change
             _put(self._backup_totals, end, cable, total)

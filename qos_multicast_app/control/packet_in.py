@@ -60,7 +60,7 @@ class PacketIns:
             self._observer.bad_packet(error.reason)
         except LimitExceeded as error:
             self._observer.refused(error.reason)
-            self._observer.warn(str(error))
+            self._fabric.notices.post(end[0], (end, error.reason), f"ignores a join: {error}")
 
     def tick(self) -> None:
         now = self._fabric.clock.now
@@ -159,7 +159,7 @@ class PacketIns:
             return
         self._mutes.set(key, self._fabric.clock.now + _MUTE_SECONDS)
         self._fabric.dataplane.mute(end, kind, True)
-        self._observer.warn(f"port {end[1]} of switch {end[0]} floods {kind.value}; muting it")
+        self._fabric.notices.post(end[0], key, f"port {end[1]} floods {kind.value}; muting it")
 
 
 def _group_of(frame: Frame) -> str | None:

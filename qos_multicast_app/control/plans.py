@@ -15,6 +15,9 @@ from qos_multicast_app.config import Channel, Layer
 
 from .topology import End, Hop, Topology
 
+# A source that keeps to its rate must lose nothing, though its clock and its pacing are imperfect.
+POLICER_MARGIN = 1.04
+
 
 class StreamKey(NamedTuple):
     vlan: int
@@ -41,9 +44,12 @@ class Demand(NamedTuple):
     min_rate: int = 0
     max_delay: float = math.inf
     metered: bool = True
+    forbidden: str | None = None  # The rule that forbids it, in words.
 
     def acceptable_rates(self, channel: Channel | None) -> list[int]:
         """Best first: of a layered channel only whole layers."""
+        if self.forbidden:
+            return []
         if channel is None:
             return [self.rate]
         if not channel.layers:

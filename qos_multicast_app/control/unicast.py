@@ -1,6 +1,7 @@
 """Cheapest paths between pairs of hosts. They book nothing."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class Unicast:
         self._routes: dict[Pair, Route] = {}
         self._timers: Timers[Pair] = Timers()
         self._users: dict[End, set[Pair]] = {}
+        self._outputs: Counter[End] = Counter()
 
     def connect(self, pair: Pair, start: End, goal: End, now: float) -> bool:
         """Make sure of a route; False if the network has none."""
@@ -49,9 +51,13 @@ class Unicast:
         self._routes[pair] = list(zip(ends[::2], ends[1::2], strict=True))
         for end in ends:
             self._users.setdefault(end, set()).add(pair)
+        self._outputs.update(ends[1::2])
         self._timers.set(pair, now + _LIFETIME)
         self._install(pair, self._routes[pair])
         return True
+
+    def leaves_by(self, end: End) -> bool:
+        return self._outputs.get(end, 0) > 0
 
     def uses(self, pair: Pair, dpid: int) -> bool:
         return any(arrival[0] == dpid for arrival, _ in self._routes.get(pair, ()))
@@ -77,4 +83,6 @@ class Unicast:
             self._users[end].discard(pair)
             if not self._users[end]:
                 del self._users[end]
+        for _, output in route:
+            self._outputs[output] -= 1
         self._remove(pair, route)

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from qos_multicast_app.config import Channel, Layer
-from qos_multicast_app.control.plans import Need, layer_totals
+from qos_multicast_app.control.plans import POLICER_MARGIN, Need, layer_totals
 from qos_multicast_app.control.topology import Abilities
 
 from .rules import Branch, Limit, Stage
 
-# A source that keeps to its rate must lose nothing, though its clock and its pacing are imperfect.
-POLICER_MARGIN, _POLICER_BURST_SECONDS = 1.04, 0.25
-_BRANCH_BURST_SECONDS, _LEAST_BURST_KILOBITS = 0.1, 32
+_DEFAULT_BURST_SECONDS = 2.0  # The usual buffer of a video encoder.
+_BRANCH_BURST_SECONDS = 0.1
+# Two batches of segmentation offload, each of which a kernel's meter takes whole or not at all.
+_LEAST_BURST_KILOBITS = 1050
+_MOST_KILOBITS = 2**32 - 1
 _BUCKETS_A_GROUP = 1000  # A group message holds at most 64 KiB.
 
 Cascades = list[tuple[Layer | None, tuple[Stage, ...]]]
@@ -25,26 +27,27 @@ def layered_cascades(
     cascades: Cascades = []
     for layer, total in zip(channel.layers, layer_totals(channel), strict=True):
         if taking := [branch for port, branch in branches.items() if needs[port].rate >= total]:
-            limit = _policer(layer.rate) if policed else None
+            limit = _policer(layer.rate, channel.burst) if policed else None
             cascades.append((layer, tuple(_stages(limit, taking))))
     return cascades
 
 
 def plain_cascade(
-    full_rate: float,
+    channel: Channel | None,
     needs: Mapping[int, Need],
     branches: Mapping[int, Branch],
     arriving: float,
     able: Abilities,
 ) -> tuple[tuple[Stage, ...], dict[int, float]]:
     """Return the stages, and the kilobits a second that may leave for each next switch."""
+    full_rate, burst = (channel.full_rate, channel.burst) if channel else (math.inf, None)
     by_rate: dict[float, list[int]] = {}
     for port in branches:
         need = needs[port]
         by_rate.setdefault(need.rate if need.metered and able.meters else math.inf, []).append(port)
     tiers: list[tuple[Limit | None, list[int]]] = []
     for rate in sorted(by_rate, reverse=True):
-        limit = _limit_for(rate, full_rate)
+        limit = _limit_for(rate, full_rate, burst)
         # Without tables for all, the lowest rates get the last table's; the next switch limits.
         if tiers and (limit == tiers[-1][0] or len(tiers) == able.tables):
             tiers[-1] = (tiers[-1][0], sorted(tiers[-1][1] + by_rate[rate]))
@@ -66,16 +69,17 @@ def _stages(limit: Limit | None, branches: list[Branch]) -> Iterator[Stage]:
 
 
 @lru_cache(maxsize=1024)
-def _limit_for(rate: float, full_rate: float) -> Limit | None:
+def _limit_for(rate: float, full_rate: float, burst: float | None) -> Limit | None:
     if rate == math.inf:
         return None
-    return _policer(rate) if rate >= full_rate else _limit(rate, _BRANCH_BURST_SECONDS)
+    return _policer(rate, burst) if rate >= full_rate else _limit(rate, _BRANCH_BURST_SECONDS)
 
 
 def _limit(rate: float, burst_seconds: float) -> Limit:
     kilobits = math.ceil(rate / 1000)
-    return Limit(kilobits, max(math.ceil(kilobits * burst_seconds), _LEAST_BURST_KILOBITS))
+    burst = max(math.ceil(kilobits * burst_seconds), _LEAST_BURST_KILOBITS)
+    return Limit(min(kilobits, _MOST_KILOBITS), min(burst, _MOST_KILOBITS))
 
 
-def _policer(rate: float) -> Limit:
-    return _limit(rate * POLICER_MARGIN, _POLICER_BURST_SECONDS)
+def _policer(rate: float, burst: float | None) -> Limit:
+    return _limit(rate * POLICER_MARGIN, burst or _DEFAULT_BURST_SECONDS)

@@ -20,9 +20,10 @@ class Rank(IntEnum):
     """A switch may reorder messages between barriers, so each rank is followed by one."""
 
     LEAVES = 0  # Meters and failover groups, which refer to nothing, and inputs that must go first.
-    GROUPS = 1
-    FLOWS = 2
-    UNUSED_LEAVES = 3
+    SHARES = 1  # They shrink before any branch starts.
+    GROUPS = 2
+    FLOWS = 3
+    UNUSED_LEAVES = 4
 
 
 @dataclass(slots=True)

@@ -24,8 +24,9 @@ class Rates(Generic[_Key]):
             was_reset = earlier and total < earlier[-1][1]
             self._samples[key] = (*(() if was_reset else earlier), (now, total))
 
-    def rate(self, key: _Key) -> float | None:
-        samples = self._samples.get(key)
+    def rate(self, key: _Key, recent: bool = False) -> float | None:
+        """Over all samples, or with `recent` between the last two."""
+        samples = self._samples.get(key, ())[-2 * recent :]
         if not samples or samples[-1][0] <= samples[0][0]:
             return None
         return 8 * (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])
@@ -39,6 +40,7 @@ class Rates(Generic[_Key]):
 class Counters:
     def __init__(self) -> None:
         self.ports, self.meters = Rates[int](), Rates[int]()
+        self.arrivals, self.unicast = Rates[int](), Rates[int]()  # By port.
         self.flows, self.sources = Rates[Selector](), Rates[Selector]()
         self.drops: dict[int, int] = {}
 
@@ -46,7 +48,7 @@ class Counters:
         """The rate that one stream's rules send by each port, and what their meters dropped."""
         found: dict[int, tuple[float | None, int]] = {}
         for place, installed in rules.items():
-            rate = self.flows.rate(place)
+            rate = self.meters.rate(installed.share) if installed.share else self.flows.rate(place)
             for stage, meter in zip(installed.rule.stages, installed.meters, strict=True):
                 rate = self.meters.rate(meter) if meter else rate
                 for branch in stage.branches:

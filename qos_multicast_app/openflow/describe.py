@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.units import format_rate
 
-from .rules import Installed, Output
+from .rules import Installed, Limit, Output
 from .selectors import Selector
 
 
-def describe(rules: Mapping[Selector, Installed]) -> RuleTexts:
+def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTexts:
     flows, groups, meters = description = RuleTexts([], [], [])
-    for place, (rule, tag, meter_ids, group_ids, failovers) in rules.items():
+    for place, (rule, tag, meter_ids, group_ids, failovers, share) in rules.items():
         match = " ".join(
             f"{k}={v:#06x}" if k == "eth_type" else f"{k}={v}"
             for k, v in sorted(place.fields().items())
@@ -21,10 +21,13 @@ def describe(rules: Mapping[Selector, Installed]) -> RuleTexts:
             flows.append(f"{head} -> drop")
         for table, (limit, branches) in enumerate(rule.stages):
             actions = [f"group {group_ids[table]}"]
+            meter = meter_ids[table]
+            if share and not table:
+                limit, meter = share_limit, share
             if limit:
-                actions.insert(0, f"meter {meter_ids[table]}")
+                actions.insert(0, f"meter {meter}")
                 rate, burst = format_rate(limit.kilobits_a_second * 1000), limit.burst_kilobits
-                meters.append(f"meter {meter_ids[table]}: {rate}, burst {burst} kb")
+                meters.append(f"meter {meter}: {rate}, burst {burst} kb")
             if table + 1 < len(rule.stages):
                 actions.append(f"table {table + 1}")
             start = f"table={table} metadata={tag:#x}" if table else head

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from qos_multicast_app.config import Channel
 from qos_multicast_app.control.dataplane import Inheritance
-from qos_multicast_app.control.plans import Demand, layer_totals
+from qos_multicast_app.control.plans import POLICER_MARGIN, Demand, layer_totals
 from qos_multicast_app.control.topology import End, Hop, Topology
 
-from .cascade import POLICER_MARGIN
 from .pipeline import Priority, is_ingress, version_of
 from .rules import Branch, Output, Rules, Stage
 

@@ -10,31 +10,14 @@ from functools import partial
 
 from . import messages
 from .connection import Connection, Rank
+from .ids import Ids
 from .readback import Snapshot
 from .rules import Installed, Rule
 from .selectors import Selector
+from .shared_meters import SharedMeters
 from .wire import Message, ofp
 
 _NOTHING = Installed(Rule())
-
-
-class _Ids:
-    """Hands out the numbers of a range in turn, so that a freed one rests before reuse."""
-
-    def __init__(self, numbers: range, taken: Iterable[int]) -> None:
-        self.numbers = numbers
-        self.taken = {number for number in taken if number in numbers}
-        self._next = 0
-
-    def take(self) -> int:
-        """Return 0 if none is left."""
-        while len(self.taken) < len(self.numbers):
-            number = self.numbers[self._next % len(self.numbers)]
-            self._next += 1
-            if number not in self.taken:
-                self.taken.add(number)
-                return number
-        return 0
 
 
 @dataclass(slots=True)
@@ -55,13 +38,20 @@ class Replacement:
 
 class Installer:
     def __init__(
-        self, connection: Connection, snapshot: Snapshot, max_meters: int, doubt: Callable[[], None]
+        self,
+        connection: Connection,
+        snapshot: Snapshot,
+        max_meters: int,
+        shares: SharedMeters,
+        doubt: Callable[[], None],
     ) -> None:
         """`doubt` hears when a removal is refused, after which the switch has to be read again."""
         self._connection, self._doubt = connection, doubt
-        self._tags = _Ids(range(1, 2**32), (each.tag for each in snapshot.rules.values()))
-        self._groups = _Ids(messages.GROUP_IDS, snapshot.group_types)
-        self._meters = _Ids(range(max_meters // 2 + 1, max_meters + 1), snapshot.meter_flags)
+        self._tags = Ids(range(1, 2**32), (each.tag for each in snapshot.rules.values()))
+        self._groups = Ids(messages.GROUP_IDS, snapshot.group_types)
+        self._meters = Ids(range(max_meters // 2 + 1, max_meters + 1), snapshot.meter_flags)
+        self._shares = shares
+        shares.resume(connection, snapshot, self._meters)
 
     def sweep(self, snapshot: Snapshot) -> None:
         """Remove what no rule of ours refers to, as a crash in mid-change leaves behind."""
@@ -72,7 +62,9 @@ class Installer:
         unused = snapshot.group_types.keys() - used
         failovers = {n for n in unused if snapshot.group_types[n] == ofp.OFPGT_FF}
         meters = {n for n, flags in snapshot.meter_flags.items() if flags == messages.METER_FLAGS}
-        self._delete(unused - failovers, failovers, meters.difference(*(r.meters for r in rules)))
+        self._delete(
+            unused - failovers, failovers, meters.difference(*((*r.meters, r.share) for r in rules))
+        )
 
     def prepare(self, selector: Selector, old: Installed | None, rule: Rule) -> Replacement:
         """Send all that packets will not notice yet; everything, if they are now dropped."""
@@ -84,7 +76,7 @@ class Installer:
             if branch not in known:
                 self._add(change, number, messages.add_failover(number, branch, in_port))
         if before.groups and (index := _only_changed_group(before.rule, rule)) is not None:
-            ids = (before.tag, before.meters, before.groups, tuple(failovers.items()))
+            ids = (before.tag, before.meters, before.groups, tuple(failovers.items()), before.share)
             change.new = Installed(rule, *ids)
             number, branches = before.groups[index], rule.stages[index].branches
             message = messages.put_group(ofp.OFPGC_MODIFY, number, branches, failovers, in_port)
@@ -101,7 +93,9 @@ class Installer:
             if limit and not meters[-1]:
                 meters[-1] = self._meters.take()
                 if meters[-1]:
-                    self._add(change, meters[-1], messages.add_meter(meters[-1], limit))
+                    self._add(
+                        change, meters[-1], messages.put_meter(ofp.OFPMC_ADD, meters[-1], limit)
+                    )
                 else:
                     change.fail(0, "out of meters")
             groups.append(spare_groups.pop(branches, 0))
@@ -112,7 +106,9 @@ class Installer:
                 )
                 self._add(change, groups[-1], message, Rank.GROUPS)
         tag = self._tags.take() if len(rule.stages) > 1 else 0
-        change.new = Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()))
+        share = self._share_for(change, before, rule) if rule.shared else 0
+        ids = (tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
+        change.new = Installed(rule, *ids)
         for table in range(1, len(rule.stages)):
             self._add(change, 0, messages.add_flow(selector, change.new, table), Rank.FLOWS)
         change.turnover = (messages.add_flow(selector, change.new, 0), Rank.FLOWS)
@@ -141,6 +137,12 @@ class Installer:
         self._clear(messages.delete_flow(selector, 0), rank)
         self._release(installed, _NOTHING)
 
+    def _share_for(self, change: Replacement, before: Installed, rule: Rule) -> int:
+        if before.share and before.rule.port == rule.port:
+            return before.share
+        change.needs_confirming = True
+        return self._shares.acquire(change.selector, rule, partial(change.fail, 0))
+
     def _add(
         self, change: Replacement, number: int, message: Message, rank: Rank = Rank.LEAVES
     ) -> None:
@@ -151,6 +153,8 @@ class Installer:
         self._connection.change(message, rank, lambda _: self._doubt())
 
     def _release(self, gone: Installed, kept: Installed, spared: Iterable[int] = ()) -> None:
+        if gone.share and gone.share != kept.share and self._shares.release(gone.share):
+            self._delete(set(), set(), {gone.share})
         if not gone.groups or (gone.groups is kept.groups and not gone.failovers):
             return
         if gone.tag and gone.tag != kept.tag:
@@ -178,7 +182,7 @@ class Installer:
 
 def _only_changed_group(old: Rule, new: Rule) -> int | None:
     """The stage in whose branches alone two rules differ, if there is just one."""
-    if old.port != new.port or [s.limit for s in old.stages] != [s.limit for s in new.stages]:
+    if old[1:] != new[1:] or [s.limit for s in old.stages] != [s.limit for s in new.stages]:
         return None
     changed = [index for index, stage in enumerate(new.stages) if stage != old.stages[index]]
     return changed[0] if len(changed) == 1 else None

@@ -135,8 +135,7 @@ class Layout:
         if channel and channel.layers:
             cascades = layered_cascades(channel, needs, branches, able.meters and not node.parent)
         elif needs:
-            full_rate = channel.full_rate if channel else math.inf
-            stages, leaving = plain_cascade(full_rate, needs, branches, arriving, able)
+            stages, leaving = plain_cascade(channel, needs, branches, arriving, able)
             cascades = [(None, stages)]
         rules, ways_in = {}, list[tuple[int, str | None]]()
         if node.parent:
@@ -146,9 +145,11 @@ class Layout:
         elif plan.root:
             ways_in.append((plan.root[1], None))
             rules[self._selector(plan.root[1], None, None)] = Rule()
+        is_shared = channel is None and node.parent is None and able.meters
         for layer, stages in cascades:
+            rule = _within_share(stages, able) if is_shared else Rule(stages)
             for port, mac in ways_in:
-                rules[self._selector(port, mac, layer)] = Rule(stages)
+                rules[self._selector(port, mac, layer)] = rule
         return rules, leaving
 
     def _to(self, child: int, plan: Plan) -> Branch:
@@ -163,6 +164,15 @@ class Layout:
         fields = stream_fields(self._stream, layer) if layer else self._fields
         arrival = [field("in_port", in_port), *([field("eth_dst", mac)] if mac else ())]
         return from_fields(Priority.LAYER if layer else Priority.STREAM, arrival + fields)
+
+
+def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:
+    """A flow has one meter, so the share takes a table of its own if the first stage has one."""
+    if stages[0].limit is None:
+        return Rule(stages, shared=True)
+    return (
+        Rule((Stage(None, ()), *stages), shared=True) if len(stages) < able.tables else Rule(stages)
+    )
 
 
 @lru_cache(maxsize=2**13)

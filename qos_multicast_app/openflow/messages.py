@@ -12,6 +12,7 @@ from .wire import Message, ofp
 COOKIE = 0x514D_4341_5354_0000
 COOKIE_MASK = 0xFFFF_FFFF_FFFF_0000
 _INGRESS = 1  # A cookie bit, so that sources can be watched without listing every flow.
+SHARED = 2  # Another, for a flow whose meter is a share.
 GROUP_IDS = range(0x514D_0000, 0x5200_0000)
 METER_FLAGS: int = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 _LATER_PRIORITY = 30_000
@@ -58,15 +59,16 @@ def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
         instructions = _apply(_output(rule.port, ofp.OFPCML_NO_BUFFER))
     if rule.stages:
         instructions = _apply(_to_group(installed.groups[table]))
-        if meter := installed.meters[table]:
-            instructions = _SHORT.pack(ofp.OFPIT_METER, 8, meter) + instructions
+    share = 0 if table else installed.share
+    if meter := share or (rule.stages and installed.meters[table]):
+        instructions = _SHORT.pack(ofp.OFPIT_METER, 8, meter) + instructions
     if table + 1 < len(rule.stages):
         if table == 0:
             tag = (ofp.OFPIT_WRITE_METADATA, 24, installed.tag, 0xFFFFFFFF)
             instructions += struct.pack("!HH4xQQ", *tag)
         instructions += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, table + 1)
     place = later_selector(installed.tag) if table else selector
-    return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions)
+    return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions, SHARED if share else 0)
 
 
 def later_selector(tag: int) -> Selector:
@@ -102,9 +104,9 @@ def delete_group(number: int) -> Message:
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_DELETE, ofp.OFPGT_ALL, number)
 
 
-def add_meter(number: int, limit: Limit) -> Message:
+def put_meter(command: int, number: int, limit: Limit) -> Message:
     band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, *limit)
-    return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_ADD, METER_FLAGS, number) + band
+    return ofp.OFPT_METER_MOD, _METER_MOD.pack(command, METER_FLAGS, number) + band
 
 
 def delete_meter(number: int) -> Message:
@@ -116,8 +118,10 @@ def packet_out(ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTR
     return ofp.OFPT_PACKET_OUT, _PACKET_OUT.pack(_ANY, in_port, len(actions)) + actions + frame
 
 
-def _flow_mod(command: int, table: int, selector: Selector, mask: int, tail: bytes) -> Message:
-    cookie = COOKIE | _INGRESS * (not table and is_ingress(selector))
+def _flow_mod(
+    command: int, table: int, selector: Selector, mask: int, tail: bytes, marks: int = 0
+) -> Message:
+    cookie = COOKIE | marks | _INGRESS * (not table and is_ingress(selector))
     head = _FLOW_MOD.pack(cookie, mask, table, command, selector.priority, _ANY, _ANY, _ANY)
     return ofp.OFPT_FLOW_MOD, head + _match(selector.match) + tail
 

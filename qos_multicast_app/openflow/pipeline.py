@@ -12,7 +12,7 @@ from qos_multicast_app.control.throttle import PacketKind
 from qos_multicast_app.control.unicast import Pair
 
 from .rules import CONTROLLER, Owner, Rule, Rules
-from .selectors import Selector, Value, field, selector
+from .selectors import Selector, Value, field, from_fields, selector
 
 
 class Priority(IntEnum):
@@ -21,6 +21,7 @@ class Priority(IntEnum):
     OTHER = 1
     UNICAST = 10_000
     NEW_MULTICAST = 15_000
+    FORBIDDEN = 16_000
     LOST_LABEL = 20_000
     STREAM = 30_000
     LAYER = 30_010
@@ -45,6 +46,13 @@ class Muted(NamedTuple):
 
     port: int
     kind: PacketKind
+
+
+class Blocked(NamedTuple):
+    """A forbidden sender at a port."""
+
+    port: int
+    stream: StreamKey
 
 
 def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fields]]:
@@ -80,20 +88,28 @@ def mute_rules(muted: Muted, unicast: bool) -> Rules:
     }
 
 
-def unicast_rules(pair: Pair, in_port: int, out_port: int) -> Rules:
+def block_rules(blocked: Blocked) -> Rules:
+    fields = [field("in_port", blocked.port), *stream_fields(blocked.stream, None)]
+    return {from_fields(Priority.FORBIDDEN, fields): Rule()}
+
+
+def unicast_rules(pair: Pair, in_port: int, out_port: int, metered: bool) -> Rules:
     addresses = {"eth_src": pair.src_mac.hex(":"), "eth_dst": pair.dst_mac.hex(":")}
     place = selector(Priority.UNICAST, in_port=in_port, vlan_vid=_vid(pair.vlan), **addresses)
-    return {place: Rule(port=out_port)}
+    return {place: Rule(port=out_port, shared=metered)}
 
 
 def owner_of(place: Selector) -> Owner:
     """What a rule that was read back is for."""
     try:
-        if place.priority in _STREAM_PRIORITIES and place.in_port:
+        if place.priority in (*_STREAM_PRIORITIES, Priority.FORBIDDEN) and place.in_port:
             fields = place.fields()
             family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
             source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
-            return StreamKey(int(fields["vlan_vid"]) & 0xFFF, source, group)
+            stream = StreamKey(int(fields["vlan_vid"]) & 0xFFF, source, group)
+            return (
+                Blocked(place.in_port, stream) if place.priority == Priority.FORBIDDEN else stream
+            )
         if place.priority == Priority.UNICAST:
             fields = place.fields()
             macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))

@@ -4,7 +4,7 @@ import struct
 from functools import lru_cache
 
 from . import replies
-from .messages import later_selector
+from .messages import SHARED, later_selector
 from .rules import Branch, Installed, Limit, Output, Rule, Stage
 from .selectors import Selector, mac_text
 from .wire import entries, ofp
@@ -36,19 +36,22 @@ class Snapshot:
 
     def _read(self, head: replies.Flow) -> Installed:
         tag, port, in_port = 0, None, head.selector.in_port
-        stages, meters, groups = [], [], []
+        stages, meters, groups = list[Stage](), [], []
         failovers: dict[Branch, int] = {}
+        share = 0
         instructions: bytes | None = head.instructions
         while instructions is not None:
             parts = {_number(part[:2]): part for part in entries(instructions, 2)}
             actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
+            if head.cookie & SHARED and not stages:
+                share = _number(parts.pop(ofp.OFPIT_METER, b"")[4:])
             if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
                 tag = _number(metadata[8:16])
             if len(actions) == 8 and actions.startswith(_TO_GROUP):
                 groups.append(_number(actions[4:]))
                 meters.append(_number(parts.get(ofp.OFPIT_METER, b"")[4:]))
                 branches = self._branches(groups[-1], in_port, failovers)
-                stages.append(Stage(self._limit(meters[-1]), branches))
+                stages.append(Stage(self.limit(meters[-1]), branches))
             elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
                 port = _number(actions[4:8])
             elif parts or stages:
@@ -57,10 +60,10 @@ class Snapshot:
                 if onward[4] == len(stages):
                     instructions = self._later.pop((onward[4], later_selector(tag)), None)
                 port = _UNRECOGNISED if instructions is None else port
-        rule = Rule(tuple(stages), port)
-        return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()))
+        rule = Rule(tuple(stages), port, share > 0)
+        return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
 
-    def _limit(self, number: int) -> Limit | None:
+    def limit(self, number: int) -> Limit | None:
         if not number:
             return None
         meter = self._meters.get(number, b"")

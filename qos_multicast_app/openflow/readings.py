@@ -13,6 +13,7 @@ from .selectors import Selector
 from .switch import Switch
 
 _USUAL_TIERS = 4
+_MORE_THAN_PROBES = 50_000
 
 
 class SwitchReadings:
@@ -25,6 +26,14 @@ class SwitchReadings:
         switch = self._switches.get(end[0])
         return switch.counters.ports.rate(end[1]) if switch else None
 
+    def is_receiving(self, end: End) -> bool:
+        switch = self._switches.get(end[0])
+        rate = switch.counters.arrivals.rate(end[1], recent=True) if switch else None
+        return rate is not None and rate > _MORE_THAN_PROBES
+
+    def share(self, dpid: int, owner: int | StreamKey) -> float:
+        return 1000 * self._switches[dpid].shares.limit_of(owner).kilobits_a_second
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = filter(is_ingress, self._installed(stream, dpid))
         rates = [self._switches[dpid].counters.sources.rate(entry) for entry in entries]
@@ -36,12 +45,16 @@ class SwitchReadings:
         return self._switches[dpid].counters.outlets(installed) if installed else {}
 
     def meter_drops(self, stream: StreamKey, dpid: int) -> int:
-        meters = (m for each in self._installed(stream, dpid).values() for m in each.meters if m)
+        meters = (
+            m for r in self._installed(stream, dpid).values() for m in (*r.meters, r.share) if m
+        )
         return sum(self._switches[dpid].counters.drops.get(meter, 0) for meter in meters)
 
     def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None:
         installed = self._installed(stream, dpid)
-        return describe(installed) if installed else None
+        return (
+            describe(installed, self._switches[dpid].shares.limit_of(stream)) if installed else None
+        )
 
     def warnings(self, dpid: int) -> list[str]:
         switch, found = self._switches.get(dpid), []

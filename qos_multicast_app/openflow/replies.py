@@ -10,8 +10,8 @@ from .selectors import Selector, from_match
 from .wire import entries, ofp
 
 _PORT = struct.Struct("!I4x6s2x16xII16xI4x")
-_FLOW = struct.Struct("!2xB9xH26xQ2xH")
-_PORT_COUNTERS = struct.Struct("!I28xQ72x")
+_FLOW = struct.Struct("!2xB9xH10xQ8xQ2xH")
+_PORT_COUNTERS = struct.Struct("!I20xQQ72x")
 _METER_COUNTERS = struct.Struct("!I20xQ8xQQ")
 _MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48
 _LAST_TABLE = 254
@@ -20,11 +20,13 @@ _LAST_TABLE = 254
 class Flow(NamedTuple):
     table: int
     selector: Selector
+    cookie: int
     octets: int
     instructions: bytes
 
 
 class MeterCounters(NamedTuple):
+    offered_octets: int
     passed_octets: int
     dropped_packets: int
 
@@ -66,19 +68,20 @@ def has_failover(features: bytes) -> bool:
 
 def flows(body: bytes) -> Iterator[Flow]:
     for entry in entries(body):
-        table, priority, octets, length = _FLOW.unpack_from(entry)
+        table, priority, cookie, octets, length = _FLOW.unpack_from(entry)
         end = _MATCH_IN_FLOW + length
         place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
-        yield Flow(table, place, octets, entry[end + -length % 8 :])
+        yield Flow(table, place, cookie, octets, entry[end + -length % 8 :])
 
 
-def sent_octets(body: bytes) -> dict[int, int]:
-    return dict(_PORT_COUNTERS.iter_unpack(body))
+def port_octets(body: bytes) -> list[tuple[int, int, int]]:
+    """Each port, with what it has received and sent."""
+    return list(_PORT_COUNTERS.iter_unpack(body))
 
 
 def meter_counters(body: bytes) -> dict[int, MeterCounters]:
     counted = (entry for entry in entries(body, 4) if len(entry) >= _METER_COUNTERS.size)
     return {
-        number: MeterCounters(octets - dropped_octets, dropped)
+        number: MeterCounters(octets, octets - dropped_octets, dropped)
         for number, octets, dropped, dropped_octets in map(_METER_COUNTERS.unpack_from, counted)
     }

@@ -38,6 +38,7 @@ class _Progress:
     awaited: set[int] = field(default_factory=set)
     # Switches that have not been sent their rules, each with those that must confirm first.
     turns: dict[int, set[int]] = field(default_factory=dict)
+    gates: set[int] = field(default_factory=set)  # Switches whose shares are still shrinking.
     staged: _Version | None = None  # A new version, while it is being installed beside the old.
     replaced: _Version | None = None  # The old one, while the source's switch turns over.
 
@@ -75,6 +76,8 @@ class Rollout:
 
     def install(self, change: Change) -> None:
         self._progress = progress = _Progress(change)
+        first = (dpid for dpid in change.first if dpid not in change.spared)
+        progress.gates = {dpid for dpid in first if not self._switches[dpid].shares.is_confirmed}
         (self._stage if change.new_version else self._change_in_place)(progress)
         self._proceed(progress)
 
@@ -99,7 +102,9 @@ class Rollout:
 
     def awaited(self) -> dict[int, float]:
         progress, found = self._progress, {}
-        for dpid in sorted(progress.awaited - progress.turns.keys()) if progress else ():
+        for dpid in (
+            sorted(progress.gates or progress.awaited - progress.turns.keys()) if progress else ()
+        ):
             connection = self._switches[dpid].connection if dpid in self._switches else None
             found[dpid] = connection.progress_at if connection else float("-inf")
         return found
@@ -129,6 +134,11 @@ class Rollout:
         in_turn = ((self._newest + step) % VERSIONS for step in range(1, VERSIONS + 1))
         self._newest = next(version for version in in_turn if version not in used)
         return self._newest
+
+    def shares_confirmed(self, dpid: int) -> None:
+        if self._progress and dpid in self._progress.gates:
+            self._progress.gates.remove(dpid)
+            self._proceed(self._progress)
 
     def _change_in_place(self, progress: _Progress) -> None:
         """From the leaves upward. A new branch drops its labelled packets until it is ready."""
@@ -185,6 +195,8 @@ class Rollout:
         progress.awaited = set(entrances or turns).difference(progress.change.spared)
 
     def _proceed(self, progress: _Progress) -> None:
+        if progress.gates:
+            return
         turns, awaited = progress.turns, progress.awaited
         while ready := [dpid for dpid, first in turns.items() if awaited.isdisjoint(first)]:
             for dpid in ready:

@@ -19,12 +19,17 @@ class Rollouts:
     def __init__(self, switches: Mapping[int, Switch], post: Callable[[Event], None]) -> None:
         self._switches, self._post = switches, post
         self._rollouts: dict[StreamKey, Rollout] = {}
+        self._held_up: dict[
+            int, dict[StreamKey, None]
+        ] = {}  # By the switch whose shares they await.
         self._inherited: dict[StreamKey, dict[int, None]] = {}
         # A stream that returns takes a new label. Open vSwitch may have cached that the old one
         # is dropped, and confirms a rule some milliseconds before it has corrected its cache.
         self._next_versions: dict[StreamKey, int] = {}
 
     def install(self, stream: StreamKey, change: Change) -> None:
+        for dpid in change.first:
+            self._held_up.setdefault(dpid, {})[stream] = None
         self._of(stream).install(change)
 
     def abandon(self, stream: StreamKey) -> None:
@@ -55,6 +60,11 @@ class Rollouts:
     def answered(self, stream: StreamKey, dpid: int, failure: Failure | None) -> None:
         if rollout := self._rollouts.get(stream):
             rollout.answered(dpid, failure)
+
+    def shares_confirmed(self, dpid: int) -> None:
+        for stream in self._held_up.pop(dpid, ()):
+            if rollout := self._rollouts.get(stream):
+                rollout.shares_confirmed(dpid)
 
     def inherit(self, dpid: int, streams: Iterable[StreamKey]) -> None:
         for stream in streams:

@@ -39,6 +39,7 @@ class Rule(NamedTuple):
 
     stages: tuple[Stage, ...] = ()
     port: int | None = None
+    shared: bool = False  # Packets first pass the meter of the port's share, or of the stream's.
 
 
 class Installed(NamedTuple):
@@ -49,6 +50,7 @@ class Installed(NamedTuple):
     meters: tuple[int, ...] = ()
     groups: tuple[int, ...] = ()
     failovers: tuple[tuple[Branch, int], ...] = ()
+    share: int = 0
 
 
 Rules = Mapping[Selector, Rule]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.clock import Clock
-from qos_multicast_app.control.dataplane import Event, SwitchReady
+from qos_multicast_app.control.dataplane import Event, Share, SwitchReady
 from qos_multicast_app.control.observer import Observer
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.throttle import PacketKind
@@ -12,7 +12,7 @@ from qos_multicast_app.control.topology import End
 from qos_multicast_app.control.unicast import Pair
 
 from . import messages
-from .pipeline import BASE, Muted, base_rules, mute_rules, unicast_rules
+from .pipeline import BASE, Blocked, Muted, base_rules, block_rules, mute_rules, unicast_rules
 from .readings import SwitchReadings
 from .rollouts import Rollouts
 from .rules import Owner, Rules
@@ -105,15 +105,32 @@ class Sessions:
         self._switches[end[0]].send(messages.packet_out([ofp.OFPP_TABLE], frame, end[1]))
 
     def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
-        self._want(dpid, pair, unicast_rules(pair, *ports) if ports else {})
+        metered = dpid in self._switches and self._switches[dpid].abilities.meters
+        self._want(dpid, pair, unicast_rules(pair, *ports, metered) if ports else {})
 
     def mute(self, end: End, kind: PacketKind, muted: bool) -> None:
         owner = Muted(end[1], kind)
         self._want(end[0], owner, mute_rules(owner, self._config.unicast) if muted else {})
 
+    def limit_unicast(self, end: End, share: Share | None) -> None:
+        if end[0] in self._switches:
+            self._switches[end[0]].shares.want(end[1], share)
+
+    def limit_stream(self, stream: StreamKey, dpid: int, share: Share | None) -> None:
+        if dpid in self._switches:
+            self._switches[dpid].shares.want(stream, share)
+
+    def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
+        owner = Blocked(end[1], stream)
+        self._want(end[0], owner, block_rules(owner) if blocked else {})
+
     def echo(self, dpid: int) -> None:
         if dpid in self._switches:
             self._switches[dpid].echo()
+
+    def poll_ports(self, dpid: int) -> None:
+        if dpid in self._switches:
+            self._switches[dpid].poll_ports()
 
     def audit_soon(self, dpid: int) -> None:
         self._upkeep.audit_soon(dpid)
@@ -149,6 +166,9 @@ class Sessions:
         self.hang_up(switch.dpid)
         self._observer.crashed(error)
 
+    def shares_confirmed(self, dpid: int) -> None:
+        self.trees.shares_confirmed(dpid)
+
     def switch_described(self, switch: Switch) -> None:
         self._upkeep.read_in_turn(switch)
 
@@ -162,10 +182,11 @@ class Sessions:
             self._observer.decided("switch", text, dpid=dpid, up=True)
         if not connected:
             return
-        for owner in [owner for owner in tables.inherited if isinstance(owner, Muted)]:
+        for owner in [owner for owner in tables.inherited if isinstance(owner, Muted | Blocked)]:
             tables.want(owner, {})
         streams = [owner for owner in tables.inherited if isinstance(owner, StreamKey)]
-        routes = [owner for owner in tables.inherited if isinstance(owner, Pair)]
+        pairs = (owner for owner in tables.inherited if isinstance(owner, Pair))
+        routes = {pair: rule.port or 0 for pair in pairs for rule in tables.wants(pair).values()}
         self.trees.inherit(dpid, streams)
         self._upkeep.start_duties(dpid)
         self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), streams, routes))

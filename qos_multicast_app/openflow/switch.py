@@ -1,5 +1,6 @@
 """One switch: the handshake, its ports, statistics and audits."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Protocol
@@ -15,6 +16,7 @@ from .counters import Counters
 from .pipeline import owner_of
 from .readback import Snapshot
 from .rules import Owner
+from .shared_meters import SharedMeters
 from .tables import Tables
 from .wire import HEADER, Message, ofp
 
@@ -38,6 +40,8 @@ class Listener(Protocol):
         self, switch: "Switch", owner: Owner, failure: "Failure | None"
     ) -> None: ...
 
+    def shares_confirmed(self, dpid: int) -> None: ...
+
     def audit_soon(self, dpid: int) -> None: ...
 
 
@@ -50,7 +54,8 @@ class Switch:
 
     def __init__(self, dpid: int, clock: Clock, listener: Listener, generation: int | None) -> None:
         self.dpid = dpid
-        self.tables = Tables(self)
+        self.shares = SharedMeters(partial(listener.shares_confirmed, dpid), self.rules_in_doubt)
+        self.tables = Tables(self, self.shares)
         self.counters = Counters()
         self.ports: dict[int, events.Port] = {}
         self.abilities = Abilities(1, False, False)
@@ -75,6 +80,7 @@ class Switch:
         if self.ready:
             self._listener.post(events.SwitchDisconnected(self.dpid))
         self.connection, self.ready, self._auditing = None, False, False
+        self.shares.disconnect()
         self.tables.disconnect()
 
     def receive(self, message: bytes) -> bool:
@@ -106,27 +112,46 @@ class Switch:
         def note(flows: bytes) -> None:
             octets = {flow.selector: flow.octets for flow in replies.flows(flows)}
             self.counters.sources.update(octets, self._clock.real)
-            owners = map(owner_of, filter(self.counters.sources.moved, octets))
-            sending = {owner for owner in owners if isinstance(owner, StreamKey)}
-            self._listener.post(events.SourcesPolled(self.dpid, sending))
+            sending, totals = set(), Counter[StreamKey]()
+            for place, count in octets.items():
+                if isinstance(owner := owner_of(place), StreamKey):
+                    totals[owner] += count
+                    sending.update([owner] if self.counters.sources.moved(place) else [])
+            self._listener.post(events.SourcesPolled(self.dpid, sending, totals))
 
         self._poll(messages.own_flows(table=0, only_ingress=True), note, _ignore)
+
+    def poll_ports(self) -> None:
+        def note(body: bytes) -> None:
+            ports, now = replies.port_octets(body), self._clock.real
+            self.counters.arrivals.update({port: octets for port, octets, _ in ports}, now)
+            self.counters.ports.update({port: octets for port, _, octets in ports}, now)
+
+        self._poll(messages.PORT_COUNTERS, note)
 
     def poll_branches(self) -> None:
         counters, clock = self.counters, self._clock
 
-        def note_ports(ports: bytes) -> None:
-            counters.ports.update(replies.sent_octets(ports), clock.real)
-
         def note_meters(meters: bytes) -> None:
-            counted = replies.meter_counters(meters).items()
-            counters.meters.update({n: each.passed_octets for n, each in counted}, clock.real)
-            counters.drops = {n: each.dropped_packets for n, each in counted}
+            counted, before = replies.meter_counters(meters), counters.drops
+            counters.meters.update({n: c.passed_octets for n, c in counted.items()}, clock.real)
+            counters.drops = {number: each.dropped_packets for number, each in counted.items()}
+            ports = {port: n for port, n in self.shares.of_ports().items() if n in counted}
+            counters.unicast.update(
+                {p: counted[n].offered_octets for p, n in ports.items()}, clock.real
+            )
+            if ports:
+                rates = ((port, counters.unicast.rate(port, recent=True)) for port in ports)
+                offered = {port: rate for port, rate in rates if rate is not None}
+                dropping = [
+                    p for p, n in ports.items() if counters.drops[n] not in (0, before.get(n))
+                ]
+                self._listener.post(events.UnicastPolled(self.dpid, offered, dropping))
 
         def note_flows(flows: bytes) -> None:
             counters.flows.update({f.selector: f.octets for f in replies.flows(flows)}, clock.real)
 
-        self._poll(messages.PORT_COUNTERS, note_ports)
+        self.poll_ports()
         if self.abilities.meters:
             self._poll(messages.METER_COUNTERS, note_meters)
         self._poll(messages.own_flows(table=0), note_flows)

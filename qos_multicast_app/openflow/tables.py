@@ -10,6 +10,7 @@ from .pipeline import owner_of, version_of
 from .readback import Snapshot
 from .rules import Installed, Owner, Rules
 from .selectors import Selector
+from .shared_meters import SharedMeters
 
 
 class Listener(Protocol):
@@ -27,7 +28,8 @@ class Listener(Protocol):
 class Tables:
     """Outlives connections: what is wanted stays, what is installed is read back."""
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener, shares: SharedMeters) -> None:
+        self._shares = shares
         self.installed: dict[Owner, dict[Selector, Installed]] = {}
         self.inherited: dict[Owner, None] = {}  # An earlier controller's, and not yet taken over.
         self._listener = listener
@@ -76,7 +78,9 @@ class Tables:
             found.setdefault(owner_of(selector), {})[selector] = installed
         believed, self.installed, drifted = self.installed, found, []
         self._connection, self._paused = connection, False
-        self._installer = Installer(connection, snapshot, max_meters, self._listener.rules_in_doubt)
+        self._installer = Installer(
+            connection, snapshot, max_meters, self._shares, self._listener.rules_in_doubt
+        )
         self._installer.sweep(snapshot)
         for owner in {**self._wanted, **found, **self._unconfirmed}:
             present = {place: each.rule for place, each in found.get(owner, {}).items()}

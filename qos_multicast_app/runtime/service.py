@@ -4,7 +4,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
-from qos_multicast_app.config import Channel, Config, LinkOverride, Subscription
+from qos_multicast_app.config import (
+    Channel,
+    Config,
+    LinkOverride,
+    Policy,
+    ReceiverRule,
+    Subscription,
+)
 from qos_multicast_app.control.membership import is_link_local
 from qos_multicast_app.control.streams import State
 from qos_multicast_app.storage import Store
@@ -19,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Service:
-    """`config` is the file's configuration with the stored channels and links laid over it."""
+    """`config` is the file's configuration with what is stored laid over it."""
 
     def __init__(self, config: Config, journal: Journal, loop: Loop) -> None:
         self.config = self.file_config = config
@@ -29,12 +36,16 @@ class Service:
         self._store: Store | None = None
         self._channels: dict[str, Channel] = {}
         self._links: dict[object, LinkOverride] = {}
+        self._rules: dict[object, ReceiverRule] = {}
+        self._policy: Policy | None = None
 
     def lead(self, generation: int | None, store: Store) -> None:
         stored = store.load()
         self._store = store
         self._channels = {channel.group: channel for channel in stored.channels}
         self._links = {link.key: link for link in stored.links}
+        self._rules = {rule.key: rule for rule in stored.rules}
+        self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
         for subscription in stored.subscriptions:
@@ -123,6 +134,35 @@ class Service:
         del self._links[link.key]
         self.reconfigure(self.file_config)
 
+    def put_rule(self, rule: ReceiverRule) -> None:
+        if rule.static:
+            raise ValueError("static: join the host with PUT /groups/{group}/receivers/{host}")
+        if len(self._rules) >= self.config.limits.receivers and rule.key not in self._rules:
+            raise ValueError(f"there are {len(self._rules)} rules, which is limits.receivers")
+        self._writable().put(rule)
+        self._rules[rule.key] = rule
+        self.reconfigure(self.file_config)
+
+    def delete_rule(self, rule: ReceiverRule) -> None:
+        if rule.key not in self._rules:
+            declared = any(other.key == rule.key for other in self.file_config.receivers)
+            raise _not_stored("rule for those receivers", declared)
+        self._writable().delete(rule)
+        del self._rules[rule.key]
+        self.reconfigure(self.file_config)
+
+    def put_policy(self, policy: Policy) -> None:
+        self._writable().put(policy)
+        self._policy = policy
+        self.reconfigure(self.file_config)
+
+    def delete_policy(self) -> None:
+        if self._policy is None:
+            raise _not_stored("policy", declared=False)
+        self._writable().delete(self._policy)
+        self._policy = None
+        self.reconfigure(self.file_config)
+
     def _writable(self) -> Store:
         if self._store is None:
             raise OSError("this controller is a standby")
@@ -131,7 +171,12 @@ class Service:
     def _merge(self) -> None:
         channels = {channel.group: channel for channel in self.file_config.channels}
         links = laid_over(self.file_config.links, self._links.values())
-        merged = {"channels": (*(channels | self._channels).values(),), "links": links}
+        merged = {
+            "channels": (*(channels | self._channels).values(),),
+            "links": links,
+            "receivers": (*self.file_config.receivers, *self._rules.values()),
+            "undeclared": (self._policy or self.file_config).undeclared,
+        }
         self.config = self.file_config.model_copy(update=merged)
 
     def _check(self, subscription: Subscription) -> None:

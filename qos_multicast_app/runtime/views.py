@@ -5,7 +5,7 @@ Long lists are built at a pace that lets the engine run, so anything may change 
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -16,11 +16,18 @@ from qos_multicast_app.control.audience import Wishes
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.plans import Demand, Grant, Node, Refusal
 from qos_multicast_app.control.streams import State, Stream
-from qos_multicast_app.control.streams.status import UNLOCATED, status_of
+from qos_multicast_app.control.streams.status import (
+    UNANSWERED,
+    UNLOCATED,
+    Status,
+    squeezed,
+    status_of,
+    status_without_tree,
+)
 from qos_multicast_app.control.topology import End, Hop
 
-_NO_SOURCE = "no source is sending to this group yet"
-_RECOVERING = "the controller has restarted, and is still tracing this group's rules"
+_NO_SOURCE = Refusal(UNANSWERED, "no source is sending to this group yet")
+_RECOVERING = Refusal(UNANSWERED, "the controller has restarted, and is tracing the group's rules")
 
 
 class _Waiting(NamedTuple):
@@ -49,7 +56,7 @@ def topology(engine: Engine) -> models.Topology:
             dst=link.hop.dst,
             dst_port=link.hop.into[1],
             bandwidth=network.bandwidth[end],
-            reserved=ledger.reserved(end),
+            reserved=ledger.reserved(end) + round(sum(ledger.undeclared(end).values())),
             backup_reserved=ledger.backup_reserved(end),
             delay_ms=link.delay,
             cost=link.cost,
@@ -80,14 +87,15 @@ def streams(engine: Engine) -> Iterator[models.Stream]:
     for entry in _entries(engine, None, None):
         states: Counter[str] = Counter(dict.fromkeys(models.STATES, 0))
         if isinstance(entry, Stream):
-            status = cache(partial(status_of, entry, topology=engine.fabric.topology))
+            status = cache(_statuses(engine, entry))
             for wishes in paced(list(entry.receivers.by_host.values())):
                 for end, demand in wishes.items():
                     states[status(end, demand).state] += 1
             group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
             rate, drops = _source_rate(engine, entry), _meter_drops(engine, entry)
         else:
-            states["pending"] = sum(map(len, entry.hosts.values()))
+            demands = (each for wishes in paced(entry.hosts.values()) for each in wishes.values())
+            states.update(status_without_tree(demand, _NO_SOURCE).state for demand in demands)
             group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
         yield models.Stream(
             source=source,
@@ -129,8 +137,10 @@ def dry_run(engine: Engine, trial: Subscription) -> list[models.Verdict]:
             verdict.added_cost = plan.cost(network) - stream.base.cost(network)
             verdict.delay_ms = plan.delays(network).get(end[0])
         verdicts.append(verdict)
+    demand = engine.audience.wishes(vlan, trial.group, None, trial.host, trial)[end]
+    state, _, refusal = status_without_tree(demand, _NO_SOURCE)
     unknown = models.Verdict(
-        source=None, admitted=False, state="pending", granted_rate=0, reason=_NO_SOURCE
+        source=None, admitted=False, state=state, granted_rate=0, reason=_reason(refusal)
     )
     return verdicts or [unknown]
 
@@ -168,19 +178,26 @@ def _sourceless(engine: Engine, vlan: int, group: str, hosts: dict[str, Wishes])
         lower_bound=0,
         branches=[],
         receivers=[
-            _receiver(host, end, demand, reason=reason)
+            _receiver(host, end, demand, status_without_tree(demand, reason))
             for host, wishes in paced(hosts.items())
             for end, demand in wishes.items()
         ],
     )
 
 
-def _receiver(host: str, end: End | None, demand: Demand, **facts: object) -> models.Receiver:
+def _receiver(host: str, end: End | None, demand: Demand, status: Status) -> models.Receiver:
     dpid, port = end or (None, None)
-    bound = demand.max_delay if demand.max_delay < math.inf else None
-    asked = {"host": host, "rate": demand.rate, "max_delay_ms": bound, "dpid": dpid, "port": port}
-    unserved = {"state": "pending", "granted_rate": 0, "delay_ms": None}
-    return models.Receiver.model_validate(asked | unserved | facts)
+    return models.Receiver(
+        host=host,
+        rate=demand.rate,
+        granted_rate=status.rate,
+        delay_ms=None,
+        state=status.state,
+        reason=_reason(status.refusal),
+        max_delay_ms=demand.max_delay if demand.max_delay < math.inf else None,
+        dpid=dpid,
+        port=port,
+    )
 
 
 def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
@@ -189,13 +206,17 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
     delays, cost, root = plan.delays(network), plan.cost(network), stream.root
     figures, by_host = engine.streams.improver.figures(stream), stream.receivers.by_host
 
+    status, ledger = _statuses(engine, stream), engine.streams.ledger
+
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
-        state, rate, refusal = status_of(stream, end, demand, network)
-        facts: dict[str, object] = {"state": state, "reason": _reason(refusal)}
-        if rate and end:
-            facts |= {"granted_rate": rate, "delay_ms": delays.get(end[0])}
-            facts["measured_rate"] = outlets(end[0]).get(end[1], (None, 0))[0]
-        return _receiver(host, end, demand, **facts)
+        shown = _receiver(host, end, demand, status(end, demand))
+        if shown.granted_rate and end:
+            shown.delay_ms = delays.get(end[0])
+            shown.measured_rate = outlets(end[0]).get(end[1], (None, 0))[0]
+        return shown
+
+    def booked(hop: Hop, node: Node) -> float:
+        return round(ledger.undeclared(hop.out).get(key, node.total.rate))
 
     return models.Tree(
         source=key.source,
@@ -211,13 +232,20 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
             for end, demand in by_host.get(host, {}).items()
         ],
         branches=[
-            _branch(hop, node, *outlets(hop.src).get(hop.out[1], (None, 0)))
+            _branch(hop, node, booked(hop, node), *outlets(hop.src).get(hop.out[1], (None, 0)))
             for _, node in paced(plan.descend())
             if (hop := node.parent)
         ],
         root=root[0] if root else None,
         measured_rate=_source_rate(engine, stream),
         meter_drops=_meter_drops(engine, stream),
+    )
+
+
+def _statuses(engine: Engine, stream: Stream) -> Callable[[End | None, Demand], Status]:
+    squeeze = engine.streams.shares.squeeze(stream.key)
+    return lambda end, demand: squeezed(
+        status_of(stream, end, demand, engine.fabric.topology), demand, squeeze
     )
 
 
@@ -235,12 +263,12 @@ def _meter_drops(engine: Engine, stream: Stream) -> int:
     return sum(readings.meter_drops(stream.key, dpid) for dpid in stream.confirmed.nodes)
 
 
-def _branch(hop: Hop, node: Node, rate: float | None, drops: int) -> models.Branch:
+def _branch(hop: Hop, node: Node, booked: float, rate: float | None, drops: int) -> models.Branch:
     return models.Branch(
         src=hop.src,
         dst=hop.dst,
         src_port=hop.out[1],
-        rate=node.total.rate,
+        rate=booked,
         protected=bool(node.detour),
         unprotected_reason=node.unprotected,
         backup=[hop.src, *(step.dst for step in node.detour)] if node.detour else [],

@@ -9,7 +9,7 @@ from pathlib import Path
 from .store import FORMAT, Changes, RowStore, StateError
 
 _APPLICATION_ID = int.from_bytes(b"QoSM", "big")
-_CREATE = f"""
+_PREPARE = f"""
     BEGIN IMMEDIATE;
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT};
@@ -33,7 +33,7 @@ class SqliteStore(RowStore):
         self._offload = offload
         self._path = Path(path).absolute()
         self._connection: sqlite3.Connection | None = None
-        self._has_table = False
+        self._has_table = self._is_prepared = False
         if self._path.exists():
             self._connect()
 
@@ -56,9 +56,9 @@ class SqliteStore(RowStore):
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._connect() as connection:
-                if not self._has_table:
-                    connection.executescript(_CREATE)
-                    self._has_table = True
+                if not self._is_prepared:
+                    connection.executescript(_PREPARE)
+                    self._has_table = self._is_prepared = True
                 for key, value in changes.items():
                     if value is None:
                         connection.execute("DELETE FROM records WHERE key = ?", (key,))

@@ -6,15 +6,18 @@ from typing import NamedTuple, Protocol
 
 from pydantic import ValidationError
 
-from qos_multicast_app.config import Channel, LinkOverride, Subscription
+from qos_multicast_app.config import Channel, LinkOverride, Policy, ReceiverRule, Subscription
 
-FORMAT = 1
-Record = Subscription | Channel | LinkOverride
+# Format 2 only adds kinds of record and keys, so format 1 is read as it is. A write raises it.
+FORMAT = 2
+Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy
 Changes = Mapping[str, str | None]
 _KINDS: dict[str, type[Record]] = {
     "subscription": Subscription,
     "channel": Channel,
     "link": LinkOverride,
+    "rule": ReceiverRule,
+    "policy": Policy,
 }
 
 
@@ -26,6 +29,8 @@ class Stored(NamedTuple):
     subscriptions: tuple[Subscription, ...] = ()
     channels: tuple[Channel, ...] = ()
     links: tuple[LinkOverride, ...] = ()
+    rules: tuple[ReceiverRule, ...] = ()
+    policies: tuple[Policy, ...] = ()  # At most one.
 
 
 class Store(Protocol):
@@ -62,6 +67,8 @@ class RowStore(ABC):
             tuple(each for each in records if isinstance(each, Subscription)),
             tuple(each for each in records if isinstance(each, Channel)),
             tuple(each for each in records if isinstance(each, LinkOverride)),
+            tuple(each for each in records if isinstance(each, ReceiverRule)),
+            tuple(each for each in records if isinstance(each, Policy)),
         )
 
     def put(self, record: Record) -> None:
@@ -90,5 +97,7 @@ def as_rows(records: Iterable[Record]) -> dict[str, str]:
 
 def _key(record: Record) -> str:
     kind = next(name for name, model in _KINDS.items() if isinstance(record, model))
+    if isinstance(record, Policy):
+        return kind
     parts = (record.group,) if isinstance(record, Channel) else record.key
     return "/".join(map(str, (kind, *parts)))

@@ -245,4 +245,6 @@ class Tables:
             require(number in self.meters, Refusal.UNKNOWN_METER)
         rate, burst = struct.unpack_from("!4xII", body, 8)
         require(rate > 0, Refusal.BAD_RATE)
-        self.meters[number] = Meter(flags, rate, burst, body[8:])
+        old = self.meters.get(number)
+        counts = (old.packets, old.octets) if old else ()
+        self.meters[number] = Meter(flags, rate, burst, body[8:], *counts)

@@ -17,7 +17,7 @@ from tests.lab.rates import assert_rates, median_reading
 LINKS = [(1, 2, {"capacity": 4e6}), (1, 3, {"capacity": 4e6}), (3, 2, {"capacity": 4e6})]
 FIRST, SECOND, THIRD, URGENT, LAYERED = (f"239.2.0.{n}" for n in range(1, 6))
 CHANNELS = [
-    *({"group": group, "rate": "2M"} for group in (FIRST, SECOND, THIRD)),
+    *({"group": group, "rate": "2M", "burst": "0.1s"} for group in (FIRST, SECOND, THIRD)),
     {"group": URGENT, "rate": "2M", "priority": 5},
     {"group": LAYERED, "layers": [{"dscp": 10, "rate": "1M"}, {"dscp": 12, "rate": "1M"}]},
 ]

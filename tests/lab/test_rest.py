@@ -82,7 +82,8 @@ def test_what_an_operator_sees_of_a_policed_receiver(lab, controller):
     def explained():
         return command(lab, f"explain {GROUP} {RECEIVER}")["receivers"][0]
 
-    assert median_reading(lambda: explained()["measured_rate"]) == pytest.approx(1e6, rel=0.2)
+    # The gauge averages over some readings, and the first ones hold the meter's burst.
+    assert median_reading(lambda: explained()["measured_rate"], 6) == pytest.approx(1e6, rel=0.2)
     assert "asks for 1 Mb/s" in explained()["notes"][0]
     # The solver may have to compile its kernels first.
     wait_until(lambda: metrics(controller)["solve_seconds_count"], "a solved tree", 200)

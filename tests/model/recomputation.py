@@ -47,7 +47,7 @@ def check_against_recomputation(rig):
             end: set(demands) for end, demands in stream.receivers.by_port.items()
         }
         check_plan(plan, topology)
-        booked.update({end: plan.load(end) for end in plan.ends()})
+        booked.update({end: plan.load(end) for end in plan.ends() if plan.channel})
         installed = {
             dpid: {place: each.rule for place, each in switch.tables.installed[key].items()}
             for dpid, switch in sessions._switches.items()

@@ -8,7 +8,7 @@ from tests.fakeswitch import udp_frame
 from .rig import Rig
 
 GROUP = "239.1.1.1"
-UNLIMITED = [float("inf")]
+UNLIMITED = [98]  # All of a link but the room for probes.
 
 
 def watched(config=None, **options):

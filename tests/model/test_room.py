@@ -40,7 +40,9 @@ def test_a_reload_puts_new_headroom_into_force():
 
 def test_freed_room_goes_to_the_highest_priority_however_many_are_waiting():
     crowd = [f"239.1.2.{n}" for n in range(1, 21)]
-    rig = Rig({"channels": channels(), "default_rate": "8M"}, ONE_LINK, 10 * MEGABIT)
+    rig = Rig(
+        {"channels": [*channels(), {"group": "239.1.2.0/24", "rate": "8M"}]}, ONE_LINK, 10 * MEGABIT
+    )
     assert served_after_joining_at_once(rig, [LOW, *crowd]) == [LOW]
     assert served_after_joining_at_once(rig, [HIGH]) == []
     rig.leave(21, LOW)
@@ -56,7 +58,7 @@ def test_of_joins_that_come_together_the_highest_priority_is_served(groups):
 
 def test_among_equals_the_first_to_join_are_served_whatever_their_hashes():
     groups = random.Random(1).sample([f"239.1.1.{n}" for n in range(1, 21)], 20)
-    rig = Rig({"default_rate": "1M"}, ONE_LINK, 10 * MEGABIT)
+    rig = Rig({"channels": [{"group": "239.1.1.0/24", "rate": "1M"}]}, ONE_LINK, 10 * MEGABIT)
     assert served_after_joining_at_once(rig, groups) == groups[:10]
 
 

@@ -73,7 +73,7 @@ def test_lists_of_flows_ask_only_for_our_own():
 def test_a_meter():
     flags = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
     bands = [parser.OFPMeterBandDrop(rate=3000, burst_size=300)]
-    ours = messages.add_meter(9, Limit(3000, 300))
+    ours = messages.put_meter(ofp.OFPMC_ADD, 9, Limit(3000, 300))
     assert_same(ours, "OFPMeterMod", ofp.OFPMC_ADD, flags, 9, bands)
 
 

@@ -5,12 +5,15 @@ from collections import Counter
 from itertools import accumulate, pairwise
 
 import networkx as nx
+from pytest import approx
 
 from qos_multicast_app.runtime import views
 from tests.model.recomputation import check_against_recomputation
 from tests.model.rig import BASE_DSCP, MEGABIT, booked_rate
 
-from .scenery import LAYERS
+from .scenery import LAYERS, UNDECLARED
+
+_LEAST_SHARES = 2000
 
 # While any of these lasts, the controller cannot know what the switches do.
 _BLINDING = ("unnoticed", "silent", "away", "unplugged")
@@ -69,14 +72,24 @@ class Judge:
         up = [link for link, (dpid, port) in world.links.items() if self._is_up(dpid, port)]
         assert links.keys() == {*up, *(link[::-1] for link in up)}
         loads = {tree.group: self._loads(tree) for tree in trees}
+        channels = [tree for tree in trees if self._channel(tree.group)]
         for hop, link in links.items():
-            assert link.reserved == sum(each[hop] for each in loads.values()), link
+            assert link.reserved == approx(sum(each[hop] for each in loads.values()), abs=2), link
             assert link.backup_reserved == self._backups(hop, trees), link
-            assert link.reserved + link.backup_reserved <= self._capacity(link), link
+            declared = link.backup_reserved + sum(loads[each.group][hop] for each in channels)
+            assert declared <= self._capacity(link), link
+            if declared:
+                left = max(link.bandwidth - 1.04 * declared, _LEAST_SHARES)
+                assert self._other_traffic((link.src, link.src_port)) <= left, link
         for tree in trees:
+            listed = {self._names[each.host] for each in tree.receivers}
+            assert listed == {name for name in world.hosts if self._is_member(name, tree.group)}
+        for tree in channels:
             self._check_receivers(tree)
             self._check_protection(tree)
-            self._check_that_all_who_fit_are_served(tree, trees, links, loads)
+            self._check_that_all_who_fit_are_served(tree, channels, links, loads)
+        for tree in (tree for tree in trees if tree not in channels):
+            self._check_undeclared(tree, links)
         check_against_recomputation(world)
 
     def check_nothing_is_sent(self):
@@ -95,7 +108,6 @@ class Judge:
 
     def _check_receivers(self, tree):
         listed = {self._names[each.host]: each for each in tree.receivers}
-        assert listed.keys() == {n for n in self._world.hosts if self._is_member(n, tree.group)}
         expected = Counter()
         for name, each in listed.items():
             best = self._acceptable(tree, each)[0]
@@ -106,9 +118,38 @@ class Judge:
                 assert each.delay_ms == self._delay(self._path(tree, each.dpid))
                 assert each.delay_ms <= (each.max_delay_ms or math.inf)
                 end = self._world.hosts[name].end
-                rate = each.granted_rate if self._is_metered(tree, name) else math.inf
-                expected[end] = max(expected[end], rate if end != self._source(tree).end else 0)
+                is_apart = end != self._source(tree).end
+                expected[end] = max(expected[end], each.granted_rate * is_apart)
         assert self._carried(tree, "deliveries") == +expected, tree
+
+    def _check_undeclared(self, tree, links):
+        """Whoever can be reached and names no rate is served, and is told if that is short."""
+        carried, sent = self._carried(tree, "deliveries"), self._world.undeclared_rate
+        graph = nx.empty_graph(self._world.network.switches)
+        graph.add_edges_from(links)
+        served = {(each.dpid, each.port) for each in tree.receivers if each.granted_rate}
+        assert carried.keys() == served - {self._source(tree).end}
+        for each in tree.receivers:
+            name, rate = self._names[each.host], carried.get((each.dpid, each.port), math.inf)
+            is_metered = self._is_metered(tree, name)
+            if each.state == "active":
+                assert rate >= 0.99 * min(sent, each.rate if is_metered else sent), each
+            elif each.state == "degraded":
+                assert each.reason and each.granted_rate < max(1.01 * sent, each.rate), each
+            else:
+                assert each.state == "refused", each
+                assert is_metered or not nx.has_path(graph, tree.root, each.dpid), each
+
+    def _other_traffic(self, end):
+        """The most that the undeclared group and unicast, whose meter is one, may send."""
+        world = self._world
+
+        def most(traces):
+            copies = (copy for trace in traces for copy in trace.crossings if copy[:2] == end)
+            return max((copy.rate_limit for copy in copies), default=0)
+
+        unicast = (world.network.trace(start, frame) for start, frame in world.conversations)
+        return most([world.trace(UNDECLARED)]) + most(unicast)
 
     def _check_protection(self, tree):
         switches, before = self._world.network.switches, self._carried(tree, "deliveries")
@@ -146,8 +187,7 @@ class Judge:
         rates = Counter({(branch.src, branch.dst): branch.rate for branch in tree.branches})
         traced = {(end[0], cables[end][0]): rate for end, rate in carried.items()}
         assert traced.keys() == rates.keys()
-        assert all(rate == rates[hop] for hop, rate in traced.items() if rate < math.inf), tree
-        assert not self._channel(tree.group) or math.inf not in traced.values()
+        assert not self._channel(tree.group) or traced == rates, tree
         return rates
 
     def _backups(self, hop, trees):
@@ -169,13 +209,13 @@ class Judge:
         if "layers" in channel:
             totals = accumulate(rate * MEGABIT for rate in LAYERS.values())
             return [total for total in totals if total <= receiver.rate][::-1]
-        full = int(channel["rate"].removesuffix("M")) * MEGABIT if channel else math.inf
+        full = int(channel["rate"].removesuffix("M")) * MEGABIT
         return [min(receiver.rate, full)]
 
     def _is_metered(self, tree, name):
         world = self._world
         has_rule = any(r["host"] == world.hosts[name].address for r in world.config["receivers"])
-        return self._channel(tree.group) or has_rule or (name, tree.group) in world.subscriptions
+        return has_rule or (name, tree.group) in world.subscriptions
 
     def _is_member(self, name, group):
         return group in self._world.hosts[name].groups or (name, group) in self._world.subscriptions

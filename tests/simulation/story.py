@@ -39,6 +39,7 @@ class Story:
             world.stream(self._host(), group)
         for _ in range(chance.randint(4, 14)):
             world.join(self._host(), self._group())
+        self.converse()
         world.run(2)
         if self.gentle:
             self.judge.guard_receivers()
@@ -69,7 +70,7 @@ class Story:
         return [
             self.subscribe, self.unsubscribe, self.reject, self.blink, self.stall_briefly,
             self.slow_hosts, self.late_solver, self.dead_solver, self.restart, self.pause,
-            self.reprice,
+            self.reprice, self.converse, self.speed_up,
         ]  # fmt: skip
 
     def _harmful(self):
@@ -101,6 +102,15 @@ class Story:
         self.judge.excuse(name, group)
         self.world.unsubscribe(name, group)
         return name, group
+
+    def converse(self):
+        names = [self._host(), self._host()]
+        self.world.converse(*(self.world.hosts[name] for name in names))
+        return names
+
+    def speed_up(self):
+        self.world.undeclared_rate = self.chance.choice([0, 2e6, 6e6, 30e6])
+        return self.world.undeclared_rate
 
     def reject(self):
         kind = self.chance.choice(list(_REFUSALS))
@@ -236,6 +246,8 @@ class Story:
         world.run(2)
         self.judge.check_nothing_is_sent()
         world.sources.clear()
+        for unicast in (False, True):  # Which ends every route.
+            world.driver.reconfigure(world.config | {"unicast": unicast})
         world.run(world.config["source_timeout"] + 5)
 
     def _host(self):

@@ -7,9 +7,13 @@ from contextlib import nullcontext
 from itertools import count
 
 from qos_multicast_app.control.packets import RecordType
+from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import Type
+from tests.fakeswitch.packet import header_fields
 from tests.model.driver import Driver
 from tests.model.rig import TICK, Host, Rig
+
+from .scenery import UNDECLARED
 
 _LLDP = b"\x88\xcc"
 
@@ -22,6 +26,8 @@ class World(Rig):
         self.faults = Counter()  # By (kind, where).
         self.crash = None
         self.log = []
+        self.conversations = []
+        self.undeclared_rate = 0
         self._agenda, self._order = [], count()
         self._job, self._paused = None, 0
         super().__init__(config, links)
@@ -65,7 +71,15 @@ class World(Rig):
                 if dpid not in self.driver.channels and not self.faults["away", dpid]:
                     self.connect(dpid)
             self._solve()
+            self._send_undeclared()
             super().run(TICK)
+
+    def converse(self, one, other):
+        for sender, receiver in ((one, other), (other, one), (one, other)):
+            frame = udp_frame(sender.mac, sender.address, receiver.address, dst_mac=receiver.mac)
+            self.conversations.append((sender.end, frame))
+            self.network.send(sender.end, frame)
+            self.exchange(100)
 
     def apply_faults(self):
         self.stalled = set(self.places("stalled"))
@@ -106,6 +120,13 @@ class World(Rig):
             if (where, refused_kind) == (dpid, kind) and command < 2:
                 return refusal
         return None
+
+    def _send_undeclared(self):
+        """One packet stands for a tick's worth."""
+        if source := self.sources.get(UNDECLARED):
+            fields = {**header_fields(self._packet(UNDECLARED)), "in_port": source.end[1]}
+            if flow := self.network.switches[source.end[0]].tables.lookup(0, fields):
+                flow.octets += round(self.undeclared_rate * TICK / 8)
 
     def _solve(self):
         """The solver takes a tick over each question, unless it is late or hangs."""

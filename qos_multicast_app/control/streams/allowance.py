@@ -1,5 +1,6 @@
 """What one stream may use of the network, at the moment when it is planned."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -23,7 +24,11 @@ class Allowance:
     it is trusted with nothing but what it is sure to be doing already."""
 
     def __init__(
-        self, topology: Topology, ledger: Ledger, preemption: Preemption, stream: Stream
+        self,
+        topology: Topology,
+        ledger: Ledger,
+        preemption: Preemption,
+        stream: Stream,
     ) -> None:
         self.frozen = {dpid: absence_refusal(dpid, why) for dpid, why in topology.absent.items()}
         self.frozen.update((dpid, fault.refusal) for dpid, fault in stream.faults.items())
@@ -35,12 +40,13 @@ class Allowance:
     def room(self, end: End) -> float:
         room = self._rooms.get(end)
         if room is None:
-            ledger, key, held = self._ledger, self._stream.key, self._base.load(end)
-            room = max(held, ledger.room(end, key, self._priority), self._rescued.get(end, 0))
-            if held and ledger.is_overbooked(end):
-                room = self._preemption.cuts(end).get(key, room)
+            room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
             room = self._rooms[end] = self._despite_frozen(end, room) if self.frozen else room
         return room
+
+    def crowded_room(self, end: End) -> float:
+        """Where a stream of unknown rate may go if no way has room: anywhere, to be limited."""
+        return self._despite_frozen(end, math.inf)
 
     def room_by(self, force: Force) -> Room:
         """The room that there would be if others gave way."""
@@ -53,6 +59,20 @@ class Allowance:
 
     def backup_fits(self, tree: TreeBuilder) -> Callable[[int, Hop], bool]:
         return partial(self._backup_fits, tree)
+
+    def _for_channel(self, end: End) -> float:
+        ledger, key = self._ledger, self._stream.key
+        held = ledger.users(end).get(key, 0) and self._base.load(end)
+        room = max(held, ledger.room(end, key, self._priority), self._rescued.get(end, 0))
+        if held and ledger.is_overbooked(end):
+            return self._preemption.cuts(end).get(key, room)
+        return room
+
+    def _for_undeclared(self, end: End) -> float:
+        """It never has to leave an end, since its limit makes it give way."""
+        key, booked = self._stream.key, self._ledger.undeclared(end)
+        room = self._ledger.room(end, key, -math.inf) - sum(booked.values()) + booked.get(key, 0)
+        return max(self._base.load(end), room)
 
     def _backup_fits(self, tree: TreeBuilder, dpid: int, step: Hop) -> bool:
         ledger, key, end = self._ledger, self._stream.key, step.out

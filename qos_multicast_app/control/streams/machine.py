@@ -18,6 +18,7 @@ from .improver import poses_another_problem
 from .planner import Decision, Planner
 from .preemption import Preemption
 from .receivers import Receivers
+from .shares import Shares
 from .states import TRANSITIONS, Event, State
 from .status import report
 from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
@@ -38,6 +39,8 @@ class Machine:
         clock: Clock,
         topology: Topology,
         ledger: Ledger,
+        undeclared: Ledger,
+        shares: Shares,
         planner: Planner,
         preemption: Preemption,
         trees: Trees,
@@ -46,6 +49,7 @@ class Machine:
     ) -> None:
         self._clock, self._topology, self._ledger = clock, topology, ledger
         self._planner, self._preemption, self._trees = planner, preemption, trees
+        self._undeclared, self._shares = undeclared, shares
         self._observer, self._settled = observer, settled
         self._due: dict[Stream, None] = {}
         self._timers: Timers[Stream] = Timers()
@@ -138,6 +142,8 @@ class Machine:
     def close(self, stream: Stream) -> None:
         self._trees.forget(stream.key)
         self._ledger.close(stream.key)
+        self._undeclared.close(stream.key)
+        self._shares.forget(stream.key)
         self._timers.cancel(stream)
         self._due.pop(stream, None)
 
@@ -210,10 +216,9 @@ class Machine:
             self._land(stream, installed=False)
             return
         self._arm(stream)
-        switches = edits.switches if same_rules else None
-        self._trees.install(
-            key, Change(stream.tickets, plan, new_version, switches, decision.spared)
-        )
+        switches, first = edits.switches if same_rules else None, self._shares.make_room()
+        change = Change(stream.tickets, plan, new_version, switches, decision.spared, first)
+        self._trees.install(key, change)
 
     def _land(self, stream: Stream, installed: bool = True) -> None:
         flight, old = stream.flight, stream.confirmed
@@ -302,9 +307,15 @@ class Machine:
             self._timers.set(stream, deadline)
 
     def _book(self, stream: Stream, edits: Edits | None) -> None:
-        key, plans = stream.key, stream.booked_plans()
+        key, plans = stream.key, [plan for plan in stream.booked_plans() if plan.root]
         lagging = self._trees.lagging(key)
-        if edits is None:
-            self._ledger.book_whole(key, plans, lagging)
-        else:
-            self._ledger.book(key, plans, edits.ends, edits.switches, lagging)
+        for ledger, is_declared in ((self._ledger, True), (self._undeclared, False)):
+            own = [plan for plan in plans if bool(plan.channel) == is_declared]
+            if not own and not ledger.holds(key):
+                continue
+            if edits is None:
+                ledger.book_whole(key, own, lagging)
+            else:
+                ledger.book(key, own, edits.ends, edits.switches, lagging)
+        if edits and not stream.wanted.channel:
+            self._shares.rebooked(edits.ends)  # A meter may have gone while the rate stayed.

@@ -31,7 +31,11 @@ class Decision(NamedTuple):
 
 class Planner:
     def __init__(
-        self, topology: Topology, ledger: Ledger, preemption: Preemption, audience: Audience
+        self,
+        topology: Topology,
+        ledger: Ledger,
+        preemption: Preemption,
+        audience: Audience,
     ) -> None:
         self._topology, self._ledger = topology, ledger
         self._preemption, self._audience = preemption, audience
@@ -89,7 +93,7 @@ class Planner:
         channel = self._channel(stream, allowance)
         return Request(
             root, channel, demands, ports, allowance.room, allowance.frozen, stream.confirmed,
-            review,
+            review, crowded_room=allowance.crowded_room,
         )  # fmt: skip
 
     def _channel(self, stream: Stream, allowance: Allowance) -> Channel | None:
@@ -158,7 +162,7 @@ class Planner:
         self, stream: Stream, plan: Plan, edits: Edits, request: Request, allowance: Allowance
     ) -> Mapping[End, Claim] | None:
         """The room that others must give up for demands that do not fit."""
-        if not plan.short:
+        if not plan.short or not stream.channel:
             return {}
         if not stream.scrutiny and not any(end[0] in plan.short for end in edits.ports):
             return None

@@ -74,5 +74,5 @@ class Preemption:
 
     def _wanted(self, key: StreamKey, end: End) -> int:
         stream = self._streams[key]
-        rate = stream.wanted.load(end)
+        rate = stream.wanted.load(end) if stream.wanted.channel else 0
         return max(0, rate - _ROUNDING) if stream.receivers.stale else rate

@@ -17,6 +17,7 @@ from .planner import Planner
 from .preemption import Preemption
 from .registry import Registry
 from .restart import Restart
+from .shares import Shares
 from .sources import Sources
 from .states import State
 from .stream import Scrutiny, Stream
@@ -33,13 +34,18 @@ class Streams:
         membership: Membership,
         observer: Observer,
         look_for_receivers: Callable[[StreamKey, Iterable[End]], None],
+        has_unicast: Callable[[End], bool],
     ) -> None:
         self.all: dict[StreamKey, Stream] = {}
         self.ledger = ledger = Ledger(fabric.topology, fabric.config.headroom)
         preemption = Preemption(ledger, self.all)
+        self._undeclared = undeclared = Ledger(fabric.topology, 0)
+        self.shares = shares = Shares(
+            fabric, ledger, undeclared, self.all, self._count, has_unicast
+        )
         self.planner = Planner(fabric.topology, ledger, preemption, audience)
         self._machine = machine = Machine(
-            fabric.clock, fabric.topology, ledger, self.planner, preemption,
+            fabric.clock, fabric.topology, ledger, undeclared, shares, self.planner, preemption,
             fabric.dataplane.trees, observer, self._settled,
         )  # fmt: skip
         self.registry = registry = Registry(self.all, audience, machine)
@@ -47,8 +53,10 @@ class Streams:
         self.restart = Restart(
             fabric, audience, membership, ledger, registry, machine, self._adopted, self._relearnt
         )
-        self.sources = Sources(fabric, registry, machine, observer, self.restart.adopt)
-        self.sweep = Sweep(fabric.clock, ledger, registry, machine, self.sources, self.restart)
+        self.sources = Sources(fabric, registry, machine, audience, observer, self.restart.adopt)
+        self.sweep = Sweep(
+            fabric.clock, ledger, shares, registry, machine, self.sources, self.restart
+        )
         self._fabric, self._observer = fabric, observer
         self._look_for_receivers = look_for_receivers
         self._waiting: dict[Stream, None] = {}  # Lacking room for a receiver or a backup.
@@ -65,6 +73,8 @@ class Streams:
 
     def tick(self) -> None:
         self._machine.tick()
+        self.sources.forbidden.tick()
+        self.shares.tick(self.restart.is_under_way)
         self.improver.survey(self.all.values())
         if not self._retries and self._releases_seen != self.ledger.releases():
             self._releases_seen = self.ledger.releases()
@@ -77,7 +87,9 @@ class Streams:
 
     def reconfigure(self) -> None:
         self.ledger.headroom = self._fabric.config.headroom
+        self.sources.forbidden.reconfigure()
         for stream in self.all.values():
+            self.sources.check(stream)
             self.registry.refresh_channel(stream)
             self.registry.refresh(stream)
             self._machine.examine(stream)
@@ -90,6 +102,7 @@ class Streams:
 
     def topology_changed(self, changes: Changes) -> None:
         topology = self._fabric.topology
+        self.shares.reconsider(sorted(changes.ends))
         for end in sorted(changes.ends):
             self.restart.link_found(end)
             for stream in self._users(end):
@@ -120,7 +133,11 @@ class Streams:
 
     def _users(self, end: End) -> list[Stream]:
         backups = (key for rates in self.ledger.backups(end).values() for key in rates)
-        return [self.all[key] for key in (*self.ledger.users(end), *backups)]
+        trees = (*self.ledger.users(end), *self._undeclared.users(end))
+        return [self.all[key] for key in (*trees, *backups)]
+
+    def _count(self, group: str) -> int:
+        return len(self.registry.of_group(group))
 
     def _settled(self, stream: Stream, is_new_problem: bool) -> None:
         plan = stream.confirmed
@@ -143,6 +160,7 @@ class Streams:
             self.sources.end(stream, "its source's port was not found")
             return
         self.sources.begin(stream, stream.root)
+        self.sources.check(stream)
         self._look_for_receivers(stream.key, stream.receivers.stale)
         text = f"{stream.key} was running; its rules stay while its receivers report"
         self._observer.decided("tree", text, **stream.event_fields())

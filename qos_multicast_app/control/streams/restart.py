@@ -51,6 +51,11 @@ class Restart:
     def has_work(self) -> bool:
         return bool(self._traceable) and not self._fabric.dataplane.is_reading
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether some streams' bookings are not known yet."""
+        return bool(self._deadlines)
+
     def inherit(self, dpid: int, keys: Iterable[StreamKey]) -> None:
         for key in keys:
             stream = self._registry.all.get(key) or self._registry.add(key, State.RECOVERING)

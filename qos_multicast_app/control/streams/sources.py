@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ..audience import Audience
 from ..dataplane import SourcesPolled
 from ..fabric import Fabric
 from ..observer import Observer
 from ..plans import StreamKey
 from ..topology import End
+from .forbidden import ForbiddenSenders
 from .machine import Machine
 from .registry import Registry
 from .states import State
@@ -34,12 +36,14 @@ class Sources:
         fabric: Fabric,
         registry: Registry,
         machine: Machine,
+        audience: Audience,
         observer: Observer,
         take_over: Callable[[Stream], None],
     ) -> None:
         """`take_over` ends the recovery of a stream whose source has been heard."""
         self._fabric, self._registry, self._machine = fabric, registry, machine
         self._observer, self._take_over = observer, take_over
+        self._audience, self.forbidden = audience, ForbiddenSenders(fabric, audience, observer)
         self._sources: dict[Stream, _Source] = {}
         self._by_switch: dict[int, dict[int, dict[Stream, None]]] = {}
 
@@ -48,6 +52,8 @@ class Sources:
 
     def heard(self, key: StreamKey, end: End, frame: bytes) -> None:
         """Take a data packet that no rule matched."""
+        if self.forbidden.stops(key, end):
+            return
         stream, now = self._registry.all.get(key), self._fabric.clock.now
         if stream and stream.state is State.RECOVERING:
             self._take_over(stream)
@@ -57,8 +63,10 @@ class Sources:
             self._fabric.dataplane.poll_soon(source.end[0])
             self._observer.bad_packet("source_elsewhere")
             return
-        if stream is None and self._exceeds_limits(key, end):
+        if stream is None and (limit := self._limit_reached(key, end)):
             self._observer.bad_packet("stream_limit")
+            text = f"drops {key} at port {end[1]}: limits.{limit} is reached"
+            self._fabric.notices.post(end[0], (end, limit), text)
             return
         stream = stream or self._registry.add(key, State.STABLE)
         if source is None or source.end != end:
@@ -110,11 +118,13 @@ class Sources:
             self.end(stream, "its port is gone")
 
     def check(self, stream: Stream) -> None:
-        """Put right a stream whose source is not where it is thought to be."""
+        """Put right a stream whose source is forbidden, or not where it is thought to be."""
         source, topology = self._sources.get(stream), self._fabric.topology
         if stream.state is State.RECOVERING or (stream.state is State.REMOVING and not source):
             return
-        if stream.root not in topology.bandwidth or stream.root in topology.links:
+        if rule := self._audience.forbids_sender(stream.key.group, stream.key.source):
+            self.end(stream, rule)
+        elif stream.root not in topology.bandwidth or stream.root in topology.links:
             self.end(stream, "its port is gone")
         elif stream.root and (source is None or source.end != stream.root):
             self.begin(stream, stream.root)
@@ -130,10 +140,11 @@ class Sources:
             if not ports[source.end[1]]:
                 del ports[source.end[1]]
 
-    def _exceeds_limits(self, key: StreamKey, end: End) -> bool:
+    def _limit_reached(self, key: StreamKey, end: End) -> str | None:
+        counts = {
+            "streams": len(self._registry.all),
+            "sources_per_group": len(self._registry.of_group(key.group)),
+            "groups_per_port": len(self._by_switch.get(end[0], {}).get(end[1], ())),
+        }
         limits = self._fabric.config.limits
-        return (
-            len(self._registry.all) >= limits.streams
-            or len(self._registry.of_group(key.group)) >= limits.sources_per_group
-            or len(self._by_switch.get(end[0], {}).get(end[1], ())) >= limits.groups_per_port
-        )
+        return next((name for name, n in counts.items() if n >= getattr(limits, name)), None)

@@ -27,10 +27,16 @@ def _waiting(reason: str) -> Status:
     return Status("pending", 0, Refusal(UNANSWERED, reason))
 
 
+def status_without_tree(demand: Demand, why: Refusal) -> Status:
+    if demand.forbidden:
+        return Status("refused", 0, Refusal("forbidden", demand.forbidden))
+    return Status("pending", 0, why)
+
+
 def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topology) -> Status:
     """A receiver has the least that any plan now in the switches gives it."""
     if end is None:
-        return Status("pending", 0, UNLOCATED)
+        return status_without_tree(demand, UNLOCATED)
     least: Grant | None = None
     for plan in stream.current_plans():
         grant = plan.grants_at(end).get(demand)
@@ -45,6 +51,13 @@ def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topolog
     if reason := _interruption(stream, end, topology):
         return _waiting(reason)
     return Status("degraded" if least.refusal else "active", least.rate, least.refusal)
+
+
+def squeezed(status: Status, demand: Demand, squeeze: tuple[float, str] | None) -> Status:
+    """An undeclared stream that exceeds its limit loses packets for all who ask for more."""
+    if squeeze is None or not status.rate or (demand.metered and status.rate <= squeeze[0]):
+        return status
+    return Status("degraded", round(squeeze[0]), Refusal("bandwidth", squeeze[1]))
 
 
 def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:

@@ -10,6 +10,7 @@ from ..ledger import Ledger
 from .machine import Machine
 from .registry import Registry
 from .restart import Restart
+from .shares import Shares
 from .sources import Sources
 from .states import State
 
@@ -24,6 +25,7 @@ class Sweep:
         self,
         clock: Clock,
         ledger: Ledger,
+        shares: Shares,
         registry: Registry,
         machine: Machine,
         sources: Sources,
@@ -31,6 +33,7 @@ class Sweep:
     ) -> None:
         self._clock, self._ledger, self._registry = clock, ledger, registry
         self._machine, self._sources, self._restart = machine, sources, restart
+        self._shares = shares
         self._round: Iterator[int] = iter(())
         self._next_round = self._last_tick = clock.now
         self._budget = 0.0
@@ -57,6 +60,9 @@ class Sweep:
         for end in self._ledger.ends():
             self._machine.relieve(end)
             yield 1
+        for end in self._shares.ends():
+            self._shares.reconsider([end])
+            yield 1 + self._shares.crowd(end)
         for stream in list(self._registry.all.values()):
             for host in self._registry.hosts(stream):
                 self._registry.refresh(stream, [host])

@@ -1,0 +1,257 @@
+"""Holds all traffic that is not a declared channel to what the channels leave over.
+
+Unicast passes one meter at each port that it leaves by. A meter's drop is final for every branch,
+so an undeclared stream is limited as a whole, at its first switch, by its tightest link or port.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from qos_multicast_app.units import format_rate
+
+from ..dataplane import Share, SourcesPolled, UnicastPolled
+from ..fabric import Fabric
+from ..ledger import Ledger
+from ..leftover import CHATTER_RATE, LEAST_BURST, LEAST_RATE, Leftover, Part, Want
+from ..plans import StreamKey
+from ..timers import Timers
+from ..topology import End
+from .appetite import Appetite
+from .stream import Stream
+
+# Beside a channel, a burst must fit a port's buffer. Elsewhere it only has to suit TCP.
+_TIGHT_BURST_SECONDS, _FREE_BURST_SECONDS = 0.01, 0.05
+_USED_FOR_UNICAST = 0.98  # The rest absorbs small changes, which then set no meter.
+# Setting a meter refills its bucket. A limit rises only once the last such burst has drained.
+_CALM_SECONDS = 1.0
+_NO_LIMIT = Share(math.inf, math.inf)
+
+
+@dataclass(slots=True)
+class _Group:
+    appetite: Appetite
+    is_inherited: bool  # Until its rate is known, it keeps the limit found, as far as that fits.
+    parts: dict[End, Part] = field(default_factory=dict)
+    switch: int | None = None
+    share: Share = _NO_LIMIT
+
+    def tightest(self) -> End | None:
+        return min(self.parts, key=lambda end: self.parts[end].most, default=None)
+
+    @property
+    def is_unknown(self) -> bool:
+        return self.is_inherited and self.appetite.latest is None
+
+
+class Shares:
+    """`declared` and `undeclared` hold the bookings of channels and the trees of other groups."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        declared: Ledger,
+        undeclared: Ledger,
+        streams: Mapping[StreamKey, Stream],
+        siblings: Callable[[str], int],
+        has_unicast: Callable[[End], bool],
+    ) -> None:
+        self._fabric, self._declared, self._undeclared = fabric, declared, undeclared
+        self._streams, self._siblings, self._has_unicast = streams, siblings, has_unicast
+        self._groups: dict[StreamKey, _Group] = {}
+        self._members: dict[End, dict[StreamKey, Want]] = {}
+        self._unicast: dict[End, Share] = {}
+        self._offered: dict[End, float] = {}
+        self._due: dict[End, None] = {}
+        self._stirred: Timers[End] = Timers()
+        self._urgent: list[End] = []
+
+    def squeeze(self, stream: StreamKey) -> tuple[float, str] | None:
+        """The limit that a stream is known to exceed, and the reason for it."""
+        group = self._groups.get(stream)
+        sent = group.appetite.latest if group else None
+        if not group or not sent or sent <= group.share.rate or not (end := group.tightest()):
+            return None
+        limit = group.share.rate
+        left = f"only {format_rate(round(limit, -3))} is left for it on {self._name(end)}"
+        return limit, f"the group is not declared, and {left}"
+
+    def reconsider(self, ends: Iterable[End]) -> None:
+        self._due.update(dict.fromkeys(ends))
+
+    def rebooked(self, ends: Iterable[End]) -> None:
+        self._urgent += ends
+
+    def ends(self) -> list[End]:
+        return list({**self._members, **self._unicast, **dict.fromkeys(self._undeclared.ends())})
+
+    def crowd(self, end: End) -> int:
+        """How many undeclared streams share an end."""
+        return len(self._members.get(end, ()))
+
+    def forget(self, stream: StreamKey) -> None:
+        group = self._groups.pop(stream, None)
+        if group and group.switch is not None:
+            self._fabric.dataplane.limit_stream(stream, group.switch, None)
+
+    def route_changed(self, end: End) -> None:
+        """A unicast route now leaves by an end, or no longer does."""
+        if self._has_unicast(end) != (end in self._unicast):
+            self._share_out([end], may_rise=False)
+
+    def sources_polled(self, event: SourcesPolled) -> None:
+        for key, octets in event.octets.items():
+            group = self._groups.get(key)
+            if group and group.appetite.note(octets, self._fabric.clock.real):
+                self.reconsider(group.parts)
+                if squeeze := self.squeeze(key):
+                    self._fabric.notices.post(event.dpid, key, f"limits {key}: {squeeze[1]}")
+
+    def unicast_polled(self, event: UnicastPolled) -> None:
+        """The offered rate is taken to halve at most with a reading, so that shares hold still."""
+        for port in {*event.offered, *event.dropping}:
+            if (end := (event.dpid, port)) not in self._unicast:
+                continue
+            self._offered[end] = max(event.offered.get(port, 0), self._offered.get(end, 0) / 2)
+            self.reconsider([end] if end in self._members else [])
+            if port in event.dropping:
+                self._offered[end] = self._fabric.topology.bandwidth.get(end, 0)
+                limit = format_rate(round(self._unicast[end].rate, -3))
+                text = f"drops unicast beyond the {limit} that is left on {self._name(end)}"
+                self._fabric.notices.post(event.dpid, (end, "unicast"), text)
+
+    def make_room(self) -> list[int]:
+        """Follow the bookings down at once. Return the switches that must confirm that before a
+        new branch starts. A port's own meter needs no wait, as it goes in before the branch."""
+        changes = [*self._declared.take_changes(), *self._undeclared.take_changes(), *self._urgent]
+        ends, self._urgent = dict.fromkeys(changes), []
+        return self._share_out([end for end in ends if self._is_shared(end)], may_rise=False)
+
+    def tick(self, is_recovering: bool) -> None:
+        """Limits rise only here, after those that fell have had time to."""
+        self.make_room()
+        self._stirred.run_due(self._fabric.clock.now, lambda end: self.reconsider([end]))
+        if self._due:
+            is_unsure = is_recovering or any(each.is_unknown for each in self._groups.values())
+            ends, self._due = [end for end in self._due if self._is_shared(end)], {}
+            self._share_out(ends, may_rise=not is_unsure)
+
+    def _is_shared(self, end: End) -> bool:
+        is_known = end in self._members or end in self._unicast
+        return is_known or bool(self._undeclared.users(end)) or self._has_unicast(end)
+
+    def _share_out(self, ends: list[End], may_rise: bool) -> list[int]:
+        if not ends:
+            return []
+        streams = dict.fromkeys(key for end in ends for key in self._divide(end))
+        touched, lowered = dict.fromkeys(ends), []
+        for key in streams:
+            group = self._groups[key]
+            before = group.share
+            self._limit_stream(key, group, may_rise)
+            if group.share != before:
+                touched.update(dict.fromkeys(group.parts))
+            if group.share.rate < before.rate and group.switch is not None:
+                lowered.append(group.switch)
+        for end in touched:
+            self._limit_unicast(end, may_rise)
+        self.reconsider(() if may_rise else touched)
+        return lowered
+
+    def _leftover(self, end: End) -> Leftover:
+        topology = self._fabric.topology
+        bandwidth, is_link = topology.bandwidth.get(end, 0), end in topology.links
+        return Leftover.of(bandwidth, self._declared.promised(end), is_link)
+
+    def _divide(self, end: End) -> list[StreamKey]:
+        """Return the streams whose parts of an end have changed."""
+        streams = (self._streams[key] for key in self._undeclared.users(end))
+        wants = {s.key: self._want(s, end) for s in streams if s.wanted.channel is None}
+        offered = self._offered.get(end, 0) if self._has_unicast(end) else None
+        parts = self._leftover(end).divide(wants, offered)
+        known = [key for key in {**self._members.get(end, {}), **wants} if key in self._groups]
+        for key in known:
+            if key in parts:
+                self._groups[key].parts[end] = parts[key]
+            else:
+                self._groups[key].parts.pop(end, None)
+        self._declared.book_undeclared(end, {key: part.booked for key, part in parts.items()})
+        self._members[end] = wants
+        if not wants:
+            del self._members[end]
+        return known
+
+    def _want(self, stream: Stream, end: End) -> Want:
+        if stream.key not in self._groups:
+            # A group with many senders is chatter, so each new one counts for less.
+            asked = max(
+                plan.nodes[plan.root[0]].total.rate for plan in stream.booked_plans() if plan.root
+            )
+            guess = asked / max(1, self._siblings(stream.key.group))
+            self._groups[stream.key] = _Group(Appetite(guess), bool(stream.receivers.stale))
+        nodes = (plan.nodes.get(end[0]) for plan in stream.booked_plans())
+        is_free = any(n and end[1] in n.needs and not n.needs[end[1]].metered for n in nodes)
+        ceiling = math.inf if is_free else self._undeclared.users(end)[stream.key]
+        return Want(self._groups[stream.key].appetite.rate, ceiling)
+
+    def _limit_stream(self, key: StreamKey, group: _Group, may_rise: bool) -> None:
+        root = self._streams[key].root
+        if root is None or root[0] in self._fabric.topology.absent:
+            return
+        parts, rate = group.parts.values(), group.share.rate
+        least = min((part.least for part in parts), default=math.inf)
+        most = min((part.most for part in parts), default=math.inf)
+        ideal = min((part.ideal for part in parts), default=math.inf)
+        is_too_low = rate < least or rate < ideal / 2
+        is_new = group.switch != root[0]
+        tightest = group.tightest()
+        may_rise = may_rise and (tightest is None or self._is_calm(tightest))
+        rate = ideal if is_new or rate > most or (may_rise and is_too_low) else rate
+        if group.is_unknown:
+            found = self._fabric.dataplane.readings.share(root[0], key)
+            rate = max(min([found, *(self._leftover(end).rate for end in group.parts)]), LEAST_RATE)
+        share = Share(rate, min((self._burst(end) for end in group.parts), default=math.inf))
+        if is_new or share != group.share:
+            if is_new and group.switch is not None:
+                self._fabric.dataplane.limit_stream(key, group.switch, None)
+            self._fabric.dataplane.limit_stream(key, root[0], share)
+            group.switch, group.share = root[0], share
+            if tightest and group.appetite.rate > CHATTER_RATE:
+                self._stir(tightest)
+
+    def _limit_unicast(self, end: End, may_rise: bool) -> None:
+        old, rate = self._unicast.get(end), self._leftover(end).rate
+        if not self._has_unicast(end):
+            if old:
+                self._fabric.dataplane.limit_unicast(end, None)
+                del self._unicast[end]
+                self._offered.pop(end, None)
+            return
+        for key, want in self._members.get(end, {}).items():
+            if (group := self._groups.get(key)) and not group.is_unknown:
+                rate -= min(group.share.rate, want.ceiling)
+            else:
+                rate -= self._declared.undeclared(end).get(key, 0)
+        ideal = max(rate * _USED_FOR_UNICAST, LEAST_RATE)
+        now = old.rate if old else min(ideal, self._fabric.dataplane.readings.share(*end))
+        is_too_low = now < ideal * _USED_FOR_UNICAST
+        is_due = now > max(rate, ideal) or (is_too_low and may_rise and self._is_calm(end))
+        share = Share(ideal if is_due else now, self._burst(end))
+        if share != old:
+            self._fabric.dataplane.limit_unicast(end, share)
+            self._unicast[end] = share
+            self._stir(end)
+
+    def _stir(self, end: End) -> None:
+        self._stirred.set(end, self._fabric.clock.now + _CALM_SECONDS)
+
+    def _is_calm(self, end: End) -> bool:
+        return end not in self._stirred
+
+    def _burst(self, end: End) -> float:
+        seconds = _TIGHT_BURST_SECONDS if self._declared.promised(end) else _FREE_BURST_SECONDS
+        return max(seconds * self._fabric.topology.bandwidth.get(end, 0), LEAST_BURST)
+
+    def _name(self, end: End) -> str:
+        link = self._fabric.topology.links.get(end)
+        return str(link.hop) if link else f"port {end[1]} of switch {end[0]}"

@@ -7,7 +7,7 @@ from .rules import Installed
 from .selectors import Selector
 
 # Open vSwitch refreshes flow counters twice a second, so a single interval would be rough.
-_SAMPLES = 4
+_SAMPLES, _SHORTEST_SECONDS = 4, 0.1
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -25,8 +25,10 @@ class Rates(Generic[_Key]):
             self._samples[key] = (*(() if was_reset else earlier), (now, total))
 
     def rate(self, key: _Key, recent: bool = False) -> float | None:
-        """Over all samples, or with `recent` between the last two."""
-        samples = self._samples.get(key, ())[-2 * recent :]
+        """Over all samples, or with `recent` over as few as span a meaningful time."""
+        samples = self._samples.get(key, ())
+        while recent and len(samples) > 2 and samples[-1][0] - samples[1][0] >= _SHORTEST_SECONDS:
+            samples = samples[1:]
         if not samples or samples[-1][0] <= samples[0][0]:
             return None
         return 8 * (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])

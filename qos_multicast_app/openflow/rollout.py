@@ -53,9 +53,8 @@ class Rollout:
     ) -> None:
         self._stream, self._switches, self._post = stream, switches, post
         self._live = _Version(Layout(stream, version))
-        self._others: dict[
-            int, _BySwitch
-        ] = {}  # Staged, replaced or withdrawn versions, by ticket.
+        # Staged, replaced or withdrawn versions, by ticket.
+        self._others: dict[int, _BySwitch] = {}
         self._newest = version
         self._progress: _Progress | None = None
         self._turning_back: list[int] = []

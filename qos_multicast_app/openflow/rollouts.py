@@ -19,9 +19,8 @@ class Rollouts:
     def __init__(self, switches: Mapping[int, Switch], post: Callable[[Event], None]) -> None:
         self._switches, self._post = switches, post
         self._rollouts: dict[StreamKey, Rollout] = {}
-        self._held_up: dict[
-            int, dict[StreamKey, None]
-        ] = {}  # By the switch whose shares they await.
+        # By the switch whose shares they await.
+        self._held_up: dict[int, dict[StreamKey, None]] = {}
         self._inherited: dict[StreamKey, dict[int, None]] = {}
         # A stream that returns takes a new label. Open vSwitch may have cached that the old one
         # is dropped, and confirms a rule some milliseconds before it has corrected its cache.

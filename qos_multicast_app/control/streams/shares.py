@@ -227,7 +227,7 @@ class Shares:
                 del self._unicast[end]
                 self._offered.pop(end, None)
             return
-        for key, want in self._members.get(end, {}).items():
+        for key, want in self._members.get(end, {}).items() if rate < math.inf else ():
             if (group := self._groups.get(key)) and not group.is_unknown:
                 rate -= min(group.share.rate, want.ceiling)
             else:

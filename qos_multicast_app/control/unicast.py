@@ -1,7 +1,6 @@
 """Cheapest paths between pairs of hosts. They book nothing."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -36,7 +35,7 @@ class Unicast:
         self._routes: dict[Pair, Route] = {}
         self._timers: Timers[Pair] = Timers()
         self._users: dict[End, set[Pair]] = {}
-        self._outputs: Counter[End] = Counter()
+        self._outputs: dict[End, set[Pair]] = {}
 
     def connect(self, pair: Pair, start: End, goal: End, now: float) -> bool:
         """Make sure of a route; False if the network has none."""
@@ -49,15 +48,16 @@ class Unicast:
             self._drop(next(iter(self._routes)))
         ends = [start, *(end for hop in path_to(reached, goal[0]) for end in hop), goal]
         self._routes[pair] = list(zip(ends[::2], ends[1::2], strict=True))
+        self._timers.set(pair, now + _LIFETIME)
         for end in ends:
             self._users.setdefault(end, set()).add(pair)
-        self._outputs.update(ends[1::2])
-        self._timers.set(pair, now + _LIFETIME)
+        for end in ends[1::2]:
+            self._outputs.setdefault(end, set()).add(pair)
         self._install(pair, self._routes[pair])
         return True
 
     def leaves_by(self, end: End) -> bool:
-        return self._outputs.get(end, 0) > 0
+        return end in self._outputs
 
     def uses(self, pair: Pair, dpid: int) -> bool:
         return any(arrival[0] == dpid for arrival, _ in self._routes.get(pair, ()))
@@ -77,12 +77,13 @@ class Unicast:
         return math.inf if link.hop.into[0] in self._topology.absent else cost + link.cost
 
     def _drop(self, pair: Pair) -> None:
-        route = self._routes.pop(pair, [])
-        self._timers.cancel(pair)
+        route = self._routes.get(pair, [])
+        self._timers.set(pair, 0)  # If an error interrupts this, the next tick finishes it.
         for end in {end for step in route for end in step}:
-            self._users[end].discard(pair)
-            if not self._users[end]:
-                del self._users[end]
-        for _, output in route:
-            self._outputs[output] -= 1
+            for pairs in (self._users, self._outputs):
+                pairs.get(end, set()).discard(pair)
+                if not pairs.get(end):
+                    pairs.pop(end, None)
         self._remove(pair, route)
+        self._routes.pop(pair, None)
+        self._timers.cancel(pair)

@@ -1,6 +1,6 @@
 """One switch's wanted rules against its installed ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Protocol
 
@@ -128,6 +128,10 @@ class Tables:
         stale = [selector for selector in present if selector not in wanted]
         # A switch with one input at a time can neither double a packet nor close a loop.
         inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
+        if inputs:
+            # An input that gets wholly other rules keeps its old ones until those are in.
+            renewed = _inputs(wanted) - _inputs(wanted.keys() & present.keys())
+            inputs = [each for each in inputs if (each.in_port, each.eth_dst) not in renewed]
         for selector in inputs:
             installer.remove(selector, present.pop(selector), Rank.LEAVES)
         changes = [
@@ -174,3 +178,7 @@ class Tables:
         if self._when_idle and not self._busy:
             callback, self._when_idle = self._when_idle, None
             callback()
+
+
+def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:
+    return {(selector.in_port, selector.eth_dst) for selector in selectors}

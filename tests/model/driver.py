@@ -96,8 +96,10 @@ class Driver:
         self.work()
         for dpid, data in self.sessions.take_bytes().items():
             self.channels[dpid].write(data)
-        for error in self.notes.crashes:
-            if not isinstance(error, Injected):
+        for count, error in enumerate(self.notes.crashes):
+            # An injected error may swallow a confirmation, which the deadline then notices.
+            is_aftermath = count and "waits for nothing" in str(error)
+            if not isinstance(error, Injected) and not is_aftermath:
                 raise error
 
     def stream(self, group):

@@ -43,11 +43,13 @@ class Preemption:
         """The backups that an end has no room for, each with the cable that it guards."""
         ledger, excess = self._ledger, []
         spare = ledger.capacity(end) - sum(self._wanted(key, end) for key in ledger.users(end))
-        spare -= sum(c.rate for c in ledger.claims(end).values() if c.force is not Force.NOBODY)
+        claims = {k: c.rate for k, c in ledger.claims(end).items() if c.force is not Force.NOBODY}
+        spare -= sum(claims.values())
         for cable, rates in ledger.backups(end).items():
             left = spare
             for key in sorted(rates, key=lambda key: -self._streams[key].priority):
-                if rates[key] <= left:
+                # A stream's own claim is no reason: it would take the backup up again at once.
+                if rates[key] <= left + claims.get(key, 0):
                     left -= rates[key]
                 else:
                     excess.append((key, cable))

@@ -12,6 +12,7 @@ from .values import (
     Address,
     Algorithm,
     Count,
+    Delay,
     Duration,
     Interval,
     Model,
@@ -89,6 +90,14 @@ class DiscoverySettings(Model):
         return self
 
 
+class LinkDefaults(Model):
+    """Replaces what is discovered of every link, unless `links` says otherwise."""
+
+    bandwidth: Rate | None = None
+    delay: Delay | None = None
+    cost: Number | None = None
+
+
 class Limits(Model):
     """Bounds on the state that hosts and clients can make the controller keep."""
 
@@ -107,6 +116,7 @@ class Config(Model):
     state: Path = Path("state.db")
     api: ApiSettings = ApiSettings()
     links: tuple[LinkOverride, ...] = ()
+    link_defaults: LinkDefaults = LinkDefaults()
     switches: tuple[SwitchSettings, ...] = ()
     channels: tuple[Channel, ...] = ()
     receivers: tuple[ReceiverRule, ...] = ()

@@ -98,7 +98,7 @@ class Topology:
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
-        self._default_bandwidth = config.default_bandwidth
+        self._default_bandwidth, self._defaults = config.default_bandwidth, config.link_defaults
         self._port_rates = {
             (switch.dpid, port): rate
             for switch in config.switches
@@ -192,7 +192,10 @@ class Topology:
     def _describe(self, end: End) -> None:
         bandwidth = self._port_rates.get(end) or self._speeds[end] or self._default_bandwidth
         if link := self.links.get(end):
-            delay, cost, hop = link.measured_delay, 1.0, link.hop
+            defaults, hop = self._defaults, link.hop
+            bandwidth = self._port_rates.get(end) or defaults.bandwidth or bandwidth
+            delay = link.measured_delay if defaults.delay is None else defaults.delay
+            cost = 1.0 if defaults.cost is None else defaults.cost
             for entry, near, far in self._overrides.get((hop.src, hop.dst), ()):
                 if near in (None, hop.out[1]) and far in (None, hop.into[1]):
                     bandwidth = entry.bandwidth or bandwidth

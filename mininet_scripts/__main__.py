@@ -1,4 +1,4 @@
-"""The commands behind `./run demo` and `./run lab`."""
+"""The commands behind `./run`."""
 
 import argparse
 import signal
@@ -8,6 +8,7 @@ from typing import Any
 
 from mininet_scripts import demo, video
 from mininet_scripts.controller import Controller
+from mininet_scripts.kernel import suite
 from mininet_scripts.lab import Lab
 from mininet_scripts.system import LabError
 from qos_multicast_app.formats.document import read_document
@@ -69,6 +70,10 @@ def main() -> None:
     )
     prompt.add_argument("--config", type=Path, help="further settings for the controller")
     prompt.set_defaults(action=_interact)
+    # With no prefix for options of its own, it hands every argument on.
+    kernel = commands.add_parser("test-kernel", prefix_chars="+", add_help=False)
+    kernel.add_argument("arguments", nargs="*")
+    kernel.set_defaults(action=lambda options: sys.exit(suite.run_tests(options.arguments)))
     options = parser.parse_args()
 
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

@@ -204,7 +204,7 @@ class Lab:
             signal.signal(signal.SIGINT, previous)
 
     def send(self, host: str, group: str, **options: object) -> Sender:
-        """Start a stream. Options: rate or pps, seconds or count, size, dscp and port."""
+        """Start a stream. Options: rate or pps, seconds or count, size, dscp, port, segments."""
         flags = [f"--{name}={value}" for name, value in options.items()]
         log = f"sender-{len(self._processes)}"
         command = [sys.executable, "-m", "mininet_scripts.traffic", "send", group, *flags]

@@ -22,6 +22,7 @@ _HEADER_BYTES = {socket.AF_INET: 42, socket.AF_INET6: 62}  # Ethernet, IP and UD
 _LONGEST_BURST = 0.02  # seconds of packets that a late sender may make up for
 # Linux socket options that Python does not name.
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _MCAST_JOIN_GROUP, _MCAST_JOIN_SOURCE_GROUP = 33, 35, 42, 46
+_UDP_SEGMENT = 103
 
 
 class Packet(NamedTuple):
@@ -218,6 +219,9 @@ def _send(options: argparse.Namespace) -> None:
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 32)
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, options.dscp << 2)
     interval = 1 / options.pps if options.pps else 8 * options.size / options.rate
+    length = options.size - _HEADER_BYTES[family]
+    if options.segments > 1:
+        sender.setsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT, length)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
@@ -225,11 +229,13 @@ def _send(options: argparse.Namespace) -> None:
     print("sending", flush=True)
     due, sent = time.monotonic(), 0
     while sent < (options.count or options.seconds / interval) and not stop.is_set():
-        payload = _PAYLOAD.pack(os.getpid(), sent, time.time(), options.dscp)
-        padded = payload.ljust(options.size - _HEADER_BYTES[family], b"\0")
-        sender.sendto(padded, (options.group, options.port))
-        sent += 1
-        due = max(due + interval, time.monotonic() - _LONGEST_BURST)
+        batch = b"".join(
+            _PAYLOAD.pack(os.getpid(), number, time.time(), options.dscp).ljust(length, b"\0")
+            for number in range(sent, sent + options.segments)
+        )
+        sender.sendto(batch, (options.group, options.port))
+        sent += options.segments
+        due = max(due + interval * options.segments, time.monotonic() - _LONGEST_BURST)
         time.sleep(max(0, due - time.monotonic()))
     print(sent, "packets sent")
 
@@ -256,6 +262,14 @@ def main() -> None:
     send.add_argument("--count", type=int, help="packets to send, instead of a time")
     send.add_argument("--size", type=int, default=1250, help="bytes in a frame")
     send.add_argument("--dscp", type=int, default=0, choices=range(64), metavar="0-63")
+    send.add_argument(
+        "--segments",
+        type=int,
+        default=1,
+        choices=range(1, 65),
+        metavar="1-64",
+        help="packets to hand to the kernel at once, with UDP_SEGMENT",
+    )
     receive.add_argument("--source", action="append", default=[], help="join this source only")
     options = parser.parse_args()
     try:

@@ -62,6 +62,7 @@ def count_groups_and_meters(lab):
     )
 
 
+@pytest.mark.kernel
 def test_a_leave_frees_every_rule(lab, controller):
     group = "239.1.0.1"
     at_rest = count_groups_and_meters(lab)
@@ -75,6 +76,7 @@ def test_a_leave_frees_every_rule(lab, controller):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.kernel
 def test_each_receiver_and_branch_gets_its_own_rate(lab, controller, algorithm):
     group = ALGORITHMS[algorithm]
     lab.send("h1", group, rate="8M")
@@ -87,6 +89,7 @@ def test_each_receiver_and_branch_gets_its_own_rate(lab, controller, algorithm):
 
 
 @pytest.mark.parametrize("key", LAYERS)
+@pytest.mark.kernel
 def test_layered_receivers_get_exactly_their_layers(lab, controller, key):
     group, marks = LAYERS[key]
     field = key.removeprefix("udp_")

@@ -10,6 +10,8 @@ from mininet_scripts.system import wait_until
 from tests.lab.checks import branches, join_all
 from tests.lab.rates import assert_rates
 
+pytestmark = pytest.mark.kernel
+
 GROUP = "239.4.0.1"
 # A ring, so that a detour has to go back the way that it came, and a spur with no way round.
 LINKS = [(1, 2), (2, 3), (3, 4), (1, 4, {"cost": 6}), (4, 5)]

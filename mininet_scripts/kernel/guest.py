@@ -31,8 +31,9 @@ def run_in_guest(
         status = Path(scratch, "status")
         subprocess.run(
             [
-                *(QEMU, *_MACHINE.split(), "-kernel", image.kernel, "-append", _KERNEL_OPTIONS),
-                *("-initrd", _initial_disk(image, job, Path(scratch))),
+                *(QEMU, *_MACHINE.split()),
+                *("-kernel", str(image.kernel), "-append", _KERNEL_OPTIONS),
+                *("-initrd", str(_initial_disk(image, job, Path(scratch)))),
                 *_share("host", Path("/")),
                 *_share("packages", image.files),
                 *("-serial", "stdio", "-serial", f"file:{status}"),

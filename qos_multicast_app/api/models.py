@@ -8,6 +8,8 @@ from qos_multicast_app.config import Channel, LinkOverride, ReceiverRule
 
 State = Literal["pending", "active", "degraded", "refused"]
 STATES: tuple[State, ...] = get_args(State)
+Delivery = Literal["ok", "lossy", "dark", "unknown"]
+DELIVERIES: tuple[Delivery, ...] = get_args(Delivery)
 
 
 class Page(BaseModel):
@@ -94,6 +96,8 @@ class Receiver(BaseModel):
     measured_rate: float | None = None
     dpid: int | None = None
     port: int | None = None
+    delivery: Delivery = Field(default="unknown", description="what the switches' counters show")
+    delivery_reason: str | None = None
 
 
 class Tree(BaseModel):
@@ -127,6 +131,7 @@ class Stream(BaseModel):
     group: str
     vlan: int | None
     receivers: dict[str, int] = Field(description="how many are in each state")
+    deliveries: dict[str, int] = Field(default={}, description="the same by their `delivery`")
     measured_rate: float | None = None
     meter_drops: int | None = None
 

@@ -76,6 +76,7 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/trees/<group>", responses={200: _trees_in_any_format()})
     def group_trees(path: queries.GroupPath, query: queries.TreeQuery) -> Response:
         """One group's trees, one for each source"""
+        service.refresh(str(path.group))
         return _reply_trees(service, str(path.group), query)
 
     @app.get(f"{PREFIX}/trees/<group>/rules", responses={200: models.Rules})

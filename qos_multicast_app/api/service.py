@@ -39,6 +39,9 @@ class Service(Protocol):
         Other green threads run meanwhile, so streams and receivers may come and go.
         """
 
+    def refresh(self, group: str) -> None:
+        """Read a group's counters afresh, and wait a moment for them."""
+
     def streams(self) -> Iterable[Stream]:
         """Yield a summary of each of `trees(None)`, at a small part of the cost."""
 

@@ -19,6 +19,7 @@ from .values import (
     Number,
     Rate,
     TransportPort,
+    Whole,
 )
 
 
@@ -126,6 +127,7 @@ class Config(Model):
     default_bandwidth: Rate = 1_000_000_000
     headroom: Number = Field(default=0.0, lt=1)
     unicast: bool = True
+    stream_queue: Whole | None = Field(default=None, ge=0, lt=2**32 - 1)
     source_timeout: Interval = 30.0
     move_threshold: Number = Field(default=0.05, lt=1)
     audit_interval: Interval = 30.0

@@ -8,7 +8,7 @@ from qos_multicast_app.config import Channel
 from qos_multicast_app.units import format_rate
 
 from .grafting import cheapest_graft, unconstrained_graft
-from .paths import TOLERANCE_MS, Reach, Room, path_to, search
+from .paths import TOLERANCE_MS, Penalty, Reach, Room, path_to, search
 from .plans import Demand, Grant, Plan, Refusal, layer_totals, layers_of, path_in
 from .topology import End, Hop, Link, Topology
 from .tree_builder import TreeBuilder
@@ -31,6 +31,8 @@ class Request:
     only_displaced: bool = False
     # For a demand that is not metered, if `room` has no way for it.
     crowded_room: Room | None = None
+    penalty: Penalty | None = None
+    leaves: bool = False  # Also move running branches to paths with less penalty.
 
 
 def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
@@ -62,6 +64,8 @@ class _Admission:
             self._tree.set_grants(end, grants)
         if request.review and self._topology.absent:
             self._leave_lost_switches()
+        if request.leaves and request.penalty:
+            self._lessen(request.penalty)
         # Those who were watching choose first.
         wanting.sort(key=lambda each: (not self._grants[each[0]][each[1]].lost, -each[1].rate))
         for end, demand in wanting:
@@ -139,6 +143,24 @@ class _Admission:
                 )
                 tree.move(path or ())
 
+    def _lessen(self, penalty: Penalty) -> None:
+        tree, crowded = self._tree, self._request.crowded_room or self._room
+
+        def extend(total: float, link: Link) -> float:
+            return total + penalty(link.hop) if crowded(link.hop.out) > 0 else math.inf
+
+        least = search(self._topology, self._request.root[0], extend)
+        for dpid, _ in self._base.descend():
+            present = sum(map(penalty, path_in(tree.nodes, dpid))) if dpid in tree.nodes else 0
+            if dpid not in least or present <= least[dpid].distance:
+                continue
+            rate, metered, deadline, _ = tree.nodes[dpid].total
+            room = self._room if metered else crowded
+            goal = (self._topology, tree.nodes, room, dpid, rate, deadline)
+            path = cheapest_graft(*goal, {}, move=True, penalty=penalty)
+            if path and sum(map(penalty, path)) < present:
+                tree.move(path)
+
     def _serve(self, end: End, demand: Demand) -> None:
         grants, channel = self._grants[end], self._request.channel
         rate, _, lost = grants[demand]
@@ -178,13 +200,16 @@ class _Admission:
         if question in self._obstacles:
             return self._obstacles[question]
         path = unconstrained_graft(self._topology, nodes, dpid, rate)
-        if path is not None and not self._fits(path, rate, max_delay):
+        penalty = self._request.penalty
+        if path and (
+            not self._fits(path, rate, max_delay) or (penalty and any(map(penalty, path)))
+        ):
             least = self._least_delays(rate) if max_delay < math.inf else {}
             goal = (self._topology, nodes, self._room, dpid, rate, max_delay, least)
-            path = cheapest_graft(*goal)
+            path = cheapest_graft(*goal, penalty=penalty)
             # A move is lossless only if every switch on the tree takes part.
             if path is None and (displaced or nodes.keys().isdisjoint(self._request.frozen)):
-                path = cheapest_graft(*goal, move=True)
+                path = cheapest_graft(*goal, move=True, penalty=penalty)
         if path is None:
             self._obstacles[question] = self._explain(dpid, rate, max_delay)
             return self._obstacles[question]
@@ -196,7 +221,8 @@ class _Admission:
         room, nodes = self._request.crowded_room, self._tree.nodes
         if room is None or room(end) < rate:
             return refusal
-        path = cheapest_graft(self._topology, nodes, room, end[0], rate, demand.max_delay, {})
+        goal = (self._topology, nodes, room, end[0], rate, demand.max_delay)
+        path = cheapest_graft(*goal, {}, penalty=self._request.penalty)
         return refusal if path is None else self._unmeters_frozen(end, demand, path) or path
 
     def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:

@@ -71,6 +71,35 @@ class UnicastPolled:
     dropping: Collection[int]
 
 
+class Outflow(NamedTuple):
+    """Packets for one port: those that its rules matched, and what met and passed its meters.
+
+    Two counts compare only if their `way`, which stands for those rules and meters, is the same.
+    """
+
+    way: int
+    matched: int
+    offered: int
+    passed: int
+
+
+class Tally(NamedTuple):
+    """One stream's packets at one switch. `ports` has all that each port has sent, if asked for."""
+
+    way: int
+    arrived: int
+    outflows: Mapping[int, Outflow]
+    ports: Mapping[int, int]
+
+
+@dataclass(slots=True)
+class Counted:
+    stream: StreamKey
+    dpid: int
+    round: int
+    tally: Tally
+
+
 @dataclass(slots=True)
 class Confirmed:
     stream: StreamKey
@@ -88,7 +117,8 @@ class Rejected:
 
 
 SwitchEvent = SwitchReady | SwitchDisconnected | EchoAnswered | PortChanged
-Event = SwitchEvent | PacketArrived | SourcesPolled | UnicastPolled | Confirmed | Rejected
+Reading = SourcesPolled | UnicastPolled | Counted
+Event = SwitchEvent | Reading | PacketArrived | Confirmed | Rejected
 
 
 class Share(NamedTuple):
@@ -183,6 +213,9 @@ class Readings(Protocol):
     def is_receiving(self, end: End) -> bool:
         """Whether much traffic arrived at a port between its last two readings."""
 
+    def has_queue(self, end: End) -> bool:
+        """Whether a port's queue for streams is seen to be sending."""
+
     def share(self, dpid: int, owner: int | StreamKey) -> float:
         """The rate of a port's or a stream's share as last set, perhaps before a restart."""
 
@@ -222,6 +255,9 @@ class Dataplane(Protocol):
 
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None: ...
 
+    def probe(self, end: End, frame: bytes) -> None:
+        """Send a frame as streams are sent, so that no other traffic holds it up."""
+
     def resubmit(self, end: End, frame: bytes) -> None:
         """Run a frame through the switch's rules as if it had just arrived."""
 
@@ -242,6 +278,9 @@ class Dataplane(Protocol):
     def echo(self, dpid: int) -> None: ...
 
     def poll_ports(self, dpid: int) -> None: ...
+
+    def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
+        """`Counted` follows, unless the switch is away or the stream's rules change meanwhile."""
 
     def audit_soon(self, dpid: int) -> None: ...
 

@@ -14,7 +14,7 @@ from .dataplane import Dataplane
 from .observer import Observer
 from .packets import MalformedPacket, Probe, build_probe, parse_probe
 from .timers import Timers
-from .topology import End, Hop, Topology
+from .topology import End, Hop, Outage, Topology
 
 # Queues and scheduling only ever add time, so the least of recent samples is the estimate.
 _SAMPLES = 8
@@ -57,7 +57,6 @@ class Discovery:
     ) -> None:
         self._dataplane = dataplane
         self.settings = settings
-        self._frames: list[tuple[int, int, bytes]] = []
         self._clock, self._topology = clock, topology
         self._observer = observer
         self._serves_hosts = serves_hosts
@@ -77,11 +76,6 @@ class Discovery:
     def patience(self) -> int:
         """How many probes or echoes may go unanswered."""
         return math.ceil(self.settings.timeout / self.settings.interval)
-
-    def take_frames(self) -> list[tuple[int, int, bytes]]:
-        """Return the probes to send, as (datapath id, port, frame)."""
-        frames, self._frames = self._frames, []
-        return frames
 
     def faces_switch(self, end: End) -> bool:
         """True also for a link that is damped or has fallen silent."""
@@ -195,6 +189,7 @@ class Discovery:
             faded = penalty * 0.5 ** ((now - since) / _FLAP_HALF_LIFE)
             self._flaps[hop.cable] = (min(faded + 1, _LONGEST_HOLD), now)
             if self._topology.remove_cable(hop):
+                self._topology.outages[hop.cable] = Outage(self._clock.real, cause)
                 text = f"{hop.cable} is down: {cause}"
                 self._observer.decided("link", text, src=hop.src, dst=hop.dst, up=False)
             self._ports[far].far = None
@@ -203,7 +198,7 @@ class Discovery:
     def _probe(self, end: End) -> None:
         port = self._ports[end]
         probe = Probe(*end, next(self._sequence), self._clock.real)
-        self._frames.append((*end, build_probe(probe, self._key, port.mac)))
+        self._dataplane.probe(end, build_probe(probe, self._key, port.mac))
         interval, is_link = self.interval, port.far or port.was_link
         pause = min(port.pause, interval * (1 if is_link or port.expected else _HOST_PORT_SLOWDOWN))
         # The quick first probes of a port do not use up its patience.

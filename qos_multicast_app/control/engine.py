@@ -9,6 +9,7 @@ from .audience import Audience
 from .bridge import Bridge
 from .clock import Clock
 from .dataplane import Dataplane, Event
+from .delivery import Verifier
 from .fabric import Fabric
 from .host_search import HostSearch
 from .hosts import Hosts
@@ -43,6 +44,7 @@ class Engine:
             self._search.look_behind,
             bridge.sends_by,
         )
+        self.verifier = Verifier(fabric, self.streams.all, observer)
         self._packets = PacketIns(
             fabric, membership, self.hosts, audience, self.streams, bridge, observer
         )
@@ -74,6 +76,7 @@ class Engine:
         self._guarded(lambda: self._membership.tick(self._clock.now))
         for tick in (streams.tick, streams.restart.tick, streams.sweep.tick):
             self._guarded(tick)
+        self._guarded(lambda: self.verifier.tick(streams.is_busy))
 
     def work(self) -> None:
         """Act on what has changed. Call again while `has_work`."""
@@ -121,6 +124,8 @@ class Engine:
                 self._packets.receive(event.end, event.frame)
             case events.Confirmed() | events.Rejected():
                 self.streams.answered(event)
+            case events.Counted():
+                self.verifier.counted(event)
             case events.EchoAnswered():
                 self.fabric.echo_answered(event.dpid, event.seconds)
             case events.SourcesPolled():
@@ -151,8 +156,7 @@ class Engine:
         self.streams.audience_changed(self.audience.take_changes())
 
     def _send_frames(self) -> None:
-        frames = [*self._membership.take_frames(), *self.fabric.discovery.take_frames()]
-        for dpid, port, frame in frames:
+        for dpid, port, frame in self._membership.take_frames():
             self._dataplane.emit(dpid, [port], frame)
 
     def _route_changed(self, end: End) -> None:

@@ -15,7 +15,7 @@ from .timers import Timers
 from .topology import Absence, End, Topology
 
 _SLOW_AFTER_ECHOES = 2
-_FORGOTTEN_AFTER_SECONDS = 600.0
+_FORGOTTEN_AFTER_SECONDS = _SHUNNED_SECONDS = 600.0
 
 
 class Users(Protocol):
@@ -59,6 +59,7 @@ class Fabric:
         self._observer, self._users = observer, users
         self._switches: dict[int, _Switch] = {}
         self._echoes: Timers[int] = Timers()
+        self._shunned: Timers[End] = Timers()
 
     def reconfigure(self, config: Config) -> None:
         self.config = config
@@ -76,6 +77,8 @@ class Fabric:
     def warnings(self, dpid: int) -> list[str]:
         absence = self.topology.absent.get(dpid)
         standing = self.dataplane.readings.warnings(dpid)
+        links = (self.topology.links[end] for end in sorted(self.topology.lossy) if end[0] == dpid)
+        standing += (f"loses packets on {link.hop}, which trees avoid" for link in links)
         return [*standing, *([absence.value] if absence else []), *self.notices.of(dpid)]
 
     def switch_ready(self, event: SwitchReady) -> None:
@@ -126,7 +129,17 @@ class Fabric:
         if port is None:
             ports.pop(number, None)
 
+    def shun(self, end: End) -> None:
+        """Have trees keep off a link that loses packets, for a while or until it is replugged."""
+        if link := self.topology.links.get(end):
+            self._shunned.set(end, self.clock.now + _SHUNNED_SECONDS)
+            if end not in self.topology.lossy:
+                self.topology.set_lossy(end, True)
+                hop, text = link.hop, f"{link.hop} loses packets; trees go round it where they can"
+                self._observer.decided("link", text, src=hop.src, dst=hop.dst, up=True)
+
     def tick(self) -> None:
+        self._shunned.run_due(self.clock.now, lambda end: self.topology.set_lossy(end, False))
         self._echoes.run_due(self.clock.now, self._check)
         self.discovery.tick()
         self.notices.tick()

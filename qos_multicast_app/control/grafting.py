@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Mapping
 
-from .paths import TOLERANCE_MS, Reach, Room
+from .paths import TOLERANCE_MS, Penalty, Reach, Room
 from .plans import Node, path_in
 from .topology import Hop, Topology
 
@@ -62,19 +62,21 @@ def cheapest_graft(
     least_delay: Mapping[int, Reach],
     move: bool = False,
     avoid_lost: bool = False,
+    penalty: Penalty | None = None,
 ) -> list[Hop] | None:
     """Return a path from the root. With `move`, branches that it crosses may follow it too.
 
-    The search runs backwards, keeping each label that none beats in cost, time left and rate.
+    The least penalty counts before the least cost. The search runs backwards, keeping each label
+    that none beats in those, in time left and in rate.
     """
     incoming, order = topology.incoming, 0
     push, pop = heapq.heappush, heapq.heappop
     # Among equal costs the tree comes first, which spares searching the whole last ring.
-    heap: list[tuple[float, bool, int, int, int, float, _Trail | None]]
-    heap = [(0.0, False, order, goal, rate, max_delay + TOLERANCE_MS, None)]
+    heap: list[tuple[float, float, bool, int, int, int, float, _Trail | None]]
+    heap = [(0.0, 0.0, False, order, goal, rate, max_delay + TOLERANCE_MS, None)]
     settled: dict[int, list[tuple[int, float]]] = {}
     while heap:
-        cost, _, _, dpid, need, left, trail = pop(heap)
+        fine, cost, _, _, dpid, need, left, trail = pop(heap)
         if dpid in settled and _is_beaten(settled[dpid], need, left):
             continue
         if (trail and trail[1] and room(trail[0].out) < need) or (
@@ -100,7 +102,8 @@ def cheapest_graft(
             added = max(need - load, 0) if out == parent else need
             order += 1
             further, onward = cost + link.cost * added, (link.hop, added, trail)
-            push(heap, (further, src not in nodes, order, src, need, remaining, onward))
+            worse = fine + penalty(link.hop) if penalty else fine
+            push(heap, (worse, further, src not in nodes, order, src, need, remaining, onward))
     return None
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from .topology import End, Hop, Link, Topology
 
 Room = Callable[[End], float]
+Penalty = Callable[[Hop], float]
+"""Above 0 for a hop that a tree should keep off if it can."""
 TOLERANCE_MS = 1e-6
 
 

@@ -41,7 +41,8 @@ def _detour(
 
     def best(weight: Callable[[Link], float], usable: Callable[[Hop], bool]) -> Detour | None:
         def extend(distance: float, link: Link) -> float:
-            return distance + weight(link) if link.hop != hop and usable(link.hop) else math.inf
+            is_open = link.hop != hop and not topology.is_shunned(link.hop)
+            return distance + weight(link) if is_open and usable(link.hop) else math.inf
 
         reached = search(topology, hop.src, extend, hop.dst)
         return tuple(path_to(reached, hop.dst)) if hop.dst in reached else None
@@ -51,7 +52,8 @@ def _detour(
 
     if not topology.switches[hop.src].failover:
         return f"switch {hop.src} has no fast-failover groups"
-    if known and all(topology.has(step) and fits(step) for step in known) and in_time(known):
+    is_sound = all(topology.has(step) and not topology.is_shunned(step) for step in known)
+    if known and is_sound and all(map(fits, known)) and in_time(known):
         return known
     for weight in (lambda link: link.cost, lambda link: link.delay):
         detour = best(weight, fits)

@@ -44,6 +44,7 @@ class Abilities(NamedTuple):
     tables: int
     meters: bool
     failover: bool
+    queue: int | None = None  # The one that streams and probes are to leave by.
 
 
 class Absence(Enum):
@@ -60,6 +61,11 @@ class Link:
     measured_delay: float
     delay: float = 0.0
     cost: float = 1.0
+
+
+class Outage(NamedTuple):
+    since: float  # By the clock's `real` time.
+    reason: str
 
 
 class Costs(NamedTuple):
@@ -91,7 +97,10 @@ class Topology:
         self.incoming: dict[int, dict[End, Link]] = {}
         self.outgoing: dict[int, dict[End, Link]] = {}
         self.bandwidth: dict[End, float] = {}
-        self.revision = 0  # Rises whenever a link changes.
+        self.outages: dict[Hop, Outage] = {}  # By cable, until a link is found at either end.
+        self.lossy: set[End] = set()  # Link directions that trees keep off where they can.
+        self.revision = 0  # Rises whenever a link changes in anything but its delay.
+        self.delay_revision = 0
         self._costs = Costs(-1, 0, {})
         self._speeds: dict[End, float] = {}
         self._changes = Changes()
@@ -123,6 +132,9 @@ class Topology:
     def has(self, hop: Hop) -> bool:
         link = self.links.get(hop.out)
         return link is not None and link.hop == hop
+
+    def is_shunned(self, hop: Hop) -> bool:
+        return hop.out in self.lossy
 
     def delay(self, path: Iterable[Hop]) -> float:
         return sum(self.links[hop.out].delay for hop in path)
@@ -175,14 +187,21 @@ class Topology:
             link = self.links[hop.out] = Link(hop, measured_delay)
             self.incoming[hop.dst][hop.out] = self.outgoing[hop.src][hop.out] = link
             self._note(hop.out)
+            self.outages = {c: why for c, why in self.outages.items() if hop.out not in c}
         link.measured_delay = measured_delay
         self._describe(hop.out)
+
+    def set_lossy(self, end: End, is_lossy: bool) -> None:
+        if is_lossy != (end in self.lossy):
+            self.lossy ^= {end}
+            self._note(end)
 
     def remove_cable(self, hop: Hop) -> bool:
         """Remove both directions of a link. False if neither was there."""
         present = [each for each in (hop, hop.reverse) if self.has(each)]
         for out, into in present:
             del self.links[out], self.incoming[into[0]][out], self.outgoing[out[0]][out]
+            self.lossy.discard(out)
             self._changes.ends.add(out)
             self.revision += 1
         for out, _ in present:
@@ -201,17 +220,20 @@ class Topology:
                     bandwidth = entry.bandwidth or bandwidth
                     delay = delay if entry.delay is None else entry.delay
                     cost = cost if entry.cost is None else entry.cost
-            if (link.delay, link.cost) != (delay, cost):
-                link.delay, link.cost = delay, cost
+            if link.cost != cost:
+                link.cost = cost
                 self._note(end)
+            if link.delay != delay:
+                link.delay, self.delay_revision = delay, self.delay_revision + 1
+                self._note(end, only_delay=True)
         if self.bandwidth.get(end) != bandwidth:
             self.bandwidth[end] = bandwidth
             self._note(end)
 
-    def _note(self, end: End) -> None:
+    def _note(self, end: End, only_delay: bool = False) -> None:
         self._changes.ends.add(end)
         self._changes.grown = True
-        self.revision += end in self.links
+        self.revision += end in self.links and not only_delay
 
 
 def _specificity(entry: LinkOverride) -> int:

@@ -7,7 +7,7 @@ from .rules import Installed
 from .selectors import Selector
 
 # Open vSwitch refreshes flow counters twice a second, so a single interval would be rough.
-_SAMPLES, _SHORTEST_SECONDS = 4, 0.1
+_SAMPLES, _SHORTEST_SECONDS, _STALE_SECONDS = 4, 0.1, 4.0
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -18,11 +18,18 @@ class Rates(Generic[_Key]):
         self._samples: dict[_Key, tuple[tuple[float, int], ...]] = {}
 
     def update(self, octets: Mapping[_Key, int], now: float) -> None:
-        known, self._samples = self._samples, {}
+        self._samples = {key: self._with(key, total, now) for key, total in octets.items()}
+
+    def add(self, octets: Mapping[_Key, int], now: float) -> None:
+        """Take a reading of only some counters, unless theirs are recent enough."""
         for key, total in octets.items():
-            earlier = known.get(key, ())[1 - _SAMPLES :]
-            was_reset = earlier and total < earlier[-1][1]
-            self._samples[key] = (*(() if was_reset else earlier), (now, total))
+            if key not in self._samples or now - self._samples[key][-1][0] >= _STALE_SECONDS:
+                self._samples[key] = self._with(key, total, now)
+
+    def _with(self, key: _Key, total: int, now: float) -> tuple[tuple[float, int], ...]:
+        earlier = self._samples.get(key, ())[1 - _SAMPLES :]
+        was_reset = earlier and total < earlier[-1][1]
+        return (*(() if was_reset else earlier), (now, total))
 
     def rate(self, key: _Key, recent: bool = False) -> float | None:
         """Over all samples, or with `recent` over as few as span a meaningful time."""
@@ -43,6 +50,7 @@ class Counters:
     def __init__(self) -> None:
         self.ports, self.meters = Rates[int](), Rates[int]()
         self.arrivals, self.unicast = Rates[int](), Rates[int]()  # By port.
+        self.queues = Rates[int]()  # By port.
         self.flows, self.sources = Rates[Selector](), Rates[Selector]()
         self.drops: dict[int, int] = {}
 

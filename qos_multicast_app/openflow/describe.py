@@ -21,6 +21,8 @@ def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTex
             flows.append(f"{head} -> drop")
         for table, (limit, branches) in enumerate(rule.stages):
             actions = [f"group {group_ids[table]}"]
+            if rule.queue is not None:
+                actions.insert(0, f"queue {rule.queue}")
             meter = meter_ids[table]
             if share and not table:
                 limit, meter = share_limit, share

@@ -58,7 +58,7 @@ class Layout:
         Return the former rules and feed of each switch that changes, parents before children.
         """
         due = dict.fromkeys(switches)
-        detours, transit = self._revise_detours(plan, due)
+        detours, transit = self._revise_detours(plan, due, abilities)
         order = _parents_first(plan, due)
         rules: dict[int, Rules] = {}
         feeds: dict[int, Feed | None] = {}
@@ -99,7 +99,7 @@ class Layout:
         return former
 
     def _revise_detours(
-        self, plan: Plan, due: dict[int, None]
+        self, plan: Plan, due: dict[int, None], abilities: Callable[[int], Abilities]
     ) -> tuple[dict[int, tuple[Hop, ...]], dict[int, dict[Selector, Rule]]]:
         """Return the detours and transit rules that change, and add their switches to `due`."""
         detours, transit = {}, dict[int, dict[Selector, Rule]]()
@@ -119,7 +119,9 @@ class Layout:
                         del transit[after.src][place]
                     else:
                         onward = Stage(None, (_branch(after.out[1], mark),))
-                        transit[after.src][place] = Rule((onward,))
+                        transit[after.src][place] = Rule(
+                            (onward,), queue=abilities(after.src).queue
+                        )
         return detours, transit
 
     def _rules_of(
@@ -148,6 +150,7 @@ class Layout:
         is_shared = channel is None and node.parent is None and able.meters
         for layer, stages in cascades:
             rule = _within_share(stages, able) if is_shared else Rule(stages)
+            rule = rule if able.queue is None else rule._replace(queue=able.queue)
             for port, mac in ways_in:
                 rules[self._selector(port, mac, layer)] = rule
         return rules, leaving

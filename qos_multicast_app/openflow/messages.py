@@ -4,6 +4,8 @@ import struct
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
+from qos_multicast_app.control.plans import StreamKey
+
 from .pipeline import is_ingress
 from .rules import Branch, Installed, Limit, Output
 from .selectors import Selector, field, from_fields
@@ -46,10 +48,32 @@ def claim_master_role(generation: int) -> Message:
     return ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", ofp.OFPCR_ROLE_MASTER, generation)
 
 
-def own_flows(table: int = ofp.OFPTT_ALL, only_ingress: bool = False) -> Message:
+def own_flows(
+    table: int = ofp.OFPTT_ALL, only_ingress: bool = False, match: bytes = b""
+) -> Message:
     bit = _INGRESS * only_ingress
     which = struct.pack("!B3xII4xQQ", table, _ANY, _ANY, COOKIE | bit, COOKIE_MASK | bit)
-    return _list_request(ofp.OFPMP_FLOW, which + _match(b""))
+    return _list_request(ofp.OFPMP_FLOW, which + _match(match))
+
+
+@lru_cache(maxsize=64)
+def stream_flows(stream: StreamKey) -> Message:
+    """Those of its source and group, on any VLAN."""
+    family, ethertype = ("ipv6", 0x86DD) if ":" in stream.group else ("ipv4", 0x0800)
+    addresses = field(f"{family}_src", stream.source) + field(f"{family}_dst", stream.group)
+    return own_flows(table=0, match=field("eth_type", ethertype) + addresses)
+
+
+def meter_counters(number: int) -> Message:
+    return _list_request(ofp.OFPMP_METER, struct.pack("!I4x", number))
+
+
+def queue_counters(queue: int) -> Message:
+    return _list_request(ofp.OFPMP_QUEUE, struct.pack("!II", _ANY, queue))
+
+
+def meter_limit(number: int) -> Message:
+    return _list_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", number))
 
 
 def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
@@ -58,7 +82,7 @@ def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
     if rule.port is not None:
         instructions = _apply(_output(rule.port, ofp.OFPCML_NO_BUFFER))
     if rule.stages:
-        instructions = _apply(_to_group(installed.groups[table]))
+        instructions = _apply(_set_queue(rule.queue) + _to_group(installed.groups[table]))
     share = 0 if table else installed.share
     if meter := share or (rule.stages and installed.meters[table]):
         instructions = _SHORT.pack(ofp.OFPIT_METER, 8, meter) + instructions
@@ -113,8 +137,10 @@ def delete_meter(number: int) -> Message:
     return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_DELETE, 0, number)
 
 
-def packet_out(ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTROLLER) -> Message:
-    actions = b"".join(map(_output, ports))
+def packet_out(
+    ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTROLLER, queue: int | None = None
+) -> Message:
+    actions = _set_queue(queue) + b"".join(map(_output, ports))
     return ofp.OFPT_PACKET_OUT, _PACKET_OUT.pack(_ANY, in_port, len(actions)) + actions + frame
 
 
@@ -137,6 +163,10 @@ def _apply(actions: bytes) -> bytes:
 
 def _output(port: int, max_length: int = ofp.OFPCML_MAX) -> bytes:
     return _OUTPUT.pack(ofp.OFPAT_OUTPUT, 16, port, max_length)
+
+
+def _set_queue(queue: int | None) -> bytes:
+    return b"" if queue is None else _SHORT.pack(ofp.OFPAT_SET_QUEUE, 8, queue)
 
 
 def _to_group(number: int) -> bytes:

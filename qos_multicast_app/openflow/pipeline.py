@@ -133,6 +133,12 @@ def version_of(mac: str | None) -> int | None:
     return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIX) else None
 
 
+def is_passing_detour(place: Selector, dpid: int) -> bool:
+    """True for a rule that only passes on the detour to another switch."""
+    version = version_of(place.eth_dst)
+    return version is not None and place.eth_dst not in (label(version), label(version, dpid))
+
+
 def is_ingress(place: Selector) -> bool:
     """True for a stream's rule at the source's port, where packets have no label yet."""
     return place.eth_dst is None and place.priority in _STREAM_PRIORITIES

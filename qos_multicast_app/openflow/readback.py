@@ -1,6 +1,5 @@
 """Turns a switch's lists of flows, groups and meters back into rules."""
 
-import struct
 from functools import lru_cache
 
 from . import replies
@@ -13,7 +12,7 @@ from .wire import entries, ofp
 _UNRECOGNISED = 0
 _STRANGE = Output(_UNRECOGNISED, "")
 _SET_ETH_DST, _TO_PORT = bytes.fromhex("0019001080000606"), bytes.fromhex("00000010")
-_TO_GROUP = bytes.fromhex("00160008")
+_TO_GROUP, _SET_QUEUE = bytes.fromhex("00160008"), bytes.fromhex("00150008")
 _ACTIONS_IN_BUCKET = 16
 
 
@@ -38,11 +37,13 @@ class Snapshot:
         tag, port, in_port = 0, None, head.selector.in_port
         stages, meters, groups = list[Stage](), [], []
         failovers: dict[Branch, int] = {}
-        share = 0
+        share, queue = 0, None
         instructions: bytes | None = head.instructions
         while instructions is not None:
             parts = {_number(part[:2]): part for part in entries(instructions, 2)}
             actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
+            if actions.startswith(_SET_QUEUE):
+                queue, actions = _number(actions[4:8]), actions[8:]
             if head.cookie & SHARED and not stages:
                 share = _number(parts.pop(ofp.OFPIT_METER, b"")[4:])
             if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
@@ -60,16 +61,11 @@ class Snapshot:
                 if onward[4] == len(stages):
                     instructions = self._later.pop((onward[4], later_selector(tag)), None)
                 port = _UNRECOGNISED if instructions is None else port
-        rule = Rule(tuple(stages), port, share > 0)
+        rule = Rule(tuple(stages), port, share > 0, queue)
         return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
 
     def limit(self, number: int) -> Limit | None:
-        if not number:
-            return None
-        meter = self._meters.get(number, b"")
-        if len(meter) != 24 or not self.meter_flags[number] & ofp.OFPMF_KBPS:
-            return Limit(0, 0)
-        return Limit(*struct.unpack_from("!II", meter, 12))
+        return replies.meter_limit(self._meters.get(number, b"")) if number else None
 
     def _branches(
         self, number: int, in_port: int | None, failovers: dict[Branch, int]

@@ -31,6 +31,10 @@ class SwitchReadings:
         rate = switch.counters.arrivals.rate(end[1], recent=True) if switch else None
         return rate is not None and rate > _MORE_THAN_PROBES
 
+    def has_queue(self, end: End) -> bool:
+        switch = self._switches.get(end[0])
+        return bool(switch and switch.counters.queues.rate(end[1]))
+
     def share(self, dpid: int, owner: int | StreamKey) -> float:
         return 1000 * self._switches[dpid].shares.limit_of(owner).kilobits_a_second
 

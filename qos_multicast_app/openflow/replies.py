@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from qos_multicast_app.control.dataplane import Port
 
+from .rules import Limit
 from .selectors import Selector, from_match
 from .wire import entries, ofp
 
 _PORT = struct.Struct("!I4x6s2x16xII16xI4x")
-_FLOW = struct.Struct("!2xB9xH10xQ8xQ2xH")
-_PORT_COUNTERS = struct.Struct("!I20xQQ72x")
-_METER_COUNTERS = struct.Struct("!I20xQ8xQQ")
+_FLOW = struct.Struct("!2xB9xH10xQQQ2xH")
+_PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
+_METER_COUNTERS = struct.Struct("!I12xQQ8xQQ")
 _MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48
 _LAST_TABLE = 254
 
@@ -21,11 +22,21 @@ class Flow(NamedTuple):
     table: int
     selector: Selector
     cookie: int
+    packets: int
     octets: int
     instructions: bytes
 
 
+class PortCounters(NamedTuple):
+    port: int
+    received_packets: int
+    sent_packets: int
+    received_octets: int
+    sent_octets: int
+
+
 class MeterCounters(NamedTuple):
+    packets: int
     offered_octets: int
     passed_octets: int
     dropped_packets: int
@@ -68,20 +79,31 @@ def has_failover(features: bytes) -> bool:
 
 def flows(body: bytes) -> Iterator[Flow]:
     for entry in entries(body):
-        table, priority, cookie, octets, length = _FLOW.unpack_from(entry)
+        table, priority, cookie, packets, octets, length = _FLOW.unpack_from(entry)
         end = _MATCH_IN_FLOW + length
         place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
-        yield Flow(table, place, cookie, octets, entry[end + -length % 8 :])
+        yield Flow(table, place, cookie, packets, octets, entry[end + -length % 8 :])
 
 
-def port_octets(body: bytes) -> list[tuple[int, int, int]]:
-    """Each port, with what it has received and sent."""
-    return list(_PORT_COUNTERS.iter_unpack(body))
+def port_counters(body: bytes) -> list[PortCounters]:
+    return list(map(PortCounters._make, _PORT_COUNTERS.iter_unpack(body)))
+
+
+def queue_octets(body: bytes) -> dict[int, int]:
+    """What one queue has sent, by port."""
+    return dict(struct.iter_unpack("!I4xQ24x", body))
+
+
+def meter_limit(entry: bytes) -> Limit:
+    """No rule asks for the limit of a meter that is missing, or not of our kind."""
+    if len(entry) != 24 or not entry[3] & ofp.OFPMF_KBPS:
+        return Limit(0, 0)
+    return Limit(*struct.unpack_from("!II", entry, 12))
 
 
 def meter_counters(body: bytes) -> dict[int, MeterCounters]:
     counted = (entry for entry in entries(body, 4) if len(entry) >= _METER_COUNTERS.size)
     return {
-        number: MeterCounters(octets, octets - dropped_octets, dropped)
-        for number, octets, dropped, dropped_octets in map(_METER_COUNTERS.unpack_from, counted)
+        number: MeterCounters(packets, octets, octets - lost_octets, lost)
+        for number, packets, octets, lost, lost_octets in map(_METER_COUNTERS.unpack_from, counted)
     }

@@ -40,6 +40,7 @@ class Rule(NamedTuple):
     stages: tuple[Stage, ...] = ()
     port: int | None = None
     shared: bool = False  # Packets first pass the meter of the port's share, or of the stream's.
+    queue: int | None = None
 
 
 class Installed(NamedTuple):

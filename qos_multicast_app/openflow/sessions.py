@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.clock import Clock
-from qos_multicast_app.control.dataplane import Event, Share, SwitchReady
+from qos_multicast_app.control.dataplane import Counted, Event, Share, SwitchReady, Tally
 from qos_multicast_app.control.observer import Observer
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.throttle import PacketKind
@@ -17,6 +17,7 @@ from .readings import SwitchReadings
 from .rollouts import Rollouts
 from .rules import Owner, Rules
 from .switch import Failure, Switch
+from .tally import Count
 from .upkeep import Upkeep
 from .wire import ofp
 
@@ -39,7 +40,7 @@ class Sessions:
         self.readings = SwitchReadings(self._switches, self._base_errors)
         self._upkeep = Upkeep(config, clock, self._switches)
         self._config, self._clock, self._observer = config, clock, observer
-        self._close, self._generation = close, generation
+        self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._events: list[Event] = []
         self._writers: dict[Switch, None] = {}  # In the order of their first message.
         self._waiting: dict[Switch, None] = {}
@@ -54,7 +55,7 @@ class Sessions:
 
     def connect(self, dpid: int, first_xid: int) -> None:
         if dpid not in self._switches:
-            self._switches[dpid] = Switch(dpid, self._clock, self, self._generation)
+            self._switches[dpid] = Switch(dpid, self._clock, self, self._generation, self._queue)
         self.disconnect(dpid)
         self._switches[dpid].connect(first_xid)
 
@@ -101,6 +102,10 @@ class Sessions:
         if ports and dpid in self._switches:
             self._switches[dpid].send(messages.packet_out(ports, frame))
 
+    def probe(self, end: End, frame: bytes) -> None:
+        if end[0] in self._switches:
+            self._switches[end[0]].send(messages.packet_out([end[1]], frame, queue=self._queue))
+
     def resubmit(self, end: End, frame: bytes) -> None:
         self._switches[end[0]].send(messages.packet_out([ofp.OFPP_TABLE], frame, end[1]))
 
@@ -131,6 +136,13 @@ class Sessions:
     def poll_ports(self, dpid: int) -> None:
         if dpid in self._switches:
             self._switches[dpid].poll_ports()
+
+    def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
+        def done(tally: Tally) -> None:
+            self.post(Counted(stream, dpid, round, tally))
+
+        if dpid in self._switches:
+            Count(self._switches[dpid], stream, with_ports, self._clock.real, done)
 
     def audit_soon(self, dpid: int) -> None:
         self._upkeep.audit_soon(dpid)

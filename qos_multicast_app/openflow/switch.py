@@ -52,13 +52,20 @@ Failure = tuple[str | None, bool]
 class Switch:
     """With a `generation`, nothing is changed until the switch has granted the master role."""
 
-    def __init__(self, dpid: int, clock: Clock, listener: Listener, generation: int | None) -> None:
+    def __init__(
+        self,
+        dpid: int,
+        clock: Clock,
+        listener: Listener,
+        generation: int | None,
+        queue: int | None = None,
+    ) -> None:
         self.dpid = dpid
         self.shares = SharedMeters(partial(listener.shares_confirmed, dpid), self.rules_in_doubt)
         self.tables = Tables(self, self.shares)
         self.counters = Counters()
         self.ports: dict[int, events.Port] = {}
-        self.abilities = Abilities(1, False, False)
+        self.abilities = Abilities(1, False, False, queue)
         self.connection: Connection | None = None
         self.ready = False
         self._clock, self._listener, self._generation = clock, listener, generation
@@ -106,7 +113,7 @@ class Switch:
         def note(sent_at: float, _: bytes) -> None:
             self._listener.post(events.EchoAnswered(self.dpid, self._clock.real - sent_at))
 
-        self._poll(messages.ECHO, partial(note, self._clock.real))
+        self.poll(messages.ECHO, partial(note, self._clock.real))
 
     def poll_sources(self) -> None:
         def note(flows: bytes) -> None:
@@ -119,15 +126,22 @@ class Switch:
                     sending.update([owner] if self.counters.sources.moved(place) else [])
             self._listener.post(events.SourcesPolled(self.dpid, sending, totals))
 
-        self._poll(messages.own_flows(table=0, only_ingress=True), note, _ignore)
+        self.poll(messages.own_flows(table=0, only_ingress=True), note, _ignore)
+
+    def poll_queues(self) -> None:
+        def note(body: bytes) -> None:
+            self.counters.queues.update(replies.queue_octets(body), self._clock.real)
+
+        if self.abilities.queue is not None:
+            self.poll(messages.queue_counters(self.abilities.queue), note)
 
     def poll_ports(self) -> None:
         def note(body: bytes) -> None:
-            ports, now = replies.port_octets(body), self._clock.real
-            self.counters.arrivals.update({port: octets for port, octets, _ in ports}, now)
-            self.counters.ports.update({port: octets for port, _, octets in ports}, now)
+            ports, now = replies.port_counters(body), self._clock.real
+            self.counters.arrivals.update({each.port: each.received_octets for each in ports}, now)
+            self.counters.ports.update({each.port: each.sent_octets for each in ports}, now)
 
-        self._poll(messages.PORT_COUNTERS, note)
+        self.poll(messages.PORT_COUNTERS, note)
 
     def poll_branches(self) -> None:
         counters, clock = self.counters, self._clock
@@ -153,8 +167,8 @@ class Switch:
 
         self.poll_ports()
         if self.abilities.meters:
-            self._poll(messages.METER_COUNTERS, note_meters)
-        self._poll(messages.own_flows(table=0), note_flows)
+            self.poll(messages.METER_COUNTERS, note_meters)
+        self.poll(messages.own_flows(table=0), note_flows)
 
     def audit(self) -> None:
         if self.ready and not self._auditing:
@@ -200,7 +214,7 @@ class Switch:
     def crashed(self, error: Exception) -> None:
         self._listener.switch_crashed(self, error)
 
-    def _poll(
+    def poll(
         self,
         message: Message,
         note: Callable[[bytes], None],
@@ -225,6 +239,7 @@ class Switch:
                     tables=replies.table_count(answers[messages.FEATURES]),
                     meters=self._max_meters > 0,
                     failover=replies.has_failover(answers[messages.GROUP_FEATURES]),
+                    queue=self.abilities.queue,
                 )
                 self._listener.switch_described(self)
 

@@ -80,6 +80,7 @@ class Upkeep:
         if duty is _Duty.SOURCES:
             self._rule_counts[dpid] = len(switch.tables.installed)
             switch.poll_sources()
+            switch.poll_queues()
         elif duty is _Duty.BRANCHES:
             switch.poll_branches()
         else:

@@ -71,7 +71,7 @@ class Process:
             self._journal.warn(f"the old configuration stays in force: {error}")
             return
         old = self._service.file_config
-        kept = {name: getattr(old, name) for name in ("api", "state", "cluster")}
+        kept = {name: getattr(old, name) for name in ("api", "state", "cluster", "stream_queue")}
         if old.api.model_copy(update={"token": new.api.token}) == new.api:
             del kept["api"]
         for name in (name for name, value in kept.items() if getattr(new, name) != value):

@@ -1,5 +1,6 @@
 """What the API can ask of the controller. A change is stored before it takes effect."""
 
+import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,8 @@ from .loop import Loop
 
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
+
+_REFRESH_SECONDS, _REFRESHED_STREAMS = 0.25, 8
 
 
 class Service:
@@ -78,6 +81,14 @@ class Service:
 
     def trees(self, group: str | None, host: str | None = None) -> Iterable[models.Tree]:
         return views.trees(self._loop.engine, group, host)
+
+    def refresh(self, group: str) -> None:
+        engine, deadline = self._loop.engine, time.monotonic() + _REFRESH_SECONDS
+        streams = engine.streams.registry.of_group(group)[:_REFRESHED_STREAMS]
+        for stream in streams:
+            engine.verifier.refresh(stream)
+        while any(map(engine.verifier.is_refreshing, streams)) and time.monotonic() < deadline:
+            time.sleep(0.01)
 
     def streams(self) -> Iterable[models.Stream]:
         return views.streams(self._loop.engine)

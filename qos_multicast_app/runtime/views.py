@@ -13,6 +13,7 @@ from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.config import Subscription, SwitchSettings
 from qos_multicast_app.control.audience import Wishes
+from qos_multicast_app.control.delivery import UNKNOWN
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.plans import Demand, Grant, Node, Refusal
 from qos_multicast_app.control.streams import State, Stream
@@ -86,22 +87,28 @@ def trees(engine: Engine, group: str | None, host: str | None = None) -> Iterato
 def streams(engine: Engine) -> Iterator[models.Stream]:
     for entry in _entries(engine, None, None):
         states: Counter[str] = Counter(dict.fromkeys(models.STATES, 0))
+        deliveries: Counter[str] = Counter(dict.fromkeys(models.DELIVERIES, 0))
         if isinstance(entry, Stream):
             status = cache(_statuses(engine, entry))
+            delivery = cache(partial(engine.verifier.delivery, entry))
             for wishes in paced(list(entry.receivers.by_host.values())):
                 for end, demand in wishes.items():
-                    states[status(end, demand).state] += 1
+                    state, granted, _ = status(end, demand)
+                    states[state] += 1
+                    deliveries[(delivery(end) if granted and end else UNKNOWN).state] += 1
             group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
             rate, drops = _source_rate(engine, entry), _meter_drops(engine, entry)
         else:
             demands = (each for wishes in paced(entry.hosts.values()) for each in wishes.values())
             states.update(status_without_tree(demand, _NO_SOURCE).state for demand in demands)
+            deliveries["unknown"] = states.total()
             group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
         yield models.Stream(
             source=source,
             group=group,
             vlan=vlan or None,
             receivers=states,
+            deliveries=deliveries,
             measured_rate=rate,
             meter_drops=drops,
         )
@@ -211,6 +218,7 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
         shown = _receiver(host, end, demand, status(end, demand))
         if shown.granted_rate and end:
+            shown.delivery, shown.delivery_reason = engine.verifier.delivery(stream, end)
             shown.delay_ms = delays.get(end[0])
             shown.measured_rate = outlets(end[0]).get(end[1], (None, 0))[0]
         return shown

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..ledger import Force, Ledger
-from ..paths import Room
+from ..paths import Penalty, Room
 from ..plans import Plan, Refusal
 from ..topology import Absence, End, Hop, Topology
 from ..tree_builder import TreeBuilder
@@ -56,6 +56,14 @@ class Allowance:
             return max(self.room(end), self._despite_frozen(end, obtainable))
 
         return room
+
+    def penalty(self) -> Penalty | None:
+        return self._topology.is_shunned if self._topology.lossy else None
+
+    def should_move(self) -> bool:
+        """While one of its switches is frozen, a move may cost packets, so it must save some."""
+        hops = [node.parent for node in self._base.nodes.values() if node.parent]
+        return any(hop.out in self._topology.lossy for hop in hops)
 
     def backup_fits(self, tree: TreeBuilder) -> Callable[[int, Hop], bool]:
         return partial(self._backup_fits, tree)

@@ -1,5 +1,6 @@
 """Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -27,9 +28,10 @@ class Figures(NamedTuple):
 
 
 class _Graph(NamedTuple):
-    """The links as the solver knows them, for one revision of the topology."""
+    """The links as the solver knows them. Delays waver, and matter only under a bound."""
 
     revision: int
+    delay_revision: int
     hops: list[Hop]
     numbers: dict[End, int]
     arcs: Arcs
@@ -60,8 +62,8 @@ class Improver:
         self._hampered: dict[Stream, None] = {}  # Last solved while some link lacked room.
         self._figures: dict[Stream, Figures] = {}
         self._failed: dict[Stream, int] = {}
-        self._graph = _Graph(-1, [], {}, [])
-        self._surveyed = -1  # The revision of the topology for which all streams were queued.
+        self._graph = _Graph(-1, -1, [], {}, [])
+        self._surveyed = (-1, -1)  # The revisions for which all streams were queued.
 
     def algorithm(self, channel: Channel | None) -> str:
         return (channel and channel.algorithm) or self._fabric.config.algorithm
@@ -79,9 +81,12 @@ class Improver:
 
     def survey(self, streams: Iterable[Stream]) -> None:
         """Queue every stream again if the links have changed, once the queues are empty."""
-        revision = self._fabric.topology.revision
-        if revision != self._surveyed and not self._urgent and not self._idle:
-            self._surveyed, self._idle = revision, dict.fromkeys(streams)
+        topology = self._fabric.topology
+        revisions = (topology.revision, topology.delay_revision)
+        if revisions != self._surveyed and not self._urgent and not self._idle:
+            is_new = topology.revision != self._surveyed[0]
+            self._idle = dict.fromkeys(s for s in streams if is_new or _has_bounds(s.confirmed))
+            self._surveyed = revisions
 
     def room_appeared(self) -> None:
         self._idle.update(self._hampered)
@@ -139,7 +144,8 @@ class Improver:
             queue.pop(stream, None)
 
     def _job(self, stream: Stream, root: int, deep: bool) -> Job:
-        plan, graph, topology = stream.confirmed, self._current_graph(), self._fabric.topology
+        plan, topology = stream.confirmed, self._fabric.topology
+        graph = self._current_graph(with_delays=_has_bounds(plan))
         receivers: dict[int, tuple[float, float]] = {}
         for dpid, node in plan.nodes.items():
             if needs := [need for need in node.needs.values() if need.child is None]:
@@ -151,6 +157,8 @@ class Improver:
                 limits[graph.numbers[end]] = room
         for dpid in topology.absent:
             limits.update((graph.numbers[end], 0) for end in topology.incoming[dpid])
+        shunned = (end for end in topology.lossy if end in graph.numbers)
+        limits.update((graph.numbers[end], plan.load(end)) for end in shunned)
         if limits:
             self._hampered[stream] = None
         algorithm = self.algorithm(stream.channel)
@@ -165,13 +173,15 @@ class Improver:
         )
         return Job(stream, stream.revision, graph, question)
 
-    def _current_graph(self) -> _Graph:
+    def _current_graph(self, with_delays: bool) -> _Graph:
         topology = self._fabric.topology
-        if self._graph.revision != topology.revision:
+        is_stale = with_delays and self._graph.delay_revision != topology.delay_revision
+        if is_stale or self._graph.revision != topology.revision:
             # Sorted, so that the same network gives the same trees after a restart.
             links = [topology.links[end] for end in sorted(topology.links)]
             self._graph = _Graph(
                 topology.revision,
+                topology.delay_revision,
                 [link.hop for link in links],
                 {link.hop.out: number for number, link in enumerate(links)},
                 [(link.hop.src, link.hop.dst, link.cost, link.delay) for link in links],
@@ -188,6 +198,10 @@ def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
         if not (_is_covered(before.get(port), after) and _is_covered(after.get(port), before)):
             return True
     return False
+
+
+def _has_bounds(plan: Plan) -> bool:
+    return bool(plan.root and plan.nodes[plan.root[0]].total.deadline < math.inf)
 
 
 def _is_covered(need: Need | None, needs: Mapping[int, Need]) -> bool:

@@ -20,7 +20,7 @@ from .preemption import Preemption
 from .receivers import Receivers
 from .shares import Shares
 from .states import TRANSITIONS, Event, State
-from .status import report
+from .status import report, report_reroute
 from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
 _PLANS_A_TURN = 32
@@ -203,7 +203,7 @@ class Machine:
         stream.tickets += 1
         stream.flight = Flight(
             stream.tickets, plan, edits if is_local else None, scrutiny, new_version, now,
-            patience, now + patience,
+            patience, now + patience, decision.is_proposal,
         )  # fmt: skip
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Event.PLANNED)
@@ -227,6 +227,8 @@ class Machine:
             self._retire(stream, flight.ticket, [old, *stream.unconfirmed])
         stream.confirmed, stream.unconfirmed, stream.flight = flight.plan, [], None
         stream.exact = True
+        if installed and not flight.is_proposal and (flight.scrutiny or flight.new_version):
+            report_reroute(stream, old, self._topology, self._observer)
         self._enter(stream, Event.CONFIRMED_WITH_FAULTS if stream.faults else Event.CONFIRMED)
         if installed and not stream.faults:
             stream.back_off.failures = 0

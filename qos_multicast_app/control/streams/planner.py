@@ -90,10 +90,11 @@ class Planner:
         if review:
             ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
             ports += (end for end in base.ports() if end not in demands)
-        channel = self._channel(stream, allowance)
+        channel, penalty = self._channel(stream, allowance), allowance.penalty()
         return Request(
             root, channel, demands, ports, allowance.room, allowance.frozen, stream.confirmed,
-            review, crowded_room=allowance.crowded_room,
+            review, crowded_room=allowance.crowded_room, penalty=penalty,
+            leaves=review and penalty is not None and allowance.should_move(),
         )  # fmt: skip
 
     def _channel(self, stream: Stream, allowance: Allowance) -> Channel | None:
@@ -112,7 +113,7 @@ class Planner:
         if proposal is None or proposal.revision != stream.revision or stream.unconfirmed:
             return None
         hops = proposal.parents.values()
-        if not all(map(self._topology.has, hops)):
+        if not all(map(self._topology.has, hops)) or any(map(self._topology.is_shunned, hops)):
             return None
         if not allowance.frozen.keys().isdisjoint([*base.nodes, *proposal.parents]):
             return None
@@ -169,7 +170,7 @@ class Planner:
         for force in self._forces(stream, plan):
             wish = replace(
                 request, ports=plan.short_ports(), room=allowance.room_by(force), review=False,
-                only_displaced=force is Force.STREAMS,
+                leaves=False, only_displaced=force is Force.STREAMS,
             )  # fmt: skip
             tree = admit(self._topology, plan, wish)
             growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}

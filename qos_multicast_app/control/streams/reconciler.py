@@ -24,6 +24,7 @@ from .stream import Scrutiny, Stream
 from .sweep import Sweep
 
 _RETRIES_A_TICK = 16
+_BUSY_CHANGES_A_TICK = 10
 
 
 class Streams:
@@ -61,7 +62,8 @@ class Streams:
         self._look_for_receivers = look_for_receivers
         self._waiting: dict[Stream, None] = {}  # Lacking room for a receiver or a backup.
         self._retries: dict[Stream, None] = {}
-        self._releases_seen = 0
+        self._releases_seen = self._changes = 0
+        self.is_busy = False  # Then work that can wait should.
 
     @property
     def has_work(self) -> bool:
@@ -72,6 +74,8 @@ class Streams:
         self._machine.work()
 
     def tick(self) -> None:
+        self.is_busy = self._changes > _BUSY_CHANGES_A_TICK or self.restart.is_under_way
+        self._changes = 0
         self._machine.tick()
         self.sources.forbidden.tick()
         self.shares.tick(self.restart.is_under_way)
@@ -126,6 +130,7 @@ class Streams:
     def answered(self, event: Confirmed | Rejected) -> None:
         if (stream := self.all.get(event.stream)) is None:
             return
+        self._changes += 1
         if isinstance(event, Confirmed):
             self._machine.confirmed(stream, event.ticket)
         else:

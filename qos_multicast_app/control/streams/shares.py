@@ -237,6 +237,8 @@ class Shares:
         is_too_low = now < ideal * _USED_FOR_UNICAST
         is_due = now > max(rate, ideal) or (is_too_low and may_rise and self._is_calm(end))
         share = Share(ideal if is_due else now, self._burst(end))
+        if self._fabric.dataplane.readings.has_queue(end):
+            share = _NO_LIMIT  # It gets whatever the streams' queue leaves, from moment to moment.
         if share != old:
             self._fabric.dataplane.limit_unicast(end, share)
             self._unicast[end] = share

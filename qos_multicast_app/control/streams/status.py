@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from qos_multicast_app.units import format_rate
 
 from ..observer import Observer
-from ..plans import Demand, Grant, Refusal
+from ..plans import Demand, Grant, Plan, Refusal
 from ..topology import End, Topology
 from .stream import Stream
 
@@ -72,6 +72,19 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
             if dpid in stream.faults and not stream.faults[dpid].intact:
                 return stream.faults[dpid].refusal.reason
     return None
+
+
+def report_reroute(stream: Stream, old: Plan, topology: Topology, observer: Observer) -> None:
+    """Tell of it if any switch now gets the stream by another link than under `old`."""
+    nodes = stream.confirmed.nodes
+    if all(nodes[d].parent == node.parent for d, node in old.nodes.items() if d in nodes):
+        return
+    hops = ((d, node.parent) for d, node in old.descend() if node.parent)
+    left = [hop for d, hop in hops if d not in nodes or nodes[d].parent != hop]
+    if left:
+        cut = next((hop for hop in left if not topology.has(hop)), None)
+        text = f"round {cut}, which is down" if cut else f"off {left[0]}"
+        observer.decided("tree", f"{stream.key} is rerouted {text}", **stream.event_fields())
 
 
 def report(stream: Stream, topology: Topology, observer: Observer, now: float) -> None:

@@ -42,6 +42,7 @@ class Flight(NamedTuple):
     started: float
     patience: float  # How long a switch may confirm nothing.
     deadline: float
+    is_proposal: bool = False
 
 
 class Draining(NamedTuple):

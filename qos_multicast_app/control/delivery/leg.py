@@ -1,0 +1,51 @@
+"""One leg of a tree: from a switch's rule to the next switch's, or out of a host port."""
+
+from ..dataplane import Outflow
+from ..plans import Need
+from .gauge import Gauge, is_discrepancy
+
+
+class Leg:
+    """A plan keeps a port's `Need` object for as long as nothing changes there."""
+
+    __slots__ = ("_arrived", "_lag", "_lag_passed", "_outflow", "gauge", "has_delivered", "need")
+
+    def __init__(self, need: Need) -> None:
+        self.need = need
+        self.gauge: Gauge | None = None
+        self.has_delivered = False
+        self._outflow: Outflow | None = None
+        self._arrived = 0
+        self._lag = self._lag_passed = 0.0
+
+    @property
+    def rises(self) -> int:
+        return self.gauge.rises if self.gauge else 0
+
+    def note(self, need: Need, outflow: Outflow, arrived: int, now: float) -> None:
+        """Take the counts of what was sent and of what has arrived."""
+        before, received = self._outflow, arrived - self._arrived
+        is_same = before and need is self.need and before.way == outflow.way
+        self.need, self._outflow, self._arrived = need, outflow, arrived
+        counts = zip(outflow[1:], (before or outflow)[1:], strict=True)
+        matched, offered, passed = (late - early for late, early in counts)
+        if not is_same or min(matched, offered, passed, received) < 0:
+            self._lag = self._lag_passed = 0
+            self.gauge = self.gauge if self.gauge and self.gauge.is_lossy else None
+            return
+        sent = self._sent(matched, offered, passed)
+        self.has_delivered |= received > 0
+        if self.gauge is None and is_discrepancy(sent, sent - received):
+            self.gauge = Gauge(now)
+        if self.gauge:
+            self.gauge.note(sent, sent - received, now)
+
+    def _sent(self, matched: int, offered: int, passed: int) -> float:
+        """What the meters had let through when the flow counters were last brought up to date.
+
+        A meter's counters are current, while those of flows may lag, here as at the next switch.
+        """
+        self._lag += offered - matched
+        earlier = self._lag_passed
+        self._lag_passed = self._lag * (min(passed / offered, 1) if offered else 1)
+        return passed - (self._lag_passed - earlier)

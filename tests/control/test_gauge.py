@@ -1,0 +1,101 @@
+"""Legs fed with counters as switches keep them: late, out of step, and behind meters and queues."""
+
+import random
+from bisect import bisect
+from itertools import accumulate
+
+import pytest
+
+from qos_multicast_app.control.dataplane import Outflow
+from qos_multicast_app.control.delivery.leg import Leg
+from qos_multicast_app.control.plans import Need
+
+NEED = Need(1)
+
+
+def steady(chance, seconds, pps=400):
+    return [index / pps for index in range(seconds * pps)]
+
+
+def bursty(chance, seconds):
+    """A key frame every one to two seconds, and a trickle between them."""
+    times, now = [], 0.0
+    while now < seconds:
+        pause = chance.uniform(1, 2)
+        times += [now + index * 1e-4 for index in range(chance.randrange(100, 500))]
+        times += [now + 0.05 + (pause - 0.05) * index / 100 for index in range(100)]
+        now += pause
+    return times
+
+
+def metered(times, pps=150, bucket=100):
+    passed, tokens, last = [], bucket, 0
+    for now in times:
+        tokens, last = min(bucket, tokens + (now - last) * pps), now
+        if tokens >= 1:
+            tokens -= 1
+            passed.append(now)
+    return passed
+
+
+def queued(times, pps=1000):
+    return list(accumulate(times, lambda free, now: max(free, now) + 1 / pps))
+
+
+def refreshes(chance, seconds):
+    """Twice a second, and out of turn whenever a rule changes."""
+    pauses = (0.5 if chance.random() < 0.9 else chance.uniform(0, 0.5) for _ in range(3 * seconds))
+    return list(accumulate(pauses, initial=0))
+
+
+def first_verdict(seed, source, seconds, *, has_meter, in_step, loss=0.0, loss_from=30):
+    chance = random.Random(seed)
+    offered = source(chance, seconds)
+    passed = metered(offered) if has_meter else offered
+    arrived = queued([t for t in passed if t < loss_from or chance.random() >= loss])
+    near = refreshes(chance, seconds)
+    far = near if in_step else refreshes(chance, seconds)
+    leg, now = Leg(NEED), 1.0
+
+    def flow_counter(packets, updates, at):
+        return bisect(packets, updates[bisect(updates, at) - 1])
+
+    while now < seconds - 1:
+        matched = flow_counter(offered, near, now)
+        meter = (bisect(offered, now), bisect(passed, now)) if has_meter else (matched, matched)
+        skew = chance.uniform(-0.003, 0.003)
+        leg.note(NEED, Outflow(0, matched, *meter), flow_counter(arrived, far, now + skew), now)
+        if leg.gauge and leg.gauge.is_lossy:
+            return now - loss_from, leg.gauge
+        now += chance.uniform(0.7, 1) * (0.3 if leg.gauge and leg.gauge.is_in_doubt(now) else 2)
+    return None
+
+
+@pytest.mark.parametrize("source", [steady, bursty])
+@pytest.mark.parametrize("has_meter", [False, True])
+@pytest.mark.parametrize("in_step", [False, True])
+def test_ten_healthy_minutes_raise_no_alarm(source, has_meter, in_step):
+    for seed in range(3):
+        assert not first_verdict(seed, source, 600, has_meter=has_meter, in_step=in_step)
+
+
+@pytest.mark.parametrize("has_meter", [False, True])
+def test_two_percent_show_within_ten_seconds(has_meter):
+    for seed in range(20):
+        seconds, gauge = first_verdict(
+            seed, steady, 60, has_meter=has_meter, in_step=True, loss=0.02
+        )
+        assert 0 < seconds <= 10 and not gauge.is_dark
+
+
+@pytest.mark.parametrize("source", [steady, bursty])
+def test_darkness_shows_though_the_counters_are_out_of_step(source):
+    for seed in range(20):
+        seconds, gauge = first_verdict(seed, source, 60, has_meter=False, in_step=False, loss=1)
+        assert 0 < seconds <= 10 and gauge.is_dark
+
+
+def test_counters_out_of_step_only_delay_the_verdict_on_slight_loss():
+    for seed in range(3):
+        seconds, _ = first_verdict(seed, steady, 600, has_meter=False, in_step=False, loss=0.02)
+        assert seconds > 0

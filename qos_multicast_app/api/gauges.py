@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from qos_multicast_app.api.listing import paced
-from qos_multicast_app.api.models import STATES
+from qos_multicast_app.api.models import DELIVERIES, STATES
 from qos_multicast_app.api.service import Service
 
 _LINK_FIGURES = {
@@ -69,8 +69,10 @@ class Gauges:
             "qos_multicast_stream_measured_bits_per_second", "What a source sends", labels=keys
         )
         states: Counter[str] = Counter()
+        deliveries: Counter[str] = Counter()
         for stream in paced(self._service.streams()):
             states.update(stream.receivers)
+            deliveries.update(stream.deliveries)
             labels = [stream.group, stream.source or "", str(stream.vlan or "")]
             if stream.meter_drops is not None:
                 drops.add_metric(labels, stream.meter_drops)
@@ -79,4 +81,9 @@ class Gauges:
         receivers = GaugeMetricFamily("qos_multicast_receivers", "Receivers", labels=["state"])
         for state in STATES:
             receivers.add_metric([state], states[state])
-        yield from (drops, rates, receivers)
+        verified = GaugeMetricFamily(
+            "qos_multicast_deliveries", "Receivers by what the counters show", labels=["delivery"]
+        )
+        for delivery in DELIVERIES:
+            verified.add_metric([delivery], deliveries[delivery])
+        yield from (drops, rates, receivers, verified)

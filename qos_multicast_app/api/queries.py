@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from qos_multicast_app.api.models import State, Stream, Tree
+from qos_multicast_app.api.models import Delivery, Receiver, State, Stream, Tree
 from qos_multicast_app.config.values import Dpid, Groups, Hosts, SwitchPort, Vlan
 
 
@@ -105,9 +105,15 @@ class StreamQuery(Paging):
     source: _Host | None = None
     vlan: Vlan | None = None
     state: State | None = Field(default=None, description="only with a receiver in this state")
+    delivery: Delivery | None = Field(default=None, description="the same for a delivery")
 
     def keeps(self, stream: Stream) -> bool:
-        return self.names(stream) and (not self.state or stream.receivers[self.state] > 0)
+        has_state = not self.state or stream.receivers[self.state] > 0
+        has_delivery = not self.delivery or stream.deliveries[self.delivery] > 0
+        return self.names(stream) and has_state and has_delivery
+
+    def picks(self, receiver: Receiver) -> bool:
+        return self.state in (None, receiver.state) and self.delivery in (None, receiver.delivery)
 
     def names(self, stream: Stream | Tree) -> bool:
         source = self.source and str(self.source)

@@ -24,9 +24,9 @@ def _trees_in_any_format() -> dict[str, Any]:
 
 def _narrowed(trees: Iterable[models.Tree], query: queries.TreeQuery) -> Iterator[models.Tree]:
     for tree in filter(query.names, trees):
-        if not query.state:
+        if not query.state and not query.delivery:
             yield tree
-        elif kept := [each for each in paced(tree.receivers) if each.state == query.state]:
+        elif kept := list(filter(query.picks, paced(tree.receivers))):
             yield tree.model_copy(update={"receivers": kept})
 
 

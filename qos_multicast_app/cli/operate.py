@@ -128,14 +128,18 @@ def _receptions(url: str, group: str, host: str) -> list[Any]:
     ]
 
 
+def _reasons(receiver: Any) -> str | None:
+    return "; ".join(filter(None, (receiver["reason"], receiver["delivery_reason"]))) or None
+
+
 def _show_receptions(found: list[Any], as_json: bool) -> None:
     rows = (
-        [each["source"], each["state"]]
+        [each["source"], each["state"], each["delivery"]]
         + [_rate(each[key]) for key in ("rate", "granted_rate", "measured_rate")]
-        + [each["delay_ms"], each["max_delay_ms"], _route(each["path"]), each["reason"]]
+        + [each["delay_ms"], each["max_delay_ms"], _route(each["path"]), _reasons(each)]
         for each in found
     )
-    headings = "source state asked granted measured delay_ms bound_ms path reason"
+    headings = "source state delivery asked granted measured delay_ms bound_ms path reason"
     _show({"receivers": found}, as_json, headings, rows)
 
 
@@ -166,6 +170,8 @@ def status(url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
     summary["trees"] = len(streams)
     for state in ("active", "pending", "degraded", "refused"):
         summary[state] = sum(stream["receivers"][state] for stream in streams)
+    for delivery in ("lossy", "dark"):
+        summary[delivery] = sum(stream["deliveries"][delivery] for stream in streams)
     known = {name: value for name, value in summary.items() if value is not None}
     _show(summary, as_json, " ".join(known), [list(known.values())])
 

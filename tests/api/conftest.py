@@ -21,9 +21,10 @@ def service():
     switches = [models.Switch(dpid=1, name='<b>"\\\x00'), models.Switch(dpid=3)]
     service.topology.return_value = models.Topology(switches=switches, links=[link], hosts=[])
     refused = receiver("10.0.0.3", state="refused", granted_rate=0, reason="no room")
+    lossy = receiver("10.0.0.2", delivery="lossy", delivery_reason="4% are lost")
     service.all_trees = [
         tree("239.1.1.0", [receiver("10.0.0.2"), refused], meter_drops=7, measured_rate=1e6),
-        tree("239.1.1.1", [receiver("10.0.0.2")], vlan=5),
+        tree("239.1.1.1", [lossy], vlan=5),
         tree("239.1.1.2", [], source="10.0.0.9"),
     ]
 

@@ -22,4 +22,6 @@ def tree(group, receivers, **facts):
 def summary(tree):
     states = [receiver.state for receiver in tree.receivers]
     counts = {state: states.count(state) for state in models.STATES}
-    return models.Stream(**dict(tree) | {"receivers": counts})
+    found = [receiver.delivery for receiver in tree.receivers]
+    deliveries = {delivery: found.count(delivery) for delivery in models.DELIVERIES}
+    return models.Stream(**dict(tree) | {"receivers": counts, "deliveries": deliveries})

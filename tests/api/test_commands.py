@@ -45,6 +45,12 @@ def test_explain_gives_the_reason(run, service):
         assert part in said
 
 
+def test_explain_and_status_show_the_delivery(run):
+    row = run("explain 239.1.1.1 10.0.0.2").output.splitlines()[1]
+    assert row.split()[1:3] == ["active", "lossy"] and row.endswith("4% are lost")
+    assert json.loads(run("status --json").output)["lossy"] == 1
+
+
 def test_a_standby_names_the_leader(run, service):
     service.health.return_value = models.Health(role="standby", leader="b", ready=False)
     assert "standby" in run("status").output

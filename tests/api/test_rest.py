@@ -133,6 +133,8 @@ def test_dry_run_and_rules(client, service):
         ("state=refused", {"0": 1}, None),
         ("host=10.0.0.2&limit=1", {"0": 1}, 1),
         ("host=10.0.0.2&state=refused", {}, None),
+        ("delivery=lossy", {"1": 1}, None),
+        ("delivery=lossy&state=refused", {}, None),
         ("vlan=5", {"1": 1}, None),
         ("source=10.0.0.9", {"2": 0}, None),
     ],
@@ -143,9 +145,11 @@ def test_paging_and_filters(client, query, receivers, next_offset):
     assert page["next_offset"] == next_offset
 
 
-def test_streams_are_filtered_by_state(client):
+def test_streams_are_filtered_by_state_and_delivery(client):
     (stream,) = client.get("/api/v1/streams?state=refused").json["streams"]
     assert stream["receivers"] == {"pending": 0, "active": 1, "degraded": 0, "refused": 1}
+    (stream,) = client.get("/api/v1/streams?delivery=lossy").json["streams"]
+    assert stream["group"] == "239.1.1.1"
 
 
 def test_topology_of_one_switch(client):
@@ -180,6 +184,7 @@ def test_metrics(client, service):
         'link_reserved_bits_per_second{dst="3",src="1",src_port="2"} 5.0',
         'meter_drops_total{group="239.1.1.0",source="10.0.0.1",vlan=""} 7.0',
         'receivers{state="active"} 2.0',
+        'deliveries{delivery="lossy"} 1.0',
         "leader 1.0",
     }
 

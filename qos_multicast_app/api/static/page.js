@@ -51,6 +51,7 @@ function drawStream(tree) {
     each.host, rate(each.rate), rate(each.granted_rate), rate(each.measured_rate),
     `${digits(each.delay_ms)} / ${digits(each.max_delay_ms)}\u00a0ms`,
     { text: each.reason ? `${each.state}: ${each.reason}` : each.state, className: each.state },
+    { text: [each.delivery, each.delivery_reason].filter(Boolean).join(": "), className: each.delivery },
     { text: "Leave", onclick: () => act(() => call("DELETE", receiverPath(tree.group, each.host))) },
   ]);
   fillTable(byId("branches"), tree?.branches ?? [], (each) => [

@@ -1,5 +1,7 @@
 """What only a stock kernel can show: its datapath, segmentation offload and netem."""
 
+import json
+
 import pytest
 
 from mininet_scripts.plan import Host
@@ -35,8 +37,5 @@ def test_receivers_of_a_sender_with_segmentation_offload_get_their_rates(start_l
     lab.send("h1", GROUP, rate="8M", segments=40)
     receivers = join_all(lab, GROUP, list(rates))
     assert_rates(receivers, list(rates.values()))
-    frames, size = (
-        int(lab.run(f"cat /sys/class/net/h1-eth0/statistics/tx_{unit}", "h1"))
-        for unit in ("packets", "bytes")
-    )
-    assert size / frames > 20_000, "the switch got single packets, not batches"
+    sent = json.loads(lab.run("ip -json -stats link show h1-eth0", "h1"))[0]["stats64"]["tx"]
+    assert sent["bytes"] / sent["packets"] > 20_000, "the switch got single packets, not batches"

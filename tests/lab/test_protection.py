@@ -10,8 +10,6 @@ from mininet_scripts.system import wait_until
 from tests.lab.checks import branches, join_all
 from tests.lab.rates import assert_rates
 
-pytestmark = pytest.mark.kernel
-
 GROUP = "239.4.0.1"
 # A ring, so that a detour has to go back the way that it came, and a spur with no way round.
 LINKS = [(1, 2), (2, 3), (3, 4), (1, 4, {"cost": 6}), (4, 5)]
@@ -42,7 +40,9 @@ def wait_until_protected(lab):
 
 
 @pytest.mark.parametrize("stopped", [False, True])
-@pytest.mark.parametrize("link", TREE)
+@pytest.mark.parametrize(
+    "link", [TREE[0], pytest.param(TREE[1], marks=pytest.mark.kernel), TREE[2]]
+)
 def test_a_cut_doubles_no_packet_and_loses_none_once_the_switch_has_noticed(lab, link, stopped):
     """How many are lost until it notices is measured by benchmarks/repair.py."""
     controller = lab.controllers[0]

@@ -1,26 +1,30 @@
 """The commands behind `./run`."""
 
 import argparse
+import contextlib
 import signal
 import sys
 from pathlib import Path
 from typing import Any
 
-from mininet_scripts import demo, video
-from mininet_scripts.controller import Controller
+from mininet_scripts import compare, comparison_report, demo, examples, video
+from mininet_scripts.controller import DEFAULT_COMMAND, Controller
 from mininet_scripts.kernel import suite
 from mininet_scripts.lab import Lab
-from mininet_scripts.system import LabError
+from mininet_scripts.plan import make_plan
+from mininet_scripts.system import LabError, give_to_sudo_user
+from qos_multicast_app import ALGORITHMS
 from qos_multicast_app.formats.document import read_document
 
 _CONFIG_BYTES = 16 << 20
+_TOPOLOGY_HELP = "a file, or a name from topologies/ (default: %(default)s)"
 
 
 def _start_controller(lab: Lab, config: dict[str, Any]) -> Controller:
     plan = lab.plan
     print(
         f"Started {len(plan.switches)} switches, {len(plan.cables)} links and "
-        f"{len(plan.hosts)} hosts. Starting ryu-manager."
+        f"{len(plan.hosts)} hosts. Starting {Path(DEFAULT_COMMAND[0]).name}."
     )
     return lab.start_controller(config)
 
@@ -57,7 +61,40 @@ def _interact(options: argparse.Namespace) -> None:
         lab.prompt()
 
 
-def main() -> None:
+def _compare(options: argparse.Namespace) -> None:
+    table, plot = Path(f"{options.output}.csv"), Path(f"{options.output}.png")
+    if not table.parent.is_dir():
+        raise LabError(f"--output: the folder {table.parent} does not exist")
+    graph = examples.graph_of(options.topology)
+    config = compare.config_for(make_plan(graph), options.algorithms)
+    with Lab(graph) as lab:
+        controller = _start_controller(lab, config)
+        trials = []
+        for channel in config["channels"]:
+            print(f"Streaming under {channel['algorithm']}")
+            trials.append(compare.run_trial(lab, controller, channel, options.seconds))
+    print(f"\n{comparison_report.as_text(trials)}")
+    comparison_report.write_csv(trials, table)
+    comparison_report.draw(trials, plot)
+    print(f"\nWrote {table} and {plot}.")
+    give_to_sudo_user(table, plot)
+
+
+def _algorithms(text: str) -> list[str]:
+    names = list(dict.fromkeys(text.split(",")))
+    if unknown := [name for name in names if name not in ALGORITHMS]:
+        raise argparse.ArgumentTypeError(f"{unknown[0]!r} is none of {', '.join(ALGORITHMS)}")
+    return names
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 300:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 300")
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="./run")
     commands = parser.add_subparsers(required=True, dest="command")
     show = commands.add_parser("demo", description=demo.__doc__)
@@ -65,17 +102,35 @@ def main() -> None:
     show.add_argument("--stay", action="store_true", help="keep the network up until Ctrl-C")
     show.set_defaults(action=_demo)
     prompt = commands.add_parser("lab", description="A network with Mininet's prompt.")
-    prompt.add_argument(
-        "topology", nargs="?", default="teaching", help="a file, or a name from topologies/"
-    )
+    prompt.add_argument("topology", nargs="?", default="teaching", help=_TOPOLOGY_HELP)
     prompt.add_argument("--config", type=Path, help="further settings for the controller")
     prompt.set_defaults(action=_interact)
+    trial = commands.add_parser("compare", description=compare.__doc__)
+    trial.add_argument("topology", nargs="?", default="metro", help=_TOPOLOGY_HELP)
+    trial.add_argument(
+        "-a",
+        "--algorithms",
+        type=_algorithms,
+        default="shortest-path,maxemchuk,restart-pd,beta-convex,auto",
+        help="separated by commas (default: %(default)s)",
+    )
+    trial.add_argument("--seconds", type=_seconds, default=4, help="to measure each (default: 4)")
+    trial.add_argument(
+        "-o", "--output", default="comparison", metavar="NAME", help="write NAME.csv and NAME.png"
+    )
+    trial.set_defaults(action=_compare)
+    copy = commands.add_parser("examples", description=examples.copy_examples.__doc__)
+    copy.set_defaults(action=lambda _: examples.copy_examples())
     # With no prefix for options of its own, it hands every argument on.
     kernel = commands.add_parser("test-kernel", prefix_chars="+", add_help=False)
     kernel.add_argument("arguments", nargs="*")
     kernel.set_defaults(action=lambda options: sys.exit(suite.run_tests(options.arguments)))
-    options = parser.parse_args()
+    return parser
 
+
+def main() -> None:
+    parser = _parser()
+    options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from mininet_scripts.lab import Lab
 
 RYU_MANAGER = (str(Path(sys.executable).with_name("ryu-manager")), "qos_multicast_app.controller")
+_ON_OS_KEN = (str(Path(sys.executable).with_name("qos-multicast")), "run")
+DEFAULT_COMMAND = RYU_MANAGER if Path(RYU_MANAGER[0]).exists() else _ON_OS_KEN
 
 
 class Controller:

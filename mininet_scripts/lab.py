@@ -13,14 +13,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-
-from mininet_scripts.controller import RYU_MANAGER, Controller
+from mininet_scripts.controller import DEFAULT_COMMAND, Controller
+from mininet_scripts.examples import graph_of
 from mininet_scripts.plan import Cable, Host, interface_name, make_plan
 from mininet_scripts.relay import Relay
 from mininet_scripts.system import LabError, entered, wait_until, why_unavailable
 from mininet_scripts.traffic import DEFAULT_PORT, Receiver
-from qos_multicast_app.formats import load_topology
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 _ISOLATE = ("unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc")
@@ -55,7 +53,7 @@ class Lab:
     def __init__(self, topology: Any, hosts: Iterable[Host] | None = None) -> None:
         if reason := why_unavailable():
             raise LabError(reason)
-        self.plan = make_plan(_graph_of(topology), hosts)
+        self.plan = make_plan(graph_of(topology), hosts)
         self.hosts = self.plan.hosts
         self.controllers: list[Controller] = []
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -156,7 +154,7 @@ class Lab:
     def start_controller(
         self,
         config: dict[str, Any] | None = None,
-        command: Sequence[str] = RYU_MANAGER,
+        command: Sequence[str] = DEFAULT_COMMAND,
         wait: bool = True,
     ) -> Controller:
         """Add a controller to every switch and, with `wait`, let it find all links.
@@ -254,17 +252,14 @@ class Lab:
         else:
             cable = self.cable(dpid, towards, index)
             port = cable.a_port if cable.a == dpid else cable.b_port
+        return self.sent_bytes_by_interface()[interface_name(dpid, port)]
+
+    def sent_bytes_by_interface(self) -> dict[str, int]:
+        """The same for every switch port at one moment."""
         with self.inside():
             rows = Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
-        counters = dict(row.strip().split(":") for row in rows)
-        return int(counters[interface_name(dpid, port)].split()[8])
+        counters = (row.strip().split(":") for row in rows)
+        return {name: int(values.split()[8]) for name, values in counters}
 
     def ofctl(self, command: str, dpid: int, *arguments: str) -> str:
         return self.run(["ovs-ofctl", "-O", "OpenFlow13", command, f"s{dpid}", *arguments])
-
-
-def _graph_of(topology: Any) -> "nx.Graph[Any]":
-    if isinstance(topology, str | Path):
-        example = CHECKOUT / "topologies" / f"{topology}.yaml"
-        return load_topology(example if example.exists() else topology)
-    return topology if isinstance(topology, nx.Graph) else nx.MultiGraph(topology)

@@ -26,7 +26,6 @@ from mininet_scripts.wires import Wires
 _SHORTEST_WIRE_MS = 0.2  # a hop through user space takes about this long anyway
 _QUEUE_SECONDS, _QUEUE_BYTES = 0.2, (50_000, 250_000)  # at most what a small switch has for a port
 _IDLE_FRAME = "02000000ffff" * 2 + "88b5" + "00" * 46
-_FASTEST, _SMALL_FRAME_BITS = 1e9, 8 * 64
 
 
 class _ExistingLink(Link):
@@ -130,9 +129,7 @@ class _Builder:
         for name in cable.interfaces:
             parent = "root"
             if self._netem and cable.delay:
-                # Packets in flight count against the queue's limit.
-                in_flight = (cable.bandwidth or _FASTEST) * cable.delay / 1000 / _SMALL_FRAME_BITS
-                netem = f"netem delay {cable.delay:f}ms limit {1000 + in_flight:.0f}"
+                netem = f"netem delay {cable.delay:f}ms limit {cable.netem_limit}"
                 _run(f"tc qdisc add dev {name} root handle 1: {netem}")
                 parent = "parent 1:1"
             if cable.bandwidth:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # Benchmark instances give rates such as 1, 2 and 4, which no real link has: they become Mb/s.
 _ABSTRACT_RATE_LIMIT = 10_000
+_FASTEST, _SMALL_FRAME_BITS = 1e9, 8 * 64
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,12 @@ class Cable:
     @property
     def interfaces(self) -> tuple[str, str]:
         return interface_name(self.a, self.a_port), interface_name(self.b, self.b_port)
+
+    @property
+    def netem_limit(self) -> int:
+        """In packets: netem's usual 1,000, and those in flight, which count against it too."""
+        bits_in_flight = (self.bandwidth or _FASTEST) * (self.delay or 0) / 1000
+        return 1000 + round(bits_in_flight / _SMALL_FRAME_BITS)
 
 
 @dataclass(frozen=True)

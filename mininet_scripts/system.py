@@ -2,10 +2,12 @@
 
 import contextlib
 import ctypes
+import importlib.util
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -22,6 +24,8 @@ def why_unavailable() -> str | None:
     """Say what keeps this machine from running a lab, if anything does."""
     if os.geteuid() != 0:
         return "the lab needs root to create network namespaces"
+    if not importlib.util.find_spec("mininet"):
+        return "the lab needs Mininet's Python package: install qos-multicast with its extra [lab]"
     missing = [tool for tool in _TOOLS if not shutil.which(tool)]
     return f"the lab needs {', '.join(missing)}: use ./run setup" if missing else None
 
@@ -46,6 +50,13 @@ def raise_priority(process_id: int = 0) -> None:
     """Keep a packet mover on time on a busy machine, where that is allowed."""
     with contextlib.suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, process_id, -15)
+
+
+def give_to_sudo_user(*paths: Path) -> None:
+    """Results belong to whoever asked for them, not to root."""
+    if "SUDO_UID" in os.environ:
+        for path in paths:
+            os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
 
 
 def wait_until(condition: Callable[[], Result | None], what: str, timeout: float = 30) -> Result:

@@ -72,3 +72,11 @@ def test_the_wheel_forwards_on_os_ken(installed, start_lab):
     controller.wait_for_receiver(group, "h2")
     assert_rates([receiver], [1e6])
     assert "<html" in controller.get("/")
+    assert "vis-network" in controller.get("/vis-network.js")
+
+
+def test_the_wheel_brings_the_lab_and_its_examples(installed, tmp_path):
+    command = [installed / "python", "-I", "-m", "mininet_scripts", "examples"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    examples = {path.name: path.read_text() for path in CHECKOUT.glob("topologies/*")}
+    assert {path.name: path.read_text() for path in tmp_path.glob("topologies/*")} == examples

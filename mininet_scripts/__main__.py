@@ -54,6 +54,8 @@ def _read_config(path: Path | None) -> dict[str, Any]:
 def _interact(options: argparse.Namespace) -> None:
     config = _read_config(options.config)
     with Lab(options.topology) as lab:
+        if options.bfd:
+            lab.enable_bfd()
         controller = _start_controller(lab, config)
         for host in lab.hosts.values():
             print(f"  {host.name}  {host.ip}  on s{host.dpid}")
@@ -104,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     prompt = commands.add_parser("lab", description="A network with Mininet's prompt.")
     prompt.add_argument("topology", nargs="?", default="teaching", help=_TOPOLOGY_HELP)
     prompt.add_argument("--config", type=Path, help="further settings for the controller")
+    prompt.add_argument("--bfd", action="store_true", help="watch every link with BFD at 20 ms")
     prompt.set_defaults(action=_interact)
     trial = commands.add_parser("compare", description=compare.__doc__)
     trial.add_argument("topology", nargs="?", default="metro", help=_TOPOLOGY_HELP)

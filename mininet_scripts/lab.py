@@ -245,6 +245,14 @@ class Lab:
         for name in self.cable(one, other, index).interfaces:
             self.run(f"tc qdisc replace dev {name} root handle 9: pfifo limit 0")
 
+    def enable_bfd(self, interval_ms: int = 20) -> None:
+        """Have the switches watch every cable, and wait until they do."""
+        names = [name for cable in self.plan.cables for name in cable.interfaces]
+        settings = f"bfd:enable=true bfd:min_tx={interval_ms} bfd:min_rx={interval_ms}"
+        self.run("ovs-vsctl" + "".join(f" -- set interface {name} {settings}" for name in names))
+        waits = (f" -- wait-until interface {name} bfd_status:state=up" for name in names)
+        self.run("ovs-vsctl --timeout=30" + "".join(waits))
+
     def sent_bytes(self, dpid: int, towards: int | str, index: int = 0) -> int:
         """The kernel's count of bytes that a switch has sent to a neighbouring switch or host."""
         if isinstance(towards, str):

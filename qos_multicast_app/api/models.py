@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import BaseModel, Field, computed_field
 
-from qos_multicast_app.config import Channel, LinkOverride, ReceiverRule
+from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule
 
 State = Literal["pending", "active", "degraded", "refused"]
 STATES: tuple[State, ...] = get_args(State)
@@ -85,6 +85,21 @@ class Branch(BaseModel):
     meter_drops: int | None = Field(default=None, description="packets dropped by its meter")
 
 
+class SharedLink(BaseModel):
+    a: int
+    a_port: int
+    b: int
+    b_port: int
+
+
+class Shared(BaseModel):
+    """What the paths of a redundant pair's two copies have in common, but for their ends."""
+
+    group: str = Field(description="the other copy's")
+    links: list[SharedLink]
+    switches: list[int]
+
+
 class Receiver(BaseModel):
     host: str
     rate: float
@@ -98,6 +113,9 @@ class Receiver(BaseModel):
     port: int | None = None
     delivery: Delivery = Field(default="unknown", description="what the switches' counters show")
     delivery_reason: str | None = None
+    shared_with_other_copy: Shared | None = Field(
+        default=None, description="null unless both copies of a redundant pair reach its switch"
+    )
 
 
 class Tree(BaseModel):
@@ -155,6 +173,35 @@ class Verdict(BaseModel):
 
 class DryRun(BaseModel):
     verdicts: list[Verdict]
+
+
+class AffectedReceiver(BaseModel):
+    host: str
+    group: str
+    source: str
+    vlan: int | None = None
+    granted_rate: float
+    reason: str | None = None
+
+
+class DrainStatus(Drain):
+    safe: bool = Field(description="whether no stream or backup uses the part any more")
+    streams: int = Field(description="how many still do")
+    other_traffic: bool = Field(description="whether unicast that has no other way does")
+    staying: list[AffectedReceiver] = Field(description="those who still get their stream by it")
+
+
+class Drains(Page):
+    drains: list[DrainStatus]
+
+
+class DrainForecast(BaseModel):
+    """What a drain would do to each receiver that it concerns."""
+
+    moved: list[AffectedReceiver] = []
+    degraded: list[AffectedReceiver] = []
+    refused: list[AffectedReceiver] = []
+    staying: list[AffectedReceiver] = Field(default=[], description="they have no other way")
 
 
 class SwitchRules(BaseModel):

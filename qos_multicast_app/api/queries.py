@@ -83,6 +83,10 @@ class LinkPath(BaseModel):
     b: Dpid
 
 
+class SwitchPath(BaseModel):
+    dpid: Dpid
+
+
 class LinkEnds(BaseModel):
     # A misspelt key would delete another override.
     model_config = ConfigDict(extra="forbid")

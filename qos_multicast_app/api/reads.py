@@ -116,6 +116,11 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
         """What becomes of undeclared groups"""
         return reply(Policy(undeclared=service.config.undeclared))
 
+    @app.get(f"{PREFIX}/drains", responses={200: models.Drains})
+    def drains(query: queries.Paging) -> Response:
+        """The drained switches and links, and whether each is safe to switch off"""
+        return reply_page("drains", service.drains(), query)
+
     @app.get(f"{PREFIX}/link-overrides", responses={200: models.LinkOverrides})
     def link_overrides(query: queries.Paging) -> Response:
         """The link overrides in force"""

@@ -5,10 +5,20 @@ from typing import Protocol
 
 from qos_multicast_app.api.events import Events
 from qos_multicast_app.api.metrics import Metrics
-from qos_multicast_app.api.models import Health, Stream, SwitchRules, Topology, Tree, Verdict
+from qos_multicast_app.api.models import (
+    DrainForecast,
+    DrainStatus,
+    Health,
+    Stream,
+    SwitchRules,
+    Topology,
+    Tree,
+    Verdict,
+)
 from qos_multicast_app.config import (
     Channel,
     Config,
+    Drain,
     LinkOverride,
     Policy,
     ReceiverRule,
@@ -72,3 +82,12 @@ class Service(Protocol):
     def put_policy(self, policy: Policy) -> None: ...
 
     def delete_policy(self) -> None: ...
+
+    def drains(self) -> Iterable[DrainStatus]: ...
+
+    def try_drain(self, drain: Drain) -> DrainForecast:
+        """Say what the drain would do, and change nothing."""
+
+    def put_drain(self, drain: Drain) -> DrainStatus: ...
+
+    def delete_drain(self, drain: Drain) -> None: ...

@@ -7,13 +7,21 @@ from contextlib import contextmanager
 
 from flask import Response, abort, request
 from flask_openapi3.openapi import OpenAPI
+from pydantic import BaseModel
 
 from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_record
-from qos_multicast_app.api.listing import reply_page
+from qos_multicast_app.api.listing import reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.service import Service
-from qos_multicast_app.config import Channel, LinkOverride, Policy, ReceiverRule, Subscription
+from qos_multicast_app.config import (
+    Channel,
+    Drain,
+    LinkOverride,
+    Policy,
+    ReceiverRule,
+    Subscription,
+)
 
 _TURN_SECONDS = 10
 
@@ -146,6 +154,42 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
         with writing():
             service.delete_policy()
         return Response(status=204)
+
+    def add_drain_routes(rule: str, part: type[BaseModel], name: str) -> None:
+        def put(path: BaseModel) -> Response:
+            drain = read_record(Drain, path.model_dump())
+            with writing():
+                return reply_large(service.put_drain(drain))
+
+        def try_out(path: BaseModel) -> Response:
+            drain = read_record(Drain, path.model_dump())
+            with _as_leader(service):
+                return reply_large(service.try_drain(drain))
+
+        def delete(path: BaseModel) -> Response:
+            with writing():
+                service.delete_drain(Drain(**path.model_dump()))
+            return Response(status=204)
+
+        for view in (put, try_out, delete):
+            view.__name__, view.__annotations__["path"] = f"{view.__name__}_{name}_drain", part
+        body = body_schema(Drain)
+        app.put(
+            rule,
+            summary=f"Take a {name} out of use",
+            responses={200: models.DrainStatus},
+            openapi_extensions=body,
+        )(put)
+        app.post(
+            f"{rule}/dry-run",
+            summary=f"Who would move, be degraded or be refused if a {name} were drained",
+            responses={200: models.DrainForecast},
+            openapi_extensions=body,
+        )(try_out)
+        app.delete(rule, summary=f"Put a {name} back into use", responses={204: None})(delete)
+
+    add_drain_routes(f"{PREFIX}/drains/links/<int:a>/<int:b>", queries.LinkPath, "link")
+    add_drain_routes(f"{PREFIX}/drains/switches/<int:dpid>", queries.SwitchPath, "switch")
 
     @app.put(
         override,

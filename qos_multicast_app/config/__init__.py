@@ -3,6 +3,7 @@
 from .loading import ConfigError, load_config
 from .records import (
     Channel,
+    Drain,
     Layer,
     LinkOverride,
     Policy,
@@ -20,6 +21,7 @@ __all__ = [
     "Config",
     "ConfigError",
     "DiscoverySettings",
+    "Drain",
     "IgmpSettings",
     "Layer",
     "Limits",

@@ -86,6 +86,7 @@ class Channel(Model):
     sources: tuple[Hosts, ...] | None = Field(
         default=None, description="who may send; null for all"
     )
+    apart_from: Group | None = Field(default=None, description="the other copy of a redundant pair")
 
     @property
     def full_rate(self) -> int:
@@ -104,6 +105,10 @@ class Channel(Model):
             raise ValueError("two layers have the same dscp or udp_port")
         if any((":" in source) != (":" in self.group) for source in self.sources or ()):
             raise ValueError("group and sources must be all IPv4 or all IPv6")
+        if self.apart_from and "/" in self.group:
+            raise ValueError("apart_from pairs two single groups, so it cannot go with a prefix")
+        if self.apart_from == self.group:
+            raise ValueError("apart_from must name the other copy's group, not this one")
         return self
 
 
@@ -171,3 +176,28 @@ class Policy(Model):
     """What becomes of groups that no channel declares."""
 
     undeclared: Literal["forward", "drop"]
+
+
+class Drain(Model):
+    """Takes a switch, or all links between switches `a` and `b`, out of use."""
+
+    dpid: Dpid | None = None
+    a: Dpid | None = None
+    b: Dpid | None = None
+    force: bool = Field(default=False, description="also cut off those who have no other way")
+
+    @property
+    def key(self) -> tuple[int, ...]:
+        """The switch, or the two switches in rising order."""
+        return tuple(sorted(each for each in (self.dpid, self.a, self.b) if each is not None))
+
+    def __str__(self) -> str:
+        if self.dpid is not None:
+            return f"switch {self.dpid}"
+        return f"the link between switch {self.a} and switch {self.b}"
+
+    @model_validator(mode="after")
+    def _one_part(self) -> "Drain":
+        if not (self.a is None) == (self.b is None) != (self.dpid is None):
+            raise ValueError("name either dpid, or both a and b")
+        return self

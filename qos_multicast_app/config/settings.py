@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import Field, HttpUrl, field_validator, model_validator
 
+from .channels import check_pairs
 from .records import Channel, LinkOverride, ReceiverRule, SwitchSettings
 from .values import (
     Address,
@@ -140,6 +141,7 @@ class Config(Model):
     @model_validator(mode="after")
     def _nothing_twice(self) -> "Config":
         _refuse_repeats("channels", (channel.group for channel in self.channels))
+        check_pairs(self.channels)
         _refuse_repeats("switches", (switch.dpid for switch in self.switches))
         _refuse_repeats("links", (link.key for link in self.links))
         return self

@@ -291,6 +291,8 @@ class _Admission:
     def _bottleneck(self, end: End, name: str, rate: int) -> Refusal:
         if end[0] in self._request.frozen:
             return self._request.frozen[end[0]]
+        if drain := self._topology.closing(end):
+            return Refusal("drained", f"{drain} is drained, and no other way has room")
         free = format_rate(max(0, self._room(end)))
         reason = f"the bottleneck is {name}: it has {free} of bandwidth free"
         return Refusal("bandwidth", f"{reason}, and {format_rate(rate)} is needed")

@@ -16,6 +16,7 @@ class Port(NamedTuple):
     mac: bytes
     speed: float
     up: bool
+    live: bool = True
 
 
 @dataclass(slots=True)
@@ -101,6 +102,12 @@ class Counted:
 
 
 @dataclass(slots=True)
+class PortCounted:
+    number: int
+    received: int | None  # Packets in all, or None if the switch does not count them.
+
+
+@dataclass(slots=True)
 class Confirmed:
     stream: StreamKey
     ticket: int
@@ -117,7 +124,7 @@ class Rejected:
 
 
 SwitchEvent = SwitchReady | SwitchDisconnected | EchoAnswered | PortChanged
-Reading = SourcesPolled | UnicastPolled | Counted
+Reading = SourcesPolled | UnicastPolled | Counted | PortCounted
 Event = SwitchEvent | Reading | PacketArrived | Confirmed | Rejected
 
 
@@ -281,6 +288,9 @@ class Dataplane(Protocol):
 
     def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
         """`Counted` follows, unless the switch is away or the stream's rules change meanwhile."""
+
+    def count_port(self, end: End, number: int) -> None:
+        """`PortCounted` follows with that number, once the switch has handled all sent before."""
 
     def audit_soon(self, dpid: int) -> None: ...
 

@@ -33,6 +33,8 @@ class _Port:
     pause: float = _FIRST_PAUSE
     far: End | None = None  # Where this port's probes arrive.
     heard_at: float = 0.0
+    probed_at: float = 0.0
+    awaited_since: float = math.inf  # When the first probe after the last arrival was sent.
     unanswered: int = 0
     last_sequence: int = -1
     was_link: bool = False
@@ -81,6 +83,17 @@ class Discovery:
         """True also for a link that is damped or has fallen silent."""
         return end in self._ports and self._ports[end].was_link
 
+    def heard_at(self, end: End) -> float:
+        return self._ports[end].heard_at
+
+    def probed_at(self, end: End) -> float:
+        return self._ports[end].probed_at
+
+    def is_overdue(self, end: End, leeway: float) -> bool:
+        """Whether a link's probe has taken that many seconds longer than it used to."""
+        port = self._ports[end]
+        return self._clock.real - port.awaited_since > min(port.flights, default=0) + leeway
+
     def port_up(self, end: End, mac: bytes) -> None:
         port = self._ports.setdefault(end, _Port(mac, self._clock.real))
         port.pause, port.unanswered = _FIRST_PAUSE, 0
@@ -88,7 +101,7 @@ class Discovery:
 
     def port_down(self, end: End) -> None:
         if end in self._ports:
-            self._cut(end, "a port went down")
+            self.cut(end, "a port went down")
             del self._ports[end]
         self._timers.cancel(end)
 
@@ -120,7 +133,7 @@ class Discovery:
     def _investigate(self, end: End, far: End, unanswered: int) -> None:
         """A link that loses its probes but carries other traffic is congested, and not dead."""
         if unanswered >= self.patience and not self._dataplane.readings.is_receiving(far):
-            self._cut(end, "its probes stopped arriving")
+            self.cut(end, "its probes stopped arriving")
             return
         self._dataplane.poll_ports(far[0])
         if unanswered == _SUSPICIOUS_SILENCE:
@@ -145,6 +158,7 @@ class Discovery:
             if arrival.far != origin:
                 self._probe(end)
         port.last_sequence, port.unanswered, port.heard_at = probe.sequence, 0, now
+        port.awaited_since = math.inf
         port.flights.append(now - probe.sent_at)
         if self._mutual(origin):
             self._confirm(Hop(origin, end))
@@ -181,7 +195,7 @@ class Discovery:
         control = sum(min(self._round_trips.get(dpid, [0.0])) for dpid in (hop.src, hop.dst)) / 2
         return round(max(0.0, min(self._ports[hop.out].flights) - control) * 1000, 2)
 
-    def _cut(self, end: End, cause: str) -> None:
+    def cut(self, end: End, cause: str) -> None:
         far = self._ports[end].far
         if far and self._mutual(end):
             hop, now = Hop(end, far), self._clock.now
@@ -195,10 +209,15 @@ class Discovery:
             self._ports[far].far = None
         self._ports[end].far = None
 
-    def _probe(self, end: End) -> None:
-        port = self._ports[end]
-        probe = Probe(*end, next(self._sequence), self._clock.real)
+    def send_probe(self, end: End) -> None:
+        port, now = self._ports[end], self._clock.real
+        port.probed_at, port.awaited_since = now, min(port.awaited_since, now)
+        probe = Probe(*end, next(self._sequence), now)
         self._dataplane.probe(end, build_probe(probe, self._key, port.mac))
+
+    def _probe(self, end: End) -> None:
+        self.send_probe(end)
+        port = self._ports[end]
         interval, is_link = self.interval, port.far or port.was_link
         pause = min(port.pause, interval * (1 if is_link or port.expected else _HOST_PORT_SLOWDOWN))
         # The quick first probes of a port do not use up its patience.

@@ -10,9 +10,11 @@ from .bridge import Bridge
 from .clock import Clock
 from .dataplane import Dataplane, Event
 from .delivery import Verifier
+from .drains import Drains
 from .fabric import Fabric
 from .host_search import HostSearch
 from .hosts import Hosts
+from .link_watch import LinkWatch
 from .membership import Membership
 from .observer import Observer
 from .packet_in import PacketIns
@@ -45,6 +47,8 @@ class Engine:
             bridge.sends_by,
         )
         self.verifier = Verifier(fabric, self.streams.all, observer)
+        self.drains = Drains(fabric, self.streams, bridge.sends_by, observer)
+        self._link_watch = LinkWatch(fabric, self.streams.are_sent_by)
         self._packets = PacketIns(
             fabric, membership, self.hosts, audience, self.streams, bridge, observer
         )
@@ -74,8 +78,9 @@ class Engine:
         for part in (self._dataplane, self.fabric, self._packets, self._bridge, self._search):
             self._guarded(part.tick)
         self._guarded(lambda: self._membership.tick(self._clock.now))
-        for tick in (streams.tick, streams.restart.tick, streams.sweep.tick):
+        for tick in (streams.tick, streams.restart.tick, streams.sweep.tick, self.drains.tick):
             self._guarded(tick)
+        self._guarded(self._link_watch.tick)
         self._guarded(lambda: self.verifier.tick(streams.is_busy))
 
     def work(self) -> None:
@@ -126,6 +131,8 @@ class Engine:
                 self.streams.answered(event)
             case events.Counted():
                 self.verifier.counted(event)
+            case events.PortCounted():
+                self._link_watch.counted(event)
             case events.EchoAnswered():
                 self.fabric.echo_answered(event.dpid, event.seconds)
             case events.SourcesPolled():
@@ -152,6 +159,7 @@ class Engine:
             lost = filter(topology.is_lost, changes.switches)
             cut_off = [(dpid, port) for dpid in lost for port in self.fabric.ports(dpid)]
             self._bridge.unicast.drop_through([*changes.ends.difference(topology.links), *cut_off])
+            self._bridge.unicast.move_off(changes.shunned, self._clock.now)
             self.streams.topology_changed(changes)
         self.streams.audience_changed(self.audience.take_changes())
 

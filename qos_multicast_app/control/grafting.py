@@ -21,15 +21,18 @@ def unconstrained_graft(
     if goal in nodes:
         return path_in(nodes, goal)
     _, step, into = topology.costs()
-    least, joint = math.inf, None
+    least, joint, switch_weights = math.inf, None, topology.switch_weights
     heap, costs, onward = [(0.0, goal)], {goal: 0.0}, dict[int, Hop]()
     while heap and heap[0][0] + step < least:
         cost, dpid = heapq.heappop(heap)
-        for src, more, hop in into.get(dpid, ()) if cost == costs[dpid] else ():
-            further = cost + more
+        if cost != costs[dpid]:
+            continue
+        cost += switch_weights.get(dpid, 0)
+        for src, link in into.get(dpid, ()):
+            further = cost + link.weight
             if src in costs and costs[src] <= further:
                 continue
-            costs[src], onward[src] = further, hop
+            costs[src], onward[src] = further, link.hop
             if src not in nodes:
                 heapq.heappush(heap, (further, src))
             elif (total := further + _cost_to_raise(topology, nodes, src, rate)) < least:
@@ -101,7 +104,7 @@ def cheapest_graft(
                 continue
             added = max(need - load, 0) if out == parent else need
             order += 1
-            further, onward = cost + link.cost * added, (link.hop, added, trail)
+            further, onward = cost + link.weight * added, (link.hop, added, trail)
             worse = fine + penalty(link.hop) if penalty else fine
             push(heap, (worse, further, src not in nodes, order, src, need, remaining, onward))
     return None

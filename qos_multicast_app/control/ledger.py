@@ -1,7 +1,8 @@
 """What each link direction and host port has promised, across all streams."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from enum import Enum, auto
 from typing import NamedTuple, TypeVar
 
@@ -36,6 +37,7 @@ class Ledger:
     def __init__(self, topology: Topology, headroom: float) -> None:
         self.headroom = headroom
         self._topology = topology
+        self._note_booking: Callable[[End, int], None] = topology.note_booking
         self._releases = 0
         self._changes: dict[End, None] = {}
         self._own_releases: Counter[StreamKey] = Counter()
@@ -52,6 +54,13 @@ class Ledger:
     @property
     def has_backups(self) -> bool:
         return bool(self._backups)
+
+    def scratch_copy(self) -> "Ledger":
+        """For trying things out: what is booked in it shows nowhere else."""
+        other = copy(self)
+        vars(other).update({name: _copied(table) for name, table in vars(self).items()})
+        other._note_booking = lambda end, change: None
+        return other
 
     def capacity(self, end: End) -> float:
         return self._topology.bandwidth.get(end, 0) * (1 - self.headroom)
@@ -147,6 +156,7 @@ class Ledger:
             if new > old or (new < old and end[0] not in lagging):
                 own[end], self._changes[end] = True, None
                 _put(self._users, end, stream, new)
+                self._note_booking(end, new - old)
                 _set(self._totals, end, sum(self._users.get(end, {}).values()))
                 _set(own, end, new > 0)
                 if new < old:
@@ -213,6 +223,14 @@ class Ledger:
             _put(self._backup_totals, end, cable, total)
             if change < 0:
                 self.note_release(stream)
+
+
+def _copied(value: _Value) -> _Value:
+    """Dictionaries at any depth are copied, and all else is shared."""
+    value = copy(value) if isinstance(value, dict) else value
+    if isinstance(value, dict) and isinstance(next(iter(value.values()), None), dict):
+        value.update({key: _copied(inner) for key, inner in value.items()})
+    return value
 
 
 def _set(table: dict[_Inner, _Value], key: _Inner, value: _Value | None) -> None:

@@ -116,6 +116,11 @@ class Plan:
     short: frozenset[int] = frozenset()
     unprotected: frozenset[int] = frozenset()
 
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any receiver that it serves has a delay bound."""
+        return bool(self.root and self.nodes[self.root[0]].total.deadline < math.inf)
+
     def load(self, end: End) -> int:
         node = self.nodes.get(end[0])
         need = node.needs.get(end[1]) if node else None
@@ -138,6 +143,10 @@ class Plan:
             for port, grants in self.grants[dpid].items():
                 if any(grant.refusal for grant in grants.values()):
                     yield dpid, port
+
+    def lacks_bandwidth(self, end: End) -> bool:
+        grants = self.grants_at(end).values()
+        return any(grant.refusal and grant.refusal.cause == "bandwidth" for grant in grants)
 
     def descend(self) -> Iterator[tuple[int, Node]]:
         """The switches, parents before children."""

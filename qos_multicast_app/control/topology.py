@@ -1,14 +1,18 @@
 """The switches, their ports and the links that trees may use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from qos_multicast_app.config import Config, LinkOverride
+from qos_multicast_app.config import Config, Drain, LinkOverride
 
 End = tuple[int, int]
 """A datapath id and a port number."""
+
+# Fullness only breaks ties: first that of the links, and then that of the switches on the way.
+_LINK_TRACE, _SWITCH_TRACE = 1e-5, 1e-8
 
 
 class Hop(NamedTuple):
@@ -61,6 +65,9 @@ class Link:
     measured_delay: float
     delay: float = 0.0
     cost: float = 1.0
+    booked: int = 0
+    # The cost, and a trace more the fuller the link is, so that equal paths share the load.
+    weight: float = 1.0
 
 
 class Outage(NamedTuple):
@@ -73,7 +80,7 @@ class Costs(NamedTuple):
 
     revision: int
     least: float
-    into: dict[int, list[tuple[int, float, Hop]]]
+    into: dict[int, list[tuple[int, Link]]]
 
 
 @dataclass
@@ -84,6 +91,8 @@ class Changes:
     ends: set[End] = field(default_factory=set)
     # Switches that have stopped answering, or answer again.
     switches: set[int] = field(default_factory=set)
+    # Ends that have been drained, or found to lose packets.
+    shunned: set[End] = field(default_factory=set)
     grown: bool = False
 
 
@@ -99,6 +108,8 @@ class Topology:
         self.bandwidth: dict[End, float] = {}
         self.outages: dict[Hop, Outage] = {}  # By cable, until a link is found at either end.
         self.lossy: set[End] = set()  # Link directions that trees keep off where they can.
+        self.drains: Mapping[tuple[int, ...], Drain] = {}
+        self.switch_weights: dict[int, float] = {}
         self.revision = 0  # Rises whenever a link changes in anything but its delay.
         self.delay_revision = 0
         self._costs = Costs(-1, 0, {})
@@ -134,7 +145,44 @@ class Topology:
         return link is not None and link.hop == hop
 
     def is_shunned(self, hop: Hop) -> bool:
-        return hop.out in self.lossy
+        return hop.out in self.lossy or bool(self.drains and self.drains_at(hop.out))
+
+    def drains_at(self, end: End) -> list[Drain]:
+        """Those that take a link direction or a host port out of use."""
+        keys: list[tuple[int, ...]] = [end[:1]]
+        if link := self.links.get(end):
+            keys += [link.hop.into[:1], tuple(sorted((link.hop.src, link.hop.dst)))]
+        return [self.drains[key] for key in dict.fromkeys(keys) if key in self.drains]
+
+    def closing(self, end: End) -> Drain | None:
+        """The forced drain that lets nothing pass an end."""
+        return next((d for d in self.drains_at(end) if d.force), None) if self.drains else None
+
+    def ends_of(self, drain: Drain) -> list[End]:
+        """Each link direction and host port that a drain covers."""
+        if drain.dpid is None:
+            links = (link for dpid in drain.key for link in self.outgoing.get(dpid, {}).values())
+            return [k.hop.out for k in links if tuple(sorted((k.hop.src, k.hop.dst))) == drain.key]
+        own = (end for end in self.bandwidth if end[0] == drain.dpid)
+        return [*self.incoming.get(drain.dpid, ()), *own]
+
+    def set_drains(self, drains: Iterable[Drain]) -> None:
+        old, self.drains = self.drains, {drain.key: drain for drain in drains}
+        for drain in {*old.values()} ^ {*self.drains.values()}:
+            for end in self.ends_of(drain):
+                self._note(end)
+                self._changes.shunned.update([end] if drain.key in self.drains else [])
+
+    def if_drained(self, drain: Drain) -> "Topology":
+        """A view for trying a drain out. It must not be changed."""
+        view = copy(self)
+        view.drains = {**self.drains, drain.key: drain}
+        return view
+
+    def note_booking(self, end: End, change: int) -> None:
+        if link := self.links.get(end):
+            link.booked = max(link.booked + change, 0)
+            self._weigh(link)
 
     def delay(self, path: Iterable[Hop]) -> float:
         return sum(self.links[hop.out].delay for hop in path)
@@ -142,7 +190,7 @@ class Topology:
     def costs(self) -> Costs:
         if self._costs.revision != self.revision:
             into = {
-                dpid: [(link.hop.src, link.cost, link.hop) for link in links.values()]
+                dpid: [(link.hop.src, link) for link in links.values()]
                 for dpid, links in self.incoming.items()
             }
             least = min((link.cost for link in self.links.values()), default=0.0)
@@ -194,6 +242,7 @@ class Topology:
     def set_lossy(self, end: End, is_lossy: bool) -> None:
         if is_lossy != (end in self.lossy):
             self.lossy ^= {end}
+            self._changes.shunned.update([end] if is_lossy else [])
             self._note(end)
 
     def remove_cable(self, hop: Hop) -> bool:
@@ -229,6 +278,14 @@ class Topology:
         if self.bandwidth.get(end) != bandwidth:
             self.bandwidth[end] = bandwidth
             self._note(end)
+        if link:
+            self._weigh(link)
+
+    def _weigh(self, link: Link) -> None:
+        end = link.hop.out
+        link.weight = link.cost * (1 + _LINK_TRACE * link.booked / self.bandwidth[end])
+        traces = sum([each.weight - each.cost for each in self.outgoing[end[0]].values()])
+        self.switch_weights[end[0]] = traces * _SWITCH_TRACE / _LINK_TRACE
 
     def _note(self, end: End, only_delay: bool = False) -> None:
         self._changes.ends.add(end)

@@ -10,6 +10,7 @@ from .topology import End, Link, Topology
 
 _LIFETIME = 300.0
 _MOST_ROUTES = 20_000
+_LAST_RESORT = 1e12  # The cost of a link that is drained or loses packets.
 
 
 class Pair(NamedTuple):
@@ -56,6 +57,13 @@ class Unicast:
         self._install(pair, self._routes[pair])
         return True
 
+    def move_off(self, ends: Iterable[End], now: float) -> None:
+        """Route afresh. The controller carries the packets that meet no rule meanwhile."""
+        for pair in sorted({pair for end in ends for pair in self._outputs.get(end, ())}):
+            route = self._routes[pair]
+            self._drop(pair)
+            self.connect(pair, route[0][0], route[-1][1], now)
+
     def leaves_by(self, end: End) -> bool:
         return end in self._outputs
 
@@ -74,7 +82,9 @@ class Unicast:
         self._timers.run_due(now, self._drop)
 
     def _extend(self, cost: float, link: Link) -> float:
-        return math.inf if link.hop.into[0] in self._topology.absent else cost + link.cost
+        if link.hop.into[0] in self._topology.absent:
+            return math.inf
+        return cost + link.cost + _LAST_RESORT * self._topology.is_shunned(link.hop)
 
     def _drop(self, pair: Pair) -> None:
         route = self._routes.get(pair, [])

@@ -64,6 +64,10 @@ def stream_flows(stream: StreamKey) -> Message:
     return own_flows(table=0, match=field("eth_type", ethertype) + addresses)
 
 
+def port_counters(port: int) -> Message:
+    return _list_request(ofp.OFPMP_PORT_STATS, struct.pack("!I4x", port))
+
+
 def meter_counters(number: int) -> Message:
     return _list_request(ofp.OFPMP_METER, struct.pack("!I4x", number))
 

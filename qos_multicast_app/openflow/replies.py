@@ -61,7 +61,7 @@ def ports(body: bytes) -> dict[int, Port]:
     for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
         if number <= ofp.OFPP_MAX:
             is_down = state & ofp.OFPPS_LINK_DOWN or config & ofp.OFPPC_PORT_DOWN
-            found[number] = Port(mac, kilobits * 1000, not is_down)
+            found[number] = Port(mac, kilobits * 1000, not is_down, bool(state & ofp.OFPPS_LIVE))
     return found
 
 

@@ -4,7 +4,14 @@ from collections.abc import Callable, Sequence
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.clock import Clock
-from qos_multicast_app.control.dataplane import Counted, Event, Share, SwitchReady, Tally
+from qos_multicast_app.control.dataplane import (
+    Counted,
+    Event,
+    PortCounted,
+    Share,
+    SwitchReady,
+    Tally,
+)
 from qos_multicast_app.control.observer import Observer
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.throttle import PacketKind
@@ -143,6 +150,10 @@ class Sessions:
 
         if dpid in self._switches:
             Count(self._switches[dpid], stream, with_ports, self._clock.real, done)
+
+    def count_port(self, end: End, number: int) -> None:
+        if end[0] in self._switches:
+            self._switches[end[0]].count_port(end[1], lambda n: self.post(PortCounted(number, n)))
 
     def audit_soon(self, dpid: int) -> None:
         self._upkeep.audit_soon(dpid)

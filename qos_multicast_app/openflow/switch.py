@@ -70,6 +70,7 @@ class Switch:
         self.ready = False
         self._clock, self._listener, self._generation = clock, listener, generation
         self._max_meters = 0
+        self._seen_live: set[int] = set()
         self._known = self._auditing = False
 
     def connect(self, first_xid: int) -> None:
@@ -142,6 +143,16 @@ class Switch:
             self.counters.ports.update({each.port: each.sent_octets for each in ports}, now)
 
         self.poll(messages.PORT_COUNTERS, note)
+
+    def count_port(self, port: int, done: Callable[[int | None], None]) -> None:
+        """A port that has had probes, but counts nothing or all ones, has no such counter."""
+
+        def note(body: bytes) -> None:
+            counts = (each.received_packets for each in replies.port_counters(body))
+            done(next((packets for packets in counts if 0 < packets < 2**64 - 1), None))
+
+        if self.connection and self.ready:
+            self.connection.confirm(partial(self.poll, messages.port_counters(port), note))
 
     def poll_branches(self) -> None:
         counters, clock = self.counters, self._clock
@@ -232,7 +243,7 @@ class Switch:
         def note(request: Message, answer: bytes) -> None:
             answers[request] = answer
             if request == messages.PORTS:
-                self.ports = replies.ports(answer)
+                self.ports = {n: self._by_liveness(n, p) for n, p in replies.ports(answer).items()}
             if len(answers) == len(requests):
                 self._max_meters = replies.meter_count(answers[messages.METER_FEATURES])
                 self.abilities = Abilities(
@@ -246,10 +257,17 @@ class Switch:
         for request in requests:
             connection.request(request, partial(note, request), is_vital=True)
 
+    def _by_liveness(self, number: int, port: events.Port) -> events.Port:
+        """A port that ceases to be live, as by BFD, is down. Some switches never call one live."""
+        if port.live:
+            self._seen_live.add(number)
+        return port._replace(up=False) if number in self._seen_live and not port.live else port
+
     def _note_port(self, number: int, port: events.Port | None) -> None:
         if port:
-            self.ports[number] = port
+            port = self.ports[number] = self._by_liveness(number, port)
         else:
+            self._seen_live.discard(number)
             self.ports.pop(number, None)
         if self.ready:
             self._listener.post(events.PortChanged(self.dpid, number, port))

@@ -8,17 +8,19 @@ from qos_multicast_app.api import models
 from qos_multicast_app.config import (
     Channel,
     Config,
+    Drain,
     LinkOverride,
     Policy,
     ReceiverRule,
     Subscription,
 )
+from qos_multicast_app.config.channels import check_pairs
 from qos_multicast_app.control.membership import is_link_local
 from qos_multicast_app.control.streams import State
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 
-from . import views
+from . import drain_views, views
 from .journal import Journal
 from .loop import Loop
 
@@ -51,6 +53,7 @@ class Service:
         self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
+        self._loop.engine.fabric.topology.set_drains(stored.drains)
         for subscription in stored.subscriptions:
             self._loop.engine.audience.subscribe(subscription)
         if generation is not None:
@@ -120,6 +123,7 @@ class Service:
 
     def put_channel(self, channel: Channel) -> None:
         _check_group(channel.group)
+        check_pairs([*(c for c in self.config.channels if c.group != channel.group), channel])
         self._writable().put(channel)
         self._channels[channel.group] = channel
         self.reconfigure(self.file_config)
@@ -173,6 +177,44 @@ class Service:
         self._writable().delete(self._policy)
         self._policy = None
         self.reconfigure(self.file_config)
+
+    def drains(self) -> Iterable[models.DrainStatus]:
+        engine = self._loop.engine
+        drains = sorted(engine.fabric.topology.drains.items())
+        return (drain_views.status(engine, drain) for _, drain in drains)
+
+    def try_drain(self, drain: Drain) -> models.DrainForecast:
+        self._check_drain(drain)
+        return drain_views.dry_run(self._loop.engine, drain)
+
+    def put_drain(self, drain: Drain) -> models.DrainStatus:
+        self._check_drain(drain)
+        self._writable().put(drain)
+        topology = self._loop.touch().fabric.topology
+        topology.set_drains([*topology.drains.values(), drain])
+        self._journal.decided("drain", f"{drain} is being drained" + " by force" * drain.force)
+        self._loop.flush()
+        return drain_views.status(self._loop.engine, drain)
+
+    def delete_drain(self, drain: Drain) -> None:
+        if drain.key not in self._loop.engine.fabric.topology.drains:
+            raise LookupError(f"{drain} is not drained")
+        self._writable().delete(drain)
+        topology = self._loop.touch().fabric.topology
+        topology.set_drains(each for each in topology.drains.values() if each.key != drain.key)
+        self._journal.decided("drain", f"{drain} is back in use")
+
+    def _check_drain(self, drain: Drain) -> None:
+        """A mistyped part would at once be called safe to switch off."""
+        topology = self._loop.engine.fabric.topology
+        if drain.key in topology.drains:
+            return
+        for dpid in drain.key:
+            if dpid not in topology.switches:
+                raise LookupError(f"no switch {dpid} has connected")
+        down = (tuple(sorted((cable.src, cable.dst))) for cable in topology.outages)
+        if drain.dpid is None and not topology.ends_of(drain) and drain.key not in down:
+            raise LookupError(f"no link joins switch {drain.a} and switch {drain.b}")
 
     def _writable(self) -> Store:
         if self._store is None:

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 from eventlet import Timeout
 
 from qos_multicast_app.control.engine import Engine
-from qos_multicast_app.control.questions import Answer, Arcs
-from qos_multicast_app.control.streams.improver import Job
+from qos_multicast_app.control.questions import Answer, Arcs, Question
+from qos_multicast_app.control.repacking import Moves, RoomQuestion
 
 from .journal import Journal
 
@@ -37,6 +37,7 @@ class SolverProcess:
         grace: float = _GRACE_SECONDS,
     ) -> None:
         self._host, self._journal, self._command, self._grace = host, journal, command, grace
+        self._known_arcs: Arcs = ()
 
     def run(self) -> None:
         while True:
@@ -54,35 +55,36 @@ class SolverProcess:
         try:
             with Timeout(_START_SECONDS, TimeoutError("it did not start in time")):
                 _read(worker)
-            known: Arcs = ()
+            self._known_arcs = ()
             while True:
-                improver = self._host.engine.streams.improver
-                if (job := improver.next_job()) is None:
+                streams = self._host.engine.streams
+                if (job := streams.next_job()) is None:
                     time.sleep(_IDLE_SECONDS)
                     continue
+                answer = None
                 try:
-                    answer, known = self._ask(worker, job, known), job.question.arcs
-                except Exception:
-                    improver.give_up(job)
-                    raise
-                if improver is self._host.touch().streams.improver:
-                    improver.finish(job, answer)
+                    answer = self._ask(worker, job.question)
+                finally:
+                    if streams is self._host.touch().streams:
+                        streams.finish(job, answer)
         finally:
             worker.kill()
             worker.wait()
 
-    def _ask(self, worker: Any, job: Job, known: Arcs) -> Answer:
-        question, started = job.question, time.monotonic()
-        seconds = (question.time_limit or 0) + self._grace
+    def _ask(self, worker: Any, question: Question | RoomQuestion) -> Answer | Moves:
+        seconds, started = self._grace, time.monotonic()
+        if isinstance(question, Question):
+            seconds += question.time_limit or 0
+            known, self._known_arcs = self._known_arcs, question.arcs
+            question = question._replace(arcs=()) if question.arcs is known else question
         with Timeout(seconds, TimeoutError(f"it gave no answer in {seconds:g} s")):
-            is_known = question.arcs is known
-            worker.stdin.write(pickle.dumps(question._replace(arcs=()) if is_known else question))
+            worker.stdin.write(pickle.dumps(question))
             worker.stdin.flush()
             answer = _read(worker)
         self._journal.metrics.observe_solve(time.monotonic() - started)
         return answer
 
 
-def _read(worker: Any) -> Answer:
-    answer: Answer = pickle.load(worker.stdout)
+def _read(worker: Any) -> Answer | Moves:
+    answer: Answer | Moves = pickle.load(worker.stdout)
     return answer

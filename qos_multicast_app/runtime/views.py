@@ -215,10 +215,13 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
 
     status, ledger = _statuses(engine, stream), engine.streams.ledger
 
+    shared = cache(partial(_shared, engine, stream))
+
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
         shown = _receiver(host, end, demand, status(end, demand))
         if shown.granted_rate and end:
             shown.delivery, shown.delivery_reason = engine.verifier.delivery(stream, end)
+            shown.shared_with_other_copy = shared(end[0])
             shown.delay_ms = delays.get(end[0])
             shown.measured_rate = outlets(end[0]).get(end[1], (None, 0))[0]
         return shown
@@ -248,6 +251,17 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
         measured_rate=_source_rate(engine, stream),
         meter_drops=_meter_drops(engine, stream),
     )
+
+
+def _shared(engine: Engine, stream: Stream, dpid: int) -> models.Shared | None:
+    group = engine.audience.channels.other_copy(stream.key.group)
+    if group is None or (shared := engine.streams.planner.pairs.shared(stream, dpid)) is None:
+        return None
+    links = [
+        models.SharedLink(a=hop.src, a_port=hop.out[1], b=hop.dst, b_port=hop.into[1])
+        for hop in shared.cables
+    ]
+    return models.Shared(group=group, links=links, switches=shared.switches)
 
 
 def _statuses(engine: Engine, stream: Stream) -> Callable[[End | None, Demand], Status]:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from qos_multicast_app.control.questions import Answer, Arcs, Question
+from qos_multicast_app.control.repacking import Moves, RoomQuestion, make_room
 
 _NICENESS = 10
 
@@ -20,7 +21,10 @@ class Solver:
         self._arcs: Arcs = ()
         self._network: Any = None
 
-    def answer(self, question: Question) -> Answer:
+    def answer(self, question: Question | RoomQuestion) -> Answer | Moves:
+        return make_room(question) if isinstance(question, RoomQuestion) else self._tree(question)
+
+    def _tree(self, question: Question) -> Answer:
         # Imported here, since the controller reads this module too and has no use for Numba.
         from qos_multicast_app import Network, SolveError, solve
 
@@ -65,7 +69,7 @@ def main() -> None:
     solver = Solver()
     with suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
         warm_up()
-        answer = Answer()  # The first says only that the worker is ready.
+        answer: Answer | Moves = Answer()  # The first says only that the worker is ready.
         while True:
             pickle.dump(answer, answers)
             answers.flush()

@@ -6,11 +6,18 @@ from typing import NamedTuple, Protocol
 
 from pydantic import ValidationError
 
-from qos_multicast_app.config import Channel, LinkOverride, Policy, ReceiverRule, Subscription
+from qos_multicast_app.config import (
+    Channel,
+    Drain,
+    LinkOverride,
+    Policy,
+    ReceiverRule,
+    Subscription,
+)
 
 # Format 2 only adds kinds of record and keys, so format 1 is read as it is. A write raises it.
 FORMAT = 2
-Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy
+Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy | Drain
 Changes = Mapping[str, str | None]
 _KINDS: dict[str, type[Record]] = {
     "subscription": Subscription,
@@ -18,6 +25,7 @@ _KINDS: dict[str, type[Record]] = {
     "link": LinkOverride,
     "rule": ReceiverRule,
     "policy": Policy,
+    "drain": Drain,
 }
 
 
@@ -31,6 +39,7 @@ class Stored(NamedTuple):
     links: tuple[LinkOverride, ...] = ()
     rules: tuple[ReceiverRule, ...] = ()
     policies: tuple[Policy, ...] = ()  # At most one.
+    drains: tuple[Drain, ...] = ()
 
 
 class Store(Protocol):
@@ -69,6 +78,7 @@ class RowStore(ABC):
             tuple(each for each in records if isinstance(each, LinkOverride)),
             tuple(each for each in records if isinstance(each, ReceiverRule)),
             tuple(each for each in records if isinstance(each, Policy)),
+            tuple(each for each in records if isinstance(each, Drain)),
         )
 
     def put(self, record: Record) -> None:

@@ -27,7 +27,11 @@ def test_there_and_back(move, stand, tmp_path):
         file.write(as_rows(many))
         original = file.load()
         counts = json.loads(move("--to etcd --json").output)
-        assert counts == {"subscriptions": 1101, "channels": 1, "links": 1}
+        assert {kind: n for kind, n in counts.items() if n} == {
+            "subscriptions": 1101,
+            "channels": 1,
+            "links": 1,
+        }
 
         leader = stand("b")
         wait_until(lambda: leader.history, "an election")

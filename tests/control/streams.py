@@ -8,6 +8,7 @@ from qos_multicast_app.control.membership import Membership
 from qos_multicast_app.control.plans import Refusal, StreamKey
 from qos_multicast_app.control.streams import State
 from qos_multicast_app.control.streams.allowance import Allowance
+from qos_multicast_app.control.streams.pairs import Pairs
 from qos_multicast_app.control.streams.planner import Planner
 from qos_multicast_app.control.streams.preemption import Preemption
 from qos_multicast_app.control.streams.stream import Fault, Scrutiny, Stream
@@ -25,7 +26,13 @@ class Streams:
         self.all, self.ledger = {}, Ledger(network, headroom=0)
         self.preemption = Preemption(self.ledger, self.all)
         audience = Audience(_CONFIG, Membership(_CONFIG.igmp, _CONFIG.limits), Hosts())
-        self.planner = Planner(network, self.ledger, self.preemption, audience)
+        self.planner = Planner(
+            network,
+            self.ledger,
+            self.preemption,
+            audience,
+            Pairs(network, self.ledger, audience, lambda group: []),
+        )
 
     def add(self, routes=None, detours=(), priority=0, channel=None):
         """A stream that runs as `plan_of` describes, whether or not there is room."""

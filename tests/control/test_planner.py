@@ -34,7 +34,7 @@ def test_a_join_decides_its_own_port_and_goes_in_place():
     streams.join(stream, host(2, 2), asks(8))
     plan, edits, *rest = streams.decide(stream)
     assert (branches(plan), edits.ports) == ({(1, 2): 8, (1, 4): 3}, [host(2, 2)])
-    assert rest == [False, {}, {}, False]
+    assert rest == [False, {}, {}, False, []]
 
 
 def test_rules_in_doubt_are_replaced_by_a_new_version():
@@ -51,7 +51,7 @@ def test_a_stream_without_a_source_gives_up_everything_and_waits_for_nobody_at_f
     streams.blame(stream, 2)
     plan, *rest = streams.decide(stream)
     assert (plan.root, plan.nodes) == (None, {})
-    assert rest == [([], [], []), True, {2: REJECTED}, {}, False]
+    assert rest == [([], [], []), True, {2: REJECTED}, {}, False, ()]
 
 
 @pytest.mark.parametrize("scrutiny", Scrutiny)
@@ -199,7 +199,10 @@ def test_the_solvers_tree_is_taken_only_if_it_can_still_be_had(obstacle):
             network.tune({(1, 4): {"delay": 1.5}})
     decision = streams.decide(stream)
     assert decision.is_proposal == decision.new_version == (obstacle is None)
-    assert branches(decision.plan) == dict.fromkeys(RING[:2] if obstacle else [(1, 4), (4, 3)], 8)
+    if obstacle != "source moved":  # Its tree is then made anew, by either way.
+        assert branches(decision.plan) == dict.fromkeys(
+            RING[:2] if obstacle else [(1, 4), (4, 3)], 8
+        )
 
 
 def test_detours_come_with_a_join_and_go_with_the_channels_protection():

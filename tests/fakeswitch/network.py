@@ -105,6 +105,7 @@ class Network:
                 if visit in history or len(trace.crossings) > _MAX_CROSSINGS:
                     trace.looped = True
                 elif far and (dpid, port) not in self.silent:
+                    self.switches[far[0]].ports[far[1]].received += count
                     arrival = Copy(copy.frame, far[1], copy.rate_limit)
                     onward = run_tables(self.switches[far[0]], arrival, count=count)
                     queue.append((far[0], onward, history | {visit}))

@@ -37,7 +37,9 @@ def _requested(request, entries):
 
 def _port_counters(switch, request):
     for number, port in _requested(request, switch.ports):
-        yield struct.pack("!I4x8xQ8xQ64xI4x", number, port.packets, port.octets, int(switch.now))
+        yield struct.pack(
+            "!I4xQQ8xQ64xI4x", number, port.received, port.packets, port.octets, int(switch.now)
+        )
 
 
 def _groups(switch, _):

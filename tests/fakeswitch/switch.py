@@ -22,6 +22,7 @@ class Port:
     up: bool = True
     packets: int = 0
     octets: int = 0
+    received: int = 0
 
 
 class Switch:

@@ -1,6 +1,7 @@
 """Checks that several lab tests share."""
 
 import time
+from dataclasses import replace
 
 from mininet_scripts.system import wait_until
 
@@ -27,8 +28,12 @@ def assert_undisturbed(receivers):
     """Every packet once, from the join or the last reset until some more have come."""
     for receiver in receivers:
         receiver.wait_for_packets(100)
-        result = receiver.result()
-        assert (result.lost, result.duplicates) == (0, 0), result
+    until = time.time()
+    time.sleep(0.1)  # After a move to a faster path, packets overtake those on the old one.
+    for receiver in receivers:
+        whole = receiver.result()
+        result = replace(whole, arrivals=[each for each in whole.arrivals if each.sent <= until])
+        assert (result.lost, whole.duplicates) == (0, 0), whole
 
 
 def link_rates(lab, ports, seconds=1.0):

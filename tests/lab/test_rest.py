@@ -77,7 +77,9 @@ def test_a_dry_run_foretells_the_join_and_changes_nothing(lab, controller):
 def test_what_an_operator_sees_of_a_policed_receiver(lab, controller):
     command(lab, f"join {GROUP} {RECEIVER} --rate 1M {PLACE}")
     controller.wait_for_receiver(GROUP, "h2")
-    assert_rates([lab.join("h2", GROUP)], [1e6])
+    receiver = lab.join("h2", GROUP)
+    receiver.wait_for_packets(250)  # The meter's burst has then been used up.
+    assert_rates([receiver], [1e6])
 
     def explained():
         return command(lab, f"explain {GROUP} {RECEIVER}")["receivers"][0]

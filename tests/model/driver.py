@@ -5,6 +5,7 @@ from collections import Counter
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.clock import Clock
 from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.control.questions import Question
 from qos_multicast_app.openflow.sessions import Sessions
 from qos_multicast_app.openflow.wire import split
 from qos_multicast_app.runtime import views
@@ -67,13 +68,15 @@ class Driver:
     def tick(self, now):
         self.clock.advance(now)
         self.engine.tick()
-        if job := self.engine.streams.improver.next_job():
+        if job := self.engine.streams.next_job():
             self.answer(job)
 
     def answer(self, job):
         """Without a time limit, so that a run does not depend on the machine's speed."""
-        answer = self._solver.answer(job.question._replace(time_limit=None))
-        self.engine.streams.improver.finish(job, answer)
+        question = job.question
+        if isinstance(question, Question):
+            question = question._replace(time_limit=None)
+        self.engine.streams.finish(job, self._solver.answer(question))
 
     def deliver(self, dpid, data):
         for message in split(data)[0]:

@@ -39,10 +39,11 @@ def observe(failure, folder):
     python, mark = folder / f"python that {failure}", folder / failure
     host, journal, outcomes, answered = Mock(), Mock(), [], eventlet.Event()
     host.touch.return_value = host.engine
-    improver = host.engine.streams.improver
-    improver.next_job = lambda: None if answered.ready() else Mock(question=QUESTION)
-    improver.give_up = lambda job: outcomes.append("given up")
-    improver.finish = lambda job, answer: answered.send(answer)
+    streams = host.engine.streams
+    streams.next_job = lambda: None if answered.ready() else Mock(question=QUESTION)
+    streams.finish = lambda job, answer: (
+        answered.send(answer) if answer else outcomes.append("given up")
+    )
     if failure == "is missing":
         journal.warn.side_effect = lambda _: python.symlink_to(sys.executable)
     else:

@@ -89,7 +89,7 @@ class Interrupted(Rig):
 def test_a_second_packet_arrives_at_any_moment_of_a_streams_start_and_end(seed):
     rig = Interrupted(seed)
     for moment in count(1):
-        rig.moments, rig.send_at = 0, moment
+        rig.moments, rig.send_at, rig.chance = 0, moment, random.Random(seed)
         rig.send()
         rig.run_until_the_stream_has_ended()
         rig.check_all_arrived_once()

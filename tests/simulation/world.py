@@ -134,10 +134,10 @@ class World(Rig):
             if self._job and not self.faults["late solver", None]:
                 job, self._job = self._job, None
                 if self.faults["dead solver", None]:
-                    self.driver.engine.streams.improver.give_up(job)
+                    self.driver.engine.streams.finish(job, None)
                 else:
                     self.driver.answer(job)
-            self._job = self._job or self.driver.engine.streams.improver.next_job()
+            self._job = self._job or self.driver.engine.streams.next_job()
 
     def _lurking(self):
         return self.crash.lurking() if self.crash else nullcontext()

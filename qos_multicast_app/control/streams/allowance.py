@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..ledger import Force, Ledger
-from ..paths import Penalty, Room
+from ..paths import Room
 from ..plans import Plan, Refusal
 from ..topology import Absence, End, Hop, Topology
 from ..tree_builder import TreeBuilder
@@ -29,41 +29,36 @@ class Allowance:
         ledger: Ledger,
         preemption: Preemption,
         stream: Stream,
+        must_wait: bool = False,
     ) -> None:
+        """While it `must_wait` to move, it keeps what it has of a part that has been drained."""
         self.frozen = {dpid: absence_refusal(dpid, why) for dpid, why in topology.absent.items()}
         self.frozen.update((dpid, fault.refusal) for dpid, fault in stream.faults.items())
         self._topology, self._ledger, self._preemption = topology, ledger, preemption
         self._stream, self._base, self._priority = stream, stream.base, stream.priority
         self._rescued = self._on_detours() if stream.scrutiny is Scrutiny.TREE else {}
         self._rooms: dict[End, float] = {}
+        self._must_wait = must_wait
 
     def room(self, end: End) -> float:
         room = self._rooms.get(end)
         if room is None:
             room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
-            room = self._rooms[end] = self._despite_frozen(end, room) if self.frozen else room
+            room = self._rooms[end] = self._within_limits(end, room)
         return room
 
     def crowded_room(self, end: End) -> float:
         """Where a stream of unknown rate may go if no way has room: anywhere, to be limited."""
-        return self._despite_frozen(end, math.inf)
+        return self._within_limits(end, math.inf)
 
     def room_by(self, force: Force) -> Room:
         """The room that there would be if others gave way."""
 
         def room(end: End) -> float:
             obtainable = self._preemption.obtainable(end, self._stream, force)
-            return max(self.room(end), self._despite_frozen(end, obtainable))
+            return max(self.room(end), self._within_limits(end, obtainable))
 
         return room
-
-    def penalty(self) -> Penalty | None:
-        return self._topology.is_shunned if self._topology.lossy else None
-
-    def should_move(self) -> bool:
-        """While one of its switches is frozen, a move may cost packets, so it must save some."""
-        hops = [node.parent for node in self._base.nodes.values() if node.parent]
-        return any(hop.out in self._topology.lossy for hop in hops)
 
     def backup_fits(self, tree: TreeBuilder) -> Callable[[int, Hop], bool]:
         return partial(self._backup_fits, tree)
@@ -100,6 +95,11 @@ class Allowance:
             return ledger.room(end, key, self._priority, cable) >= need
         is_short = ledger.is_overbooked(end)
         return not (is_short and (key, cable) in self._preemption.excess_backups(end))
+
+    def _within_limits(self, end: End, room: float) -> float:
+        if self._topology.drains and self._topology.closing(end):
+            room = min(room, self._base.load(end) if self._must_wait else 0)
+        return self._despite_frozen(end, room) if self.frozen else room
 
     def _despite_frozen(self, end: End, room: float) -> float:
         link = self._topology.links.get(end)

@@ -1,6 +1,5 @@
 """Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -85,7 +84,7 @@ class Improver:
         revisions = (topology.revision, topology.delay_revision)
         if revisions != self._surveyed and not self._urgent and not self._idle:
             is_new = topology.revision != self._surveyed[0]
-            self._idle = dict.fromkeys(s for s in streams if is_new or _has_bounds(s.confirmed))
+            self._idle = dict.fromkeys(s for s in streams if is_new or s.confirmed.has_bounds)
             self._surveyed = revisions
 
     def room_appeared(self) -> None:
@@ -145,7 +144,7 @@ class Improver:
 
     def _job(self, stream: Stream, root: int, deep: bool) -> Job:
         plan, topology = stream.confirmed, self._fabric.topology
-        graph = self._current_graph(with_delays=_has_bounds(plan))
+        graph = self._current_graph(with_delays=plan.has_bounds)
         receivers: dict[int, tuple[float, float]] = {}
         for dpid, node in plan.nodes.items():
             if needs := [need for need in node.needs.values() if need.child is None]:
@@ -157,8 +156,9 @@ class Improver:
                 limits[graph.numbers[end]] = room
         for dpid in topology.absent:
             limits.update((graph.numbers[end], 0) for end in topology.incoming[dpid])
-        shunned = (end for end in topology.lossy if end in graph.numbers)
-        limits.update((graph.numbers[end], plan.load(end)) for end in shunned)
+        if topology.lossy or topology.drains:
+            shunned = (hop.out for hop in graph.hops if topology.is_shunned(hop))
+            limits.update((graph.numbers[end], plan.load(end)) for end in shunned)
         if limits:
             self._hampered[stream] = None
         algorithm = self.algorithm(stream.channel)
@@ -198,10 +198,6 @@ def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
         if not (_is_covered(before.get(port), after) and _is_covered(after.get(port), before)):
             return True
     return False
-
-
-def _has_bounds(plan: Plan) -> bool:
-    return bool(plan.root and plan.nodes[plan.root[0]].total.deadline < math.inf)
 
 
 def _is_covered(need: Need | None, needs: Mapping[int, Need]) -> bool:

@@ -99,6 +99,12 @@ class Machine:
         stream.proposal = proposal
         self._due[stream] = None
 
+    def stop_seeking_room(self, stream: Stream, end: End) -> None:
+        if end in stream.seeking_room:
+            del stream.seeking_room[end]
+            stream.receivers.unreported.setdefault(end, {})
+            self._due[stream] = None
+
     def examine(self, stream: Stream, scrutiny: Scrutiny = Scrutiny.TREE) -> None:
         stream.scrutiny = max(stream.scrutiny, scrutiny)
         self._due[stream] = None
@@ -192,6 +198,7 @@ class Machine:
         stream.scrutiny, stream.proposal, stream.receivers.changed = Scrutiny.NONE, None, {}
         for end in edits.ports:
             stream.receivers.unreported.setdefault(end, {})
+        stream.seeking_room.update(dict.fromkeys(decision.seeking_room))
         if scrutiny:
             stream.releases_seen = self._ledger.releases(ignoring=key)
         same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel

@@ -10,12 +10,13 @@ from qos_multicast_app.config import Channel
 from ..admission import Request, admit
 from ..audience import Audience, Wishes
 from ..ledger import Claim, Force, Ledger
-from ..paths import TOLERANCE_MS
+from ..paths import TOLERANCE_MS, Penalty
 from ..plans import Demand, Edits, Plan, layers_of
 from ..protection import protect
 from ..topology import End, Topology
 from ..tree_builder import TreeBuilder
 from .allowance import Allowance
+from .pairs import Pairs
 from .preemption import Preemption
 from .stream import Scrutiny, Stream
 
@@ -27,6 +28,7 @@ class Decision(NamedTuple):
     spared: Collection[int]
     claims: Mapping[End, Claim] | None  # None leaves them as they are.
     is_proposal: bool = False
+    seeking_room: Collection[End] = ()
 
 
 class Planner:
@@ -36,7 +38,9 @@ class Planner:
         ledger: Ledger,
         preemption: Preemption,
         audience: Audience,
+        pairs: Pairs,
     ) -> None:
+        self.pairs = pairs
         self._topology, self._ledger = topology, ledger
         self._preemption, self._audience = preemption, audience
 
@@ -57,7 +61,9 @@ class Planner:
             # A version needs every switch. Losing a few packets beats waiting for one that is away.
             new_version = allowance.frozen.keys().isdisjoint(_switches_of(plan))
         claims = self._claims(stream, plan, edits, request, allowance)
-        return Decision(plan, edits, new_version, allowance.frozen, claims, proposed is not None)
+        seeking = self._seeking_room(base, plan, edits, allowance) if not claims else ()
+        is_proposal = proposed is not None
+        return Decision(plan, edits, new_version, allowance.frozen, claims, is_proposal, seeking)
 
     def try_out(self, stream: Stream, root: End, host: str, wishes: Wishes) -> Plan:
         """The plan that would follow if a host had these wishes."""
@@ -80,7 +86,25 @@ class Planner:
         return any(stream.key in self._preemption.cuts(end) for end in overbooked)
 
     def _allowance(self, stream: Stream) -> Allowance:
-        return Allowance(self._topology, self._ledger, self._preemption, stream)
+        must_wait = bool(self._topology.drains) and self.pairs.must_wait(stream)
+        return Allowance(self._topology, self._ledger, self._preemption, stream, must_wait)
+
+    def _steering(self, stream: Stream, allowance: Allowance) -> tuple[Penalty | None, bool]:
+        """What the stream should keep off, and whether its running branches are to move for it."""
+        topology, other, base = self._topology, self.pairs.other_copy(stream), stream.base
+        penalty: Penalty | None = topology.is_shunned if topology.lossy or topology.drains else None
+        shares_too_much = False
+        if other:
+            penalty, shares_too_much = self.pairs.guidance(stream, other)
+        if penalty is None or stream.scrutiny is not Scrutiny.TREE or self.pairs.must_wait(stream):
+            return penalty, False
+        shunned = [
+            n.parent for n in base.nodes.values() if n.parent and topology.is_shunned(n.parent)
+        ]
+        if not allowance.frozen.keys().isdisjoint(base.nodes):
+            # The move would cost a few packets, so it must save more.
+            return penalty, any(hop.out in topology.lossy for hop in shunned)
+        return penalty, shares_too_much or bool(shunned)
 
     def _request(self, stream: Stream, root: End, allowance: Allowance) -> Request:
         base, demands = stream.base, stream.receivers.by_port
@@ -90,11 +114,11 @@ class Planner:
         if review:
             ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
             ports += (end for end in base.ports() if end not in demands)
-        channel, penalty = self._channel(stream, allowance), allowance.penalty()
+        channel = self._channel(stream, allowance)
+        penalty, leaves = self._steering(stream, allowance)
         return Request(
             root, channel, demands, ports, allowance.room, allowance.frozen, stream.confirmed,
-            review, crowded_room=allowance.crowded_room, penalty=penalty,
-            leaves=review and penalty is not None and allowance.should_move(),
+            review, crowded_room=allowance.crowded_room, penalty=penalty, leaves=leaves,
         )  # fmt: skip
 
     def _channel(self, stream: Stream, allowance: Allowance) -> Channel | None:
@@ -111,6 +135,8 @@ class Planner:
         """The solver's tree, if nothing else has changed and it can still be had."""
         proposal, base = stream.proposal, stream.base
         if proposal is None or proposal.revision != stream.revision or stream.unconfirmed:
+            return None
+        if self.pairs.other_copy(stream):
             return None
         hops = proposal.parents.values()
         if not all(map(self._topology.has, hops)) or any(map(self._topology.is_shunned, hops)):
@@ -178,6 +204,21 @@ class Planner:
             if claims:
                 return claims
         return {}
+
+    def _seeking_room(
+        self, base: Plan, plan: Plan, edits: Edits, allowance: Allowance
+    ) -> list[End]:
+        """The ports that newly lack bandwidth on a link, if others have any second way to go."""
+        topology = self._topology
+        if not plan.short or not plan.channel or len(topology.links) < 2 * len(topology.switches):
+            return []
+        return [
+            end
+            for end in edits.ports
+            if plan.lacks_bandwidth(end)
+            and not base.lacks_bandwidth(end)
+            and allowance.room(end) >= min(demand.rate for demand in plan.grants_at(end))
+        ]
 
     def _forces(self, stream: Stream, plan: Plan) -> Iterator[Force]:
         """The gentler first, and only those that anyone might have to give way to."""

@@ -10,13 +10,17 @@ from ..ledger import Ledger
 from ..membership import Membership
 from ..observer import Observer
 from ..plans import StreamKey
+from ..questions import Answer
+from ..repacking import Moves
 from ..topology import Changes, End
-from .improver import Improver
+from .improver import Improver, Job
 from .machine import Machine
+from .pairs import Pairs
 from .planner import Planner
 from .preemption import Preemption
 from .registry import Registry
 from .restart import Restart
+from .room_maker import RoomJob, RoomMaker
 from .shares import Shares
 from .sources import Sources
 from .states import State
@@ -44,12 +48,16 @@ class Streams:
         self.shares = shares = Shares(
             fabric, ledger, undeclared, self.all, self._count, has_unicast
         )
-        self.planner = Planner(fabric.topology, ledger, preemption, audience)
+        pairs = Pairs(
+            fabric.topology, ledger, audience, lambda group: self.registry.of_group(group)
+        )
+        self.planner = Planner(fabric.topology, ledger, preemption, audience, pairs)
         self._machine = machine = Machine(
             fabric.clock, fabric.topology, ledger, undeclared, shares, self.planner, preemption,
             fabric.dataplane.trees, observer, self._settled,
         )  # fmt: skip
         self.registry = registry = Registry(self.all, audience, machine)
+        self.room_maker = RoomMaker(fabric, ledger, self.all, machine, pairs)
         self.improver = Improver(fabric, ledger, observer, machine.propose)
         self.restart = Restart(
             fabric, audience, membership, ledger, registry, machine, self._adopted, self._relearnt
@@ -77,6 +85,7 @@ class Streams:
         self.is_busy = self._changes > _BUSY_CHANGES_A_TICK or self.restart.is_under_way
         self._changes = 0
         self._machine.tick()
+        self.room_maker.tick()
         self.sources.forbidden.tick()
         self.shares.tick(self.restart.is_under_way)
         self.improver.survey(self.all.values())
@@ -109,15 +118,13 @@ class Streams:
         self.shares.reconsider(sorted(changes.ends))
         for end in sorted(changes.ends):
             self.restart.link_found(end)
-            for stream in self._users(end):
+            for stream in self.users(end):
                 self._machine.examine(stream)
                 self.improver.consider(stream, urgent=False)
                 if end not in topology.links or self.ledger.is_overbooked(end):
                     self._machine.retry_now(stream)
         for dpid in sorted(changes.switches):
-            users = [
-                each for port in self._fabric.ports(dpid) for each in self._users((dpid, port))
-            ]
+            users = [each for port in self._fabric.ports(dpid) for each in self.users((dpid, port))]
             for stream in [*users, *self.sources.at_switch(dpid)]:
                 self._machine.examine(stream)
             if dpid not in topology.absent:
@@ -136,7 +143,25 @@ class Streams:
         else:
             self._machine.rejected(stream, event)
 
-    def _users(self, end: End) -> list[Stream]:
+    def next_job(self) -> Job | RoomJob | None:
+        """For the solver's process. Its answer goes to `finish`."""
+        job = self.room_maker.next_job()
+        return job if job or self.room_maker.is_moving else self.improver.next_job()
+
+    def finish(self, job: Job | RoomJob, answer: Answer | Moves | None) -> None:
+        """`answer` is None if the solver died or hung."""
+        if isinstance(job, RoomJob):
+            self.room_maker.finish(job, answer if isinstance(answer, list) else [])
+        elif isinstance(answer, Answer):
+            self.improver.finish(job, answer)
+        else:
+            self.improver.give_up(job)
+
+    def are_sent_by(self, end: End) -> bool:
+        return bool(self.ledger.users(end) or self._undeclared.users(end))
+
+    def users(self, end: End) -> list[Stream]:
+        """Those whose trees or backups leave by an end."""
         backups = (key for rates in self.ledger.backups(end).values() for key in rates)
         trees = (*self.ledger.users(end), *self._undeclared.users(end))
         return [self.all[key] for key in (*trees, *backups)]
@@ -152,6 +177,7 @@ class Streams:
             self._waiting.pop(stream, None)
         if is_new_problem:
             self.improver.consider(stream, urgent=True)
+        self.room_maker.consider(stream)
         self.sources.pass_on(stream)
         is_empty = not (stream.wanted.root or stream.flight or stream.draining)
         if stream.state is State.REMOVING and is_empty:

@@ -45,6 +45,8 @@ def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topolog
         least = grant if least is None or grant.rate <= least.rate else least
     if least is None or not stream.has_entry:
         return _PENDING
+    if not least.rate and end in stream.seeking_room:
+        return _waiting("other streams may be moved to make room")
     if not least.rate:
         is_verdict = least.refusal and least.refusal.cause != UNANSWERED
         return Status("refused" if is_verdict else "pending", 0, least.refusal)

@@ -87,7 +87,7 @@ def _doubled(times: int) -> float:
     return min(_FIRST_PAUSE * 2 ** min(times, 10), _LONGEST_PAUSE)
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class Stream:
     key: StreamKey
     state: State
@@ -98,6 +98,8 @@ class Stream:
     proposal: Proposal | None = None
     revision: int = 0  # Rises when the solver would be asked something else.
     releases_seen: int = 0
+    # Ports that lack bandwidth, and are not yet told so, since others may move for them.
+    seeking_room: dict[End, None] = field(default_factory=dict)
 
     confirmed: Plan = field(default_factory=Plan)
     # Plans sent in place since then. Any switch may be following any of them.

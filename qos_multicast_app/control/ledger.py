@@ -101,6 +101,9 @@ class Ledger:
         return list({**self._totals, **self._backup_totals})
 
     def is_overbooked(self, end: End) -> bool:
+        """A port that is down has no room to share out: all must leave it."""
+        if end not in self._topology.bandwidth:
+            return False
         promised = self._totals.get(end, 0)
         if end in self._backup_totals:
             promised += self.backup_reserved(end)

@@ -116,6 +116,13 @@ class Installer:
             self.turn_over(change)
         return change
 
+    def hand_over(self, old: Selector, installed: Installed, new: Selector) -> Replacement:
+        """Take packets from another input, with the groups and meters that are there already."""
+        change = Replacement(new, None, installed)
+        self._clear(messages.delete_flow(old, 0), Rank.LEAVES)
+        self._add(change, 0, messages.add_flow(new, installed, 0), Rank.FLOWS)
+        return change
+
     def turn_over(self, change: Replacement) -> None:
         if change.turnover:
             self._add(change, 0, *change.turnover)

@@ -8,7 +8,7 @@ from .connection import Connection, Rank
 from .installer import Installer
 from .pipeline import owner_of, version_of
 from .readback import Snapshot
-from .rules import Installed, Owner, Rules
+from .rules import Installed, Owner, Rule, Rules
 from .selectors import Selector
 from .shared_meters import SharedMeters
 
@@ -132,13 +132,19 @@ class Tables:
             # An input that gets wholly other rules keeps its old ones until those are in.
             renewed = _inputs(wanted) - _inputs(wanted.keys() & present.keys())
             inputs = [each for each in inputs if (each.in_port, each.eth_dst) not in renewed]
+        due = {s: rule for s, rule in wanted.items() if s not in present or present[s].rule != rule}
+        changes = []
         for selector in inputs:
-            installer.remove(selector, present.pop(selector), Rank.LEAVES)
-        changes = [
-            installer.prepare(selector, present.get(selector), rule)
-            for selector, rule in wanted.items()
-            if selector not in present or present[selector].rule != rule
-        ]
+            old = present.pop(selector)
+            heirs = (
+                s for s in due if s not in present and _may_inherit(s, due[s], selector, old.rule)
+            )
+            if heir := next(heirs, None):
+                changes.append(installer.hand_over(selector, old, heir))
+                del due[heir]
+            else:
+                installer.remove(selector, old, Rank.LEAVES)
+        changes += [installer.prepare(s, present.get(s), rule) for s, rule in due.items()]
         turns_over = any(change.turnover for change in changes)
         if not turns_over or any(change.needs_confirming or change.error for change in changes):
             yield True
@@ -178,6 +184,12 @@ class Tables:
         if self._when_idle and not self._busy:
             callback, self._when_idle = self._when_idle, None
             callback()
+
+
+def _may_inherit(new: Selector, rule: Rule, old: Selector, old_rule: Rule) -> bool:
+    """A bucket that sends back by the port of arrival is written for that input alone."""
+    outputs = (output for stage in rule.stages for branch in stage.branches for output in branch)
+    return rule == old_rule and not any(o and o.port in (new.in_port, old.in_port) for o in outputs)
 
 
 def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:

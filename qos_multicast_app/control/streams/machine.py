@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import islice
 
 from qos_multicast_app.config import Channel
 
@@ -23,7 +24,7 @@ from .states import TRANSITIONS, Event, State
 from .status import report, report_reroute
 from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
-_PLANS_A_TURN = 32
+_PLANS_A_TURN, _REPAIRS_A_TURN = 32, 64
 _LONGEST_WAIT = 30.0
 _REPAIR_HASTE = 0.5  # While receivers are dark, another way is tried sooner.
 _DRAIN_SECONDS = 0.25
@@ -52,17 +53,29 @@ class Machine:
         self._undeclared, self._shares = undeclared, shares
         self._observer, self._settled = observer, settled
         self._due: dict[Stream, None] = {}
+        self._repairs: dict[int, dict[Stream, None]] = {}  # By priority.
+        self._landings: dict[Stream, int] = {}  # Confirmed tickets that wait for the repairs.
         self._timers: Timers[Stream] = Timers()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._due)
+        return bool(self._due or self._repairs or self._landings)
+
+    @property
+    def is_repairing(self) -> bool:
+        return bool(self._repairs)
 
     def work(self) -> None:
         """Plan some of the streams that are due, the highest priority first.
 
         The more are waiting, the more go together, since they then share writes and barriers.
+        While receivers are dark, all else waits, even the booking of finished repairs.
         """
+        if self._repairs:
+            self._repair_some()
+            return
+        for stream in list(islice(self._landings, _REPAIRS_A_TURN)):
+            self.confirmed(stream, self._landings.pop(stream))
         count = max(_PLANS_A_TURN, len(self._due) // 4)
         for stream in sorted(self._due, key=lambda stream: -stream.priority)[:count]:
             self._due.pop(stream, None)
@@ -109,6 +122,11 @@ class Machine:
         stream.scrutiny = max(stream.scrutiny, scrutiny)
         self._due[stream] = None
 
+    def repair(self, stream: Stream) -> None:
+        """Examine a stream that a cut has hit, ahead of all others."""
+        self.examine(stream)
+        self._repairs.setdefault(stream.priority, {})[stream] = None
+
     def relieve(self, end: End) -> None:
         for stream in self._preemption.giving_way(end):
             self.examine(stream)
@@ -131,7 +149,11 @@ class Machine:
         self._book(stream, None)
 
     def confirmed(self, stream: Stream, ticket: int) -> None:
-        if stream.flight and stream.flight.ticket == ticket:
+        if not stream.flight or stream.flight.ticket != ticket:
+            return
+        if self._repairs and stream not in self._due and not stream.flight.new_version:
+            self._landings[stream] = ticket
+        else:
             self._guarded(self._land, stream)
 
     def rejected(self, stream: Stream, event: Rejected) -> None:
@@ -152,6 +174,18 @@ class Machine:
         self._shares.forget(stream.key)
         self._timers.cancel(stream)
         self._due.pop(stream, None)
+
+    def _repair_some(self) -> None:
+        """One priority at a time, so that the highest is sent at once."""
+        priority = max(self._repairs)
+        waiting = self._repairs[priority]
+        for stream in list(islice(waiting, _REPAIRS_A_TURN)):
+            del waiting[stream]
+            if stream in self._due:
+                del self._due[stream]
+                self._guarded(self._step, stream)
+        if not waiting:
+            del self._repairs[priority]
 
     def _enter(self, stream: Stream, event: Event) -> None:
         stream.state = TRANSITIONS[stream.state, event]
@@ -289,6 +323,9 @@ class Machine:
 
     def _check_deadline(self, stream: Stream, flight: Flight) -> None:
         """A switch that is busy with other streams' changes is not late, as long as it gets on."""
+        if self._landings.pop(stream, None) == flight.ticket:
+            self._land(stream)
+            return
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:
             raise RuntimeError(f"the change to {stream.key} waits for nothing")

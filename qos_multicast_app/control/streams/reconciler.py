@@ -82,7 +82,9 @@ class Streams:
         self._machine.work()
 
     def tick(self) -> None:
-        self.is_busy = self._changes > _BUSY_CHANGES_A_TICK or self.restart.is_under_way
+        self.is_busy = (
+            self._changes > _BUSY_CHANGES_A_TICK or self.has_work or self.restart.is_under_way
+        )
         self._changes = 0
         self._machine.tick()
         self.room_maker.tick()
@@ -119,7 +121,7 @@ class Streams:
         for end in sorted(changes.ends):
             self.restart.link_found(end)
             for stream in self.users(end):
-                self._machine.examine(stream)
+                (self._machine.examine if end in topology.links else self._machine.repair)(stream)
                 self.improver.consider(stream, urgent=False)
                 if end not in topology.links or self.ledger.is_overbooked(end):
                     self._machine.retry_now(stream)
@@ -145,6 +147,8 @@ class Streams:
 
     def next_job(self) -> Job | RoomJob | None:
         """For the solver's process. Its answer goes to `finish`."""
+        if self._machine.is_repairing:
+            return None
         job = self.room_maker.next_job()
         return job if job or self.room_maker.is_moving else self.improver.next_job()
 

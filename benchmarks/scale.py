@@ -49,6 +49,15 @@ def measure_restart(simulation: Simulation, receivers: int) -> dict[str, object]
         }
 
 
+def measure_notice(simulation: Simulation, controller: Controller) -> float:
+    """Seconds until darkness shows that hits a single stream."""
+    simulation.darken_one_link()
+    start = time.monotonic()
+    while not controller.count_in_log(" is dark: its packets"):
+        repeat(simulation, lambda: None, 2, rate=2)
+    return round(time.monotonic() - start, 1)
+
+
 def measure_churn(
     simulation: Simulation,
     controller: Controller,
@@ -107,6 +116,9 @@ def measure(switches: int, options: argparse.Namespace) -> dict[str, object]:
             "peak_megabytes": round(controller.megabytes("VmHWM")),
             "solver_peak_megabytes": round(controller.solver().megabytes("VmHWM")),
         }
+        if options.notice:
+            figures["false_alarms"] = controller.count_in_log(" are lost ")
+            return figures | {"notice_seconds": measure_notice(simulation, controller)}
     return figures | measure_restart(simulation, joins)
 
 
@@ -116,6 +128,7 @@ def main() -> None:
     parser.add_argument("--offered", type=float, default=1500, help="joins sent each second")
     parser.add_argument("--churn", type=float, default=0, help="seconds of churn after the joins")
     parser.add_argument("--churn-rate", type=float, default=20, help="replacements each second")
+    parser.add_argument("--notice", action="store_true", help="time darkness, and not a restart")
     options = parser.parse_args()
     for switches in options.switches:
         print(json.dumps(measure(switches, options)), flush=True)

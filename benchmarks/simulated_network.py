@@ -30,12 +30,15 @@ from qos_multicast_app.control.packets import (
 )
 from tests.fakeswitch import Channel, Network, Trace, udp_frame
 from tests.fakeswitch.codec import Type
+from tests.fakeswitch.packet import header_fields
+from tests.fakeswitch.switch import Switch
 from tests.model.rig import booked_rate
 
 LOOPBACK = "127.0.0.1"
 PORT_SPEED = 10e9
 MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 RATES = (8_000_000, 3_000_000, 1_000_000)
+PACKETS_A_SECOND, STREAMS_A_PORT = 800, 10
 PULSE_SECONDS, HOST_TICK_SECONDS = 5.0, 0.01
 
 
@@ -87,6 +90,7 @@ class Simulation:
         self._unsent: dict[socket.socket, bytes] = {}
         self._channels: dict[socket.socket, Channel] = {}
         self._hosts_ran_at = 0.0
+        self._dark_flow: object = None
         self._probes_to_lose: dict[tuple[int, int], int] = {}
 
     def configuration(self) -> dict[str, Any]:
@@ -160,6 +164,8 @@ class Simulation:
             before = _modifications(channel)
             channel.switch.advance(now)
             channel.write(data)
+            if any(message[1] == Type.MULTIPART_REQUEST for message in channel.waiting):
+                self._count_packets(channel.switch, now)
             while channel.waiting:
                 channel.step()
             if _modifications(channel) != before:
@@ -192,6 +198,23 @@ class Simulation:
     def packet(self, group: str) -> bytes:
         source = self.sources[group]
         return udp_frame(source.mac, source.address, group)
+
+    def darken_one_link(self) -> None:
+        """Stop the counters of one stream at the far end of its tree's last link."""
+        group, source = self.random.choice(list(self.sources.items()))
+        last = self.network.trace(source.end, self.packet(group)).crossings[-1]
+        dpid, port = self.network.cables[last[:2]]
+        fields = {**header_fields(last.frame), "in_port": port}
+        self._dark_flow = self.network.switches[dpid].tables.lookup(0, fields)
+
+    def _count_packets(self, switch: Switch, now: float) -> None:
+        """As if every stream sent steadily, which would take far too long to trace."""
+        packets = int(now * PACKETS_A_SECOND)
+        for counted in (*switch.tables.flows.values(), *switch.tables.meters.values()):
+            if counted is not self._dark_flow:
+                counted.packets = packets
+        for port in switch.ports.values():
+            port.packets = port.received = packets * STREAMS_A_PORT
 
     def _report(self, host: Host, kind: RecordType, groups: list[str]) -> None:
         report = Report(tuple(GroupRecord(kind, group) for group in groups))

@@ -2,6 +2,7 @@
 
 import random
 
+from qos_multicast_app.config import Drain
 from tests.fakeswitch import Refusal
 from tests.fakeswitch.codec import Type
 
@@ -29,7 +30,8 @@ class Story:
         self.roomy = self.gentle or chance.random() < 0.2
         self.links = scenery.random_links(chance)
         config = scenery.random_config(chance, self.links, self.roomy)
-        self.world = World(chance, config, self.links)
+        self.is_maintained = seed % 5 == 0  # With a redundant pair, and with drains.
+        self.world = World(chance, config, self.links, has_pair=self.is_maintained)
         self.judge = Judge(self.world)
 
     def tell(self):
@@ -46,6 +48,7 @@ class Story:
         # Each story draws on its own few kinds, so that rare combinations come up.
         kinds = [*self._harmless(), *([] if self.gentle else self._harmful())]
         kinds = [self.join_or_leave, *chance.sample(kinds, chance.randint(2, len(kinds)))]
+        kinds += [self.drain] * 2 * self.is_maintained
         for _ in range(chance.randint(5, 30)):
             kind = chance.choice(kinds)
             world.note(kind.__name__, kind())
@@ -111,6 +114,17 @@ class Story:
     def speed_up(self):
         self.world.undeclared_rate = self.chance.choice([0, 2e6, 6e6, 30e6])
         return self.world.undeclared_rate
+
+    def drain(self):
+        """Only a drain without force may last, since it lets all be served who can be."""
+        world, force = self.world, not self.gentle and self.chance.random() < 0.4
+        (a, b), dpid = self.chance.choice(self.links), self._switch()
+        drain = self.chance.choice([Drain(a=a, b=b, force=force), Drain(dpid=dpid, force=force)])
+        world.drain([*world.drains[-1:], drain])
+        if force:
+            seconds = self._suffer("unplugged", None, 1, 8)[1]
+            world.later(seconds, lambda: world.drain([d for d in world.drains if d != drain]))
+        return str(drain), force
 
     def reject(self):
         kind = self.chance.choice(list(_REFUSALS))

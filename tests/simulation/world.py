@@ -21,8 +21,8 @@ _LLDP = b"\x88\xcc"
 class World(Rig):
     """Host N3 shares the port of host N2. Each fault lasts for as long as its count is above 0."""
 
-    def __init__(self, chance, config, links):
-        self.chance = chance
+    def __init__(self, chance, config, links, has_pair=False):
+        self.chance, self.drains, self._has_pair = chance, [], has_pair
         self.faults = Counter()  # By (kind, where).
         self.crash = None
         self.log = []
@@ -80,6 +80,10 @@ class World(Rig):
             self.conversations.append((sender.end, frame))
             self.network.send(sender.end, frame)
             self.exchange(100)
+
+    def drain(self, drains):
+        self.drains = drains
+        self.driver.engine.fabric.topology.set_drains(drains)
 
     def apply_faults(self):
         self.stalled = set(self.places("stalled"))
@@ -139,6 +143,11 @@ class World(Rig):
                     self.driver.answer(job)
             self._job = self._job or self.driver.engine.streams.next_job()
 
+    def _paired(self, config):
+        first, second, *rest = config["channels"]
+        channels = [first | {"apart_from": second["group"]}, second, *rest]
+        return config | {"channels": channels} if self._has_pair else config
+
     def _lurking(self):
         return self.crash.lurking() if self.crash else nullcontext()
 
@@ -151,6 +160,9 @@ class World(Rig):
                 with world._lurking():
                     self.engine.tick()
 
+            def reconfigure(self, config):
+                super().reconfigure(world._paired(config))
+
             def work(self):
                 with world._lurking():
                     super().work()
@@ -159,7 +171,8 @@ class World(Rig):
                 with world._lurking():
                     super().take(dpid, message)
 
-        driver = Fragile(self.config, self.disconnect, self.now)
+        driver = Fragile(self._paired(self.config), self.disconnect, self.now)
+        driver.engine.fabric.topology.set_drains(self.drains)
         for name in ("decided", "warn", "crashed"):
             record = getattr(driver.notes, name)
 

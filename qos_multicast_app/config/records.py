@@ -58,6 +58,14 @@ class SwitchSettings(Model):
     ports: dict[SwitchPort, Rate] = {}
 
 
+class RouterPort(Model):
+    """A port with a multicast router behind it, on one VLAN or on all."""
+
+    dpid: Dpid
+    port: SwitchPort
+    vlan: Vlan | None = None
+
+
 class Layer(Model):
     """One layer of a channel. Its rate leaves out the layers below it."""
 

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field, HttpUrl, field_validator, model_validator
 
 from .channels import check_pairs
-from .records import Channel, LinkOverride, ReceiverRule, SwitchSettings
+from .records import Channel, LinkOverride, ReceiverRule, RouterPort, SwitchSettings
 from .values import (
     Address,
     Algorithm,
@@ -122,6 +122,8 @@ class Config(Model):
     switches: tuple[SwitchSettings, ...] = ()
     channels: tuple[Channel, ...] = ()
     receivers: tuple[ReceiverRule, ...] = ()
+    router_ports: tuple[RouterPort, ...] = ()
+    router_streams: Literal["all", "declared", "none"] = "all"
     cluster: ClusterSettings | None = None
     undeclared: Literal["forward", "drop"] = "forward"
     default_rate: Rate = 1_000_000

@@ -31,6 +31,8 @@ class Request:
     only_displaced: bool = False
     # For a demand that is not metered, if `room` has no way for it.
     crowded_room: Room | None = None
+    # For a demand that yields. Without it, such a demand gets no more than it has.
+    spare_room: Room | None = None
     penalty: Penalty | None = None
     leaves: bool = False  # Also move running branches to paths with less penalty.
 
@@ -69,7 +71,12 @@ class _Admission:
         # Those who were watching choose first.
         wanting.sort(key=lambda each: (not self._grants[each[0]][each[1]].lost, -each[1].rate))
         for end, demand in wanting:
-            self._serve(end, demand)
+            if not demand.yields:
+                self._serve(end, demand)
+        if request.spare_room and (last := [each for each in wanting if each[1].yields]):
+            self._room, self._fastest, self._obstacles = request.spare_room, {}, {}
+            for end, demand in last:
+                self._serve(end, demand)
         return self._tree
 
     def _review(self) -> None:
@@ -121,6 +128,10 @@ class _Admission:
             return False
         if layers_of(self._request.channel) and rate not in rates:
             return False
+        if demand.yields and (spare := self._request.spare_room):
+            ends = [end, *(hop.out for hop in self._base.path(end[0]))]
+            if min(map(spare, ends)) < rate:
+                return False
         if known and end not in self._ceilings:
             return True
         path = self._base.path(end[0])
@@ -174,7 +185,7 @@ class _Admission:
         highest = lost if self._request.only_displaced else math.inf
         for better in [] if refusal else [each for each in rates if rate < each <= highest]:
             found = self._graft(end, demand, better, displaced=bool(lost))
-            if isinstance(found, Refusal) and not demand.metered:
+            if isinstance(found, Refusal) and not demand.metered and not demand.yields:
                 found = self._crowd_in(end, demand, better, found)
             if not isinstance(found, Refusal):
                 rate, path = better, found

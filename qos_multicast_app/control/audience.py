@@ -7,8 +7,9 @@ from qos_multicast_app.config import Config, ReceiverRules, Subscription
 from qos_multicast_app.config.channels import Channels, may_send
 
 from .hosts import Hosts
-from .membership import Interface, Membership
+from .membership import Filter, Interface, Membership
 from .plans import Demand
+from .router_ports import RouterPorts
 from .topology import End
 
 Wishes = dict[End | None, Demand]
@@ -21,6 +22,7 @@ class Audience:
         self._membership, self._hosts = membership, hosts
         self._stored: dict[tuple[str, str], Subscription] = {}
         self._changed: dict[tuple[str, str], None] = {}
+        self.routers = RouterPorts(config)
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
@@ -29,6 +31,8 @@ class Audience:
         self._drops_undeclared = config.undeclared == "drop"
         self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
         self._rules = ReceiverRules(config.receivers)
+        self.routers.reconfigure(config)
+        self._router_streams = config.router_streams
         static = (
             Subscription(**rule.model_dump(exclude={"static", "allow"}))
             for rule in config.receivers
@@ -100,7 +104,22 @@ class Audience:
             if ":" in group:
                 members = (name for host in members for name in self._aliases(host, vlan))
             names.update(dict.fromkeys(members))
-        return list(names | self._by_group.get(group, {}))
+        routers = dict.fromkeys(self.routers.names(":" in group))
+        return list(names | self._by_group.get(group, {}) | routers)
+
+    def filters(self, vlan: int, group: str, host: str) -> Iterator[tuple[End | None, Filter]]:
+        """The sources that a host wants and may have, at each port where it is."""
+        listeners = self._membership.listeners(vlan, group, host)
+        wanted: list[tuple[End | None, Filter]] = [
+            (each.interface[:2], each.filter) for each in listeners
+        ]
+        if subscription := self._by_group.get(group, {}).get(host):
+            (own_vlan, end), source = self.place(subscription), subscription.source
+            only = Filter(False, frozenset([source])) if source else Filter(exclude=True)
+            wanted += [(end, only)] if own_vlan == vlan else []
+        return (
+            each for each in wanted if not self._demand(host, each[0], vlan, group, None).forbidden
+        )
 
     def unlocated(self, group: str | None = None) -> Iterator[Subscription]:
         for members in [self._by_group.get(group, {})] if group else self._by_group.values():
@@ -134,7 +153,17 @@ class Audience:
         if subscription and (source is None or subscription.source in (None, source)):
             own_vlan, end = self.place(subscription)
             ends += [end] if own_vlan == vlan else []
-        return {end: self._demand(host, end, vlan, group, subscription) for end in ends}
+        wishes = {end: self._demand(host, end, vlan, group, subscription) for end in ends}
+        return self._as_router(vlan, group, host) | wishes if source and self.routers else wishes
+
+    def _as_router(self, vlan: int, group: str, host: str) -> Wishes:
+        """A router gets every stream unasked, since it may have receivers elsewhere."""
+        which = self._router_streams
+        ends = [end for end, name in self.routers.on(vlan, ":" in group).items() if name == host]
+        if not ends or which == "none" or (which == "declared" and not self.channels.get(group)):
+            return {}
+        demands = ((end, self._demand(host, end, vlan, group, None)) for end in ends)
+        return {end: each._replace(yields=True) for end, each in demands if not each.forbidden}
 
     def _aliases(self, address: str, vlan: int) -> list[str]:
         host = self._hosts.with_address(address, vlan)

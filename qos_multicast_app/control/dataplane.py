@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from qos_multicast_app.config import Channel, Config
 
 from .plans import Demand, Plan, StreamKey
+from .router_ports import Router, Uplink
 from .throttle import PacketKind
 from .topology import Abilities, End, Hop, Topology
 from .unicast import Pair
@@ -28,6 +29,7 @@ class SwitchReady:
     ports: Mapping[int, Port]
     inherited_streams: Sequence[StreamKey]
     inherited_routes: Mapping[Pair, int]  # With the port that each leaves by.
+    inherited_routers: Mapping[Uplink, Router]
 
 
 @dataclass(slots=True)
@@ -281,6 +283,9 @@ class Dataplane(Protocol):
 
     def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
         """Drop a stream's packets at a port, unless they have a tree there."""
+
+    def note_router(self, uplink: Uplink, router: Router | None) -> None:
+        """Leave word in the switch for the next controller, or with None take it away."""
 
     def echo(self, dpid: int) -> None: ...
 

@@ -20,6 +20,7 @@ from .observer import Observer
 from .packet_in import PacketIns
 from .streams import Streams
 from .topology import End
+from .upstream import Routers
 
 
 class Engine:
@@ -49,8 +50,9 @@ class Engine:
         self.verifier = Verifier(fabric, self.streams.all, observer)
         self.drains = Drains(fabric, self.streams, bridge.sends_by, observer)
         self._link_watch = LinkWatch(fabric, self.streams.are_sent_by)
+        self._routers = Routers(fabric, membership, self.hosts, audience, bridge, observer)
         self._packets = PacketIns(
-            fabric, membership, self.hosts, audience, self.streams, bridge, observer
+            fabric, membership, self.hosts, audience, self.streams, bridge, self._routers, observer
         )
         self._clock, self._dataplane, self._observer = clock, dataplane, observer
 
@@ -64,6 +66,7 @@ class Engine:
         self.audience.reconfigure(config)
         self._guarded(lambda: self._dataplane.reconfigure(config))
         self._guarded(self.streams.reconfigure)
+        self._guarded(self._routers.reconfigure)
         if not config.unicast:
             self._bridge.unicast.clear()
 
@@ -78,6 +81,7 @@ class Engine:
         for part in (self._dataplane, self.fabric, self._packets, self._bridge, self._search):
             self._guarded(part.tick)
         self._guarded(lambda: self._membership.tick(self._clock.now))
+        self._guarded(self._routers.tick)
         for tick in (streams.tick, streams.restart.tick, streams.sweep.tick, self.drains.tick):
             self._guarded(tick)
         self._guarded(self._link_watch.tick)
@@ -93,6 +97,7 @@ class Engine:
     def port_up(self, end: End) -> None:
         if end not in self.fabric.topology.links:
             self._membership.port_up(*end, self._clock.now)
+            self._routers.port_up(end)
 
     def port_down(self, end: End) -> None:
         self._packets.forget_port(end)
@@ -148,6 +153,7 @@ class Engine:
                 self.fabric.switch_ready(event)
                 self.streams.restart.inherit(event.dpid, event.inherited_streams)
                 self._bridge.inherit(event.dpid, event.inherited_routes)
+                self._routers.inherit(event.inherited_routers)
 
     def _follow_changes(self) -> None:
         topology = self.fabric.topology
@@ -161,11 +167,18 @@ class Engine:
             self._bridge.unicast.drop_through([*changes.ends.difference(topology.links), *cut_off])
             self._bridge.unicast.move_off(changes.shunned, self._clock.now)
             self.streams.topology_changed(changes)
-        self.streams.audience_changed(self.audience.take_changes())
+        wishes = self.audience.take_changes()
+        self.streams.audience_changed(wishes)
+        self._routers.follow(wishes)
+        for name in self.audience.routers.take_changes():
+            self.streams.audience_changed((group, name) for group in self.streams.registry.groups())
 
     def _send_frames(self) -> None:
+        ports: dict[tuple[int, bytes], list[int]] = {}
         for dpid, port, frame in self._membership.take_frames():
-            self._dataplane.emit(dpid, [port], frame)
+            ports.setdefault((dpid, frame), []).append(port)
+        for (dpid, frame), numbers in ports.items():
+            self._dataplane.emit(dpid, numbers, frame)
 
     def _route_changed(self, end: End) -> None:
         self.streams.shares.route_changed(end)

@@ -19,6 +19,7 @@ class Force(Enum):
     """Who has to give way to a claim."""
 
     NOBODY = auto()
+    ROUTERS = auto()
     BACKUPS = auto()
     STREAMS = auto()
 

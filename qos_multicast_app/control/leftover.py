@@ -1,7 +1,7 @@
 """Divides what the channels leave of one link direction or host port among all other traffic."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from .plans import POLICER_MARGIN, StreamKey
@@ -57,6 +57,11 @@ class Leftover(NamedTuple):
             return self.rate
         enough = (share for share in _UNICAST_SHARES if share * self.rate >= 2 * unicast)
         return self.rate * (1 - next(enough, _UNICAST_SHARES[-1]))
+
+    def has_room(self, wants: Iterable[Want], unicast: float | None) -> bool:
+        """Whether all would get what they want."""
+        wanted = sum(min(rate * _JITTER_MARGIN, ceiling) for rate, ceiling in wants)
+        return wanted <= self.for_groups(unicast)
 
     def divide(
         self, wants: Mapping[StreamKey, Want], unicast: float | None

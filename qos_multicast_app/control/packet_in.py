@@ -21,6 +21,7 @@ from .streams import Streams
 from .throttle import PacketKind, Throttle
 from .timers import Timers
 from .topology import End
+from .upstream import Routers
 
 _LLDP, _ARP = b"\x88\xcc", 0x0806
 _MUTE_SECONDS = 2.0
@@ -36,14 +37,14 @@ class PacketIns:
         audience: Audience,
         streams: Streams,
         bridge: Bridge,
+        routers: Routers,
         observer: Observer,
     ) -> None:
         self._fabric, self._membership, self._hosts = fabric, membership, hosts
         self._audience, self._streams, self._bridge = audience, streams, bridge
-        self._observer = observer
+        self._routers, self._observer = routers, observer
         self._throttle = Throttle()
         self._mutes: Timers[tuple[End, PacketKind]] = Timers()
-        self._routers: Timers[Interface] = Timers()
 
     def receive(self, end: End, data: bytes) -> None:
         if end not in self._fabric.topology.bandwidth:
@@ -65,13 +66,13 @@ class PacketIns:
     def tick(self) -> None:
         now = self._fabric.clock.now
         self._mutes.run_due(now, lambda muted: self._fabric.dataplane.mute(*muted, False))
-        self._routers.run_due(now, lambda _: None)
 
     def forget_port(self, end: End) -> None:
         self._throttle.forget(end)
         for host in self._hosts.at(end):
             self._forget(host)
         self._membership.port_down(*end)
+        self._routers.port_down(end)
         self._streams.sources.port_gone(end)
 
     def _classify(self, end: End, data: bytes) -> tuple[PacketKind, Callable[[], None]]:
@@ -95,20 +96,18 @@ class PacketIns:
             return
         interface, group = Interface(*end, frame.vlan), _group_of(frame)
         self._learn(interface, frame)
+        if frame.beacon and frame.src_ip and group:
+            self._routers.beacon_heard(interface, frame.src_ip, frame.beacon)
         if isinstance(frame.message, Report) and frame.src_ip:
             self._throttle.charge(end, PacketKind.MEMBERSHIP, len(frame.message.records) / 2)
-            self._tell_routers(interface, data)
             now = self._fabric.clock.now
             self._membership.report(interface, frame.src_ip, frame.src_mac, frame.message, now)
         elif isinstance(frame.message, Query) and frame.src_ip:
-            self._membership.query_heard(
-                interface, frame.src_ip, frame.message, self._fabric.clock.now
-            )
-            if frame.src_ip not in _UNSPECIFIED:
-                silence = 2 * (frame.message.interval or self._fabric.config.igmp.query_interval)
-                self._routers.set(interface, self._fabric.clock.now + silence)
-        elif frame.message or frame.dst_mac == QUERIER_MAC:
-            return
+            work = self._routers.query_heard(interface, frame.src_ip, frame.message, data)
+            self._throttle.charge(end, PacketKind.MEMBERSHIP, work / 10)
+        elif frame.dst_mac == QUERIER_MAC:
+            if frame.src_ip:
+                self._routers.host_answered(interface, frame.src_ip)
         elif group is None or is_link_local(group):
             # A flood writes to every switch, and a route searches them all.
             self._throttle.charge(end, PacketKind.OTHER, len(self._fabric.topology.switches) / 2)
@@ -119,12 +118,6 @@ class PacketIns:
         elif frame.src_ip and frame.src_ip not in _UNSPECIFIED:
             key = StreamKey(frame.vlan, frame.src_ip, group)
             self._streams.sources.heard(key, end, data)
-
-    def _tell_routers(self, origin: Interface, data: bytes) -> None:
-        """A multicast router sends a group only if it hears the reports (RFC 4541, 2.1.1)."""
-        for router in self._routers:
-            if router.vlan == origin.vlan and router != origin:
-                self._bridge.send(router[:2], data, origin[:2])
 
     def _learn(self, interface: Interface, frame: Frame) -> None:
         host, addresses = self._hosts.with_mac(frame.vlan, frame.src_mac), []

@@ -38,13 +38,17 @@ def layer_totals(channel: Channel | None) -> list[int]:
 
 
 class Demand(NamedTuple):
-    """`metered` is False for all of an undeclared group, whose true rate is not known."""
+    """`metered` is False for all of an undeclared group, whose true rate is not known.
+
+    A router's demand `yields`: it has not asked, so it gets only room that no receiver wants.
+    """
 
     rate: int
     min_rate: int = 0
     max_delay: float = math.inf
     metered: bool = True
     forbidden: str | None = None  # The rule that forbids it, in words.
+    yields: bool = False
 
     def acceptable_rates(self, channel: Channel | None) -> list[int]:
         """Best first: of a layered channel only whole layers."""
@@ -125,6 +129,19 @@ class Plan:
         node = self.nodes.get(end[0])
         need = node.needs.get(end[1]) if node else None
         return need.rate if need else 0
+
+    def firm_load(self, end: End) -> int:
+        """What an end would send without the demands that yield."""
+        load, firm = self.load(end), 0
+        below = [end]
+        while below and firm < load:
+            dpid, port = below.pop()
+            if (child := self.nodes[dpid].needs[port].child) is None:
+                grants = self.grants_at((dpid, port)).items()
+                firm = max([firm, *(grant.rate for demand, grant in grants if not demand.yields)])
+            else:
+                below += ((child, onward) for onward in self.nodes[child].needs)
+        return firm
 
     def ends(self) -> Iterator[End]:
         """Each link direction and host port that sends the stream."""

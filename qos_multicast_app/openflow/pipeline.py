@@ -8,6 +8,7 @@ from typing import NamedTuple
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.membership import QUERIER_MAC
 from qos_multicast_app.control.plans import StreamKey
+from qos_multicast_app.control.router_ports import Router, Uplink
 from qos_multicast_app.control.throttle import PacketKind
 from qos_multicast_app.control.unicast import Pair
 
@@ -25,6 +26,7 @@ class Priority(IntEnum):
     LOST_LABEL = 20_000
     STREAM = 30_000
     LAYER = 30_010
+    ROUTER = 49_000  # Plus the router's version.
     MEMBERSHIP = 50_000
     PROBE = 60_000
 
@@ -53,6 +55,14 @@ class Blocked(NamedTuple):
 
     port: int
     stream: StreamKey
+
+
+class RouterNote(NamedTuple):
+    """Where a router was learnt."""
+
+    port: int
+    vlan: int
+    ipv6: bool
 
 
 def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fields]]:
@@ -93,6 +103,23 @@ def block_rules(blocked: Blocked) -> Rules:
     return {from_fields(Priority.FORBIDDEN, fields): Rule()}
 
 
+def router_rules(note: RouterNote, router: Router) -> Rules:
+    """A rule for the router's queries. They match a higher one, so it only serves as a record."""
+    fields: _Fields = {"eth_type": _IPV4, "ip_proto": _IGMP, "ipv4_src": router.address}
+    if note.ipv6:
+        fields = {"eth_type": _IPV6, "ip_proto": _ICMPV6, "ipv6_src": router.address}
+        fields["icmpv6_type"] = _MLD_TYPES[0]
+    priority = Priority.ROUTER + router.version
+    place = selector(priority, in_port=note.port, vlan_vid=_vid(note.vlan), **fields)
+    return {place: Rule(port=CONTROLLER)}
+
+
+def router_of(dpid: int, note: RouterNote, place: Selector) -> tuple[Uplink, Router]:
+    address = place.fields().get("ipv6_src" if note.ipv6 else "ipv4_src", "0.0.0.0")
+    uplink = Uplink((dpid, note.port), note.vlan, note.ipv6)
+    return uplink, Router(str(address), place.priority - Priority.ROUTER)
+
+
 def unicast_rules(pair: Pair, in_port: int, out_port: int, metered: bool) -> Rules:
     addresses = {"eth_src": pair.src_mac.hex(":"), "eth_dst": pair.dst_mac.hex(":")}
     place = selector(Priority.UNICAST, in_port=in_port, vlan_vid=_vid(pair.vlan), **addresses)
@@ -114,6 +141,11 @@ def owner_of(place: Selector) -> Owner:
             fields = place.fields()
             macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))
             return Pair(int(fields["vlan_vid"]) & 0xFFF, *map(bytes.fromhex, macs))
+        if place.priority - Priority.ROUTER in (1, 2, 3) and place.in_port:
+            fields = place.fields()
+            return RouterNote(
+                place.in_port, int(fields["vlan_vid"]) & 0xFFF, fields["eth_type"] == _IPV6
+            )
     except KeyError:
         return BASE
     kinds = (k for k in PacketKind for p, _ in _to_controller(k, True) if p + 1 == place.priority)

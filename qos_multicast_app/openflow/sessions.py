@@ -14,12 +14,24 @@ from qos_multicast_app.control.dataplane import (
 )
 from qos_multicast_app.control.observer import Observer
 from qos_multicast_app.control.plans import StreamKey
+from qos_multicast_app.control.router_ports import Router, Uplink
 from qos_multicast_app.control.throttle import PacketKind
 from qos_multicast_app.control.topology import End
 from qos_multicast_app.control.unicast import Pair
 
 from . import messages
-from .pipeline import BASE, Blocked, Muted, base_rules, block_rules, mute_rules, unicast_rules
+from .pipeline import (
+    BASE,
+    Blocked,
+    Muted,
+    RouterNote,
+    base_rules,
+    block_rules,
+    mute_rules,
+    router_of,
+    router_rules,
+    unicast_rules,
+)
 from .readings import SwitchReadings
 from .rollouts import Rollouts
 from .rules import Owner, Rules
@@ -136,6 +148,11 @@ class Sessions:
         owner = Blocked(end[1], stream)
         self._want(end[0], owner, block_rules(owner) if blocked else {})
 
+    def note_router(self, uplink: Uplink, router: Router | None) -> None:
+        (dpid, port), vlan, ipv6 = uplink
+        note = RouterNote(port, vlan, ipv6)
+        self._want(dpid, note, router_rules(note, router) if router else {})
+
     def echo(self, dpid: int) -> None:
         if dpid in self._switches:
             self._switches[dpid].echo()
@@ -210,9 +227,11 @@ class Sessions:
         streams = [owner for owner in tables.inherited if isinstance(owner, StreamKey)]
         pairs = (owner for owner in tables.inherited if isinstance(owner, Pair))
         routes = {pair: rule.port or 0 for pair in pairs for rule in tables.wants(pair).values()}
+        notes = (owner for owner in tables.inherited if isinstance(owner, RouterNote))
+        routers = dict(router_of(dpid, note, p) for note in notes for p in tables.wants(note))
         self.trees.inherit(dpid, streams)
         self._upkeep.start_duties(dpid)
-        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), streams, routes))
+        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), streams, routes, routers))
 
     def switch_answered(self, switch: Switch, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):

@@ -22,6 +22,10 @@ TIMERS = {
 LIFETIME = 260
 
 
+def is_plain_igmp(frame):
+    return frame.dst_mac.startswith(b"\x01\x00\x5e")
+
+
 class Segment:
     """One queried port with a clock."""
 
@@ -46,7 +50,7 @@ class Segment:
 
     def queries(self):
         frames = [parse_frame(frame) for _, _, frame in self.table.take_frames()]
-        return [frame.message for frame in frames if ":" not in frame.src_ip]
+        return [frame.message for frame in frames if is_plain_igmp(frame)]
 
 
 def test_queries_are_quick_at_first_then_periodic_until_the_port_goes_down():
@@ -58,6 +62,17 @@ def test_queries_are_quick_at_first_then_periodic_until_the_port_goes_down():
     assert not segment.table.groups()
     segment.wait(300)
     assert not segment.table.take_frames()
+
+
+@pytest.mark.parametrize(
+    ("address", "senders"),
+    [("0.0.0.0", {"203.0.113.254": True, "0.0.0.0": False}), (ANN, {ANN: True})],
+)
+def test_without_an_address_one_query_is_for_snoopers_and_one_for_hosts(address, senders):
+    segment = Segment(querier_address=address)
+    segment.table.port_up(1, 2, 0)
+    frames = [parse_frame(frame) for _, _, frame in segment.table.take_frames()]
+    assert {f.src_ip: is_plain_igmp(f) for f in frames if "." in f.src_ip} == senders
 
 
 def test_a_refresh_is_no_change_and_silence_ends_membership():

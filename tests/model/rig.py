@@ -118,6 +118,17 @@ class Rig:
             if (copies := trace.at(host.end))
         }
 
+    def overhear(self, end):
+        """Return a list that gathers the frames which the controller has leave by a port."""
+        frames, earlier = [], self.network.on_trace
+
+        def note(trace):
+            frames.extend(copy.frame for copy in trace.at(end))
+            earlier(trace)
+
+        self.network.on_trace = note
+        return frames
+
     def rules(self):
         """Return how many flows, groups and meters each switch holds."""
         return {

@@ -2,7 +2,6 @@
 
 import random
 
-from qos_multicast_app.control.packets import Query, build_query
 from tests.fakeswitch import udp_frame
 
 from .rig import Rig
@@ -61,17 +60,6 @@ def test_broadcasts_use_up_a_ports_budget_by_the_work_that_they_make():
     rig.exchange()
     assert len(copies) == 30
     assert rig.received(GROUP).keys() == {22, 31}
-
-
-def test_a_router_that_queries_hears_the_reports():
-    rig, heard = watched(), []
-    router = rig.hosts[42]
-    rig.network.send(router.end, build_query(Query(), router.mac, router.address))
-    rig.exchange()
-    rig.network.on_trace = lambda trace: heard.extend(copy[:2] for copy in trace.deliveries)
-    rig.join(21, GROUP)
-    rig.exchange()
-    assert heard == [router.end]
 
 
 def test_more_receivers_on_one_switch_than_a_group_message_holds():

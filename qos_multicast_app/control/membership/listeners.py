@@ -12,15 +12,28 @@ class Interface(NamedTuple):
     vlan: int
 
 
+class Filter(NamedTuple):
+    """All sources but `sources` or, if not `exclude`, only them. The default wants nothing."""
+
+    exclude: bool = False
+    sources: frozenset[str] = frozenset()
+
+    @property
+    def wants_any(self) -> bool:
+        return self.exclude or bool(self.sources)
+
+    def wants(self, source: str) -> bool:
+        return (source in self.sources) != self.exclude
+
+
 @dataclass(frozen=True, slots=True)
 class Listener:
-    """A member of a group, who wants all sources but `sources` or, if not `exclude`, only them."""
+    """A member of a group."""
 
     host: str
     interface: Interface
-    exclude: bool = True
-    sources: frozenset[str] = frozenset()
+    filter: Filter
 
     def wants(self, source: str) -> bool:
         """Say whether the host asked for traffic from `source`."""
-        return (source in self.sources) != self.exclude
+        return self.filter.wants(source)

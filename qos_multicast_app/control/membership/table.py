@@ -8,7 +8,7 @@ from qos_multicast_app.config import IgmpSettings, Limits
 from ..packets import GroupRecord, Query, RecordType, Report
 from ..timers import Timers
 from .filters import Outcome, SourceFilter
-from .listeners import Interface, Listener
+from .listeners import Filter, Interface, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
@@ -84,6 +84,10 @@ class Membership:
         """Query this VLAN too, on a port that is up."""
         self._querier.start_vlan(interface, now)
 
+    def prompt(self, interface: Interface, now: float) -> None:
+        """Ask for quick answers from an interface that members may have moved to."""
+        self._querier.prompt(interface, now)
+
     def report(
         self, interface: Interface, host: str, src_mac: bytes, report: Report, now: float
     ) -> None:
@@ -105,10 +109,14 @@ class Membership:
         if refusal:
             raise refusal
 
-    def query_heard(self, interface: Interface, src_ip: str, query: Query, now: float) -> None:
-        """Yield to a querier with a lower address, and follow its last-member queries."""
+    def query_heard(self, interface: Interface, src_ip: str, query: Query, now: float) -> bool:
+        """Yield to a querier with a lower address, and follow its last-member queries.
+
+        True if it has won the election.
+        """
         self.saw_vlan(interface, now)
-        if self._querier.hear(interface, src_ip, query, now) and query.group and not query.suppress:
+        has_won = self._querier.hear(interface, src_ip, query, now)
+        if has_won and query.group and not query.suppress:
             robustness = query.robustness or self._querier.settings.robustness
             deadline = now + robustness * query.max_response
             sources = frozenset(query.sources)
@@ -116,6 +124,7 @@ class Membership:
                 if member.version > 1:
                     lowered = member.filter.lowered(deadline, group=not sources, sources=sources)
                     self._store(member, lowered)
+        return has_won
 
     def doubt_host(self, host: str, interface: Interface, now: float) -> None:
         """Drop what a host joined on an interface that it seems to have left, unless it answers."""
@@ -240,7 +249,7 @@ class Membership:
             groups.setdefault(key, {})[member.host] = member
             self._size += 1
         sources = updated.blocked if updated.exclude else frozenset(updated.requested)
-        listener = Listener(member.host, member.interface, updated.exclude, sources)
+        listener = Listener(member.host, member.interface, Filter(updated.exclude, sources))
         if listeners.get(member.interface) != listener:
             listeners[member.interface] = listener
             self._changes[member.group, member.host] = None

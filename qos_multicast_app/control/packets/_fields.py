@@ -32,8 +32,12 @@ def with_checksum(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes
     return data[:offset] + checksum.to_bytes(2, "big") + data[offset + 2 :]
 
 
+def has_right_checksum(data: bytes) -> bool:
+    return not _sum_words(data)
+
+
 def require_checksum(data: bytes, what: str) -> None:
-    if _sum_words(data):
+    if not has_right_checksum(data):
         raise MalformedPacket("checksum", f"{what} has a wrong checksum")
 
 

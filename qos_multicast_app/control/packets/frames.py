@@ -4,9 +4,17 @@ import struct
 from collections.abc import Callable
 from ipaddress import IPv6Address
 
-from ._fields import address_bytes, address_text, require_checksum, require_length, with_checksum
+from ._beacons import IGMP_DISCOVERY_TYPES, parse_discovery, parse_hello
+from ._fields import (
+    address_bytes,
+    address_text,
+    has_right_checksum,
+    require_checksum,
+    require_length,
+    with_checksum,
+)
 from ._group_protocols import IGMP, MLD
-from .messages import Frame, MalformedPacket, Query, Report
+from .messages import Beacon, Frame, MalformedPacket, Query, Report
 
 _ETHERNET = struct.Struct("!6s6sH")
 _VLAN_TAG = struct.Struct("!HH")
@@ -15,7 +23,7 @@ _IPV6 = struct.Struct("!IHBB16s16s")
 _ARP = struct.Struct("!2xH10x4s6x4s")
 
 _TYPE_IPV4, _TYPE_ARP, _TYPE_VLAN, _TYPE_IPV6 = 0x0800, 0x0806, 0x8100, 0x86DD
-_HOP_BY_HOP, _PROTOCOL_IGMP, _PROTOCOL_ICMPV6 = 0, 2, 58
+_HOP_BY_HOP, _PROTOCOL_IGMP, _PROTOCOL_ICMPV6, _PROTOCOL_PIM = 0, 2, 58, 103
 _DONT_FRAGMENT, _FRAGMENT_BITS = 0x4000, 0x3FFF
 _NETWORK_CONTROL = 0xC0
 _NEIGHBOUR_SOLICITATION = 135
@@ -23,7 +31,8 @@ _SOLICITED_NODES = IPv6Address("ff02::1:ff00:0").packed[:13]
 _ROUTER_ALERT_IPV4 = bytes([0x94, 4, 0, 0])
 _ROUTER_ALERT_IPV6 = bytes([_PROTOCOL_ICMPV6, 0, 5, 2, 0, 0, 1, 0])
 
-_Contents = tuple[str | None, str | None, Report | Query | None]
+_Contents = tuple[str | None, str | None, Report | Query | None, Beacon | None]
+_NO_CONTENTS: _Contents = (None, None, None, None)
 
 
 def parse_frame(data: bytes) -> Frame:
@@ -41,7 +50,7 @@ def parse_frame(data: bytes) -> Frame:
         require_length(data, start, "a tagged Ethernet header")
         tag, ethertype = _VLAN_TAG.unpack_from(data, _ETHERNET.size)
     parser = _PARSERS.get(ethertype)
-    contents = parser(data[start:]) if parser else (None, None, None)
+    contents = parser(data[start:]) if parser else _NO_CONTENTS
     return Frame(src_mac, dst_mac, tag & 0xFFF, ethertype, *contents)
 
 
@@ -81,8 +90,8 @@ def _parse_arp(packet: bytes) -> _Contents:
     require_length(packet, _ARP.size, "an ARP packet")
     protocol, sender, target = _ARP.unpack_from(packet)
     if protocol != _TYPE_IPV4:
-        return None, None, None
-    return address_text(sender), address_text(target), None
+        return _NO_CONTENTS
+    return address_text(sender), address_text(target), None, None
 
 
 def _parse_ipv4(packet: bytes) -> _Contents:
@@ -91,18 +100,22 @@ def _parse_ipv4(packet: bytes) -> _Contents:
     header_length = 4 * (first_byte & 0xF)
     if first_byte >> 4 != 4 or header_length < _IPV4.size:
         raise MalformedPacket("header", "the IPv4 header has a wrong version or length")
-    message = None
-    if protocol == _PROTOCOL_IGMP:
+    message = beacon = None
+    body = packet[header_length:length]
+    if protocol == _PROTOCOL_PIM and has_right_checksum(body):
+        beacon = parse_hello(body)
+    elif protocol == _PROTOCOL_IGMP:
         require_length(packet, length, "the IGMP packet")
         require_checksum(packet[:header_length], "the IPv4 header")
         if fragment & _FRAGMENT_BITS:
             raise MalformedPacket("header", "the IGMP packet is a fragment")
-        body = packet[header_length:length]
-        require_length(body, IGMP.header.size, "an IGMP message")
+        is_discovery = bool(body) and body[0] in IGMP_DISCOVERY_TYPES
+        require_length(body, 4 if is_discovery else IGMP.header.size, "an IGMP message")
         require_checksum(body, "the IGMP message")
         if IGMP.defines(body[0]):
             message = IGMP.parse(body)
-    return address_text(source), address_text(destination), message
+        beacon = parse_discovery(body, ipv6=False)
+    return address_text(source), address_text(destination), message, beacon
 
 
 def _parse_ipv6(packet: bytes) -> _Contents:
@@ -115,17 +128,24 @@ def _parse_ipv6(packet: bytes) -> _Contents:
         require_length(packet, start + 2, "a hop-by-hop header")
         protocol = packet[start]
         start += 8 * (packet[start + 1] + 1)
-    message = None
-    if protocol == _PROTOCOL_ICMPV6:
-        body = packet[start:end]
+    message = beacon = None
+    body = packet[start:end]
+    if protocol == _PROTOCOL_PIM:
+        beacon = parse_hello(body)
+    elif protocol == _PROTOCOL_ICMPV6:
         require_length(body, 1, "an ICMPv6 message")
+        beacon = parse_discovery(body, ipv6=True)
         if MLD.defines(body[0]):
             require_length(packet, end, "the MLD packet")
             require_checksum(_pseudo_header(source, destination, body) + body, "the MLD message")
             if hop_limit != 1 or (any(source) and not IPv6Address(source).is_link_local):
                 raise MalformedPacket("header", "MLD needs hop limit 1 and a link-local source")
             message = MLD.parse(body)
-    return address_text(source), address_text(destination), message
+    if beacon and not has_right_checksum(
+        _pseudo_header(source, destination, body, protocol) + body
+    ):
+        beacon = None
+    return address_text(source), address_text(destination), message, beacon
 
 
 _PARSERS: dict[int, Callable[[bytes], _Contents]] = {
@@ -135,8 +155,10 @@ _PARSERS: dict[int, Callable[[bytes], _Contents]] = {
 }
 
 
-def _pseudo_header(source: bytes, destination: bytes, body: bytes) -> bytes:
-    return source + destination + struct.pack("!II", len(body), _PROTOCOL_ICMPV6)
+def _pseudo_header(
+    source: bytes, destination: bytes, body: bytes, protocol: int = _PROTOCOL_ICMPV6
+) -> bytes:
+    return source + destination + struct.pack("!II", len(body), protocol)
 
 
 def _build_frame(src_mac: bytes, src_ip: str, vlan: int, dst_ip: str, body: bytes) -> bytes:

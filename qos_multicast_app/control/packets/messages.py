@@ -57,6 +57,18 @@ class Query:
 
 
 @dataclass(frozen=True, slots=True)
+class Beacon:
+    """A PIM hello or a router advertisement: its sender routes multicast for `hold` seconds more.
+
+    `generation` changes when the router has restarted.
+    """
+
+    protocol: str
+    hold: float
+    generation: bytes = b""
+
+
+@dataclass(frozen=True, slots=True)
 class Frame:
     """An Ethernet frame. `vlan` is 0 if untagged; for ARP the addresses are sender and target."""
 
@@ -67,3 +79,4 @@ class Frame:
     src_ip: str | None = None
     dst_ip: str | None = None
     message: Report | Query | None = None
+    beacon: Beacon | None = None

@@ -1,8 +1,10 @@
 """Works out a stream's next plan. It changes nothing."""
 
+import math
 from collections import ChainMap
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
@@ -11,7 +13,7 @@ from ..admission import Request, admit
 from ..audience import Audience, Wishes
 from ..ledger import Claim, Force, Ledger
 from ..paths import TOLERANCE_MS, Penalty
-from ..plans import Demand, Edits, Plan, layers_of
+from ..plans import Demand, Edits, Plan, StreamKey, layers_of
 from ..protection import protect
 from ..topology import End, Topology
 from ..tree_builder import TreeBuilder
@@ -39,8 +41,10 @@ class Planner:
         preemption: Preemption,
         audience: Audience,
         pairs: Pairs,
+        has_slack: Callable[[StreamKey, End], bool] = lambda *_: True,
     ) -> None:
-        self.pairs = pairs
+        """`has_slack` says whether an undeclared stream could use an end without being limited."""
+        self.pairs, self._has_slack = pairs, has_slack
         self._topology, self._ledger = topology, ledger
         self._preemption, self._audience = preemption, audience
 
@@ -114,12 +118,22 @@ class Planner:
         if review:
             ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
             ports += (end for end in base.ports() if end not in demands)
+            routers = self._audience.routers.on(stream.key.vlan, ":" in stream.key.group)
+            ports += (end for end in routers if end in demands)
         channel = self._channel(stream, allowance)
         penalty, leaves = self._steering(stream, allowance)
         return Request(
             root, channel, demands, ports, allowance.room, allowance.frozen, stream.confirmed,
             review, crowded_room=allowance.crowded_room, penalty=penalty, leaves=leaves,
+            spare_room=partial(self._spare_room, stream, allowance),
         )  # fmt: skip
+
+    def _spare_room(self, stream: Stream, allowance: Allowance, end: End) -> float:
+        """Room that nobody has claimed, and where a router's branch would limit no receiver."""
+        key, base, room = stream.key, stream.base, allowance.room(end)
+        if stream.channel:
+            return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
+        return room if self._has_slack(key, end) or base.firm_load(end) else 0
 
     def _channel(self, stream: Stream, allowance: Allowance) -> Channel | None:
         """Other layers take other rules on every switch, so they wait until all can follow."""
@@ -196,7 +210,7 @@ class Planner:
         for force in self._forces(stream, plan):
             wish = replace(
                 request, ports=plan.short_ports(), room=allowance.room_by(force), review=False,
-                leaves=False, only_displaced=force is Force.STREAMS,
+                leaves=False, only_displaced=force is Force.STREAMS, spare_room=None,
             )  # fmt: skip
             tree = admit(self._topology, plan, wish)
             growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}
@@ -222,6 +236,8 @@ class Planner:
 
     def _forces(self, stream: Stream, plan: Plan) -> Iterator[Force]:
         """The gentler first, and only those that anyone might have to give way to."""
+        if self._audience.routers:
+            yield Force.ROUTERS
         outranks_some = stream.priority > self._audience.lowest_priority
         if outranks_some and self._ledger.has_backups:
             yield Force.BACKUPS

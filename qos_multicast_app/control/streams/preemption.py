@@ -1,7 +1,8 @@
 """Who gives way on an end that has promised too much.
 
 It is worked out afresh from bookings, claims and priorities each time, so nobody has to remember
-having been told to leave. Backups go first, then the lowest priority, and among equals the newest.
+having been told to leave. What only routers get goes first, then backups, then the lowest priority,
+and among equals the newest.
 """
 
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from .stream import Stream
 
 # A meter counts kilobits, so a rate that was read from one may be this much above the true rate.
 _ROUNDING = 999
+_OUSTING_BACKUPS = (Force.BACKUPS, Force.STREAMS)
 
 
 class Preemption:
@@ -37,13 +39,22 @@ class Preemption:
                 left -= rate
             elif key:
                 cuts[key] = left
+        left -= self._ledger.backup_reserved(end)
+        left -= sum(c.rate for c in claims.values() if c.force in (Force.ROUTERS, Force.BACKUPS))
+        for key in sorted(users, key=lambda key: -self._streams[key].priority):
+            plan = self._streams[key].wanted
+            if key not in cuts and (spare := plan.load(end) - plan.firm_load(end)):
+                if spare <= left:
+                    left -= spare
+                else:
+                    cuts[key] = plan.firm_load(end)
         return cuts
 
     def excess_backups(self, end: End) -> list[tuple[StreamKey, Hop]]:
         """The backups that an end has no room for, each with the cable that it guards."""
         ledger, excess = self._ledger, []
         spare = ledger.capacity(end) - sum(self._wanted(key, end) for key in ledger.users(end))
-        claims = {k: c.rate for k, c in ledger.claims(end).items() if c.force is not Force.NOBODY}
+        claims = {k: c.rate for k, c in ledger.claims(end).items() if c.force in _OUSTING_BACKUPS}
         spare -= sum(claims.values())
         for cable, rates in ledger.backups(end).items():
             left = spare
@@ -58,8 +69,8 @@ class Preemption:
     def obtainable(self, end: End, stream: Stream, force: Force) -> float:
         """What a stream could send from an end if others gave way.
 
-        Lower priorities' backups give way to any receiver. To one that a failure has displaced,
-        so do their trees, and the backups of its own priority.
+        Routers and lower priorities' backups give way to any receiver. To one that a failure has
+        displaced, so do those priorities' trees, and the backups of its own.
         """
         ledger, rank, displaced = self._ledger, stream.priority, force is Force.STREAMS
 
@@ -67,14 +78,21 @@ class Preemption:
             others = (key for key in rates if key != stream.key)
             return sum(rates[key] for key in others if self._streams[key].priority >= lowest)
 
-        taken = staying(ledger.users(end), rank if displaced else float("-inf"))
+        firm = {key: rate - self._spare(key, end) for key, rate in ledger.users(end).items()}
+        taken = staying(firm, rank if displaced else float("-inf"))
         backups = ledger.backups(end).values()
-        taken += max((staying(rates, rank + displaced) for rates in backups), default=0)
+        lowest = float("-inf") if force is Force.ROUTERS else rank + displaced
+        taken += max((staying(rates, lowest) for rates in backups), default=0)
         claims = ledger.claims(end).items()
         taken += sum(c.rate for key, c in claims if key != stream.key and c.priority >= rank)
         return ledger.capacity(end) - taken
 
+    def _spare(self, key: StreamKey, end: End) -> int:
+        """What a stream has booked only for routers."""
+        plans = self._streams[key].current_plans()
+        return max(plan.load(end) for plan in plans) - max(plan.firm_load(end) for plan in plans)
+
     def _wanted(self, key: StreamKey, end: End) -> int:
         stream = self._streams[key]
-        rate = stream.wanted.load(end) if stream.wanted.channel else 0
+        rate = stream.wanted.firm_load(end) if stream.wanted.channel else 0
         return max(0, rate - _ROUNDING) if stream.receivers.stale else rate

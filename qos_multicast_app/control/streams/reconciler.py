@@ -51,7 +51,9 @@ class Streams:
         pairs = Pairs(
             fabric.topology, ledger, audience, lambda group: self.registry.of_group(group)
         )
-        self.planner = Planner(fabric.topology, ledger, preemption, audience, pairs)
+        self.planner = Planner(
+            fabric.topology, ledger, preemption, audience, pairs, shares.has_slack
+        )
         self._machine = machine = Machine(
             fabric.clock, fabric.topology, ledger, undeclared, shares, self.planner, preemption,
             fabric.dataplane.trees, observer, self._settled,

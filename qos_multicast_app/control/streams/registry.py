@@ -46,4 +46,6 @@ class Registry:
         if stream.root:
             for host in self.hosts(stream) if hosts is None else hosts:
                 wishes = self._audience.wishes(vlan, group, source, host)
+                if stream.root in wishes and wishes[stream.root].yields:
+                    del wishes[stream.root]  # The stream comes from that router.
                 self._machine.set_wishes(stream, host, wishes)

@@ -76,6 +76,13 @@ class Shares:
         left = f"only {format_rate(round(limit, -3))} is left for it on {self._name(end)}"
         return limit, f"the group is not declared, and {left}"
 
+    def has_slack(self, stream: StreamKey, end: End) -> bool:
+        """Whether an undeclared stream can use an end with no limit to itself or to others."""
+        wants = dict(self._members.get(end, {}))
+        if stream not in wants and stream in self._groups:
+            wants[stream] = Want(self._groups[stream].appetite.rate, math.inf)
+        return self._leftover(end).has_room(wants.values(), self._unicast_rate(end))
+
     def reconsider(self, ends: Iterable[End]) -> None:
         self._due.update(dict.fromkeys(ends))
 
@@ -163,12 +170,14 @@ class Shares:
         bandwidth, is_link = topology.bandwidth.get(end, 0), end in topology.links
         return Leftover.of(bandwidth, self._declared.promised(end), is_link)
 
+    def _unicast_rate(self, end: End) -> float | None:
+        return self._offered.get(end, 0) if self._has_unicast(end) else None
+
     def _divide(self, end: End) -> list[StreamKey]:
         """Return the streams whose parts of an end have changed."""
         streams = (self._streams[key] for key in self._undeclared.users(end))
         wants = {s.key: self._want(s, end) for s in streams if s.wanted.channel is None}
-        offered = self._offered.get(end, 0) if self._has_unicast(end) else None
-        parts = self._leftover(end).divide(wants, offered)
+        parts = self._leftover(end).divide(wants, self._unicast_rate(end))
         known = [key for key in {**self._members.get(end, {}), **wants} if key in self._groups]
         for key in known:
             if key in parts:

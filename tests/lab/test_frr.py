@@ -56,7 +56,9 @@ def test_channels_come_in_and_go_out_through_pimd(start_lab):
     (specific,) = join_all(lab, ONE_SOURCE, ["h3"], sources=[FAR])
     outside = lab.join("far", OUTWARD)
     # Only the subscription can fetch this one, since the host's own reports go nowhere.
-    lab.ofctl("add-flow", 2, f"priority=65000,in_port={lab.hosts['h4'].port},igmp,actions=drop")
+    lab.ofctl(
+        "add-flow", 2, f"priority=65000,in_port={lab.hosts['h4'].port},ip,nw_proto=2,actions=drop"
+    )
     silent = lab.join("h4", OVER_REST)
     path = f"groups/{OVER_REST}/receivers/{lab.hosts['h4'].ip}"
     assert controller.request("PUT", path, {})[0] < 300

@@ -13,8 +13,10 @@ from .records import (
 )
 from .rules import ReceiverRules, Wishes
 from .settings import ApiSettings, ClusterSettings, Config, DiscoverySettings, IgmpSettings, Limits
+from .values import LOCAL_PORT
 
 __all__ = [
+    "LOCAL_PORT",
     "ApiSettings",
     "Channel",
     "ClusterSettings",

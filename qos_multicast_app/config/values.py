@@ -8,6 +8,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from qos_multicast_app.units import parse_delay, parse_duration, parse_number, parse_rate
 
+LOCAL_PORT = 0xFFFFFFFE
+"""OpenFlow's number for the switch's own interface."""
+_LAST_PORT = 0xFFFFFF00
+
 
 class Model(BaseModel):
     model_config = ConfigDict(
@@ -33,6 +37,14 @@ def _dpid(value: object) -> object:
     # Switches and Ryu print a datapath id as sixteen hexadecimal digits.
     if isinstance(value, str) and re.fullmatch(r"(?i)0x[0-9a-f]+|[0-9a-f]{16}", value):
         return int(value, 16)
+    return _whole(value)
+
+
+def _port(value: object) -> object:
+    if isinstance(value, str) and value.lower() == "local":
+        return LOCAL_PORT
+    if isinstance(value, int) and _LAST_PORT < value != LOCAL_PORT:
+        raise ValueError(f"write a port's number up to {_LAST_PORT}, or local")
     return _whole(value)
 
 
@@ -84,7 +96,7 @@ Number = Annotated[float, BeforeValidator(parse_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_dpid)]
-SwitchPort = Annotated[Whole, Field(ge=1, le=0xFFFFFF00)]
+SwitchPort = Annotated[int, Field(ge=1, le=LOCAL_PORT), BeforeValidator(_port)]
 TransportPort = Annotated[Whole, Field(ge=1, le=65535)]
 Vlan = Annotated[Whole, Field(ge=1, le=4094)]
 Algorithm = Annotated[str, AfterValidator(_algorithm)]

@@ -38,6 +38,14 @@ class SwitchDisconnected:
 
 
 @dataclass(slots=True)
+class AbilitiesChanged:
+    """The switch's rules have been laid out anew, to do without what it lacks."""
+
+    dpid: int
+    abilities: Abilities
+
+
+@dataclass(slots=True)
 class EchoAnswered:
     dpid: int
     seconds: float
@@ -125,7 +133,7 @@ class Rejected:
     intact: bool
 
 
-SwitchEvent = SwitchReady | SwitchDisconnected | EchoAnswered | PortChanged
+SwitchEvent = SwitchReady | SwitchDisconnected | AbilitiesChanged | EchoAnswered | PortChanged
 Reading = SourcesPolled | UnicastPolled | Counted | PortCounted
 Event = SwitchEvent | Reading | PacketArrived | Confirmed | Rejected
 

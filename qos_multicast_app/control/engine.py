@@ -147,6 +147,8 @@ class Engine:
                 self.streams.shares.unicast_polled(event)
             case events.PortChanged():
                 self.fabric.port_changed(event.dpid, event.number, event.port)
+            case events.AbilitiesChanged():
+                self.fabric.abilities_changed(event.dpid, event.abilities)
             case events.SwitchDisconnected():
                 self.fabric.switch_disconnected(event.dpid)
             case events.SwitchReady():
@@ -176,6 +178,7 @@ class Engine:
     def _send_frames(self) -> None:
         ports: dict[tuple[int, bytes], list[int]] = {}
         for dpid, port, frame in self._membership.take_frames():
+            frame = self.fabric.service_tags.apply((dpid, port), frame)
             ports.setdefault((dpid, frame), []).append(port)
         for (dpid, frame), numbers in ports.items():
             self._dataplane.emit(dpid, numbers, frame)

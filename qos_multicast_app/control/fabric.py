@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from qos_multicast_app.config import Config
+from qos_multicast_app.config import LOCAL_PORT, Config
+from qos_multicast_app.units import format_rate
 
 from .clock import Clock
 from .dataplane import Dataplane, Port, SwitchReady
 from .discovery import Discovery
 from .notices import Notices
 from .observer import Observer
+from .service_tags import ServiceTags
 from .timers import Timers
-from .topology import Absence, End, Topology
+from .topology import Abilities, Absence, End, Topology
 
 _SLOW_AFTER_ECHOES = 2
 _FORGOTTEN_AFTER_SECONDS = _SHUNNED_SECONDS = 600.0
@@ -37,6 +39,7 @@ class _Switch:
     connected: bool = True
     missed_echoes: int = 0
     heard_at: float = 0.0
+    logged: set[str] = field(default_factory=set)  # The warnings that the log has had.
 
 
 class Fabric:
@@ -56,6 +59,7 @@ class Fabric:
             dataplane,
         )
         self.notices = Notices(clock, observer)
+        self.service_tags = ServiceTags()
         self._observer, self._users = observer, users
         self._switches: dict[int, _Switch] = {}
         self._echoes: Timers[int] = Timers()
@@ -76,7 +80,7 @@ class Fabric:
 
     def warnings(self, dpid: int) -> list[str]:
         absence = self.topology.absent.get(dpid)
-        standing = self.dataplane.readings.warnings(dpid)
+        standing = [*self.dataplane.readings.warnings(dpid), *self._speed_warnings(dpid)]
         links = (self.topology.links[end] for end in sorted(self.topology.lossy) if end[0] == dpid)
         standing += (f"loses packets on {link.hop}, which trees avoid" for link in links)
         return [*standing, *([absence.value] if absence else []), *self.notices.of(dpid)]
@@ -92,8 +96,13 @@ class Fabric:
         for number in {**switch.ports, **event.ports}:
             self.port_changed(dpid, number, event.ports.get(number), afresh=True)
         self._observer.decided("switch", f"switch {dpid} connected", dpid=dpid, up=True)
-        for warning in self.dataplane.readings.warnings(dpid):
-            self._observer.warn(f"switch {dpid} {warning}")
+        switch.logged.clear()
+        self._log(dpid, self.dataplane.readings.warnings(dpid))
+
+    def abilities_changed(self, dpid: int, abilities: Abilities) -> None:
+        if dpid in self._switches:
+            self.topology.add_switch(dpid, abilities)
+            self._log(dpid, self.dataplane.readings.warnings(dpid))
 
     def switch_disconnected(self, dpid: int) -> None:
         switch = self._switches.get(dpid)
@@ -125,6 +134,7 @@ class Fabric:
         elif was_up:
             self.discovery.port_down(end)
             self._users.port_down(end)
+            self.service_tags.forget(end)
             self.topology.remove_port(end)
         if port is None:
             ports.pop(number, None)
@@ -158,9 +168,28 @@ class Fabric:
             self._observer.decided("switch", f"switch {dpid} is lost", dpid=dpid, up=False)
         elif switch.connected and switch.missed_echoes >= min(_SLOW_AFTER_ECHOES, patience - 1):
             self._set_absence(dpid, Absence.SLOW)
+        self._log(dpid, self._speed_warnings(dpid))  # By now its links have been found.
         switch.missed_echoes += 1
         self.dataplane.echo(dpid)
         self._echoes.set(dpid, self.clock.now + self.discovery.interval)
+
+    def _speed_warnings(self, dpid: int) -> list[str]:
+        guessed = self.topology.guessed
+        if not guessed or "default_bandwidth" in self.config.model_fields_set:
+            return []
+        ports = [str(n) for n in self.ports(dpid) if (dpid, n) in guessed and n != LOCAL_PORT]
+        text = (
+            f"reports no speed for port {', '.join(ports)}, so "
+            f"{format_rate(self.config.default_bandwidth)} is assumed: give the bandwidth "
+            "under links or switches.ports, or set default_bandwidth"
+        )
+        return [text] if ports else []
+
+    def _log(self, dpid: int, warnings: list[str]) -> None:
+        logged = self._switches[dpid].logged
+        for warning in (each for each in warnings if each not in logged):
+            logged.add(warning)
+            self._observer.warn(f"switch {dpid} {warning}")
 
     def _set_absence(self, dpid: int, absence: Absence | None) -> None:
         if (dpid in self.topology.absent) != bool(absence):

@@ -1,6 +1,7 @@
 """What becomes of each packet that a switch sends to the controller."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from .audience import Audience
@@ -95,7 +96,15 @@ class PacketIns:
         if frame.src_mac == QUERIER_MAC or frame.src_mac[0] & 1 or self._bridge.is_echo(end, data):
             return
         interface, group = Interface(*end, frame.vlan), _group_of(frame)
+        self._fabric.service_tags.note(end, frame.vlan, data)
         self._learn(interface, frame)
+        if frame.hidden:
+            if group and not is_link_local(group) and not frame.message:
+                text = f"drops double-tagged multicast at port {end[1]}: rules see only one tag"
+                self._fabric.notices.post(end[0], (end, "tags"), text)
+                return
+            frame = replace(frame, message=None, beacon=None)  # It concerns another network.
+            group = None
         if frame.beacon and frame.src_ip and group:
             self._routers.beacon_heard(interface, frame.src_ip, frame.beacon)
         if isinstance(frame.message, Report) and frame.src_ip:

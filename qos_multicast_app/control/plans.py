@@ -162,7 +162,7 @@ class Plan:
                     yield dpid, port
 
     def lacks_bandwidth(self, end: End) -> bool:
-        grants = self.grants_at(end).values()
+        grants = (grant for demand, grant in self.grants_at(end).items() if not demand.yields)
         return any(grant.refusal and grant.refusal.cause == "bandwidth" for grant in grants)
 
     def descend(self) -> Iterator[tuple[int, Node]]:

@@ -49,6 +49,8 @@ class Abilities(NamedTuple):
     meters: bool
     failover: bool
     queue: int | None = None  # The one that streams and probes are to leave by.
+    vlan_masks: bool = True  # Whether one rule can take both untagged and priority-tagged frames.
+    patch_ports: frozenset[int] = frozenset()  # Those that may be: OpenFlow does not say.
 
 
 class Absence(Enum):
@@ -89,7 +91,7 @@ class Changes:
 
     # Ends that were lost, or whose bandwidth, delay or cost changed.
     ends: set[End] = field(default_factory=set)
-    # Switches that have stopped answering, or answer again.
+    # Switches that have stopped answering, answer again, or have other abilities.
     switches: set[int] = field(default_factory=set)
     # Ends that have been drained, or found to lose packets.
     shunned: set[End] = field(default_factory=set)
@@ -106,6 +108,7 @@ class Topology:
         self.incoming: dict[int, dict[End, Link]] = {}
         self.outgoing: dict[int, dict[End, Link]] = {}
         self.bandwidth: dict[End, float] = {}
+        self.guessed: set[End] = set()  # Their bandwidth is neither reported nor configured.
         self.outages: dict[Hop, Outage] = {}  # By cable, until a link is found at either end.
         self.lossy: set[End] = set()  # Link directions that trees keep off where they can.
         self.drains: Mapping[tuple[int, ...], Drain] = {}
@@ -211,6 +214,8 @@ class Topology:
         self._changes.switches.add(dpid)
 
     def add_switch(self, dpid: int, abilities: Abilities) -> None:
+        if self.switches.get(dpid, abilities) != abilities:
+            self._changes.switches.add(dpid)
         self.switches[dpid] = abilities
         self.incoming.setdefault(dpid, {})
         self.outgoing.setdefault(dpid, {})
@@ -227,6 +232,7 @@ class Topology:
 
     def remove_port(self, end: End) -> None:
         del self._speeds[end], self.bandwidth[end]
+        self.guessed.discard(end)
         self._changes.ends.add(end)
 
     def set_link(self, hop: Hop, measured_delay: float) -> None:
@@ -258,7 +264,7 @@ class Topology:
         return bool(present)
 
     def _describe(self, end: End) -> None:
-        bandwidth = self._port_rates.get(end) or self._speeds[end] or self._default_bandwidth
+        bandwidth = self._port_rates.get(end) or self._speeds[end]
         if link := self.links.get(end):
             defaults, hop = self._defaults, link.hop
             bandwidth = self._port_rates.get(end) or defaults.bandwidth or bandwidth
@@ -275,6 +281,8 @@ class Topology:
             if link.delay != delay:
                 link.delay, self.delay_revision = delay, self.delay_revision + 1
                 self._note(end, only_delay=True)
+        (self.guessed.discard if bandwidth else self.guessed.add)(end)
+        bandwidth = bandwidth or self._default_bandwidth
         if self.bandwidth.get(end) != bandwidth:
             self.bandwidth[end] = bandwidth
             self._note(end)

@@ -1,5 +1,6 @@
 """One connection to a switch: ordering by barriers, and replies and errors matched by xid."""
 
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -10,9 +11,12 @@ from .messages import BARRIER
 from .wire import HEADER, Message, error_name, ofp
 
 OnError = Callable[[str], None]
+OnRefusal = Callable[[Message, tuple[int, int]], None]
+"""Takes a change, and the type and code of the error that answered it."""
 _REMINDER_SECONDS = 0.25
 _REPLIES = (
     ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ECHO_REPLY, ofp.OFPT_FEATURES_REPLY, ofp.OFPT_ROLE_REPLY,
+    ofp.OFPT_GET_CONFIG_REPLY,
 )  # fmt: skip
 
 
@@ -38,11 +42,16 @@ class Connection:
     """Collects messages until `take_bytes`, so that all streams share the same few barriers."""
 
     def __init__(
-        self, clock: Clock, wake: Callable[[], None], on_error: OnError, first_xid: int
+        self,
+        clock: Clock,
+        wake: Callable[[], None],
+        on_error: OnError,
+        on_refusal: OnRefusal,
+        first_xid: int,
     ) -> None:
         self.progress_at = clock.now  # When a barrier was last answered, or the wait for one began.
         self._clock, self._wake, self._on_error = clock, wake, on_error
-        self._xid = first_xid
+        self._on_refusal, self._xid = on_refusal, first_xid
         self._reminded_at = clock.now
         self._unordered: list[bytes] = []
         self._ranked: dict[Rank, list[bytes]] = {}
@@ -50,6 +59,7 @@ class Connection:
         self._unsent_xids: list[int] = []
         self._barriers: dict[int, tuple[list[int], list[Callable[[], None]]]] = {}
         self._error_handlers: dict[int, OnError] = {}
+        self._changes: dict[int, Message] = {}  # Until they are confirmed.
         self._requests: dict[int, _Request] = {}
 
     @property
@@ -62,7 +72,7 @@ class Connection:
 
     def change(self, message: Message, rank: Rank, on_error: OnError) -> None:
         self._ranked.setdefault(rank, []).append(self._encode(message))
-        self._error_handlers[self._xid] = on_error
+        self._error_handlers[self._xid], self._changes[self._xid] = on_error, message
         self._unsent_xids.append(self._xid)
         self._wake()
 
@@ -100,6 +110,8 @@ class Connection:
     def receive(self, kind: int, xid: int, body: bytes) -> bool:
         """Take a reply. False if it is not for us: other apps' requests have other xids."""
         if kind == ofp.OFPT_ERROR:
+            if change := self._changes.pop(xid, None):
+                self._on_refusal(change, struct.unpack_from("!HH", body))
             return self._fail(xid, error_name(body))
         if kind == ofp.OFPT_BARRIER_REPLY and xid in self._barriers:
             self._pass_barrier(xid)
@@ -136,6 +148,7 @@ class Connection:
             settled, waiters = self._barriers.pop(next(iter(self._barriers)))
             for each in settled:
                 self._error_handlers.pop(each, None)
+                self._changes.pop(each, None)
             for waiter in waiters:
                 waiter()
 

@@ -9,7 +9,7 @@ from qos_multicast_app.control.plans import POLICER_MARGIN, Demand, layer_totals
 from qos_multicast_app.control.topology import End, Hop, Topology
 
 from .pipeline import Priority, is_ingress, version_of
-from .rules import Branch, Output, Rules, Stage
+from .rules import UNLIMITED, Branch, Output, Rules, Stage
 
 _Mark = tuple[object, object] | None  # A layer's DSCP and port, or None for a whole stream.
 _Flow = dict[_Mark, float]  # The kilobits a second of each layer that may pass.
@@ -101,7 +101,7 @@ def _branches(
     found: dict[Branch, _Flow] = {}
     for place, rule in rules.items():
         if place.in_port == in_port and place.eth_dst == mac:
-            fields = place.fields() if place.priority == Priority.LAYER else None
+            fields = place.fields() if place.priority >= Priority.LAYER else None
             mark = (fields.get("ip_dscp"), fields.get("udp_dst")) if fields else None
             for branch, kilobits in _limited(rule.stages, arriving.get(mark, math.inf)):
                 found.setdefault(branch, {})[mark] = kilobits
@@ -110,7 +110,8 @@ def _branches(
 
 def _limited(stages: tuple[Stage, ...], kilobits: float) -> Iterator[tuple[Branch, float]]:
     for limit, branches in stages:
-        kilobits = min(kilobits, limit.kilobits_a_second or math.inf) if limit else kilobits
+        if limit and limit != UNLIMITED:
+            kilobits = min(kilobits, limit.kilobits_a_second or math.inf)
         yield from ((branch, kilobits) for branch in branches)
 
 

@@ -13,9 +13,9 @@ from qos_multicast_app.control.plans import Node, Plan, StreamKey
 from qos_multicast_app.control.topology import Abilities, Hop
 
 from .cascade import Cascades, layered_cascades, plain_cascade
-from .pipeline import Priority, label, stream_fields
-from .rules import Branch, Output, Rule, Rules, Stage
-from .selectors import Selector, field, from_fields
+from .pipeline import Priority, fitted, label, on_vlan, stream_fields
+from .rules import UNLIMITED, Branch, Output, Rule, Rules, Stage
+from .selectors import Selector, field
 
 NO_RULES: Rules = {}
 _Value = TypeVar("_Value")
@@ -71,13 +71,13 @@ class Layout:
                 plan.nodes.get(dpid),
             )
             if node is None:
-                rules[dpid], feeds[dpid] = passing, None
+                rules[dpid], feeds[dpid] = passing and fitted(passing, abilities(dpid)), None
                 continue
             feed = feeds[dpid] = (
                 (feeds.get(dpid) or self.feeds[dpid]) if node.parent else _AT_SOURCE
             )
             own, leaving = self._rules_of(plan, dpid, node, feed.kilobits, abilities(dpid))
-            rules[dpid] = {**passing, **own} if passing else own
+            rules[dpid] = fitted({**passing, **own} if passing else own, abilities(dpid))
             for port, child in [(p, n.child) for p, n in node.needs.items() if n.child is not None]:
                 old = self.feeds.get(child)
                 new = Feed(plan.nodes[child].parent, leaving.get(port, math.inf))
@@ -129,7 +129,9 @@ class Layout:
     ) -> tuple[Rules, Mapping[int, float]]:
         channel, needs, to_hosts = plan.channel, node.needs, self._to_hosts
         branches = {
-            port: _branch(port, to_hosts) if need.child is None else self._to(need.child, plan)
+            port: _branch(port, to_hosts)
+            if need.child is None
+            else self._to(need.child, plan, able)
             for port, need in sorted(needs.items())
         }
         cascades: Cascades = []
@@ -152,21 +154,22 @@ class Layout:
             rule = _within_share(stages, able) if is_shared else Rule(stages)
             rule = rule if able.queue is None else rule._replace(queue=able.queue)
             for port, mac in ways_in:
-                rules[self._selector(port, mac, layer)] = rule
+                own = _metered_at_once(rule) if port in able.patch_ports else rule
+                rules[self._selector(port, mac, layer)] = own
         return rules, leaving
 
-    def _to(self, child: int, plan: Plan) -> Branch:
+    def _to(self, child: int, plan: Plan, able: Abilities) -> Branch:
         hop, _, _, detour, _ = plan.nodes[child]
         assert hop
         branch = _branch(hop.out[1], self._label)
-        if detour:
+        if detour and able.failover:
             return Branch(branch.output, Output(detour[0].out[1], label(self.version, child)))
         return branch
 
     def _selector(self, in_port: int, mac: str | None, layer: Layer | None) -> Selector:
         fields = stream_fields(self._stream, layer) if layer else self._fields
         arrival = [field("in_port", in_port), *([field("eth_dst", mac)] if mac else ())]
-        return from_fields(Priority.LAYER if layer else Priority.STREAM, arrival + fields)
+        return on_vlan(Priority.LAYER if layer else Priority.STREAM, arrival + fields)
 
 
 def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:
@@ -176,6 +179,15 @@ def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:
     return (
         Rule((Stage(None, ()), *stages), shared=True) if len(stages) < able.tables else Rule(stages)
     )
+
+
+def _metered_at_once(rule: Rule) -> Rule:
+    """Open vSwitch runs a packet through both bridges of a patch port in one go. The second
+    gets a copy only if its first rule has a meter; else a later meter drops it for all branches."""
+    first, *later = rule.stages
+    if rule.shared or first.limit or not any(stage.limit for stage in later):
+        return rule
+    return rule._replace(stages=(first._replace(limit=UNLIMITED), *later))
 
 
 @lru_cache(maxsize=2**13)

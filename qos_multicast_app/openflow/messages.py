@@ -29,6 +29,7 @@ _PACKET_OUT = struct.Struct("!IIH6x")
 BARRIER: Message = (ofp.OFPT_BARRIER_REQUEST, b"")
 ECHO: Message = (ofp.OFPT_ECHO_REQUEST, b"")
 FEATURES: Message = (ofp.OFPT_FEATURES_REQUEST, b"")
+SETTINGS: Message = (ofp.OFPT_GET_CONFIG_REQUEST, b"")
 
 
 def _list_request(kind: int, body: bytes = b"") -> Message:
@@ -46,6 +47,10 @@ METER_FEATURES = _list_request(ofp.OFPMP_METER_FEATURES)
 
 def claim_master_role(generation: int) -> Message:
     return ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", ofp.OFPCR_ROLE_MASTER, generation)
+
+
+def ask_for_packets(flags: bytes) -> Message:
+    return ofp.OFPT_SET_CONFIG, flags + struct.pack("!H", ofp.OFPCML_NO_BUFFER)
 
 
 def own_flows(

@@ -1,8 +1,9 @@
 """Table 0: the priorities, the rules that every switch needs, and the labels of streams."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from functools import lru_cache
+from itertools import starmap
 from typing import NamedTuple
 
 from qos_multicast_app.config import Layer
@@ -10,6 +11,7 @@ from qos_multicast_app.control.membership import QUERIER_MAC
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.router_ports import Router, Uplink
 from qos_multicast_app.control.throttle import PacketKind
+from qos_multicast_app.control.topology import Abilities
 from qos_multicast_app.control.unicast import Pair
 
 from .rules import CONTROLLER, Owner, Rule, Rules
@@ -33,7 +35,18 @@ class Priority(IntEnum):
 
 BASE = "base"
 VERSIONS = 256
-_STREAM_PRIORITIES = (Priority.STREAM, Priority.LAYER)
+ANY_UNTAGGED = field("vlan_vid", (0, 0xFFF))
+"""Matches a frame without a tag, and one whose tag only gives a priority."""
+# Such a rule lies above the one that matches only the former, so that either can replace the other.
+_ABOVE_EXACT = 2
+
+
+def _both(*priorities: int) -> frozenset[int]:
+    return frozenset(each + more for each in priorities for more in (0, _ABOVE_EXACT))
+
+
+_STREAM_PRIORITIES = _both(Priority.STREAM, Priority.LAYER)
+_FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
 _LABEL_PREFIX = "03:51"
 _DETOUR_IDS = 2**24 - 3
 _IPV4, _IPV6, _LLDP = 0x0800, 0x86DD, 0x88CC
@@ -100,7 +113,7 @@ def mute_rules(muted: Muted, unicast: bool) -> Rules:
 
 def block_rules(blocked: Blocked) -> Rules:
     fields = [field("in_port", blocked.port), *stream_fields(blocked.stream, None)]
-    return {from_fields(Priority.FORBIDDEN, fields): Rule()}
+    return {on_vlan(Priority.FORBIDDEN, fields): Rule()}
 
 
 def router_rules(note: RouterNote, router: Router) -> Rules:
@@ -120,32 +133,49 @@ def router_of(dpid: int, note: RouterNote, place: Selector) -> tuple[Uplink, Rou
     return uplink, Router(str(address), place.priority - Priority.ROUTER)
 
 
-def unicast_rules(pair: Pair, in_port: int, out_port: int, metered: bool) -> Rules:
+def unicast_rules(pair: Pair, in_port: int, out_port: int) -> Rules:
     addresses = {"eth_src": pair.src_mac.hex(":"), "eth_dst": pair.dst_mac.hex(":")}
-    place = selector(Priority.UNICAST, in_port=in_port, vlan_vid=_vid(pair.vlan), **addresses)
-    return {place: Rule(port=out_port, shared=metered)}
+    fields = [field("in_port", in_port), *starmap(field, addresses.items()), _vlan(pair.vlan)]
+    return {on_vlan(Priority.UNICAST, fields): Rule(port=out_port, shared=True)}
+
+
+def on_vlan(priority: int, fields: list[bytes]) -> Selector:
+    return from_fields(priority + _ABOVE_EXACT * (ANY_UNTAGGED in fields), fields)
+
+
+def fitted(rules: Rules, able: Abilities) -> Rules:
+    """The same without the shares' meters or the VLAN masks, for a switch that lacks them."""
+    if not able.meters:
+        rules = {place: rule._replace(shared=False) for place, rule in rules.items()}
+    if not able.vlan_masks:
+        rules = {_without_vlan_mask(place): rule for place, rule in rules.items()}
+    return rules
+
+
+def _without_vlan_mask(place: Selector) -> Selector:
+    if ANY_UNTAGGED not in place.match:
+        return place
+    match = place.match.replace(ANY_UNTAGGED, field("vlan_vid", 0))
+    return place._replace(priority=place.priority - _ABOVE_EXACT, match=match)
 
 
 def owner_of(place: Selector) -> Owner:
     """What a rule that was read back is for."""
     try:
-        if place.priority in (*_STREAM_PRIORITIES, Priority.FORBIDDEN) and place.in_port:
+        is_forbidden = place.priority in _FORBIDDEN_PRIORITIES
+        if (is_forbidden or place.priority in _STREAM_PRIORITIES) and place.in_port:
             fields = place.fields()
             family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
             source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
-            stream = StreamKey(int(fields["vlan_vid"]) & 0xFFF, source, group)
-            return (
-                Blocked(place.in_port, stream) if place.priority == Priority.FORBIDDEN else stream
-            )
-        if place.priority == Priority.UNICAST:
+            stream = StreamKey(_vlan_of(fields), source, group)
+            return Blocked(place.in_port, stream) if is_forbidden else stream
+        if place.priority in _UNICAST_PRIORITIES:
             fields = place.fields()
             macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))
-            return Pair(int(fields["vlan_vid"]) & 0xFFF, *map(bytes.fromhex, macs))
+            return Pair(_vlan_of(fields), *map(bytes.fromhex, macs))
         if place.priority - Priority.ROUTER in (1, 2, 3) and place.in_port:
             fields = place.fields()
-            return RouterNote(
-                place.in_port, int(fields["vlan_vid"]) & 0xFFF, fields["eth_type"] == _IPV6
-            )
+            return RouterNote(place.in_port, _vlan_of(fields), fields["eth_type"] == _IPV6)
     except KeyError:
         return BASE
     kinds = (k for k in PacketKind for p, _ in _to_controller(k, True) if p + 1 == place.priority)
@@ -179,14 +209,22 @@ def is_ingress(place: Selector) -> bool:
 def stream_fields(stream: StreamKey, layer: Layer | None) -> list[bytes]:
     """What a stream's packets are known by, or one layer's, wherever they arrive."""
     family, ethertype = ("ipv6", _IPV6) if ":" in stream.group else ("ipv4", _IPV4)
-    fields: dict[str, Value] = {"eth_type": ethertype, "vlan_vid": _vid(stream.vlan)}
+    fields: dict[str, Value] = {"eth_type": ethertype}
     fields |= {f"{family}_src": stream.source, f"{family}_dst": stream.group}
     if layer and layer.dscp is not None:
         fields["ip_dscp"] = layer.dscp
     elif layer and layer.udp_port:
         fields |= {"ip_proto": _UDP, "udp_dst": layer.udp_port}
-    return [field(name, value) for name, value in fields.items()]
+    return [*starmap(field, fields.items()), _vlan(stream.vlan)]
 
 
 def _vid(vlan: int) -> int:
     return vlan and vlan | _VLAN_PRESENT
+
+
+def _vlan(vlan: int) -> bytes:
+    return field("vlan_vid", _vid(vlan)) if vlan else ANY_UNTAGGED
+
+
+def _vlan_of(fields: Mapping[str, Value]) -> int:
+    return int(fields.get("vlan_vid", 0)) & 0xFFF

@@ -63,9 +63,14 @@ class SwitchReadings:
     def warnings(self, dpid: int) -> list[str]:
         switch, found = self._switches.get(dpid), []
         if switch and not switch.abilities.meters:
-            found.append("has no meters: its branches carry all that reaches it, beyond bookings")
+            found.append("has no meters with a burst size: its branches carry all that reaches it")
         elif switch and (most := switch.abilities.tables) < _USUAL_TIERS:
-            found.append(f"has tables for only {most} rates a stream: lower ones get too much")
+            text = f"has tables and metadata for only {most} of a stream's rates"
+            found.append(f"{text}: lower ones get too much")
+        if switch and not switch.abilities.failover:
+            found.append("has no fast-failover groups under ALL groups: its links stay unprotected")
+        if switch and not switch.abilities.vlan_masks:
+            found.append("has no masks for VLAN ids: streams with a priority tag do not pass")
         if dpid in self._base_errors:
             found.append(f"rejected the rules that reach the controller: {self._base_errors[dpid]}")
         return found

@@ -15,7 +15,6 @@ _FLOW = struct.Struct("!2xB9xH10xQQQ2xH")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _METER_COUNTERS = struct.Struct("!I12xQQ8xQQ")
 _MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48
-_LAST_TABLE = 254
 
 
 class Flow(NamedTuple):
@@ -59,22 +58,15 @@ def port_status(body: bytes) -> Iterator[tuple[int, Port | None]]:
 def ports(body: bytes) -> dict[int, Port]:
     found = {}
     for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
-        if number <= ofp.OFPP_MAX:
+        if number <= ofp.OFPP_MAX or number == ofp.OFPP_LOCAL:
             is_down = state & ofp.OFPPS_LINK_DOWN or config & ofp.OFPPC_PORT_DOWN
-            found[number] = Port(mac, kilobits * 1000, not is_down, bool(state & ofp.OFPPS_LIVE))
+            speed = 0 if number == ofp.OFPP_LOCAL else kilobits * 1000  # It has no wire.
+            found[number] = Port(mac, speed, not is_down, bool(state & ofp.OFPPS_LIVE))
     return found
-
-
-def table_count(features: bytes) -> int:
-    return max(1, min(features[12], _LAST_TABLE)) if features else 1
 
 
 def meter_count(features: bytes) -> int:
     return min(int.from_bytes(features[:4], "big"), ofp.OFPM_MAX)
-
-
-def has_failover(features: bytes) -> bool:
-    return bool(int.from_bytes(features[:4], "big") & 1 << ofp.OFPGT_FF)
 
 
 def flows(body: bytes) -> Iterator[Flow]:

@@ -20,6 +20,7 @@ class _Version:
     """The version that the source's switch labels packets for."""
 
     layout: Layout
+    plan: Plan | None = None  # The one that the layout is known to follow.
     # The rules that a switch keeps until it is its turn to change.
     held: dict[int, Rules] = field(default_factory=dict)
     # The switches that have changed since the last confirmation, with the feeds that they may have.
@@ -69,7 +70,7 @@ class Rollout:
         current = _select(found, lambda label: label in (None, version))
         is_exact = layout.rules == current
         layout.rules = current
-        self._live, self._newest = _Version(layout), version
+        self._live, self._newest = _Version(layout, plan if is_exact else None), version
         self._others = {0: _select(found, lambda label: label not in (None, version))}
         return is_exact
 
@@ -98,6 +99,19 @@ class Rollout:
             for dpid in self._others.pop(old):
                 self._send(dpid)
         return True
+
+    def refit(self, dpid: int) -> None:
+        """Follow a change in a switch's abilities at once, replacing rules that it refuses."""
+        progress, changed = self._progress, {dpid: None}
+        for version in (self._live, progress and progress.staged):
+            if version and version.plan and dpid in version.layout.rules:
+                changed |= dict.fromkeys(
+                    version.layout.update(version.plan, [dpid], self._abilities)
+                )
+        if progress and progress.staged:
+            self._others[progress.change.ticket] = _labelled(progress.staged.layout.rules)
+        for each in changed:
+            self._send(each)
 
     def awaited(self) -> dict[int, float]:
         progress, found = self._progress, {}
@@ -145,6 +159,7 @@ class Rollout:
         layout, plan = live.layout, change.plan
         switches = [*plan.nodes, *layout.rules] if change.switches is None else change.switches
         former = layout.update(plan, [*switches, *live.unsettled], self._abilities, change.spared)
+        live.plan = plan
         for dpid, (rules, feed) in former.items():
             live.held.setdefault(dpid, rules)
             live.unsettled.setdefault(dpid, []).extend([feed] if feed else [])
@@ -180,7 +195,7 @@ class Rollout:
         layout = Layout(self._stream, self.free_version())
         layout.update(change.plan, change.plan.nodes, self._abilities)
         staged = self._others[change.ticket] = _labelled(layout.rules)
-        progress.staged = _Version(layout)
+        progress.staged = _Version(layout, change.plan)
         progress.turns = {dpid: set() for dpid in reversed(list(staged))}
         progress.awaited = set(staged)
 

@@ -60,6 +60,10 @@ class Rollouts:
         if rollout := self._rollouts.get(stream):
             rollout.answered(dpid, failure)
 
+    def refit(self, stream: StreamKey, dpid: int) -> None:
+        if rollout := self._rollouts.get(stream):
+            rollout.refit(dpid)
+
     def shares_confirmed(self, dpid: int) -> None:
         for stream in self._held_up.pop(dpid, ()):
             if rollout := self._rollouts.get(stream):

@@ -27,6 +27,9 @@ class Limit(NamedTuple):
     burst_kilobits: int
 
 
+UNLIMITED = Limit(400_000_000, 4_000_000)
+
+
 class Stage(NamedTuple):
     """One table of the cascade: a meter, then an ALL group."""
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.clock import Clock
 from qos_multicast_app.control.dataplane import (
+    AbilitiesChanged,
     Counted,
     Event,
     PortCounted,
@@ -27,6 +28,7 @@ from .pipeline import (
     RouterNote,
     base_rules,
     block_rules,
+    fitted,
     mute_rules,
     router_of,
     router_rules,
@@ -129,8 +131,7 @@ class Sessions:
         self._switches[end[0]].send(messages.packet_out([ofp.OFPP_TABLE], frame, end[1]))
 
     def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
-        metered = dpid in self._switches and self._switches[dpid].abilities.meters
-        self._want(dpid, pair, unicast_rules(pair, *ports, metered) if ports else {})
+        self._want(dpid, pair, unicast_rules(pair, *ports) if ports else {})
 
     def mute(self, end: End, kind: PacketKind, muted: bool) -> None:
         owner = Muted(end[1], kind)
@@ -206,6 +207,15 @@ class Sessions:
         self.hang_up(switch.dpid)
         self._observer.crashed(error)
 
+    def abilities_changed(self, switch: Switch) -> None:
+        for owner in switch.tables.owners():
+            if isinstance(owner, StreamKey):
+                self.trees.refit(owner, switch.dpid)
+            else:
+                self._want(switch.dpid, owner, switch.tables.wants(owner))
+        if switch.ready:
+            self.post(AbilitiesChanged(switch.dpid, switch.abilities))
+
     def shares_confirmed(self, dpid: int) -> None:
         self.trees.shares_confirmed(dpid)
 
@@ -248,4 +258,5 @@ class Sessions:
 
     def _want(self, dpid: int, owner: Owner, rules: Rules) -> None:
         if dpid in self._switches:
-            self._switches[dpid].tables.want(owner, rules)
+            switch = self._switches[dpid]
+            switch.tables.want(owner, fitted(rules, switch.abilities))

@@ -15,11 +15,9 @@ from .connection import Connection, OnError, Rank
 from .ids import Ids
 from .pipeline import owner_of
 from .readback import Snapshot
-from .rules import Limit, Owner, Rule
+from .rules import UNLIMITED, Limit, Owner, Rule
 from .selectors import Selector
 from .wire import ofp
-
-_UNLIMITED = Limit(400_000_000, 4_000_000)
 
 
 class SharedMeters:
@@ -39,7 +37,7 @@ class SharedMeters:
         return self._session is not None and not self._unconfirmed
 
     def limit_of(self, owner: Owner) -> Limit:
-        return self._wanted.get(owner, _UNLIMITED)
+        return self._wanted.get(owner, UNLIMITED)
 
     def of_ports(self) -> dict[int, int]:
         return {owner: number for owner, number in self._numbers.items() if isinstance(owner, int)}
@@ -85,7 +83,7 @@ class SharedMeters:
             if installed.share and installed.share not in self._owners:
                 owner = self._owners[installed.share] = _owner(selector, installed.rule)
                 self._numbers[owner] = installed.share
-                found = snapshot.limit(installed.share) or _UNLIMITED
+                found = snapshot.limit(installed.share) or UNLIMITED
                 if self._wanted.setdefault(owner, found) != found:
                     self._modify(installed.share, self._wanted[owner])
 
@@ -124,5 +122,5 @@ def _owner(selector: Selector, rule: Rule) -> Owner:
 
 
 def _limit(share: Share) -> Limit:
-    kilobits, burst = (math.floor(min(a / 1000, b)) for a, b in zip(share, _UNLIMITED, strict=True))
+    kilobits, burst = (math.floor(min(a / 1000, b)) for a, b in zip(share, UNLIMITED, strict=True))
     return Limit(kilobits, burst)

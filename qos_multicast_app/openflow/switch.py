@@ -10,7 +10,7 @@ from qos_multicast_app.control.clock import Clock
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.topology import Abilities
 
-from . import messages, replies
+from . import abilities, messages, replies
 from .connection import Connection
 from .counters import Counters
 from .pipeline import owner_of
@@ -40,6 +40,8 @@ class Listener(Protocol):
         self, switch: "Switch", owner: Owner, failure: "Failure | None"
     ) -> None: ...
 
+    def abilities_changed(self, switch: "Switch") -> None: ...
+
     def shares_confirmed(self, dpid: int) -> None: ...
 
     def audit_soon(self, dpid: int) -> None: ...
@@ -65,7 +67,7 @@ class Switch:
         self.tables = Tables(self, self.shares)
         self.counters = Counters()
         self.ports: dict[int, events.Port] = {}
-        self.abilities = Abilities(1, False, False, queue)
+        self.abilities = self._advertised = Abilities(1, False, False, queue)
         self.connection: Connection | None = None
         self.ready = False
         self._clock, self._listener, self._generation = clock, listener, generation
@@ -77,7 +79,9 @@ class Switch:
         self.disconnect()
         wake = partial(self._listener.switch_wrote, self)
         failed = partial(self._listener.switch_failed, self)
-        connection = self.connection = Connection(self._clock, wake, failed, first_xid)
+        connection = self.connection = Connection(
+            self._clock, wake, failed, self._refused, first_xid
+        )
         if self._generation is None:
             self._describe(connection)
         else:
@@ -246,14 +250,18 @@ class Switch:
                 self.ports = {n: self._by_liveness(n, p) for n, p in replies.ports(answer).items()}
             if len(answers) == len(requests):
                 self._max_meters = replies.meter_count(answers[messages.METER_FEATURES])
-                self.abilities = Abilities(
-                    tables=replies.table_count(answers[messages.FEATURES]),
-                    meters=self._max_meters > 0,
-                    failover=replies.has_failover(answers[messages.GROUP_FEATURES]),
-                    queue=self.abilities.queue,
+                features, meters, groups, _ = (answers[each] for each in requests)
+                self._advertise(
+                    abilities.advertised(features, meters, groups, self.abilities.queue)
                 )
                 self._listener.switch_described(self)
 
+        def ask_for_packets(settings: bytes) -> None:
+            """Open vSwitch sends none over a connection that it accepted, until this is set."""
+            if settings[2:4] == bytes(2):
+                connection.send(messages.ask_for_packets(settings[:2]))
+
+        connection.request(messages.SETTINGS, ask_for_packets)
         for request in requests:
             connection.request(request, partial(note, request), is_vital=True)
 
@@ -263,6 +271,20 @@ class Switch:
             self._seen_live.add(number)
         return port._replace(up=False) if number in self._seen_live and not port.live else port
 
+    def _advertise(self, advertised: Abilities) -> None:
+        """What its errors have shown holds for as long as it seems to be the same switch."""
+        able = self.abilities if advertised == self._advertised else advertised
+        self._advertised = advertised
+        self._set_abilities(abilities.with_ports(able, self.ports))
+
+    def _refused(self, change: Message, error: tuple[int, int]) -> None:
+        self._set_abilities(abilities.after_error(self.abilities, change, error))
+
+    def _set_abilities(self, able: Abilities) -> None:
+        if able != self.abilities:
+            self.abilities = able
+            self._listener.abilities_changed(self)
+
     def _note_port(self, number: int, port: events.Port | None) -> None:
         if port:
             port = self.ports[number] = self._by_liveness(number, port)
@@ -270,6 +292,7 @@ class Switch:
             self._seen_live.discard(number)
             self.ports.pop(number, None)
         if self.ready:
+            self._set_abilities(abilities.with_ports(self.abilities, self.ports))
             self._listener.post(events.PortChanged(self.dpid, number, port))
 
 

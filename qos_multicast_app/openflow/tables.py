@@ -45,6 +45,10 @@ class Tables:
     def wants(self, owner: Owner) -> Rules:
         return self._wanted.get(owner, {})
 
+    def owners(self) -> list[Owner]:
+        """Those whose rules this controller has asked for."""
+        return [owner for owner in self._wanted if owner not in self.inherited]
+
     def has_confirmed(self, owner: Owner) -> bool:
         return owner not in self._unconfirmed
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 VERSION = 4
 HEADER = struct.Struct("!BBHI")
 ANY = 0xFFFFFFFF
+LOCAL = 0xFFFFFFFE
 ALL_TABLES = 0xFF
 ALL_GROUPS = 0xFFFFFFFC
 VLAN_PRESENT = 0x1000
@@ -40,8 +41,10 @@ class Refusal(Enum):
     BAD_SET_ARGUMENT = (2, 15)
     UNSUPPORTED_INSTRUCTION = (3, 1)
     BAD_GOTO = (3, 2)
+    UNSUPPORTED_METADATA = (3, 3)
     BAD_WILDCARDS = (4, 5)
     BAD_FIELD = (4, 6)
+    BAD_MASK = (4, 8)
     BAD_PREREQUISITE = (4, 9)
     TABLE_FULL = (5, 1)
     BAD_TABLE = (5, 2)
@@ -49,6 +52,7 @@ class Refusal(Enum):
     GROUP_EXISTS = (6, 0)
     INVALID_GROUP = (6, 1)
     OUT_OF_GROUPS = (6, 3)
+    NO_CHAINING = (6, 5)
     UNKNOWN_GROUP = (6, 8)
     CHAINED_GROUP = (6, 9)
     BAD_GROUP_TYPE = (6, 10)
@@ -57,6 +61,7 @@ class Refusal(Enum):
     METER_EXISTS = (12, 1)
     INVALID_METER = (12, 2)
     UNKNOWN_METER = (12, 3)
+    BAD_METER_FLAGS = (12, 5)
     BAD_RATE = (12, 6)
     OUT_OF_METERS = (12, 10)
 

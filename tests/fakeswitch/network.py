@@ -47,8 +47,8 @@ class Network:
         switch.transmit = partial(self._transmit, dpid)
         return switch
 
-    def add_port(self, dpid, speed=GIGABIT):
-        return (dpid, self.switches[dpid].add_port(speed))
+    def add_port(self, dpid, speed=GIGABIT, number=None):
+        return (dpid, self.switches[dpid].add_port(speed, number))
 
     def add_link(self, first, second, speed=GIGABIT):
         """Join two switches and return the first one's end."""

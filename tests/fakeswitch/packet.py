@@ -6,7 +6,7 @@ from ipaddress import ip_address
 
 from .codec import VLAN_PRESENT
 
-_TAG = b"\x81\x00"
+_TAG, _SERVICE_TAG = b"\x81\x00", b"\x88\xa8"
 
 
 def udp_frame(src_mac, source, destination, *, dst_mac=None, dscp=0, port=5001, vlan=0):
@@ -32,7 +32,7 @@ def header_fields(frame):
     """Return the match fields. Like Open vSwitch by default, look past one VLAN tag only."""
     fields = {"eth_dst": _number(frame, 0, 6), "eth_src": _number(frame, 6, 6), "vlan_vid": 0}
     start = 14
-    if frame[12:14] == _TAG:
+    if frame[12:14] in (_TAG, _SERVICE_TAG):
         fields["vlan_vid"] = _number(frame, 14, 2) & 0xFFF | VLAN_PRESENT
         fields["vlan_pcp"] = _number(frame, 14, 1) >> 5
         start = 18

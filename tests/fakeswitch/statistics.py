@@ -12,7 +12,9 @@ _LINK_DOWN, _LIVE = 1, 4
 
 def describe_port(switch, number):
     port = switch.ports[number]
-    mac = b"\x02" + (switch.dpid % (1 << 24)).to_bytes(3, "big") + number.to_bytes(2, "big")
+    mac = (
+        b"\x02" + (switch.dpid % (1 << 24)).to_bytes(3, "big") + (number % 2**16).to_bytes(2, "big")
+    )
     name = f"s{switch.dpid}-eth{number}".encode()
     state, kilobits = _LIVE if port.up else _LINK_DOWN, int(port.speed // 1000)
     return struct.pack("!I4x6s2x16sII16xII", number, mac, name, 0, state, kilobits, kilobits)
@@ -47,8 +49,12 @@ def _groups(switch, _):
         yield struct.pack("!HBxI", 8 + len(group.raw), group.type, number) + group.raw
 
 
-def _group_features(*_):
-    types, chaining_with_checks = 0b1101, 0b1100
+def _admits_lack(switch, ability):
+    return switch.admits and ability in switch.tables.lacks
+
+
+def _group_features(switch, _):
+    types, chaining_with_checks = 0b1101, 0 if _admits_lack(switch, "chaining") else 0b1100
     yield struct.pack("!II8I", types, chaining_with_checks, *[0xFFFFFF00] * 4, *[0x03FF9801] * 4)
 
 
@@ -64,7 +70,8 @@ def _meters(switch, request):
 
 def _meter_features(switch, _):
     count = switch.tables.max_meters
-    yield struct.pack("!IIIB3x", count, 0b10, 0b1111, 1) if count else bytes(16)
+    flags = 0b1011 if _admits_lack(switch, "bursts") else 0b1111
+    yield struct.pack("!IIIB3x", count, 0b10, flags, 1) if count else bytes(16)
 
 
 _ANSWERS = {

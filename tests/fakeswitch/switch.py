@@ -26,11 +26,16 @@ class Port:
 
 
 class Switch:
-    """Set `reject` to a function of (message type, body) that returns a Refusal or None."""
+    """Set `reject` to a function of (message type, body) that returns a Refusal or None.
 
-    def __init__(self, dpid, *, tables=254, meters=200_000):
+    It refuses what it `lacks`, and its features say so only if it `admits` that. If it `listens`
+    for its controllers, it sends them no packets until they ask.
+    """
+
+    def __init__(self, dpid, *, tables=254, meters=200_000, lacks=(), admits=True, listens=False):
         self.dpid = dpid
-        self.tables = Tables(tables, meters)
+        self.tables = Tables(tables, meters, lacks)
+        self.admits, self.listens = admits, listens
         self.ports = {}
         self.channels = []
         self.now = 0.0
@@ -45,7 +50,7 @@ class Switch:
         return self.channels[-1]
 
     def wipe(self):
-        self.tables = Tables(self.tables.table_count, self.tables.max_meters)
+        self.tables = Tables(self.tables.table_count, self.tables.max_meters, self.tables.lacks)
 
     def advance(self, now):
         self.now = now
@@ -55,8 +60,8 @@ class Switch:
     def is_up(self, number):
         return number in self.ports and self.ports[number].up
 
-    def add_port(self, speed):
-        number = len(self.ports) + 1
+    def add_port(self, speed, number=None):
+        number = number or len(self.ports) + 1
         self.ports[number] = Port(speed)
         self._announce_port(number, reason=0)
         return number
@@ -94,6 +99,8 @@ class Switch:
 
     def _announce(self, kind, body):
         for channel in self.channels:
+            if kind == Type.PACKET_IN and not channel.wants_packets:
+                continue
             if channel.greeted and (channel.role != Role.SLAVE or kind == Type.PORT_STATUS):
                 channel.send(kind, 0, body)
 
@@ -109,7 +116,11 @@ class Channel:
         self.on_answer = lambda: None
         self._partial = b""
         self._answers = [codec.message(Type.HELLO, 0)]
-        self._config = struct.pack("!HH", 0, 128)
+        self._config = struct.pack("!HH", 0, 0 if switch.listens else 128)
+
+    @property
+    def wants_packets(self):
+        return any(self._config[2:])
 
     def close(self):
         self.switch.channels.remove(self)

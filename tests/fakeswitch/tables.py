@@ -14,7 +14,7 @@ FlowCommand = IntEnum("FlowCommand", "ADD MODIFY MODIFY_STRICT DELETE DELETE_STR
 Command = IntEnum("Command", "ADD MODIFY DELETE", start=0)
 GroupType = IntEnum("GroupType", "ALL SELECT INDIRECT FAST_FAILOVER", start=0)
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
-_KILOBITS, _RESET_COUNTS = 1, 4
+_KILOBITS, _BURST, _RESET_COUNTS = 1, 4, 4
 _BINNED = ("ipv4_dst", "metadata")
 _MAX_GROUP = 0xFFFFFF00
 
@@ -101,8 +101,8 @@ def _entries(flow):
 
 
 class Tables:
-    def __init__(self, table_count, max_meters):
-        self.table_count, self.max_meters = table_count, max_meters
+    def __init__(self, table_count, max_meters, lacks=()):
+        self.table_count, self.max_meters, self.lacks = table_count, max_meters, lacks
         self.flows, self.groups, self.meters = {}, {}, {}
         self.removed = []  # (flow, reason), until the switch has announced them
         self._index = defaultdict(dict)  # Flows by their bin, by what they refer to, and if timed.
@@ -193,6 +193,10 @@ class Tables:
         goto, meter = instructions.goto, instructions.meter
         require(goto is None or table < goto < self.table_count, Refusal.BAD_GOTO)
         require(meter is None or meter in self.meters, Refusal.INVALID_METER)
+        uses_metadata = "metadata" in match or instructions.metadata[1]
+        require(not (uses_metadata and "metadata" in self.lacks), Refusal.UNSUPPORTED_METADATA)
+        masks_vlan = match.get("vlan_vid", (0, 0xFFFF))[1] != 0xFFFF
+        require(not (masks_vlan and "vlan masks" in self.lacks), Refusal.BAD_MASK)
         tags = int(codec.matches_tagged(match))
         for kind, *arguments in instructions.actions:
             if kind == "group":
@@ -225,6 +229,7 @@ class Tables:
         require(kind != GroupType.INDIRECT or len(group.buckets) == 1, Refusal.INVALID_GROUP)
         exist = all(other in self.groups and other != number for other in group.chained)
         require(exist, Refusal.BAD_OUT_GROUP)
+        require(not (group.chained and "chaining" in self.lacks), Refusal.NO_CHAINING)
         for bucket in group.buckets:
             watches = (bucket.watch_port, bucket.watch_group) != (ANY, ANY)
             require(watches == (kind == GroupType.FAST_FAILOVER), Refusal.BAD_WATCH)
@@ -245,6 +250,7 @@ class Tables:
             require(number in self.meters, Refusal.UNKNOWN_METER)
         rate, burst = struct.unpack_from("!4xII", body, 8)
         require(rate > 0, Refusal.BAD_RATE)
+        require(not (flags & _BURST and "bursts" in self.lacks), Refusal.BAD_METER_FLAGS)
         old = self.meters.get(number)
         counts = (old.packets, old.octets) if old else ()
         self.meters[number] = Meter(flags, rate, burst, body[8:], *counts)

@@ -75,7 +75,7 @@ def test_more_receivers_on_one_switch_than_a_group_message_holds():
 
 
 def test_mangled_frames_break_nothing():
-    rig, chance, frames = watched(), random.Random(1), []
+    rig, chance, frames = watched({"router_streams": "none"}), random.Random(1), []
     rig.network.on_trace = lambda trace: frames.extend(copy.frame for copy in trace.deliveries)
     rig.network.add_port(2)  # A new port is probed and queried.
     rig.exchange()

@@ -130,7 +130,7 @@ def test_the_base_rules_with_their_masks():
         (
             StreamKey(0, "10.0.0.1", "239.1.1.1"),
             Layer(dscp=10, rate=1000),
-            {"eth_type": 0x0800, "vlan_vid": 0, "ip_dscp": 10}
+            {"eth_type": 0x0800, "vlan_vid": (0, 0xFFF), "ip_dscp": 10}
             | {"ipv4_src": "10.0.0.1", "ipv4_dst": "239.1.1.1"},
         ),
         (

@@ -23,6 +23,8 @@ _IPV6 = struct.Struct("!IHBB16s16s")
 _ARP = struct.Struct("!2xH10x4s6x4s")
 
 _TYPE_IPV4, _TYPE_ARP, _TYPE_VLAN, _TYPE_IPV6 = 0x0800, 0x0806, 0x8100, 0x86DD
+_TYPE_SERVICE_TAG, _TYPE_OLD_SERVICE_TAG = 0x88A8, 0x9100
+_TAG_TYPES = (_TYPE_VLAN, _TYPE_SERVICE_TAG, _TYPE_OLD_SERVICE_TAG)
 _HOP_BY_HOP, _PROTOCOL_IGMP, _PROTOCOL_ICMPV6, _PROTOCOL_PIM = 0, 2, 58, 103
 _DONT_FRAGMENT, _FRAGMENT_BITS = 0x4000, 0x3FFF
 _NETWORK_CONTROL = 0xC0
@@ -44,14 +46,15 @@ def parse_frame(data: bytes) -> Frame:
     start = _ETHERNET.size
     require_length(data, start, "an Ethernet header")
     dst_mac, src_mac, ethertype = _ETHERNET.unpack_from(data)
-    tag = 0
-    if ethertype == _TYPE_VLAN:
-        start += _VLAN_TAG.size
-        require_length(data, start, "a tagged Ethernet header")
-        tag, ethertype = _VLAN_TAG.unpack_from(data, _ETHERNET.size)
+    vlan, hidden = 0, False
+    while ethertype in _TAG_TYPES:
+        hidden = start > _ETHERNET.size or ethertype == _TYPE_OLD_SERVICE_TAG
+        require_length(data, start + _VLAN_TAG.size, "a tagged Ethernet header")
+        tag, ethertype = _VLAN_TAG.unpack_from(data, start)
+        vlan, start = vlan if hidden else tag & 0xFFF, start + _VLAN_TAG.size
     parser = _PARSERS.get(ethertype)
     contents = parser(data[start:]) if parser else _NO_CONTENTS
-    return Frame(src_mac, dst_mac, tag & 0xFFF, ethertype, *contents)
+    return Frame(src_mac, dst_mac, vlan, ethertype, *contents, hidden)
 
 
 def build_query(query: Query, src_mac: bytes, src_ip: str, vlan: int = 0) -> bytes:

@@ -70,7 +70,10 @@ class Beacon:
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """An Ethernet frame. `vlan` is 0 if untagged; for ARP the addresses are sender and target."""
+    """An Ethernet frame. `vlan` is 0 if untagged; for ARP the addresses are sender and target.
+
+    A switch reads past one tag only, so behind a second the contents are `hidden` from its rules.
+    """
 
     src_mac: bytes
     dst_mac: bytes
@@ -80,3 +83,4 @@ class Frame:
     dst_ip: str | None = None
     message: Report | Query | None = None
     beacon: Beacon | None = None
+    hidden: bool = False

@@ -268,4 +268,4 @@ class Routers:
 
     def _send(self, uplink: Uplink, frame: bytes) -> None:
         if not self._fabric.discovery.faces_switch(uplink.end):
-            self._bridge.send(uplink.end, frame)
+            self._bridge.send(uplink.end, self._fabric.service_tags.apply(uplink.end, frame))

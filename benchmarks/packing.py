@@ -3,8 +3,8 @@
     python -m benchmarks.packing DATA [--fresh 3]
 
 DATA holds packing/*.json. Each file has `links`, `channels` and `joins`. A fresh workload keeps a
-file's network and its numbers of channels and joins, draws them anew, routes them along random
-cheap trees, and gives every link the bandwidth of the fullest.
+file's network and rates, draws sources and receivers anew, and balances their trees with hindsight.
+Every link then gets 5% more than the fullest one needs.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from qos_multicast_app.config import Subscription
 from tests.model.rig import TICK, Rig
 
 SLACK = 1.05
-ROUNDS_OF_BALANCING = 3
+ROUNDS_OF_BALANCING = 8
 Workload = dict[str, Any]
 
 
@@ -55,10 +55,13 @@ def _fullest_link(graph: nx.DiGraph, channels: list[Any], joins: list[Any]) -> f
             scale = max([channel["rate"], *loads.values()])
             weights = {arc: 1 + 20 * (loads[arc] / scale) ** 4 for arc in graph.edges}
             nx.set_edge_attributes(graph, weights, "weight")
-            paths = nx.single_source_dijkstra_path(graph, channel["source"])
-            tree = trees[channel["group"]] = Counter()
-            for join in (each for each in joins if each["group"] == channel["group"]):
-                tree |= Counter(dict.fromkeys(pairwise(paths[join["switch"]]), join["rate"]))
+            tree, reached = Counter(), {channel["source"]}
+            own = (each for each in joins if each["group"] == channel["group"])
+            for join in sorted(own, key=lambda each: -each["rate"]):
+                path = nx.multi_source_dijkstra(graph, reached, join["switch"])[1]
+                tree.update(dict.fromkeys(pairwise(path), join["rate"]))
+                reached.update(path)
+            trees[channel["group"]] = tree
             loads += tree
         best = min(best, max(loads.values()))
     return best

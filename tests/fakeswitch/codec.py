@@ -195,8 +195,10 @@ def decode_actions(data):
             actions.append(("output", port, max_length))
         elif kind in (17, 18):
             actions.append(("push_vlan" if kind == 17 else "pop_vlan",))
-        elif kind == 22:
-            actions.append(("group", *struct.unpack_from("!I", item, 4)))
+        elif kind in (21, 22):
+            actions.append(
+                ("set_queue" if kind == 21 else "group", *struct.unpack_from("!I", item, 4))
+            )
         else:
             require(kind == 25, Refusal.BAD_ACTION)
             name, value, mask = _decode_field(item[4:])

@@ -48,6 +48,8 @@ def run_actions(switch, actions, copy, *, count):
         if action[0] == "group":
             for bucket in _chosen_buckets(switch, action[1]):
                 yield from run_actions(switch, _as_action_set(bucket.actions), copy, count=count)
+        elif action[0] == "set_queue":
+            continue
         elif action[0] != "output":
             copy = replace(copy, frame=edited(copy.frame, action))
         elif action[1] == Reserved.TABLE:

@@ -1,5 +1,6 @@
 """Runs lab tests on the kernel datapath: those that are named, or else all that are marked."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -47,12 +48,20 @@ def run_tests(arguments: Sequence[str]) -> int:
 
 def _selection(arguments: Sequence[str], environment: dict[str, str]) -> list[str]:
     """Collect here first: a mistake shows at once, and the guest imports only what it runs."""
-    named = any(each.startswith("tests") or ".py" in each for each in arguments)
+    named = _names_a_test(arguments)
     options = ["-m", "" if named else "kernel or kernel_only", *arguments]
     collect = [*_PYTEST, *options, "--collect-only", "--verbosity=-1"]
     listing = _run_here(collect if named else [*collect, "tests/lab"], environment)
     files = {line.partition("::")[0] for line in listing.splitlines() if ".py::" in line}
     return options if named else [*options, *sorted(files)]
+
+
+def _names_a_test(arguments: Sequence[str]) -> bool:
+    return any(
+        option not in ("-k", "-m", "--deselect", "--ignore")
+        and (CHECKOUT / argument.partition("::")[0]).exists()
+        for option, argument in itertools.pairwise(["", *arguments])
+    )
 
 
 def _run_here(command: Sequence[str], environment: dict[str, str]) -> str:

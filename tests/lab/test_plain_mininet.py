@@ -63,7 +63,6 @@ def assert_got_1_megabit(output):
     assert len(rates) > 2 and rates[len(rates) // 2] == pytest.approx(1e6, rel=0.3), output
 
 
-@pytest.mark.kernel
 def test_our_file_gives_ready_hosts_true_bandwidths_and_each_receiver_its_rate():
     controller, mn, prompt = blocks("With our file for `mn`")
     output = follow(mn, prompt, links=6, before=f"{controller} &\nget ready true 1")

@@ -15,19 +15,46 @@ from benchmarks.in_process import InProcess
 from benchmarks.scale import MEMBERS_PER_STREAM
 from benchmarks.simulated_network import Simulation
 from qos_multicast_app.api import listing
+from qos_multicast_app.runtime.journal import Journal
 
 PATHS = (
     "trees", "trees?format=dot", "trees?format=graphml", "trees?state=refused", "trees/{group}",
     "trees/{group}/rules", "streams", "topology", "channels", "health", "openapi.json", "/metrics",
+    "problems", "switches", "links", "links/{link}", "hosts", "hosts/{host}", "topology?dpid=1",
+    "streams?host={host}", "events?follow=false&after=0", "events?follow=false&last=15&dpid=1",
 )  # fmt: skip
+
+
+def populated(simulation: Simulation, memberships: int) -> InProcess:
+    """All has a name, one host in twenty asks for too short a delay, and the events are kept."""
+    usual, journal = simulation.configuration(), Journal()
+    for rule in usual["receivers"][::20]:
+        rule["max_delay"] = 1
+    with patch("benchmarks.in_process.Journal", return_value=journal):
+        controller = InProcess(
+            simulation,
+            switches=[{"dpid": dpid, "name": f"s{dpid}"} for dpid in simulation.network.switches],
+            channels=[each | {"name": f"c{n}"} for n, each in enumerate(usual["channels"])],
+            receivers=usual["receivers"],
+            link_defaults={"delay": 1},
+        )
+    controller.driver.notes.decided = journal.decided
+    for _ in range(memberships):
+        simulation.join_any()
+    controller.exchange()
+    return controller
 
 
 def measure(switches: int, streams: int, memberships: int) -> None:
     simulation = Simulation(switches, streams, max(4, memberships // streams * 6 // 5 // switches))
-    controller = InProcess(simulation)
-    for _ in range(memberships):
-        simulation.join_any()
-    controller.exchange()
+    controller = populated(simulation, memberships)
+    ledger = controller.driver.engine.streams.ledger
+    fullest = max(simulation.network.cables, key=lambda end: len(ledger.users(end)))
+    subjects = {
+        "group": next(iter(simulation.sources)),
+        "link": f"{fullest[0]}/{simulation.network.cables[fullest][0]}",
+        "host": max(simulation.hosts, key=lambda host: len(host.groups)).address,
+    }
     marks: list[float] = []
 
     def pause(_: float) -> None:
@@ -35,13 +62,14 @@ def measure(switches: int, streams: int, memberships: int) -> None:
 
     print(f"{streams} streams:")
     for path in PATHS:
-        url = path.format(group=next(iter(simulation.sources)))
+        url = path.format(**subjects)
         marks[:] = [time.process_time()]
         with patch.object(
             listing, "time", SimpleNamespace(monotonic=time.process_time, sleep=pause)
         ):
             response = controller.client.get(url if url[0] == "/" else f"/api/v1/{url}")
             size = sum(map(len, response.iter_encoded()))
+        response.close()
         pause(0)
         assert response.status_code == 200
         longest = 1000 * max(later - earlier for earlier, later in pairwise(marks))

@@ -9,7 +9,20 @@ import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 
-__all__ = ["format_rate", "parse_delay", "parse_duration", "parse_number", "parse_rate"]
+__all__ = [
+    "COST_UNIT",
+    "LOWEST_REAL_RATE",
+    "format_cost",
+    "format_rate",
+    "parse_delay",
+    "parse_duration",
+    "parse_number",
+    "parse_rate",
+]
+
+# A lower rate has lost its unit, or is from a benchmark file, which counts rates as 1, 2, 4.
+LOWEST_REAL_RATE = 1000
+COST_UNIT = "link cost × Mb/s"
 
 _QUANTITY = re.compile(
     r"\+?(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(?P<unit>.*)", re.DOTALL
@@ -68,6 +81,11 @@ def format_rate(bits_per_second: float) -> str:
         if size <= rounded < math.inf:
             return f"{rounded / size:g} {prefix}b/s"
     return f"{rounded:g} b/s"
+
+
+def format_cost(cost: float) -> str:
+    """Write a tree's cost for people in `COST_UNIT`. Programs get it as link cost × b/s."""
+    return f"{round(cost / 1e6, 4):,.15g}"
 
 
 def _parse(value: object, units: Mapping[str, Decimal], kind: str, forms: str) -> float:

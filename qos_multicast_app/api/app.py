@@ -11,7 +11,9 @@ from qos_multicast_app.api import models
 from qos_multicast_app.api.feed import add_event_route
 from qos_multicast_app.api.gauges import Gauges
 from qos_multicast_app.api.guards import check_request
+from qos_multicast_app.api.hints import hint_at_unknown_filters
 from qos_multicast_app.api.listing import reply_text
+from qos_multicast_app.api.overview import add_overview_routes
 from qos_multicast_app.api.page import page
 from qos_multicast_app.api.reads import add_read_routes
 from qos_multicast_app.api.replies import PREFIX, invalid, refused
@@ -33,6 +35,7 @@ def create_app(service: Service) -> OpenAPI:
     app.register_error_handler(HTTPException, refused)
     app.register_blueprint(page)
     add_read_routes(app, service)
+    add_overview_routes(app, service)
     add_write_routes(app, service)
     add_event_route(app, service.events)
     gauges = Gauges(service)
@@ -41,6 +44,7 @@ def create_app(service: Service) -> OpenAPI:
     def guard() -> None:
         app.config["MAX_CONTENT_LENGTH"] = service.config.limits.request_bytes
         check_request(service.config.api)
+        hint_at_unknown_filters()
 
     @app.get(f"{PREFIX}/openapi.json", doc_ui=False)
     def schema() -> Response:

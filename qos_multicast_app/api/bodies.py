@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 from flask import abort, request
 from pydantic import BaseModel, ValidationError
 
+from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.replies import invalid
+from qos_multicast_app.units import LOWEST_REAL_RATE
 
 _Record = TypeVar("_Record", bound=BaseModel)
+_RATES = ("rate", "min_rate", "bandwidth")
 _WITH_UNITS = {
-    **dict.fromkeys(("rate", "min_rate", "bandwidth"), "3M"),
+    **dict.fromkeys(_RATES, "3M"),
     **dict.fromkeys(("delay", "max_delay"), "20ms"),
     "burst": "2s",
 }
@@ -36,6 +39,9 @@ def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
     for key in named:
         if getattr(stated, key) != getattr(record, key):
             abort(422, f"{key} differs between the path and the body")
+    for key in _RATES:
+        if (rate := getattr(record, key, None)) and rate < LOWEST_REAL_RATE:
+            hint(f"{key} is only {rate} b/s; for {rate} Mb/s write {rate}M")
     return record
 
 

@@ -1,14 +1,16 @@
 """The event stream, as server-sent events."""
 
+import math
 import threading
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 
 from flask import Response, abort, request
 from flask_openapi3.openapi import OpenAPI
 from pydantic_core import to_json
 
-from qos_multicast_app.api.events import Events
+from qos_multicast_app.api.events import Event, Events
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.queries import EventQuery
 from qos_multicast_app.api.replies import PREFIX
@@ -18,6 +20,8 @@ _POLL_SECONDS = 0.05
 # Only a write finds out that a reader has left.
 _HEARTBEAT_SECONDS = 5
 _MEDIA_TYPE = "text/event-stream"
+# The fields of an event in which each filter looks.
+_FIELDS = {"group": ("group",), "host": ("host", "source"), "dpid": ("dpid", "src", "dst")}
 
 
 def add_event_route(app: OpenAPI, events: Events) -> None:
@@ -26,31 +30,52 @@ def add_event_route(app: OpenAPI, events: Events) -> None:
 
     @app.get(f"{PREFIX}/events", responses={200: answer})
     def follow_events(query: EventQuery) -> Response:
-        """The controller's decisions as they are made"""
+        """The controller's decisions as they are made, and those that are kept"""
         last_seen = request.headers.get("Last-Event-ID", query.after, type=int)
+        if last_seen is None:
+            looks_back = query.model_fields_set & {"since", "until", "last"}
+            last_seen = 0 if looks_back else events.last_id
         if not places.acquire(blocking=False):
             abort(503, f"{MOST_READERS} clients follow the events already")
-        stream = _stream(events, events.last_id if last_seen is None else last_seen, query)
+        stream = _stream(events, last_seen, query)
         response = Response(stream, mimetype=_MEDIA_TYPE, headers={"Cache-Control": "no-cache"})
         response.call_on_close(places.release)
         return response
 
 
 def _stream(events: Events, last_seen: int, query: EventQuery) -> Iterator[bytes]:
-    wanted = query.model_dump(mode="json", include={"kind", "group"}, exclude_none=True)
-    heartbeat = 0.0
+    kinds, wanted = query.kind.split(",") if query.kind else (), _filter(query)
+    heartbeat, last = 0.0, query.last
     while True:
         if time.monotonic() >= heartbeat:
             yield b":\n\n"
             heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
-        messages = []
-        for event in paced(events.after(last_seen)):
-            last_seen = event["id"]
-            if event["kind"] == "gap" or all(event.get(key) == wanted[key] for key in wanted):
-                data = to_json(event, fallback=str, inf_nan_mode="null")
-                messages.append(b"id: %d\ndata: %s\n\n" % (last_seen, data))
-        if messages:
-            yield b"".join(messages)
-        if not query.follow:
+        is_over = not query.follow or (query.until is not None and time.time() > query.until)
+        has_gap = events.has_gap(last_seen, kinds, query.since or 0)
+        later, last_seen = events.after(last_seen, kinds), events.last_id
+        found = deque(filter(wanted, paced(later)), maxlen=last)
+        if has_gap and len(found) != last:
+            before = found[0]["id"] - 1 if found else last_seen
+            found.appendleft({"id": before, "kind": "gap", "time": time.time()})
+        if found:
+            yield b"".join(map(_message, paced(found)))
+        if is_over:
             return
+        last = None
         time.sleep(_POLL_SECONDS)
+
+
+def _filter(query: EventQuery) -> Callable[[Event], bool]:
+    since, until = query.since or 0, math.inf if query.until is None else query.until
+    values = query.model_dump(mode="json", include=set(_FIELDS), exclude_none=True)
+    return lambda event: (
+        since <= event["time"] <= until
+        and all(value in map(event.get, _FIELDS[name]) for name, value in values.items())
+    )
+
+
+def _message(event: Event) -> bytes:
+    return b"id: %d\ndata: %s\n\n" % (
+        event["id"],
+        to_json(event, fallback=str, inf_nan_mode="null"),
+    )

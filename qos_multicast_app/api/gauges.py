@@ -1,7 +1,7 @@
 """The metrics that are read from the controller's state at each scrape."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from copy import copy
 from itertools import chain
 
@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from qos_multicast_app.api.listing import paced
-from qos_multicast_app.api.models import DELIVERIES, STATES
+from qos_multicast_app.api.models import DELIVERIES, STATES, DownLink, Link, Switches
 from qos_multicast_app.api.service import Service
 
 _LINK_FIGURES = {
@@ -19,7 +19,9 @@ _LINK_FIGURES = {
     "backup_reserved": "What is booked for backups",
     "measured": "What each link direction carries",
 }
+_LINK_LABELS = ("src", "src_port", "dst")
 _SAMPLES_AT_ONCE = 200
+_Audiences = Mapping[tuple[str, str], Counter[str]]  # By group and name.
 
 
 class _Slice(Collector):
@@ -41,7 +43,9 @@ class Gauges:
     def exposition(self) -> Iterator[str]:
         """Prometheus's text, in pieces that are quick to make."""
         reported = chain(self._service.metrics.registry.collect(), self._process.collect())
-        for metric in chain(reported, self._role(), self._network(), self._streams()):
+        switches = self._service.switches()
+        network = chain(_switches(switches), self._links(switches))
+        for metric in chain(reported, self._role(), network, self._streams()):
             for start in range(0, len(metric.samples) or 1, _SAMPLES_AT_ONCE):
                 text = generate_latest(_Slice(metric, start)).decode()
                 yield text.split("\n", 2)[2] if start else text  # HELP and TYPE stand once.
@@ -51,39 +55,73 @@ class Gauges:
         yield GaugeMetricFamily("qos_multicast_leader", "1 on the leader", health.role == "leader")
         yield GaugeMetricFamily("qos_multicast_ready", "1 while joins are served", health.ready)
 
-    def _network(self) -> Iterator[Metric]:
-        topology = self._service.topology()
-        yield GaugeMetricFamily("qos_multicast_switches", "Switches", len(topology.switches))
+    def _links(self, switches: Switches) -> Iterator[Metric]:
+        found = self._service.links()
         for field, meaning in _LINK_FIGURES.items():
-            name = f"qos_multicast_link_{field}_bits_per_second"
-            gauge = GaugeMetricFamily(name, meaning, labels=["src", "src_port", "dst"])
-            for link in paced(topology.links):
+            gauge = _gauge(f"link_{field}_bits_per_second", meaning, *_LINK_LABELS)
+            for link in paced(found.links):
                 if (value := getattr(link, field)) is not None:
-                    gauge.add_metric([str(link.src), str(link.src_port), str(link.dst)], value)
+                    gauge.add_metric(_labels(link), value)
             yield gauge
+        up = _gauge("link_up", "1 while a link direction works", *_LINK_LABELS)
+        info = _gauge("link_info", "The link in words, for alerts", *_LINK_LABELS, "link")
+        names = {s.dpid: s.name or s.dpid for s in chain(switches.switches, switches.lost_switches)}
+        every: list[Link | DownLink] = [*found.links, *found.down_links]
+        for each in paced(every):
+            up.add_metric(_labels(each), isinstance(each, Link))
+            src, dst = (names.get(dpid, dpid) for dpid in (each.src, each.dst))
+            info.add_metric([*_labels(each), f"{src}:{each.src_port} to {dst}:{each.dst_port}"], 1)
+        yield from (up, info)
 
     def _streams(self) -> Iterator[Metric]:
         keys = ["group", "source", "vlan"]
         drops = CounterMetricFamily("qos_multicast_meter_drops", "Packets dropped", labels=keys)
-        rates = GaugeMetricFamily(
-            "qos_multicast_stream_measured_bits_per_second", "What a source sends", labels=keys
-        )
-        states: Counter[str] = Counter()
-        deliveries: Counter[str] = Counter()
+        rates = _gauge("stream_measured_bits_per_second", "What a source sends", *keys)
+        audiences: _Audiences = defaultdict(Counter)
         for stream in paced(self._service.streams()):
-            states.update(stream.receivers)
-            deliveries.update(stream.deliveries)
+            audience = audiences[stream.group, stream.name or ""]
+            audience.update(stream.receivers | stream.deliveries)
             labels = [stream.group, stream.source or "", str(stream.vlan or "")]
             if stream.meter_drops is not None:
                 drops.add_metric(labels, stream.meter_drops)
             if stream.measured_rate is not None:
                 rates.add_metric(labels, stream.measured_rate)
-        receivers = GaugeMetricFamily("qos_multicast_receivers", "Receivers", labels=["state"])
-        for state in STATES:
-            receivers.add_metric([state], states[state])
-        verified = GaugeMetricFamily(
-            "qos_multicast_deliveries", "Receivers by what the counters show", labels=["delivery"]
-        )
-        for delivery in DELIVERIES:
-            verified.add_metric([delivery], deliveries[delivery])
-        yield from (drops, rates, receivers, verified)
+        yield from (drops, rates)
+        yield from _receivers(audiences, "receivers", "state", STATES)
+        yield from _receivers(audiences, "deliveries", "delivery", DELIVERIES)
+
+
+def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"qos_multicast_{name}", meaning, labels=labels)
+
+
+def _labels(link: Link | DownLink) -> list[str]:
+    return [str(link.src), str(link.src_port), str(link.dst)]
+
+
+def _switches(found: Switches) -> Iterator[Metric]:
+    yield GaugeMetricFamily("qos_multicast_switches", "Switches", len(found.switches))
+    up = _gauge("switch_up", "0 while a switch is lost", "dpid", "name")
+    warnings = _gauge("switch_warnings", "How many warnings a switch has", "dpid", "name")
+    for is_up, switches in ((True, found.switches), (False, found.lost_switches)):
+        for switch in paced(switches):
+            labels = [str(switch.dpid), switch.name or str(switch.dpid)]
+            up.add_metric(labels, is_up)
+            if is_up:
+                warnings.add_metric(labels, len(switch.warnings))
+    yield from (up, warnings)
+
+
+def _receivers(
+    audiences: _Audiences, name: str, label: str, values: tuple[str, ...]
+) -> Iterator[Metric]:
+    """Receivers counted by one of their fields: for each channel, and in all."""
+    meaning = f"Receivers by {label}"
+    each = _gauge(f"channel_{name}", f"{meaning}, for each group", "group", "name", label)
+    total = _gauge(name, meaning, label)
+    for channel, audience in paced(audiences.items()):
+        for value in values:
+            each.add_metric([*channel, value], audience[value])
+    for value in values:
+        total.add_metric([value], sum(audience[value] for audience in paced(audiences.values())))
+    yield from (each, total)

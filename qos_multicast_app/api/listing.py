@@ -1,9 +1,11 @@
 """Long lists, answered without holding up the controller's event loop."""
 
+import heapq
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
-from typing import TypeVar
+from operator import itemgetter
+from typing import Any, TypeVar
 
 from flask import Response
 from pydantic import BaseModel
@@ -13,6 +15,7 @@ from qos_multicast_app.api.queries import Paging
 _Item = TypeVar("_Item")
 _SHORTEST_TURN, _LONGEST_TURN = 0.003, 0.008
 _LONG_LIST, _BLOCK_CHARACTERS = 100, 2**16
+_SORTED_AT_ONCE = 1000
 
 
 class _Turn:
@@ -29,6 +32,13 @@ def paced(items: Iterable[_Item]) -> Iterator[_Item]:
             time.sleep(0)
             now = time.monotonic()
             _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
+
+
+def paced_sort(items: Iterable[_Item], key: Callable[[_Item], Any]) -> Iterator[_Item]:
+    """A stable sort in short runs, which are merged at the same pace."""
+    keyed, first = ((key(item), item) for item in paced(items)), itemgetter(0)
+    runs = list(iter(lambda: sorted(islice(keyed, _SORTED_AT_ONCE), key=first), []))
+    return (item for _, item in paced(heapq.merge(*runs, key=first)))
 
 
 def one_page(items: Iterable[_Item], paging: Paging) -> Iterator[_Item]:

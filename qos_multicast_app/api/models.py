@@ -10,6 +10,10 @@ State = Literal["pending", "active", "degraded", "refused"]
 STATES: tuple[State, ...] = get_args(State)
 Delivery = Literal["ok", "lossy", "dark", "unknown"]
 DELIVERIES: tuple[Delivery, ...] = get_args(Delivery)
+ProblemKind = Literal[
+    "switch_lost", "link_down", "dark", "lossy", "refused", "degraded", "pending", "warning"
+]
+PROBLEM_KINDS: tuple[ProblemKind, ...] = get_args(ProblemKind)  # In the order of the list.
 
 
 class Page(BaseModel):
@@ -58,19 +62,72 @@ class Link(BaseModel):
     cost: float
     measured: float | None = None
     backup_reserved: float = Field(default=0, description="booked for backups, beside `reserved`")
+    lossy: bool = Field(default=False, description="it loses packets, so trees keep off it")
+
+    @computed_field(description="the share of `bandwidth` that is booked, or measured if more")  # type: ignore[prop-decorator]
+    @property
+    def load(self) -> float:
+        used = max(self.reserved + self.backup_reserved, self.measured or 0)
+        return used / self.bandwidth if self.bandwidth else 0
+
+
+class DownLink(BaseModel):
+    src: int
+    src_port: int
+    dst: int
+    dst_port: int
+    since: float | None = Field(description="Unix seconds")
+    reason: str
+
+
+class Links(BaseModel):
+    links: list[Link]
+    down_links: list[DownLink]
+
+
+class Booking(BaseModel):
+    """What one stream holds of one direction of a link."""
+
+    group: str
+    name: str | None = None
+    source: str
+    vlan: int | None
+    priority: int
+    rate: float
+    backup_rate: float = Field(description="what it would send here while another link is cut")
+    measured_rate: float | None
+
+
+class LinkInUse(Link):
+    streams: list[Booking]
+
+
+class LinksInUse(BaseModel):
+    links: list[LinkInUse]
+    down_links: list[DownLink]
+
+
+class Switches(BaseModel):
+    switches: list[Switch]
+    lost_switches: list[Switch]
 
 
 class Host(BaseModel):
+    """Where one address has been seen."""
+
     host: str
     dpid: int
     port: int
     vlan: int | None = None
+    mac: str | None = None
 
 
 class Topology(BaseModel):
     switches: list[Switch]
     links: list[Link]
     hosts: list[Host]
+    down_links: list[DownLink] = []
+    lost_switches: list[Switch] = []
 
 
 class Branch(BaseModel):
@@ -121,6 +178,7 @@ class Receiver(BaseModel):
 class Tree(BaseModel):
     source: str | None = Field(description="null while the receivers wait for a source")
     group: str
+    name: str | None = Field(default=None, description="the channel's")
     algorithm: str
     cost: float
     lower_bound: float
@@ -147,6 +205,7 @@ class Stream(BaseModel):
 
     source: str | None
     group: str
+    name: str | None = None
     vlan: int | None
     receivers: dict[str, int] = Field(description="how many are in each state")
     deliveries: dict[str, int] = Field(default={}, description="the same by their `delivery`")
@@ -156,6 +215,59 @@ class Stream(BaseModel):
 
 class Streams(Page):
     streams: list[Stream]
+
+
+class Machine(BaseModel):
+    """One host with all its addresses. It has no place while it is only subscribed."""
+
+    host: str = Field(description="its first address, or else its MAC")
+    addresses: list[str]
+    mac: str | None
+    dpid: int | None
+    port: int | None
+    vlan: int | None
+    watching: int = Field(description="how many groups it has joined")
+    sending: int = Field(description="how many streams come from it")
+
+
+class Machines(Page):
+    hosts: list[Machine]
+
+
+class Reception(Receiver):
+    """A receiver, with the stream that it is one of."""
+
+    group: str
+    name: str | None = None
+    source: str | None
+    vlan: int | None
+
+
+class HostActivity(BaseModel):
+    host: str
+    places: list[Host]
+    watching: list[Reception]
+    sending: list[Stream]
+
+
+class NetworkProblem(BaseModel):
+    """A failure, or the receivers of one stream that lack something for the same reason."""
+
+    kind: ProblemKind
+    subject: str = Field(description="the switch, link or stream, in words")
+    reason: str
+    since: float | None = Field(default=None, description="Unix seconds, for a failure")
+    cause: list[int] = Field(description="the switch to look at, the two ends of the link, or none")
+    group: str | None = None
+    source: str | None = None
+    vlan: int | None = None
+    receivers: int = 0
+    hosts: list[str] = Field(default=[], description="the first ten of the receivers")
+    receiver_switches: list[int] = []
+
+
+class NetworkProblems(Page):
+    problems: list[NetworkProblem]
 
 
 class Verdict(BaseModel):

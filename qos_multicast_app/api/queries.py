@@ -1,11 +1,14 @@
 """What a request can say in its path and its query."""
 
-from ipaddress import ip_network
+import re
+from datetime import datetime
+from ipaddress import ip_address, ip_network
 from typing import Annotated, Literal
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     IPvAnyAddress,
@@ -30,6 +33,29 @@ def _unicast(address: IPvAnyAddress) -> IPvAnyAddress:
     return address
 
 
+def _ip_or_mac(text: str) -> str:
+    if re.fullmatch(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}", text.lower()):
+        return text.lower()
+    try:
+        address = ip_address(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is no IP or MAC address") from None
+    return str(_unicast(address))
+
+
+def _unix_time(value: object) -> object:
+    try:
+        return float(str(value))
+    except ValueError:
+        pass
+    try:
+        # An unescaped + in a query arrives as a space, and Python 3.10 reads no Z.
+        text = re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", str(value)).replace("Z", "+00:00")
+        return datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError):
+        raise ValueError("write Unix seconds, or a time such as 2030-01-31T20:41:00Z") from None
+
+
 def _address_schema(example: str) -> WithJsonSchema:
     forms = [{"type": "string", "format": version} for version in ("ipv4", "ipv6")]
     return WithJsonSchema({"anyOf": forms, "example": example})
@@ -37,6 +63,7 @@ def _address_schema(example: str) -> WithJsonSchema:
 
 _Group = Annotated[IPvAnyAddress, AfterValidator(_multicast), _address_schema("239.1.1.1")]
 _Host = Annotated[IPvAnyAddress, AfterValidator(_unicast), _address_schema("10.0.0.2")]
+_Time = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_unix_time)]
 _GROUPS: TypeAdapter[str] = TypeAdapter(Groups)
 
 
@@ -78,6 +105,10 @@ class ReceiverPath(GroupPath):
     host: _Host
 
 
+class MachinePath(BaseModel):
+    host: Annotated[str, AfterValidator(_ip_or_mac), _address_schema("10.0.0.2")]
+
+
 class LinkPath(BaseModel):
     a: Dpid
     b: Dpid
@@ -106,6 +137,8 @@ class TopologyQuery(BaseModel):
 
 
 class StreamQuery(Paging):
+    group: _Group | None = None
+    host: _Host | None = Field(default=None, description="only this receiver")
     source: _Host | None = None
     vlan: Vlan | None = None
     state: State | None = Field(default=None, description="only with a receiver in this state")
@@ -121,16 +154,25 @@ class StreamQuery(Paging):
 
     def names(self, stream: Stream | Tree) -> bool:
         source = self.source and str(self.source)
-        return source in (None, stream.source) and self.vlan in (None, stream.vlan)
+        is_of_group = not self.group or str(self.group) == stream.group
+        return is_of_group and source in (None, stream.source) and self.vlan in (None, stream.vlan)
+
+    @property
+    def group_and_host(self) -> tuple[str | None, str | None]:
+        return str(self.group) if self.group else None, str(self.host) if self.host else None
 
 
 class TreeQuery(StreamQuery):
-    host: _Host | None = Field(default=None, description="only this receiver")
     format: Literal["json", "dot", "graphml"] = "json"
 
 
 class EventQuery(BaseModel):
     after: int | None = Field(default=None, ge=0, description="an event's id; 0 for all kept")
-    kind: str | None = None
+    since: _Time | None = Field(default=None, description="Unix seconds, or ISO 8601")
+    until: _Time | None = Field(default=None, description="the same; it ends the stream too")
+    last: int | None = Field(default=None, ge=1, le=10**9, description="the latest so many kept")
+    kind: str | None = Field(default=None, description="one, or several with commas between")
     group: _Group | None = None
+    host: _Host | None = Field(default=None, description="as a receiver or as a source")
+    dpid: Dpid | None = Field(default=None, description="of this switch and its links")
     follow: bool = Field(default=True, description="false ends the stream after the kept events")

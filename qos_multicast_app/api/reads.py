@@ -10,6 +10,7 @@ from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.drawings import MEDIA_TYPES, draw
 from qos_multicast_app.api.listing import one_page, paced, reply_large, reply_page, reply_text
 from qos_multicast_app.api.replies import PREFIX, reply
+from qos_multicast_app.api.roles import hint_at_leader, require_leader
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import Channel, Policy
 from qos_multicast_app.config.channels import Channels
@@ -31,11 +32,23 @@ def _narrowed(trees: Iterable[models.Tree], query: queries.TreeQuery) -> Iterato
 
 
 def _reply_trees(service: Service, group: str | None, query: queries.TreeQuery) -> Response:
-    found = _narrowed(service.trees(group, str(query.host) if query.host else None), query)
+    hint_at_leader(service)
+    asked_group, host = query.group_and_host
+    found = _narrowed(service.trees(group or asked_group, host), query)
     if query.format == "json":
         return reply_page("trees", found, query)
     names = {switch.dpid: switch.name for switch in service.config.switches}
     return reply_text(draw(one_page(found, query), names, query.format), MEDIA_TYPES[query.format])
+
+
+def _around(dpid: int, whole: models.Topology) -> models.Topology:
+    return models.Topology(
+        switches=[switch for switch in whole.switches if switch.dpid == dpid],
+        lost_switches=[switch for switch in whole.lost_switches if switch.dpid == dpid],
+        links=[link for link in whole.links if dpid in (link.src, link.dst)],
+        down_links=[link for link in whole.down_links if dpid in (link.src, link.dst)],
+        hosts=[host for host in paced(whole.hosts) if host.dpid == dpid],
+    )
 
 
 def add_read_routes(app: OpenAPI, service: Service) -> None:
@@ -53,19 +66,17 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/topology", responses={200: models.Topology})
     def topology(query: queries.TopologyQuery) -> Response:
         """Switches, hosts and each direction of each link"""
+        hint_at_leader(service)
         found = service.topology()
         if query.dpid is not None:
-            found = models.Topology(
-                switches=[switch for switch in found.switches if switch.dpid == query.dpid],
-                links=[link for link in found.links if query.dpid in (link.src, link.dst)],
-                hosts=[host for host in found.hosts if host.dpid == query.dpid],
-            )
+            found = _around(query.dpid, found)
         return reply_large(found)
 
     @app.get(f"{PREFIX}/streams", responses={200: models.Streams})
     def streams(query: queries.StreamQuery) -> Response:
         """Every stream, with its receivers counted by state"""
-        found = (stream for stream in paced(service.streams()) if query.keeps(stream))
+        hint_at_leader(service)
+        found = filter(query.keeps, paced(service.streams(*query.group_and_host)))
         return reply_page("streams", found, query)
 
     @app.get(f"{PREFIX}/trees", responses={200: _trees_in_any_format()})
@@ -87,11 +98,13 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/channels", responses={200: models.Channels})
     def channels(query: queries.Paging) -> Response:
         """The channels in force"""
+        require_leader(service)
         return reply_page("channels", service.config.channels, query)
 
     @app.get(f"{PREFIX}/channels/<group>", responses={200: Channel})
     def channel(path: queries.GroupPath) -> Response:
         """The channel that declares a group, by itself or by a prefix"""
+        require_leader(service)
         found = Channels(paced(service.config.channels)).get(path.groups)
         if found is None:
             abort(404, f"no channel is declared for {path.groups}")
@@ -100,6 +113,7 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/channels/<group>/<int:length>", responses={200: Channel})
     def prefix(path: queries.PrefixPath) -> Response:
         """The channel of a prefix"""
+        require_leader(service)
         groups = path.groups
         found = next((each for each in service.config.channels if each.group == groups), None)
         if found is None:
@@ -109,19 +123,23 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/receiver-rules", responses={200: models.ReceiverRules})
     def receiver_rules(query: queries.Paging) -> Response:
         """The rules for receivers that are in force"""
+        require_leader(service)
         return reply_page("rules", service.config.receivers, query)
 
     @app.get(f"{PREFIX}/policy", responses={200: Policy})
     def policy() -> Response:
         """What becomes of undeclared groups"""
+        require_leader(service)
         return reply(Policy(undeclared=service.config.undeclared))
 
     @app.get(f"{PREFIX}/drains", responses={200: models.Drains})
     def drains(query: queries.Paging) -> Response:
         """The drained switches and links, and whether each is safe to switch off"""
+        require_leader(service)
         return reply_page("drains", service.drains(), query)
 
     @app.get(f"{PREFIX}/link-overrides", responses={200: models.LinkOverrides})
     def link_overrides(query: queries.Paging) -> Response:
         """The link overrides in force"""
+        require_leader(service)
         return reply_page("links", service.config.links, query)

@@ -1,5 +1,6 @@
 """Serves the application on the controller's event loop."""
 
+import errno
 import logging
 import socket
 import ssl
@@ -29,7 +30,10 @@ def listen(settings: ApiSettings) -> socket.socket:
         # With eventlet's default a second controller would silently share the port.
         listener: socket.socket = eventlet.listen((host, port), family, reuse_port=False)
     except OSError as error:
-        raise OSError(f"the API cannot listen on {host} port {port}: {error}") from error
+        cause = str(error)
+        if error.errno == errno.EADDRNOTAVAIL:
+            cause = "this machine has no such address; set api.host to one of its own, or 0.0.0.0"
+        raise OSError(f"the API cannot listen on {host} port {port}: {cause}") from error
     if context:
         listener = context.wrap_socket(listener, server_side=True, do_handshake_on_connect=False)
     return listener

@@ -9,7 +9,13 @@ from qos_multicast_app.api.models import (
     DrainForecast,
     DrainStatus,
     Health,
+    HostActivity,
+    Links,
+    LinksInUse,
+    Machine,
+    NetworkProblem,
     Stream,
+    Switches,
     SwitchRules,
     Topology,
     Tree,
@@ -42,6 +48,19 @@ class Service(Protocol):
 
     def topology(self) -> Topology: ...
 
+    def switches(self) -> Switches: ...
+
+    def links(self) -> Links: ...
+
+    def links_between(self, a: int, b: int) -> LinksInUse: ...
+
+    def problems(self) -> Iterable[NetworkProblem]: ...
+
+    def machines(self) -> Iterable[Machine]: ...
+
+    def activity(self, host: str) -> HostActivity:
+        """What the host with this IP or MAC address watches and sends."""
+
     def trees(self, group: str | None, host: str | None = None) -> Iterable[Tree]:
         """Yield the trees of one group, or of all, in a stable order.
 
@@ -52,8 +71,8 @@ class Service(Protocol):
     def refresh(self, group: str) -> None:
         """Read a group's counters afresh, and wait a moment for them."""
 
-    def streams(self) -> Iterable[Stream]:
-        """Yield a summary of each of `trees(None)`, at a small part of the cost."""
+    def streams(self, group: str | None = None, host: str | None = None) -> Iterable[Stream]:
+        """Yield a summary of each of `trees(group, host)`, at a small part of the cost."""
 
     def rules(self, group: str) -> Iterable[SwitchRules]:
         """Yield what each switch holds for each stream of the group."""

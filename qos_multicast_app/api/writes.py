@@ -13,6 +13,7 @@ from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_record
 from qos_multicast_app.api.listing import reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
+from qos_multicast_app.api.roles import require_leader
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import (
     Channel,
@@ -28,10 +29,7 @@ _TURN_SECONDS = 10
 
 @contextmanager
 def _as_leader(service: Service) -> Iterator[None]:
-    health = service.health()
-    if health.role == "standby":
-        leader = " at ".join(filter(None, (health.leader, health.leader_url))) or "not elected"
-        abort(503, f"this controller is a standby; the leader is {leader}")
+    require_leader(service)
     try:
         yield
     except ValueError as error:

@@ -10,9 +10,11 @@ from typing import Annotated
 import typer
 
 from .compare import compare
+from .events import events
 from .forest import forest
 from .generate import generate
-from .operate import check, explain, join, leave, links, rules, status, trees
+from .operate import check, explain, join, leave, rules, trees
+from .overview import alert_rules, hosts, links, problems, status
 from .path import path
 from .run import PASS_FLAGS, run
 from .solve import solve
@@ -30,8 +32,10 @@ app = typer.Typer(
 for _command in (solve, compare, forest, path, generate):
     app.command(rich_help_panel="Offline")(_command)
 app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
-for _operation in (status, trees, links, rules, join, leave, explain, check, move_state):
+for _operation in (join, leave, check, move_state, alert_rules):
     app.command(rich_help_panel="Operating")(_operation)
+for _view in (status, problems, links, hosts, events, trees, explain, rules):
+    app.command(rich_help_panel="Watching")(_view)
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from . import instance as flags
-from .instance import Instance, build_instance, load_graph
+from .instance import CostUnit, Instance, build_instance, load_graph
 from .solve import timed_solve
-from .terminal import number, plain_errors, print_table, solving
+from .terminal import plain_errors, print_table, solving
 
 _TOLERANCE = 1 + 1e-9
 
@@ -58,7 +58,7 @@ def compare(
     if as_json:
         typer.echo(json.dumps(report | {"assumed": instance.graph.graph["assumed"]}))
     else:
-        _print_report(report)
+        _print_report(report, CostUnit(instance.receivers.values(), pricing))
 
 
 def _chosen(algorithms: list[str] | None) -> list[str]:
@@ -120,13 +120,13 @@ def _with_gaps(results: list[dict[str, Any]], optimum: float | None) -> dict[str
     return {"optimum": optimum, "lower_bound": lower_bound, "results": results}
 
 
-def _print_report(report: dict[str, Any]) -> None:
+def _print_report(report: dict[str, Any], unit: CostUnit) -> None:
     print_table(
         ("algorithm", "cost", "gap", "time", ""),
         (
             (
                 result["algorithm"],
-                number(result["cost"]),
+                unit.text(result["cost"]),
                 "-" if result["gap"] is None else f"{result['gap']:.2%}",
                 f"{result['seconds'] * 1000:,.1f} ms",
                 "" if result["meets_delay_bounds"] else "exceeds a delay bound",
@@ -135,10 +135,12 @@ def _print_report(report: dict[str, Any]) -> None:
         ),
     )
     if report["optimum"] is None:
-        typer.echo(f"\ngaps are to the best lower bound, {number(report['lower_bound'])}")
+        typer.echo(
+            f"{unit.note}\ngaps are to the best lower bound, {unit.text(report['lower_bound'])}"
+        )
     else:
-        typer.echo(f"\ngaps are to the optimum, {number(report['optimum'])}")
+        typer.echo(f"{unit.note}\ngaps are to the optimum, {unit.text(report['optimum'])}")
     for name, bound in report.get("lp_bounds", {}).items():
-        typer.echo(f"{name} LP bound: {number(bound)}")
+        typer.echo(f"{name} LP bound: {unit.text(bound)}")
     for name, reason in report["skipped"].items():
         typer.echo(f"skipped {name}: {reason}")

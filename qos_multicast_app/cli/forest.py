@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from . import instance as flags
-from .instance import build_instance, load_graph
+from .instance import CostUnit, build_instance, load_graph
 from .solve import print_cost, print_links
 from .terminal import plain_errors, solving
 
@@ -52,4 +52,5 @@ def forest(
         typer.echo(json.dumps(report))
     else:
         print_links(graph, result.edges)
-        print_cost(result.method, result.cost, result.lower_bound)
+        unit = CostUnit((rate for _, rates in requests for rate in rates.values()), pricing)
+        print_cost(result.method, result.cost, result.lower_bound, unit)

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..units import format_rate, parse_delay, parse_duration, parse_rate
+from ..units import (
+    COST_UNIT,
+    LOWEST_REAL_RATE,
+    format_cost,
+    format_rate,
+    parse_delay,
+    parse_duration,
+    parse_rate,
+)
 from .terminal import number
 
 if TYPE_CHECKING:
     import networkx as nx
-
-# Benchmark files count rates as 1, 2, 4, with no unit.
-_LOWEST_REAL_RATE = 1000
 
 File = Annotated[Path, typer.Argument(help="A topology or instance file.", metavar="FILE")]
 Format = Annotated[
@@ -144,4 +149,13 @@ def node_name(graph: nx.Graph, node: Hashable) -> str:
 
 
 def rate_text(rate: float) -> str:
-    return format_rate(rate) if rate >= _LOWEST_REAL_RATE else number(rate)
+    return format_rate(rate) if rate >= LOWEST_REAL_RATE else number(rate)
+
+
+class CostUnit:
+    """Costs are shown as the controller shows them, unless they hold no real rate."""
+
+    def __init__(self, rates: Iterable[float], pricing: str) -> None:
+        is_real = pricing == "rate" and max(rates, default=0) >= LOWEST_REAL_RATE
+        self.text = format_cost if is_real else number
+        self.note = f"\na cost is {COST_UNIT}" if is_real else ""

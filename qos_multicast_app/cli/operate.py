@@ -1,108 +1,22 @@
-"""The operator's commands."""
+"""The operator's commands for one stream or receiver."""
 
 import json
-import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
-from urllib.parse import quote
+from typing import Annotated, Any
 
 import typer
 
-from qos_multicast_app.units import format_rate
+from qos_multicast_app.units import COST_UNIT, format_rate
 
-from .terminal import number, plain_errors, print_table
+from . import listing
+from .client import DEFAULT_URL, NOT_SERVED, Client, Group, Json, Url, fail
+from .terminal import plain_errors
 
-_DEFAULT_URL = "http://127.0.0.1:8090"
-_FAILED, _UNREACHABLE, _NOT_SERVED = 1, 3, 4
-_TIMEOUT_SECONDS = 5, 120  # to connect, and for a large network's lists
 _CONFIRMATION_SECONDS = 3
 _MEASURING_ERROR = 0.1
-_Url = Annotated[str, typer.Option(envvar="QOS_MULTICAST_URL", help="The controller's address.")]
-_Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
-
-def _fail(sentence: str, status: int) -> NoReturn:
-    typer.echo(f"error: {sentence}", err=True)
-    raise typer.Exit(status)
-
-
-def _request(url: str, method: str, *path: str, body: Any = None, **query: object) -> Any:
-    import requests
-
-    url = url if "://" in url else f"http://{url}"
-    token = os.environ.get("QOS_MULTICAST_TOKEN", "").strip()
-    headers = {"Prefer": b"return=minimal"}
-    if token:
-        headers["Authorization"] = f"Bearer {token}".encode()
-    address = "/".join([url.rstrip("/"), "api/v1", *(quote(part, safe="") for part in path)])
-    try:
-        response = requests.request(
-            method,
-            address,
-            params={key: str(value) for key, value in query.items() if value is not None},
-            json=body,
-            headers=headers,
-            timeout=_TIMEOUT_SECONDS,
-            proxies={"no_proxy": f"localhost,127.0.0.1,::1,{os.environ.get('no_proxy', '')}"},
-        )
-        cause = None if response.ok else response.json()["error"]
-    except requests.exceptions.SSLError:
-        _fail(f"TLS with {url} failed; name its authority in REQUESTS_CA_BUNDLE", _UNREACHABLE)
-    except (OSError, ValueError, LookupError):
-        _fail(f"no controller answers at {url}", _UNREACHABLE)
-    if response.status_code == 401:
-        _fail("put the controller's api.token in QOS_MULTICAST_TOKEN", _FAILED)
-    if cause:
-        _fail(cause, _FAILED)
-    return response
-
-
-def _call(url: str, method: str, *path: str, body: Any = None, **query: object) -> Any:
-    try:
-        return _request(url, method, *path, body=body, **query).json()
-    except ValueError:
-        _fail(f"what answers at {url} is not the controller", _UNREACHABLE)
-
-
-def _read(url: str, *path: str, **query: object) -> Any:
-    """A standby knows no trees, and an empty list from it would mislead."""
-    _require_leader(url)
-    return _call(url, "GET", *path, **query)
-
-
-def _require_leader(url: str) -> None:
-    health = _call(url, "GET", "health")
-    if health["role"] == "standby":
-        leader = health["leader_url"] or health["leader"] or "not elected"
-        _fail(f"{url} is a standby; the leader is {leader}", _FAILED)
-
-
-def _show(data: object, as_json: bool, headings: str, rows: Iterable[Sequence[object]]) -> None:
-    if as_json:
-        typer.echo(json.dumps(data, indent=2))
-    else:
-        print_table(headings.split(), ([_cell(cell) for cell in row] for row in rows))
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return number(value)
-    return "-" if value is None else value
-
-
-def _rate(value: float | None) -> str | None:
-    return None if value is None else format_rate(value)
-
-
-def _share(value: float | None) -> str | None:
-    return None if value is None else f"{value:.0%}"
-
-
-def _route(switches: Sequence[int]) -> str | None:
-    return ">".join(map(str, switches)) or None
 
 
 def _path_to(dpid: int | None, tree: Any) -> list[int]:
@@ -114,7 +28,7 @@ def _path_to(dpid: int | None, tree: Any) -> list[int]:
     return path[::-1]
 
 
-def _receptions(url: str, group: str, host: str) -> list[Any]:
+def _receptions(client: Client, group: str, host: str) -> list[Any]:
     """What the host gets from each source of the group."""
     return [
         {
@@ -123,29 +37,30 @@ def _receptions(url: str, group: str, host: str) -> list[Any]:
             "source_rate": tree["measured_rate"],
             "path": _path_to(receiver["dpid"], tree) if receiver["granted_rate"] else [],
         }
-        for tree in _read(url, "trees", group, host=host)["trees"]
+        for tree in client.read("trees", group, host=host)["trees"]
         for receiver in tree["receivers"]
     ]
 
 
-def _reasons(receiver: Any) -> str | None:
-    return "; ".join(filter(None, (receiver["reason"], receiver["delivery_reason"]))) or None
-
-
-def _show_receptions(found: list[Any], as_json: bool) -> None:
+def _show_receptions(client: Client, found: list[Any], as_json: bool) -> None:
     rows = (
         [each["source"], each["state"], each["delivery"]]
-        + [_rate(each[key]) for key in ("rate", "granted_rate", "measured_rate")]
-        + [each["delay_ms"], each["max_delay_ms"], _route(each["path"]), _reasons(each)]
+        + [listing.rate(each[key]) for key in ("rate", "granted_rate", "measured_rate")]
+        + [
+            each["delay_ms"],
+            each["max_delay_ms"],
+            client.route(each["path"]),
+            listing.reasons(each),
+        ]
         for each in found
     )
     headings = "source state delivery asked granted measured delay_ms bound_ms path reason"
-    _show({"receivers": found}, as_json, headings, rows)
+    listing.show({"receivers": found}, as_json, headings, rows)
 
 
 def _exit_unless_served(found: list[Any]) -> None:
     if any(each["state"] in ("refused", "degraded") for each in found):
-        raise typer.Exit(_NOT_SERVED)
+        raise typer.Exit(NOT_SERVED)
 
 
 def _shortfalls(reception: Any, full_rate: float | None) -> Iterator[str]:
@@ -162,80 +77,64 @@ def _shortfalls(reception: Any, full_rate: float | None) -> Iterator[str]:
         yield f"{reception['source']} sends {format_rate(sent)}, and is policed to the channel's."
 
 
-def status(url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
-    """Show the controller's role and what it serves."""
-    summary = _call(url, "GET", "health")
-    summary |= {name: len(items) for name, items in _call(url, "GET", "topology").items()}
-    streams = _call(url, "GET", "streams")["streams"]
-    summary["trees"] = len(streams)
-    for state in ("active", "pending", "degraded", "refused"):
-        summary[state] = sum(stream["receivers"][state] for stream in streams)
-    for delivery in ("lossy", "dark"):
-        summary[delivery] = sum(stream["deliveries"][delivery] for stream in streams)
-    known = {name: value for name, value in summary.items() if value is not None}
-    _show(summary, as_json, " ".join(known), [list(known.values())])
-
-
 class Drawing(str, Enum):
     dot = "dot"
     graphml = "graphml"
 
 
 def trees(
-    group: Annotated[str | None, typer.Argument()] = None,
-    url: _Url = _DEFAULT_URL,
-    as_json: _Json = False,
+    group: Annotated[str | None, typer.Argument(help="An address or a channel's name.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
     drawing: Annotated[Drawing | None, typer.Option("--format", help="Print a graph.")] = None,
 ) -> None:
     """List the streams and their trees."""
-    path = ("trees", group) if group else ("trees",)
+    client = Client(url)
+    path = ("trees", client.group(group)) if group else ("trees",)
     if drawing:
-        _require_leader(url)
-        typer.echo(_request(url, "GET", *path, format=drawing.value).text, nl=False)
+        client.require_leader()
+        typer.echo(client.request("GET", *path, format=drawing.value).text, nl=False)
         return
-    answer = _read(url, *path)
-    keys = "group source vlan algorithm cost lower_bound"
+    answer = client.read(*path)
+    keys = "group name source vlan algorithm"
     rows = (
-        [*map(tree.get, keys.split()), _share(tree["saving"]), len(tree["receivers"])]
+        [
+            *map(tree.get, keys.split()),
+            listing.cost(tree["cost"]),
+            listing.cost(tree["lower_bound"]),
+        ]
+        + [listing.share(tree["saving"]), len(tree["receivers"])]
         for tree in answer["trees"]
     )
-    _show(answer, as_json, f"{keys} saving receivers", rows)
+    listing.show(answer, as_json, f"{keys} cost lower_bound saving receivers", rows)
+    if answer["trees"] and not as_json:
+        typer.echo(f"A cost is {COST_UNIT}.", err=True)
 
 
-def rules(group: str, url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
+def rules(group: Group, url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     """List the flows, groups and meters that each switch holds for a group."""
-    answer = _read(url, "trees", group, "rules")
+    client = Client(url)
+    group = client.group(group)
+    answer = client.read("trees", group, "rules")
     rows = (
-        [held["source"], held["dpid"], kind, rule]
+        [held["source"], client.switch_name(held["dpid"]), kind, rule]
         for held in answer["switches"]
         for kind in ("flow", "group", "meter")
         for rule in held[f"{kind}s"]
     )
-    _show(answer, as_json, "source dpid kind rule", rows)
-
-
-def links(url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
-    """List each direction of each link with its load."""
-    found = _read(url, "topology")["links"]
-    rows = (
-        [f"{link['src']}:{link['src_port']}", f"{link['dst']}:{link['dst_port']}"]
-        + [_rate(link[key]) for key in ("bandwidth", "reserved", "backup_reserved", "measured")]
-        + [link["delay_ms"], link["cost"]]
-        for link in found
-    )
-    _show({"links": found}, as_json, "from to bandwidth booked backup measured delay_ms cost", rows)
+    listing.show(answer, as_json, "source switch kind rule", rows)
 
 
 def join(
-    group: str,
+    group: Group,
     host: str,
     rate: Annotated[str | None, typer.Option(help="Such as 3M.")] = None,
     max_delay: Annotated[str | None, typer.Option(help="Such as 20ms.")] = None,
     source: Annotated[str | None, typer.Option(help="Receive only this source.")] = None,
     dpid: Annotated[int | None, typer.Option(help="The host's switch.")] = None,
     port: Annotated[int | None, typer.Option(help="The host's port.")] = None,
-    url: _Url = _DEFAULT_URL,
-    as_json: _Json = False,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
     min_rate: Annotated[str | None, typer.Option(help="The least that it accepts.")] = None,
     vlan: Annotated[int | None, typer.Option(help="The host's VLAN.")] = None,
     dry_run: Annotated[
@@ -243,62 +142,68 @@ def join(
     ] = False,
 ) -> None:
     """Subscribe a host to a group, or change its subscription."""
+    client = Client(url)
+    group = client.group(group)
     body = {"rate": rate, "min_rate": min_rate, "max_delay": max_delay, "source": source}
     place = {"dpid": dpid, "port": port, "vlan": vlan}
     path = "groups", group, "receivers", host
     if dry_run:
-        _show_verdicts(_call(url, "POST", *path, "dry-run", body=body | place), as_json)
+        _show_verdicts(client, client.call("POST", *path, "dry-run", body=body | place), as_json)
         return
-    _request(url, "PUT", *path, body=body | place)
+    client.request("PUT", *path, body=body | place)
     deadline = time.monotonic() + _CONFIRMATION_SECONDS
     while True:
-        found = _receptions(url, group, host)
+        found = _receptions(client, group, host)
         unconfirmed = any(each["source"] and each["state"] == "pending" for each in found)
         if not unconfirmed or time.monotonic() > deadline:
             break
         time.sleep(0.05)
-    _show_receptions(found, as_json)
+    _show_receptions(client, found, as_json)
     _exit_unless_served(found)
 
 
-def _show_verdicts(answer: Any, as_json: bool) -> None:
+def _show_verdicts(client: Client, answer: Any, as_json: bool) -> None:
     rows = (
-        [each["source"], each["state"], _rate(each["granted_rate"]), each["delay_ms"]]
-        + [each["added_cost"], _route(each["path"]), each["reason"]]
+        [each["source"], each["state"], listing.rate(each["granted_rate"]), each["delay_ms"]]
+        + [listing.cost(each["added_cost"]), client.route(each["path"]), each["reason"]]
         for each in answer["verdicts"]
     )
-    _show(answer, as_json, "source state granted delay_ms added_cost path reason", rows)
+    listing.show(answer, as_json, "source state granted delay_ms added_cost path reason", rows)
     _exit_unless_served(answer["verdicts"])
 
 
-def leave(group: str, host: str, url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
+def leave(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     """End a host's subscription."""
-    _request(url, "DELETE", "groups", group, "receivers", host)
+    client = Client(url)
+    group = client.group(group)
+    client.request("DELETE", "groups", group, "receivers", host)
     typer.echo(json.dumps({"group": group, "host": host}) if as_json else f"{host} left {group}")
 
 
-def explain(group: str, host: str, url: _Url = _DEFAULT_URL, as_json: _Json = False) -> None:
+def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     """Show what a receiver gets, and why."""
     from qos_multicast_app.config import Channel
     from qos_multicast_app.config.channels import Channels
 
-    found = _receptions(url, group, host)
-    declared = map(Channel.model_validate, _call(url, "GET", "channels")["channels"])
+    client = Client(url)
+    group = client.group(group)
+    found = _receptions(client, group, host)
+    declared = map(Channel.model_validate, client.call("GET", "channels")["channels"])
     channel = Channels(declared).get(group)
     full_rate = channel.full_rate if channel else None
     for each in found:
         each["notes"] = list(_shortfalls(each, full_rate))
     if found or as_json:
-        _show_receptions(found, as_json)
+        _show_receptions(client, found, as_json)
     if not found:
-        _fail(f"{host} has not joined {group}", _FAILED)
+        fail(f"{host} has not joined {group}")
     if not as_json:
         for note in dict.fromkeys(note for each in found for note in each["notes"]):
             typer.echo(note)
     _exit_unless_served(found)
 
 
-def check(config: Path, as_json: _Json = False) -> None:
+def check(config: Path, as_json: Json = False) -> None:
     """Check a configuration file without starting the controller."""
     from qos_multicast_app.config import load_config
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import instance as flags
-from .instance import Instance, build_instance, load_graph, node_name, rate_text
-from .terminal import number, plain_errors, print_table, solving
+from .instance import CostUnit, Instance, build_instance, load_graph, node_name, rate_text
+from .terminal import plain_errors, print_table, solving
 
 if TYPE_CHECKING:
     from ..trees.core.tree import Tree
@@ -57,14 +57,15 @@ def solve(
                 steiner=steiner,
                 pricing=pricing,
             )
+        unit = CostUnit(instance.receivers.values(), pricing)
         if as_json:
             typer.echo(json.dumps(_report(instance, tree, seconds)))
         else:
-            _print_tree(instance, tree)
+            _print_tree(instance, tree, unit)
         if picture:
             from .picture import draw_tree
 
-            title = f"{instance.graph.name}: {tree.algorithm}, cost {number(tree.cost)}"
+            title = f"{instance.graph.name}: {tree.algorithm}, cost {unit.text(tree.cost)}"
             draw_tree(instance, tree.edges, title, picture)
 
 
@@ -106,7 +107,7 @@ def _report(instance: Instance, tree: Tree, seconds: float) -> dict[str, Any]:
     }
 
 
-def _print_tree(instance: Instance, tree: Tree) -> None:
+def _print_tree(instance: Instance, tree: Tree, unit: CostUnit) -> None:
     graph, bounds = instance.graph, instance.max_delay
     print_links(graph, tree.edges)
     typer.echo()
@@ -122,7 +123,7 @@ def _print_tree(instance: Instance, tree: Tree) -> None:
             for node, rate in instance.receivers.items()
         ),
     )
-    print_cost(tree.algorithm, tree.cost, tree.lower_bound)
+    print_cost(tree.algorithm, tree.cost, tree.lower_bound, unit)
 
 
 def print_links(graph: Any, edges: Any) -> None:
@@ -132,11 +133,12 @@ def print_links(graph: Any, edges: Any) -> None:
     )
 
 
-def print_cost(algorithm: str, cost: float, lower_bound: float) -> None:
+def print_cost(algorithm: str, cost: float, lower_bound: float, unit: CostUnit) -> None:
     if cost <= lower_bound * (1 + 1e-9):
         verdict = " (optimal)"
     elif cost <= _TELLING_RATIO * lower_bound:
         verdict = f" (at most {cost / lower_bound - 1:.1%} above the optimum)"
     else:
         verdict = " (a bound too weak to judge the cost by)"
-    typer.echo(f"\n{algorithm}: cost {number(cost)}, lower bound {number(lower_bound)}{verdict}")
+    figures = f"cost {unit.text(cost)}, lower bound {unit.text(lower_bound)}"
+    typer.echo(f"{unit.note}\n{algorithm}: {figures}{verdict}")

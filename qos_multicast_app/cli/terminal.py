@@ -1,4 +1,4 @@
-"""How the offline commands talk: errors, notes, progress and tables."""
+"""How the commands talk: errors, notes, progress and tables."""
 
 from __future__ import annotations
 

@@ -4,6 +4,9 @@ import logging
 import time
 
 from qos_multicast_app.api import Events, Metrics
+from qos_multicast_app.config import Config
+
+from .names import Names
 
 _WARNINGS_A_SECOND = 20
 log = logging.getLogger("qos_multicast")
@@ -12,19 +15,30 @@ log = logging.getLogger("qos_multicast")
 class Journal:
     def __init__(self) -> None:
         self.events, self.metrics = Events(), Metrics()
+        self.names = Names(Config())
+        self.left_at: dict[int, float] = {}  # For each switch that is away, since when.
         self._second, self._warnings = 0, 0
 
     def decided(self, kind: str, text: str, **fields: object) -> None:
+        text = self.names.put_into(text)
         log.info("%s", text)
         self.events.publish(kind, text=text, **fields)
+        if kind == "switch" and isinstance(dpid := fields.get("dpid"), int):
+            if fields.get("up"):
+                self.left_at.pop(dpid, None)
+            else:
+                self.left_at.setdefault(dpid, time.time())
 
     def warn(self, text: str) -> None:
         if self._may_complain():
+            text = self.names.put_into(text)
             log.warning("%s", text)
+            self.events.publish("warning", text=text)
 
     def crashed(self, error: Exception) -> None:
         if self._may_complain():
             log.error("internal error; the controller carries on", exc_info=error)
+            self.events.publish("warning", text=f"internal error: {error!r}; see the log")
 
     def joined(self, seconds: float) -> None:
         self.metrics.observe_join(seconds)

@@ -12,7 +12,7 @@ from qos_multicast_app.config import ConfigError, load_config
 from qos_multicast_app.storage import SqliteStore
 
 from .garbage import collect_in_steps
-from .journal import Journal, log
+from .journal import Journal
 from .loop import Loop
 from .service import Service
 from .solver_process import SolverProcess
@@ -47,7 +47,10 @@ class Process:
         signal.signal(signal.SIGHUP, self._note)
         scheme = "https" if config.api.tls_cert else "http"
         host = f"[{config.api.host}]" if ":" in config.api.host else config.api.host
-        log.info("the page and the API are at %s://%s:%d/", scheme, host, config.api.port)
+        url = f"{scheme}://{host}:{config.api.port}/"
+        self._journal.decided(
+            "start", f"the controller has started; the page and the API are at {url}"
+        )
 
     def _note(self, number: int, _: object) -> None:
         """A handler may interrupt the engine anywhere, so the work is left to a thread."""

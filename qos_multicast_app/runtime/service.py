@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
+
+from pydantic import BaseModel
 
 from qos_multicast_app.api import models
 from qos_multicast_app.config import (
@@ -20,13 +22,17 @@ from qos_multicast_app.control.streams import State
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 
-from . import drain_views, views
+from . import drain_views, host_views, network_views, views
+from .changes import JournalledStore
 from .journal import Journal
 from .loop import Loop
+from .names import Names
+from .problems import problems
 
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
 
+_View = TypeVar("_View", bound=BaseModel)
 _REFRESH_SECONDS, _REFRESHED_STREAMS = 0.25, 8
 
 
@@ -38,7 +44,7 @@ class Service:
         self.events, self.metrics = journal.events, journal.metrics
         self.election: Election | None = None
         self._journal, self._loop = journal, loop
-        self._store: Store | None = None
+        self._store: JournalledStore | None = None
         self._channels: dict[str, Channel] = {}
         self._links: dict[object, LinkOverride] = {}
         self._rules: dict[object, ReceiverRule] = {}
@@ -46,7 +52,7 @@ class Service:
 
     def lead(self, generation: int | None, store: Store) -> None:
         stored = store.load()
-        self._store = store
+        self._store = JournalledStore(store, self._journal)
         self._channels = {channel.group: channel for channel in stored.channels}
         self._links = {link.key: link for link in stored.links}
         self._rules = {rule.key: rule for rule in stored.rules}
@@ -80,10 +86,29 @@ class Service:
         )
 
     def topology(self) -> models.Topology:
-        return views.topology(self._loop.engine)
+        return self._named(views.topology(self._loop.engine, self._journal.left_at))
+
+    def switches(self) -> models.Switches:
+        return self._named(network_views.switches(self._loop.engine))
+
+    def links(self) -> models.Links:
+        return self._named(network_views.links(self._loop.engine, self._journal.left_at))
+
+    def links_between(self, a: int, b: int) -> models.LinksInUse:
+        found = network_views.links_between(self._loop.engine, a, b, self._journal.left_at)
+        return self._named(found)
+
+    def problems(self) -> Iterable[models.NetworkProblem]:
+        return map(self._named, problems(self._loop.engine, self._journal.left_at))
+
+    def machines(self) -> Iterable[models.Machine]:
+        return host_views.machines(self._loop.engine)
+
+    def activity(self, host: str) -> models.HostActivity:
+        return self._named(host_views.activity(self._loop.engine, host))
 
     def trees(self, group: str | None, host: str | None = None) -> Iterable[models.Tree]:
-        return views.trees(self._loop.engine, group, host)
+        return map(self._named, views.trees(self._loop.engine, group, host))
 
     def refresh(self, group: str) -> None:
         engine, deadline = self._loop.engine, time.monotonic() + _REFRESH_SECONDS
@@ -93,15 +118,15 @@ class Service:
         while any(map(engine.verifier.is_refreshing, streams)) and time.monotonic() < deadline:
             time.sleep(0.01)
 
-    def streams(self) -> Iterable[models.Stream]:
-        return views.streams(self._loop.engine)
+    def streams(self, group: str | None = None, host: str | None = None) -> Iterable[models.Stream]:
+        return map(self._named, views.streams(self._loop.engine, group, host))
 
     def rules(self, group: str) -> Iterable[models.SwitchRules]:
         return views.rules(self._loop.engine, group)
 
     def dry_run(self, subscription: Subscription) -> Iterable[models.Verdict]:
         self._check(subscription)
-        return views.dry_run(self._loop.engine, subscription)
+        return map(self._named, views.dry_run(self._loop.engine, subscription))
 
     def subscribe(self, subscription: Subscription) -> None:
         self._check(subscription)
@@ -181,20 +206,19 @@ class Service:
     def drains(self) -> Iterable[models.DrainStatus]:
         engine = self._loop.engine
         drains = sorted(engine.fabric.topology.drains.items())
-        return (drain_views.status(engine, drain) for _, drain in drains)
+        return (self._named(drain_views.status(engine, drain)) for _, drain in drains)
 
     def try_drain(self, drain: Drain) -> models.DrainForecast:
         self._check_drain(drain)
-        return drain_views.dry_run(self._loop.engine, drain)
+        return self._named(drain_views.dry_run(self._loop.engine, drain))
 
     def put_drain(self, drain: Drain) -> models.DrainStatus:
         self._check_drain(drain)
         self._writable().put(drain)
         topology = self._loop.touch().fabric.topology
         topology.set_drains([*topology.drains.values(), drain])
-        self._journal.decided("drain", f"{drain} is being drained" + " by force" * drain.force)
         self._loop.flush()
-        return drain_views.status(self._loop.engine, drain)
+        return self._named(drain_views.status(self._loop.engine, drain))
 
     def delete_drain(self, drain: Drain) -> None:
         if drain.key not in self._loop.engine.fabric.topology.drains:
@@ -202,7 +226,6 @@ class Service:
         self._writable().delete(drain)
         topology = self._loop.touch().fabric.topology
         topology.set_drains(each for each in topology.drains.values() if each.key != drain.key)
-        self._journal.decided("drain", f"{drain} is back in use")
 
     def _check_drain(self, drain: Drain) -> None:
         """A mistyped part would at once be called safe to switch off."""
@@ -216,7 +239,10 @@ class Service:
         if drain.dpid is None and not topology.ends_of(drain) and drain.key not in down:
             raise LookupError(f"no link joins switch {drain.a} and switch {drain.b}")
 
-    def _writable(self) -> Store:
+    def _named(self, view: _View) -> _View:
+        return self._journal.names.put_into_model(view)
+
+    def _writable(self) -> JournalledStore:
         if self._store is None:
             raise OSError("this controller is a standby")
         return self._store
@@ -231,6 +257,7 @@ class Service:
             "undeclared": (self._policy or self.file_config).undeclared,
         }
         self.config = self.file_config.model_copy(update=merged)
+        self._journal.names = Names(self.config)
 
     def _check(self, subscription: Subscription) -> None:
         """Refuse a place that is known to be wrong. Before any switch connects, none is."""

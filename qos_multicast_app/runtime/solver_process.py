@@ -12,7 +12,7 @@ from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.questions import Answer, Arcs, Question
 from qos_multicast_app.control.repacking import Moves, RoomQuestion
 
-from .journal import Journal
+from .journal import Journal, log
 
 _WORKER = (sys.executable, "-c", "from qos_multicast_app.runtime.worker import main; main()")
 # A first start compiles the kernels. An answer is due soon after its question's own time limit.
@@ -54,7 +54,9 @@ class SolverProcess:
         worker = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             with Timeout(_START_SECONDS, TimeoutError("it did not start in time")):
+                log.info("the solver starts; a first start compiles it, and no join waits for that")
                 _read(worker)
+            log.info("the solver is ready")
             self._known_arcs = ()
             while True:
                 streams = self._host.engine.streams

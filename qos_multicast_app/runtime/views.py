@@ -4,16 +4,15 @@ Long lists are built at a pace that lets the engine run, so anything may change 
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced
-from qos_multicast_app.config import Subscription, SwitchSettings
+from qos_multicast_app.api.listing import paced, paced_sort
+from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.audience import Wishes
-from qos_multicast_app.control.delivery import UNKNOWN
+from qos_multicast_app.control.delivery import UNKNOWN, Delivery
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.plans import Demand, Grant, Node, Refusal
 from qos_multicast_app.control.streams import State, Stream
@@ -27,11 +26,14 @@ from qos_multicast_app.control.streams.status import (
 )
 from qos_multicast_app.control.topology import End, Hop
 
+from . import network_views
+from .addresses import in_numeric_order
+
 _NO_SOURCE = Refusal(UNANSWERED, "no source is sending to this group yet")
 _RECOVERING = Refusal(UNANSWERED, "the controller has restarted, and is tracing the group's rules")
 
 
-class _Waiting(NamedTuple):
+class Waiting(NamedTuple):
     """Receivers of a group who have no source."""
 
     vlan: int
@@ -39,79 +41,66 @@ class _Waiting(NamedTuple):
     hosts: dict[str, Wishes]
 
 
-def topology(engine: Engine) -> models.Topology:
-    """A lost switch is left out, with its links and hosts."""
-    fabric, ledger, network = engine.fabric, engine.streams.ledger, engine.fabric.topology
-    settings = {switch.dpid: switch for switch in fabric.config.switches}
-    shown = {dpid for dpid in network.switches if not network.is_lost(dpid)}
-    switches = []
-    for dpid in paced(sorted(shown)):
-        given = settings.get(dpid) or SwitchSettings(dpid=dpid)
-        x, y = (given.x, given.y) if given.longitude is None else (given.longitude, given.latitude)
-        warnings = fabric.warnings(dpid)
-        switches.append(models.Switch(dpid=dpid, name=given.name, x=x, y=y, warnings=warnings))
-    links = [
-        models.Link(
-            src=end[0],
-            src_port=end[1],
-            dst=link.hop.dst,
-            dst_port=link.hop.into[1],
-            bandwidth=network.bandwidth[end],
-            reserved=ledger.reserved(end) + round(sum(ledger.undeclared(end).values())),
-            backup_reserved=ledger.backup_reserved(end),
-            delay_ms=link.delay,
-            cost=link.cost,
-            measured=fabric.dataplane.readings.port_rate(end),
-        )
-        for end in paced(sorted(network.links))
-        if (link := network.links.get(end)) and end[0] in shown and link.hop.dst in shown
-    ]
-    hosts = [
-        models.Host(host=name, dpid=host.end[0], port=host.end[1], vlan=host.interface.vlan or None)
-        for host in paced(engine.hosts)
-        for name in host.addresses
-        if host.end[0] in shown
-    ]
-    return models.Topology(switches=switches, links=links, hosts=hosts)
+def topology(engine: Engine, left_at: network_views.LeftAt | None = None) -> models.Topology:
+    """A lost switch is listed apart, with its links as down and without its hosts."""
+    switches, links = network_views.switches(engine), network_views.links(engine, left_at or {})
+    return models.Topology(**vars(switches), **vars(links), hosts=network_views.hosts(engine))
 
 
 def trees(engine: Engine, group: str | None, host: str | None = None) -> Iterator[models.Tree]:
     """Each stream's tree, and one without a source for the receivers who wait for one."""
-    for entry in _entries(engine, group, host):
-        if isinstance(entry, _Waiting):
+    for entry in entries(engine, group, host):
+        if isinstance(entry, Waiting):
             yield _sourceless(engine, *entry)
-        elif host is None or host in entry.receivers.by_host:
+        else:
             yield _tree(engine, entry, host)
 
 
-def streams(engine: Engine) -> Iterator[models.Stream]:
-    for entry in _entries(engine, None, None):
-        states: Counter[str] = Counter(dict.fromkeys(models.STATES, 0))
-        deliveries: Counter[str] = Counter(dict.fromkeys(models.DELIVERIES, 0))
-        if isinstance(entry, Stream):
-            status = cache(_statuses(engine, entry))
-            delivery = cache(partial(engine.verifier.delivery, entry))
-            for wishes in paced(list(entry.receivers.by_host.values())):
-                for end, demand in wishes.items():
-                    state, granted, _ = status(end, demand)
-                    states[state] += 1
-                    deliveries[(delivery(end) if granted and end else UNKNOWN).state] += 1
-            group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
-            rate, drops = _source_rate(engine, entry), _meter_drops(engine, entry)
-        else:
-            demands = (each for wishes in paced(entry.hosts.values()) for each in wishes.values())
-            states.update(status_without_tree(demand, _NO_SOURCE).state for demand in demands)
-            deliveries["unknown"] = states.total()
-            group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
-        yield models.Stream(
-            source=source,
-            group=group,
-            vlan=vlan or None,
-            receivers=states,
-            deliveries=deliveries,
-            measured_rate=rate,
-            meter_drops=drops,
-        )
+def streams(
+    engine: Engine, group: str | None = None, host: str | None = None
+) -> Iterator[models.Stream]:
+    for entry in entries(engine, group, host):
+        yield summary(engine, entry, host)
+
+
+def summary(engine: Engine, entry: Stream | Waiting, only: str | None = None) -> models.Stream:
+    states: dict[str, int] = dict.fromkeys(models.STATES, 0)
+    deliveries: dict[str, int] = dict.fromkeys(models.DELIVERIES, 0)
+    for _, _, status, delivery in outcomes(engine, entry, only):
+        states[status.state] += 1
+        deliveries[delivery.state] += 1
+    if isinstance(entry, Stream):
+        group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
+        rate, drops = _source_rate(engine, entry), _meter_drops(engine, entry)
+    else:
+        group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
+    return models.Stream(
+        source=source,
+        group=group,
+        vlan=vlan or None,
+        receivers=states,
+        deliveries=deliveries,
+        measured_rate=rate,
+        meter_drops=drops,
+    )
+
+
+def outcomes(
+    engine: Engine, entry: Stream | Waiting, only: str | None
+) -> Iterator[tuple[str, End | None, Status, Delivery]]:
+    """How each receiver fares, at a small part of the cost of its model."""
+    if isinstance(entry, Waiting):
+        why = _why_waiting(engine, entry.group)
+        for host, wishes in paced(entry.hosts.items()):
+            for end, demand in wishes.items():
+                yield host, end, status_without_tree(demand, why), UNKNOWN
+        return
+    status, by_host = cache(_statuses(engine, entry)), entry.receivers.by_host
+    delivery = cache(partial(engine.verifier.delivery, entry))
+    for host in paced([only] if only else list(by_host)):
+        for end, demand in by_host.get(host, {}).items():
+            found = status(end, demand)
+            yield host, end, found, delivery(end) if found.rate and end else UNKNOWN
 
 
 def rules(engine: Engine, group: str) -> Iterator[models.SwitchRules]:
@@ -152,12 +141,13 @@ def dry_run(engine: Engine, trial: Subscription) -> list[models.Verdict]:
     return verdicts or [unknown]
 
 
-def _entries(engine: Engine, group: str | None, host: str | None) -> Iterator[Stream | _Waiting]:
+def entries(engine: Engine, group: str | None, host: str | None) -> Iterator[Stream | Waiting]:
+    """Group by group, its streams and then those who wait for one; with `host`, only its own."""
     audience = engine.audience
-    names = [group] if group else sorted({*audience.groups(), *engine.streams.registry.groups()})
-    for name in paced(names):
+    names = {group} if group else {*audience.groups(), *engine.streams.registry.groups()}
+    for name in paced_sort(names, key=in_numeric_order):
         running = _streams(engine, name)
-        yield from running
+        yield from (each for each in running if not host or host in each.receivers.by_host)
         waiting: dict[int, dict[str, Wishes]] = {}
         for each in paced([host] if host else audience.hosts(name)):
             for vlan in audience.vlans(name, each):
@@ -165,17 +155,30 @@ def _entries(engine: Engine, group: str | None, host: str | None) -> Iterator[St
                     continue
                 if wishes := audience.wishes(vlan, name, None, each):
                     waiting.setdefault(vlan, {})[each] = wishes
-        yield from (_Waiting(vlan, name, waiting[vlan]) for vlan in sorted(waiting))
+        yield from (Waiting(vlan, name, waiting[vlan]) for vlan in sorted(waiting))
+
+
+def in_order(streams: Iterable[Stream]) -> list[Stream]:
+    """Those that have a source, by group, VLAN and source."""
+
+    def rank(stream: Stream) -> tuple[bytes, int, bytes]:
+        vlan, source, group = stream.key
+        return in_numeric_order(group), vlan, in_numeric_order(source)
+
+    return list(paced_sort((stream for stream in streams if stream.root), key=rank))
 
 
 def _streams(engine: Engine, group: str) -> list[Stream]:
-    running = (stream for stream in engine.streams.registry.of_group(group) if stream.root)
-    return sorted(running, key=lambda stream: stream.key)
+    return in_order(engine.streams.registry.of_group(group))
+
+
+def _why_waiting(engine: Engine, group: str) -> Refusal:
+    known = engine.streams.registry.of_group(group)
+    return _RECOVERING if any(each.state is State.RECOVERING for each in known) else _NO_SOURCE
 
 
 def _sourceless(engine: Engine, vlan: int, group: str, hosts: dict[str, Wishes]) -> models.Tree:
-    known = engine.streams.registry.of_group(group)
-    reason = _RECOVERING if any(each.state is State.RECOVERING for each in known) else _NO_SOURCE
+    reason = _why_waiting(engine, group)
     return models.Tree(
         source=None,
         group=group,
@@ -186,8 +189,8 @@ def _sourceless(engine: Engine, vlan: int, group: str, hosts: dict[str, Wishes])
         branches=[],
         receivers=[
             _receiver(host, end, demand, status_without_tree(demand, reason))
-            for host, wishes in paced(hosts.items())
-            for end, demand in wishes.items()
+            for host in paced_sort(hosts, key=in_numeric_order)
+            for end, demand in hosts[host].items()
         ],
     )
 
@@ -239,7 +242,7 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
         shortest_path_cost=figures.shortest_path_cost,
         receivers=[
             receiver(host, end, demand)
-            for host in paced([only] if only else list(by_host))
+            for host in paced_sort([only] if only else list(by_host), key=in_numeric_order)
             for end, demand in by_host.get(host, {}).items()
         ],
         branches=[

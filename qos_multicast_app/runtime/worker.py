@@ -1,10 +1,11 @@
 """The process that runs tree algorithms, so that no search or compilation delays a join."""
 
+import io
 import math
 import os
 import pickle
 import sys
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 from functools import partial
 from typing import Any
 
@@ -68,7 +69,8 @@ def main() -> None:
 
     solver = Solver()
     with suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
-        warm_up()
+        with redirect_stderr(io.StringIO()):  # Its row of dots would run into the log's lines.
+            warm_up()
         answer: Answer | Moves = Answer()  # The first says only that the worker is ready.
         while True:
             pickle.dump(answer, answers)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 from selenium import webdriver
+from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 
 from mininet_scripts.system import wait_until
@@ -40,10 +41,25 @@ class Page:
         self.driver.find_element(By.CSS_SELECTOR, button).click()
 
     def map(self, expression):
-        """Evaluate with the map's `nodes`, `edges` and `network` at hand."""
+        """Evaluate with the map's `nodes`, `edges`, `network` and `labels` at hand."""
+        parts = "{nodes, edges, network, labels}"
         return self.driver.execute_script(
-            f"return import('/static/map.js').then(({{nodes, edges, network}}) => {expression})"
+            f"return import('/static/map.js').then(({parts}) => {expression})"
         )
+
+    def click(self, text):
+        """Follow the first link that holds the text."""
+        self.driver.find_element(By.PARTIAL_LINK_TEXT, text).click()
+
+    def click_between(self, a, b):
+        """Click the map halfway between two switches."""
+        ends = self.map(f"['{a}', '{b}'].map((id) => network.canvasToDOM(network.getPosition(id)))")
+        canvas = self.driver.find_element(By.CSS_SELECTOR, "#map canvas")
+        x, y = (
+            (ends[0][axis] + ends[1][axis] - canvas.size[size]) / 2
+            for axis, size in (("x", "width"), ("y", "height"))
+        )
+        ActionChains(self.driver, 0).move_to_element_with_offset(canvas, x, y).click().perform()
 
     def script_errors(self):
         entries = self.driver.get_log("browser")
@@ -64,4 +80,5 @@ def open_page(url):
         driver.get(url)
         page = Page(driver)
         yield page
-        assert page.script_errors() == []
+        errors = page.script_errors()
+        assert not errors, errors

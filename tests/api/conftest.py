@@ -1,12 +1,11 @@
-import threading
 from unittest.mock import Mock
 
 import pytest
-from werkzeug.serving import make_server
 
 from qos_multicast_app.api import Events, Metrics, models
 from qos_multicast_app.api.app import create_app
 from qos_multicast_app.config import Config
+from tests.api.metro import Metro, serving
 from tests.api.samples import receiver, summary, tree
 
 
@@ -20,6 +19,9 @@ def service():
     link = models.Link(**ends, bandwidth=9, reserved=5, delay_ms=1, cost=1)
     switches = [models.Switch(dpid=1, name='<b>"\\\x00'), models.Switch(dpid=3)]
     service.topology.return_value = models.Topology(switches=switches, links=[link], hosts=[])
+    service.switches = lambda: models.Switches(**dict(service.topology()))
+    service.links = lambda: models.Links(**dict(service.topology()))
+    service.problems.return_value = []
     refused = receiver("10.0.0.3", state="refused", granted_rate=0, reason="no room")
     lossy = receiver("10.0.0.2", delivery="lossy", delivery_reason="4% are lost")
     service.all_trees = [
@@ -35,7 +37,7 @@ def service():
                 yield each.model_copy(update={"receivers": kept})
 
     service.trees = trees
-    service.streams = lambda: map(summary, service.all_trees)
+    service.streams = lambda group=None, host=None: map(summary, trees(group, host))
     verdict = {"admitted": True, "state": "active", "granted_rate": 3e6, "path": [1, 3]}
     service.dry_run.return_value = [models.Verdict(source="10.0.0.1", **verdict)]
     service.rules.return_value = [models.SwitchRules(dpid=1, flows=["a"], groups=[], meters=["b"])]
@@ -49,7 +51,12 @@ def client(service):
 
 @pytest.fixture
 def url(service):
-    server = make_server("127.0.0.1", 0, create_app(service), threaded=True)
-    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-    yield f"http://127.0.0.1:{server.port}"
-    server.shutdown()
+    with serving(create_app(service)) as address:
+        yield address
+
+
+@pytest.fixture
+def metro():
+    network = Metro()
+    with serving(network.client.application) as network.url:
+        yield network

@@ -38,7 +38,7 @@ service = SimpleNamespace(
     events=events,
     metrics=Metrics(),
     trees=trees,
-    streams=lambda: map(summary, trees(None)),
+    streams=lambda group, host: map(summary, trees(None)),
     health=lambda: Health(role="leader", ready=True),
     subscribe=lambda subscription: events.publish("joined", rate=subscription.rate),
 )

@@ -19,8 +19,8 @@ def test_tables_and_json(run):
     assert "239.1.1.2" in run("trees").output
     assert "25%" in run("trees 239.1.1.0").output
     assert run("trees --format dot").output.startswith("digraph")
-    assert "1:2" in run("links").output
-    assert run("rules 239.1.1.0").output.split()[-3:] == ["1", "meter", "b"]
+    assert ":2  3:4" in run("links").output
+    assert run("rules 239.1.1.0").output.split()[-3:] == ['<b>"\\\x00', "meter", "b"]
 
 
 def test_join_and_leave(run, service):
@@ -30,8 +30,17 @@ def test_join_and_leave(run, service):
     assert run("leave 239.1.1.1 10.0.0.2").output == "10.0.0.2 left 239.1.1.1\n"
 
 
+def test_a_rate_without_its_unit_gets_a_hint(run):
+    result = run("join 239.1.1.1 10.0.0.2 --rate 3")
+    assert (result.exit_code, result.stderr) == (
+        0,
+        "warning: rate is only 3 b/s; for 3 Mb/s write 3M\n",
+    )
+    assert run("join 239.1.1.1 10.0.0.2 --rate 3M").stderr == ""
+
+
 def test_a_dry_run_shows_the_path(run, service):
-    assert "1>3" in run("join 239.1.1.1 10.0.0.2 --dry-run").output
+    assert ">3" in run("join 239.1.1.1 10.0.0.2 --dry-run").output
     service.subscribe.assert_not_called()
 
 
@@ -41,7 +50,7 @@ def test_explain_gives_the_reason(run, service):
     assert "has not joined" in run("explain 239.1.1.0 10.0.0.9").output
     service.config = Config(channels=[{"group": "239.1.1.0", "rate": "8M"}])
     said = run("explain 239.1.1.0 10.0.0.2").output
-    for part in ("1>3", "asks for 3 Mb/s of the channel's 8 Mb/s", "sends only 1 Mb/s"):
+    for part in (">3", "asks for 3 Mb/s of the channel's 8 Mb/s", "sends only 1 Mb/s"):
         assert part in said
 
 

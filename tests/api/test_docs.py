@@ -29,6 +29,13 @@ def test_the_examples_are_valid(tmp_path):
         (tmp_path / page).write_text(example)
         config = load_config(tmp_path / page)
         assert config.channels or config.cluster
+    assert config.api.host == "0.0.0.0"  # Every member of a cluster gets that line.
+
+
+def test_every_metric_is_described(client):
+    text = (DOCS / "monitoring.md").read_text()
+    names = re.findall(r"# TYPE qos_multicast_(\w+)", client.get("/metrics").text)
+    assert [name for name in names if f"`{name}`" not in text and "_created" not in name] == []
 
 
 def test_every_route_is_described(client):

@@ -5,7 +5,6 @@ import math
 
 import networkx as nx
 
-from mininet_scripts.system import wait_until
 from qos_multicast_app.api import models
 from tests.api.browser import open_page
 from tests.api.samples import receiver, tree
@@ -40,15 +39,15 @@ def test_two_hundred_switches_stay_apart(service, url, tmp_path):
     branches = [models.Branch(src=a, dst=b, rate=3e6) for a, b in hops]
     service.all_trees = [tree("239.1.1.1", receivers, root=FIRST, branches=branches)]
 
-    with open_page(url) as page:
+    with open_page(f"{url}/#/stream/239.1.1.1") as page:
         page.wait_for("#receivers", "10.0.0.2")
-        assert "refused: <i>full</i>" in page.text("#receivers tr")
-        assert page.text("caption") == "200 of 250"
-        wait_until(lambda: not page.map("network.physics.options.enabled"), "the layout", 60)
+        assert page.text("#receivers tr.remark") == "<i>full</i>"
+        assert page.text(".capped").startswith("200 of 250")
         page.driver.save_screenshot(tmp_path / "map.png")
         on_screen = page.map(
             "Object.values(network.getPositions()).map((at) => network.canvasToDOM(at))"
         )
+        labels = page.map("labels")
         width, height = page.map(
             "[network.body.container.clientWidth, network.body.container.clientHeight]"
         )
@@ -57,3 +56,7 @@ def test_two_hundred_switches_stay_apart(service, url, tmp_path):
     assert all(0 < x < width and 0 < y < height for x, y in points)
     gaps = sorted(min(math.dist(one, other) for other in points if other != one) for one in points)
     assert gaps[20] > 6  # nine dots in ten touch no other
+    assert "s0" in [label["text"] for label in labels] and len(labels) < 200
+    for a, b in itertools.combinations(labels, 2):
+        sizes = {"x": "width", "y": "height"}.items()
+        assert any(a[at] + a[size] <= b[at] or b[at] + b[size] <= a[at] for at, size in sizes)

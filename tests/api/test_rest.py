@@ -1,5 +1,5 @@
 import json
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import networkx as nx
 import pytest
@@ -198,12 +198,30 @@ def kept_events(client, query, **headers):
 def test_events_resume_filter_and_admit_a_gap(client, service):
     start = service.events.last_id
     for number in range(6):
-        service.events.publish("link" if number % 2 else "tree", number=number)
+        service.events.publish("link" if number else "tree", number=number)
     assert kept_events(client, "") == []
     resumed = kept_events(client, "", **{"Last-Event-ID": start + 2})
     assert [event["number"] for event in resumed] == [2, 3, 4, 5]
-    late = kept_events(client, f"after={start + 1}&kind=link")
-    assert [event.get("number", event["kind"]) for event in late] == ["gap", 3, 5]
+
+    def numbers(query):
+        return [event.get("number", event["kind"]) for event in kept_events(client, query)]
+
+    assert numbers(f"after={start + 1}&kind=link") == ["gap", 2, 3, 4, 5]
+    assert numbers("after=0&kind=tree,switch") == [0]  # Other kinds have not pushed it out.
+    assert numbers("last=2") == [4, 5]
+    assert numbers(f"after={start - 1}&kind=tree") == ["gap", 0]  # It followed an earlier process.
+
+
+def test_events_between_two_times(client, service):
+    for minute in (40, 41, 42):
+        with patch("time.time", return_value=20 * 3600 + 60 * minute):
+            service.events.publish("link", minute=minute)
+    for query in (
+        "since=74460&until=74519",
+        "since=1970-01-01T21:41+01:00&until=1970-01-01T20:41:59Z",
+    ):
+        assert [event["minute"] for event in kept_events(client, query)] == [41]
+    assert "Unix seconds" in client.get("/api/v1/events?since=noon").json["error"]
 
 
 def test_event_readers_are_limited_and_give_their_place_back(client):
@@ -211,4 +229,27 @@ def test_event_readers_are_limited_and_give_their_place_back(client):
     assert client.get("/api/v1/events").status_code == 503
     for reader in readers:
         reader.close()
-    assert kept_events(client, "after=0")[0]["kind"] == "gap"
+    assert kept_events(client, "after=0") == []
+
+
+@pytest.mark.parametrize("name", ["trees", "streams"])
+def test_a_filter_filters_and_a_misspelt_one_is_named(client, name):
+    def ask(query):
+        response = client.get(f"/api/v1/{name}?{query}")
+        return [each["group"][-1] for each in response.json[name]], response.headers.get("Warning")
+
+    assert ask("group=239.1.1.1") == (["1"], None)
+    assert ask("host=10.0.0.3") == (["0"], None)
+    groups, warning = ask("grup=239.1.1.1&é%0A=1")
+    assert groups == ["0", "1", "2"]
+    assert (
+        warning.startswith('299 - "ignored in the query: grup, %C3%A9%0A; ') and "group" in warning
+    )
+
+
+@pytest.mark.parametrize("path", ["channels", "channels/239.1.1.1", "link-overrides", "problems"])
+def test_a_standby_does_not_pass_off_an_empty_list_as_the_truth(client, service, path):
+    service.health.return_value = models.Health(role="standby", leader="b", ready=False)
+    response = client.get(f"/api/v1/{path}")
+    assert (response.status_code, "the leader is b" in response.json["error"]) == (503, True)
+    assert "the leader is b" in client.get("/api/v1/trees").headers["Warning"]

@@ -1,11 +1,13 @@
 """The API on its real server, over TLS."""
 
+import errno
 import json
 import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import requests
@@ -82,5 +84,8 @@ def test_an_open_event_stream_does_not_keep_the_server_alive(tmp_path):
 def test_a_busy_port_or_a_missing_certificate_stops_the_start(server):
     with pytest.raises(OSError, match=f"cannot listen on 127.0.0.1 port {server.port}"):
         listen(ApiSettings(port=server.port))
+    absent = OSError(errno.EADDRNOTAVAIL, "Cannot assign requested address")
+    with patch("eventlet.listen", side_effect=absent), pytest.raises(OSError, match="set api.host"):
+        listen(ApiSettings())
     with pytest.raises(OSError, match="cannot load missing.pem"):
         listen(ApiSettings(tls_cert="missing.pem"))

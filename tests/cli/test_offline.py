@@ -40,7 +40,7 @@ def test_the_table_uses_labels_and_assumptions_go_to_standard_error():
     result = run(*SOLVE, ZOO, "--source", "Zürich", "--receivers", "2=3M,3=1M")
     rows = [line.split() for line in result.stdout.splitlines()]
     assert ["Zürich", "(1)", "Twin", "(2)", "3", "Mb/s"] in rows
-    assert "cost 11,500,000" in result.stdout
+    assert "link cost × Mb/s\nshortest-path: cost 11.5," in result.stdout
     assert "assumed: 1 of 3 links have no capacity" in result.stderr
 
 

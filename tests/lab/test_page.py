@@ -34,32 +34,33 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
     with open_page(lab.expose(controller.api_port)) as page:
         page.wait_for("#summary", "sign in")
         page.submit("#login button", token="secret")
-        page.wait_for("#summary", "streams: 0")
+        page.wait_for("#summary", "0 streams")
 
         lab.send("h1", GROUP, rate="8M")
         receivers = {host.name: lab.join(host.name, GROUP) for host in HOSTS[1:]}
         page.wait_for("#summary", "1 refused, 3 active")
-        page.wait_for(
-            "#receivers tr", controller.wait_for_receiver(GROUP, "h5", "refused")["reason"]
-        )
+        reason = controller.wait_for_receiver(GROUP, "h5", "refused")["reason"]
+        page.wait_for("#problems", reason)
+        page.click(reason)
+        page.wait_for("#receivers tr.remark", reason)
         page.wait_for("#branches", "protected by s1 → s3")
         page.wait_for("#branches", "unprotected: ")
         wait_until(lambda: page.map("edges.get().some((edge) => edge.dashes)"), "a backup's line")
         assert (page.map("nodes.length"), page.map("edges.length")) == (6, 6)
         assert_rates([receivers["h3"]], [3e6])
-        page.wait_for("#traffic", "The source sends")
-        label = "edges.get().find((edge) => edge.to === 5).label"
-        load = median_reading(lambda: float(re.fullmatch(r"(\S+) / 3", page.map(label))[1]))
+        page.wait_for("#traffic", "at s1 sends")
+        branch = re.compile(r"s4 → s5\t3 Mb/s\t(\S+) Mb/s")
+        load = median_reading(lambda: float(branch.search(page.text("#branches"))[1]))
         assert load == pytest.approx(3, rel=0.07)
         page.driver.save_screenshot(tmp_path / "page.png")
 
         page.submit("#dry-run", group=GROUP, host="10.0.0.3", rate="2M")
         page.wait_for("#verdict", "2 Mb/s by s1 → s2 → s4 → s5")
         page.submit("#apply")
-        page.wait_for("#receivers", "10.0.0.3\t2 Mb/s\t2 Mb/s")
+        page.wait_for("#receivers", "10.0.0.3\tactive\tok\t2 Mb/s\t2 Mb/s")
         assert_rates([receivers["h3"]], [2e6])
-        page.submit("#receivers tr:nth-child(3) button")
-        page.wait_for("#receivers", "10.0.0.3\t3 Mb/s\t3 Mb/s")
+        page.submit("#receivers tr:has([href$='10.0.0.3']) button")
+        page.wait_for("#receivers", "10.0.0.3\tactive\tok\t3 Mb/s\t3 Mb/s")
 
         page.submit("#apply", rate="<img src=x>")
         page.wait_for("#error", "'<img src=x>' is not a rate")

@@ -1,6 +1,8 @@
 """REST, the commands and the metrics against the real controller."""
 
 import json
+import re
+import time
 
 import networkx as nx
 import pytest
@@ -105,6 +107,20 @@ def test_what_an_operator_sees_of_a_policed_receiver(lab, controller):
     assert '"active"' in events and refused["reason"] in events
     sums = metrics(controller)
     assert min(sums["join_seconds_count"], sums["refusals_total"]) > 0
+
+
+def test_a_cut_is_dated_and_every_line_of_the_log_has_a_time(lab, controller):
+    before = time.time()
+    lab.set_link(4, 6, up=False)
+    (down, _) = wait_until(lambda: command(lab, "links")["down_links"], "the cut to show")
+    assert before - 0.1 < down["since"] < time.time()
+    assert command(lab, "events --kind link --last 1")["time"] == pytest.approx(
+        down["since"], abs=1
+    )
+    lab.set_link(4, 6, up=True)
+    controller.wait_for_links()
+    lines = controller.log.splitlines()
+    assert [line for line in lines if not re.match(r"[\d-]{10} [\d:,]{12} [A-Z]+ ", line)] == []
 
 
 def test_acknowledged_changes_survive_a_kill(lab, controller):

@@ -1,129 +1,180 @@
-// The network, with the chosen stream's tree on top.
+// Draws the scene, and keeps the user's view of it. Sizes are those on the screen at any zoom.
 
-import { byId, digits, mega, rate } from "./text.js";
+import { known } from "./api.js";
+import { byId, render } from "./dom.js";
+import { drawLabels } from "./labels.js";
+import { bounds, givenPlaces, layOut } from "./layout.js";
+import { CHOSEN, CROSS, legend } from "./looks.js";
+import { address } from "./parts.js";
+import { RANKS, sceneCables, sceneSwitches } from "./scene.js";
 
-const MOST_LABELLED = 40;
-const STATE_COLOURS = { refused: "#dc2626", degraded: "#f59e0b", pending: "#64748b", active: "#16a34a" };
-export const STATES = Object.keys(STATE_COLOURS); // worst first
+const MARGIN = 38;
+// The pixels that each switch must have to itself for plain switches and links to be labelled.
+const ROOM_FOR_NAMES = 55;
+const ROOM_FOR_LOADS = 130;
 
 export const nodes = new vis.DataSet();
 export const edges = new vis.DataSet();
 export const network = new vis.Network(byId("map"), { nodes, edges }, {
-  layout: { randomSeed: 1, improvedLayout: false },
-  physics: {
-    solver: "forceAtlas2Based",
-    forceAtlas2Based: { centralGravity: 0.005, springLength: 80 },
-    stabilization: { iterations: 600 },
-  },
-  nodes: { borderWidth: 2, font: { strokeWidth: 3, strokeColor: "#f8fafc" } },
-  edges: { smooth: false, font: { align: "top", strokeWidth: 3, strokeColor: "#f8fafc" } },
+  physics: false,
+  layout: { improvedLayout: false },
+  interaction: { selectConnectedEdges: false, tooltipDelay: 150 },
+  nodes: { borderWidth: 0, chosen: false },
+  edges: { chosen: false },
 });
-network.on("stabilizationIterationsDone", () => network.setOptions({ physics: false }));
+export let labels = [];
 
-const isPlaced = (each) => each.x != null && each.y != null;
+let scene = { switches: [], cables: [] };
+let shape = { coordinates: "", parts: new Set() };
+let extent = { width: 0, height: 0 };
+let hasUserMoved = false;
+let isRestyling = false; // The library draws meanwhile, when it has only a part of the scene.
 
-function place(switches) {
-  const known = switches.filter(isPlaced);
-  const span = (axis) => Math.max(...known.map((each) => each[axis])) - Math.min(...known.map((each) => each[axis]));
-  const scale = (220 * Math.sqrt(switches.length)) / (Math.max(span("x"), span("y")) || 1);
-  nodes.update(switches.map((each) => (isPlaced(each)
-    ? { id: each.dpid, x: each.x * scale, y: -each.y * scale, fixed: true }
-    : { id: each.dpid, fixed: false })));
-  network.setOptions({ physics: known.length < switches.length });
-  if (known.length < switches.length) network.stabilize(); else network.fit();
-}
+const windowSize = () => ({ width: byId("map").clientWidth, height: byId("map").clientHeight });
+const room = () => (network.getScale() * (extent.width + extent.height)) / 2 / Math.sqrt(scene.switches.length) || Infinity;
+const boldness = () => Math.min(1, Math.max(0.55, Math.round(room() / 7) / 10));
+const radius = ({ look, rank }) => boldness() * (look.shape === "star" ? 13 : rank === RANKS.usual ? 5.5 : 7);
 
-const drawn = new Map();
+const sent = new Map([[nodes, new Map()], [edges, new Map()]]);
 function replace(dataSet, items) {
-  const before = drawn.get(dataSet) ?? new Map();
+  const before = sent.get(dataSet);
   const now = new Map(items.map((item) => [item.id, JSON.stringify(item)]));
-  drawn.set(dataSet, now);
+  sent.set(dataSet, now);
   dataSet.remove([...before.keys()].filter((id) => !now.has(id)));
   dataSet.update(items.filter((item) => before.get(item.id) !== now.get(item.id)));
 }
 
-function switchNodes(switches, tree, zoom) {
-  const onTree = new Set(tree?.branches.flatMap((each) => [each.src, each.dst]));
-  return switches.map((each) => {
-    const receivers = tree?.receivers.filter((receiver) => receiver.dpid === each.dpid) ?? [];
-    const worst = STATES.find((state) => receivers.some((receiver) => receiver.state === state));
-    const isRoot = each.dpid === tree?.root;
-    const fill = STATE_COLOURS[worst] ?? (isRoot || onTree.has(each.dpid) ? "#1e293b" : "#b0bccb");
-    const prominent = isRoot || worst || each.warnings.length || switches.length <= MOST_LABELLED;
-    return {
-      id: each.dpid,
-      label: each.name ?? String(each.dpid),
-      title: [`dpid ${each.dpid}`, ...each.warnings, ...receivers.map((one) => `${one.host}: ${one.state}`)].join("\n"),
-      shape: isRoot ? "star" : worst ? "square" : "dot",
-      size: (isRoot ? 14 : prominent ? 7 : 3) * zoom,
-      font: { size: prominent ? 13 * zoom : 13 },
-      color: { background: fill, border: each.warnings.length ? "#f59e0b" : fill },
-    };
-  });
+function restyle() {
+  const pixel = 2 ** (Math.round(-4 * Math.log2(network.getScale())) / 4); // In steps, as each costs a redraw.
+  isRestyling = true;
+  replace(nodes, scene.switches.map((each) => (
+    { id: each.id, title: each.title, shape: each.look.shape, color: each.look.colour, size: radius(each) * pixel })));
+  replace(edges, scene.cables.map(({ id, from, to, title, look, width, bend, hasArrow }) => ({
+    id, from, to, title,
+    color: look.colour,
+    width: Math.max(0.8, (width ?? look.width) * boldness()) * pixel,
+    dashes: Boolean(look.dashed) && [5 * pixel, 6 * pixel],
+    smooth: bend > 0 && { enabled: true, type: from < to ? "curvedCW" : "curvedCCW", roundness: 0.2 * bend },
+    arrows: { to: { enabled: Boolean(hasArrow) && room() > ROOM_FOR_NAMES, scaleFactor: 0.45 * pixel } },
+  })));
+  isRestyling = false;
 }
 
-// Both directions of a cable share one line.
-function cables(links) {
-  const found = new Map();
-  for (const link of links) {
-    const id = [`${link.src}:${link.src_port}`, `${link.dst}:${link.dst_port}`].sort().join(" ");
-    found.set(id, [...(found.get(id) ?? []), link]);
+function fit() {
+  const { width, height } = windowSize();
+  hasUserMoved = false;
+  if (!nodes.length || !width) return;
+  extent = bounds(Object.values(network.getPositions()));
+  network.moveTo({
+    position: { x: extent.left + extent.width / 2, y: extent.top + extent.height / 2 },
+    scale: Math.min(3, (width - 2 * MARGIN) / extent.width, (height - 2 * MARGIN) / extent.height),
+  });
+  restyle();
+}
+
+// Only new parts move anything, so a failure leaves the picture as it was. Once the user has zoomed
+// or dragged, even new parts only take their place among the others.
+function place() {
+  const switches = [...known.switches.values()];
+  const given = givenPlaces(switches);
+  const coordinates = JSON.stringify(switches.filter((each) => each.x != null).map((each) => `${each.dpid} ${each.x} ${each.y}`).sort());
+  const parts = [...scene.switches, ...scene.cables].map((each) => each.id);
+  const isReplanned = coordinates !== shape.coordinates;
+  if (!parts.length || (!isReplanned && parts.every((id) => shape.parts.has(id)))) return;
+  const standing = Object.entries(network.getPositions()).filter(([id]) => shape.parts.has(id));
+  const pinned = hasUserMoved && !isReplanned ? new Map([...given, ...standing]) : given;
+  const { width, height } = windowSize();
+  const places = layOut([...known.switches.keys()], scene.cables, pinned, width / height);
+  nodes.update([...places].map(([id, { x, y }]) => ({ id, x: Math.round(x), y: Math.round(y) })));
+  shape = { coordinates, parts: new Set(parts) };
+  if (!hasUserMoved) fit();
+}
+
+let lastChosen = "";
+function bringIntoView(chosen = []) {
+  const points = Object.values(network.getPositions(chosen.filter((id) => known.switches.has(id))));
+  const isNew = String(chosen) !== lastChosen;
+  lastChosen = String(chosen);
+  if (!isNew || !chosen.length || !points.length) return;
+  const { width, height } = windowSize();
+  const isHidden = (point) => point.x < 0 || point.y < 0 || point.x > width || point.y > height;
+  const box = bounds(points);
+  if (points.map((point) => network.canvasToDOM(point)).some(isHidden)) {
+    network.moveTo({ position: { x: box.left + box.width / 2, y: box.top + box.height / 2 } });
   }
-  return [...found];
 }
 
-const describe = (link) => `${link.src} → ${link.dst}: ${rate(link.reserved)} booked of ${rate(link.bandwidth)}, `
-  + `${rate(link.backup_reserved)} for backups, ${rate(link.measured)} measured, ${digits(link.delay_ms)} ms`;
+// `focus` may hold a `tree` to show, and `switches` to mark; with `isLink`, the links between them.
+export function drawMap(focus) {
+  scene = { switches: sceneSwitches(focus), cables: sceneCables(focus) };
+  render(byId("legend"), legend(Boolean(focus.tree)));
+  restyle();
+  place();
+  bringIntoView(focus.switches);
+  network.redraw();
+}
 
-function cableEdges(links, tree, zoom) {
-  const branches = new Map(tree?.branches.map((each) => [`${each.src}>${each.dst}`, each]));
-  const highest = Math.max(1, ...[...branches.values()].map((each) => each.rate));
-  const backups = new Set(tree?.branches.flatMap(({ backup }) => backup.slice(1).map((to, hop) => `${backup[hop]}>${to}`)));
-  const branchOn = (link) => {
-    const branch = branches.get(`${link.src}>${link.dst}`);
-    return (branch?.src_port ?? link.src_port) === link.src_port ? branch : undefined;
-  };
-  const all = cables(links);
-  const parallel = new Map();
-  return all.map(([id, directions]) => {
-    const link = directions.find(branchOn) ?? directions.reduce((a, b) => (b.reserved > a.reserved ? b : a));
-    const branch = branchOn(link);
-    const isBackup = !branch && directions.some((each) => backups.has(`${each.src}>${each.dst}`));
-    const share = branch ? branch.rate / highest : link.reserved / (link.bandwidth || 1);
-    const ends = String([link.src, link.dst].sort());
-    const bend = parallel.get(ends) ?? 0;
-    parallel.set(ends, bend + 1);
-    const idle = share > 0.9 ? "#dc2626" : link.reserved ? "#64748b" : "#cbd5e1";
-    return {
-      id,
-      from: link.src,
-      to: link.dst,
-      width: (branch ? 2.5 + 4 * share : isBackup ? 2 : 1 + 3 * share) * zoom,
-      color: branch ? `hsl(${185 + 85 * share}, 75%, 48%)` : isBackup ? "#16a34a" : idle,
-      dashes: isBackup && [6 * zoom, 5 * zoom],
-      smooth: bend > 0 && { enabled: true, type: "curvedCW", roundness: 0.2 * bend },
-      arrows: { to: { enabled: Boolean(branch) && all.length <= MOST_LABELLED, scaleFactor: 0.4 } },
-      font: { size: all.length <= MOST_LABELLED ? 12 * zoom : 10 },
-      label: link.reserved ? `${mega(link.measured)} / ${mega(link.reserved)}` : " ",
-      title: directions.map(describe).join("\n"),
-    };
+// Calls `draw` with the canvas in the screen's pixels, and with the points of switches and cables.
+const onScreen = (draw) => (context) => {
+  if (isRestyling) return;
+  const places = network.getPositions();
+  const at = (id) => network.canvasToDOM(places[id]);
+  const along = (cable, share) => network.canvasToDOM(network.body.edges[cable.id].edgeType.getPoint(share));
+  const ratio = context.canvas.width / context.canvas.clientWidth;
+  context.save();
+  context.setTransform(ratio, 0, 0, ratio, 0, 0);
+  draw(context, at, along);
+  context.restore();
+};
+
+function stroke(context, lines, colour, width) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: width, lineCap: "round", lineJoin: "round" });
+  context.beginPath();
+  for (const line of lines) line.forEach(({ x, y }, index) => (index ? context.lineTo(x, y) : context.moveTo(x, y)));
+  context.stroke();
+}
+
+network.on("beforeDrawing", onScreen((context, at, along) => {
+  const chosen = (parts) => parts.filter((each) => each.isChosen);
+  stroke(context, chosen(scene.cables).map((each) => [0, 0.25, 0.5, 0.75, 1].map((share) => along(each, share))), CHOSEN, 14);
+  stroke(context, chosen(scene.switches).map(({ id }) => [at(id), { ...at(id), x: at(id).x + 0.1 }]), CHOSEN, 30);
+}));
+
+network.on("afterDrawing", onScreen((context, at, along) => {
+  const mark = (part, point, size, roomNeeded) => ({
+    at: point,
+    radius: part.look.crossed ? 7 : size,
+    rank: part.rank,
+    label: (part.rank < RANKS.usual || room() > roomNeeded) && part.label,
+    isBold: part.rank < RANKS.notable,
+    isCrossed: part.look.crossed,
   });
+  const marks = [
+    ...scene.switches.map((each) => mark(each, at(each.id), radius(each), ROOM_FOR_NAMES)),
+    ...scene.cables.map((each) => (
+      { ...mark(each, along(each, 0.5), 0, each.hasArrow ? ROOM_FOR_NAMES : ROOM_FOR_LOADS), elsewhere: [along(each, 0.3), along(each, 0.7)] })),
+  ];
+  const crosses = marks.filter((each) => each.isCrossed).flatMap(({ at: { x, y } }) => (
+    [5, -5].map((slant) => [{ x: x - 5, y: y - slant }, { x: x + 5, y: y + slant }])));
+  stroke(context, crosses, "white", 8);
+  stroke(context, crosses, CROSS, 3.5);
+  labels = drawLabels(context, marks, windowSize());
+}));
+
+function zoomBy(factor) {
+  hasUserMoved = true;
+  network.moveTo({ scale: network.getScale() * factor });
+  restyle();
 }
 
-let shape;
-let redraw = () => {};
-export function drawMap(topology, tree) {
-  const { switches, links } = topology;
-  redraw = () => {
-    // Sizes are given on the screen, so that a large network stays readable when all is in view.
-    const zoom = Math.max(1, Number((1 / network.getScale()).toPrecision(2)));
-    replace(nodes, switchNodes(switches, tree, zoom));
-    replace(edges, cableEdges(links, tree, zoom));
-  };
-  redraw();
-  const now = JSON.stringify([switches.map((each) => [each.dpid, each.x, each.y]), edges.length]);
-  if (now !== shape && switches.length) place(switches);
-  shape = now;
-}
-network.on("stabilized", () => redraw());
-network.on("zoom", () => redraw());
+network.on("zoom", () => zoomBy(1));
+network.on("dragEnd", () => { hasUserMoved = true; });
+network.on("resize", () => hasUserMoved || requestAnimationFrame(fit));
+network.on("click", ({ nodes: [dpid], edges: [cable] }) => {
+  network.unselectAll();
+  if (dpid) location.hash = address("switch", dpid);
+  else if (cable) location.hash = address("link", edges.get(cable).from, edges.get(cable).to);
+});
+byId("zoom-in").onclick = () => zoomBy(1.5);
+byId("zoom-out").onclick = () => zoomBy(1 / 1.5);
+byId("fit").onclick = fit;

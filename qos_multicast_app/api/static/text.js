@@ -1,28 +1,27 @@
-// Figures and names as text. Nothing on the page is ever parsed as HTML.
+// Figures and times as text.
 
-export const byId = (id) => document.getElementById(id);
 export const digits = (value) => (value == null ? "–" : String(Number(value.toPrecision(3))));
-export const mega = (value) => digits(value && value / 1e6);
-export const rate = (bits) => (bits == null ? "–" : `${mega(bits)}\u00a0Mb/s`);
+export const percent = (share) => `${Math.round(100 * share)}%`;
+export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+export const inNumericOrder = new Intl.Collator("en", { numeric: true }).compare;
 
-const MOST_ROWS = 200;
+// The unit is link cost × Mb/s, as in the commands.
+export const cost = (value) => (value == null ? "–" : (value / 1e6).toLocaleString("en", { maximumFractionDigits: 4 }));
 
-// Cells are updated in place, which keeps focus, selected text and a click under way.
-export function fillTable(body, items, cellsOf) {
-  const shown = items.slice(0, MOST_ROWS);
-  while (body.rows.length > shown.length) body.deleteRow(-1);
-  shown.forEach((item, index) => {
-    const row = body.rows[index] ?? body.insertRow();
-    cellsOf(item).forEach((content, column) => {
-      const { text, className = "", onclick } = typeof content === "string" ? { text: content } : content;
-      let cell = row.cells[column] ?? row.insertCell();
-      if (onclick) {
-        cell = cell.firstChild ?? cell.appendChild(document.createElement("button"));
-        cell.onclick = onclick;
-      }
-      cell.className = className;
-      if (cell.textContent !== text) cell.textContent = text;
-    });
-  });
-  body.parentNode.caption.textContent = items.length > shown.length ? `${shown.length} of ${items.length}` : "";
+export function rate(bits) {
+  if (bits == null) return "–";
+  if (!bits) return "0";
+  const [prefix, size] = [["G", 1e9], ["M", 1e6], ["k", 1e3]].find(([, least]) => digits(bits) >= least) ?? ["", 1];
+  return `${digits(bits / size)}\u00a0${prefix}b/s`;
+}
+
+export const day = (seconds) => new Date(1000 * seconds).toDateString();
+export const clock = (seconds) => new Date(1000 * seconds).toTimeString().slice(0, 8);
+
+export function since(seconds) {
+  if (seconds == null) return "";
+  const now = Date.now() / 1000;
+  const [unit, size] = [["d", 86400], ["h", 3600], ["min", 60]].find(([, least]) => now - seconds >= 2 * least) ?? ["s", 1];
+  const date = day(seconds) === day(now) ? "" : `${day(seconds)} `;
+  return `since ${date}${clock(seconds)} (${Math.max(0, Math.floor((now - seconds) / size))}\u00a0${unit})`;
 }

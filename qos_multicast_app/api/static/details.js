@@ -1,0 +1,135 @@
+// The views of one stream, link, switch or host.
+
+import { act, call, get, known, readEvents, route, switchName } from "./api.js";
+import { h } from "./dom.js";
+import { receiverRoute } from "./join.js";
+import {
+  RECEPTION_HEADINGS, VERDICTS, channelName, joined, linkName, linkTable, loadBar, problemList, receptionCells,
+  receptionRemark, shareBar, streamAddress, streamTable, switchPath, table, timeline, toHost, toLink, toStream, toSwitch, toned,
+} from "./parts.js";
+import { cost, digits, percent, rate, since } from "./text.js";
+
+const RECENT_EVENTS = 15;
+
+const history = (events) => [h("h3", "Latest events"), timeline(events)];
+const severity = (each) => VERDICTS.findIndex((word) => word === each.state || word === each.delivery);
+
+function causedAt(...dpids) {
+  const found = known.problems.filter(({ cause, group }) => group && cause.length === dpids.length && cause.every((dpid) => dpids.includes(String(dpid))));
+  return found.length > 0 && [h("h3", "Receivers that suffer from it"), problemList(found)];
+}
+
+function treeFacts(tree) {
+  if (!tree.source) return h("p.faint", "No source sends to this group yet.");
+  const saving = tree.saving > 0.005 ? `, so it saves ${percent(tree.saving)}` : "";
+  return [
+    h("p", { id: "traffic" }, "The source ", toHost(tree.source), " at ", toSwitch(tree.root),
+      tree.measured_rate == null ? " has not been measured yet." : ` sends ${rate(tree.measured_rate)}; meters have dropped ${tree.meter_drops ?? 0} packets.`),
+    h("p.faint", { id: "cost" }, `Cost ${cost(tree.cost)} (link cost × Mb/s) by ${tree.algorithm}; lower bound ${cost(tree.lower_bound)}; `
+      + `shortest paths ${cost(tree.shortest_path_cost)}${saving}.`),
+  ];
+}
+
+function receiverTable(tree) {
+  const cells = (each) => [
+    toHost(each.host), ...receptionCells(each),
+    each.max_delay_ms == null ? digits(each.delay_ms) : `${digits(each.delay_ms)} of ${digits(each.max_delay_ms)}`,
+    h("button", { onclick: () => act(() => call("DELETE", receiverRoute(tree.group, each.host))) }, "Leave"),
+  ];
+  const worstFirst = [...tree.receivers].sort((a, b) => severity(a) - severity(b));
+  return table("receivers", ["Host", ...RECEPTION_HEADINGS, "Delay, ms", ""], worstFirst, cells, receptionRemark);
+}
+
+function protection(branch) {
+  if (branch.protected) return toned("active", `protected${branch.backup.length ? ` by ${switchPath(branch.backup)}` : ""}`);
+  return branch.unprotected_reason && toned("degraded", `unprotected: ${branch.unprotected_reason}`);
+}
+
+export async function stream(group, source, vlan) {
+  const [{ trees }, events] = await Promise.all([get(route("trees", group)), readEvents({ group, last: RECENT_EVENTS })]);
+  const tree = trees.find((each) => each.source === source && String(each.vlan ?? "") === vlan) ?? trees[0];
+  if (!tree) return { content: [h("h2", group), h("p.faint", "Nobody sends or watches this group.")], form: "join", more: history(events) };
+  const others = trees.filter((each) => each !== tree).map((each) => (
+    h("a", { href: streamAddress(each) }, each.source ?? "no source yet", each.vlan && ` on VLAN ${each.vlan}`)));
+  const branchCells = (each) => [toLink({ src: each.src, dst: each.dst }), rate(each.rate), rate(each.measured_rate), each.meter_drops ?? "–"];
+  return {
+    focus: { tree },
+    content: [
+      h("h2", channelName(tree)), treeFacts(tree), others.length > 0 && h("p", "The group also comes from ", joined(others, ", "), "."),
+      h("h3", "Receivers"), receiverTable(tree),
+    ],
+    form: "join",
+    more: [h("h3", "Branches"), table("branches", ["Link", "Rate", "Measured", "Meter drops"], tree.branches, branchCells, protection), history(events)],
+  };
+}
+
+function direction(each, number) {
+  const cells = (booking) => [
+    toStream(booking), booking.priority, shareBar(booking.rate / each.bandwidth),
+    booking.rate ? rate(booking.rate) : h("span.faint", `backup of ${rate(booking.backup_rate)}`), rate(booking.measured_rate),
+  ];
+  return [
+    h("h3", linkName(each)),
+    h("p", loadBar(each.load), ` of ${rate(each.bandwidth)}: ${rate(each.reserved)} booked, `,
+      each.backup_reserved > 0 && `${rate(each.backup_reserved)} for backups, `,
+      `${rate(each.measured)} measured. `, h("span.faint", `Delay ${digits(each.delay_ms)}\u00a0ms, cost ${digits(each.cost)}.`),
+      each.lossy && toned("lossy", " It loses packets.")),
+    each.streams.length > 0 && table(`bookings-${number}`, ["Channel", "Priority", "Share", "Booked", "Measured"], each.streams, cells),
+  ];
+}
+
+export async function link(a, b) {
+  const [found, events] = await Promise.all([get(route("links", a, b)), readEvents({ dpid: a, kind: "link,change", last: 10 * RECENT_EVENTS })]);
+  const down = found.down_links.filter((each) => String(each.src) === a);
+  const fullestFirst = [...found.links].sort((x, y) => y.reserved - x.reserved);
+  return {
+    focus: { switches: [a, b], isLink: true },
+    content: [
+      h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b))),
+      down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}.`)),
+      fullestFirst.map(direction), causedAt(a, b),
+      history(events.filter((each) => [each.src, each.dst].map(String).includes(b)).slice(0, RECENT_EVENTS)),
+    ],
+  };
+}
+
+export async function oneSwitch(dpid) {
+  const found = known.switches.get(dpid);
+  if (!found) return { content: h("p.bad", `No switch ${dpid} has connected.`) };
+  const events = await readEvents({ dpid, last: RECENT_EVENTS });
+  const own = (links) => links.filter((each) => [each.src, each.dst].includes(found.dpid));
+  const hosts = known.topology.hosts.filter((each) => each.dpid === found.dpid);
+  return {
+    focus: { switches: [dpid] },
+    content: [
+      h("h2", `Switch ${switchName(dpid)}`),
+      h("p.faint", `Its dpid is ${dpid}, or ${BigInt(dpid).toString(16).padStart(16, "0")} in hexadecimal.`),
+      found.lost ? h("p.bad", "It is lost.") : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
+      causedAt(dpid),
+      h("h3", "Links"), linkTable({ links: own(known.topology.links), down_links: own(known.topology.down_links) }),
+      h("h3", "Hosts"), table("hosts", ["Address", "MAC", "Port", "VLAN"], hosts, (each) => [toHost(each.host), each.mac, each.port, each.vlan ?? "–"]),
+      history(events),
+    ],
+  };
+}
+
+export async function host(name) {
+  const { places, watching, sending } = await get(route("hosts", name));
+  const address = places.find((each) => each.host === name || each.mac === name)?.host ?? name;
+  const events = address === places[0]?.mac ? [] : await readEvents({ host: address, last: RECENT_EVENTS });
+  const others = places.map((each) => each.host).filter((each) => each !== name);
+  const [place] = places;
+  return {
+    focus: { switches: [...places, ...watching].map((each) => String(each.dpid)) },
+    content: [
+      h("h2", `Host ${name}`),
+      place
+        ? h("p", "At ", toSwitch(place.dpid, place.port), place.vlan && ` on VLAN ${place.vlan}`, `, with MAC ${place.mac}`, others.length > 0 && ` and also ${others.join(", ")}`, ".")
+        : h("p.faint", "It has not been seen."),
+      h("h3", "Watches"), table("watching", ["Channel", ...RECEPTION_HEADINGS], watching, (each) => [toStream(each), ...receptionCells(each)], receptionRemark),
+      h("h3", "Sends"), streamTable(sending),
+    ],
+    form: "join",
+    more: history(events),
+  };
+}

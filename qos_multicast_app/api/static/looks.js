@@ -1,0 +1,65 @@
+// Every colour and shape on the map. The legend is made of the same table, so it misses none.
+
+import { h } from "./dom.js";
+
+const NETWORK = "network";
+const STREAM = "stream";
+
+export const LINKS = {
+  idle: { text: "idle", colour: "#cbd5e1", width: 1, only: NETWORK },
+  used: { text: "under 70%", colour: "#8ab8f5", width: 2, only: NETWORK },
+  busy: { text: "70 to 90%", colour: "#f59e0b", width: 3, only: NETWORK },
+  full: { text: "90% or more", colour: "#dc2626", width: 4, only: NETWORK },
+  branch: { text: "branch, wider if faster", colour: "#6d28d9", width: 2, only: STREAM },
+  backup: { text: "backup", colour: "#16a34a", width: 2, dashed: true, only: STREAM },
+  other: { text: "other link", colour: "#d8dfe8", width: 1, only: STREAM },
+  lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
+  down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },
+};
+
+export const SWITCHES = {
+  plain: { text: "switch", colour: "#64748b", shape: "dot", only: NETWORK },
+  source: { text: "source", colour: "#1e293b", shape: "star", only: STREAM },
+  onTree: { text: "on the tree", colour: "#1e293b", shape: "dot", only: STREAM },
+  offTree: { text: "off it", colour: "#b0bccb", shape: "dot", only: STREAM },
+  good: { text: "receivers served", colour: "#16a34a", shape: "square", only: STREAM },
+  poor: { text: "receivers degraded, lossy or waiting", colour: "#f59e0b", shape: "square" },
+  bad: { text: "receivers refused or dark", colour: "#dc2626", shape: "square" },
+  warned: { text: "warning", colour: "#ea580c", shape: "triangle" },
+  lost: { text: "lost", colour: "#0f172a", shape: "dot", crossed: true },
+};
+
+export const CHOSEN = "#fde047";
+export const CROSS = "#0f172a";
+
+const TONES = {
+  good: ["active", "ok"],
+  poor: ["degraded", "lossy", "pending", "warning"],
+  bad: ["refused", "dark", "link_down", "switch_lost"],
+};
+// The worst that a few states, deliveries or kinds of problem amount to.
+export const tone = (...words) => ["bad", "poor", "good"].find((each) => words.some((word) => TONES[each].includes(word)));
+
+export function loadLook(load) {
+  if (load >= 0.9) return LINKS.full;
+  if (load >= 0.7) return LINKS.busy;
+  return load >= 0.005 ? LINKS.used : LINKS.idle;
+}
+
+const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲" };
+
+// Both legends take up their room at all times, so that the map keeps its size.
+export const legend = (showsStream) => [false, true].map((isForStream) => (
+  h("ul", { style: isForStream === showsStream ? null : "visibility: hidden" }, entries(isForStream))));
+
+function entries(showsStream) {
+  const shown = (looks) => Object.values(looks).filter(({ only }) => !only || only === (showsStream ? STREAM : NETWORK));
+  const glyph = (text, colour) => h("b", { style: `color: ${colour}` }, text);
+  const line = (look) => h("i", { style: `border-top: ${Math.max(2, look.width)}px ${look.dashed ? "dashed" : "solid"} ${look.colour}` });
+  return [
+    !showsStream && h("li", "Load:"),
+    shown(LINKS).map((look) => h("li", line(look), look.crossed && glyph("✖", CROSS), look.text)),
+    shown(SWITCHES).map((look) => h("li", glyph(look.crossed ? "✖" : GLYPHS[look.shape], look.colour), look.text)),
+    h("li", glyph("●", CHOSEN), "chosen"),
+  ];
+}

@@ -1,0 +1,127 @@
+// The pieces that lists and details are made of.
+
+import { route, switchName } from "./api.js";
+import { h } from "./dom.js";
+import { LINKS, loadLook, tone } from "./looks.js";
+import { clock, day, percent, rate, since } from "./text.js";
+
+const ROWS_AT_FIRST = 200;
+const HOSTS_NAMED = 3;
+// The worst first.
+export const VERDICTS = ["refused", "dark", "lossy", "degraded", "pending", "active"];
+
+export const address = (...parts) => `#/${route(...parts)}`;
+export const streamAddress = (each) => address("stream", each.group, ...(each.source ? [each.source, each.vlan ?? ""] : []));
+export const channelName = (each) => (each.name ? `${each.name} (${each.group})` : each.group) + (each.vlan ? ` on VLAN ${each.vlan}` : "");
+export const switchPath = (dpids) => dpids.map(switchName).join(" → ");
+export const joined = (items, between) => items.flatMap((item, index) => (index ? [between, item] : [item]));
+
+export const toStream = (each) => h("a", { href: streamAddress(each) }, channelName(each));
+export const toHost = (host) => (host ? h("a", { href: address("host", host) }, host) : h("span.faint", "none yet"));
+export const toSwitch = (dpid, port) => (dpid == null ? "–" : h("a", { href: address("switch", dpid) }, switchName(dpid), port && `:${port}`));
+export const linkName = (link) => [["src", link.src_port], ["dst", link.dst_port]]
+  .map(([end, port]) => switchName(link[end]) + (port ? `:${port}` : "")).join(" → ");
+export const toLink = (link) => h("a", { href: address("link", link.src, link.dst) }, linkName(link));
+export const toned = (word, text = word) => h(`span.${tone(word) ?? "faint"}`, text);
+export const badge = (word, text = word) => h(`span.badge.${tone(word)}`, text);
+
+// Lossy and dark receivers count among the active or degraded ones as well.
+export function audience(streams) {
+  const count = (word) => streams.reduce((sum, each) => sum + (each.receivers[word] ?? each.deliveries[word] ?? 0), 0);
+  const counts = VERDICTS.filter(count).map((word) => toned(word, `${count(word).toLocaleString("en")} ${word}`));
+  return counts.length ? joined(counts, ", ") : h("span.faint", "no receiver");
+}
+
+const lengths = new Map();
+addEventListener("hashchange", () => lengths.clear());
+
+// The first items of a list, and a button for more if there are more.
+export function capped(id, items) {
+  const length = lengths.get(id) ?? ROWS_AT_FIRST;
+  const onclick = () => {
+    lengths.set(id, 3 * length);
+    dispatchEvent(new Event("acted"));
+  };
+  return [items.slice(0, length), items.length > length && h("p.faint.capped", `${length} of ${items.length} `, h("button", { onclick }, "Show more"))];
+}
+
+// `remarkOf` gives what is too long for a cell, which then stands under its row.
+export function table(id, headings, items, cellsOf, remarkOf = () => null) {
+  if (!items.length) return h("p.faint", { id }, "None.");
+  const [shown, more] = capped(id, items);
+  const rows = shown.map((item) => {
+    const remark = remarkOf(item);
+    return [h("tr", cellsOf(item).map((cell) => h("td", cell))), remark && h("tr.remark", h("td", { colspan: headings.length }, h("div", remark)))];
+  });
+  return h("div.scroll", h("table", h("thead", h("tr", headings.map((each) => h("th", each)))), h("tbody", { id }, rows)), more);
+}
+
+export function loadBar(load, colour = loadLook(load).colour) {
+  return [h("span.bar", { style: `background: linear-gradient(90deg, ${colour} ${percent(load)}, var(--line) 0)` }), percent(load)];
+}
+export const shareBar = (share) => loadBar(share, LINKS.used.colour);
+
+export function linkTable({ links, down_links: down }) {
+  const cables = down.filter((each, index) => !down.slice(0, index).some((other) => other.dst === each.src && other.dst_port === each.src_port));
+  const cells = (link) => (link.reason
+    ? [toLink(link), badge("link_down", "down"), "", "", ""]
+    : [toLink(link), loadBar(link.load), rate(link.reserved + link.backup_reserved), rate(link.measured), rate(link.bandwidth)]);
+  const remark = (link) => (link.reason ? toned("link_down", `${link.reason}, ${since(link.since)}`) : link.lossy && toned("lossy", "loses packets"));
+  return table("links", ["Link", "Load", "Booked", "Measured", "Bandwidth"], [...cables, ...[...links].sort((a, b) => b.load - a.load)], cells, remark);
+}
+
+export function streamTable(streams) {
+  return table("streams", ["Channel", "Source", "Sends", "Receivers"], streams, (each) => (
+    [toStream(each), toHost(each.source), rate(each.measured_rate), audience([each])]));
+}
+
+export const receptionCells = (each) => [toned(each.state), toned(each.delivery), rate(each.rate), rate(each.granted_rate), rate(each.measured_rate)];
+export const RECEPTION_HEADINGS = ["State", "Delivery", "Asked", "Granted", "Measured"];
+
+export function receptionRemark(each) {
+  const reasons = [[each.state, each.reason], [each.delivery, each.delivery_reason]].filter(([, reason]) => reason);
+  return reasons.length > 0 && reasons.map(([word, reason]) => h("div", toned(word, reason)));
+}
+
+function problemRow(problem) {
+  const { kind, subject, reason, cause, hosts, receivers } = problem;
+  const causeAddress = cause.length > 0 && address(cause.length > 1 ? "link" : "switch", ...cause);
+  const subjectAddress = problem.group ? streamAddress(problem) : causeAddress;
+  const more = receivers - HOSTS_NAMED;
+  return h("div.problem",
+    badge(kind, kind.replace("_", " ")),
+    h("div",
+      h("a.subject", { href: subjectAddress }, subject),
+      receivers > 0 && [" to ", joined(hosts.slice(0, HOSTS_NAMED).map(toHost), ", "), more > 0 && ` and ${more} more`]),
+    h("a.reason", { href: causeAddress || subjectAddress }, reason, problem.since && `, ${since(problem.since)}`));
+}
+
+export function problemList(problems) {
+  const [shown, more] = capped("problems", problems);
+  return [h("div", { id: "problems" }, shown.map(problemRow)), more];
+}
+
+function eventTone(event) {
+  if (event.action || event.kind === "config") return "changed";
+  if (event.kind === "warning" || event.text.includes(" loses packets")) return "poor";
+  if ("up" in event) return event.up ? "good" : "bad";
+  return tone(event.state, event.delivery) ?? "";
+}
+
+function eventRow(event) {
+  if (event.kind === "gap") return h("li", h("time"), h("span", "Earlier events are no longer kept; the log has them."));
+  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && address("switch", event.dpid))
+    || (event.group && !event.group.includes("/") && streamAddress({ group: event.group }));
+  const milliseconds = (event.time % 1).toFixed(6).slice(1, 5);
+  return h(`li.${eventTone(event)}`, h("time", clock(event.time), milliseconds), href ? h("a", { href }, event.text) : h("span", event.text));
+}
+
+// The newest first, with a heading wherever the day changes.
+export function timeline(events) {
+  if (!events.length) return h("p.faint", "None.");
+  const dayOf = (event) => day(event?.time ?? Date.now() / 1000);
+  return h("ol.timeline", { id: "events" }, events.map((event, index) => [
+    event.kind !== "gap" && dayOf(event) !== dayOf(events[index - 1]) && h("li", h("time"), h("b", dayOf(event))),
+    eventRow(event),
+  ]));
+}

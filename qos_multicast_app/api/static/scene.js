@@ -1,0 +1,78 @@
+// What the map shows of each switch and cable: the whole network's health, or one stream's tree.
+
+import { known, switchName } from "./api.js";
+import { LINKS, SWITCHES, loadLook, tone } from "./looks.js";
+import { digits, percent, rate, since } from "./text.js";
+
+// Labels claim their room in this order. Those of the last rank show only on an airy map.
+export const RANKS = { chosen: 0, trouble: 1, notable: 2, usual: 3 };
+
+const append = (lists, key, value) => lists.get(key)?.push(value) ?? lists.set(key, [value]);
+
+function verdictsBySwitch(tree) {
+  const verdicts = new Map();
+  for (const each of tree?.receivers ?? []) [each.state, each.delivery].forEach((word) => append(verdicts, String(each.dpid), word));
+  for (const each of tree ? [] : known.problems) each.receiver_switches.forEach((dpid) => append(verdicts, String(dpid), each.kind));
+  return verdicts;
+}
+
+export function sceneSwitches({ tree, switches: chosen = [] }) {
+  const verdicts = verdictsBySwitch(tree);
+  const onTree = new Set(tree?.branches.map((each) => each.dst));
+  return [...known.switches].map(([id, each]) => {
+    const usual = tree ? (onTree.has(each.dpid) ? SWITCHES.onTree : SWITCHES.offTree) : SWITCHES.plain;
+    const receivers = SWITCHES[tone(...verdicts.get(id) ?? [])];
+    const trouble = receivers !== SWITCHES.good && receivers;
+    const look = (each.lost && SWITCHES.lost) || (each.dpid === tree?.root && SWITCHES.source)
+      || trouble || (each.warnings.length && SWITCHES.warned) || receivers || usual;
+    const isChosen = chosen.includes(id);
+    const rank = look === usual ? RANKS.usual : look === SWITCHES.good ? RANKS.notable : RANKS.trouble;
+    const title = [`${switchName(id)}, dpid ${id}`, ...each.warnings].join("\n");
+    return { id, look, isChosen, label: switchName(id), rank: isChosen ? RANKS.chosen : rank, title };
+  });
+}
+
+const direction = (link) => `${switchName(link.src)}:${link.src_port} → ${switchName(link.dst)}:${link.dst_port}`;
+const describe = (link) => (link.reason
+  ? `${direction(link)} is down ${since(link.since).split(" (")[0]}: ${link.reason}`
+  : `${direction(link)}: ${rate(link.reserved)} booked of ${rate(link.bandwidth)}, ${rate(link.measured)} measured, ${digits(link.delay_ms)} ms`);
+
+function inNetwork(directions) {
+  const load = Math.max(...directions.map((each) => each.load));
+  const look = loadLook(load);
+  const rank = look === LINKS.full ? RANKS.trouble : look === LINKS.busy ? RANKS.notable : RANKS.usual;
+  return { look, rank, label: look === LINKS.idle ? "" : percent(load) };
+}
+
+function inTree(tree) {
+  const branches = new Map(tree.branches.map((each) => [`${each.src}:${each.src_port}`, each]));
+  const highest = Math.max(1, ...tree.branches.map((each) => each.rate));
+  const backups = new Set(tree.branches.flatMap(({ backup }) => backup.slice(1).map((to, hop) => `${backup[hop]}>${to}`)));
+  return (directions) => {
+    const branch = directions.map((each) => branches.get(`${each.src}:${each.src_port}`)).find(Boolean);
+    if (!branch) return { look: directions.some((each) => backups.has(`${each.src}>${each.dst}`)) ? LINKS.backup : LINKS.other };
+    const ends = { from: String(branch.src), to: String(branch.dst) };
+    return { ...ends, look: LINKS.branch, width: 1.5 + (3 * branch.rate) / highest, hasArrow: true, label: rate(branch.rate) };
+  };
+}
+
+// Both directions of a cable share one line.
+export function sceneCables({ tree, switches: chosen = [], isLink }) {
+  const cables = new Map();
+  for (const link of [...known.topology.links, ...known.topology.down_links]) {
+    if (!known.switches.has(String(link.src)) || !known.switches.has(String(link.dst))) continue;
+    append(cables, [`${link.src}:${link.src_port}`, `${link.dst}:${link.dst_port}`].sort().join(" "), link);
+  }
+  const working = tree ? inTree(tree) : inNetwork;
+  const parallel = new Map();
+  return [...cables].sort(([a], [b]) => (a < b ? -1 : 1)).map(([id, directions]) => {
+    const [from, to] = id.split(" ").map((end) => end.split(":")[0]);
+    const bend = parallel.get(`${from} ${to}`) ?? 0;
+    parallel.set(`${from} ${to}`, bend + 1);
+    const cable = { id, from, to, bend, rank: RANKS.usual, title: directions.map(describe).join("\n") };
+    Object.assign(cable, directions.some((each) => each.reason) ? { look: LINKS.down } : working(directions));
+    if (directions.some((each) => each.lossy)) cable.look = LINKS.lossy;
+    if (isLink && chosen.includes(from) && chosen.includes(to)) Object.assign(cable, { isChosen: true, rank: RANKS.chosen });
+    return cable;
+  });
+}

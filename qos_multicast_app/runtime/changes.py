@@ -1,0 +1,69 @@
+"""Makes an event of each change that is stored."""
+
+from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
+from qos_multicast_app.storage import Store
+from qos_multicast_app.storage.store import Record
+from qos_multicast_app.units import format_rate
+
+from .journal import Journal
+
+_RATES = ("rate", "min_rate", "bandwidth")
+_UNITS = {"delay": " ms", "max_delay": " ms", "burst": " s"}
+# Subscriptions come in floods, which must not push the rare changes out of the events.
+_KINDS: dict[type, str] = {Subscription: "subscription", Drain: "drain"}
+
+
+class JournalledStore:
+    """A write that fails leaves no event."""
+
+    def __init__(self, store: Store, journal: Journal) -> None:
+        self._store, self._journal = store, journal
+
+    def put(self, record: Record) -> None:
+        self._store.put(record)
+        self._tell(record, "stored")
+
+    def delete(self, record: Record) -> None:
+        self._store.delete(record)
+        self._tell(record, "deleted")
+
+    def _tell(self, record: Record, action: str) -> None:
+        subject, fields = _subject(record)
+        values = record.model_dump(mode="json", exclude_defaults=True)
+        text = f"{subject} is {action}"
+        if isinstance(record, Drain):
+            drained = "is being drained" + " by force" * record.force
+            text = f"{subject} {drained if action == 'stored' else 'is back in use'}"
+        # Only its values say which rule is meant.
+        elif action == "stored" or isinstance(record, ReceiverRule):
+            said = {*fields, "a", "b"}
+            terms = ", ".join(_term(key, value) for key, value in values.items() if key not in said)
+            text += f" with {terms}" if terms else ""
+        kind = _KINDS.get(type(record), "change")
+        self._journal.decided(kind, text, action=action, record=values, **fields)
+
+
+def _subject(record: Record) -> tuple[str, dict[str, object]]:
+    """What a record is about, in words and as an event's fields."""
+    match record:
+        case Subscription(group=group, host=host):
+            return f"the subscription of {host} to {group}", {"group": group, "host": host}
+        case Channel(group=group):
+            return f"the channel {group}", {"group": group}
+        case LinkOverride(a=a, b=b):
+            return f"the override between switch {a} and switch {b}", {"src": a, "dst": b}
+        case Drain(dpid=dpid, a=a, b=b):
+            return str(record), {"src": a, "dst": b} if dpid is None else {"dpid": dpid}
+        case ReceiverRule():
+            return "the rule for receivers", {}
+    return f"the {type(record).__name__.lower()}", {}
+
+
+def _term(key: str, value: object) -> str:
+    if key in _RATES and isinstance(value, int):
+        return f"{key}: {format_rate(value)}"
+    if isinstance(value, list):
+        return f"{key}: {len(value) if key == 'layers' else ' '.join(value) or 'none'}"
+    if isinstance(value, float):
+        return f"{key}: {value:g}{_UNITS.get(key, '')}"
+    return f"{key}: {str(value).lower() if isinstance(value, bool) else value}"

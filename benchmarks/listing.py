@@ -21,6 +21,7 @@ PATHS = (
     "trees", "trees?format=dot", "trees?format=graphml", "trees?state=refused", "trees/{group}",
     "trees/{group}/rules", "streams", "topology", "channels", "health", "openapi.json", "/metrics",
     "problems", "switches", "links", "links/{link}", "hosts", "hosts/{host}", "topology?dpid=1",
+    "drains",
     "streams?host={host}", "events?follow=false&after=0", "events?follow=false&last=15&dpid=1",
 )  # fmt: skip
 
@@ -50,6 +51,7 @@ def measure(switches: int, streams: int, memberships: int) -> None:
     controller = populated(simulation, memberships)
     ledger = controller.driver.engine.streams.ledger
     fullest = max(simulation.network.cables, key=lambda end: len(ledger.users(end)))
+    controller.client.put(f"/api/v1/drains/switches/{fullest[0]}")
     subjects = {
         "group": next(iter(simulation.sources)),
         "link": f"{fullest[0]}/{simulation.network.cables[fullest][0]}",

@@ -1,5 +1,6 @@
 # Prometheus alert rules for qos-multicast. Name this file under `rule_files`.
 # They take all controllers that one Prometheus reads to be those of one network.
+# A drained switch or link is meant to be switched off, so that raises no alert.
 groups:
   - name: qos-multicast
     rules:
@@ -12,7 +13,7 @@ groups:
           description: Streams go on, but nobody can join and no cut is repaired.
 
       - alert: MulticastSwitchLost
-        expr: qos_multicast_switch_up == 0
+        expr: qos_multicast_switch_up == 0 unless qos_multicast_switch_drained == 1
         for: 30s
         labels: {severity: critical}
         annotations:
@@ -22,6 +23,7 @@ groups:
         expr: >-
           qos_multicast_link_info
           and ignoring (link) qos_multicast_link_up == 0
+          unless ignoring (link) qos_multicast_link_drained == 1
         for: 30s
         labels: {severity: warning}
         annotations:

@@ -64,14 +64,16 @@ class Gauges:
                     gauge.add_metric(_labels(link), value)
             yield gauge
         up = _gauge("link_up", "1 while a link direction works", *_LINK_LABELS)
+        drained = _gauge("link_drained", "1 while it is taken out of use", *_LINK_LABELS)
         info = _gauge("link_info", "The link in words, for alerts", *_LINK_LABELS, "link")
         names = {s.dpid: s.name or s.dpid for s in chain(switches.switches, switches.lost_switches)}
         every: list[Link | DownLink] = [*found.links, *found.down_links]
         for each in paced(every):
             up.add_metric(_labels(each), isinstance(each, Link))
+            drained.add_metric(_labels(each), each.drained)
             src, dst = (names.get(dpid, dpid) for dpid in (each.src, each.dst))
             info.add_metric([*_labels(each), f"{src}:{each.src_port} to {dst}:{each.dst_port}"], 1)
-        yield from (up, info)
+        yield from (up, drained, info)
 
     def _streams(self) -> Iterator[Metric]:
         keys = ["group", "source", "vlan"]
@@ -103,13 +105,15 @@ def _switches(found: Switches) -> Iterator[Metric]:
     yield GaugeMetricFamily("qos_multicast_switches", "Switches", len(found.switches))
     up = _gauge("switch_up", "0 while a switch is lost", "dpid", "name")
     warnings = _gauge("switch_warnings", "How many warnings a switch has", "dpid", "name")
+    drained = _gauge("switch_drained", "1 while it is taken out of use", "dpid", "name")
     for is_up, switches in ((True, found.switches), (False, found.lost_switches)):
         for switch in paced(switches):
             labels = [str(switch.dpid), switch.name or str(switch.dpid)]
             up.add_metric(labels, is_up)
+            drained.add_metric(labels, switch.drained)
             if is_up:
                 warnings.add_metric(labels, len(switch.warnings))
-    yield from (up, warnings)
+    yield from (up, drained, warnings)
 
 
 def _receivers(

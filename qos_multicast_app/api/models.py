@@ -49,6 +49,7 @@ class Switch(BaseModel):
     x: float | None = Field(default=None, description="longitude, or any plane coordinate")
     y: float | None = Field(default=None, description="latitude, or any plane coordinate")
     warnings: list[str] = []
+    drained: bool = False
 
 
 class Link(BaseModel):
@@ -63,6 +64,7 @@ class Link(BaseModel):
     measured: float | None = None
     backup_reserved: float = Field(default=0, description="booked for backups, beside `reserved`")
     lossy: bool = Field(default=False, description="it loses packets, so trees keep off it")
+    drained: bool = Field(default=False, description="by its own drain, or by that of a switch")
 
     @computed_field(description="the share of `bandwidth` that is booked, or measured if more")  # type: ignore[prop-decorator]
     @property
@@ -78,6 +80,7 @@ class DownLink(BaseModel):
     dst_port: int
     since: float | None = Field(description="Unix seconds")
     reason: str
+    drained: bool = False
 
 
 class Links(BaseModel):
@@ -290,6 +293,7 @@ class DryRun(BaseModel):
 class AffectedReceiver(BaseModel):
     host: str
     group: str
+    name: str | None = None
     source: str
     vlan: int | None = None
     granted_rate: float

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from .compare import compare
+from .drains import drain, undrain
 from .events import events
 from .forest import forest
 from .generate import generate
@@ -32,7 +33,7 @@ app = typer.Typer(
 for _command in (solve, compare, forest, path, generate):
     app.command(rich_help_panel="Offline")(_command)
 app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
-for _operation in (join, leave, check, move_state, alert_rules):
+for _operation in (join, leave, drain, undrain, check, move_state, alert_rules):
     app.command(rich_help_panel="Operating")(_operation)
 for _view in (status, problems, links, hosts, events, trees, explain, rules):
     app.command(rich_help_panel="Watching")(_view)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,9 @@ from qos_multicast_app.units import COST_UNIT, format_rate
 from . import listing
 from .client import DEFAULT_URL, NOT_SERVED, Client, Group, Json, Url, fail
 from .terminal import plain_errors
+
+if TYPE_CHECKING:
+    from qos_multicast_app.config import Channel
 
 _CONFIRMATION_SECONDS = 3
 _MEASURING_ERROR = 0.1
@@ -75,6 +78,17 @@ def _shortfalls(reception: Any, full_rate: float | None) -> Iterator[str]:
         yield f"{reception['source']} sends only {format_rate(sent)}."
     if sent is not None and full_rate and sent > full_rate * (1 + _MEASURING_ERROR):
         yield f"{reception['source']} sends {format_rate(sent)}, and is policed to the channel's."
+
+
+def _overlap(client: Client, shared: Any, other: "Channel | None") -> str:
+    """What a single failure could take from both copies of a redundant pair."""
+    copy = f"{other.name} ({shared['group']})" if other and other.name else shared["group"]
+    parts = [
+        f"link {client.end(link['a'], link['a_port'])} to {client.end(link['b'], link['b_port'])}"
+        for link in shared["links"]
+    ] + [f"switch {client.switch_name(dpid)}" for dpid in shared["switches"]]
+    common = ", ".join(parts) or "no link, and no switch but the ends"
+    return f"With the other copy, {copy}, its path shares {common}."
 
 
 class Drawing(str, Enum):
@@ -189,10 +203,13 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
     group = client.group(group)
     found = _receptions(client, group, host)
     declared = map(Channel.model_validate, client.call("GET", "channels")["channels"])
-    channel = Channels(declared).get(group)
+    channels = Channels(declared)
+    channel = channels.get(group)
     full_rate = channel.full_rate if channel else None
     for each in found:
         each["notes"] = list(_shortfalls(each, full_rate))
+        if shared := each["shared_with_other_copy"]:
+            each["notes"].append(_overlap(client, shared, channels.get(shared["group"])))
     if found or as_json:
         _show_receptions(client, found, as_json)
     if not found:

@@ -74,17 +74,24 @@ def links(
     if as_json:
         print_json(found)
         return
-    down = ([*_ends(client, link), "down", *[None] * 6, _why(link)] for link in found["down_links"])
+    down = (
+        [*_ends(client, link), "down", *[None] * 6, _note(link)] for link in found["down_links"]
+    )
     working = (
         [*_ends(client, link), share(link["load"])]
         + [rate(link[key]) for key in ("bandwidth", "reserved", "backup_reserved", "measured")]
-        + [link["delay_ms"], link["cost"], "loses packets" if link["lossy"] else ""]
+        + [link["delay_ms"], link["cost"], _note(link)]
         for link in found["links"]
     )
     headings = "from to load bandwidth booked backup measured delay_ms cost note"
     print_rows(headings, [*down, *working])
     for link in found["links"] if b else ():
         _print_bookings(" to ".join(_ends(client, link)), link)
+
+
+def _note(link: Any) -> str:
+    trouble = _why(link) if "reason" in link else link["lossy"] and "loses packets"
+    return "; ".join(filter(None, (link["drained"] and "drained", trouble)))
 
 
 def _ends(client: Client, link: Any) -> list[str]:

@@ -12,6 +12,7 @@ from qos_multicast_app.config.channels import Channels
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _PLACE = re.compile(r"switch (\d+)|link (\d+)(:\d+ to )(\d+)")
+_LINK = re.compile(r"link (\d+):\d+ to (\d+)|between switch (\d+) and switch (\d+)")
 # Not a prefix, not the end of another address, and not the group of a quoted rule.
 _GROUP = re.compile(
     r"(?<![\w:.])(?<!group: )"
@@ -70,9 +71,9 @@ class Names:
 
 def switches_in(text: str) -> list[int]:
     """The ends of the link that an engine's text names, or else the last switch in it."""
-    places = _PLACE.findall(text)
-    links = ([int(src), int(dst)] for _, src, _, dst in places if src)
-    return next(links, [int(dpid) for dpid, *_ in places[-1:] if dpid])
+    if link := _LINK.search(text):
+        return [int(dpid) for dpid in link.groups() if dpid]
+    return [int(dpid) for dpid, *_ in _PLACE.findall(text)[-1:]]
 
 
 @cache

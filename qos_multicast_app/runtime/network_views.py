@@ -43,8 +43,14 @@ def switches(engine: Engine) -> models.Switches:
     for dpid in paced(sorted({*network.switches, *ends})):
         given = settings.get(dpid) or SwitchSettings(dpid=dpid)
         x, y = (given.x, given.y) if given.longitude is None else (given.longitude, given.latitude)
-        warnings = fabric.warnings(dpid)
-        switch = models.Switch(dpid=dpid, name=given.name, x=x, y=y, warnings=warnings)
+        switch = models.Switch(
+            dpid=dpid,
+            name=given.name,
+            x=x,
+            y=y,
+            warnings=fabric.warnings(dpid),
+            drained=(dpid,) in network.drains,
+        )
         (found.lost_switches if _is_gone(engine, dpid) else found.switches).append(switch)
     return found
 
@@ -69,7 +75,9 @@ def down_links(engine: Engine, left_at: LeftAt) -> list[models.DownLink]:
             causes[link.hop.cable] = left_at.get(dpid), f"switch {dpid} is lost"
     hops = sorted(hop for cable in causes for hop in (cable, cable.reverse))
     return [
-        models.DownLink(**_ends(hop), since=causes[hop.cable][0], reason=causes[hop.cable][1])
+        models.DownLink(
+            **_cable(engine, hop), since=causes[hop.cable][0], reason=causes[hop.cable][1]
+        )
         for hop in paced(hops)
     ]
 
@@ -104,13 +112,17 @@ def _working(engine: Engine, ends: Iterable[End]) -> Iterator[Link]:
             yield link
 
 
-def _ends(hop: Hop) -> dict[str, Any]:
-    return {"src": hop.src, "src_port": hop.out[1], "dst": hop.dst, "dst_port": hop.into[1]}
+def _cable(engine: Engine, hop: Hop) -> dict[str, Any]:
+    """What can be said of a link whether or not it works."""
+    (src, src_port), (dst, dst_port) = hop
+    parts = (src,), (dst,), (min(src, dst), max(src, dst))
+    drained = any(part in engine.fabric.topology.drains for part in parts)
+    return {"src": src, "src_port": src_port, "dst": dst, "dst_port": dst_port, "drained": drained}
 
 
 def _figures(engine: Engine, link: Link) -> dict[str, Any]:
     fabric, ledger, end = engine.fabric, engine.streams.ledger, link.hop.out
-    return _ends(link.hop) | {
+    return _cable(engine, link.hop) | {
         "bandwidth": fabric.topology.bandwidth[end],
         "reserved": ledger.reserved(end) + round(sum(ledger.undeclared(end).values())),
         "backup_reserved": ledger.backup_reserved(end),

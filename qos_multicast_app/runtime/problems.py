@@ -1,4 +1,4 @@
-"""All that is wrong in the network, as one list."""
+"""All that is wrong in the network, as one list. A drained part is meant to be switched off."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -34,7 +34,7 @@ def problems(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.N
 
 def _of_switches(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
     found = network_views.switches(engine)
-    for dpid in (switch.dpid for switch in paced(found.lost_switches)):
+    for dpid in (switch.dpid for switch in paced(found.lost_switches) if not switch.drained):
         yield models.NetworkProblem(
             kind="switch_lost",
             subject=f"switch {dpid}",
@@ -55,7 +55,7 @@ def _of_switches(engine: Engine, left_at: network_views.LeftAt) -> Iterator[mode
 def _of_links(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
     for link in paced(network_views.down_links(engine, left_at)):
         hop = Hop((link.src, link.src_port), (link.dst, link.dst_port))
-        if hop == hop.cable:
+        if hop == hop.cable and not link.drained:
             yield models.NetworkProblem(
                 kind="link_down",
                 subject=str(hop),

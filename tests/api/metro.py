@@ -64,6 +64,13 @@ class Metro(Rig):
         self.network.set_link(self.links[a, b], up=False)
         self.run(0.3)
 
+    def add_copy_of_sport(self):
+        copy = {"name": "Sport B", "rate": "1M", "apart_from": SPORT}
+        self.client.put("/api/v1/channels/239.1.1.12", json=copy)
+        self.stream(12, "239.1.1.12")
+        self.join(101, "239.1.1.12")
+        self.run(2)
+
     def get(self, path):
         response = self.client.get(f"/api/v1/{path}")
         assert response.status_code == 200, response.text

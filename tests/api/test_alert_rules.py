@@ -32,14 +32,16 @@ def test_the_rules_name_only_metrics_that_exist(rules, metro):
 
 def test_the_rules_fire_for_what_is_wrong_and_nothing_else(rules, metro, tmp_path):
     metro.client.put("/api/v1/link-overrides/3/10", json={"bandwidth": "9.5M"})
-    metro.cut(1, 2)
+    metro.cut(4, 1)
+    metro.client.put("/api/v1/drains/links/3/4")
+    metro.cut(3, 4)
     del metro.sources[SPORT]
     metro.run(10)
     lines = metro.client.get("/metrics").text.splitlines()
     samples = [line.rsplit(" ", 1) for line in lines if line.startswith("qos_multicast_")]
     firing = [
-        '{alertname="MulticastLinkDown", link="core:3 to north:3"}',
-        '{alertname="MulticastLinkDown", link="north:3 to core:3"}',
+        '{alertname="MulticastLinkDown", link="core:4 to south:4"}',
+        '{alertname="MulticastLinkDown", link="south:4 to core:4"}',
         '{alertname="MulticastLinkNearlyFull", link="east:5 to leaf:3"}',
         f'{{alertname="MulticastChannelDark", group="{SPORT}"}}',
         f'{{alertname="MulticastReceiversUnserved", group="{FILM}"}}',

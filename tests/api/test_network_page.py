@@ -34,6 +34,25 @@ def test_each_question_takes_one_click(metro):
         page.wait_for("#legend", "backup")
         assert page.map(VIEW) == view
 
+        page.driver.get(f"{metro.url}/#/link/3/10")
+        page.wait_for("h2", "Link between east and leaf")
+        page.submit("#drain")
+        page.wait_for("#forecast", "2 receivers would stay on it")
+        page.submit("#force")
+        page.wait_for("#forecast", "2 receivers would be refused")
+        assert metro.get("drains")["drains"] == []
+        page.submit("#confirm")
+        page.wait_for("#drained", "Drained by force")
+        metro.run(1)
+        page.wait_for("#drained", "by force: safe to switch off")
+        assert page.map("edges.get().filter((edge) => edge.dashes).length") == 2
+        page.submit("#undrain")
+        page.wait_for("h2", "Drain…")
+
+        metro.add_copy_of_sport()
+        page.driver.get(f"{metro.url}/#/host/10.0.10.1")
+        page.wait_for("#watching", "shares with Sport B (239.1.1.12): link ")
+
         narrow = {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
         page.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", narrow)
         assert page.driver.execute_script("return document.documentElement.scrollWidth") <= 380

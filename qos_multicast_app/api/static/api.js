@@ -34,6 +34,7 @@ export const known = {
   switches: new Map(), // By their dpid as text, the lost ones too.
   streams: [],
   problems: [],
+  drains: [],
 };
 
 export async function readTopology() {

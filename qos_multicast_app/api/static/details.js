@@ -2,6 +2,7 @@
 
 import { act, call, get, known, readEvents, route, switchName } from "./api.js";
 import { h } from "./dom.js";
+import { drainBox, drainButton } from "./drains.js";
 import { receiverRoute } from "./join.js";
 import {
   RECEPTION_HEADINGS, VERDICTS, channelName, joined, linkName, linkTable, loadBar, problemList, receptionCells,
@@ -73,19 +74,20 @@ function direction(each, number) {
     h("p", loadBar(each.load), ` of ${rate(each.bandwidth)}: ${rate(each.reserved)} booked, `,
       each.backup_reserved > 0 && `${rate(each.backup_reserved)} for backups, `,
       `${rate(each.measured)} measured. `, h("span.faint", `Delay ${digits(each.delay_ms)}\u00a0ms, cost ${digits(each.cost)}.`),
-      each.lossy && toned("lossy", " It loses packets.")),
+      each.lossy && toned("lossy", " It loses packets."), each.drained && " It is drained."),
     each.streams.length > 0 && table(`bookings-${number}`, ["Channel", "Priority", "Share", "Booked", "Measured"], each.streams, cells),
   ];
 }
 
 export async function link(a, b) {
-  const [found, events] = await Promise.all([get(route("links", a, b)), readEvents({ dpid: a, kind: "link,change", last: 10 * RECENT_EVENTS })]);
+  const [found, events] = await Promise.all([get(route("links", a, b)), readEvents({ dpid: a, kind: "link,change,drain", last: 10 * RECENT_EVENTS })]);
   const down = found.down_links.filter((each) => String(each.src) === a);
   const fullestFirst = [...found.links].sort((x, y) => y.reserved - x.reserved);
   return {
     focus: { switches: [a, b], isLink: true },
     content: [
-      h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b))),
+      h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b)), drainButton([a, b])),
+      drainBox([a, b]),
       down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}.`)),
       fullestFirst.map(direction), causedAt(a, b),
       history(events.filter((each) => [each.src, each.dst].map(String).includes(b)).slice(0, RECENT_EVENTS)),
@@ -102,7 +104,8 @@ export async function oneSwitch(dpid) {
   return {
     focus: { switches: [dpid] },
     content: [
-      h("h2", `Switch ${switchName(dpid)}`),
+      h("h2", `Switch ${switchName(dpid)}`, drainButton([dpid])),
+      drainBox([dpid]),
       h("p.faint", `Its dpid is ${dpid}, or ${BigInt(dpid).toString(16).padStart(16, "0")} in hexadecimal.`),
       found.lost ? h("p.bad", "It is lost.") : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
       causedAt(dpid),

@@ -3,6 +3,7 @@
 
 import { get, known, readEvents } from "./api.js";
 import { byId, h } from "./dom.js";
+import { drainList } from "./drains.js";
 import { linkTable, problemList, streamTable, table, timeline, toHost, toSwitch } from "./parts.js";
 import { counted } from "./text.js";
 
@@ -15,7 +16,7 @@ export function problems() {
   const fullest = [...known.topology.links].sort((a, b) => b.load - a.load).slice(0, FULLEST_SHOWN);
   return {
     content: known.problems.length ? problemList(known.problems) : h("p.calm.good", "Nothing is wrong."),
-    more: [h("h3", "Fullest links"), linkTable({ links: fullest, down_links: [] })],
+    more: [drainList(), h("h3", "Fullest links"), linkTable({ links: fullest, down_links: [] })],
   };
 }
 

@@ -14,6 +14,7 @@ export const LINKS = {
   backup: { text: "backup", colour: "#16a34a", width: 2, dashed: true, only: STREAM },
   other: { text: "other link", colour: "#d8dfe8", width: 1, only: STREAM },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
+  drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
   down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },
 };
 
@@ -26,6 +27,7 @@ export const SWITCHES = {
   poor: { text: "receivers degraded, lossy or waiting", colour: "#f59e0b", shape: "square" },
   bad: { text: "receivers refused or dark", colour: "#dc2626", shape: "square" },
   warned: { text: "warning", colour: "#ea580c", shape: "triangle" },
+  drained: { text: "drained", colour: "#0891b2", shape: "diamond" },
   lost: { text: "lost", colour: "#0f172a", shape: "dot", crossed: true },
 };
 
@@ -46,7 +48,7 @@ export function loadLook(load) {
   return load >= 0.005 ? LINKS.used : LINKS.idle;
 }
 
-const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲" };
+const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", diamond: "◆" };
 
 // Both legends take up their room at all times, so that the map keeps its size.
 export const legend = (showsStream) => [false, true].map((isForStream) => (

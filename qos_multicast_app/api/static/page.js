@@ -66,8 +66,8 @@ function showFailure(error) {
 
 async function refresh() {
   try {
-    const [{ problems }, { streams }] = await Promise.all([get("problems"), get("streams"), readTopology()]);
-    Object.assign(known, { problems, streams });
+    const [{ problems }, { streams }, { drains }] = await Promise.all([get("problems"), get("streams"), get("drains"), readTopology()]);
+    Object.assign(known, { problems, streams, drains });
     await drawView();
   } catch (error) {
     showFailure(error);

@@ -1,6 +1,6 @@
 // The pieces that lists and details are made of.
 
-import { route, switchName } from "./api.js";
+import { known, route, switchName } from "./api.js";
 import { h } from "./dom.js";
 import { LINKS, loadLook, tone } from "./looks.js";
 import { clock, day, percent, rate, since } from "./text.js";
@@ -66,7 +66,10 @@ export function linkTable({ links, down_links: down }) {
   const cells = (link) => (link.reason
     ? [toLink(link), badge("link_down", "down"), "", "", ""]
     : [toLink(link), loadBar(link.load), rate(link.reserved + link.backup_reserved), rate(link.measured), rate(link.bandwidth)]);
-  const remark = (link) => (link.reason ? toned("link_down", `${link.reason}, ${since(link.since)}`) : link.lossy && toned("lossy", "loses packets"));
+  const remark = (link) => {
+    const notes = [link.drained && "drained", link.reason && toned("link_down", `${link.reason}, ${since(link.since)}`), link.lossy && toned("lossy", "loses packets")];
+    return notes.some(Boolean) && joined(notes.filter(Boolean), "; ");
+  };
   return table("links", ["Link", "Load", "Booked", "Measured", "Bandwidth"], [...cables, ...[...links].sort((a, b) => b.load - a.load)], cells, remark);
 }
 
@@ -78,9 +81,21 @@ export function streamTable(streams) {
 export const receptionCells = (each) => [toned(each.state), toned(each.delivery), rate(each.rate), rate(each.granted_rate), rate(each.measured_rate)];
 export const RECEPTION_HEADINGS = ["State", "Delivery", "Asked", "Granted", "Measured"];
 
+// What a single failure could take from both copies of a redundant pair.
+function overlap({ group, links, switches }) {
+  const copy = toStream({ group, name: known.streams.find((each) => each.group === group)?.name });
+  const parts = [
+    ...links.map(({ a, a_port, b, b_port }) => h("span", "link ", toLink({ src: a, src_port: a_port, dst: b, dst_port: b_port }))),
+    ...switches.map((dpid) => h("span", "switch ", toSwitch(dpid))),
+  ];
+  return parts.length ? h("div.poor", "shares with ", copy, ": ", joined(parts, ", ")) : h("div.good", "runs wholly apart from ", copy);
+}
+
 export function receptionRemark(each) {
   const reasons = [[each.state, each.reason], [each.delivery, each.delivery_reason]].filter(([, reason]) => reason);
-  return reasons.length > 0 && reasons.map(([word, reason]) => h("div", toned(word, reason)));
+  const remarks = reasons.map(([word, reason]) => h("div", toned(word, reason)));
+  if (each.shared_with_other_copy) remarks.push(overlap(each.shared_with_other_copy));
+  return remarks.length > 0 && remarks;
 }
 
 function problemRow(problem) {
@@ -102,7 +117,7 @@ export function problemList(problems) {
 }
 
 function eventTone(event) {
-  if (event.action || event.kind === "config") return "changed";
+  if (event.action || ["config", "drain"].includes(event.kind)) return "changed";
   if (event.kind === "warning" || event.text.includes(" loses packets")) return "poor";
   if ("up" in event) return event.up ? "good" : "bad";
   return tone(event.state, event.delivery) ?? "";

@@ -23,7 +23,7 @@ export function sceneSwitches({ tree, switches: chosen = [] }) {
     const usual = tree ? (onTree.has(each.dpid) ? SWITCHES.onTree : SWITCHES.offTree) : SWITCHES.plain;
     const receivers = SWITCHES[tone(...verdicts.get(id) ?? [])];
     const trouble = receivers !== SWITCHES.good && receivers;
-    const look = (each.lost && SWITCHES.lost) || (each.dpid === tree?.root && SWITCHES.source)
+    const look = (each.lost && SWITCHES.lost) || (each.drained && SWITCHES.drained) || (each.dpid === tree?.root && SWITCHES.source)
       || trouble || (each.warnings.length && SWITCHES.warned) || receivers || usual;
     const isChosen = chosen.includes(id);
     const rank = look === usual ? RANKS.usual : look === SWITCHES.good ? RANKS.notable : RANKS.trouble;
@@ -72,6 +72,8 @@ export function sceneCables({ tree, switches: chosen = [], isLink }) {
     const cable = { id, from, to, bend, rank: RANKS.usual, title: directions.map(describe).join("\n") };
     Object.assign(cable, directions.some((each) => each.reason) ? { look: LINKS.down } : working(directions));
     if (directions.some((each) => each.lossy)) cable.look = LINKS.lossy;
+    // A branch that has no other way stays a branch, so that its tree can be followed.
+    if (directions[0].drained && ![LINKS.down, LINKS.branch].includes(cable.look)) cable.look = LINKS.drained;
     if (isLink && chosen.includes(from) && chosen.includes(to)) Object.assign(cable, { isChosen: true, rank: RANKS.chosen });
     return cable;
   });

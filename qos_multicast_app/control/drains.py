@@ -25,7 +25,7 @@ class Drains:
         self._fabric, self._streams = fabric, streams
         self._carries_other, self._observer = carries_other, observer
         self._reported_safe: set[Drain] = set()
-        self._next_check = 0.0
+        self._started = self._next_check = fabric.clock.now
 
     def users(self, drain: Drain) -> list[Stream]:
         ends = self._fabric.topology.ends_of(drain)
@@ -36,7 +36,8 @@ class Drains:
 
     def is_safe(self, drain: Drain) -> bool:
         """Whether no receiver would notice. After a restart, that is not known at once."""
-        return not (self._streams.restart.is_under_way or self.users(drain))
+        is_early = self._fabric.clock.now < self._started + self._fabric.config.restart_grace
+        return not (is_early or self._streams.restart.is_under_way or self.users(drain))
 
     def tick(self) -> None:
         if self._fabric.clock.now < self._next_check:

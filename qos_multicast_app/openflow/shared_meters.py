@@ -123,4 +123,5 @@ def _owner(selector: Selector, rule: Rule) -> Owner:
 
 def _limit(share: Share) -> Limit:
     kilobits, burst = (math.floor(min(a / 1000, b)) for a, b in zip(share, UNLIMITED, strict=True))
-    return Limit(kilobits, burst)
+    # Open vSwitch never refills a bucket that holds less than a millisecond of the rate.
+    return Limit(kilobits, max(burst, kilobits // 100))

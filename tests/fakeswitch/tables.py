@@ -251,6 +251,7 @@ class Tables:
         rate, burst = struct.unpack_from("!4xII", body, 8)
         require(rate > 0, Refusal.BAD_RATE)
         require(not (flags & _BURST and "bursts" in self.lacks), Refusal.BAD_METER_FLAGS)
+        assert not burst or 1000 * burst >= rate, "Open vSwitch would never refill this bucket"
         old = self.meters.get(number)
         counts = (old.packets, old.octets) if old else ()
         self.meters[number] = Meter(flags, rate, burst, body[8:], *counts)

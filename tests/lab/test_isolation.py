@@ -79,3 +79,11 @@ def test_rules_for_senders_and_receivers_act_at_once(lab):
 
     assert {packet.source for packet in staying.result().arrivals} == {"10.0.0.1"}
     assert_undisturbed([staying])
+
+
+def test_an_undeclared_group_whose_receivers_are_all_limited_goes_on(start_lab):
+    lab = start_lab([(1, 2, {"capacity": 20e6})], [Host("h1", 1), Host("h2", 2, rate=2e6)])
+    lab.start_controller()
+    lab.send("h1", OTHER, rate="4M")
+    (receiver,) = join_all(lab, OTHER, ["h2"])
+    receiver.wait_for_packets(400, timeout=15)  # Over twice what a bucket holds at first.

@@ -100,3 +100,12 @@ def test_backups_leave_too():
     rig.keep_serving(HIGH, {21: [8]})
     assert apply(rig, Drain(a=1, b=3)).safe
     assert rig.driver.tree(HIGH).branches[0].backup == [1, 4, 3, 2]
+
+
+def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
+    rig, drain = start([(21, HIGH)]), Drain(dpid=2)
+    rig.restart()
+    rig.driver.engine.fabric.topology.set_drains([drain])
+    for _ in range(100):
+        assert not drain_views.status(rig.driver.engine, drain).safe
+        rig.run(0.1)

@@ -2,12 +2,13 @@
 
 import math
 import random
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from qos_multicast_app import Network, solve
+from qos_multicast_app import Network, load_topology, solve
 from qos_multicast_app.trees.auto.local_search import LocalSearch
 from qos_multicast_app.trees.auto.standing import Standing
 from qos_multicast_app.trees.core.bounds import Dual
@@ -153,3 +154,9 @@ def test_exact_closes_a_gap_of_the_linear_relaxation_with_few_receivers():
     source, *receivers = (corner for corner in cube if corner.bit_count() % 2 == 0)
     tree = solve(cube, source, receivers, "exact")
     assert tree.cost == tree.lower_bound == 10  # 7 receivers and 3 relays
+
+
+def test_a_delay_bound_that_forces_others_onto_its_path_is_proven_on_a_small_network():
+    graph = load_topology(Path(__file__).parents[2] / "topologies/teaching.yaml")
+    tree = solve(graph, 1, {4: 8e6, 6: 1e6}, max_delay={6: 15})
+    assert tree.lower_bound == tree.cost == 81e6

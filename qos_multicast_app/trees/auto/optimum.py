@@ -2,17 +2,12 @@
 
 import math
 
-import numpy as np
-
 from ..core.errors import TimeLimitError, TooLargeError
-from ..core.kernels.graph import NONE
 from ..core.problem import Problem
 from ..core.request import PRECISION, Options
 from ..core.tree import Tree
 from ..exact import dreyfus_wagner
-from ..exact.search import finished_search
 from .search import Search, fixed_effort
-from .standing import Standing
 
 _FIRST_WORK, _MOST_WORK, _MOST_WORK_ALONE = 1_000_000, 500_000_000, 20_000_000
 _STALLED = 0.9  # the share of the gap that is left after a round of twice the work
@@ -40,7 +35,7 @@ def exact(problem: Problem, options: Options) -> Tree:
         standing.raise_bound(math.inf)
     if not standing.finished():
         try:
-            _branch_and_cut(standing)
+            proofs.branch_and_cut()
         except (TooLargeError, TimeLimitError):
             if options.deadline == math.inf:
                 raise
@@ -64,16 +59,3 @@ def _relax(search: Search, *, few: bool) -> None:
         if stalled and proofs.iterations >= _LEAST_ITERATIONS:
             return
         work *= 2
-
-
-def _branch_and_cut(standing: Standing) -> None:
-    standing.reduce()
-    problem = standing.problem
-    first, given = problem.result(standing.best), problem.network._given[standing.origin]
-    capacity = np.zeros(len(problem.capacity))
-    capacity[given[given != NONE]] = standing.graph.arcs["capacity"][given != NONE]
-    deadline = standing.local.deadline
-    rest = finished_search(problem, np.array(first.arcs), first.cost, deadline, capacity)
-    if rest.arcs is not None:
-        standing.offer(problem.entering(rest.arcs))
-    standing.raise_bound(math.inf if rest.proven else rest.lower_bound)

@@ -6,9 +6,10 @@ import time
 import numpy as np
 
 from ..core.bounds import Dual
-from ..core.kernels.graph import Graph
+from ..core.kernels.graph import NONE, Graph
 from ..core.relaxation import Relaxation
 from ..exact.dreyfus_wagner import DreyfusWagner, preparation_work
+from ..exact.search import finished_search
 from ..papers.maxemchuk import nearest_first_tree
 from .heuristics import Heuristics
 from .standing import Standing
@@ -72,6 +73,20 @@ class Proofs:
         if program.tree is not None:
             standing.offer(standing.outside(program.tree))
         standing.raise_bound(program.bound if program.tree is None else math.inf)
+
+    def branch_and_cut(self) -> None:
+        """The integer program. Raises TooLargeError or TimeLimitError if it cannot start."""
+        standing = self._standing
+        standing.reduce()
+        problem = standing.problem
+        first, given = problem.result(standing.best), problem.network._given[standing.origin]
+        capacity = np.zeros(len(problem.capacity))
+        capacity[given[given != NONE]] = standing.graph.arcs["capacity"][given != NONE]
+        deadline = standing.local.deadline
+        rest = finished_search(problem, np.array(first.arcs), first.cost, deadline, capacity)
+        if rest.arcs is not None:
+            standing.offer(problem.entering(rest.arcs))
+        standing.raise_bound(math.inf if rest.proven else rest.lower_bound)
 
     def _repeated_dual(self) -> Dual:
         standing = self._standing

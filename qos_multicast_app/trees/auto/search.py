@@ -6,7 +6,9 @@ graphs", extended to rates, capacities and delay bounds.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
+from ..core.errors import TimeLimitError
 from ..core.problem import Problem
 from ..core.request import Options
 from ..core.tree import Tree
@@ -24,6 +26,7 @@ _FLIP_WORK_FACTOR, _USUAL_BESIDE_FLIPS = 3.0, 0.4
 # What a stage's work is multiplied by for its next turn, if it has paid off and if not.
 _GROWTH_ON_SUCCESS, _DECLINE = 3.0, 0.7
 _GROWTH, _MOST_GROWTH = 1.4, 1000.0  # of the least work, from one round to the next
+_TINY, _WIDE_GAP = 300, 0.8  # arcs times receivers; the bound's share of the cost
 _NARROWER = 0.9  # a bound pays off if it leaves less than this of the gap
 
 
@@ -34,6 +37,14 @@ def auto(problem: Problem, options: Options) -> Tree:
     With a time limit it searches until then, unless it proves its tree optimal before.
     """
     search = Search(problem, options)
+    if problem.timed and len(problem.layout.arcs) * len(problem.receivers) <= _TINY:
+        # Dual ascent cannot see that one receiver's delay bound forces others onto its path.
+        search.improve(fixed_effort(problem))
+        if search.standing.bound < _WIDE_GAP * search.standing.cost:
+            with suppress(TimeLimitError):
+                search.proofs.branch_and_cut()
+        if options.deadline == math.inf:
+            return problem.result(search.standing.best, search.standing.bound)
     search.improve(fixed_effort(problem) if options.deadline == math.inf else math.inf)
     return problem.result(search.standing.best, search.standing.bound)
 

@@ -1,28 +1,37 @@
-"""Broadcasts and unicast. The controller carries broadcasts to host ports, so none can loop."""
+"""Unicast, and what the switches do not flood by themselves. That goes straight to host ports."""
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 
+from .bridging import Flooding
 from .fabric import Fabric
 from .hosts import Hosts
-from .packets import Frame
+from .packets import Frame, is_for_one_cable
 from .timers import Timers
 from .topology import End
 from .unicast import Pair, Route, Unicast
 
 _ECHO_SECONDS = 2.0
-_RESERVED_FOR_BRIDGES = bytes.fromhex("0180c20000")
+_RECENT_FRAMES, _RECENT_SECONDS = 256, 1.0
 
 
 class Bridge:
-    def __init__(self, fabric: Fabric, hosts: Hosts, route_changed: Callable[[End], None]) -> None:
+    def __init__(
+        self, fabric: Fabric, hosts: Hosts, flooding: Flooding, route_changed: Callable[[End], None]
+    ) -> None:
         """`route_changed` hears of each end that a route begins or ceases to leave by."""
         self._route_changed = route_changed
         self.unicast = Unicast(fabric.topology, self._install, self._remove)
-        self._fabric, self._hosts = fabric, hosts
+        self._fabric, self._hosts, self._flooding = fabric, hosts, flooding
+        self._recent: deque[tuple[float, End | None, bytes]] = deque(maxlen=_RECENT_FRAMES)
         self._origins: dict[int, End | None] = {}
         self._expiry: Timers[int] = Timers()
         self._inherited: Timers[tuple[End, Pair]] = Timers()
         self._inherited_outputs: dict[End, set[Pair]] = {}
+
+    def may_have_hosts(self, end: End) -> bool:
+        is_link = self._fabric.discovery.faces_switch(end)
+        return not is_link and end not in self._flooding.segments.blocked
 
     def is_echo(self, end: End, data: bytes) -> bool:
         """True for a frame that we sent, come back over a link that is not known yet."""
@@ -30,16 +39,29 @@ class Bridge:
 
     def flood(self, data: bytes, origin: End | None = None) -> None:
         self._remember(data, origin)
+        self.note_flooded(data, origin)
         for dpid in self._fabric.topology.switches:
-            ports = [port for port in self._fabric.host_ports(dpid) if (dpid, port) != origin]
-            self._fabric.dataplane.emit(dpid, ports, data)
+            ports = [port for port in self._flooding.ports(dpid).hosts if (dpid, port) != origin]
+            self._fabric.dataplane.emit(dpid, sorted(ports), data)
+
+    def note_flooded(self, data: bytes, origin: End | None) -> None:
+        self._recent.append((self._fabric.clock.now, origin, data))
+
+    def catch_up(self, dpid: int, opened: Iterable[int]) -> None:
+        """Send ports what was flooded while they listened, so that no ARP has to be repeated."""
+        earliest = self._fabric.clock.now - _RECENT_SECONDS
+        starts = {port: self._flooding.segments.up_since((dpid, port)) for port in sorted(opened)}
+        for when, origin, data in self._recent if starts else ():
+            if when >= earliest:
+                ports = [p for p, since in starts.items() if since <= when and (dpid, p) != origin]
+                self._fabric.dataplane.emit(dpid, ports, data)
 
     def send(self, end: End, data: bytes, origin: End | None = None) -> None:
         self._remember(data, origin)
         self._fabric.dataplane.emit(end[0], [end[1]], data)
 
     def forward(self, end: End, frame: Frame, data: bytes) -> None:
-        if not self._fabric.config.unicast or frame.dst_mac.startswith(_RESERVED_FOR_BRIDGES):
+        if not self._fabric.config.unicast or is_for_one_cable(data):
             return
         host = self._hosts.with_mac(frame.vlan, frame.dst_mac)
         pair = Pair(frame.vlan, frame.src_mac, frame.dst_mac)

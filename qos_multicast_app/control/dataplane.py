@@ -20,6 +20,29 @@ class Port(NamedTuple):
     live: bool = True
 
 
+class Sender(NamedTuple):
+    """The frames at a port from one address to another, or without addresses all of them."""
+
+    port: int
+    src_mac: bytes = b""
+    dst_mac: bytes = b""
+
+
+class FloodPorts(NamedTuple):
+    """Each port's part in flooding. A port that has none sends such frames to the controller."""
+
+    hosts: frozenset[int] = frozenset()  # Frames go in and out, and the controller gets a copy.
+    trunks: frozenset[int] = frozenset()  # The links of the tree.
+    outlets: frozenset[int] = frozenset()  # Frames only go out.
+    spares: frozenset[int] = frozenset()  # The other links; only noted, for the next controller.
+    blocked: frozenset[int] = frozenset()  # Nothing comes in, flooded or not.
+    quiet: frozenset[Sender] = frozenset()  # Of these the controller wants to see no more.
+
+    @property
+    def outputs(self) -> frozenset[int]:
+        return self.hosts | self.trunks | self.outlets
+
+
 @dataclass(slots=True)
 class SwitchReady:
     """A switch has connected and been read. It may hold an earlier controller's rules."""
@@ -30,6 +53,7 @@ class SwitchReady:
     inherited_streams: Sequence[StreamKey]
     inherited_routes: Mapping[Pair, int]  # With the port that each leaves by.
     inherited_routers: Mapping[Uplink, Router]
+    inherited_flooding: FloodPorts | None
 
 
 @dataclass(slots=True)
@@ -62,6 +86,24 @@ class PortChanged:
 class PacketArrived:
     end: End
     frame: bytes
+    is_copy: bool = False  # The switch has flooded it already.
+
+
+@dataclass(slots=True)
+class FloodPolled:
+    """The bits a second that came to a switch to be flooded, and whether its limit dropped any."""
+
+    dpid: int
+    offered: float
+    is_dropping: bool
+
+
+@dataclass(slots=True)
+class StormSeen:
+    """Many of the smallest frames keep arriving at these ports, and meet none of our rules."""
+
+    dpid: int
+    ports: Collection[int]
 
 
 @dataclass(slots=True)
@@ -134,7 +176,7 @@ class Rejected:
 
 
 SwitchEvent = SwitchReady | SwitchDisconnected | AbilitiesChanged | EchoAnswered | PortChanged
-Reading = SourcesPolled | UnicastPolled | Counted | PortCounted
+Reading = SourcesPolled | UnicastPolled | FloodPolled | StormSeen | Counted | PortCounted
 Event = SwitchEvent | Reading | PacketArrived | Confirmed | Rejected
 
 
@@ -236,6 +278,12 @@ class Readings(Protocol):
     def share(self, dpid: int, owner: int | StreamKey) -> float:
         """The rate of a port's or a stream's share as last set, perhaps before a restart."""
 
+    def flood_share(self, dpid: int) -> float:
+        """The same of a switch's flooding."""
+
+    def floods_as_asked(self, dpid: int) -> bool:
+        """Whether a switch has confirmed the last `flood`."""
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None: ...
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
@@ -288,6 +336,12 @@ class Dataplane(Protocol):
 
     def limit_stream(self, stream: StreamKey, dpid: int, share: Share | None) -> None:
         """Limit an undeclared stream at its first switch."""
+
+    def flood(self, dpid: int, ports: FloodPorts) -> None:
+        """Have a switch flood broadcasts, link-local groups and multicast that is not IP."""
+
+    def limit_flood(self, dpid: int, share: Share) -> None:
+        """Limit all that a switch floods, from before any later change."""
 
     def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
         """Drop a stream's packets at a port, unless they have a tree there."""

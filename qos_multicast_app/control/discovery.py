@@ -5,6 +5,7 @@ import secrets
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import count
 
 from qos_multicast_app.config import DiscoverySettings
@@ -12,7 +13,7 @@ from qos_multicast_app.config import DiscoverySettings
 from .clock import Clock
 from .dataplane import Dataplane
 from .observer import Observer
-from .packets import MalformedPacket, Probe, build_probe, parse_probe
+from .packets import THROUGH_BRIDGES, MalformedPacket, Probe, build_probe, parse_probe
 from .timers import Timers
 from .topology import End, Hop, Outage, Topology
 
@@ -24,6 +25,14 @@ _SUSPICIOUS_SILENCE = 2
 _HOST_PORT_SLOWDOWN = 10
 _PROBES_A_SECOND = 400
 _FREE_FLAPS, _FLAP_HALF_LIFE, _LONGEST_HOLD = 2.0, 15.0, 30.0
+
+
+class Role(Enum):
+    """What a port is known to lead to, beside what LLDP shows."""
+
+    UNKNOWN = auto()
+    BRIDGE = auto()  # One that joins it to another switch, and swallows LLDP.
+    LOOP = auto()  # A network that has other ports of ours too, and is no link.
 
 
 @dataclass(slots=True)
@@ -39,6 +48,7 @@ class _Port:
     last_sequence: int = -1
     was_link: bool = False
     expected: bool = False
+    role: Role = Role.UNKNOWN
     flights: deque[float] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
 
 
@@ -82,6 +92,22 @@ class Discovery:
     def faces_switch(self, end: End) -> bool:
         """True also for a link that is damped or has fallen silent."""
         return end in self._ports and self._ports[end].was_link
+
+    def role(self, end: End) -> Role:
+        return self._ports[end].role if end in self._ports else Role.UNKNOWN
+
+    def set_role(self, end: End, role: Role) -> None:
+        port = self._ports.get(end)
+        if port is None or port.role is role:
+            return
+        if role is Role.LOOP or port.role is Role.BRIDGE:
+            self.cut(end, "it is a loop" if role is Role.LOOP else "its probes stopped arriving")
+            port.was_link = False
+        if role is Role.LOOP:  # It was never a link, so it is not one that is down.
+            outages = self._topology.outages
+            self._topology.outages = {c: why for c, why in outages.items() if end not in c}
+        port.role, port.expected, port.pause = role, role is Role.BRIDGE, _FIRST_PAUSE
+        self._probe(end)
 
     def heard_at(self, end: End) -> float:
         return self._ports[end].heard_at
@@ -146,7 +172,7 @@ class Discovery:
             raise MalformedPacket("foreign_lldp", "the LLDP frame is not one of our probes")
         origin, now = (probe.dpid, probe.port), self._clock.real
         port, arrival = self._ports.get(origin), self._ports.get(end)
-        if port is None or arrival is None:
+        if port is None or arrival is None or Role.LOOP in (port.role, arrival.role):
             return
         stale = now - probe.sent_at > self.patience * self.interval or probe.sent_at < port.since
         if stale or probe.sequence <= port.last_sequence or origin == end:
@@ -213,7 +239,8 @@ class Discovery:
         port, now = self._ports[end], self._clock.real
         port.probed_at, port.awaited_since = now, min(port.awaited_since, now)
         probe = Probe(*end, next(self._sequence), now)
-        self._dataplane.probe(end, build_probe(probe, self._key, port.mac))
+        to = THROUGH_BRIDGES if port.role is Role.BRIDGE else None
+        self._dataplane.probe(end, build_probe(probe, self._key, port.mac, to))
 
     def _probe(self, end: End) -> None:
         self.send_probe(end)

@@ -7,8 +7,9 @@ from qos_multicast_app.config import Config, Subscription
 from . import dataplane as events
 from .audience import Audience
 from .bridge import Bridge
+from .bridging import Flooding
 from .clock import Clock
-from .dataplane import Dataplane, Event
+from .dataplane import Dataplane, Event, FloodPorts
 from .delivery import Verifier
 from .drains import Drains
 from .fabric import Fabric
@@ -37,7 +38,8 @@ class Engine:
         self.hosts = Hosts()
         self._membership = membership = Membership(config.igmp, config.limits)
         self.audience = audience = Audience(config, membership, self.hosts)
-        self._bridge = bridge = Bridge(fabric, self.hosts, self._route_changed)
+        self._flooding = flooding = Flooding(fabric, self, self._flooding_changed)
+        self._bridge = bridge = Bridge(fabric, self.hosts, flooding, self._route_changed)
         self._search = HostSearch(fabric, audience, bridge, self._vlans_of)
         self.streams = Streams(
             fabric,
@@ -52,8 +54,9 @@ class Engine:
         self._link_watch = LinkWatch(fabric, self.streams.are_sent_by)
         self._routers = Routers(fabric, membership, self.hosts, audience, bridge, observer)
         self._packets = PacketIns(
-            fabric, membership, self.hosts, audience, self.streams, bridge, self._routers, observer
-        )
+            fabric, membership, self.hosts, audience, self.streams, bridge, flooding, self._routers,
+            observer,
+        )  # fmt: skip
         self._clock, self._dataplane, self._observer = clock, dataplane, observer
 
     @property
@@ -78,8 +81,10 @@ class Engine:
         self._clock.tick()
         self._take_events()  # No wait may run out for an answer that has already come.
         streams = self.streams
-        for part in (self._dataplane, self.fabric, self._packets, self._bridge, self._search):
+        for part in (self._dataplane, self.fabric, self._flooding.segments, self._flooding):
             self._guarded(part.tick)
+        for tick in (self._packets.tick, self._bridge.tick, self._search.tick):
+            self._guarded(tick)
         self._guarded(lambda: self._membership.tick(self._clock.now))
         self._guarded(self._routers.tick)
         for tick in (streams.tick, streams.restart.tick, streams.sweep.tick, self.drains.tick):
@@ -92,15 +97,28 @@ class Engine:
         self._take_events()
         self._guarded(self._follow_changes)
         self._guarded(self.streams.work)
+        self._guarded(self._flooding.work)
         self._guarded(self._send_frames)
 
     def port_up(self, end: End) -> None:
-        if end not in self.fabric.topology.links:
+        self._flooding.port_up(end)
+        if end not in self.fabric.topology.links and end not in self._flooding.segments.blocked:
             self._membership.port_up(*end, self._clock.now)
             self._routers.port_up(end)
 
     def port_down(self, end: End) -> None:
+        self._flooding.port_down(end)
         self._packets.forget_port(end)
+
+    def segment_changed(self, end: End, blocked: bool) -> None:
+        self._flooding.release(end, surely=True)
+        self._flooding.review_soon()
+        if blocked:
+            self._packets.forget_port(end)
+        else:
+            self._packets.forget_hosts(end)
+            self._membership.port_up(*end, self._clock.now)
+            self._routers.port_up(end)
 
     def port_reachable(self, end: End, reachable: bool) -> None:
         (self._membership.resume if reachable else self._membership.suspend)(*end, self._clock.now)
@@ -131,7 +149,11 @@ class Engine:
     def _handle(self, event: Event) -> None:
         match event:
             case events.PacketArrived():
-                self._packets.receive(event.end, event.frame)
+                self._packets.receive(event.end, event.frame, event.is_copy)
+            case events.FloodPolled():
+                self.streams.shares.flood_polled(event)
+            case events.StormSeen():
+                self._flooding.segments.storm_seen(event.dpid, event.ports)
             case events.Confirmed() | events.Rejected():
                 self.streams.answered(event)
             case events.Counted():
@@ -156,6 +178,8 @@ class Engine:
                 self.streams.restart.inherit(event.dpid, event.inherited_streams)
                 self._bridge.inherit(event.dpid, event.inherited_routes)
                 self._routers.inherit(event.inherited_routers)
+                if event.inherited_flooding:
+                    self._flooding.inherit(event.dpid, event.inherited_flooding)
 
     def _follow_changes(self) -> None:
         topology = self.fabric.topology
@@ -182,6 +206,10 @@ class Engine:
             ports.setdefault((dpid, frame), []).append(port)
         for (dpid, frame), numbers in ports.items():
             self._dataplane.emit(dpid, numbers, frame)
+
+    def _flooding_changed(self, dpid: int, old: FloodPorts, new: FloodPorts) -> None:
+        self.streams.shares.flood.set_outputs(dpid, new.outputs)
+        self._bridge.catch_up(dpid, new.hosts - old.hosts)
 
     def _route_changed(self, end: End) -> None:
         self.streams.shares.route_changed(end)

@@ -74,10 +74,6 @@ class Fabric:
         """Those that are down too."""
         return self._switches[dpid].ports if dpid in self._switches else {}
 
-    def host_ports(self, dpid: int) -> list[int]:
-        ports = (number for number, port in self.ports(dpid).items() if port.up)
-        return [port for port in ports if not self.discovery.faces_switch((dpid, port))]
-
     def warnings(self, dpid: int) -> list[str]:
         absence = self.topology.absent.get(dpid)
         standing = [*self.dataplane.readings.warnings(dpid), *self._speed_warnings(dpid)]

@@ -8,6 +8,7 @@ from .topology import End
 
 # Beyond these the oldest is forgotten, so that made-up addresses cannot fill memory.
 _HOSTS_A_PORT, _ADDRESSES_A_HOST = 4096, 64
+_MOST_DEPARTED = 65_536
 
 
 @dataclass(slots=True, eq=False)
@@ -26,6 +27,7 @@ class Hosts:
         self._by_mac: dict[tuple[int, bytes], Host] = {}
         self._by_address: dict[str, dict[int, Host]] = {}
         self._by_port: dict[End, dict[Host, None]] = {}
+        self._departed: dict[tuple[int, bytes], None] = {}
 
     def __iter__(self) -> Iterator[Host]:
         return iter(list(self._by_mac.values()))
@@ -44,7 +46,12 @@ class Hosts:
     def at(self, end: End) -> list[Host]:
         return list(self._by_port.get(end, ()))
 
+    def has_departed(self, vlan: int, mac: bytes) -> bool:
+        """Whether a host that is not known now was so before."""
+        return (vlan, mac) in self._departed
+
     def add(self, mac: bytes, interface: Interface) -> Host:
+        self._departed.pop((interface.vlan, mac), None)
         host = self._by_mac[interface.vlan, mac] = Host(mac, interface)
         neighbours = self._by_port.setdefault(host.end, {})
         neighbours[host] = None
@@ -67,6 +74,9 @@ class Hosts:
         del self._by_mac[host.interface.vlan, host.mac], self._by_port[host.end][host]
         if not self._by_port[host.end]:
             del self._by_port[host.end]
+        self._departed[host.interface.vlan, host.mac] = None
+        if len(self._departed) > _MOST_DEPARTED:
+            del self._departed[next(iter(self._departed))]
 
     def _unname(self, host: Host, address: str) -> None:
         host.addresses.remove(address)

@@ -27,6 +27,10 @@ class Notices:
         texts[topic] = text
         self._expiry.set((dpid, topic), self._clock.now + _SHOWN_SECONDS)
 
+    def withdraw(self, dpid: int, topic: object) -> None:
+        if dpid in self._texts:
+            self._expire((dpid, topic))
+
     def tick(self) -> None:
         self._expiry.run_due(self._clock.now, self._expire)
 

@@ -6,17 +6,29 @@ from functools import partial
 
 from .audience import Audience
 from .bridge import Bridge
+from .bridging import Flooding
+from .bridging.gate import Gate
 from .fabric import Fabric
 from .hosts import Host, Hosts
 from .membership import (
     QUERIER_MAC,
+    UNSPECIFIED,
     Interface,
     LimitExceeded,
     Membership,
     is_link_local,
 )
 from .observer import Observer
-from .packets import Frame, MalformedPacket, Query, Report, parse_frame
+from .packets import (
+    ROUND_LOOPS,
+    Frame,
+    MalformedPacket,
+    Query,
+    Report,
+    is_probe_like,
+    parse_frame,
+    tells_of_topology_change,
+)
 from .plans import StreamKey
 from .streams import Streams
 from .throttle import PacketKind, Throttle
@@ -24,9 +36,7 @@ from .timers import Timers
 from .topology import End
 from .upstream import Routers
 
-_LLDP, _ARP = b"\x88\xcc", 0x0806
 _MUTE_SECONDS = 2.0
-_UNSPECIFIED = ("0.0.0.0", "::")
 
 
 class PacketIns:
@@ -38,21 +48,26 @@ class PacketIns:
         audience: Audience,
         streams: Streams,
         bridge: Bridge,
+        flooding: Flooding,
         routers: Routers,
         observer: Observer,
     ) -> None:
         self._fabric, self._membership, self._hosts = fabric, membership, hosts
         self._audience, self._streams, self._bridge = audience, streams, bridge
         self._routers, self._observer = routers, observer
+        self._flooding, self._gate = flooding, Gate(fabric, flooding, hosts, bridge)
         self._throttle = Throttle()
         self._mutes: Timers[tuple[End, PacketKind]] = Timers()
 
-    def receive(self, end: End, data: bytes) -> None:
+    def receive(self, end: End, data: bytes, is_copy: bool = False) -> None:
         if end not in self._fabric.topology.bandwidth:
             return
-        kind, act = self._classify(end, data)
         rate = self._fabric.config.limits.packet_ins_per_port
-        if not self._throttle.admits(end, kind, rate, self._fabric.clock.now):
+        if is_copy and self._flooding.senders.is_quiet(end, data, rate):
+            self._flooding.segments.suspect(end)
+            return
+        kind, act = self._classify(end, data, is_copy)
+        if not is_copy and not self._throttle.admits(end, kind, rate, self._fabric.clock.now):
             self._observer.bad_packet("rate_limit")
             self._mute(end, kind)
             return
@@ -67,35 +82,42 @@ class PacketIns:
     def tick(self) -> None:
         now = self._fabric.clock.now
         self._mutes.run_due(now, lambda muted: self._fabric.dataplane.mute(*muted, False))
+        self._gate.tick()
+        for end, data in self._gate.take_released():
+            self.receive(end, data)
+
+    def forget_hosts(self, end: End) -> None:
+        for host in self._hosts.at(end):
+            self._forget(host)
 
     def forget_port(self, end: End) -> None:
         self._throttle.forget(end)
-        for host in self._hosts.at(end):
-            self._forget(host)
+        self.forget_hosts(end)
         self._membership.port_down(*end)
         self._routers.port_down(end)
         self._streams.sources.port_gone(end)
 
-    def _classify(self, end: End, data: bytes) -> tuple[PacketKind, Callable[[], None]]:
-        if data[12:14] == _LLDP:
+    def _classify(
+        self, end: End, data: bytes, is_copy: bool
+    ) -> tuple[PacketKind, Callable[[], None]]:
+        if is_probe_like(data):
             return PacketKind.PROBE, partial(self._probe, end, data)
         try:
             frame = parse_frame(data)
         except MalformedPacket as error:
             return PacketKind.MEMBERSHIP, partial(self._observer.bad_packet, error.reason)
         kind = PacketKind.MEMBERSHIP if frame.message else PacketKind.OTHER
-        return kind, partial(self._frame, end, frame, data)
+        return kind, partial(self._frame, end, frame, data, is_copy)
 
     def _probe(self, end: End, data: bytes) -> None:
-        self._fabric.discovery.receive(end, data)
+        (
+            self._flooding.segments if data.startswith(ROUND_LOOPS) else self._fabric.discovery
+        ).receive(end, data)
 
-    def _frame(self, end: End, frame: Frame, data: bytes) -> None:
-        if self._fabric.discovery.faces_switch(end):
-            self._bridge.deliver_stray(frame, data)
+    def _frame(self, end: End, frame: Frame, data: bytes, is_copy: bool) -> None:
+        if not self._gate.admits(end, frame, data, is_copy):
             return
-        if frame.src_mac == QUERIER_MAC or frame.src_mac[0] & 1 or self._bridge.is_echo(end, data):
-            return
-        interface, group = Interface(*end, frame.vlan), _group_of(frame)
+        interface, group = Interface(*end, frame.vlan), frame.group
         self._fabric.service_tags.note(end, frame.vlan, data)
         self._learn(interface, frame)
         if frame.hidden:
@@ -107,7 +129,11 @@ class PacketIns:
             group = None
         if frame.beacon and frame.src_ip and group:
             self._routers.beacon_heard(interface, frame.src_ip, frame.beacon)
-        if isinstance(frame.message, Report) and frame.src_ip:
+        if tells_of_topology_change(data):
+            self._membership.prompt(*end, self._fabric.clock.now)
+        if is_copy:
+            self._bridge.note_flooded(data, end)
+        elif isinstance(frame.message, Report) and frame.src_ip:
             self._throttle.charge(end, PacketKind.MEMBERSHIP, len(frame.message.records) / 2)
             now = self._fabric.clock.now
             self._membership.report(interface, frame.src_ip, frame.src_mac, frame.message, now)
@@ -124,7 +150,7 @@ class PacketIns:
                 self._bridge.flood(data, end)
             else:
                 self._bridge.forward(end, frame, data)
-        elif frame.src_ip and frame.src_ip not in _UNSPECIFIED:
+        elif frame.src_ip and frame.src_ip not in UNSPECIFIED:
             key = StreamKey(frame.vlan, frame.src_ip, group)
             self._streams.sources.heard(key, end, data)
 
@@ -135,12 +161,14 @@ class PacketIns:
             for address in addresses:
                 self._membership.doubt_host(address, host.interface, self._fabric.clock.now)
             self._forget(host)
-            self._membership.port_up(*interface[:2], self._fabric.clock.now)
+            self._flooding.segments.suspect(interface[:2])
             host = None
         if host is None:
+            if self._hosts.has_departed(frame.vlan, frame.src_mac):
+                self._membership.prompt(*interface[:2], self._fabric.clock.now)
             host = self._hosts.add(frame.src_mac, interface)
             self._membership.saw_vlan(interface, self._fabric.clock.now)
-        if frame.src_ip and frame.src_ip not in _UNSPECIFIED:
+        if frame.src_ip and frame.src_ip not in UNSPECIFIED:
             addresses.append(frame.src_ip)
         for address in addresses:
             if address not in host.addresses:
@@ -152,6 +180,7 @@ class PacketIns:
     def _forget(self, host: Host) -> None:
         self._audience.host_changed(host.addresses, host.end)
         self._bridge.unicast.drop_through([host.end], host.mac)
+        self._flooding.senders.forget(host.end, host.mac)
         self._hosts.remove(host)
 
     def _mute(self, end: End, kind: PacketKind) -> None:
@@ -162,12 +191,3 @@ class PacketIns:
         self._mutes.set(key, self._fabric.clock.now + _MUTE_SECONDS)
         self._fabric.dataplane.mute(end, kind, True)
         self._fabric.notices.post(end[0], key, f"port {end[1]} floods {kind.value}; muting it")
-
-
-def _group_of(frame: Frame) -> str | None:
-    address = frame.dst_ip
-    if address is None or frame.ethertype == _ARP:
-        return None
-    if ":" in address:
-        return address if address.index(":") == 4 and address.startswith("ff") else None
-    return address if 224 <= int(address.partition(".")[0]) < 240 else None

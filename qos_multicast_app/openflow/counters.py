@@ -1,6 +1,6 @@
 """Measured rates and drops, from one switch's statistics."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from typing import Generic, TypeVar
 
 from .rules import Installed
@@ -8,6 +8,7 @@ from .selectors import Selector
 
 # Open vSwitch refreshes flow counters twice a second, so a single interval would be rough.
 _SAMPLES, _SHORTEST_SECONDS, _STALE_SECONDS = 4, 0.1, 4.0
+_STORM_FRAMES, _SMALL_FRAME = 300, 68
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -16,6 +17,9 @@ class Rates(Generic[_Key]):
 
     def __init__(self) -> None:
         self._samples: dict[_Key, tuple[tuple[float, int], ...]] = {}
+
+    def __iter__(self) -> Iterator[_Key]:
+        return iter(self._samples)
 
     def update(self, octets: Mapping[_Key, int], now: float) -> None:
         self._samples = {key: self._with(key, total, now) for key, total in octets.items()}
@@ -53,6 +57,20 @@ class Counters:
         self.queues = Rates[int]()  # By port.
         self.flows, self.sources = Rates[Selector](), Rates[Selector]()
         self.drops: dict[int, int] = {}
+        self.arrived_frames, self.flooding = Rates[int](), Rates[int]()  # By port, and by meter.
+        self._storming: set[int] = set()
+
+    def storming_ports(self, places: Collection[Selector]) -> list[int]:
+        """Where, at two readings in a row, many frames as small as ARP's met no rule of ours."""
+        earlier, self._storming = self._storming, set()
+        for port in self.arrived_frames:
+            frames = (self.arrived_frames.rate(port, recent=True) or 0) / 8
+            bits = self.arrivals.rate(port, recent=True) or 0
+            if frames >= _STORM_FRAMES and bits <= 8 * _SMALL_FRAME * frames:
+                own = (place for place in places if place.in_port in (port, None))
+                if 2 * sum(self.flows.rate(place, recent=True) or 0 for place in own) < bits:
+                    self._storming.add(port)
+        return sorted(self._storming & earlier)
 
     def outlets(self, rules: Mapping[Selector, Installed]) -> dict[int, tuple[float | None, int]]:
         """The rate that one stream's rules send by each port, and what their meters dropped."""

@@ -145,7 +145,7 @@ class Installer:
         self._release(installed, _NOTHING)
 
     def _share_for(self, change: Replacement, before: Installed, rule: Rule) -> int:
-        if before.share and before.rule.port == rule.port:
+        if before.share and (rule.floods or before.rule.port == rule.port):
             return before.share
         change.needs_confirming = True
         return self._shares.acquire(change.selector, rule, partial(change.fail, 0))

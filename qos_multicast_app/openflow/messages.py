@@ -15,7 +15,8 @@ COOKIE = 0x514D_4341_5354_0000
 COOKIE_MASK = 0xFFFF_FFFF_FFFF_0000
 _INGRESS = 1  # A cookie bit, so that sources can be watched without listing every flow.
 SHARED = 2  # Another, for a flow whose meter is a share.
-GROUP_IDS = range(0x514D_0000, 0x5200_0000)
+COPY = 4  # And one for a flow that floods what it sends to the controller.
+GROUP_IDS, FLOOD_GROUP_IDS = range(0x514D_0000, 0x51FF_FF00), range(0x51FF_FF00, 0x5200_0000)
 METER_FLAGS: int = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 _LATER_PRIORITY = 30_000
 _ANY = 0xFFFFFFFF  # No buffer, any port, any group, all meters.
@@ -88,8 +89,11 @@ def meter_limit(number: int) -> Message:
 def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
     """The flow of one stage. Adding over a flow replaces it in one step."""
     rule, instructions = installed.rule, b""
+    actions = b"".join(map(_to_group, FLOOD_GROUP_IDS[: rule.floods])) if rule.floods else b""
     if rule.port is not None:
-        instructions = _apply(_output(rule.port, ofp.OFPCML_NO_BUFFER))
+        actions += _output(rule.port, ofp.OFPCML_NO_BUFFER)
+    if actions:
+        instructions = _apply(actions)
     if rule.stages:
         instructions = _apply(_set_queue(rule.queue) + _to_group(installed.groups[table]))
     share = 0 if table else installed.share
@@ -101,7 +105,8 @@ def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
             instructions += struct.pack("!HH4xQQ", *tag)
         instructions += struct.pack("!HHB3x", ofp.OFPIT_GOTO_TABLE, 8, table + 1)
     place = later_selector(installed.tag) if table else selector
-    return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions, SHARED if share else 0)
+    marks = SHARED * bool(share) | COPY * bool(rule.floods)
+    return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions, marks)
 
 
 def later_selector(tag: int) -> Selector:
@@ -126,6 +131,11 @@ def put_group(
         for branch in branches
     ]
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + b"".join(buckets)
+
+
+def put_flood_group(command: int, number: int, ports: Sequence[int]) -> Message:
+    buckets = b"".join(_bucket(_output(port)) for port in ports)
+    return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + buckets
 
 
 def add_failover(number: int, branch: Branch, in_port: int | None) -> Message:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.membership import QUERIER_MAC
+from qos_multicast_app.control.packets import PASSING_PREFIX
 from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.router_ports import Router, Uplink
 from qos_multicast_app.control.throttle import PacketKind
@@ -22,18 +23,29 @@ class Priority(IntEnum):
     """Each rule that sends to the controller has a mute rule one above it."""
 
     OTHER = 1
+    SPARE = 4_000
+    FLOOD = 5_000
+    UNSEEN_IP = 6_000
+    ONE_CABLE = 7_000
     UNICAST = 10_000
     NEW_MULTICAST = 15_000
     FORBIDDEN = 16_000
+    LINK_LOCAL = 17_000
     LOST_LABEL = 20_000
     STREAM = 30_000
     LAYER = 30_010
+    LOOP = 40_000
     ROUTER = 49_000  # Plus the router's version.
     MEMBERSHIP = 50_000
     PROBE = 60_000
 
 
-BASE = "base"
+BASE, FLOOD = "base", "flood"
+BRIDGE_GROUP = "01:80:c2:00:00:00"
+_IP_GROUP_MACS = (
+    ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"),
+    ("33:33:00:00:00:00", "ff:ff:00:00:00:00"),
+)
 VERSIONS = 256
 ANY_UNTAGGED = field("vlan_vid", (0, 0xFFF))
 """Matches a frame without a tag, and one whose tag only gives a priority."""
@@ -46,6 +58,7 @@ def _both(*priorities: int) -> frozenset[int]:
 
 
 _STREAM_PRIORITIES = _both(Priority.STREAM, Priority.LAYER)
+_FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
 _FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
 _LABEL_PREFIX = "03:51"
 _DETOUR_IDS = 2**24 - 3
@@ -81,6 +94,7 @@ class RouterNote(NamedTuple):
 def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fields]]:
     if kind is PacketKind.PROBE:
         yield Priority.PROBE, {"eth_type": _LLDP}
+        yield Priority.PROBE, {"eth_dst": _with_prefix(PASSING_PREFIX.hex(":"))}
     elif kind is PacketKind.MEMBERSHIP:
         yield Priority.MEMBERSHIP, {"eth_type": _IPV4, "ip_proto": _IGMP}
         for mld in _MLD_TYPES:
@@ -91,6 +105,13 @@ def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fiel
         yield Priority.NEW_MULTICAST, {"eth_dst": QUERIER_MAC.hex(":")}
         if unicast:
             yield Priority.OTHER, {}
+            # Behind two tags, a stream looks like any other multicast, and must not be flooded.
+            for macs in _IP_GROUP_MACS:
+                yield Priority.UNSEEN_IP, {"eth_dst": macs}
+
+
+def _with_prefix(two_bytes: str) -> tuple[str, str]:
+    return f"{two_bytes}:00:00:00:00", "ff:ff:00:00:00:00"
 
 
 @lru_cache
@@ -100,8 +121,10 @@ def base_rules(unicast: bool) -> Rules:
         for kind in PacketKind
         for priority, fields in _to_controller(kind, unicast)
     }
-    labels = (f"{_LABEL_PREFIX}:00:00:00:00", "ff:ff:00:00:00:00")
-    return {**rules, selector(Priority.LOST_LABEL, eth_dst=labels): Rule()}
+    for first in (1, 2, 4, 8) if unicast else ():  # The fifteen addresses after that of BPDUs.
+        macs = (f"{BRIDGE_GROUP[:-2]}{first:02x}", f"ff:ff:ff:ff:ff:{256 - first:02x}")
+        rules[selector(Priority.ONE_CABLE, eth_dst=macs)] = Rule()
+    return {**rules, selector(Priority.LOST_LABEL, eth_dst=_with_prefix(_LABEL_PREFIX)): Rule()}
 
 
 def mute_rules(muted: Muted, unicast: bool) -> Rules:
@@ -161,6 +184,8 @@ def _without_vlan_mask(place: Selector) -> Selector:
 
 def owner_of(place: Selector) -> Owner:
     """What a rule that was read back is for."""
+    if place.priority // 10 * 10 in _FLOOD_PRIORITIES and place.in_port:
+        return FLOOD
     try:
         is_forbidden = place.priority in _FORBIDDEN_PRIORITIES
         if (is_forbidden or place.priority in _STREAM_PRIORITIES) and place.in_port:

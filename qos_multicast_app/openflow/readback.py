@@ -1,9 +1,10 @@
 """Turns a switch's lists of flows, groups and meters back into rules."""
 
 from functools import lru_cache
+from itertools import takewhile
 
 from . import replies
-from .messages import SHARED, later_selector
+from .messages import COPY, FLOOD_GROUP_IDS, SHARED, later_selector
 from .rules import Branch, Installed, Limit, Output, Rule, Stage
 from .selectors import Selector, mac_text
 from .wire import entries, ofp
@@ -37,13 +38,15 @@ class Snapshot:
         tag, port, in_port = 0, None, head.selector.in_port
         stages, meters, groups = list[Stage](), [], []
         failovers: dict[Branch, int] = {}
-        share, queue = 0, None
+        share, queue, floods = 0, None, 0
         instructions: bytes | None = head.instructions
         while instructions is not None:
             parts = {_number(part[:2]): part for part in entries(instructions, 2)}
             actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
             if actions.startswith(_SET_QUEUE):
                 queue, actions = _number(actions[4:8]), actions[8:]
+            while head.cookie & COPY and actions[:8] == _to_flood_group(floods):
+                floods, actions = floods + 1, actions[8:]
             if head.cookie & SHARED and not stages:
                 share = _number(parts.pop(ofp.OFPIT_METER, b"")[4:])
             if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
@@ -55,14 +58,19 @@ class Snapshot:
                 stages.append(Stage(self.limit(meters[-1]), branches))
             elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
                 port = _number(actions[4:8])
-            elif parts or stages:
+            elif stages or (parts and (actions or not floods or len(parts) > 1)):
                 port = _UNRECOGNISED
             if onward := parts.get(ofp.OFPIT_GOTO_TABLE):
                 if onward[4] == len(stages):
                     instructions = self._later.pop((onward[4], later_selector(tag)), None)
                 port = _UNRECOGNISED if instructions is None else port
-        rule = Rule(tuple(stages), port, share > 0, queue)
+        rule = Rule(tuple(stages), port, share > 0, queue, floods)
         return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
+
+    def flood_groups(self) -> list[tuple[int, ...]]:
+        """The ports of each."""
+        numbers = takewhile(self._groups.__contains__, FLOOD_GROUP_IDS)
+        return [tuple(map(_plain_output, self._buckets(number))) for number in numbers]
 
     def limit(self, number: int) -> Limit | None:
         return replies.meter_limit(self._meters.get(number, b"")) if number else None
@@ -89,6 +97,15 @@ class Snapshot:
 
 def _number(packed: bytes) -> int:
     return int.from_bytes(packed, "big")
+
+
+def _to_flood_group(index: int) -> bytes:
+    return _TO_GROUP + (FLOOD_GROUP_IDS.start + index).to_bytes(4, "big")
+
+
+def _plain_output(actions: bytes) -> int:
+    is_plain = len(actions) == 16 and actions.startswith(_TO_PORT)
+    return _number(actions[4:8]) if is_plain else _UNRECOGNISED
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 """What the switches last reported, for those who look at the controller."""
 
+import math
 from collections.abc import Mapping
 
 from qos_multicast_app.control.dataplane import RuleTexts
@@ -7,8 +8,8 @@ from qos_multicast_app.control.plans import StreamKey
 from qos_multicast_app.control.topology import End
 
 from .describe import describe
-from .pipeline import is_ingress
-from .rules import Installed
+from .pipeline import FLOOD, is_ingress
+from .rules import UNLIMITED, Installed
 from .selectors import Selector
 from .switch import Switch
 
@@ -37,6 +38,16 @@ class SwitchReadings:
 
     def share(self, dpid: int, owner: int | StreamKey) -> float:
         return 1000 * self._switches[dpid].shares.limit_of(owner).kilobits_a_second
+
+    def flood_share(self, dpid: int) -> float:
+        kilobits = self._switches[dpid].shares.limit_of(FLOOD).kilobits_a_second
+        return math.inf if kilobits == UNLIMITED.kilobits_a_second else 1000 * kilobits
+
+    def floods_as_asked(self, dpid: int) -> bool:
+        switch = self._switches.get(dpid)
+        return not switch or (
+            switch.flood_groups.is_confirmed and switch.tables.has_confirmed(FLOOD)
+        )
 
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = filter(is_ingress, self._installed(stream, dpid))
@@ -71,6 +82,10 @@ class SwitchReadings:
             found.append("has no fast-failover groups under ALL groups: its links stay unprotected")
         if switch and not switch.abilities.vlan_masks:
             found.append("has no masks for VLAN ids: streams with a priority tag do not pass")
+        if switch and (error := switch.flood_groups.error):
+            found.append(
+                f"rejected the rules for broadcasts, which now cross the controller: {error}"
+            )
         if dpid in self._base_errors:
             found.append(f"rejected the rules that reach the controller: {self._base_errors[dpid]}")
         return found

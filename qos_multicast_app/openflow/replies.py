@@ -41,12 +41,12 @@ class MeterCounters(NamedTuple):
     dropped_packets: int
 
 
-def packet_in(body: bytes) -> tuple[int | None, bytes]:
-    """The port and the frame."""
+def packet_in(body: bytes) -> tuple[int | None, bytes, int]:
+    """The port, the frame and the cookie of the flow that sent it."""
     start = _MATCH_IN_PACKET_IN
     length = body[start + 2] << 8 | body[start + 3]
     in_port = from_match(0, body[start + 4 : start + length]).in_port
-    return in_port, body[start + length + -length % 8 + 2 :]
+    return in_port, body[start + length + -length % 8 + 2 :], int.from_bytes(body[8:start], "big")
 
 
 def port_status(body: bytes) -> Iterator[tuple[int, Port | None]]:

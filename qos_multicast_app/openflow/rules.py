@@ -42,8 +42,9 @@ class Rule(NamedTuple):
 
     stages: tuple[Stage, ...] = ()
     port: int | None = None
-    shared: bool = False  # Packets first pass the meter of the port's share, or of the stream's.
+    shared: bool = False  # Packets first pass the meter of a share: a port's, stream's or flood's.
     queue: int | None = None
+    floods: int = 0  # How many of the switch's flood groups it applies, before any output.
 
 
 class Installed(NamedTuple):

@@ -58,7 +58,8 @@ def field(name: str, value: Value | tuple[Value, Value]) -> bytes:
     number, size = _FIELDS[name]
     parts = value if isinstance(value, tuple) else (value,)
     payload = b"".join(_pack(part, size) for part in parts)
-    return _BASIC_CLASS + bytes([number << 1 | len(parts) - 1, len(payload)]) + payload
+    packed = _BASIC_CLASS + bytes([number << 1 | len(parts) - 1, len(payload)]) + payload
+    return _unmasked(packed) if len(parts) > 1 else packed
 
 
 @lru_cache(maxsize=4096)

@@ -8,6 +8,7 @@ from qos_multicast_app.control.dataplane import (
     AbilitiesChanged,
     Counted,
     Event,
+    FloodPorts,
     PortCounted,
     Share,
     SwitchReady,
@@ -21,8 +22,10 @@ from qos_multicast_app.control.topology import End
 from qos_multicast_app.control.unicast import Pair
 
 from . import messages
+from .flooding import flood_rules, ports_of
 from .pipeline import (
     BASE,
+    FLOOD,
     Blocked,
     Muted,
     RouterNote,
@@ -62,6 +65,7 @@ class Sessions:
         self._upkeep = Upkeep(config, clock, self._switches)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
+        self._flood_ports: dict[int, FloodPorts] = {}
         self._events: list[Event] = []
         self._writers: dict[Switch, None] = {}  # In the order of their first message.
         self._waiting: dict[Switch, None] = {}
@@ -108,6 +112,8 @@ class Sessions:
         for switch in self._switches.values():
             if switch.ready:
                 switch.tables.want(BASE, base_rules(config.unicast))
+        for dpid, ports in self._flood_ports.items():
+            self._lay_out_flooding(self._switches[dpid], ports)
 
     def tick(self) -> None:
         patience = max(_LEAST_PATIENCE, self._config.discovery.timeout)
@@ -144,6 +150,16 @@ class Sessions:
     def limit_stream(self, stream: StreamKey, dpid: int, share: Share | None) -> None:
         if dpid in self._switches:
             self._switches[dpid].shares.want(stream, share)
+
+    def flood(self, dpid: int, ports: FloodPorts) -> None:
+        if dpid in self._switches and ports != self._flood_ports.get(dpid):
+            self._flood_ports.pop(dpid, None)
+            self._lay_out_flooding(self._switches[dpid], ports)
+            self._flood_ports[dpid] = ports
+
+    def limit_flood(self, dpid: int, share: Share) -> None:
+        if dpid in self._switches:
+            self._switches[dpid].shares.want(FLOOD, share)
 
     def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
         owner = Blocked(end[1], stream)
@@ -188,6 +204,7 @@ class Sessions:
         self.hang_up(dpid)
         self._switches.pop(dpid, None)
         self._base_errors.pop(dpid, None)
+        self._flood_ports.pop(dpid, None)
 
     def post(self, event: Event) -> None:
         self._events.append(event)
@@ -211,6 +228,8 @@ class Sessions:
         for owner in switch.tables.owners():
             if isinstance(owner, StreamKey):
                 self.trees.refit(owner, switch.dpid)
+            elif owner == FLOOD and switch.dpid in self._flood_ports:
+                self._lay_out_flooding(switch, self._flood_ports[switch.dpid])
             else:
                 self._want(switch.dpid, owner, switch.tables.wants(owner))
         if switch.ready:
@@ -239,9 +258,13 @@ class Sessions:
         routes = {pair: rule.port or 0 for pair in pairs for rule in tables.wants(pair).values()}
         notes = (owner for owner in tables.inherited if isinstance(owner, RouterNote))
         routers = dict(router_of(dpid, note, p) for note in notes for p in tables.wants(note))
+        flooding = None
+        if FLOOD in tables.inherited:
+            flooding = ports_of(tables.wants(FLOOD), switch.flood_groups.ports)
         self.trees.inherit(dpid, streams)
         self._upkeep.start_duties(dpid)
-        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), streams, routes, routers))
+        inherited = (streams, routes, routers, flooding)
+        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), *inherited))
 
     def switch_answered(self, switch: Switch, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):
@@ -250,11 +273,18 @@ class Sessions:
             self._base_errors.pop(switch.dpid, None)
         elif failure and (error := failure[0]):
             self.audit_soon(switch.dpid)  # Which tries again.
+            if owner == FLOOD:
+                switch.flood_groups.error = error
             if owner == BASE and self._base_errors.get(switch.dpid) != error:
                 self._base_errors[switch.dpid] = error
                 self._observer.warn(
                     f"switch {switch.dpid} {self.readings.warnings(switch.dpid)[-1]}"
                 )
+
+    def _lay_out_flooding(self, switch: Switch, ports: FloodPorts) -> None:
+        switch.flood_groups.want(ports.outputs)
+        rules = flood_rules(ports, switch.flood_groups.count, self._config.unicast)
+        self._want(switch.dpid, FLOOD, rules)
 
     def _want(self, dpid: int, owner: Owner, rules: Rules) -> None:
         if dpid in self._switches:

@@ -21,7 +21,7 @@ from .wire import ofp
 
 
 class SharedMeters:
-    """Each belongs to a port number or to a stream, and exists while a rule uses it."""
+    """Each belongs to a port number, a stream or flooding, and exists while a rule uses it."""
 
     def __init__(self, confirmed: Callable[[], None], doubt: Callable[[], None]) -> None:
         self._confirmed, self._doubt = confirmed, doubt
@@ -38,6 +38,9 @@ class SharedMeters:
 
     def limit_of(self, owner: Owner) -> Limit:
         return self._wanted.get(owner, UNLIMITED)
+
+    def number_of(self, owner: Owner) -> int | None:
+        return self._numbers.get(owner)
 
     def of_ports(self) -> dict[int, int]:
         return {owner: number for owner, number in self._numbers.items() if isinstance(owner, int)}
@@ -118,7 +121,7 @@ class SharedMeters:
 
 
 def _owner(selector: Selector, rule: Rule) -> Owner:
-    return owner_of(selector) if rule.port is None else rule.port
+    return owner_of(selector) if rule.port is None or rule.floods else rule.port
 
 
 def _limit(share: Share) -> Limit:

@@ -13,7 +13,8 @@ from qos_multicast_app.control.topology import Abilities
 from . import abilities, messages, replies
 from .connection import Connection
 from .counters import Counters
-from .pipeline import owner_of
+from .flooding import FloodGroups
+from .pipeline import FLOOD, owner_of
 from .readback import Snapshot
 from .rules import Owner
 from .shared_meters import SharedMeters
@@ -65,6 +66,7 @@ class Switch:
         self.dpid = dpid
         self.shares = SharedMeters(partial(listener.shares_confirmed, dpid), self.rules_in_doubt)
         self.tables = Tables(self, self.shares)
+        self.flood_groups = FloodGroups(self.rules_in_doubt)
         self.counters = Counters()
         self.ports: dict[int, events.Port] = {}
         self.abilities = self._advertised = Abilities(1, False, False, queue)
@@ -93,6 +95,7 @@ class Switch:
             self._listener.post(events.SwitchDisconnected(self.dpid))
         self.connection, self.ready, self._auditing = None, False, False
         self.shares.disconnect()
+        self.flood_groups.disconnect()
         self.tables.disconnect()
 
     def receive(self, message: bytes) -> bool:
@@ -100,9 +103,10 @@ class Switch:
         _, kind, _, xid = HEADER.unpack_from(message)
         body = message[HEADER.size :]
         if kind == ofp.OFPT_PACKET_IN:
-            in_port, frame = replies.packet_in(body)
+            in_port, frame, cookie = replies.packet_in(body)
             if self.ready and in_port:
-                self._listener.post(events.PacketArrived((self.dpid, in_port), frame))
+                is_copy = cookie & ~messages.SHARED == messages.COOKIE | messages.COPY
+                self._listener.post(events.PacketArrived((self.dpid, in_port), frame, is_copy))
         elif kind == ofp.OFPT_PORT_STATUS:
             for number, port in replies.port_status(body):
                 self._note_port(number, port)
@@ -144,6 +148,8 @@ class Switch:
         def note(body: bytes) -> None:
             ports, now = replies.port_counters(body), self._clock.real
             self.counters.arrivals.update({each.port: each.received_octets for each in ports}, now)
+            frames = {each.port: each.received_packets for each in ports}
+            self.counters.arrived_frames.update(frames, now)
             self.counters.ports.update({each.port: each.sent_octets for each in ports}, now)
 
         self.poll(messages.PORT_COUNTERS, note)
@@ -176,9 +182,17 @@ class Switch:
                     p for p, n in ports.items() if counters.drops[n] not in (0, before.get(n))
                 ]
                 self._listener.post(events.UnicastPolled(self.dpid, offered, dropping))
+            if (flood := self.shares.number_of(FLOOD)) and flood in counted:
+                counters.flooding.update({flood: counted[flood].offered_octets}, clock.real)
+                if (rate := counters.flooding.rate(flood, recent=True)) is not None:
+                    is_dropping = counters.drops[flood] not in (0, before.get(flood))
+                    self._listener.post(events.FloodPolled(self.dpid, rate, is_dropping))
 
         def note_flows(flows: bytes) -> None:
-            counters.flows.update({f.selector: f.octets for f in replies.flows(flows)}, clock.real)
+            octets = {flow.selector: flow.octets for flow in replies.flows(flows)}
+            counters.flows.update(octets, clock.real)
+            if ports := counters.storming_ports(octets):
+                self._listener.post(events.StormSeen(self.dpid, ports))
 
         self.poll_ports()
         if self.abilities.meters:
@@ -204,6 +218,7 @@ class Switch:
             lists[name] = entries
             if len(lists) == len(requests):
                 snapshot, connected = Snapshot(**lists), not self.ready
+                self.flood_groups.resume(connection, snapshot)
                 drifted = self.tables.resume(
                     connection, snapshot, self._max_meters, not self._known
                 )

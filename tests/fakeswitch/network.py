@@ -11,6 +11,7 @@ from .switch import Switch
 
 GIGABIT = 1e9
 _MAX_CROSSINGS = 100_000
+_NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
 
 
 class Delivery(NamedTuple):
@@ -33,12 +34,25 @@ class Trace:
         return [delivery for delivery in self.deliveries if delivery[:2] == end]
 
 
+@dataclass(eq=False)
+class Bridge:
+    """It repeats every frame to its hosts and its other `ends`."""
+
+    ends: list
+    passes_lldp: bool = False
+
+    def reached(self, end, frame):
+        passes = end in self.ends and (self.passes_lldp or not frame.startswith(_NEAREST_BRIDGE))
+        return [other for other in self.ends if other != end and passes]
+
+
 class Network:
     """An "end" is a (datapath id, port) pair."""
 
     def __init__(self):
         self.switches = {}
         self.cables = {}  # end -> the other end
+        self.bridges = {}  # end -> the ordinary bridge that it is plugged into
         self.silent = set()  # Ends whose frames vanish although the port is up.
         self.on_trace = lambda trace: None  # Sees what each packet-out causes.
 
@@ -55,6 +69,11 @@ class Network:
         near, far = self.add_port(first, speed), self.add_port(second, speed)
         self.cables[near], self.cables[far] = far, near
         return near
+
+    def add_bridge(self, *dpids, passes_lldp=False):
+        bridge = Bridge([self.add_port(dpid) for dpid in dpids], passes_lldp)
+        self.bridges.update(dict.fromkeys(bridge.ends, bridge))
+        return bridge
 
     def set_link(self, end, *, up):
         """Plug or unplug a cable or a host; the switches notice."""
@@ -101,12 +120,22 @@ class Network:
                 delivery = Delivery(dpid, port, copy.frame, copy.rate_limit)
                 (trace.crossings if far else trace.deliveries).append(delivery)
                 # The same frame on the same cable again would go round for ever.
-                visit = (far, copy.frame)
-                if visit in history or len(trace.crossings) > _MAX_CROSSINGS:
-                    trace.looped = True
-                elif far and (dpid, port) not in self.silent:
-                    self.switches[far[0]].ports[far[1]].received += count
-                    arrival = Copy(copy.frame, far[1], copy.rate_limit)
-                    onward = run_tables(self.switches[far[0]], arrival, count=count)
-                    queue.append((far[0], onward, history | {visit}))
+                for arrival in [far] if far else self._behind_bridge((dpid, port), copy.frame):
+                    visit = (arrival, copy.frame)
+                    if visit in history or len(trace.crossings) > _MAX_CROSSINGS:
+                        trace.looped = True
+                    elif (dpid, port) not in self.silent:
+                        queue.append(
+                            (arrival[0], self._arrive(arrival, copy, count), history | {visit})
+                        )
         return trace
+
+    def _behind_bridge(self, end, frame):
+        reached = self.bridges[end].reached(end, frame) if end in self.bridges else ()
+        return [other for other in reached if self.switches[other[0]].is_up(other[1])]
+
+    def _arrive(self, end, copy, count):
+        switch = self.switches[end[0]]
+        switch.ports[end[1]].received += count
+        switch.ports[end[1]].received_octets += count * len(copy.frame)
+        return run_tables(switch, Copy(copy.frame, end[1], copy.rate_limit), count=count)

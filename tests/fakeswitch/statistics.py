@@ -39,9 +39,8 @@ def _requested(request, entries):
 
 def _port_counters(switch, request):
     for number, port in _requested(request, switch.ports):
-        yield struct.pack(
-            "!I4xQQ8xQ64xI4x", number, port.received, port.packets, port.octets, int(switch.now)
-        )
+        counters = (port.received, port.packets, port.received_octets, port.octets)
+        yield struct.pack("!I4xQQQQ64xI4x", number, *counters, int(switch.now))
 
 
 def _groups(switch, _):

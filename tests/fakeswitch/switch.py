@@ -23,6 +23,7 @@ class Port:
     packets: int = 0
     octets: int = 0
     received: int = 0
+    received_octets: int = 0
 
 
 class Switch:

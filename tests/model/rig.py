@@ -11,10 +11,13 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
+from qos_multicast_app.openflow.messages import FLOOD_GROUP_IDS
+from qos_multicast_app.openflow.pipeline import Priority
 from tests.fakeswitch import Network, Refusal, udp_frame
 from tests.fakeswitch.codec import Type
 
 from .driver import Driver
+from .frames import arp
 
 MEGABIT = 1_000_000
 TICK = 0.1
@@ -28,6 +31,10 @@ def booked_rate(copy):
     """The rate that a copy is limited to, less the margin that a policer allows."""
     is_policed = copy.rate_limit < float("inf") and copy.rate_limit % (MEGABIT / 2)
     return round(copy.rate_limit / 1.04) if is_policed else copy.rate_limit
+
+
+def is_for_flooding(flow):
+    return flow.priority in (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL)
 
 
 @dataclass(eq=False)
@@ -129,12 +136,25 @@ class Rig:
         self.network.on_trace = note
         return frames
 
+    def check_flooding(self, names, everywhere=False):
+        """A broadcast from these hosts goes round no loop, and reaches no port twice."""
+        ends = {host.end for host in self.hosts.values()}
+        for host in map(self.hosts.get, names):
+            trace = self.network.trace(host.end, arp(host.mac, "10.0.0.1"))
+            reached = [copy[:2] for copy in trace.deliveries]
+            assert not trace.looped and len(set(reached)) == len(reached)
+            assert not everywhere or set(reached) == ends - {host.end}
+
     def rules(self):
-        """Return how many flows, groups and meters each switch holds."""
-        return {
-            dpid: (len(switch.tables.flows), len(switch.tables.groups), len(switch.tables.meters))
-            for dpid, switch in self.network.switches.items()
-        }
+        """Return how many flows, groups and meters each switch holds, apart from flooding's."""
+
+        def count(tables):
+            flows = [flow for flow in tables.flows.values() if not is_for_flooding(flow)]
+            floods = {f.instructions.meter for f in tables.flows.values() if is_for_flooding(f)}
+            groups = [number for number in tables.groups if number not in FLOOD_GROUP_IDS]
+            return len(flows), len(groups), len(tables.meters.keys() - floods)
+
+        return {dpid: count(switch.tables) for dpid, switch in self.network.switches.items()}
 
     def rule_changes(self):
         """Return how many changes of flows, groups and meters the switches have been sent."""
@@ -191,11 +211,14 @@ class Rig:
                 channel.step()
                 budget -= 1
                 if changes_rules:
-                    for trace in (self.trace(group, dscp=BASE_DSCP) for group in self.sources):
-                        assert not trace.looped
-                        assert len({copy[:2] for copy in trace.deliveries}) == len(trace.deliveries)
-                    self.watch()
+                    self.check_rules()
         raise AssertionError("the messages never end")
+
+    def check_rules(self):
+        for trace in (self.trace(group, dscp=BASE_DSCP) for group in self.sources):
+            assert not trace.looped
+            assert len({copy[:2] for copy in trace.deliveries}) == len(trace.deliveries)
+        self.watch()
 
     def _new_driver(self):
         return Driver(self.config, self.disconnect, self.now)

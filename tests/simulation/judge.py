@@ -8,12 +8,13 @@ import networkx as nx
 from pytest import approx
 
 from qos_multicast_app.runtime import views
+from tests.model.frames import arp
 from tests.model.recomputation import check_against_recomputation
 from tests.model.rig import BASE_DSCP, MEGABIT, booked_rate
 
 from .scenery import LAYERS, UNDECLARED
 
-_LEAST_SHARES = 2000
+_LEAST_SHARES, _LEAST_FLOOD = 2000, 34_000
 
 # While any of these lasts, the controller cannot know what the switches do.
 _BLINDING = ("unnoticed", "silent", "away", "unplugged")
@@ -81,6 +82,9 @@ class Judge:
             if declared:
                 left = max(link.bandwidth - 1.04 * declared, _LEAST_SHARES)
                 assert self._other_traffic((link.src, link.src_port)) <= left, link
+                flooded = self._flooded((link.src, link.src_port))
+                others = flooded + self._other_traffic((link.src, link.src_port))
+                assert others <= max(link.bandwidth - 1.04 * declared, 0) + _LEAST_FLOOD, link
         for tree in trees:
             listed = {self._names[each.host] for each in tree.receivers}
             assert listed == {name for name in world.hosts if self._is_member(name, tree.group)}
@@ -90,6 +94,7 @@ class Judge:
             self._check_that_all_who_fit_are_served(tree, channels, links, loads)
         for tree in (tree for tree in trees if tree not in channels):
             self._check_undeclared(tree, links)
+        self._check_flooding(up)
         check_against_recomputation(world)
 
     def check_nothing_is_sent(self):
@@ -100,6 +105,16 @@ class Judge:
     def check_nothing_is_left(self):
         streams = self._world.driver.engine.streams
         assert not streams.all and not streams.ledger.ends()
+
+    def _check_flooding(self, links):
+        """A broadcast reaches all that are connected."""
+        world = self._world
+        graph = nx.empty_graph(world.network.switches)
+        graph.add_edges_from(links)
+        for part in nx.connected_components(graph):
+            sender, *others = {h.end: h for h in world.hosts.values() if h.end[0] in part}.values()
+            trace = world.network.trace(sender.end, arp(sender.mac, sender.address))
+            assert sorted(copy[:2] for copy in trace.deliveries) == sorted(h.end for h in others)
 
     def _check_guarded(self):
         traces = {group: self._world.trace(group, dscp=BASE_DSCP) for group in self._world.sources}
@@ -150,6 +165,11 @@ class Judge:
 
         unicast = (world.network.trace(start, frame) for start, frame in world.conversations)
         return most([world.trace(UNDECLARED)]) + most(unicast)
+
+    def _flooded(self, end):
+        sender = self._world.hosts[10 * end[0] + 1]
+        trace = self._world.network.trace(sender.end, arp(sender.mac, sender.address))
+        return sum(copy.rate_limit for copy in trace.crossings if copy[:2] == end)
 
     def _check_protection(self, tree):
         switches, before = self._world.network.switches, self._carried(tree, "deliveries")

@@ -85,6 +85,15 @@ class World(Rig):
         self.drains = drains
         self.driver.engine.fabric.topology.set_drains(drains)
 
+    def check_rules(self):
+        super().check_rules()
+        self.check_flooding([self._broadcaster()])
+
+    def _broadcaster(self):
+        """Each switch's first host in turn. A loop shows from anywhere that reaches it."""
+        switches = sorted(self.network.switches)
+        return 10 * switches[next(self._order) % len(switches)] + 1
+
     def apply_faults(self):
         self.stalled = set(self.places("stalled"))
         silent = [self.links[link] for link in self.places("silent")]

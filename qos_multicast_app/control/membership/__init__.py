@@ -2,11 +2,12 @@
 
 from .listeners import Filter, Interface, Listener
 from .querier import QUERIER_MAC, STAND_IN_ADDRESS, election_rank
-from .table import LimitExceeded, Membership, is_link_local
+from .table import UNSPECIFIED, LimitExceeded, Membership, is_link_local
 
 __all__ = [
     "QUERIER_MAC",
     "STAND_IN_ADDRESS",
+    "UNSPECIFIED",
     "Filter",
     "Interface",
     "LimitExceeded",

@@ -90,16 +90,15 @@ class Querier:
                 state.is_prompted = True
                 self._query_all(segment, state, now)
 
-    def prompt(self, interface: Interface, now: float) -> None:
-        """Ask for quick answers from an interface that members may have moved to."""
-        for segment in (_Segment(interface, False), _Segment(interface, True)):
-            if (state := self._state(segment)) and not state.is_prompted:
+    def prompt(self, dpid: int, port: int, now: float) -> None:
+        """Ask for quick answers at a port that members may have moved to."""
+        for segment, state in self._ports.get((dpid, port), {}).items():
+            if not state.is_prompted:
                 state.is_prompted, state.prompted_at = (
                     True,
                     max(now, state.prompted_at + _LEAST_PAUSE),
                 )
                 self._timers.hasten((segment, None), state.prompted_at)
-        self.start_vlan(interface, now)
 
     def start_round(self, interface: Interface, ipv6: bool, now: float) -> float:
         """Ask for every membership, and return the time by which all members have answered."""

@@ -12,7 +12,7 @@ from .listeners import Filter, Interface, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
-_UNSPECIFIED = ("0.0.0.0", "::")
+UNSPECIFIED = ("0.0.0.0", "::")
 
 
 class LimitExceeded(Exception):
@@ -84,9 +84,9 @@ class Membership:
         """Query this VLAN too, on a port that is up."""
         self._querier.start_vlan(interface, now)
 
-    def prompt(self, interface: Interface, now: float) -> None:
-        """Ask for quick answers from an interface that members may have moved to."""
-        self._querier.prompt(interface, now)
+    def prompt(self, dpid: int, port: int, now: float) -> None:
+        """Ask for quick answers at a port that members may have moved to."""
+        self._querier.prompt(dpid, port, now)
 
     def report(
         self, interface: Interface, host: str, src_mac: bytes, report: Report, now: float
@@ -95,7 +95,7 @@ class Membership:
 
         Raises LimitExceeded if any record was refused, after applying all the others.
         """
-        if host in _UNSPECIFIED:
+        if host in UNSPECIFIED:
             host = src_mac.hex(":")
         if interface.vlan:
             self.saw_vlan(interface, now)

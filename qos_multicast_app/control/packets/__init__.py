@@ -2,9 +2,21 @@
 
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
-from .probes import Probe, build_probe, parse_probe
+from .probes import (
+    PASSING_PREFIX,
+    ROUND_LOOPS,
+    THROUGH_BRIDGES,
+    Probe,
+    build_probe,
+    is_probe_like,
+    parse_probe,
+)
+from .spanning_tree import is_bpdu, is_for_one_cable, tells_of_topology_change
 
 __all__ = [
+    "PASSING_PREFIX",
+    "ROUND_LOOPS",
+    "THROUGH_BRIDGES",
     "Beacon",
     "Frame",
     "GroupRecord",
@@ -18,6 +30,10 @@ __all__ = [
     "build_report",
     "build_solicitation",
     "group_mac",
+    "is_bpdu",
+    "is_for_one_cable",
+    "is_probe_like",
     "parse_frame",
     "parse_probe",
+    "tells_of_topology_change",
 ]

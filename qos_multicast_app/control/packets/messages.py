@@ -6,6 +6,8 @@ Versions are counted as in IGMP: MLDv1 is version 2 and MLDv2 is version 3.
 from dataclasses import dataclass
 from enum import IntEnum
 
+_ARP = 0x0806
+
 
 class MalformedPacket(ValueError):
     """A packet that must be ignored. `reason` is one of a few fixed labels, fit for a counter."""
@@ -84,3 +86,13 @@ class Frame:
     message: Report | Query | None = None
     beacon: Beacon | None = None
     hidden: bool = False
+
+    @property
+    def group(self) -> str | None:
+        """The IP destination, if that is multicast."""
+        address = self.dst_ip
+        if address is None or self.ethertype == _ARP:
+            return None
+        if ":" in address:
+            return address if address.index(":") == 4 and address.startswith("ff") else None
+        return address if 224 <= int(address.partition(".")[0]) < 240 else None

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from .messages import MalformedPacket
 
 _NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
-_TYPE_LLDP = b"\x88\xcc"
+_TYPE_LLDP, _TYPE_LOOPBACK = b"\x88\xcc", b"\x90\x00"
+# Bridges keep LLDP to themselves, but pass these addresses on, as they do a stream's label.
+PASSING_PREFIX = bytes.fromhex("0352")
+THROUGH_BRIDGES, ROUND_LOOPS = (PASSING_PREFIX + n.to_bytes(4, "big") for n in (1, 2))
 _END, _CHASSIS_ID, _PORT_ID, _TIME_TO_LIVE, _ORGANISATIONAL = 0, 1, 2, 3, 127
 _LOCALLY_ASSIGNED = b"\x07"
 _LIFETIME_SECONDS = 120
@@ -28,12 +31,12 @@ class Probe:
     sent_at: float
 
 
-def build_probe(probe: Probe, key: bytes, src_mac: bytes) -> bytes:
-    """Return `probe` as an LLDP frame signed with `key`."""
+def build_probe(probe: Probe, key: bytes, src_mac: bytes, to: bytes | None = None) -> bytes:
+    """Return `probe` signed with `key`: as LLDP, or with the same contents `to` another address."""
     fields = _FIELDS.pack(probe.dpid, probe.port, probe.sequence, probe.sent_at)
     return b"".join(
         (
-            _NEAREST_BRIDGE + src_mac + _TYPE_LLDP,
+            to + src_mac + _TYPE_LOOPBACK if to else _NEAREST_BRIDGE + src_mac + _TYPE_LLDP,
             # Not "dpid:...", which Ryu's topology app would take for one of its own probes.
             _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % probe.dpid),
             _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%d" % probe.port),
@@ -44,12 +47,16 @@ def build_probe(probe: Probe, key: bytes, src_mac: bytes) -> bytes:
     )
 
 
+def is_probe_like(data: bytes) -> bool:
+    return data[12:14] == _TYPE_LLDP or data.startswith(PASSING_PREFIX)
+
+
 def parse_probe(data: bytes, key: bytes) -> Probe | None:
     """Return the probe in a frame, or None if the frame does not claim to be one.
 
     Raises MalformedPacket if it claims so but is misshapen or not signed with `key`.
     """
-    if data[12:14] != _TYPE_LLDP:
+    if not is_probe_like(data):
         return None
     for tlv_type, value in _read_tlvs(bytes(data[14:])):
         if tlv_type == _ORGANISATIONAL and value.startswith(_MARK):

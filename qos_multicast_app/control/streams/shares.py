@@ -10,14 +10,15 @@ from dataclasses import dataclass, field
 
 from qos_multicast_app.units import format_rate
 
-from ..dataplane import Share, SourcesPolled, UnicastPolled
+from ..dataplane import FloodPolled, Share, SourcesPolled, UnicastPolled
 from ..fabric import Fabric
 from ..ledger import Ledger
-from ..leftover import CHATTER_RATE, LEAST_BURST, LEAST_RATE, Leftover, Part, Want
+from ..leftover import CHATTER_RATE, LEAST_BURST, LEAST_RATE, Part, Want
 from ..plans import StreamKey
 from ..timers import Timers
 from ..topology import End
 from .appetite import Appetite
+from .flood_share import FloodShare
 from .stream import Stream
 
 # Beside a channel, a burst must fit a port's buffer. Elsewhere it only has to suit TCP.
@@ -58,6 +59,8 @@ class Shares:
     ) -> None:
         self._fabric, self._declared, self._undeclared = fabric, declared, undeclared
         self._streams, self._siblings, self._has_unicast = streams, siblings, has_unicast
+        self.flood = FloodShare(fabric, declared, self._burst)
+        self._leftover = self.flood.leftover
         self._groups: dict[StreamKey, _Group] = {}
         self._members: dict[End, dict[StreamKey, Want]] = {}
         self._unicast: dict[End, Share] = {}
@@ -114,6 +117,10 @@ class Shares:
                 if squeeze := self.squeeze(key):
                     self._fabric.notices.post(event.dpid, key, f"limits {key}: {squeeze[1]}")
 
+    def flood_polled(self, event: FloodPolled) -> None:
+        if self.flood.polled(event):
+            self.reconsider(self.ends())
+
     def unicast_polled(self, event: UnicastPolled) -> None:
         """The offered rate is taken to halve at most with a reading, so that shares hold still."""
         for port in {*event.offered, *event.dropping}:
@@ -132,13 +139,16 @@ class Shares:
         new branch starts. A port's own meter needs no wait, as it goes in before the branch."""
         changes = [*self._declared.take_changes(), *self._undeclared.take_changes(), *self._urgent]
         ends, self._urgent = dict.fromkeys(changes), []
+        self.flood.follow(ends)
         return self._share_out([end for end in ends if self._is_shared(end)], may_rise=False)
 
     def tick(self, is_recovering: bool) -> None:
         """Limits rise only here, after those that fell have had time to."""
         self.make_room()
         self._stirred.run_due(self._fabric.clock.now, lambda end: self.reconsider([end]))
+        self.flood.tick(is_recovering)
         if self._due:
+            self.flood.follow(self._due)
             is_unsure = is_recovering or any(each.is_unknown for each in self._groups.values())
             ends, self._due = [end for end in self._due if self._is_shared(end)], {}
             self._share_out(ends, may_rise=not is_unsure)
@@ -164,11 +174,6 @@ class Shares:
             self._limit_unicast(end, may_rise)
         self.reconsider(() if may_rise else touched)
         return lowered
-
-    def _leftover(self, end: End) -> Leftover:
-        topology = self._fabric.topology
-        bandwidth, is_link = topology.bandwidth.get(end, 0), end in topology.links
-        return Leftover.of(bandwidth, self._declared.promised(end), is_link)
 
     def _unicast_rate(self, end: End) -> float | None:
         return self._offered.get(end, 0) if self._has_unicast(end) else None

@@ -267,5 +267,5 @@ class Routers:
         self._send(uplink, build_report(report, mac, address, uplink.vlan))
 
     def _send(self, uplink: Uplink, frame: bytes) -> None:
-        if not self._fabric.discovery.faces_switch(uplink.end):
+        if self._bridge.may_have_hosts(uplink.end):
             self._bridge.send(uplink.end, self._fabric.service_tags.apply(uplink.end, frame))

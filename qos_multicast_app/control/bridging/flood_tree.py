@@ -1,0 +1,116 @@
+"""Chooses the links that flooded frames take, and when each may be opened.
+
+A link carries them only while both its ends are open. So links close first, and one opens only when
+those that may still carry a frame cannot form a circle with it. The tree changes no more than it
+must, since frames do not cross the cut meanwhile.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterable
+
+from ..discovery import Role
+from ..fabric import Fabric
+from ..topology import End, Hop
+
+_UNSEEN = -1  # Stands for whatever lies behind inherited trunks whose links have not been found.
+_LEAST_DRAIN, _LONGEST_DRAIN = 0.1, 1.0
+
+
+class _Forest:
+    def __init__(self) -> None:
+        self._parents: dict[int, int] = {}
+
+    def join(self, one: int, other: int) -> bool:
+        """False if they were joined already."""
+        one, other = self._root(one), self._root(other)
+        if one != other:
+            self._parents[one] = other
+        return one != other
+
+    def _root(self, dpid: int) -> int:
+        parents = self._parents
+        while dpid in parents:
+            parents[dpid] = parents.get(parents[dpid], parents[dpid])
+            dpid = parents[dpid]
+        return dpid
+
+
+class FloodTree:
+    def __init__(self, fabric: Fabric, may_be_open: Callable[[End], bool]) -> None:
+        """`may_be_open` is false only once a switch has confirmed that a port floods nothing."""
+        self.next_change = math.inf
+        self._fabric, self._may_be_open = fabric, may_be_open
+        self._carrying: dict[Hop, float] = {}  # Cables, with when their last frames have arrived.
+        self._unmatched: dict[End, float] = {}  # Each with how long its link is waited for.
+
+    def inherit(self, trunks: Iterable[End]) -> None:
+        until = self._fabric.clock.now + 2 * self._fabric.config.restart_grace
+        self._unmatched.update(dict.fromkeys(trunks, until))
+
+    def trunks(self) -> set[End]:
+        """The ends that are to be open now."""
+        topology, now = self._fabric.topology, self._fabric.clock.now
+        cables = [link.hop for end, link in topology.links.items() if end < link.hop.into]
+        live = self._note_carrying(cables)
+        self._unmatched = {
+            end: until
+            for end, until in self._unmatched.items()
+            if end not in topology.links and self._may_be_open(end)
+        }
+        wanted, trunks = self._choose(cables, live)
+        actual = _Forest()
+        for one, other in self._carrying:
+            actual.join(one[0], other[0])
+        for dpid, _ in self._unmatched:
+            actual.join(dpid, _UNSEEN)
+        for cable in wanted:
+            if cable in live or actual.join(cable.src, cable.dst):
+                trunks.update(cable)
+                self._carrying[cable] = math.inf
+        waits = (*self._carrying.values(), *self._unmatched.values())
+        self.next_change = min((until for until in waits if until > now), default=math.inf)
+        return trunks
+
+    def _note_carrying(self, cables: Iterable[Hop]) -> set[Hop]:
+        """Return the cables that may be open at both ends."""
+        now, is_open = self._fabric.clock.now, self._may_be_open
+        live = {c for c in (*cables, *self._carrying) if is_open(c.out) and is_open(c.into)}
+        closed = [c for c, until in self._carrying.items() if until == math.inf and c not in live]
+        if closed:
+            links = self._fabric.topology.links
+            delay = sum(links[c.out].delay for c in self._carrying if c.out in links) / 1000
+            until = now + min(_LEAST_DRAIN + 2 * delay, _LONGEST_DRAIN)
+            self._carrying.update(dict.fromkeys(closed, until))
+        self._carrying = {cable: until for cable, until in self._carrying.items() if until > now}
+        self._carrying.update(dict.fromkeys(live, math.inf))
+        return live
+
+    def _choose(self, cables: list[Hop], live: Collection[Hop]) -> tuple[list[Hop], set[End]]:
+        """Kruskal's algorithm. Return the cables, and the unmatched trunks that stay."""
+        topology, now = self._fabric.topology, self._fabric.clock.now
+        absent, bandwidth = topology.absent, topology.bandwidth
+        unmatched = sorted(end for end in self._unmatched if end in bandwidth)
+        awaited = [end for end in unmatched if self._unmatched[end] > now]
+        fixed, free = [], []
+        for cable in cables:
+            away = (cable.src in absent) + (cable.dst in absent) if absent else 0
+            if cable in live and (awaited or away == 2):
+                fixed.append(cable)
+            elif cable in live or not away:
+                speed = min(bandwidth[cable.out], bandwidth[cable.into])
+                free.append((self._drawback(cable), cable not in live, -speed, cable))
+        forest = _Forest()
+        wanted = [cable for cable in sorted(fixed) if forest.join(cable.src, cable.dst)]
+        for dpid, _ in awaited:
+            forest.join(dpid, _UNSEEN)
+        wanted += (cable for *_, cable in sorted(free) if forest.join(cable.src, cable.dst))
+        return wanted, {*awaited, *(end for end in unmatched if forest.join(end[0], _UNSEEN))}
+
+    def _drawback(self, cable: Hop) -> tuple[bool, bool, bool]:
+        """A lost switch may be dead, and a bridge may have hosts that have not spoken yet."""
+        topology = self._fabric.topology
+        return (
+            topology.is_lost(cable.src) or topology.is_lost(cable.dst),
+            topology.is_shunned(cable) or topology.is_shunned(cable.reverse),
+            self._fabric.discovery.role(cable.out) is Role.BRIDGE,
+        )

@@ -173,7 +173,9 @@ class Fabric:
         guessed = self.topology.guessed
         if not guessed or "default_bandwidth" in self.config.model_fields_set:
             return []
-        ports = [str(n) for n in self.ports(dpid) if (dpid, n) in guessed and n != LOCAL_PORT]
+        ports = [
+            str(n) for n in sorted(self.ports(dpid)) if (dpid, n) in guessed and n != LOCAL_PORT
+        ]
         text = (
             f"reports no speed for port {', '.join(ports)}, so "
             f"{format_rate(self.config.default_bandwidth)} is assumed: give the bandwidth "

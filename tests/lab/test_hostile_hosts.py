@@ -73,7 +73,8 @@ def test_broken_reports_and_false_probes_change_nothing(lab):
 def test_a_flooding_port_is_muted_while_others_join(lab):
     controller = lab.controllers[0]
     (receiver,) = join_all(lab, GROUP, ["h2"])
-    flood = lab.send("h3", "224.0.0.77", pps=10_000, size=100, seconds=90)
+    lab.run("ip neighbour add 10.9.9.9 lladdr 02:09:09:09:09:09 dev h3-eth0", "h3")
+    flood = lab.send("h3", "10.9.9.9", pps=10_000, size=100, seconds=90)
     wait_until(lambda: "muting it" in controller.log, "the port to be muted")
     join_all(lab, GROUP, ["h4"])
     time.sleep(3)  # longer than a link lasts without probes, and than the port stays muted

@@ -50,12 +50,13 @@ def test_streams_beyond_the_limit_are_refused():
     assert rig.driver.notes.bad_packets["stream_limit"] == 6
 
 
-def test_broadcasts_use_up_a_ports_budget_by_the_work_that_they_make():
+def test_frames_for_unknown_hosts_use_up_a_ports_budget_by_the_work_that_they_make():
     rig, copies = watched({"limits": {"packet_ins_per_port": 90}}), []
     rig.network.on_trace = lambda trace: copies.extend(trace.at(rig.hosts[41].end))
     noisy = rig.hosts[22]
     for port in range(80):
-        rig.network.send(noisy.end, udp_frame(noisy.mac, noisy.address, "224.0.0.9", port=port))
+        frame = udp_frame(noisy.mac, noisy.address, "10.9.9.9", dst_mac=bytes([2] * 6), port=port)
+        rig.network.send(noisy.end, frame)
     rig.join(22, GROUP)
     rig.exchange()
     assert len(copies) == 30

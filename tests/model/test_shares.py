@@ -148,4 +148,5 @@ def test_the_burst_of_a_channel(burst, kilobits):
     rig.subscribe(22, CHANNEL, rate="100k")
     rig.run(0.2)
     meters = [m for switch in rig.network.switches.values() for m in switch.tables.meters.values()]
-    assert [(meter.rate, meter.burst) for meter in meters] == [(4160, kilobits), (100, 1050)]
+    limits = [(meter.rate, meter.burst) for meter in meters]
+    assert limits == [(200, 560), (4160, kilobits), (5000, 560), (100, 1050)]  # With flooding's.

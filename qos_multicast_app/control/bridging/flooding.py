@@ -120,7 +120,8 @@ class Flooding:
             return
         count = len(topology.switches)
         self._not_before = now + count / _SWITCHES_A_SECOND * (count > _FEW_SWITCHES)
-        self._link_count, self._next_sweep = len(topology.links), now + _SWEEP_SECONDS
+        self._link_count = len(topology.links)
+        self._next_sweep = now + _SWEEP_SECONDS * max(1, count / _FEW_SWITCHES)
         for dpid in self._sent.keys() - topology.switches.keys():
             self._forget(dpid)
         trunks = self._tree.trunks()

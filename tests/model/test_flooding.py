@@ -103,6 +103,18 @@ def test_a_restart_changes_no_rule_however_late_a_switch_returns(seconds_away):
     rig.check_flooding([11, 31], everywhere=True)
 
 
+@pytest.mark.parametrize("away", [1, 2, 3, 4])
+def test_a_wiped_switch_closes_no_loop_through_one_that_misses_a_restart(away):
+    rig = never_looping(Rig({}))
+    rig.network.switches[away % 4 + 1].wipe()
+    rig.restart()
+    rig.disconnect(away)
+    rig.run(2)
+    rig.connect(away)
+    rig.run(2)
+    rig.check_flooding([11, 31], everywhere=True)
+
+
 def test_a_new_cable_closes_no_loop_and_a_former_links_port_opens_for_a_host():
     rig = never_looping(Rig({}))
     end = rig.network.add_link(1, 3)

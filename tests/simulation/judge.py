@@ -7,12 +7,13 @@ from itertools import accumulate, pairwise
 import networkx as nx
 from pytest import approx
 
+from qos_multicast_app.control.packets import Query, Report, build_query, parse_frame
 from qos_multicast_app.runtime import views
 from tests.model.frames import arp
 from tests.model.recomputation import check_against_recomputation
 from tests.model.rig import BASE_DSCP, MEGABIT, booked_rate
 
-from .scenery import LAYERS, UNDECLARED
+from .scenery import LAYERS, ROUTER, UNDECLARED
 
 _LEAST_SHARES, _LEAST_FLOOD = 2000, 34_000
 
@@ -25,6 +26,7 @@ class Judge:
     def __init__(self, world):
         self._world = world
         self._names = {host.address: name for name, host in world.hosts.items()}
+        self._names[ROUTER] = ROUTER
         self._watched = {}  # (host, group) -> the rate that it has had.
         self._guarded = {}
         self._blind_until = 0
@@ -32,7 +34,7 @@ class Judge:
     def guard_receivers(self):
         """From now on, no message may cost a packet to those who are watching and stay."""
         for tree in self._trees():
-            for each in tree.receivers:
+            for each in (each for each in tree.receivers if each.host != ROUTER):
                 if each.state == "active" and (each.dpid, each.port) != self._source(tree).end:
                     self._guarded[self._names[each.host], tree.group] = (each.dpid, each.port)
         self._world.watch = self._check_guarded
@@ -87,15 +89,18 @@ class Judge:
                 assert others <= max(link.bandwidth - 1.04 * declared, 0) + _LEAST_FLOOD, link
         for tree in trees:
             listed = {self._names[each.host] for each in tree.receivers}
-            assert listed == {name for name in world.hosts if self._is_member(name, tree.group)}
+            members = {name for name in world.hosts if self._is_member(name, tree.group)}
+            assert listed == members | ({ROUTER} if world.router else set())
         for tree in channels:
             self._check_receivers(tree)
             self._check_protection(tree)
-            self._check_that_all_who_fit_are_served(tree, channels, links, loads)
+            self._check_that_all_who_fit_are_served(tree, channels, links)
         for tree in (tree for tree in trees if tree not in channels):
             self._check_undeclared(tree, links)
         self._check_flooding(up)
         check_against_recomputation(world)
+        if world.router:
+            self._check_reports(world.router)
 
     def check_nothing_is_sent(self):
         for group in self._world.sources:
@@ -111,10 +116,20 @@ class Judge:
         world = self._world
         graph = nx.empty_graph(world.network.switches)
         graph.add_edges_from(links)
+        hosts = [*world.hosts.values(), *filter(None, [world.router])]
         for part in nx.connected_components(graph):
-            sender, *others = {h.end: h for h in world.hosts.values() if h.end[0] in part}.values()
+            sender, *others = {h.end: h for h in hosts if h.end[0] in part}.values()
             trace = world.network.trace(sender.end, arp(sender.mac, sender.address))
             assert sorted(copy[:2] for copy in trace.deliveries) == sorted(h.end for h in others)
+
+    def _check_reports(self, router):
+        world = self._world
+        heard, query = world.overhear(router.end), Query(max_response=1, interval=1)
+        world.network.send(router.end, build_query(query, router.mac, router.address))
+        world.run(1)
+        reports = [m for frame in heard if isinstance(m := parse_frame(frame).message, Report)]
+        wanted = (g for g in world.sources if any(self._is_member(n, g) for n in world.hosts))
+        assert sorted(each.group for report in reports for each in report.records) == sorted(wanted)
 
     def _check_guarded(self):
         traces = {group: self._world.trace(group, dscp=BASE_DSCP) for group in self._world.sources}
@@ -122,9 +137,8 @@ class Judge:
             assert traces[group].at(end), f"host {name} lost a packet of {group}"
 
     def _check_receivers(self, tree):
-        listed = {self._names[each.host]: each for each in tree.receivers}
         expected = Counter()
-        for name, each in listed.items():
+        for each in tree.receivers:
             best = self._acceptable(tree, each)[0]
             state = "refused" if not each.granted_rate else "degraded"
             assert each.state == ("active" if each.granted_rate == best else state), each
@@ -132,7 +146,7 @@ class Judge:
             if each.granted_rate:
                 assert each.delay_ms == self._delay(self._path(tree, each.dpid))
                 assert each.delay_ms <= (each.max_delay_ms or math.inf)
-                end = self._world.hosts[name].end
+                end = (each.dpid, each.port)
                 is_apart = end != self._source(tree).end
                 expected[end] = max(expected[end], each.granted_rate * is_apart)
         assert self._carried(tree, "deliveries") == +expected, tree
@@ -146,14 +160,15 @@ class Judge:
         assert carried.keys() == served - {self._source(tree).end}
         for each in tree.receivers:
             name, rate = self._names[each.host], carried.get((each.dpid, each.port), math.inf)
-            is_metered = self._is_metered(tree, name)
+            is_metered = name != ROUTER and self._is_metered(tree, name)
             if each.state == "active":
                 assert rate >= 0.99 * min(sent, each.rate if is_metered else sent), each
             elif each.state == "degraded":
                 assert each.reason and each.granted_rate < max(1.01 * sent, each.rate), each
             else:
                 assert each.state == "refused", each
-                assert is_metered or not nx.has_path(graph, tree.root, each.dpid), each
+                has_way = nx.has_path(graph, tree.root, each.dpid)
+                assert is_metered or name == ROUTER or not has_way, each
 
     def _other_traffic(self, end):
         """The most that the undeclared group and unicast, whose meter is one, may send."""
@@ -182,24 +197,35 @@ class Judge:
                 assert self._carried(tree, "deliveries") == before
                 port.up = True
 
-    def _check_that_all_who_fit_are_served(self, tree, trees, links, loads):
+    def _check_that_all_who_fit_are_served(self, tree, trees, links):
         """Lower priorities' backups must give way to any receiver, their trees to one that was
-        watching. A receiver fits if a path has room that leaves the tree's switches as they are."""
+        watching. A receiver fits if a path has room that leaves the tree's switches as they are.
+        What only a router gets is in nobody's way but that of its own branches."""
         rank, parents = self._priority(tree), {b.dst: b.src for b in tree.branches}
         peers = [each for each in trees if each is not tree and self._priority(each) >= rank]
         for each in (each for each in tree.receivers if each.state != "active"):
             had = self._watched.get((self._names[each.host], tree.group), 0)
+            loads = {t.group: self._needs(t, with_router=each.host == ROUTER) for t in trees}
             for rate in (r for r in self._acceptable(tree, each) if r > each.granted_rate):
                 staying = peers if rate <= had else [t for t in trees if t is not tree]
+                backed = trees if each.host == ROUTER else peers
                 graph = nx.empty_graph(self._world.network.switches, nx.DiGraph)
                 for (src, dst), link in links.items():
                     taken = sum(loads[other.group][src, dst] for other in staying)
-                    room = self._capacity(link) - taken - self._backups((src, dst), peers)
+                    room = self._capacity(link) - taken - self._backups((src, dst), backed)
                     if parents.get(dst, src) == src and room >= rate:
                         graph.add_edge(src, dst, weight=link.delay_ms)
                 delay = nx.single_source_dijkstra_path_length(graph, tree.root).get(each.dpid)
                 fits = delay is not None and delay <= (each.max_delay_ms or math.inf)
                 assert not fits, f"{each} of {tree.group} could have {rate}; it had {had}"
+
+    def _needs(self, tree, with_router):
+        needs = Counter()
+        for each in tree.receivers:
+            if each.granted_rate and (with_router or each.host != ROUTER):
+                for far, near in pairwise(self._path(tree, each.dpid)):
+                    needs[near, far] = max(needs[near, far], each.granted_rate)
+        return needs
 
     def _loads(self, tree):
         """What the rules let through each link, which must be what the branches say."""
@@ -238,6 +264,8 @@ class Judge:
         return has_rule or (name, tree.group) in world.subscriptions
 
     def _is_member(self, name, group):
+        if name == ROUTER:
+            return False
         return group in self._world.hosts[name].groups or (name, group) in self._world.subscriptions
 
     def _path(self, tree, dpid):

@@ -5,6 +5,7 @@ import networkx as nx
 from tests.model.rig import BASE_DSCP, MEGABIT
 
 PLAIN, PROTECTED, LAYERED, UNDECLARED = GROUPS = [f"239.1.1.{n}" for n in range(1, 5)]
+ROUTER = "10.0.9.9"
 LAYERS = {BASE_DSCP: 1, 12: 2, 14: 5}
 RATES = [1 * MEGABIT, 3 * MEGABIT, 8 * MEGABIT]
 ROOMY = 200 * MEGABIT

@@ -31,7 +31,9 @@ class Story:
         self.links = scenery.random_links(chance)
         config = scenery.random_config(chance, self.links, self.roomy)
         self.is_maintained = seed % 5 == 0  # With a redundant pair, and with drains.
-        self.world = World(chance, config, self.links, has_pair=self.is_maintained)
+        self.world = World(
+            chance, config, self.links, self.is_maintained, has_router=seed % 7 in (1, 5)
+        )
         self.judge = Judge(self.world)
 
     def tell(self):
@@ -257,7 +259,8 @@ class Story:
             for group in sorted(host.groups):
                 world.leave(name, group)
         self.judge.excuse_all()
-        world.run(2)
+        world.router_hold = 0
+        world.run(4 if world.router else 2)
         self.judge.check_nothing_is_sent()
         world.sources.clear()
         for unicast in (False, True):  # Which ends every route.

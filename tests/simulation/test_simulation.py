@@ -9,8 +9,8 @@ import pytest
 from .story import Story
 
 # An interrupted removal of a route, a port without limit, a lost confirmation, a claim against
-# the stream's own backup, and other layers refused at a restart.
-RARE_STORIES = [2142, 2188, 2569, 2608, 2971]
+# the stream's own backup, other layers refused at a restart, and a loop through an absent switch.
+RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
 
 
 @pytest.mark.parametrize("seed", [*range(30), *RARE_STORIES])

@@ -11,9 +11,10 @@ from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import Type
 from tests.fakeswitch.packet import header_fields
 from tests.model.driver import Driver
+from tests.model.frames import pim_hello
 from tests.model.rig import TICK, Host, Rig
 
-from .scenery import UNDECLARED
+from .scenery import ROUTER, UNDECLARED
 
 _LLDP = b"\x88\xcc"
 
@@ -21,7 +22,7 @@ _LLDP = b"\x88\xcc"
 class World(Rig):
     """Host N3 shares the port of host N2. Each fault lasts for as long as its count is above 0."""
 
-    def __init__(self, chance, config, links, has_pair=False):
+    def __init__(self, chance, config, links, has_pair=False, has_router=False):
         self.chance, self.drains, self._has_pair = chance, [], has_pair
         self.faults = Counter()  # By (kind, where).
         self.crash = None
@@ -30,11 +31,15 @@ class World(Rig):
         self.undeclared_rate = 0
         self._agenda, self._order = [], count()
         self._job, self._paused = None, 0
+        self.router, self.router_hold = None, 20
         super().__init__(config, links)
         for dpid, switch in self.network.switches.items():
             mac, end = bytes([2, 0, 0, 0, dpid, 3]), self.hosts[10 * dpid + 2].end
             self.hosts[10 * dpid + 3] = Host(f"10.0.{dpid}.3", mac, end)
             switch.reject = lambda kind, body, dpid=dpid: self._rejection(dpid, kind, body)
+        if has_router:
+            self.router = Host(ROUTER, bytes([2, 0, 0, 0, 9, 9]), self.network.add_port(2))
+            self._say_hello()
 
     @property
     def time(self):
@@ -121,6 +126,11 @@ class World(Rig):
         slowest = self.config["igmp"]["query_response_interval"] - 3 * TICK
         delay = self.chance.uniform(0, slowest) if self.faults["slow hosts", None] else 0
         self.later(delay, lambda: self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups)))
+
+    def _say_hello(self):
+        router = self.router
+        self.network.send(router.end, pim_hello(router.mac, router.address, self.router_hold))
+        self.later(2, self._say_hello)
 
     def _report(self, host, kind, groups):
         if groups and not (self.faults["reports", host.end] and self.chance.random() < 0.7):

@@ -13,6 +13,7 @@ from ..fabric import Fabric
 from ..topology import End, Hop
 
 _UNSEEN = -1  # Stands for whatever lies behind inherited trunks whose links have not been found.
+_MATCHING_SECONDS = 1.0  # Such a trunk may also lead to a port that passes for a host's.
 _LEAST_DRAIN, _LONGEST_DRAIN = 0.1, 1.0
 
 
@@ -42,10 +43,17 @@ class FloodTree:
         self._fabric, self._may_be_open = fabric, may_be_open
         self._carrying: dict[Hop, float] = {}  # Cables, with when their last frames have arrived.
         self._unmatched: dict[End, float] = {}  # Each with how long its link is waited for.
+        self._matched_by = -math.inf
+
+    @property
+    def unmatched(self) -> Collection[End]:
+        """Trunks that lead to switches which have not connected, but may be flooding."""
+        return self._unmatched
 
     def inherit(self, trunks: Iterable[End]) -> None:
         until = self._fabric.clock.now + 2 * self._fabric.config.restart_grace
         self._unmatched.update(dict.fromkeys(trunks, until))
+        self._matched_by = self._fabric.clock.now + _MATCHING_SECONDS
 
     def trunks(self) -> set[End]:
         """The ends that are to be open now."""
@@ -63,11 +71,12 @@ class FloodTree:
             actual.join(one[0], other[0])
         for dpid, _ in self._unmatched:
             actual.join(dpid, _UNSEEN)
+        may_open = not self._unmatched or now >= self._matched_by
         for cable in wanted:
-            if cable in live or actual.join(cable.src, cable.dst):
+            if cable in live or (may_open and actual.join(cable.src, cable.dst)):
                 trunks.update(cable)
                 self._carrying[cable] = math.inf
-        waits = (*self._carrying.values(), *self._unmatched.values())
+        waits = (*self._carrying.values(), *self._unmatched.values(), self._matched_by)
         self.next_change = min((until for until in waits if until > now), default=math.inf)
         return trunks
 

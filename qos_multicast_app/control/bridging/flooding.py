@@ -7,10 +7,12 @@ host's. One that has been a link's is reserved: it stays closed until a host sho
 import math
 from collections.abc import Callable
 from enum import Enum, auto
+from itertools import islice
 
 from ..dataplane import FloodPorts
 from ..discovery import Role
 from ..fabric import Fabric
+from ..membership import QUERIER_MAC
 from ..topology import End
 from .flood_tree import FloodTree
 from .segments import Segments, Users
@@ -21,6 +23,9 @@ _SWEEP_SECONDS, _READING_PATIENCE = 5.0, 10.0
 _SWITCHES_A_SECOND, _FEW_SWITCHES = 2000, 50
 _RESERVED_TIMEOUTS = 3
 _NO_PORTS = FloodPorts()
+# A switch that is away swallows probes, but floods this like any multicast.
+TRACER = bytes.fromhex("035300000000") + QUERIER_MAC + b"\x90\x00" + bytes(46)
+_MOST_TRACERS, _TRACING_SECONDS = 16, 0.3
 
 
 class _Part(Enum):
@@ -52,7 +57,7 @@ class Flooding:
         self._neighbours: dict[End, int] = {}  # The switch that a reserved port led to.
         self._due = self._not_before = self._next_sweep = fabric.clock.now
         self._seen: object = None
-        self._link_count = 0
+        self._link_count, self._traced_at = 0, -math.inf
 
     def ports(self, dpid: int) -> FloodPorts:
         return self._sent.get(dpid, _NO_PORTS)
@@ -62,6 +67,10 @@ class Flooding:
 
     def is_reserved(self, end: End) -> bool:
         return end in self._reserved
+
+    def reserve(self, end: End) -> None:
+        """A tracer has come by a port that is not open."""
+        self._reserved.setdefault(end, math.inf)
 
     def release(self, end: End, surely: bool) -> None:
         """A frame has come by a reserved port: `surely` a host's, or perhaps an absent switch's."""
@@ -188,7 +197,20 @@ class Flooding:
         if now < until or is_early:
             self._due = min(self._due, until)
             return False
-        return end[0] not in self._fabric.topology.absent
+        return end[0] not in self._fabric.topology.absent and self._has_traced(until)
+
+    def _has_traced(self, since: float) -> bool:
+        """Whether a port would have shown that it leads to a switch which is away."""
+        now = self._clock.now
+        if self._traced_at < since:
+            if not self._tree.unmatched:
+                return True
+            for dpid, port in islice(self._tree.unmatched, _MOST_TRACERS):
+                self._fabric.dataplane.emit(dpid, [port], TRACER)
+            self._traced_at = now
+        if now < (until := self._traced_at + _TRACING_SECONDS):
+            self._due = min(self._due, until)
+        return now >= until
 
     def _may_be_open(self, end: End) -> bool:
         dpid, port = end

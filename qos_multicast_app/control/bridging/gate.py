@@ -8,7 +8,7 @@ from ..membership import QUERIER_MAC, UNSPECIFIED, is_link_local
 from ..packets import Frame, Report, build_solicitation, is_bpdu
 from ..timers import Timers
 from ..topology import End
-from .flooding import Flooding
+from .flooding import TRACER, Flooding
 
 _MOST_HELD, _HELD_SECONDS = 64, 1.0
 _ASKING_PAUSE = 1.0
@@ -35,6 +35,8 @@ class Gate:
             if not is_copy:
                 self._take_from_link(end, frame, data)
             return False
+        if data == TRACER and not flooding.is_open(end):
+            flooding.reserve(end)
         if is_blocked or frame.src_mac == QUERIER_MAC:
             return False
         if flooding.is_open(end) or is_copy:

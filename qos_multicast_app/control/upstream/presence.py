@@ -37,7 +37,10 @@ class Presence:
         """True if its sender has restarted."""
         sign = (address, beacon.protocol)
         known = self.generations.get(sign, beacon.generation)
-        self.note(*sign, now + beacon.hold)
+        if beacon.hold:
+            self.note(*sign, now + beacon.hold)
+        else:
+            self.signs.pop(sign, None)
         if sign in self.signs:
             self.generations[sign] = beacon.generation
         return known != beacon.generation

@@ -65,6 +65,7 @@ def measure(switches: int, streams: int, memberships: int) -> None:
     print(f"{streams} streams:")
     for path in PATHS:
         url = path.format(**subjects)
+        listing._Turn.ends = 0  # It may have been set by another clock.
         marks[:] = [time.process_time()]
         with patch.object(
             listing, "time", SimpleNamespace(monotonic=time.process_time, sleep=pause)

@@ -48,11 +48,12 @@ def create_app(service: Service) -> OpenAPI:
 
     @app.get(f"{PREFIX}/openapi.json", doc_ui=False)
     def schema() -> Response:
-        document = {**app.api_doc, "security": [{"token": []}, {}]}
-        return Response(json.dumps(document), mimetype="application/json")
+        return Response(document, mimetype="application/json")
 
     @app.get("/metrics", doc_ui=False)
     def metrics() -> Response:
         return reply_text(gauges.exposition(), "text/plain; version=0.0.4")
 
+    # Made now, since it would hold up the event loop later.
+    document = json.dumps({**app.api_doc, "security": [{"token": []}, {}]})
     return app

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from operator import itemgetter
 from typing import Any, TypeVar
 
-from flask import Response
+from flask import Response, g, has_request_context
 from pydantic import BaseModel
 
 from qos_multicast_app.api.queries import Paging
@@ -15,7 +15,7 @@ from qos_multicast_app.api.queries import Paging
 _Item = TypeVar("_Item")
 _SHORTEST_TURN, _LONGEST_TURN = 0.003, 0.008
 _LONG_LIST, _BLOCK_CHARACTERS = 100, 2**16
-_SORTED_AT_ONCE = 1000
+_SORTED_AT_ONCE, _FREED_AT_ONCE = 1000, 200
 
 
 class _Turn:
@@ -38,7 +38,27 @@ def paced_sort(items: Iterable[_Item], key: Callable[[_Item], Any]) -> Iterator[
     """A stable sort in short runs, which are merged at the same pace."""
     keyed, first = ((key(item), item) for item in paced(items)), itemgetter(0)
     runs = list(iter(lambda: sorted(islice(keyed, _SORTED_AT_ONCE), key=first), []))
-    return (item for _, item in paced(heapq.merge(*runs, key=first)))
+    return (item for _, item in paced(heapq.merge(*map(_used_up, runs), key=first)))
+
+
+def paced_list(items: Iterable[_Item]) -> list[_Item]:
+    """Freeing many models at once takes long too, so the reply keeps them and frees them last."""
+    found = list(paced(items))
+    if len(found) > _FREED_AT_ONCE and has_request_context():
+        g.setdefault("kept", []).extend(found)
+    return found
+
+
+def _used_up(items: list[_Item]) -> Iterator[_Item]:
+    items.reverse()
+    while items:
+        yield items.pop()
+
+
+def _sent(blocks: list[bytes], kept: list[object]) -> Iterator[bytes]:
+    yield from paced(blocks)
+    for _ in paced(range(0, len(kept), _FREED_AT_ONCE)):
+        del kept[-_FREED_AT_ONCE:]
 
 
 def one_page(items: Iterable[_Item], paging: Paging) -> Iterator[_Item]:
@@ -54,7 +74,7 @@ def reply_text(pieces: Iterable[str], mimetype: str) -> Response:
             block, size = [], 0
     blocks.append("".join(block).encode())
     length = {"Content-Length": str(sum(map(len, blocks)))}
-    return Response(paced(blocks), mimetype=mimetype, headers=length)
+    return Response(_sent(blocks, g.pop("kept", [])), mimetype=mimetype, headers=length)
 
 
 def reply_large(body: BaseModel) -> Response:

@@ -141,7 +141,7 @@ def _print_status(part: _Part, status: Any, forecast: Any, wait: float) -> None:
     elif _is_stuck(status, forecast):
         typer.echo(f"{name} is drained, but NOT safe to switch off. No other way leads to:")
         _print_receivers(status["staying"])
-        typer.echo("Make room for them, or cut them off with --force.")
+        typer.echo("Give them another way, or cut them off with --force.")
     else:
         typer.echo(f"{name} is drained, but NOT safe to switch off after {wait:g} s.")
         typer.echo(f"Streams or backups still on it: {status['streams']}.")

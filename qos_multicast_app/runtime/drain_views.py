@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced
+from qos_multicast_app.api.listing import paced, paced_list, paced_sort
 from qos_multicast_app.config import Drain
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.plans import Demand, Grant, Plan
 from qos_multicast_app.control.streams import Stream
 from qos_multicast_app.control.streams.rehearsal import rehearse
 from qos_multicast_app.control.topology import End
+
+from .addresses import in_numeric_order
 
 _NOTHING = Grant(0)
 
@@ -21,12 +23,12 @@ def status(engine: Engine, drain: Drain) -> models.DrainStatus:
         safe=engine.drains.is_safe(drain),
         streams=len(users),
         other_traffic=engine.drains.carries_other_traffic(drain),
-        staying=[
+        staying=paced_list(
             _receiver(stream, host, stream.wanted.grants_at(end)[demand])
             for stream in paced(users)
             for host, end, demand in _receivers(stream)
             if _uses(stream.wanted, end, demand, ends)
-        ],
+        ),
     )
 
 
@@ -53,8 +55,9 @@ def dry_run(engine: Engine, drain: Drain) -> models.DrainForecast:
 
 
 def _receivers(stream: Stream) -> Iterator[tuple[str, End, Demand]]:
-    for host, wishes in paced(list(stream.receivers.by_host.items())):
-        yield from ((host, end, demand) for end, demand in wishes.items() if end)
+    by_host = stream.receivers.by_host
+    for host in paced_sort(list(by_host), key=in_numeric_order):
+        yield from ((host, end, demand) for end, demand in by_host.get(host, {}).items() if end)
 
 
 def _uses(plan: Plan, end: End, demand: Demand, ends: set[End]) -> bool:

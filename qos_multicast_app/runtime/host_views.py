@@ -1,6 +1,6 @@
 """Hosts, and what they watch and send, as the API's models."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from qos_multicast_app.api import models
@@ -13,31 +13,31 @@ from . import views
 from .addresses import in_numeric_order
 from .network_views import place
 
-_Place = tuple[int, str]  # A VLAN and an address.
+_Counts = defaultdict[int, Counter[str]]  # By VLAN and address.
 
 
 def machines(engine: Engine) -> Iterator[models.Machine]:
     """Each host once, however many addresses it has. One that is only subscribed has no MAC."""
     watching, sending = _group_counts(engine)
-    unseen = dict.fromkeys(watching) | dict.fromkeys(sending)
-    found: list[tuple[list[str], int, Host | None]] = []
-    for seen in paced(engine.hosts):
-        vlan, names = seen.interface.vlan, _names(seen)
-        found.append((names, vlan, seen))
-        for name in names:
-            unseen.pop((vlan, name), None)
-    found += (([name], vlan, None) for vlan, name in paced(unseen))
-    for names, vlan, host in paced_sort(found, key=lambda each: in_numeric_order(each[0][0])):
-        yield models.Machine(
+
+    def machine(names: list[str], vlan: int, host: Host | None) -> models.Machine:
+        return models.Machine(
             host=names[0],
             addresses=names[:-1] if host else names,
             mac=names[-1] if host else None,
             dpid=host.end[0] if host else None,
             port=host.end[1] if host else None,
             vlan=vlan or None,
-            watching=sum(watching[vlan, name] for name in names),
-            sending=sum(sending[vlan, name] for name in names),
+            watching=sum(watching[vlan].pop(name, 0) for name in names),
+            sending=sum(sending[vlan].pop(name, 0) for name in names),
         )
+
+    def unsorted() -> Iterator[models.Machine]:
+        yield from (machine(_names(host), host.interface.vlan, host) for host in engine.hosts)
+        for vlan in list(watching | sending):  # What no known host has taken from the counts.
+            yield from (machine([name], vlan, None) for name in {**watching[vlan], **sending[vlan]})
+
+    return paced_sort(unsorted(), key=lambda each: in_numeric_order(each.host))
 
 
 def activity(engine: Engine, name: str) -> models.HostActivity:
@@ -68,21 +68,20 @@ def _names(host: Host) -> list[str]:
     return [*sorted(host.addresses, key=in_numeric_order), host.mac.hex(":")]
 
 
-def _group_counts(engine: Engine) -> tuple[Counter[_Place], Counter[_Place]]:
-    watching: Counter[_Place] = Counter()
-    sending: Counter[_Place] = Counter()
-    group, counted = None, set[_Place]()
+def _group_counts(engine: Engine) -> tuple[_Counts, _Counts]:
+    watching: _Counts = defaultdict(Counter)
+    sending: _Counts = defaultdict(Counter)
+    counted: dict[tuple[int, str], set[str]] = {}  # A group may have several sources.
     for entry in views.entries(engine, None, None):
         if isinstance(entry, Stream):
-            (vlan, source, its_group), hosts = entry.key, list(entry.receivers.by_host)
-            sending[vlan, source] += 1
+            (vlan, source, group), hosts = entry.key, list(entry.receivers.by_host)
+            sending[vlan][source] += 1
         else:
-            vlan, its_group, hosts = entry.vlan, entry.group, list(entry.hosts)
-        if its_group != group:  # A group's entries follow one another, one for each source.
-            group, counted = its_group, set()
+            vlan, group, hosts = entry.vlan, entry.group, list(entry.hosts)
+        known = counted.setdefault((vlan, group), set())
         for host in paced(hosts):
-            watching[vlan, host] += (vlan, host) not in counted
-            counted.add((vlan, host))
+            watching[vlan][host] += host not in known
+            known.add(host)
     return watching, sending
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced, paced_sort
+from qos_multicast_app.api.listing import paced, paced_list, paced_sort
 from qos_multicast_app.config import SwitchSettings
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.hosts import Host
@@ -26,7 +26,7 @@ def hosts(engine: Engine) -> list[models.Host]:
         if not _is_gone(engine, host.end[0])
         for address in host.addresses
     )
-    return list(paced_sort(places, key=lambda each: in_numeric_order(each.host)))
+    return paced_list(paced_sort(places, key=lambda each: in_numeric_order(each.host)))
 
 
 def place(host: Host, address: str) -> models.Host:
@@ -58,7 +58,7 @@ def switches(engine: Engine) -> models.Switches:
 def links(engine: Engine, left_at: LeftAt) -> models.Links:
     working = _working(engine, sorted(engine.fabric.topology.links))
     return models.Links(
-        links=[models.Link(**_figures(engine, link)) for link in working],
+        links=paced_list(models.Link(**_figures(engine, link)) for link in working),
         down_links=down_links(engine, left_at),
     )
 

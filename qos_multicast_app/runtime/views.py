@@ -5,11 +5,11 @@ Long lists are built at a pace that lets the engine run, so anything may change 
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced, paced_sort
+from qos_multicast_app.api.listing import paced, paced_list, paced_sort
 from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.audience import Wishes
 from qos_multicast_app.control.delivery import UNKNOWN, Delivery
@@ -29,6 +29,7 @@ from qos_multicast_app.control.topology import End, Hop
 from . import network_views
 from .addresses import in_numeric_order
 
+_PORTS_REMEMBERED = 2048  # Many hosts may share a port, but a large cache is slow to free.
 _NO_SOURCE = Refusal(UNANSWERED, "no source is sending to this group yet")
 _RECOVERING = Refusal(UNANSWERED, "the controller has restarted, and is tracing the group's rules")
 
@@ -95,8 +96,9 @@ def outcomes(
             for end, demand in wishes.items():
                 yield host, end, status_without_tree(demand, why), UNKNOWN
         return
-    status, by_host = cache(_statuses(engine, entry)), entry.receivers.by_host
-    delivery = cache(partial(engine.verifier.delivery, entry))
+    remembered, by_host = lru_cache(_PORTS_REMEMBERED), entry.receivers.by_host
+    status = remembered(_statuses(engine, entry))
+    delivery = remembered(partial(engine.verifier.delivery, entry))
     for host in paced([only] if only else list(by_host)):
         for end, demand in by_host.get(host, {}).items():
             found = status(end, demand)
@@ -187,11 +189,11 @@ def _sourceless(engine: Engine, vlan: int, group: str, hosts: dict[str, Wishes])
         cost=0,
         lower_bound=0,
         branches=[],
-        receivers=[
+        receivers=paced_list(
             _receiver(host, end, demand, status_without_tree(demand, reason))
             for host in paced_sort(hosts, key=in_numeric_order)
             for end, demand in hosts[host].items()
-        ],
+        ),
     )
 
 
@@ -240,11 +242,11 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
         cost=cost,
         lower_bound=min(figures.lower_bound, cost),
         shortest_path_cost=figures.shortest_path_cost,
-        receivers=[
+        receivers=paced_list(
             receiver(host, end, demand)
             for host in paced_sort([only] if only else list(by_host), key=in_numeric_order)
             for end, demand in by_host.get(host, {}).items()
-        ],
+        ),
         branches=[
             _branch(hop, node, booked(hop, node), *outlets(hop.src).get(hop.out[1], (None, 0)))
             for _, node in paced(plan.descend())

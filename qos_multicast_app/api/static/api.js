@@ -49,6 +49,7 @@ export const switchName = (dpid) => known.switches.get(String(dpid))?.name ?? St
 // Do what the user asked for, say why if it fails, and have the page read afresh.
 export async function act(action) {
   byId("error").textContent = byId("verdict").textContent = "";
+  document.body.classList.add("waiting");
   await action().catch((error) => { byId("error").textContent = error.message; });
   dispatchEvent(new Event("acted"));
 }

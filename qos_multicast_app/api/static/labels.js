@@ -19,15 +19,17 @@ function spots({ at, radius, elsewhere }, width) {
 export function drawLabels(context, marks, window) {
   const isInside = (box) => box.x >= 0 && box.y >= 0 && box.x + box.width <= window.width && box.y + box.height <= window.height;
   const visible = marks.filter(({ at }) => isInside({ ...at, width: 0, height: 0 }));
-  const taken = visible.filter((mark) => mark.radius).map(({ at, radius }) => (
-    { x: at.x - radius, y: at.y - radius, width: 2 * radius, height: 2 * radius }));
+  const taken = visible.filter((mark) => mark.radius).map(({ at, radius, isBold, isCrossed }) => (
+    { x: at.x - radius, y: at.y - radius, width: 2 * radius, height: 2 * radius, isPlain: !isBold && !isCrossed }));
   const drawn = [];
   Object.assign(context, { textAlign: "center", textBaseline: "middle" });
   for (const mark of visible.filter((each) => each.label).sort((a, b) => a.rank - b.rank)) {
     context.font = `${mark.isBold ? 600 : 400} ${mark.radius ? 12 : 11}px system-ui, sans-serif`;
     const width = 2 * Math.ceil(context.measureText(mark.label).width / 2) + 4;
-    const box = spots(mark, width).map(([x, y]) => ({ x: Math.round(x), y: Math.round(y), width, height: HEIGHT, text: mark.label }))
-      .find((each) => isInside(each) && !taken.some((other) => overlaps(each, other)));
+    const boxes = spots(mark, width).map(([x, y]) => ({ x: Math.round(x), y: Math.round(y), width, height: HEIGHT, text: mark.label }));
+    const clearOf = (obstacles) => boxes.find((each) => isInside(each) && !obstacles.some((other) => overlaps(each, other)));
+    // The name of a switch in trouble matters more than a plain dot beside it.
+    const box = clearOf(taken) ?? (mark.isBold && mark.radius && clearOf(taken.filter((each) => !each.isPlain)));
     if (!box) continue;
     taken.push(box);
     drawn.push(box);

@@ -12,7 +12,7 @@ export const LINKS = {
   full: { text: "90% or more", colour: "#dc2626", width: 4, only: NETWORK },
   branch: { text: "branch, wider if faster", colour: "#6d28d9", width: 2, only: STREAM },
   backup: { text: "backup", colour: "#16a34a", width: 2, dashed: true, only: STREAM },
-  other: { text: "other link", colour: "#d8dfe8", width: 1, only: STREAM },
+  other: { text: "other link", colour: "rgba(100, 116, 139, 0.2)", width: 1, only: STREAM },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
   drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
   down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },

@@ -11,7 +11,7 @@ import { RANKS, sceneCables, sceneSwitches } from "./scene.js";
 const MARGIN = 38;
 // The pixels that each switch must have to itself for plain switches and links to be labelled.
 const ROOM_FOR_NAMES = 55;
-const ROOM_FOR_LOADS = 130;
+const ROOM_FOR_LOADS = 170;
 
 export const nodes = new vis.DataSet();
 export const edges = new vis.DataSet();
@@ -141,23 +141,24 @@ network.on("beforeDrawing", onScreen((context, at, along) => {
 }));
 
 network.on("afterDrawing", onScreen((context, at, along) => {
+  const arm = 5 * boldness();
   const mark = (part, point, size, roomNeeded) => ({
     at: point,
-    radius: part.look.crossed ? 7 : size,
+    radius: part.look.crossed ? arm + 2 : size,
     rank: part.rank,
-    label: (part.rank < RANKS.usual || room() > roomNeeded) && part.label,
+    label: room() > (roomNeeded[part.rank] ?? 0) && part.label,
     isBold: part.rank < RANKS.notable,
     isCrossed: part.look.crossed,
   });
   const marks = [
-    ...scene.switches.map((each) => mark(each, at(each.id), radius(each), ROOM_FOR_NAMES)),
+    ...scene.switches.map((each) => mark(each, at(each.id), radius(each), { [RANKS.usual]: ROOM_FOR_NAMES })),
     ...scene.cables.map((each) => (
-      { ...mark(each, along(each, 0.5), 0, each.hasArrow ? ROOM_FOR_NAMES : ROOM_FOR_LOADS), elsewhere: [along(each, 0.3), along(each, 0.7)] })),
+      { ...mark(each, along(each, 0.5), 0, { [RANKS.notable]: ROOM_FOR_NAMES, [RANKS.usual]: ROOM_FOR_LOADS }), elsewhere: [along(each, 0.3), along(each, 0.7)] })),
   ];
   const crosses = marks.filter((each) => each.isCrossed).flatMap(({ at: { x, y } }) => (
-    [5, -5].map((slant) => [{ x: x - 5, y: y - slant }, { x: x + 5, y: y + slant }])));
-  stroke(context, crosses, "white", 8);
-  stroke(context, crosses, CROSS, 3.5);
+    [arm, -arm].map((slant) => [{ x: x - arm, y: y - slant }, { x: x + arm, y: y + slant }])));
+  stroke(context, crosses, "white", 1.6 * arm);
+  stroke(context, crosses, CROSS, 0.7 * arm);
   labels = drawLabels(context, marks, windowSize());
 }));
 

@@ -92,9 +92,11 @@ addEventListener("hashchange", () => {
   follow();
   // In a narrow window the panel is under the map, and may be scrolled far.
   if (byId("tabs").getBoundingClientRect().top < 0) byId("tabs").scrollIntoView();
-  if (!document.body.classList.contains("stale")) drawView().catch(showFailure);
+  if (document.body.classList.contains("stale")) return;
+  drawHeader();
+  drawView().catch(showFailure);
 });
-addEventListener("acted", refresh);
+addEventListener("acted", () => refresh().then(() => document.body.classList.remove("waiting")));
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   sessionStorage.token = byId("token").value;

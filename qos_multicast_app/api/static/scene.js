@@ -4,7 +4,7 @@ import { known, switchName } from "./api.js";
 import { LINKS, SWITCHES, loadLook, tone } from "./looks.js";
 import { digits, percent, rate, since } from "./text.js";
 
-// Labels claim their room in this order. Those of the last rank show only on an airy map.
+// Labels claim their room in this order. Those of the last ranks show only on an airy map.
 export const RANKS = { chosen: 0, trouble: 1, notable: 2, usual: 3 };
 
 const append = (lists, key, value) => lists.get(key)?.push(value) ?? lists.set(key, [value]);
@@ -52,7 +52,7 @@ function inTree(tree) {
     const branch = directions.map((each) => branches.get(`${each.src}:${each.src_port}`)).find(Boolean);
     if (!branch) return { look: directions.some((each) => backups.has(`${each.src}>${each.dst}`)) ? LINKS.backup : LINKS.other };
     const ends = { from: String(branch.src), to: String(branch.dst) };
-    return { ...ends, look: LINKS.branch, width: 1.5 + (3 * branch.rate) / highest, hasArrow: true, label: rate(branch.rate) };
+    return { ...ends, look: LINKS.branch, width: 1.5 + (3 * branch.rate) / highest, hasArrow: true, rank: RANKS.notable, label: rate(branch.rate) };
   };
 }
 

@@ -37,7 +37,7 @@ def create_app(service: Service) -> OpenAPI:
     add_read_routes(app, service)
     add_overview_routes(app, service)
     add_write_routes(app, service)
-    add_event_route(app, service.events)
+    add_event_route(app, service)
     gauges = Gauges(service)
 
     @app.before_request

@@ -29,7 +29,8 @@ def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> I
     if form == "dot":
         yield "digraph trees {\n"
         for number, tree in enumerate(trees):
-            title = f"{tree.group} from {tree.source or 'no source yet'}"
+            channel = f"{tree.name} ({tree.group})" if tree.name else tree.group
+            title = f"{channel} from {tree.source or 'no source yet'}"
             title += f" on VLAN {tree.vlan}" if tree.vlan else ""
             yield f"  subgraph cluster_t{number} {{\n    label={_quoted(title)};\n"
             yield from map(_as_dot, _parts(tree, names, f"t{number}"))

@@ -14,6 +14,7 @@ from qos_multicast_app.api.events import Event, Events
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.queries import EventQuery
 from qos_multicast_app.api.replies import PREFIX
+from qos_multicast_app.api.service import Service
 
 MOST_READERS = 64
 _POLL_SECONDS = 0.05
@@ -24,13 +25,14 @@ _MEDIA_TYPE = "text/event-stream"
 _FIELDS = {"group": ("group",), "host": ("host", "source"), "dpid": ("dpid", "src", "dst")}
 
 
-def add_event_route(app: OpenAPI, events: Events) -> None:
+def add_event_route(app: OpenAPI, service: Service) -> None:
     places = threading.Semaphore(MOST_READERS)
     answer = {"description": "One JSON object an event", "content": {_MEDIA_TYPE: {}}}
 
     @app.get(f"{PREFIX}/events", responses={200: answer})
     def follow_events(query: EventQuery) -> Response:
         """The controller's decisions as they are made, and those that are kept"""
+        events = service.events
         last_seen = request.headers.get("Last-Event-ID", query.after, type=int)
         if last_seen is None:
             looks_back = query.model_fields_set & {"since", "until", "last"}

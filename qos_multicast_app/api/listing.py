@@ -24,14 +24,18 @@ class _Turn:
     ends = 0.0
 
 
-def paced(items: Iterable[_Item]) -> Iterator[_Item]:
+def keep_pace() -> None:
     """Take turns with the other green threads: as long as theirs, so that neither side starves."""
+    if (paused := time.monotonic()) > _Turn.ends:
+        time.sleep(0)
+        now = time.monotonic()
+        _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
+
+
+def paced(items: Iterable[_Item]) -> Iterator[_Item]:
     for item in items:
         yield item
-        if (paused := time.monotonic()) > _Turn.ends:
-            time.sleep(0)
-            now = time.monotonic()
-            _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
+        keep_pace()
 
 
 def paced_sort(items: Iterable[_Item], key: Callable[[_Item], Any]) -> Iterator[_Item]:

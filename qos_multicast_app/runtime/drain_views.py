@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced, paced_list, paced_sort
+from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
 from qos_multicast_app.config import Drain
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.plans import Demand, Grant, Plan
@@ -17,12 +17,17 @@ _NOTHING = Grant(0)
 
 
 def status(engine: Engine, drain: Drain) -> models.DrainStatus:
-    ends, users = set(engine.fabric.topology.ends_of(drain)), engine.drains.users(drain)
+    # For a switch, each of these looks at every port of the network.
+    ends = set(engine.fabric.topology.ends_of(drain))
+    keep_pace()
+    other_traffic = engine.drains.carries_other_traffic(drain)
+    keep_pace()
+    users = engine.drains.users(drain)
     return models.DrainStatus(
         **drain.model_dump(),
-        safe=engine.drains.is_safe(drain),
+        safe=not users and engine.drains.is_safe(drain),
         streams=len(users),
-        other_traffic=engine.drains.carries_other_traffic(drain),
+        other_traffic=other_traffic,
         staying=paced_list(
             _receiver(stream, host, stream.wanted.grants_at(end)[demand])
             for stream in paced(users)

@@ -9,7 +9,7 @@ from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from qos_multicast_app.api import models
-from qos_multicast_app.api.listing import paced, paced_list, paced_sort
+from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
 from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.audience import Wishes
 from qos_multicast_app.control.delivery import UNKNOWN, Delivery
@@ -150,6 +150,7 @@ def entries(engine: Engine, group: str | None, host: str | None) -> Iterator[Str
     for name in paced_sort(names, key=in_numeric_order):
         running = _streams(engine, name)
         yield from (each for each in running if not host or host in each.receivers.by_host)
+        keep_pace()
         waiting: dict[int, dict[str, Wishes]] = {}
         for each in paced([host] if host else audience.hosts(name)):
             for vlan in audience.vlans(name, each):
@@ -216,9 +217,11 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
     key, plan, network = stream.key, stream.confirmed, engine.fabric.topology
     outlets = cache(partial(engine.fabric.dataplane.readings.outlets, key))
     delays, cost, root = plan.delays(network), plan.cost(network), stream.root
+    keep_pace()
     figures, by_host = engine.streams.improver.figures(stream), stream.receivers.by_host
 
     status, ledger = _statuses(engine, stream), engine.streams.ledger
+    keep_pace()
 
     shared = cache(partial(_shared, engine, stream))
 

@@ -3,9 +3,9 @@ from unittest.mock import Mock
 import pytest
 
 from qos_multicast_app.api import Events, Metrics, models
-from qos_multicast_app.api.app import create_app
 from qos_multicast_app.config import Config
-from tests.api.metro import Metro, serving
+from tests.api.application import application_for, serving
+from tests.api.metro import Metro
 from tests.api.samples import receiver, summary, tree
 
 
@@ -46,17 +46,17 @@ def service():
 
 @pytest.fixture
 def client(service):
-    return create_app(service).test_client()
+    return application_for(service).test_client()
 
 
 @pytest.fixture
 def url(service):
-    with serving(create_app(service)) as address:
+    with serving(service) as address:
         yield address
 
 
 @pytest.fixture
 def metro():
     network = Metro()
-    with serving(network.client.application) as network.url:
+    with serving(network.service) as network.url:
         yield network

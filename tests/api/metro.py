@@ -1,18 +1,15 @@
 """The real service and journal over the engine and fake switches, with names and a full link."""
 
-import threading
-from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 from typer.testing import CliRunner
-from werkzeug.serving import make_server
 
-from qos_multicast_app.api.app import create_app
 from qos_multicast_app.cli import app
 from qos_multicast_app.runtime.journal import Journal
 from qos_multicast_app.runtime.service import Service
 from qos_multicast_app.storage import Stored
+from tests.api.application import application_for
 from tests.model.rig import MEGABIT, Rig
 
 NEWS, SPORT, FILM = "239.1.1.9", "239.1.1.10", "239.1.1.11"
@@ -26,16 +23,6 @@ CONFIG = {
     ],
     "links": [{"a": 3, "b": 10, "bandwidth": "10M"}, {"a": 1, "b": 4, "cost": 2}],
 }
-
-
-@contextmanager
-def serving(application):
-    server = make_server("127.0.0.1", 0, application, threaded=True)
-    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-    try:
-        yield f"http://127.0.0.1:{server.port}"
-    finally:
-        server.shutdown()
 
 
 class Metro(Rig):
@@ -53,7 +40,7 @@ class Metro(Rig):
         self.service, self.store = Service(engine.fabric.config, journal, loop), Mock(load=Stored)
         self.service.lead(None, self.store)
         self.service.refresh = Mock()  # It would wait for a clock that only `run` moves.
-        self.client = create_app(self.service).test_client()
+        self.client = application_for(self.service).test_client()
         for group, name in ((NEWS, 101), (NEWS, 21), (SPORT, 101), (FILM, 102)):
             self.stream(11, group)
             self.join(name, group)

@@ -1,6 +1,7 @@
 """Makes an event of each change that is stored."""
 
 from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
+from qos_multicast_app.control.topology import Hop
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.store import Record
 from qos_multicast_app.units import format_rate
@@ -8,7 +9,7 @@ from qos_multicast_app.units import format_rate
 from .journal import Journal
 
 _RATES = ("rate", "min_rate", "bandwidth")
-_UNITS = {"delay": " ms", "max_delay": " ms", "burst": " s"}
+_UNITS = {"delay": "ms", "max_delay": "ms", "burst": "s"}
 # Subscriptions come in floods, which must not push the rare changes out of the events.
 _KINDS: dict[type, str] = {Subscription: "subscription", Drain: "drain"}
 
@@ -50,6 +51,14 @@ def _subject(record: Record) -> tuple[str, dict[str, object]]:
             return f"the subscription of {host} to {group}", {"group": group, "host": host}
         case Channel(group=group):
             return f"the channel {group}", {"group": group}
+        case LinkOverride(a=a, b=b, a_port=int(a_port), b_port=int(b_port)):
+            hop = Hop((a, a_port), (b, b_port))
+            return f"the override of {hop}", {
+                "src": a,
+                "dst": b,
+                "a_port": a_port,
+                "b_port": b_port,
+            }
         case LinkOverride(a=a, b=b):
             return f"the override between switch {a} and switch {b}", {"src": a, "dst": b}
         case Drain(dpid=dpid, a=a, b=b):
@@ -60,8 +69,9 @@ def _subject(record: Record) -> tuple[str, dict[str, object]]:
 
 
 def _term(key: str, value: object) -> str:
+    """As the configuration file would have it."""
     if key in _RATES and isinstance(value, int):
-        return f"{key}: {format_rate(value)}"
+        return f"{key}: {format_rate(value).removesuffix('b/s').replace(' ', '')}"
     if isinstance(value, list):
         return f"{key}: {len(value) if key == 'layers' else ' '.join(value) or 'none'}"
     if isinstance(value, float):

@@ -145,7 +145,7 @@ def test_events_tell_of_cuts_reroutes_and_stored_changes(metro, caplog):
     assert [line.split(" ", 3)[3] for line in lines] == [
         "link north:4 to east:3 is down: a port went down",
         "the override between switch core and switch north is stored with cost: 0.5",
-        f"the subscription of 10.0.2.1 to Sport ({SPORT}) is stored with rate: 2 Mb/s",
+        f"the subscription of 10.0.2.1 to Sport ({SPORT}) is stored with rate: 2M",
         "the override between switch core and switch north is deleted",
     ]
     (reroute,) = metro.command(f"events --since {since} --kind tree --group News")

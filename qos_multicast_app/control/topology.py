@@ -89,8 +89,10 @@ class Costs(NamedTuple):
 class Changes:
     """What has happened since the planner last looked."""
 
-    # Ends that were lost, or whose bandwidth, delay or cost changed.
+    # Ends that were lost, or whose bandwidth or cost changed.
     ends: set[End] = field(default_factory=set)
+    # Those whose delay did. A busy controller measures many such, so they must make little work.
+    delays: set[End] = field(default_factory=set)
     # Switches that have stopped answering, answer again, or have other abilities.
     switches: set[int] = field(default_factory=set)
     # Ends that have been drained, or found to lose packets.
@@ -280,7 +282,8 @@ class Topology:
                 self._note(end)
             if link.delay != delay:
                 link.delay, self.delay_revision = delay, self.delay_revision + 1
-                self._note(end, only_delay=True)
+                self._changes.delays.add(end)
+                self._changes.grown = True
         (self.guessed.discard if bandwidth else self.guessed.add)(end)
         bandwidth = bandwidth or self._default_bandwidth
         if self.bandwidth.get(end) != bandwidth:
@@ -295,10 +298,10 @@ class Topology:
         traces = sum([each.weight - each.cost for each in self.outgoing[end[0]].values()])
         self.switch_weights[end[0]] = traces * _SWITCH_TRACE / _LINK_TRACE
 
-    def _note(self, end: End, only_delay: bool = False) -> None:
+    def _note(self, end: End) -> None:
         self._changes.ends.add(end)
         self._changes.grown = True
-        self.revision += end in self.links and not only_delay
+        self.revision += end in self.links
 
 
 def _specificity(entry: LinkOverride) -> int:

@@ -202,3 +202,20 @@ def test_a_narrow_link_degrades_a_receiver_to_whole_layers():
     assert rig.received(NEWS, dscp=10).keys() == {12, 21}
     assert rig.received(NEWS, dscp=12).keys() == {12}
     assert rig.driver.receivers(NEWS)["10.0.2.1"][0] == "degraded"
+
+
+def test_a_delay_that_wavers_concerns_only_the_streams_with_a_bound(monkeypatch):
+    bounded, free = "239.1.1.1", "239.1.1.2"
+    rig = Rig({"channels": [{"group": "239.1.1.0/24", "rate": "1M"}]})
+    for group, bound in ((bounded, 20), (free, None)):
+        rig.stream(11, group)
+        rig.subscribe(21, group, max_delay=bound)
+    rig.run(2)
+    engine, planned = rig.driver.engine, []
+    decide = engine.streams.planner.decide
+    monkeypatch.setattr(engine.streams.planner, "decide", lambda s: planned.append(s) or decide(s))
+    topology = engine.fabric.topology
+    topology.set_link(topology.links[rig.links[1, 2]].hop, 30)
+    rig.exchange()
+    assert {stream.key.group for stream in planned} == {bounded}
+    assert [len(rig.driver.tree(group).branches) for group in (bounded, free)] == [3, 1]

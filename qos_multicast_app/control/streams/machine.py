@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from itertools import islice
 
 from qos_multicast_app.config import Channel
+from qos_multicast_app.units import format_cost
 
 from ..audience import Wishes
 from ..clock import Clock
@@ -227,7 +228,8 @@ class Machine:
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
         scrutiny, edits, new_version = stream.scrutiny, decision.edits, decision.new_version
         if decision.is_proposal:
-            saving = f"cost {base.cost(self._topology):g} to {plan.cost(self._topology):g}"
+            old, new = (format_cost(each.cost(self._topology)) for each in (base, plan))
+            saving = f"cost {old} to {new}"
             self._observer.decided("tree", f"{key} moves: {saving}", **stream.event_fields())
         stream.scrutiny, stream.proposal, stream.receivers.changed = Scrutiny.NONE, None, {}
         for end in edits.ports:

@@ -127,6 +127,10 @@ class Streams:
                 self.improver.consider(stream, urgent=False)
                 if end not in topology.links or self.ledger.is_overbooked(end):
                     self._machine.retry_now(stream)
+        for end in sorted(changes.delays):
+            for stream in (each for each in self.users(end) if each.wanted.has_bounds):
+                self._machine.examine(stream)
+                self.improver.consider(stream, urgent=False)
         for dpid in sorted(changes.switches):
             users = [each for port in self._fabric.ports(dpid) for each in self.users((dpid, port))]
             for stream in [*users, *self.sources.at_switch(dpid)]:

@@ -47,5 +47,6 @@ class Drains:
         safe = {drain for drain in drains if self.is_safe(drain)}
         for drain in (each for each in drains if (each in safe) != (each in self._reported_safe)):
             text = "is safe to switch off" if drain in safe else "is drained, but in use again"
-            self._observer.decided("drain", f"{drain} {text}", safe=drain in safe)
+            place = {"src": drain.a, "dst": drain.b} if drain.dpid is None else {"dpid": drain.dpid}
+            self._observer.decided("drain", f"{drain} {text}", safe=drain in safe, **place)
         self._reported_safe = safe

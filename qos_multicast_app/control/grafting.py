@@ -16,34 +16,36 @@ def unconstrained_graft(
 ) -> list[Hop] | None:
     """The cheapest path from the root if room and delay did not matter, as they seldom do.
 
-    The search runs backwards, and ends as soon as one more link could not beat the best so far.
+    It is an A* search, which starts from each switch of the tree as soon as that is near enough.
     """
     if goal in nodes:
         return path_in(nodes, goal)
-    _, step, into = topology.costs()
-    least, joint, switch_weights = math.inf, None, topology.switch_weights
-    heap, costs, onward = [(0.0, goal)], {goal: 0.0}, dict[int, Hop]()
-    while heap and heap[0][0] + step < least:
-        cost, dpid = heapq.heappop(heap)
+    left, switch_weights = topology.distances_to(goal), topology.switch_weights
+    joints = filter(nodes.__contains__, left)  # The nearest first.
+    joint, heap = next(joints, None), list[tuple[float, float, int]]()
+    costs, came = dict[int, float](), dict[int, Hop]()
+    while heap or joint is not None:
+        if joint is not None and (not heap or left[joint] < heap[0][0]):
+            cost = costs[joint] = _cost_to_raise(topology, nodes, joint, rate)
+            heapq.heappush(heap, (cost + left[joint], cost, joint))
+            joint = next(joints, None)
+            continue
+        _, cost, dpid = heapq.heappop(heap)
+        if dpid == goal:
+            branch = []
+            while dpid in came:
+                branch.append(came[dpid])
+                dpid = branch[-1].out[0]
+            return path_in(nodes, dpid) + branch[::-1]
         if cost != costs[dpid]:
             continue
-        cost += switch_weights.get(dpid, 0)
-        for src, link in into.get(dpid, ()):
-            further = cost + link.weight
-            if src in costs and costs[src] <= further:
-                continue
-            costs[src], onward[src] = further, link.hop
-            if src not in nodes:
-                heapq.heappush(heap, (further, src))
-            elif (total := further + _cost_to_raise(topology, nodes, src, rate)) < least:
-                least, joint = total, src
-    if joint is None:
-        return None
-    path = path_in(nodes, joint)
-    while joint != goal:
-        path.append(onward[joint])
-        joint = path[-1].into[0]
-    return path
+        cost += 0 if dpid in nodes else switch_weights.get(dpid, 0)
+        for link in topology.outgoing.get(dpid, {}).values():
+            far, further = link.hop.into[0], cost + link.weight
+            if far in left and far not in nodes and further < costs.get(far, math.inf):
+                costs[far], came[far] = further, link.hop
+                heapq.heappush(heap, (further + left[far], further, far))
+    return None
 
 
 def _cost_to_raise(topology: Topology, nodes: Mapping[int, Node], dpid: int, rate: int) -> float:

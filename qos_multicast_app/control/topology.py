@@ -1,5 +1,6 @@
 """The switches, their ports and the links that trees may use."""
 
+import heapq
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ End = tuple[int, int]
 
 # Fullness only breaks ties: first that of the links, and then that of the switches on the way.
 _LINK_TRACE, _SWITCH_TRACE = 1e-5, 1e-8
+_MOST_DISTANCES = 300_000
 
 
 class Hop(NamedTuple):
@@ -77,14 +79,6 @@ class Outage(NamedTuple):
     reason: str
 
 
-class Costs(NamedTuple):
-    """The links in the form that is quickest to search: by far switch, with the near one."""
-
-    revision: int
-    least: float
-    into: dict[int, list[tuple[int, Link]]]
-
-
 @dataclass
 class Changes:
     """What has happened since the planner last looked."""
@@ -117,7 +111,7 @@ class Topology:
         self.switch_weights: dict[int, float] = {}
         self.revision = 0  # Rises whenever a link changes in anything but its delay.
         self.delay_revision = 0
-        self._costs = Costs(-1, 0, {})
+        self._distances: dict[int, dict[int, float]] = {}
         self._speeds: dict[End, float] = {}
         self._changes = Changes()
         self.reconfigure(config)
@@ -192,15 +186,24 @@ class Topology:
     def delay(self, path: Iterable[Hop]) -> float:
         return sum(self.links[hop.out].delay for hop in path)
 
-    def costs(self) -> Costs:
-        if self._costs.revision != self.revision:
-            into = {
-                dpid: [(link.hop.src, link) for link in links.values()]
-                for dpid, links in self.incoming.items()
-            }
-            least = min((link.cost for link in self.links.values()), default=0.0)
-            self._costs = Costs(self.revision, least, into)
-        return self._costs
+    def distances_to(self, goal: int) -> Mapping[int, float]:
+        """The least that a path to the goal can cost from each switch, the nearest first.
+
+        They are kept when a link fails, which can only make paths dearer.
+        """
+        if (distances := self._distances.get(goal)) is None:
+            if len(self._distances) * len(self.switches) > _MOST_DISTANCES:
+                del self._distances[next(iter(self._distances))]
+            distances, heap = {}, [(0.0, goal)]
+            while heap:
+                distance, dpid = heapq.heappop(heap)
+                if dpid not in distances:
+                    distances[dpid] = distance
+                    for (src, _), link in self.incoming.get(dpid, {}).items():
+                        if src not in distances:
+                            heapq.heappush(heap, (distance + link.cost, src))
+            self._distances[goal] = distances
+        return distances
 
     def is_lost(self, dpid: int) -> bool:
         return self.absent.get(dpid) is Absence.LOST
@@ -242,6 +245,7 @@ class Topology:
         if link is None:
             link = self.links[hop.out] = Link(hop, measured_delay)
             self.incoming[hop.dst][hop.out] = self.outgoing[hop.src][hop.out] = link
+            self._distances.clear()
             self._note(hop.out)
             self.outages = {c: why for c, why in self.outages.items() if hop.out not in c}
         link.measured_delay = measured_delay
@@ -278,6 +282,7 @@ class Topology:
                     delay = delay if entry.delay is None else entry.delay
                     cost = cost if entry.cost is None else entry.cost
             if link.cost != cost:
+                self._distances.clear()
                 link.cost = cost
                 self._note(end)
             if link.delay != delay:

@@ -1,6 +1,6 @@
 """Which packets a rule takes. Matches are kept as they go on the wire, in one fixed order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
@@ -30,7 +30,9 @@ class Selector(NamedTuple):
 
     def fields(self) -> dict[str, Value]:
         """The known fields that have no mask."""
-        return dict(filter(None, map(_read_field, _split(self.match))))
+        if self.in_port is None:
+            return dict(_read_fields(self.match))
+        return {"in_port": self.in_port, **_read_fields(self.match[8:])}
 
 
 def selector(priority: int, **fields: Value | tuple[Value, Value]) -> Selector:
@@ -50,7 +52,16 @@ def from_fields(priority: int, fields: Iterable[bytes]) -> Selector:
 
 def from_match(priority: int, match: bytes) -> Selector:
     """Switches list a match's fields in an order of their own."""
-    return from_fields(priority, _split(match))
+    if not match.startswith(_IN_PORT):
+        return from_fields(priority, _split(match))
+    _, rest, _, eth_dst = _beside_port(match[8:])
+    return Selector(priority, match[:8] + rest, int.from_bytes(match[4:8], "big"), eth_dst)
+
+
+@lru_cache(maxsize=4096)
+def _beside_port(match: bytes) -> Selector:
+    """A stream's rules differ from switch to switch only in their port."""
+    return from_fields(0, _split(match))
 
 
 @lru_cache(maxsize=4096)
@@ -90,7 +101,11 @@ def _unmasked(masked: bytes) -> bytes:
     return masked[:2] + bytes([masked[2] - 1, size]) + masked[4 : 4 + size]
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=4096)
+def _read_fields(match: bytes) -> Mapping[str, Value]:
+    return dict(filter(None, map(_read_field, _split(match))))
+
+
 def _read_field(packed: bytes) -> tuple[str, Value] | None:
     name, payload = _NAMES.get(packed[:3]), packed[4:]
     if name is None:

@@ -20,7 +20,7 @@ from .senders import BusySenders
 
 _SWEEP_SECONDS, _READING_PATIENCE = 5.0, 10.0
 # Working it all out takes time in proportion to the network, so a large one does so less often.
-_SWITCHES_A_SECOND, _FEW_SWITCHES = 2000, 50
+_SWITCHES_A_SECOND, _FEW_SWITCHES, _SLOWDOWN_WHILE_READING = 2000, 50, 8
 _RESERVED_TIMEOUTS = 3
 _NO_PORTS = FloodPorts()
 # A switch that is away swallows probes, but floods this like any multicast.
@@ -128,7 +128,10 @@ class Flooding:
         if now < self._not_before:
             return
         count = len(topology.switches)
-        self._not_before = now + count / _SWITCHES_A_SECOND * (count > _FEW_SWITCHES)
+        pace = _SWITCHES_A_SECOND / (
+            _SLOWDOWN_WHILE_READING if self._fabric.dataplane.is_reading else 1
+        )
+        self._not_before = now + count / pace * (count > _FEW_SWITCHES)
         self._link_count = len(topology.links)
         self._next_sweep = now + _SWEEP_SECONDS * max(1, count / _FEW_SWITCHES)
         for dpid in self._sent.keys() - topology.switches.keys():

@@ -208,7 +208,7 @@ class Engine:
             self._dataplane.emit(dpid, numbers, frame)
 
     def _flooding_changed(self, dpid: int, old: FloodPorts, new: FloodPorts) -> None:
-        self.streams.shares.flood.set_outputs(dpid, new.outputs)
+        self.streams.shares.flood.set_outputs(dpid, new.outputs, new.trunks)
         self._bridge.catch_up(dpid, new.hosts - old.hosts)
 
     def _route_changed(self, end: End) -> None:

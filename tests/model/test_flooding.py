@@ -103,6 +103,22 @@ def test_a_restart_changes_no_rule_however_late_a_switch_returns(seconds_away):
     rig.check_flooding([11, 31], everywhere=True)
 
 
+@pytest.mark.parametrize("order", [(1, 2, 3, 4), (1, 3, 4, 2), (4, 2, 1, 3)])
+def test_a_restart_changes_no_rule_while_switches_keep_returning(order):
+    rig = Rig({})
+    rig.run(1)
+    changes = rig.rule_changes()
+    rig.restart()
+    for dpid in order[1:]:
+        rig.disconnect(dpid)
+    for dpid in order[1:]:
+        rig.run(8)
+        rig.connect(dpid)
+    rig.run(4)
+    assert rig.rule_changes() == changes
+    rig.check_flooding([11, 31], everywhere=True)
+
+
 @pytest.mark.parametrize("away", [1, 2, 3, 4])
 def test_a_wiped_switch_closes_no_loop_through_one_that_misses_a_restart(away):
     rig = never_looping(Rig({}))

@@ -51,9 +51,12 @@ class FloodTree:
         return self._unmatched
 
     def inherit(self, trunks: Iterable[End]) -> None:
-        until = self._fabric.clock.now + 2 * self._fabric.config.restart_grace
-        self._unmatched.update(dict.fromkeys(trunks, until))
-        self._matched_by = self._fabric.clock.now + _MATCHING_SECONDS
+        """Switches return one by one, so the wait runs from the last that has."""
+        now = self._fabric.clock.now
+        awaited = [end for end, until in self._unmatched.items() if until > now]
+        until = now + 2 * self._fabric.config.restart_grace
+        self._unmatched.update(dict.fromkeys((*awaited, *trunks), until))
+        self._matched_by = now + _MATCHING_SECONDS
 
     def trunks(self) -> set[End]:
         """The ends that are to be open now."""

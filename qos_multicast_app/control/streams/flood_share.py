@@ -27,6 +27,7 @@ class FloodShare:
     def __init__(self, fabric: Fabric, declared: Ledger, burst: Callable[[End], float]) -> None:
         self._fabric, self._declared, self._burst = fabric, declared, burst
         self._outputs: dict[int, frozenset[int]] = {}
+        self._trunks: dict[int, frozenset[int]] = {}
         self._shares: dict[int, Share] = {}
         self._reviews: Timers[int] = Timers()
         self._offered: dict[int, float] = {}
@@ -42,7 +43,9 @@ class FloodShare:
         more = self._demand - self._base(end, leftover, self._declared.promised(end))
         return leftover._replace(rate=leftover.rate - min(max(more, 0), leftover.rate / 2))
 
-    def set_outputs(self, dpid: int, ports: frozenset[int]) -> None:
+    def set_outputs(self, dpid: int, ports: frozenset[int], trunks: frozenset[int]) -> None:
+        """A trunk counts as a link even before a restart has found that again."""
+        self._trunks[dpid] = trunks
         if dpid not in self._outputs:
             found = self._fabric.dataplane.readings.flood_share(dpid)
             self._inherited.update([dpid] if found < math.inf else [])
@@ -105,6 +108,7 @@ class FloodShare:
     def _review(self, dpid: int, may_rise: bool) -> None:
         if dpid not in self._fabric.topology.switches or dpid not in self._outputs:
             self._outputs.pop(dpid, None)
+            self._trunks.pop(dpid, None)
             return
         ends = [(dpid, port) for port in self._outputs[dpid]]
         most, old = min(map(self._most, ends), default=math.inf), self._shares[dpid]
@@ -128,7 +132,8 @@ class FloodShare:
 
     def _left_by(self, end: End, booked: float) -> Leftover:
         topology = self._fabric.topology
-        return Leftover.of(topology.bandwidth.get(end, 0), booked, end in topology.links)
+        is_link = end in topology.links or end[1] in self._trunks.get(end[0], ())
+        return Leftover.of(topology.bandwidth.get(end, 0), booked, is_link)
 
     def _base(self, end: End, leftover: Leftover, booked: float) -> float:
         unbooked = self._fabric.topology.bandwidth.get(end, 0) - booked * POLICER_MARGIN

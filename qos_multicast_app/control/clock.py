@@ -1,6 +1,10 @@
 """The time by which timers run."""
 
+from bisect import bisect_left
+from collections import deque
+
 _LONGEST_TICK = 0.25
+_WRITES_KEPT = 256
 
 
 class Clock:
@@ -10,6 +14,7 @@ class Clock:
     def __init__(self, start: float) -> None:
         self.now = self.real = start
         self._limit = start + _LONGEST_TICK
+        self._writes: deque[float] = deque(maxlen=_WRITES_KEPT)
 
     def advance(self, real: float) -> None:
         self.now = min(self.now + real - self.real, self._limit)
@@ -18,3 +23,12 @@ class Clock:
     def tick(self) -> None:
         """All connections have been listened to since the last tick."""
         self._limit = self.now + _LONGEST_TICK
+
+    def note_write(self) -> None:
+        """All messages so far leave for their switches now."""
+        self._writes.append(self.real)
+
+    def since_sent(self, made_at: float) -> float:
+        """The seconds since a message left, as opposed to when it was made."""
+        index = bisect_left(self._writes, made_at)
+        return self.real - (self._writes[index] if 0 < index < len(self._writes) else made_at)

@@ -19,6 +19,7 @@ from .topology import End, Hop, Outage, Topology
 
 # Queues and scheduling only ever add time, so the least of recent samples is the estimate.
 _SAMPLES = 8
+_SAME_SAMPLE = 0.8  # Of an interval: extra probes must not shorten the time that the samples span.
 _DELAY_STEP_MS, _DELAY_STEP_SHARE = 0.5, 0.1
 _FIRST_PAUSE = 0.1
 _SUSPICIOUS_SILENCE = 2
@@ -43,6 +44,7 @@ class _Port:
     far: End | None = None  # Where this port's probes arrive.
     heard_at: float = 0.0
     probed_at: float = 0.0
+    sampled_at: float = 0.0
     awaited_since: float = math.inf  # When the first probe after the last arrival was sent.
     unanswered: int = 0
     last_sequence: int = -1
@@ -185,7 +187,12 @@ class Discovery:
                 self._probe(end)
         port.last_sequence, port.unanswered, port.heard_at = probe.sequence, 0, now
         port.awaited_since = math.inf
-        port.flights.append(now - probe.sent_at)
+        flight = self._clock.since_sent(probe.sent_at)
+        if port.flights and now - port.sampled_at < self.settings.interval * _SAME_SAMPLE:
+            port.flights[-1] = min(port.flights[-1], flight)
+        else:
+            port.flights.append(flight)
+            port.sampled_at = now
         if self._mutual(origin):
             self._confirm(Hop(origin, end))
 

@@ -120,7 +120,7 @@ class Switch:
 
     def echo(self) -> None:
         def note(sent_at: float, _: bytes) -> None:
-            self._listener.post(events.EchoAnswered(self.dpid, self._clock.real - sent_at))
+            self._listener.post(events.EchoAnswered(self.dpid, self._clock.since_sent(sent_at)))
 
         self.poll(messages.ECHO, partial(note, self._clock.real))
 

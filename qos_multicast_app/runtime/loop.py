@@ -106,6 +106,9 @@ class Loop:
 
     def _write(self) -> None:
         output = dict.fromkeys(self._backlogged, b"") | self._sessions.take_bytes()
+        if output:
+            self._clock.advance(time.monotonic())
+            self._clock.note_write()
         self._backlogged = {
             dpid
             for dpid, data in output.items()

@@ -60,7 +60,9 @@ def test_an_upgrade_loses_no_packet(start_lab, release):
         receiver.wait_for_packets()
     assert link_rates(lab, [(5, "leaver")], 0.3)[0] > 30e3
 
-    controller = lab.start_controller(scene.CONFIG)
+    # On a busy machine, measured delays could break the scene's bound.
+    links = [{"delay": 0.2} | link for link in lab.plan.controller_config()["links"]]
+    controller = lab.start_controller(scene.CONFIG | {"links": links})
     # A receiver left while no controller ran. Its branch goes when the grace is over.
     wait_until(lambda: link_rates(lab, [(5, "leaver")])[0] < 30e3, "the grace to end", 60)
     time.sleep(scene.CONFIG["restart_grace"] + scene.CONFIG["audit_interval"])

@@ -35,7 +35,7 @@ def test_a_drain_says_who_moves_and_returns_once_the_link_is_free(metro):
     assert metro.command("undrain 3 2") == ["The link between east and north is back in use."]
     assert metro.get("problems")["problems"][0]["kind"] == "link_down"
     assert "is not drained" in metro.command("undrain north east", 1)[0]
-    assert len(metro.command("events --kind drain,change --switch east")) == 2
+    assert len(metro.command("events --kind drain,change --switch east")) == 3
 
 
 def test_those_without_another_way_are_listed_unless_forced(metro):

@@ -1,5 +1,6 @@
 """The built wheel, outside the checkout, with only the dependencies that it declares."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -46,7 +47,9 @@ def installed(tmp_path_factory):
     (site_packages,) = environment.glob("lib/*/site-packages")
     link_requirements(metadata.PathDistribution(info), site_packages, set())
     python = environment / "bin/python"
-    subprocess.run([*PIP, "--python", python, "install", "--no-index", wheel], check=True)
+    # With the checkout on the path, pip would take the project for installed.
+    install = [*PIP, "--python", python, "install", "--no-index", wheel]
+    subprocess.run(install, check=True, env=os.environ | {"PYTHONPATH": ""})
     return environment / "bin"
 
 

@@ -80,6 +80,9 @@ class Ledger:
     def holds(self, stream: StreamKey) -> bool:
         return bool(self._ends.get(stream)) or stream in self._detours
 
+    def ends_of(self, stream: StreamKey) -> Collection[End]:
+        return self._ends.get(stream, {}).keys()
+
     def take_changes(self) -> Iterable[End]:
         """The ends on which a promise has changed since the last call."""
         changes, self._changes = self._changes, {}
@@ -179,10 +182,10 @@ class Ledger:
             switches.update(dict.fromkeys(plan.nodes))
         self.book(stream, plans, ends, switches, lagging)
 
-    def book_undeclared(self, end: End, rates: dict[StreamKey, float]) -> None:
-        if sum(rates.values()) < sum(self.undeclared(end).values()):
+    def book_undeclared(self, end: End, stream: StreamKey, rate: float) -> None:
+        if rate < self.undeclared(end).get(stream, 0):
             self.note_release()
-        _set(self._undeclared, end, rates)
+        _put(self._undeclared, end, stream, rate)
 
     def claim(self, stream: StreamKey, claims: Mapping[End, Claim]) -> None:
         """Replace a stream's claims."""

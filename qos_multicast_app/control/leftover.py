@@ -1,7 +1,7 @@
 """Divides what the channels leave of one link direction or host port among all other traffic."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from .plans import POLICER_MARGIN, StreamKey
@@ -16,7 +16,8 @@ _UNICAST_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 # Beside unicast, the share of the slack that is always the groups'. While unicast is idle, a stream
 # may have more, up to a multiple of its rate.
 _SLACK_BESIDE_UNICAST, _SLACK_BESIDE_IDLE_UNICAST, _SPEED_UP = 0.1, 0.9, 10
-_USED_SLACK = 0.7  # Beside channels the rest absorbs later joins, which then wait for no meter.
+# Beside channels, or among more than a few, the rest absorbs later joins, which then set no meter.
+_USED_SLACK, _FEW = 0.7, 8
 CHATTER_RATE = 64_000
 _JITTER_MARGIN = 1.25
 
@@ -26,6 +27,10 @@ class Want(NamedTuple):
 
     rate: float
     ceiling: float
+
+    @property
+    def need(self) -> float:
+        return min(self.rate * _JITTER_MARGIN, self.ceiling)
 
 
 class Part(NamedTuple):
@@ -58,11 +63,6 @@ class Leftover(NamedTuple):
         enough = (share for share in _UNICAST_SHARES if share * self.rate >= 2 * unicast)
         return self.rate * (1 - next(enough, _UNICAST_SHARES[-1]))
 
-    def has_room(self, wants: Iterable[Want], unicast: float | None) -> bool:
-        """Whether all would get what they want."""
-        wanted = sum(min(rate * _JITTER_MARGIN, ceiling) for rate, ceiling in wants)
-        return wanted <= self.for_groups(unicast)
-
     def divide(
         self, wants: Mapping[StreamKey, Want], unicast: float | None
     ) -> dict[StreamKey, Part]:
@@ -72,18 +72,22 @@ class Leftover(NamedTuple):
         """
         left, given = self.for_groups(unicast), {}
         for key in sorted(wants, key=lambda key: wants[key].rate > CHATTER_RATE):
-            given[key] = min(wants[key].rate * _JITTER_MARGIN, wants[key].ceiling, left)
+            given[key] = min(wants[key].need, left)
             left -= given[key]
+        return {
+            k: self.part(want, given[k], left, len(wants), unicast) for k, want in wants.items()
+        }
+
+    def part(
+        self, want: Want, given: float, left: float, count: int, unicast: float | None
+    ) -> Part:
+        """For one of `count` streams, which is `given` so much while all together leave `left`."""
         # Shared by a power of two, so that one more stream seldom changes the others' limits.
-        spare = left / 2 ** (len(wants) - 1).bit_length()
-        parts = {}
-        for key, (rate, ceiling) in wants.items():
-            slack = self._slack(spare, rate, unicast)
-            used = slack * (_USED_SLACK if self.has_channels else 1)
-            limits = [max(given[key] + more, LEAST_RATE) for more in (0, used, slack)]
-            is_free = ceiling <= limits[-1]
-            parts[key] = Part(min(rate, given[key]), *([math.inf] * 3 if is_free else limits))
-        return parts
+        slack = self._slack(left / 2 ** (count - 1).bit_length(), want.rate, unicast)
+        used = slack * (_USED_SLACK if self.has_channels or count > _FEW else 1)
+        limits = [max(given + more, LEAST_RATE) for more in (0, used, slack)]
+        is_free = want.ceiling <= limits[-1]
+        return Part(min(want.rate, given), *([math.inf] * 3 if is_free else limits))
 
     def _slack(self, spare: float, rate: float, unicast: float | None) -> float:
         if unicast is None:

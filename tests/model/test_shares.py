@@ -150,3 +150,24 @@ def test_the_burst_of_a_channel(burst, kilobits):
     meters = [m for switch in rig.network.switches.values() for m in switch.tables.meters.values()]
     limits = [(meter.rate, meter.burst) for meter in meters]
     assert limits == [(200, 560), (4160, kilobits), (5000, 560), (100, 1050)]  # With flooding's.
+
+
+def test_one_more_group_among_many_leaves_the_limits_of_the_others_alone():
+    rig = Link({**CONFIG, "default_rate": "10k"})
+    groups = [f"239.9.8.{number}" for number in range(1, 61)]
+    for group in groups[:33]:
+        rig.start(group)
+    rig.run(0.2)
+    before = [rig.limit(group) for group in groups[:33]]
+    for group in groups[33:]:
+        rig.start(group)
+    assert [rig.limit(group) for group in groups[:33]] == before
+
+    def watch():
+        assert not rig.limit(CHANNEL) or sum(map(rig.limit, groups)) <= LEFT
+
+    assert sum(map(rig.limit, groups)) > LEFT
+    rig.watch = watch
+    rig.join(21, CHANNEL)
+    rig.run(0.1)
+    assert rig.limit(CHANNEL)

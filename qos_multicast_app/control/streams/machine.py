@@ -365,5 +365,4 @@ class Machine:
                 ledger.book_whole(key, own, lagging)
             else:
                 ledger.book(key, own, edits.ends, edits.switches, lagging)
-        if edits and not stream.wanted.channel:
-            self._shares.rebooked(edits.ends)  # A meter may have gone while the rate stayed.
+        self._shares.rebooked(key, edits.ends if edits else None)

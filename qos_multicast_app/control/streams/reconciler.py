@@ -91,7 +91,7 @@ class Streams:
         self._machine.tick()
         self.room_maker.tick()
         self.sources.forbidden.tick()
-        self.shares.tick(self.restart.is_under_way)
+        self.shares.tick(self.restart.is_under_way, self._machine.is_repairing)
         self.improver.survey(self.all.values())
         if not self._retries and self._releases_seen != self.ledger.releases():
             self._releases_seen = self.ledger.releases()

@@ -18,6 +18,7 @@ from ..plans import StreamKey
 from ..timers import Timers
 from ..topology import End
 from .appetite import Appetite
+from .crowd import Crowd
 from .flood_share import FloodShare
 from .stream import Stream
 
@@ -62,12 +63,12 @@ class Shares:
         self.flood = FloodShare(fabric, declared, self._burst)
         self._leftover = self.flood.leftover
         self._groups: dict[StreamKey, _Group] = {}
-        self._members: dict[End, dict[StreamKey, Want]] = {}
+        self._crowds: dict[End, Crowd] = {}
         self._unicast: dict[End, Share] = {}
         self._offered: dict[End, float] = {}
         self._due: dict[End, None] = {}
         self._stirred: Timers[End] = Timers()
-        self._urgent: list[End] = []
+        self._rebooked: dict[StreamKey, list[End]] = {}
 
     def squeeze(self, stream: StreamKey) -> tuple[float, str] | None:
         """The limit that a stream is known to exceed, and the reason for it."""
@@ -81,28 +82,38 @@ class Shares:
 
     def has_slack(self, stream: StreamKey, end: End) -> bool:
         """Whether an undeclared stream can use an end with no limit to itself or to others."""
-        wants = dict(self._members.get(end, {}))
-        if stream not in wants and stream in self._groups:
-            wants[stream] = Want(self._groups[stream].appetite.rate, math.inf)
-        return self._leftover(end).has_room(wants.values(), self._unicast_rate(end))
+        crowd, group = self._crowds.get(end), self._groups.get(stream)
+        want = crowd.wants.get(stream) if crowd else None
+        want = want or Want(group.appetite.rate if group else 0, math.inf)
+        need = want.need + (crowd.need_without(stream) if crowd else 0)
+        return need <= self._leftover(end).for_groups(self._unicast_rate(end))
 
     def reconsider(self, ends: Iterable[End]) -> None:
         self._due.update(dict.fromkeys(ends))
 
-    def rebooked(self, ends: Iterable[End]) -> None:
-        self._urgent += ends
+    def rebooked(self, stream: StreamKey, ends: Iterable[End] | None) -> None:
+        """A stream's plans have changed at some ends, or with None anywhere."""
+        group = self._groups.get(stream)
+        if group or self._undeclared.holds(stream):
+            if ends is None:
+                ends = [*(group.parts if group else ()), *self._undeclared.ends_of(stream)]
+            self._rebooked.setdefault(stream, []).extend(ends)
 
     def ends(self) -> list[End]:
-        return list({**self._members, **self._unicast, **dict.fromkeys(self._undeclared.ends())})
+        return list({**self._crowds, **self._unicast, **dict.fromkeys(self._undeclared.ends())})
 
     def crowd(self, end: End) -> int:
         """How many undeclared streams share an end."""
-        return len(self._members.get(end, ()))
+        return len(self._crowds[end].wants) if end in self._crowds else 0
 
     def forget(self, stream: StreamKey) -> None:
-        group = self._groups.pop(stream, None)
-        if group and group.switch is not None:
-            self._fabric.dataplane.limit_stream(stream, group.switch, None)
+        self._rebooked.pop(stream, None)
+        if group := self._groups.get(stream):
+            for end in list(group.parts):
+                self._unseat(stream, end)
+            del self._groups[stream]
+            if group.switch is not None:
+                self._fabric.dataplane.limit_stream(stream, group.switch, None)
 
     def route_changed(self, end: End) -> None:
         """A unicast route now leaves by an end, or no longer does."""
@@ -127,7 +138,7 @@ class Shares:
             if (end := (event.dpid, port)) not in self._unicast:
                 continue
             self._offered[end] = max(event.offered.get(port, 0), self._offered.get(end, 0) / 2)
-            self.reconsider([end] if end in self._members else [])
+            self.reconsider([end] if end in self._crowds else [])
             if port in event.dropping:
                 self._offered[end] = self._fabric.topology.bandwidth.get(end, 0)
                 limit = format_rate(round(self._unicast[end].rate, -3))
@@ -137,63 +148,124 @@ class Shares:
     def make_room(self) -> list[int]:
         """Follow the bookings down at once. Return the switches that must confirm that before a
         new branch starts. A port's own meter needs no wait, as it goes in before the branch."""
-        changes = [*self._declared.take_changes(), *self._undeclared.take_changes(), *self._urgent]
-        ends, self._urgent = dict.fromkeys(changes), []
+        rebooked, self._rebooked = self._rebooked, {}
+        ends = dict.fromkeys([*self._declared.take_changes(), *self._undeclared.take_changes()])
         self.flood.follow(ends)
-        return self._share_out([end for end in ends if self._is_shared(end)], may_rise=False)
+        touched = {end: None for end in ends if self._is_shared(end)}
+        if not touched and not rebooked:
+            return []
+        divided: dict[End, None] = {}
+        for key, own in rebooked.items():
+            touched.update(dict.fromkeys(own))
+            divided.update({end: None for end in own if not self._seat(key, end)})
+        streams = [key for key in rebooked if key in self._groups]
+        lowered = self._limit_streams([*streams, *self._divide(divided)], touched, may_rise=False)
+        if overfull := [end for end in touched if end not in divided and not self._fits(end)]:
+            lowered += self._limit_streams(self._divide(overfull), touched, may_rise=False)
+        for end in touched:
+            self._limit_unicast(end, may_rise=False)
+        self.reconsider(touched)
+        return lowered
 
-    def tick(self, is_recovering: bool) -> None:
+    def tick(self, is_recovering: bool, is_repairing: bool) -> None:
         """Limits rise only here, after those that fell have had time to."""
+        now, crowds = self._fabric.clock.now, self._crowds
         self.make_room()
-        self._stirred.run_due(self._fabric.clock.now, lambda end: self.reconsider([end]))
+        if is_repairing:
+            return
+        self._stirred.run_due(now, lambda end: self.reconsider([end]))
         self.flood.tick(is_recovering)
-        if self._due:
-            self.flood.follow(self._due)
+        if ends := [e for e in self._due if e not in crowds or crowds[e].rests_until <= now]:
+            self.flood.follow(ends)
+            for end in ends:
+                del self._due[end]
             is_unsure = is_recovering or any(each.is_unknown for each in self._groups.values())
-            ends, self._due = [end for end in self._due if self._is_shared(end)], {}
-            self._share_out(ends, may_rise=not is_unsure)
+            self._share_out([end for end in ends if self._is_shared(end)], may_rise=not is_unsure)
 
     def _is_shared(self, end: End) -> bool:
-        is_known = end in self._members or end in self._unicast
+        is_known = end in self._crowds or end in self._unicast
         return is_known or bool(self._undeclared.users(end)) or self._has_unicast(end)
 
-    def _share_out(self, ends: list[End], may_rise: bool) -> list[int]:
-        if not ends:
-            return []
-        streams = dict.fromkeys(key for end in ends for key in self._divide(end))
-        touched, lowered = dict.fromkeys(ends), []
-        for key in streams:
+    def _share_out(self, ends: list[End], may_rise: bool) -> None:
+        touched = dict.fromkeys(ends)
+        self._limit_streams(self._divide(ends), touched, may_rise)
+        for end in touched:
+            self._limit_unicast(end, may_rise)
+        self.reconsider(() if may_rise else touched)
+
+    def _limit_streams(
+        self, streams: Iterable[StreamKey], touched: dict[End, None], may_rise: bool
+    ) -> list[int]:
+        """Return the switches where a limit fell. The ends that any change concerns are touched."""
+        lowered = []
+        for key in dict.fromkeys(streams):
             group = self._groups[key]
             before = group.share
             self._limit_stream(key, group, may_rise)
+            for end, part in group.parts.items():
+                crowd = self._crowds[end]
+                most = min(group.share.rate, crowd.wants[key].ceiling)
+                crowd.sending[key] = part.booked if group.is_unknown else most
+                crowd.has_unknown |= group.is_unknown
             if group.share != before:
                 touched.update(dict.fromkeys(group.parts))
             if group.share.rate < before.rate and group.switch is not None:
                 lowered.append(group.switch)
-        for end in touched:
-            self._limit_unicast(end, may_rise)
-        self.reconsider(() if may_rise else touched)
         return lowered
 
     def _unicast_rate(self, end: End) -> float | None:
         return self._offered.get(end, 0) if self._has_unicast(end) else None
 
-    def _divide(self, end: End) -> list[StreamKey]:
-        """Return the streams whose parts of an end have changed."""
-        streams = (self._streams[key] for key in self._undeclared.users(end))
-        wants = {s.key: self._want(s, end) for s in streams if s.wanted.channel is None}
-        parts = self._leftover(end).divide(wants, self._unicast_rate(end))
-        known = [key for key in {**self._members.get(end, {}), **wants} if key in self._groups]
-        for key in known:
-            if key in parts:
-                self._groups[key].parts[end] = parts[key]
-            else:
-                self._groups[key].parts.pop(end, None)
-        self._declared.book_undeclared(end, {key: part.booked for key, part in parts.items()})
-        self._members[end] = wants
-        if not wants:
-            del self._members[end]
-        return known
+    def _fits(self, end: End) -> bool:
+        crowd = self._crowds.get(end)
+        return not crowd or crowd.fits(
+            self._leftover(end), self._burst(end), self._unicast_rate(end)
+        )
+
+    def _seat(self, key: StreamKey, end: End) -> bool:
+        """Follow one stream on one end. False if that takes a division."""
+        stream, crowd = self._streams[key], self._crowds.get(end)
+        if key not in self._undeclared.users(end) or stream.wanted.channel:
+            if crowd and key in crowd.wants:
+                self._unseat(key, end)
+            return True
+        want, leftover = self._want(stream, end), self._leftover(end)
+        if crowd is None:
+            return False
+        if key in crowd.wants and crowd.wants[key].ceiling == want.ceiling:
+            return True
+        if part := crowd.seat(key, want, leftover, self._unicast_rate(end)):
+            self._groups[key].parts[end] = part
+            self._declared.book_undeclared(end, key, part.booked)
+        return part is not None
+
+    def _unseat(self, key: StreamKey, end: End) -> None:
+        if group := self._groups.get(key):
+            group.parts.pop(end, None)
+        self._declared.book_undeclared(end, key, 0)
+        self._crowds[end].remove(key)
+        if not self._crowds[end].wants:
+            del self._crowds[end]
+
+    def _divide(self, ends: Iterable[End]) -> list[StreamKey]:
+        """Share some ends out afresh, and return the streams that were or are on them."""
+        concerned: list[StreamKey] = []
+        for end in ends:
+            streams = (self._streams[key] for key in self._undeclared.users(end))
+            wants = {s.key: self._want(s, end) for s in streams if s.wanted.channel is None}
+            former = self._crowds[end].wants if end in self._crowds else {}
+            concerned += [*former, *wants]
+            for key in [key for key in former if key not in wants]:
+                self._unseat(key, end)
+            if wants:
+                leftover, now = self._leftover(end), self._fabric.clock.now
+                crowd = Crowd(leftover, self._burst(end))
+                parts = crowd.divide(wants, leftover, self._unicast_rate(end), now)
+                self._crowds[end] = crowd
+                for key, part in parts.items():
+                    self._groups[key].parts[end] = part
+                    self._declared.book_undeclared(end, key, part.booked)
+        return [key for key in concerned if key in self._groups]
 
     def _want(self, stream: Stream, end: End) -> Want:
         if stream.key not in self._groups:
@@ -234,18 +306,16 @@ class Shares:
                 self._stir(tightest)
 
     def _limit_unicast(self, end: End, may_rise: bool) -> None:
-        old, rate = self._unicast.get(end), self._leftover(end).rate
+        old = self._unicast.get(end)
         if not self._has_unicast(end):
             if old:
                 self._fabric.dataplane.limit_unicast(end, None)
                 del self._unicast[end]
                 self._offered.pop(end, None)
             return
-        for key, want in self._members.get(end, {}).items() if rate < math.inf else ():
-            if (group := self._groups.get(key)) and not group.is_unknown:
-                rate -= min(group.share.rate, want.ceiling)
-            else:
-                rate -= self._declared.undeclared(end).get(key, 0)
+        rate = self._leftover(end).rate
+        if end in self._crowds and rate < math.inf:
+            rate -= sum(self._crowds[end].sending.values())
         ideal = max(rate * _USED_FOR_UNICAST, LEAST_RATE)
         now = old.rate if old else min(ideal, self._fabric.dataplane.readings.share(*end))
         is_too_low = now < ideal * _USED_FOR_UNICAST
@@ -266,7 +336,7 @@ class Shares:
 
     def _burst(self, end: End) -> float:
         seconds = _TIGHT_BURST_SECONDS if self._declared.promised(end) else _FREE_BURST_SECONDS
-        return max(seconds * self._fabric.topology.bandwidth.get(end, 0), LEAST_BURST)
+        return max(seconds * self._fabric.topology.bandwidth.get(end, math.inf), LEAST_BURST)
 
     def _name(self, end: End) -> str:
         link = self._fabric.topology.links.get(end)

@@ -48,11 +48,8 @@ class Peer:
         for number, group in enumerate(groups(streams), 1):
             first[1] += _rule(group, number, 3, 1)
             first[2] += _rule(group, number, 1, 3)
-            repair[2] += [
-                messages.delete_flow(_selector(group, 1), 0),
-                messages.delete_group(number),
-            ]
-            repair[2] += _rule(group, streams + number, 2, 3)
+            new_input = _rule(group, number, 2, 3)[-1]
+            repair[2] += [messages.delete_flow(_selector(group, 1), 0), new_input]
             repair[3] += _rule(group, number, 1, 2)
             repair[1] += [
                 messages.put_group(ofp.OFPGC_MODIFY, number, [Branch(Output(2, OUR_MAC))], {}, 3)
@@ -114,7 +111,8 @@ def cut_once(streams: int, by_peer: bool) -> tuple[float, float]:
             time.sleep(2)
             traffic.wait_for_all()
             arrivals = traffic.arrivals()
-    gap, cut_at = max((late - early, early) for (early, _), (late, _) in pairwise(arrivals[0]))
+    steps = pairwise(arrivals[0])
+    _, gap, cut_at = max((b - a, late - early, early) for (early, a), (late, b) in steps)
     # A stream was still dark when the last packet that it lost was sent.
     dark_until = [
         late - 1 / pps
@@ -137,8 +135,8 @@ def main() -> None:
         )
         print(
             f"{streams} streams: the highest priority is back after {ours[0]:.0f} ms, and the last "
-            f"after {ours[1]:.0f} ms; the peer's last after {peers[1]:.0f} ms; "
-            f"ratio {ours[1] / peers[1]:.1f}",
+            f"after {ours[1]:.0f} ms; the peer's first after {peers[0]:.0f} ms, and its last after "
+            f"{peers[1]:.0f} ms; ratio {ours[1] / peers[1]:.1f}",
             flush=True,
         )
 

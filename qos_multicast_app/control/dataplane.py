@@ -187,6 +187,12 @@ class Share(NamedTuple):
     burst: float
 
 
+class Groundwork:
+    """Work on a change that the dataplane has done ahead. Only it knows what is inside."""
+
+    __slots__ = ()
+
+
 class Change(NamedTuple):
     """A plan to install. Its `ticket` is greater than those of the stream's earlier changes.
 
@@ -200,6 +206,7 @@ class Change(NamedTuple):
     switches: Collection[int] | None  # Where the plan differs from the last, or None for anywhere.
     spared: Collection[int]  # These are sent their rules, but not waited for.
     first: Collection[int] = ()  # These must confirm their shares before anything is sent.
+    groundwork: Groundwork | None = None  # It is used if the stream's rules are still the same.
 
 
 class Inheritance(NamedTuple):
@@ -217,6 +224,9 @@ class Trees(Protocol):
 
     def install(self, stream: StreamKey, change: Change) -> None:
         """`Confirmed` or `Rejected` follows, unless a switch stalls."""
+
+    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> Groundwork:
+        """Work out a change in place that may come. Nothing is sent."""
 
     def abandon(self, stream: StreamKey) -> None:
         """Stop waiting. A new version is withdrawn; a change in place stays as far as it got."""

@@ -178,6 +178,21 @@ class Topology:
         view.drains = {**self.drains, drain.key: drain}
         return view
 
+    def if_cut(self, hop: Hop) -> "Topology":
+        """A view for trying a cut out. Only bookings may be noted in it."""
+        view, gone = copy(self), (hop.out, hop.into)
+        view.links = {
+            end: Link(k.hop, k.measured_delay, k.delay, k.cost, k.booked, k.weight)
+            for end, k in self.links.items()
+            if end not in gone
+        }
+        view.incoming = {dpid: {} for dpid in self.switches}
+        view.outgoing = {dpid: {} for dpid in self.switches}
+        for end, link in view.links.items():
+            view.incoming[link.hop.dst][end] = view.outgoing[end[0]][end] = link
+        view.switch_weights, view._distances = dict(self.switch_weights), dict(self._distances)
+        return view
+
     def note_booking(self, end: End, change: int) -> None:
         if link := self.links.get(end):
             link.booked = max(link.booked + change, 0)

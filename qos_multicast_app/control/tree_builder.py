@@ -91,17 +91,21 @@ class TreeBuilder:
             self.nodes[dpid] = Node(node.parent, self._own(dpid), node.total, detour, unprotected)
 
     def build(self) -> tuple[Plan, Edits]:
+        """If nothing differs, the plan is the very one that it was built on."""
         base, nodes, switches = self._base, self.nodes, []
         for dpid in self._needs:
             if nodes.get(dpid) != base.nodes.get(dpid):
                 switches.append(dpid)
             elif dpid in nodes:
                 nodes[dpid] = base.nodes[dpid]
+        edits = Edits(switches, list(self.edited_ends), list(self._decided))
+        is_same = not switches and base.root == self.root and base.channel is self.channel
+        if is_same and all(base.grants_at(end) == new for end, new in self._decided.items()):
+            return base, edits
         unprotected = _amended(
             base.unprotected, {d: d in nodes and bool(nodes[d].unprotected) for d in switches}
         )
-        plan = Plan(self.root, self.channel, nodes, *self._grants(), unprotected)
-        return plan, Edits(switches, list(self.edited_ends), list(self._decided))
+        return Plan(self.root, self.channel, nodes, *self._grants(), unprotected), edits
 
     def _grants(self) -> tuple[Mapping[int, Mapping[int, Grants]], frozenset[int]]:
         base, edited = self._base, dict[int, dict[int, Grants]]()

@@ -18,6 +18,7 @@ from .rules import UNLIMITED, Branch, Output, Rule, Rules, Stage
 from .selectors import Selector, field
 
 NO_RULES: Rules = {}
+_NOBODY = frozenset[int]()
 _Value = TypeVar("_Value")
 
 
@@ -31,13 +32,27 @@ class Feed(NamedTuple):
 _AT_SOURCE = Feed(None, math.inf)
 
 
+class Revision(NamedTuple):
+    """What a plan changes in a layout. `former` has the old rules and feed of each such switch,
+    parents before children."""
+
+    edition: object
+    former: dict[int, tuple[Rules, Feed | None]]
+    rules: Mapping[int, Rules]
+    feeds: Mapping[int, Feed | None]
+    detours: Mapping[int, tuple[Hop, ...]]
+    transit: Mapping[int, Rules]
+    distrusted: frozenset[int]
+
+
 class Layout:
     def __init__(self, stream: StreamKey, version: int) -> None:
         self.version = version
+        self.edition = object()  # Another after each change.
         self.rules: dict[int, Rules] = {}
         self.feeds: dict[int, Feed] = {}
         # Spared switches whose children keep a meter, since those may yet get the higher rate.
-        self.distrusted: set[int] = set()
+        self.distrusted = _NOBODY
         self._stream, self._fields = stream, stream_fields(stream, None)
         self._label, self._to_hosts = (
             label(version),
@@ -47,22 +62,33 @@ class Layout:
         self._transit: dict[int, Rules] = {}  # Rules that only pass a detour on.
 
     def update(
+        self, plan: Plan, switches: Iterable[int], abilities: Callable[[int], Abilities]
+    ) -> Iterable[int]:
+        """Follow a plan that differs at `switches`, and return those that change."""
+        self.apply(revision := self.revise(plan, switches, abilities))
+        return revision.former
+
+    def apply(self, revision: Revision) -> None:
+        self.edition, self.distrusted = object(), revision.distrusted
+        _store(self.rules, revision.rules)
+        _store(self.feeds, revision.feeds)
+        _store(self._detours, revision.detours)
+        _store(self._transit, revision.transit)
+
+    def revise(
         self,
         plan: Plan,
         switches: Iterable[int],
         abilities: Callable[[int], Abilities],
         spared: Collection[int] = (),
-    ) -> dict[int, tuple[Rules, Feed | None]]:
-        """Follow a plan that differs at `switches`.
-
-        Return the former rules and feed of each switch that changes, parents before children.
-        """
+    ) -> Revision:
+        """Work out what following a plan that differs at `switches` would change."""
         due = dict.fromkeys(switches)
         detours, transit = self._revise_detours(plan, due, abilities)
         order = _parents_first(plan, due)
         rules: dict[int, Rules] = {}
         feeds: dict[int, Feed | None] = {}
-        distrusted = self.distrusted - due.keys()
+        distrusted = self.distrusted.difference(due) or _NOBODY
         for dpid in order:
             if dpid not in due:
                 continue
@@ -82,7 +108,7 @@ class Layout:
                 old = self.feeds.get(child)
                 new = Feed(plan.nodes[child].parent, leaving.get(port, math.inf))
                 if dpid in spared and old and old.hop == new.hop and old.kilobits > new.kilobits:
-                    distrusted.add(dpid)
+                    distrusted |= {dpid}
                 elif old != new:
                     feeds[child], due[child] = new, None
                     order += [] if child in order else [child]
@@ -91,12 +117,8 @@ class Layout:
             for dpid in rules
             if rules[dpid] != self.rules.get(dpid, NO_RULES) or feeds[dpid] != self.feeds.get(dpid)
         }
-        self.distrusted = distrusted
-        _store(self.rules, {dpid: rules[dpid] for dpid in former})
-        _store(self.feeds, feeds)
-        _store(self._detours, detours)
-        _store(self._transit, transit)
-        return former
+        changed = {dpid: rules[dpid] for dpid in former}
+        return Revision(self.edition, former, changed, feeds, detours, transit, distrusted)
 
     def _revise_detours(
         self, plan: Plan, due: dict[int, None], abilities: Callable[[int], Abilities]

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-from qos_multicast_app.control.dataplane import Change, Confirmed, Event, Rejected
+from qos_multicast_app.control.dataplane import Change, Confirmed, Event, Groundwork, Rejected
 from qos_multicast_app.control.plans import Plan, StreamKey
 from qos_multicast_app.control.topology import Abilities
 
-from .layout import NO_RULES, Feed, Layout
+from .layout import NO_RULES, Feed, Layout, Revision
 from .pipeline import VERSIONS, is_ingress, version_of
 from .rules import Rules
 from .switch import Failure, Switch
@@ -42,6 +42,11 @@ class _Progress:
     gates: set[int] = field(default_factory=set)  # Switches whose shares are still shrinking.
     staged: _Version | None = None  # A new version, while it is being installed beside the old.
     replaced: _Version | None = None  # The old one, while the source's switch turns over.
+
+
+@dataclass(slots=True)
+class _Revised(Groundwork):
+    revision: Revision
 
 
 class Rollout:
@@ -80,6 +85,9 @@ class Rollout:
         progress.gates = {dpid for dpid in first if not self._switches[dpid].shares.is_confirmed}
         (self._stage if change.new_version else self._change_in_place)(progress)
         self._proceed(progress)
+
+    def prepare(self, plan: Plan, switches: Collection[int]) -> Groundwork:
+        return _Revised(self._live.layout.revise(plan, switches, self._abilities))
 
     def abandon(self) -> None:
         progress, self._progress = self._progress, None
@@ -157,10 +165,9 @@ class Rollout:
         """From the leaves upward. A new branch drops its labelled packets until it is ready."""
         live, change = self._live, progress.change
         layout, plan = live.layout, change.plan
-        switches = [*plan.nodes, *layout.rules] if change.switches is None else change.switches
-        former = layout.update(plan, [*switches, *live.unsettled], self._abilities, change.spared)
+        layout.apply(revision := self._revision(change))
         live.plan = plan
-        for dpid, (rules, feed) in former.items():
+        for dpid, (rules, feed) in revision.former.items():
             live.held.setdefault(dpid, rules)
             live.unsettled.setdefault(dpid, []).extend([feed] if feed else [])
         progress.turns = {dpid: set() for dpid in reversed(live.unsettled)}
@@ -175,6 +182,15 @@ class Rollout:
             for first in progress.turns.values():
                 first.discard(root)
             progress.turns[root] = progress.awaited - {root}
+
+    def _revision(self, change: Change) -> Revision:
+        layout, unsettled = self._live.layout, self._live.unsettled
+        ready = None if unsettled else change.groundwork
+        if isinstance(ready, _Revised) and ready.revision.edition is layout.edition:
+            return ready.revision
+        plan = change.plan
+        switches = [*plan.nodes, *layout.rules] if change.switches is None else change.switches
+        return layout.revise(plan, [*switches, *unsettled], self._abilities, change.spared)
 
     def _order_meters(self, plan: Plan, turns: dict[int, set[int]]) -> None:
         """A meter is confirmed before more reaches it, and is removed only once less does."""

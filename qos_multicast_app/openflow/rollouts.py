@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.dataplane import Change, Event, Inheritance
+from qos_multicast_app.control.dataplane import Change, Event, Groundwork, Inheritance
 from qos_multicast_app.control.plans import Plan, StreamKey
 from qos_multicast_app.control.topology import End, Topology
 
@@ -30,6 +30,9 @@ class Rollouts:
         for dpid in change.first:
             self._held_up.setdefault(dpid, {})[stream] = None
         self._of(stream).install(change)
+
+    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> Groundwork:
+        return self._of(stream).prepare(plan, switches)
 
     def abandon(self, stream: StreamKey) -> None:
         self._of(stream).abandon()

@@ -32,7 +32,12 @@ class Story:
         config = scenery.random_config(chance, self.links, self.roomy)
         self.is_maintained = seed % 5 == 0  # With a redundant pair, and with drains.
         self.world = World(
-            chance, config, self.links, self.is_maintained, has_router=seed % 7 in (1, 5)
+            chance,
+            config,
+            self.links,
+            self.is_maintained,
+            has_router=seed % 7 in (1, 5),
+            plans_ahead=seed % 3 == 0,
         )
         self.judge = Judge(self.world)
 

@@ -22,7 +22,8 @@ _LLDP = b"\x88\xcc"
 class World(Rig):
     """Host N3 shares the port of host N2. Each fault lasts for as long as its count is above 0."""
 
-    def __init__(self, chance, config, links, has_pair=False, has_router=False):
+    def __init__(self, chance, config, links, has_pair=False, has_router=False, plans_ahead=False):
+        self._plans_ahead = plans_ahead
         self.chance, self.drains, self._has_pair = chance, [], has_pair
         self.faults = Counter()  # By (kind, where).
         self.crash = None
@@ -192,6 +193,8 @@ class World(Rig):
 
         driver = Fragile(self._paired(self.config), self.disconnect, self.now)
         driver.engine.fabric.topology.set_drains(self.drains)
+        if self._plans_ahead:
+            driver.engine.streams.contingencies.least_streams = 1
         for name in ("decided", "warn", "crashed"):
             record = getattr(driver.notes, name)
 

@@ -120,8 +120,6 @@ class FloodShare:
 
     def _most(self, end: End) -> float:
         """Claims are left out, as nothing is sent for them yet."""
-        if end not in self._fabric.topology.bandwidth:
-            return math.inf
         booked = self._declared.reserved(end) + self._declared.backup_reserved(end)
         leftover = self._left_by(end, booked)
         if leftover.rate == math.inf:
@@ -131,9 +129,12 @@ class FloodShare:
         return base + min(max(wanted - base, 0), leftover.rate / 2)
 
     def _left_by(self, end: End, booked: float) -> Leftover:
+        """A port that is down limits nothing: those who leave it must not go on at no rate."""
         topology = self._fabric.topology
+        if end not in topology.bandwidth:
+            return Leftover(math.inf, False)
         is_link = end in topology.links or end[1] in self._trunks.get(end[0], ())
-        return Leftover.of(topology.bandwidth.get(end, 0), booked, is_link)
+        return Leftover.of(topology.bandwidth[end], booked, is_link)
 
     def _base(self, end: End, leftover: Leftover, booked: float) -> float:
         unbooked = self._fabric.topology.bandwidth.get(end, 0) - booked * POLICER_MARGIN

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import islice
 
 from qos_multicast_app.config import Channel
@@ -9,7 +10,7 @@ from qos_multicast_app.units import format_cost
 
 from ..audience import Wishes
 from ..clock import Clock
-from ..dataplane import Change, Rejected, Trees
+from ..dataplane import Change, Groundwork, Rejected, Trees
 from ..ledger import Ledger
 from ..observer import Observer
 from ..plans import Demand, Edits, Plan, Refusal
@@ -17,7 +18,7 @@ from ..timers import Timers
 from ..topology import Absence, End, Topology
 from .allowance import absence_refusal
 from .improver import poses_another_problem
-from .planner import Decision, Planner
+from .planner import Decision, Planner, ReadyRepair
 from .preemption import Preemption
 from .receivers import Receivers
 from .shares import Shares
@@ -26,6 +27,8 @@ from .status import report, report_reroute
 from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
 _PLANS_A_TURN, _REPAIRS_A_TURN = 32, 64
+_READY_FOR_ONE = 4  # So many ready repairs take as long as one that has to be planned.
+_HUSH_SECONDS = 0.2  # After a mass repair, the switches get the processor that they may share.
 _LONGEST_WAIT = 30.0
 _REPAIR_HASTE = 0.5  # While receivers are dark, another way is tried sooner.
 _DRAIN_SECONDS = 0.25
@@ -54,17 +57,18 @@ class Machine:
         self._undeclared, self._shares = undeclared, shares
         self._observer, self._settled = observer, settled
         self._due: dict[Stream, None] = {}
-        self._repairs: dict[int, dict[Stream, None]] = {}  # By priority.
+        self._repairs: dict[int, dict[Stream, ReadyRepair | None]] = {}  # By priority.
         self._landings: dict[Stream, int] = {}  # Confirmed tickets that wait for the repairs.
+        self._hushed_until = -math.inf
         self._timers: Timers[Stream] = Timers()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._due or self._repairs or self._landings)
+        return bool(self._due or self._repairs or (self._landings and not self.is_repairing))
 
     @property
     def is_repairing(self) -> bool:
-        return bool(self._repairs)
+        return bool(self._repairs) or self._clock.now < self._hushed_until
 
     def work(self) -> None:
         """Plan some of the streams that are due, the highest priority first.
@@ -75,7 +79,7 @@ class Machine:
         if self._repairs:
             self._repair_some()
             return
-        for stream in list(islice(self._landings, _REPAIRS_A_TURN)):
+        for stream in list(islice(self._landings, 0 if self.is_repairing else _REPAIRS_A_TURN)):
             self.confirmed(stream, self._landings.pop(stream))
         count = max(_PLANS_A_TURN, len(self._due) // 4)
         for stream in sorted(self._due, key=lambda stream: -stream.priority)[:count]:
@@ -123,10 +127,11 @@ class Machine:
         stream.scrutiny = max(stream.scrutiny, scrutiny)
         self._due[stream] = None
 
-    def repair(self, stream: Stream) -> None:
+    def repair(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
         """Examine a stream that a cut has hit, ahead of all others."""
         self.examine(stream)
-        self._repairs.setdefault(stream.priority, {})[stream] = None
+        waiting = self._repairs.setdefault(stream.priority, {})
+        waiting[stream] = ready or waiting.get(stream)
 
     def relieve(self, end: End) -> None:
         for stream in self._preemption.giving_way(end):
@@ -152,7 +157,7 @@ class Machine:
     def confirmed(self, stream: Stream, ticket: int) -> None:
         if not stream.flight or stream.flight.ticket != ticket:
             return
-        if self._repairs and stream not in self._due and not stream.flight.new_version:
+        if self.is_repairing and stream not in self._due and not stream.flight.new_version:
             self._landings[stream] = ticket
         else:
             self._guarded(self._land, stream)
@@ -179,12 +184,15 @@ class Machine:
     def _repair_some(self) -> None:
         """One priority at a time, so that the highest is sent at once."""
         priority = max(self._repairs)
-        waiting = self._repairs[priority]
-        for stream in list(islice(waiting, _REPAIRS_A_TURN)):
+        waiting, budget = self._repairs[priority], _REPAIRS_A_TURN * _READY_FOR_ONE
+        for stream, ready in list(islice(waiting.items(), budget)):
             del waiting[stream]
             if stream in self._due:
                 del self._due[stream]
-                self._guarded(self._step, stream)
+                self._guarded(partial(self._step, ready=ready), stream)
+                budget -= 1 if ready else _READY_FOR_ONE
+            if budget <= 0:
+                break
         if not waiting:
             del self._repairs[priority]
 
@@ -207,7 +215,7 @@ class Machine:
                 self._enter(stream, Event.FAILED)
                 self._abandon(stream)
 
-    def _step(self, stream: Stream) -> None:
+    def _step(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
         if stream.state is State.RECOVERING:
             return
         self._arm(stream)
@@ -219,12 +227,16 @@ class Machine:
             self._abandon(stream)
         if stream.root is None and stream.base.root is None and stream.exact:
             self._settled(stream, False)
+        elif ready and self._planner.still_holds(stream, ready):
+            self._launch(stream, ready.decision, ready.groundwork)
+            stream.scrutiny = Scrutiny.TREE  # Delays, say, may have changed since it was made.
+            self._hushed_until = self._clock.now + _HUSH_SECONDS
         elif stream.scrutiny or stream.receivers.changed or stream.proposal:
             self._launch(stream, self._planner.decide(stream))
         else:
             report(stream, self._topology, self._observer, self._clock.now)
 
-    def _launch(self, stream: Stream, decision: Decision) -> None:
+    def _launch(self, stream: Stream, decision: Decision, ahead: Groundwork | None = None) -> None:
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
         scrutiny, edits, new_version = stream.scrutiny, decision.edits, decision.new_version
         if decision.is_proposal:
@@ -260,7 +272,7 @@ class Machine:
             return
         self._arm(stream)
         switches, first = edits.switches if same_rules else None, self._shares.make_room()
-        change = Change(stream.tickets, plan, new_version, switches, decision.spared, first)
+        change = Change(stream.tickets, plan, new_version, switches, decision.spared, first, ahead)
         self._trees.install(key, change)
 
     def _land(self, stream: Stream, installed: bool = True) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from qos_multicast_app.config import Channel
 
 from ..admission import Request, admit
 from ..audience import Audience, Wishes
+from ..dataplane import Groundwork
 from ..ledger import Claim, Force, Ledger
 from ..paths import TOLERANCE_MS, Penalty
 from ..plans import Demand, Edits, Plan, StreamKey, layers_of
@@ -20,6 +22,7 @@ from ..tree_builder import TreeBuilder
 from .allowance import Allowance
 from .pairs import Pairs
 from .preemption import Preemption
+from .states import State
 from .stream import Scrutiny, Stream
 
 
@@ -31,6 +34,14 @@ class Decision(NamedTuple):
     claims: Mapping[End, Claim] | None  # None leaves them as they are.
     is_proposal: bool = False
     seeking_room: Collection[End] = ()
+
+
+class ReadyRepair(NamedTuple):
+    """Worked out before the cut, for as long as the stream's plan is `base`."""
+
+    base: Plan
+    decision: Decision
+    groundwork: Groundwork
 
 
 class Planner:
@@ -79,6 +90,43 @@ class Planner:
         tree = admit(self._topology, stream.base, request)
         return tree.build()[0]
 
+    def on(self, view: Topology) -> "Planner":
+        """The same planner, with the same bookings, for a network that is only imagined."""
+        other = copy(self)
+        other._topology = view
+        return other
+
+    def plain_repair(self, stream: Stream, set_aside: Mapping[End, int]) -> Decision | None:
+        """A repair in place that leaves every receiver what it has, if there is one."""
+        allowance, base = self._allowance(stream), stream.confirmed
+        if not self._is_plain(stream) or base.root is None:
+            return None
+
+        def room(end: End) -> float:
+            return max(base.load(end), allowance.room(end) - set_aside.get(end, 0))
+
+        request = replace(self._request(stream, base.root, allowance), room=room, review=True)
+        plan, edits = admit(self._topology, base, request).build()
+        keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)
+        if keeps_all and not self._would_interrupt(base, plan, edits):
+            return Decision(plan, edits, False, (), None)
+        return None
+
+    def still_holds(self, stream: Stream, ready: ReadyRepair) -> bool:
+        if ready.base is not stream.confirmed or not self._is_plain(stream):
+            return False
+        allowance, topology, plan = self._allowance(stream), self._topology, ready.decision.plan
+        if not all(topology.has(node.parent) for node in plan.nodes.values() if node.parent):
+            return False
+        for end in ready.decision.edits.ends:
+            if (load := plan.load(end)) > stream.confirmed.load(end):
+                link = topology.links.get(end)
+                if load > allowance.room(end) or (link and topology.is_shunned(link.hop)):
+                    return False
+        if allowance.frozen:
+            return allowance.frozen.keys().isdisjoint([*plan.nodes, *stream.confirmed.nodes])
+        return True
+
     def is_broken(self, stream: Stream) -> bool:
         """Whether the plan on its way is already wrong in a way that cannot wait."""
         plan, ledger = stream.wanted, self._ledger
@@ -88,6 +136,14 @@ class Planner:
             return True
         overbooked = filter(ledger.is_overbooked, plan.ends())
         return any(stream.key in self._preemption.cuts(end) for end in overbooked)
+
+    def _is_plain(self, stream: Stream) -> bool:
+        """Whether it is at rest, and has neither backups nor another copy to think of."""
+        plan, channel = stream.confirmed, stream.channel
+        if stream.state is not State.STABLE or stream.unconfirmed or stream.receivers.changed:
+            return False
+        is_current = stream.exact and plan.root == stream.root and plan.channel is channel
+        return is_current and not (channel and channel.protect or self.pairs.other_copy(stream))
 
     def _allowance(self, stream: Stream) -> Allowance:
         must_wait = bool(self._topology.drains) and self.pairs.must_wait(stream)

@@ -13,6 +13,7 @@ from ..plans import StreamKey
 from ..questions import Answer
 from ..repacking import Moves
 from ..topology import Changes, End
+from .contingencies import Contingencies
 from .improver import Improver, Job
 from .machine import Machine
 from .pairs import Pairs
@@ -60,6 +61,7 @@ class Streams:
         )  # fmt: skip
         self.registry = registry = Registry(self.all, audience, machine)
         self.room_maker = RoomMaker(fabric, ledger, self.all, machine, pairs)
+        self.contingencies = Contingencies(fabric, self.planner, (ledger, undeclared), self.all)
         self.improver = Improver(fabric, ledger, observer, machine.propose)
         self.restart = Restart(
             fabric, audience, membership, ledger, registry, machine, self._adopted, self._relearnt
@@ -84,15 +86,17 @@ class Streams:
         self._machine.work()
 
     def tick(self) -> None:
-        self.is_busy = (
-            self._changes > _BUSY_CHANGES_A_TICK or self.has_work or self.restart.is_under_way
-        )
+        is_recovering, is_repairing = self.restart.is_under_way, self._machine.is_repairing
+        is_changing = self._changes > _BUSY_CHANGES_A_TICK or self.has_work
+        self.is_busy = is_changing or is_recovering or is_repairing
         self._changes = 0
         self._machine.tick()
         self.room_maker.tick()
         self.sources.forbidden.tick()
-        self.shares.tick(self.restart.is_under_way, self._machine.is_repairing)
+        self.shares.tick(is_recovering, is_repairing)
         self.improver.survey(self.all.values())
+        if not self.is_busy:
+            self.contingencies.tick()
         if not self._retries and self._releases_seen != self.ledger.releases():
             self._releases_seen = self.ledger.releases()
             hopeful = (s for s in self._waiting if s.releases_seen != self.ledger.releases(s.key))
@@ -120,10 +124,16 @@ class Streams:
     def topology_changed(self, changes: Changes) -> None:
         topology = self._fabric.topology
         self.shares.reconsider(sorted(changes.ends))
+        if changes.switches:
+            self.contingencies.forget_all()  # Their rules may suit other abilities.
         for end in sorted(changes.ends):
             self.restart.link_found(end)
+            ready = {} if end in topology.links else self.contingencies.take(end)
             for stream in self.users(end):
-                (self._machine.examine if end in topology.links else self._machine.repair)(stream)
+                if end in topology.links:
+                    self._machine.examine(stream)
+                else:
+                    self._machine.repair(stream, ready.get(stream))
                 self.improver.consider(stream, urgent=False)
                 if end not in topology.links or self.ledger.is_overbooked(end):
                     self._machine.retry_now(stream)

@@ -209,11 +209,12 @@ class Topology:
         if (distances := self._distances.get(goal)) is None:
             if len(self._distances) * len(self.switches) > _MOST_DISTANCES:
                 del self._distances[next(iter(self._distances))]
-            distances, heap = {}, [(0.0, goal)]
+            distances, heap, distance = {}, [(0.0, goal)], 0.0
             while heap:
-                distance, dpid = heapq.heappop(heap)
+                further, dpid = heapq.heappop(heap)
                 if dpid not in distances:
-                    distances[dpid] = distance
+                    # Equal distances share one number's memory.
+                    distances[dpid] = distance = distance if further == distance else further
                     for (src, _), link in self.incoming.get(dpid, {}).items():
                         if src not in distances:
                             heapq.heappush(heap, (distance + link.cost, src))

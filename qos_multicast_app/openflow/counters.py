@@ -1,6 +1,7 @@
 """Measured rates and drops, from one switch's statistics."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from array import array
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from .rules import Installed
@@ -16,7 +17,8 @@ class Rates(Generic[_Key]):
     """Bits a second from byte counters. A counter missing from a reading is forgotten."""
 
     def __init__(self) -> None:
-        self._samples: dict[_Key, tuple[tuple[float, int], ...]] = {}
+        # Each sample's time and count in turn. There is an entry for every rule, so it is packed.
+        self._samples: dict[_Key, Sequence[float]] = {}
 
     def __iter__(self) -> Iterator[_Key]:
         return iter(self._samples)
@@ -27,27 +29,30 @@ class Rates(Generic[_Key]):
     def add(self, octets: Mapping[_Key, int], now: float) -> None:
         """Take a reading of only some counters, unless theirs are recent enough."""
         for key, total in octets.items():
-            if key not in self._samples or now - self._samples[key][-1][0] >= _STALE_SECONDS:
+            if key not in self._samples or now - self._samples[key][-2] >= _STALE_SECONDS:
                 self._samples[key] = self._with(key, total, now)
 
-    def _with(self, key: _Key, total: int, now: float) -> tuple[tuple[float, int], ...]:
-        earlier = self._samples.get(key, ())[1 - _SAMPLES :]
-        was_reset = earlier and total < earlier[-1][1]
-        return (*(() if was_reset else earlier), (now, total))
+    def _with(self, key: _Key, total: int, now: float) -> Sequence[float]:
+        earlier = self._samples.get(key, ())[2 - 2 * _SAMPLES :]
+        was_reset = earlier and total < earlier[-1]
+        return array("d", (*(() if was_reset else earlier), now, total))
 
     def rate(self, key: _Key, recent: bool = False) -> float | None:
         """Over all samples, or with `recent` over as few as span a meaningful time."""
         samples = self._samples.get(key, ())
-        while recent and len(samples) > 2 and samples[-1][0] - samples[1][0] >= _SHORTEST_SECONDS:
-            samples = samples[1:]
-        if not samples or samples[-1][0] <= samples[0][0]:
+        times, counts, first = samples[::2], samples[1::2], 0
+        while (
+            recent and first < len(times) - 2 and times[-1] - times[first + 1] >= _SHORTEST_SECONDS
+        ):
+            first += 1
+        if not times or times[-1] <= times[first]:
             return None
-        return 8 * (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])
+        return 8 * (counts[-1] - counts[first]) / (times[-1] - times[first])
 
     def moved(self, key: _Key) -> bool:
         """Whether the last reading showed traffic."""
-        samples = self._samples.get(key)
-        return bool(samples and samples[-1][1] > (samples[-2][1] if len(samples) > 1 else 0))
+        counts = self._samples.get(key, ())[1::2]
+        return bool(counts and counts[-1] > (counts[-2] if len(counts) > 1 else 0))
 
 
 class Counters:

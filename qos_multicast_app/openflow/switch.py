@@ -189,7 +189,9 @@ class Switch:
                     self._listener.post(events.FloodPolled(self.dpid, rate, is_dropping))
 
         def note_flows(flows: bytes) -> None:
-            octets = {flow.selector: flow.octets for flow in replies.flows(flows)}
+            # With the selectors that are in memory already.
+            known = {place: place for own in self.tables.installed.values() for place in own}
+            octets = {known.get(f.selector, f.selector): f.octets for f in replies.flows(flows)}
             counters.flows.update(octets, clock.real)
             if ports := counters.storming_ports(octets):
                 self._listener.post(events.StormSeen(self.dpid, ports))

@@ -81,6 +81,8 @@ class Tables:
         for selector, installed in snapshot.rules.items():
             found.setdefault(owner_of(selector), {})[selector] = installed
         believed, self.installed, drifted = self.installed, found, []
+        # What is known already shares its memory with the wanted rules.
+        found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
         self._connection, self._paused = connection, False
         self._installer = Installer(
             connection, snapshot, max_meters, self._shares, self._listener.rules_in_doubt

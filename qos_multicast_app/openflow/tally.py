@@ -80,7 +80,8 @@ class Count:
         if self._rules.keys() - self._flows.keys() or self._limits.keys() - self._meters.keys():
             self._switch.rules_in_doubt()
         counters = self._switch.counters
-        counters.flows.add({place: flow.octets for place, flow in self._flows.items()}, self._now)
+        own = (place for place in self._installed or () if place in self._flows)
+        counters.flows.add({place: self._flows[place].octets for place in own}, self._now)
         counters.meters.add({n: each.passed_octets for n, each in self._meters.items()}, self._now)
         arrived, outflows = 0, dict[int, Outflow]()
         for place, installed in self._rules.items():

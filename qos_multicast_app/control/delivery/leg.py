@@ -1,21 +1,24 @@
 """One leg of a tree: from a switch's rule to the next switch's, or out of a host port."""
 
+import struct
+
 from ..dataplane import Outflow
 from ..plans import Need
 from .gauge import Gauge, is_discrepancy
+
+_COUNTS = struct.Struct("5d")
 
 
 class Leg:
     """A plan keeps a port's `Need` object for as long as nothing changes there."""
 
-    __slots__ = ("_arrived", "_lag", "_lag_passed", "_outflow", "gauge", "has_delivered", "need")
+    __slots__ = ("_counts", "_lag", "_lag_passed", "gauge", "has_delivered", "need")
 
     def __init__(self, need: Need) -> None:
         self.need = need
         self.gauge: Gauge | None = None
         self.has_delivered = False
-        self._outflow: Outflow | None = None
-        self._arrived = 0
+        self._counts = b""  # Packed, since there is a leg for every port of every tree.
         self._lag = self._lag_passed = 0.0
 
     @property
@@ -24,11 +27,10 @@ class Leg:
 
     def note(self, need: Need, outflow: Outflow, arrived: int, now: float) -> None:
         """Take the counts of what was sent and of what has arrived."""
-        before, received = self._outflow, arrived - self._arrived
-        is_same = before and need is self.need and before.way == outflow.way
-        self.need, self._outflow, self._arrived = need, outflow, arrived
-        counts = zip(outflow[1:], (before or outflow)[1:], strict=True)
-        matched, offered, passed = (late - early for late, early in counts)
+        before, self._counts = self._counts, _COUNTS.pack(*outflow, arrived)
+        pairs = zip(*map(_COUNTS.unpack, (self._counts, before or self._counts)), strict=True)
+        way_changed, matched, offered, passed, received = (late - early for late, early in pairs)
+        is_same, self.need = before and need is self.need and not way_changed, need
         if not is_same or min(matched, offered, passed, received) < 0:
             self._lag = self._lag_passed = 0
             self.gauge = self.gauge if self.gauge and self.gauge.is_lossy else None
@@ -40,7 +42,7 @@ class Leg:
         if self.gauge:
             self.gauge.note(sent, sent - received, now)
 
-    def _sent(self, matched: int, offered: int, passed: int) -> float:
+    def _sent(self, matched: float, offered: float, passed: float) -> float:
         """What the meters had let through when the flow counters were last brought up to date.
 
         A meter's counters are current, while those of flows may lag, here as at the next switch.

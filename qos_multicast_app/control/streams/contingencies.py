@@ -17,9 +17,9 @@ from .states import State
 from .stream import Stream
 
 _LEAST_STREAMS = 16  # Fewer are repaired in a few milliseconds anyway.
-# Time and memory go by units: one for each switch of a tree, and some for each repair.
-_UNITS_A_REPAIR, _UNITS_A_TICK, _MOST_UNITS = 10, 250, 60_000
-_LINKS_A_UNIT = 20
+# Time and memory go by units: some for each repair, and more for each switch of its tree.
+_UNITS_A_REPAIR, _UNITS_A_TICK, _MOST_UNITS = 10, 280, 60_000
+_UNITS_A_SWITCH, _LINKS_A_UNIT = 2, 8
 _PERIOD, _OLDEST_SECONDS = 1.0, 120.0
 
 
@@ -79,7 +79,7 @@ class Contingencies:
                 left -= _units(stream)
                 busy[end] += [stream] if left > 0 else []
         self._outcomes = {end: self._outcomes[end] for end in busy if end in self._outcomes}
-        yield len(links) // _LINKS_A_UNIT
+        yield (len(links) + sum(map(len, busy.values()))) // _LINKS_A_UNIT
         for end, streams in busy.items():
             yield from self._provide_for(end, streams)
 
@@ -111,7 +111,7 @@ class Contingencies:
 
 
 def _units(stream: Stream) -> int:
-    return _UNITS_A_REPAIR + len(stream.confirmed.nodes)
+    return _UNITS_A_REPAIR + _UNITS_A_SWITCH * len(stream.confirmed.nodes)
 
 
 def _set_aside(base: Plan, repair: Decision, view: Topology, set_aside: Counter[End]) -> None:

@@ -1,6 +1,6 @@
 """How long one cut link keeps many unprotected streams dark. Needs root.
 
-    python -m benchmarks.mass_repair [--streams 300 1000] [--cuts 3]
+    python -m benchmarks.mass_repair [--streams 300 1000] [--cuts 3] [--undeclared]
 
 Three switches form a triangle, and all streams cross the cut link. One has a higher priority, and
 is sent a thousand times a second. The peer is a script that waits for the same news from the
@@ -94,14 +94,15 @@ def _packed(listed: list[Message]) -> bytes:
     )
 
 
-def cut_once(streams: int, by_peer: bool) -> tuple[float, float]:
+def cut_once(streams: int, by_peer: bool, undeclared: bool) -> tuple[float, float]:
     """The first stream's gap, and the time from its start until the last stream was back."""
     with Lab(TRIANGLE, HOSTS) as lab:
         if by_peer:
             Peer(lab, streams)
         else:
             first = {"group": groups(1)[0], "rate": "1M", "priority": 1}
-            lab.start_controller({"channels": [{"group": "239.5.0.0/16", "rate": "1M"}, first]})
+            others = [] if undeclared else [{"group": "239.5.0.0/16", "rate": "1M"}]
+            lab.start_controller({"channels": [*others, first]})
         pps = PACKETS_A_SECOND // streams
         with ManyStreams(lab, "h1", "h2", streams, pps, first_pps=1000) as traffic:
             time.sleep(8)
@@ -127,9 +128,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--streams", type=int, nargs="+", default=[300, 1000])
     parser.add_argument("--cuts", type=int, default=3, help="for each size, and for the peer")
+    parser.add_argument("--undeclared", action="store_true", help="all but the first stream")
     options = parser.parse_args()
     for streams in options.streams:
-        rounds = [[cut_once(streams, peer) for peer in (False, True)] for _ in range(options.cuts)]
+        rounds = [
+            [cut_once(streams, peer, options.undeclared) for peer in (False, True)]
+            for _ in range(options.cuts)
+        ]
         ours, peers = (
             [median(f) for f in zip(*runs, strict=True)] for runs in zip(*rounds, strict=True)
         )

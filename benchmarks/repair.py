@@ -30,10 +30,12 @@ def install_bare_failover(lab: Lab) -> None:
 def cut_once(mode: str) -> Measurement:
     """Each cut has a network of its own, since a link that flaps is damped."""
     with Lab(RING, HOSTS) as lab:
+        if mode.startswith("silent"):
+            lab.enable_bfd()
         if mode == "bare group":
             install_bare_failover(lab)
         else:
-            channel = {"group": GROUP, "rate": "4M", "protect": mode != "unprotected"}
+            channel = {"group": GROUP, "rate": "4M", "protect": "unprotected" not in mode}
             lab.start_controller({"channels": [channel]})
         lab.send("h1", GROUP, pps=1000, size=400)
         receiver = lab.join("h2", GROUP)
@@ -42,7 +44,10 @@ def cut_once(mode: str) -> Measurement:
             lab.controllers[0].pause()
         receiver.reset()
         time.sleep(0.1)
-        lab.set_link(2, 3, up=False)
+        if mode.startswith("silent"):
+            lab.silence_link(2, 3)
+        else:
+            lab.set_link(2, 3, up=False)
         receiver.wait_for_packets(500)
         return receiver.result()
 
@@ -50,7 +55,13 @@ def cut_once(mode: str) -> Measurement:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=20, help="for each kind")
-    modes = ("bare group", "protected", "protected, controller stopped", "unprotected")
+    modes = (
+        "bare group",
+        "protected",
+        "protected, controller stopped",
+        "unprotected",
+        "silent with BFD, unprotected",
+    )
     rounds = [[cut_once(mode) for mode in modes] for _ in range(parser.parse_args().cuts)]
     for mode, results in zip(modes, zip(*rounds, strict=True), strict=True):
         lost, gaps = [r.lost for r in results], [1000 * r.longest_gap for r in results]

@@ -76,7 +76,9 @@ class ManyStreams:
         now = time.time()
 
         def have_come():
-            return sum(each[-1][0] > now for each in self.arrivals().values()) == self._streams
+            return (
+                sum(each[-1][0] > now for each in self.arrivals().values() if each) == self._streams
+            )
 
         wait_until(have_come, "a packet of every stream", 60)
 

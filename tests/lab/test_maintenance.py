@@ -38,6 +38,20 @@ def test_fifty_streams_and_unicast_are_drained_and_then_the_link_is_cut(start_la
     }
 
 
+def test_many_streams_on_a_cut_link_come_back_and_stay_whole(start_lab):
+    """Half of them are declared."""
+    lab = start_lab(TRIANGLE, [Host("h1", 1), Host("h2", 2)])
+    lab.start_controller({"channels": [{"group": "239.5.0.0/27", "rate": "1M"}]})
+    with ManyStreams(lab, "h1", "h2", 62, pps=20) as streams:
+        wait_until(lambda: len(streams.arrivals()[61]) > 40, "two seconds of idle time")
+        lab.set_link(1, 2, up=False)
+        streams.wait_for_all()
+        assert streams.lost_and_doubled()[1] == 0
+        streams.arrivals().clear()
+        wait_until(lambda: len(streams.arrivals()[61]) > 20, "one more second")
+        assert streams.lost_and_doubled() == (0, 0)
+
+
 @pytest.mark.parametrize("is_stopped", [True, False])
 def test_whatever_fails_one_copy_of_a_pair_stays_whole(start_lab, is_stopped):
     lab = start_lab(TRAP, [Host("h1", 1), Host("h2", 4)])

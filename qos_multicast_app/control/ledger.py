@@ -70,12 +70,14 @@ class Ledger:
         return self._totals.get(end, 0)
 
     def backup_reserved(self, end: End) -> int:
-        return max(self._backup_totals.get(end, {}).values(), default=0)
+        return max(self._backup_totals[end].values()) if end in self._backup_totals else 0
 
     def promised(self, end: End) -> int:
         """To trees, to backups and to claims."""
-        claimed = sum(claim.rate for claim in self.claims(end).values())
-        return self.reserved(end) + self.backup_reserved(end) + claimed
+        promised = self._totals.get(end, 0) + self.backup_reserved(end)
+        if end in self._claims:
+            promised += sum(claim.rate for claim in self._claims[end].values())
+        return promised
 
     def holds(self, stream: StreamKey) -> bool:
         return bool(self._ends.get(stream)) or stream in self._detours
@@ -108,9 +110,7 @@ class Ledger:
         """A port that is down has no room to share out: all must leave it."""
         if end not in self._topology.bandwidth:
             return False
-        promised = self._totals.get(end, 0)
-        if end in self._backup_totals:
-            promised += self.backup_reserved(end)
+        promised = self._totals.get(end, 0) + self.backup_reserved(end)
         if end in self._claims:
             promised += sum(c.rate for c in self._claims[end].values() if c.force != Force.NOBODY)
         return promised > self.capacity(end)

@@ -18,16 +18,22 @@ class Crowd:
 
     def __init__(self, leftover: Leftover, burst: float) -> None:
         self.wants: dict[StreamKey, Want] = {}
-        self.sending: dict[StreamKey, float] = {}  # The most that each one's limit lets through.
-        self.has_unknown = False  # Whether any has an inherited limit, which `sending` leaves out.
+        self.has_unknown = False  # Whether any has an inherited limit, which is not counted.
         self.rests_until = -math.inf  # No division that can wait comes sooner.
-        self._needs: dict[StreamKey, float] = {}
+        self._limits: dict[StreamKey, float] = {}  # The most that each can send here.
+        self._needed = self._limited = 0.0  # The sums of all needs, and of the finite limits.
+        self._unlimited = 0
         self._rate, self._burst = leftover.rate, burst
+
+    @property
+    def sending(self) -> float:
+        """The most that all can send together."""
+        return math.inf if self._unlimited else self._limited
 
     def divide(
         self, wants: dict[StreamKey, Want], leftover: Leftover, unicast: float | None, now: float
     ) -> dict[StreamKey, Part]:
-        self.wants, self._needs = wants, {key: want.need for key, want in wants.items()}
+        self.wants, self._needed = wants, sum(want.need for want in wants.values())
         self.rests_until = now + _PAUSE_FOR_EACH * len(wants)
         return leftover.divide(wants, unicast)
 
@@ -38,20 +44,29 @@ class Crowd:
         left = leftover.for_groups(unicast) - self.need_without(stream)
         if left < want.need and (want.rate <= CHATTER_RATE or stream in self.wants):
             return None
-        self.wants[stream], self._needs[stream] = want, want.need
+        self._needed, self.wants[stream] = self.need_without(stream) + want.need, want
         given = min(want.need, max(left, 0))
         return leftover.part(want, given, max(left - given, 0), len(self.wants), unicast)
 
+    def note_limit(self, stream: StreamKey, limit: float) -> None:
+        for each, sign in ((self._limits.get(stream, 0), -1), (limit, 1)):
+            if each == math.inf:
+                self._unlimited += sign
+            else:
+                self._limited += sign * each
+        self._limits[stream] = limit
+
     def remove(self, stream: StreamKey) -> None:
-        del self.wants[stream], self._needs[stream]
-        self.sending.pop(stream, None)
+        self.note_limit(stream, 0)
+        self._needed = self.need_without(stream)
+        del self.wants[stream], self._limits[stream]
 
     def need_without(self, stream: StreamKey) -> float:
-        return sum(self._needs.values()) - self._needs.get(stream, 0)
+        return self._needed - (self.wants[stream].need if stream in self.wants else 0)
 
     def fits(self, leftover: Leftover, burst: float, unicast: float | None) -> bool:
         """Whether the limits in force may stay."""
         if burst < self._burst or (self.has_unknown and leftover.rate < self._rate):
             return False
-        room, limits = leftover.for_groups(unicast) + _ROUNDING, self.sending.values()
-        return sum(limits) <= room or sum(each for each in limits if each > LEAST_RATE) <= room
+        room, limits = leftover.for_groups(unicast) + _ROUNDING, self._limits.values()
+        return self.sending <= room or sum(each for each in limits if each > LEAST_RATE) <= room

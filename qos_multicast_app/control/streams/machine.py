@@ -29,6 +29,7 @@ from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 _PLANS_A_TURN, _REPAIRS_A_TURN = 32, 64
 _READY_FOR_ONE = 4  # So many ready repairs take as long as one that has to be planned.
 _HUSH_SECONDS = 0.2  # After a mass repair, the switches get the processor that they may share.
+_LONGEST_DELAY = 2.0  # Of a confirmed change's landing, for the sake of other streams' repairs.
 _LONGEST_WAIT = 30.0
 _REPAIR_HASTE = 0.5  # While receivers are dark, another way is tried sooner.
 _DRAIN_SECONDS = 0.25
@@ -337,8 +338,10 @@ class Machine:
 
     def _check_deadline(self, stream: Stream, flight: Flight) -> None:
         """A switch that is busy with other streams' changes is not late, as long as it gets on."""
-        if self._landings.pop(stream, None) == flight.ticket:
-            self._land(stream)
+        if self._landings.get(stream) == flight.ticket:
+            stream.flight = flight._replace(deadline=self._clock.now + _DRAIN_SECONDS)
+            if self._clock.now - flight.started >= _LONGEST_DELAY:
+                self._land(stream)
             return
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:

@@ -132,6 +132,12 @@ class Streams:
             for stream in self.users(end):
                 if end in topology.links:
                     self._machine.examine(stream)
+                elif (
+                    stream.flight
+                    and stream.scrutiny is Scrutiny.TREE
+                    and not stream.wanted.load(end)
+                ):
+                    continue  # It has left already, and will be examined when that is confirmed.
                 else:
                     self._machine.repair(stream, ready.get(stream))
                 self.improver.consider(stream, urgent=False)

@@ -27,7 +27,7 @@ _TIGHT_BURST_SECONDS, _FREE_BURST_SECONDS = 0.01, 0.05
 _USED_FOR_UNICAST = 0.98  # The rest absorbs small changes, which then set no meter.
 # Setting a meter refills its bucket. A limit rises only once the last such burst has drained.
 _CALM_SECONDS = 1.0
-_NO_LIMIT = Share(math.inf, math.inf)
+_NO_LIMIT, _FREE = Share(math.inf, math.inf), Part(0, math.inf, math.inf, math.inf)
 
 
 @dataclass(slots=True)
@@ -205,7 +205,7 @@ class Shares:
             for end, part in group.parts.items():
                 crowd = self._crowds[end]
                 most = min(group.share.rate, crowd.wants[key].ceiling)
-                crowd.sending[key] = part.booked if group.is_unknown else most
+                crowd.note_limit(key, part.booked if group.is_unknown else most)
                 crowd.has_unknown |= group.is_unknown
             if group.share != before:
                 touched.update(dict.fromkeys(group.parts))
@@ -229,12 +229,12 @@ class Shares:
             if crowd and key in crowd.wants:
                 self._unseat(key, end)
             return True
-        want, leftover = self._want(stream, end), self._leftover(end)
+        want = self._want(stream, end)
         if crowd is None:
             return False
         if key in crowd.wants and crowd.wants[key].ceiling == want.ceiling:
             return True
-        if part := crowd.seat(key, want, leftover, self._unicast_rate(end)):
+        if part := crowd.seat(key, want, self._leftover(end), self._unicast_rate(end)):
             self._groups[key].parts[end] = part
             self._declared.book_undeclared(end, key, part.booked)
         return part is not None
@@ -285,9 +285,7 @@ class Shares:
         if root is None or root[0] in self._fabric.topology.absent:
             return
         parts, rate = group.parts.values(), group.share.rate
-        least = min((part.least for part in parts), default=math.inf)
-        most = min((part.most for part in parts), default=math.inf)
-        ideal = min((part.ideal for part in parts), default=math.inf)
+        _, least, ideal, most = map(min, _FREE, _FREE, *parts)
         is_too_low = rate < least or rate < ideal / 2
         is_new = group.switch != root[0]
         tightest = group.tightest()
@@ -296,7 +294,7 @@ class Shares:
         if group.is_unknown:
             found = self._fabric.dataplane.readings.share(root[0], key)
             rate = max(min([found, *(self._leftover(end).rate for end in group.parts)]), LEAST_RATE)
-        share = Share(rate, min((self._burst(end) for end in group.parts), default=math.inf))
+        share = Share(rate, min([self._burst(end) for end in group.parts], default=math.inf))
         if is_new or share != group.share:
             if is_new and group.switch is not None:
                 self._fabric.dataplane.limit_stream(key, group.switch, None)
@@ -315,7 +313,7 @@ class Shares:
             return
         rate = self._leftover(end).rate
         if end in self._crowds and rate < math.inf:
-            rate -= sum(self._crowds[end].sending.values())
+            rate -= self._crowds[end].sending
         ideal = max(rate * _USED_FOR_UNICAST, LEAST_RATE)
         now = old.rate if old else min(ideal, self._fabric.dataplane.readings.share(*end))
         is_too_low = now < ideal * _USED_FOR_UNICAST

@@ -46,10 +46,11 @@ class Switches:
     def plan(self, routes, **options):
         return plan_of(self.network, routes, **options)
 
-    def install(self, plan, new_version=False, switches=None, spared=()):
+    def install(self, plan, new_version=False, switches=None, spared=(), groundwork=None):
         self.ticket += 1
         self.events.clear()
-        self.rollout.install(Change(self.ticket, plan, new_version, switches, spared))
+        change = Change(self.ticket, plan, new_version, switches, spared, groundwork=groundwork)
+        self.rollout.install(change)
 
     def run(self, plan, **options):
         self.install(plan, **options)

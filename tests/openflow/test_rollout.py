@@ -7,6 +7,7 @@ import pytest
 
 from qos_multicast_app.control.dataplane import Rejected
 from qos_multicast_app.control.plans import Plan
+from qos_multicast_app.openflow.layout import Layout
 from qos_multicast_app.openflow.pipeline import VERSIONS
 from tests.control.networks import RING, SOURCE, TRIANGLE, M, asks, host, out
 
@@ -270,3 +271,17 @@ def test_a_tree_on_one_switch_is_taken_over_though_it_has_no_label():
     assert switches.rollout.adopt(switches.plan({(1,): asks(8)}), switches.rules())
     switches.run(switches.plan(DIRECT))
     assert switches.versions() == {0}
+
+
+@pytest.mark.parametrize("is_outdated", [False, True])
+def test_rules_made_ahead_are_used_unless_others_have_gone_in_since(is_outdated, monkeypatch):
+    switches = running(TRIANGLE, DIRECT)
+    plan, before = switches.plan(ROUND), switches.rules()
+    groundwork = switches.rollout.prepare(plan, [1, 2, 3])
+    assert (switches.rules(), switches.busy()) == (before, [])
+    if is_outdated:
+        switches.run(switches.plan({**DIRECT, (1, 3): asks(3)}))
+    else:
+        monkeypatch.delattr(Layout, "revise")
+    switches.run(plan, groundwork=groundwork)
+    assert switches.sent() == loads(plan)

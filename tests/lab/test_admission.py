@@ -11,7 +11,7 @@ from tests.lab.checks import (
     join_all,
     link_rates,
 )
-from tests.lab.rates import assert_rates, median_reading
+from tests.lab.rates import GAUGE_TOLERANCE, assert_rates, median_reading
 
 # Two ways from 1 to 2, each with room for one 2 Mb/s channel and half of another.
 LINKS = [(1, 2, {"capacity": 4e6}), (1, 3, {"capacity": 4e6}), (3, 2, {"capacity": 4e6})]
@@ -96,7 +96,7 @@ def test_a_source_above_its_rate_is_policed_at_its_first_switch(lab, controller)
 
     sent = median_reading(lambda: tree()["measured_rate"], 2)
     received = median_reading(lambda: tree()["receivers"][0]["measured_rate"], 2)
-    assert [sent, received] == pytest.approx([3.5e6, 2e6], rel=0.25)
+    assert [sent, received] == pytest.approx([3.5e6, 2e6], rel=GAUGE_TOLERANCE)
     assert tree()["meter_drops"] > 0
     for receiver in receivers:
         receiver.leave()

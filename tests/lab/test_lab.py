@@ -34,7 +34,8 @@ def test_links_have_their_delay_and_bandwidth(lab):
     sender.stop()
     for result in on_hub:
         assert result.lost == 0
-        assert result.delay_ms == pytest.approx(21, abs=2)
+        # A busy machine adds to most packets' delay, but never takes from the least.
+        assert 0.020 <= min(each.arrived - each.sent for each in result.arrivals) < 0.023
     assert narrow.lost > narrow.packets
 
 

@@ -7,7 +7,7 @@ import pytest
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from tests.api.browser import open_page
-from tests.lab.rates import assert_rates, median_reading
+from tests.lab.rates import GAUGE_TOLERANCE, assert_rates, median_reading
 
 GROUP = "239.1.1.1"
 HOSTS = [
@@ -51,7 +51,7 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         page.wait_for("#traffic", "at s1 sends")
         branch = re.compile(r"s4 → s5\t3 Mb/s\t(\S+) Mb/s")
         load = median_reading(lambda: float(branch.search(page.text("#branches"))[1]))
-        assert load == pytest.approx(3, rel=0.07)
+        assert load == pytest.approx(3, rel=GAUGE_TOLERANCE)
         page.driver.save_screenshot(tmp_path / "page.png")
 
         page.submit("#dry-run", group=GROUP, host="10.0.0.3", rate="2M")

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from qos_multicast_app.cli import app
-from tests.lab.rates import assert_rates, median_reading
+from tests.lab.rates import GAUGE_TOLERANCE, assert_rates, median_reading
 
 GROUP = "239.2.0.1"
 RECEIVER = "10.0.0.2"
@@ -87,7 +87,9 @@ def test_what_an_operator_sees_of_a_policed_receiver(lab, controller):
         return command(lab, f"explain {GROUP} {RECEIVER}")["receivers"][0]
 
     # The gauge averages over some readings, and the first ones hold the meter's burst.
-    assert median_reading(lambda: explained()["measured_rate"], 6) == pytest.approx(1e6, rel=0.2)
+    assert median_reading(lambda: explained()["measured_rate"], 6) == pytest.approx(
+        1e6, rel=GAUGE_TOLERANCE
+    )
     assert "asks for 1 Mb/s" in explained()["notes"][0]
     # The solver may have to compile its kernels first.
     wait_until(lambda: metrics(controller)["solve_seconds_count"], "a solved tree", 200)

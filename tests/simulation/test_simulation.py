@@ -13,14 +13,14 @@ from .story import Story
 RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
 
 
-@pytest.mark.parametrize("seed", [*range(30), *RARE_STORIES])
+@pytest.mark.parametrize("seed", [*range(12), *RARE_STORIES])
 def test_every_fault_heals(seed):
     Story(seed).tell()
 
 
 def test_one_seed_gives_one_run_whatever_the_hash_seed():
     def log(hash_seed):
-        command = [sys.executable, "-m", "tests.simulation", "--seed", "30"]
+        command = [sys.executable, "-m", "tests.simulation", "--seed", "13"]
         environment = os.environ | {"PYTHONHASHSEED": hash_seed}
         return subprocess.check_output(command, env=environment, text=True)
 

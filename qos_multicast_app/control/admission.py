@@ -184,7 +184,7 @@ class _Admission:
             refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
         highest = lost if self._request.only_displaced else math.inf
         for better in [] if refusal else [each for each in rates if rate < each <= highest]:
-            found = self._graft(end, demand, better, displaced=bool(lost))
+            found = self._graft(end, demand, better, displaced=better <= lost)
             if isinstance(found, Refusal) and not demand.metered and not demand.yields:
                 found = self._crowd_in(end, demand, better, found)
             if not isinstance(found, Refusal):

@@ -69,8 +69,11 @@ class Ledger:
     def reserved(self, end: End) -> int:
         return self._totals.get(end, 0)
 
-    def backup_reserved(self, end: End) -> int:
-        return max(self._backup_totals[end].values()) if end in self._backup_totals else 0
+    def backup_reserved(self, end: End, without: StreamKey | None = None) -> int:
+        totals = self._backup_totals.get(end)
+        if totals and without:
+            return max(n - self._backups[end][cable].get(without, 0) for cable, n in totals.items())
+        return max(totals.values()) if totals else 0
 
     def promised(self, end: End) -> int:
         """To trees, to backups and to claims."""

@@ -235,7 +235,7 @@ def _tree(engine: Engine, stream: Stream, only: str | None) -> models.Tree:
         return shown
 
     def booked(hop: Hop, node: Node) -> float:
-        return round(ledger.undeclared(hop.out).get(key, node.total.rate))
+        return node.total.rate if plan.channel else round(ledger.undeclared(hop.out).get(key, 0))
 
     return models.Tree(
         source=key.source,

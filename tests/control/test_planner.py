@@ -137,14 +137,17 @@ def test_a_source_that_has_moved_is_followed_in_place():
     assert (branches(decision.plan), decision.new_version) == ({(3, 2): 8}, False)
 
 
-@pytest.mark.parametrize(("dpid", "new_version"), [(2, False), (3, False), (4, True)])
-def test_a_new_version_does_not_wait_for_a_switch_that_is_away(dpid, new_version):
+@pytest.mark.parametrize(
+    ("dpid", "new_version", "keeps_detour"), [(2, False, True), (3, True, False), (4, True, True)]
+)
+def test_a_new_version_does_not_wait_for_a_switch_that_is_away(dpid, new_version, keeps_detour):
     streams = Streams([*TRIANGLE, (1, 4)])
     stream = streams.add({(1, 2): asks(8)}, [(1, 3, 2)])
     stream.exact = False
     streams.network.set_absence(dpid, Absence.SLOW)
     decision = streams.decide(stream)
     assert (decision.new_version, list(decision.spared)) == (new_version, [dpid])
+    assert bool(decision.plan.nodes[2].detour) == keeps_detour
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,9 @@ from .story import Story
 # An interrupted removal of a route, a port without limit, a lost confirmation, a claim against
 # the stream's own backup, other layers refused at a restart, and a loop through an absent switch.
 RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
+# A router's branch cut for its own backup, one that the solver moves back for ever, a move while a
+# detour's switch is away, a booking of nothing, and a lossy move for more than was lost.
+RARE_STORIES += [7061, 7071, 7094, 7217, 7286]
 
 
 @pytest.mark.parametrize("seed", [*range(12), *RARE_STORIES])

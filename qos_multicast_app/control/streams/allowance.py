@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from ..ledger import Force, Ledger
 from ..paths import Room
@@ -60,8 +59,14 @@ class Allowance:
 
         return room
 
-    def backup_fits(self, tree: TreeBuilder) -> Callable[[int, Hop], bool]:
-        return partial(self._backup_fits, tree)
+    def backup_fits(
+        self, tree: TreeBuilder, avoids_frozen: bool = False
+    ) -> Callable[[int, Hop], bool]:
+        def fits(dpid: int, step: Hop) -> bool:
+            is_barred = avoids_frozen and (step.src in self.frozen or step.dst in self.frozen)
+            return not is_barred and self._backup_fits(tree, dpid, step)
+
+        return fits
 
     def _for_channel(self, end: End) -> float:
         ledger, key = self._ledger, self._stream.key

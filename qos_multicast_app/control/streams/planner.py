@@ -72,9 +72,13 @@ class Planner:
             protect(self._topology, tree, base, switches, allowance.backup_fits(tree))
         plan, edits = tree.build()
         new_version = not stream.exact or self._would_interrupt(base, plan, edits)
-        if new_version and allowance.frozen:
+        if new_version and not allowance.frozen.keys().isdisjoint(plan.nodes):
             # A version needs every switch. Losing a few packets beats waiting for one that is away.
-            new_version = allowance.frozen.keys().isdisjoint(_switches_of(plan))
+            new_version = False
+        elif new_version and not allowance.frozen.keys().isdisjoint(_switches_of(plan)):
+            fits = allowance.backup_fits(tree, avoids_frozen=True)
+            protect(self._topology, tree, base, list(tree.nodes), fits)
+            plan, edits = tree.build()
         claims = self._claims(stream, plan, edits, request, allowance)
         seeking = self._seeking_room(base, plan, edits, allowance) if not claims else ()
         is_proposal = proposed is not None
@@ -211,7 +215,7 @@ class Planner:
         hops = proposal.parents.values()
         if not all(map(self._topology.has, hops)) or any(map(self._topology.is_shunned, hops)):
             return None
-        if not allowance.frozen.keys().isdisjoint([*base.nodes, *proposal.parents]):
+        if not allowance.frozen.keys().isdisjoint([*_switches_of(base), *proposal.parents]):
             return None
         plan, edits = current.build()
         if edits.switches or plan.root != base.root:
@@ -220,8 +224,14 @@ class Planner:
         if not tree.reroute(proposal.parents):
             return None
         in_time = tree.nodes[tree.root[0]].total.deadline >= -TOLERANCE_MS
-        fits = all(tree.load(hop.out) <= max(0, allowance.room(hop.out)) for hop in hops)
-        return tree if in_time and fits else None
+        plan = tree.build()[0]
+
+        def fits(end: End) -> bool:
+            load, is_firm = plan.load(end), plan.load(end) == plan.firm_load(end)
+            room = allowance.room(end) if is_firm else self._spare_room(stream, allowance, end)
+            return load <= max(0, room)
+
+        return tree if in_time and all(fits(hop.out) for hop in hops) else None
 
     def _to_protect(self, stream: Stream, tree: TreeBuilder) -> list[int]:
         base = stream.base

@@ -39,12 +39,12 @@ class Preemption:
                 left -= rate
             elif key:
                 cuts[key] = left
-        left -= self._ledger.backup_reserved(end)
         left -= sum(c.rate for c in claims.values() if c.force in (Force.ROUTERS, Force.BACKUPS))
         for key in sorted(users, key=lambda key: -self._streams[key].priority):
             plan = self._streams[key].wanted
             if key not in cuts and (spare := plan.load(end) - plan.firm_load(end)):
-                if spare <= left:
+                # Its own backups are no reason: they make way, or go with their version.
+                if spare <= left - self._ledger.backup_reserved(end, without=key):
                     left -= spare
                 else:
                     cuts[key] = plan.firm_load(end)

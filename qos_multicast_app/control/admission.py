@@ -107,8 +107,10 @@ class _Admission:
         demands, grants, wanting = request.demands.get(end, ()), {}, []
         # A receiver that changes its demand keeps its rate until the new one fits.
         inherited = max([grant.rate for d, grant in old.items() if d not in demands], default=0)
-        had = max([max(g.rate, g.lost) for g in request.watched.grants_at(end).values()], default=0)
+        watched = request.watched.grants_at(end).items()
         for demand in demands:
+            own = [grant for d, grant in watched if d == demand or d not in demands]
+            had = max([max(grant.rate, grant.lost) for grant in own], default=0)
             rates = demand.acceptable_rates(request.channel)
             held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
             if held and not self._holds(end, demand, held, rates, demand in old):

@@ -140,9 +140,9 @@ class Ledger:
             return sorted(end for end in shared if end in ends)
         return [e for e in ends if bandwidth[e] * share - totals.get(e, 0) < rate or e in shared]
 
-    def releases(self, ignoring: StreamKey | None = None) -> int:
-        """A count that rises whenever room appears, unless by that stream's own doing."""
-        return self._releases - (self._own_releases[ignoring] if ignoring else 0)
+    def releases(self, *ignoring: StreamKey) -> int:
+        """A count that rises whenever room appears, unless by those streams' own doing."""
+        return self._releases - sum(self._own_releases[stream] for stream in ignoring)
 
     def note_release(self, stream: StreamKey | None = None) -> None:
         self._releases += 1

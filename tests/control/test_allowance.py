@@ -53,6 +53,8 @@ def test_a_detour_that_is_in_use_is_the_streams_own_whoever_shares_the_backup():
     assert rooms(streams, stream, out(1, 3)) == [2]
     streams.network.cut(1, 2)
     assert rooms(streams, stream, out(1, 3)) == [8]
+    streams.network.tune({(1, 3): {"bandwidth": 6 * M}})
+    assert rooms(streams, stream, out(1, 3)) == [6]
 
 
 ENDS = (out(1, 2), out(2, 3), host(2), host(2, 2), out(3, 2), out(1, 4))

@@ -77,7 +77,7 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
     ]
     for _ in range(50):
         key, luck = chance.choice(STREAMS), chance.random()
-        releases, by_others = ledger.releases(), ledger.releases(ignoring=key)
+        releases, by_others = ledger.releases(), ledger.releases(key)
         if is_closing := luck < 0.15 and key in plans:
             ledger.close(key)
             plans.pop(key), claims.pop(key, None)
@@ -93,7 +93,7 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
         had, books = books.by_stream[key], Books(plans, claims)
         has_freed = any(books.by_stream[key].get(place, 0) < rate for place, rate in had.items())
         assert ledger.releases() > releases if has_freed else ledger.releases() == releases
-        assert is_closing or ledger.releases(ignoring=key) == by_others
+        assert is_closing or ledger.releases(key) == by_others
         assert ledger.has_backups == any(books.backups.values())
         used = {end for table in (books.users, books.backups) for end in table if table[end]}
         assert set(ledger.ends()) == used
@@ -129,6 +129,6 @@ def test_a_stream_that_grows_keeps_its_seniority():
 
 def test_new_room_in_the_network_is_news_to_every_stream():
     ledger = Ledger(Network(RING), 0)
-    before = ledger.releases(ignoring=A)
+    before = ledger.releases(A)
     ledger.note_release()
-    assert ledger.releases(ignoring=A) > before
+    assert ledger.releases(A) > before

@@ -93,3 +93,23 @@ def test_what_can_be_obtained_leaves_out_those_who_would_not_give_way(force, sta
         backed_up_by_the_link(streams, 8 << priority, priority)
         streams.ledger.claim(other.key, {LINK: Claim((64 << priority) * M, priority, force)})
     assert streams.preemption.obtainable(LINK, stream, force) == (1000 - sum(staying)) * M
+
+
+@pytest.mark.parametrize(
+    ("rank", "force", "left"),
+    [(2, Force.STREAMS, 3), (1, Force.STREAMS, 5), (2, Force.BACKUPS, 5)],
+)
+def test_a_stream_can_keep_what_those_who_come_before_it_leave(rank, force, left):
+    streams = Streams(TRIANGLE)
+    _, _, _, stream = (over_the_link(streams, *each) for each in [(4, 0), (3, 1), (2, 2), (1, 1)])
+    claimant = backed_up_by_the_link(streams, 4, priority=2)
+    streams.ledger.claim(claimant.key, {LINK: Claim(2 * M, rank, force)})
+    assert streams.preemption.keepable(LINK, stream) == left * M
+
+
+@pytest.mark.parametrize(("others", "must_go"), [(4, False), (5, True)])
+def test_a_routers_branch_gives_way_to_all_backups_but_its_streams_own(others, must_go):
+    streams = Streams([*TRIANGLE, (1, 4), (2, 4)])
+    stream = streams.add({(1, 2): asks(6, yields=True), (1, 3): asks(8)}, [(1, 2, 3)])
+    backed_up_by_the_link(streams, others, via=4)
+    assert streams.preemption.cuts(LINK) == ({stream.key: 0} if must_go else {})

@@ -14,9 +14,11 @@ RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
 # A router's branch cut for its own backup, one that the solver moves back for ever, a move while a
 # detour's switch is away, a booking of nothing, and a lossy move for more than was lost.
 RARE_STORIES += [7061, 7071, 7094, 7217, 7286]
+# A pair's copy that goes to and fro, a detour without room, and a join that passed for displaced.
+RARE_STORIES += [8155, 8319, 8601]
 
 
-@pytest.mark.parametrize("seed", [*range(12), *RARE_STORIES])
+@pytest.mark.parametrize("seed", [*range(8), *RARE_STORIES])
 def test_every_fault_heals(seed):
     Story(seed).tell()
 

@@ -71,7 +71,9 @@ class Allowance:
     def _for_channel(self, end: End) -> float:
         ledger, key = self._ledger, self._stream.key
         held = ledger.users(end).get(key, 0) and self._base.load(end)
-        room = max(held, ledger.room(end, key, self._priority), self._rescued.get(end, 0))
+        room = max(held, ledger.room(end, key, self._priority))
+        if end in self._rescued:
+            room = max(room, min(self._rescued[end], self._preemption.keepable(end, self._stream)))
         if held and ledger.is_overbooked(end):
             return self._preemption.cuts(end).get(key, room)
         return room

@@ -249,7 +249,7 @@ class Machine:
             stream.receivers.unreported.setdefault(end, {})
         stream.seeking_room.update(dict.fromkeys(decision.seeking_room))
         if scrutiny:
-            stream.releases_seen = self._ledger.releases(ignoring=key)
+            stream.releases_seen = self._ledger.releases(key)
         same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)

@@ -46,7 +46,7 @@ class Shared(NamedTuple):
 class _Guide:
     trees: RedundantTrees
     has_bounds: bool
-    facts: tuple[int, int]  # The revision of the links, and the releases of room, when it was made.
+    facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
     is_perfect: bool = True
 
 
@@ -117,7 +117,7 @@ class Pairs:
     def _guide(self, pair: _Pair, switches: Iterable[int]) -> _Guide:
         topology, guide = self._topology, self._guides.get(pair[0])
         first, second = (each.root[0] for each in pair if each.root)
-        facts = (topology.revision, self._ledger.releases())
+        facts = (topology.revision, self._ledger.releases(*(each.key for each in pair)))
         has_bounds = any(map(_has_bounds, pair))
         if guide and (guide.trees.roots, guide.has_bounds) == ((first, second), has_bounds):
             is_current = guide.is_perfect or guide.facts == facts

@@ -87,6 +87,15 @@ class Preemption:
         taken += sum(c.rate for key, c in claims if key != stream.key and c.priority >= rank)
         return ledger.capacity(end) - taken
 
+    def keepable(self, end: End, stream: Stream) -> float:
+        """The most that a stream could start to send from an end without being among its `cuts`."""
+        ledger, rank = self._ledger, stream.priority
+        others = (key for key in ledger.users(end) if key != stream.key)
+        taken = sum(self._wanted(key, end) for key in others if self._streams[key].priority >= rank)
+        claims = (c for key, c in ledger.claims(end).items() if key != stream.key)
+        taken += sum(c.rate for c in claims if c.force is Force.STREAMS and c.priority > rank)
+        return ledger.capacity(end) - taken
+
     def _spare(self, key: StreamKey, end: End) -> int:
         """What a stream has booked only for routers."""
         plans = self._streams[key].current_plans()

@@ -21,7 +21,7 @@ _CONFIG = Config()
 
 
 class Streams:
-    def __init__(self, links, figures=None):
+    def __init__(self, links, figures=None, **for_the_planner):
         self.network = network = Network(links, figures)
         self.all, self.ledger = {}, Ledger(network, headroom=0)
         self.preemption = Preemption(self.ledger, self.all)
@@ -32,13 +32,14 @@ class Streams:
             self.preemption,
             audience,
             Pairs(network, self.ledger, audience, lambda group: []),
+            **for_the_planner,
         )
 
-    def add(self, routes=None, detours=(), priority=0, channel=None):
+    def add(self, routes=None, detours=(), priority=0, channel=None, is_declared=True):
         """A stream that runs as `plan_of` describes, whether or not there is room."""
         key = StreamKey(0, "10.0.0.1", f"239.1.1.{len(self.all) + 1}")
         channel = channel or (PROTECTED if detours else PLAIN)
-        channel = channel.model_copy(update={"priority": priority})
+        channel = channel.model_copy(update={"priority": priority}) if is_declared else None
         stream = self.all[key] = Stream(key, State.STABLE, channel, SOURCE)
         for route, demand in (routes or {}).items():
             self.join(stream, host(route[-1]), demand)
@@ -73,4 +74,4 @@ class Streams:
     def _confirm(self, stream, plan):
         stream.confirmed, stream.unconfirmed, stream.proposal = plan, [], None
         stream.receivers.changed, stream.scrutiny = {}, Scrutiny.NONE
-        self.ledger.book_whole(stream.key, [plan])
+        self.ledger.book_whole(stream.key, [plan] if plan.channel else [])

@@ -132,3 +132,38 @@ def test_new_room_in_the_network_is_news_to_every_stream():
     before = ledger.releases(A)
     ledger.note_release()
     assert ledger.releases(A) > before
+
+
+def booked(ledger):
+    ledger.book_whole(A, [plan_of(Network(TRIANGLE), {(1, 2): asks(3)}, PROTECTED, [(1, 3, 2)])])
+    ledger.book_whole(B, [plan_of(Network(TRIANGLE), {(1, 3): asks(2)})])
+    ledger.claim(C, {out(1, 3): Claim(M, 0, Force.NOBODY)})
+    return ledger
+
+
+def test_what_is_promised_counts_trees_backups_and_claims():
+    ledger = booked(Ledger(Network(TRIANGLE), 0))
+    ends = out(1, 2), out(3, 2), out(1, 3), out(2, 1)
+    assert [ledger.promised(end) / M for end in ends] == [3, 3, 6, 0]
+    assert [ledger.holds(each) for each in STREAMS] == [True, True, False]
+    assert [set(ledger.ends_of(each)) for each in (B, C)] == [{out(1, 3), host(3)}, set()]
+
+
+def test_a_scratch_copy_leaves_the_books_and_the_links_alone():
+    ledger = booked(Ledger(network := Network(TRIANGLE), 0))
+    scratch = ledger.scratch_copy()
+    for stream in STREAMS:
+        scratch.close(stream)
+    assert not scratch.ends() and not scratch.promised(out(1, 3))
+    assert ledger.promised(out(1, 3)) == 6 * M
+    assert ledger.backups(out(1, 3)) == {hop(1, 2): {A: 3 * M}}
+    assert network.links[out(1, 3)].booked == 2 * M
+
+
+def test_an_undeclared_booking_takes_no_channels_room_and_only_its_fall_is_a_release():
+    ledger, releases = Ledger(Network(TRIANGLE), 0), []
+    for rate in (0.5, 2 * M, 2 * M, M):
+        ledger.book_undeclared(out(1, 2), A, rate)
+        releases.append(ledger.releases())
+    assert (releases, ledger.undeclared(out(1, 2))) == ([0, 0, 0, 1], {A: M})
+    assert ledger.room(out(1, 2), B, 0) == 10 * M

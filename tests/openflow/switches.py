@@ -19,6 +19,7 @@ class Switch:
     def __init__(self, dpid):
         self.tables, self.abilities, self.ready = self, ABLE, True
         self.connection = SimpleNamespace(progress_at=float(dpid))
+        self.shares = SimpleNamespace(is_confirmed=True)
         self.rules, self.wanted, self.is_busy = {}, {}, False
 
     def want(self, stream, rules):
@@ -46,10 +47,10 @@ class Switches:
     def plan(self, routes, **options):
         return plan_of(self.network, routes, **options)
 
-    def install(self, plan, new_version=False, switches=None, spared=(), groundwork=None):
+    def install(self, plan, new_version=False, switches=None, spared=(), **more):
         self.ticket += 1
         self.events.clear()
-        change = Change(self.ticket, plan, new_version, switches, spared, groundwork=groundwork)
+        change = Change(self.ticket, plan, new_version, switches, spared, **more)
         self.rollout.install(change)
 
     def run(self, plan, **options):

@@ -9,7 +9,7 @@ from qos_multicast_app.control.dataplane import Rejected
 from qos_multicast_app.control.plans import Plan
 from qos_multicast_app.openflow.layout import Layout
 from qos_multicast_app.openflow.pipeline import VERSIONS
-from tests.control.networks import RING, SOURCE, TRIANGLE, M, asks, host, out
+from tests.control.networks import ABLE, RING, SOURCE, TRIANGLE, M, asks, host, out
 
 from .switches import STREAM, Switches, loads
 
@@ -285,3 +285,30 @@ def test_rules_made_ahead_are_used_unless_others_have_gone_in_since(is_outdated,
         monkeypatch.delattr(Layout, "revise")
     switches.run(plan, groundwork=groundwork)
     assert switches.sent() == loads(plan)
+
+
+@pytest.mark.parametrize("spared", [(), (3,)])
+def test_no_branch_starts_before_other_traffics_shares_have_shrunk(spared):
+    switches = running([*TRIANGLE, (1, 4)], {(1,): asks(1)})
+    switches.all[3].shares.is_confirmed = switches.all[4].shares.is_confirmed = False
+    switches.install(plan := switches.plan(DIRECT), spared=spared, first=[1, 3, 4])
+    assert list(switches.rollout.awaited()) == ([4] if spared else [3, 4])
+    for dpid in (1, 3, 4):
+        assert not switches.busy()
+        switches.rollout.shares_confirmed(dpid)
+    switches.settle()
+    assert switches.is_confirmed and switches.sent() == loads(plan)
+
+
+@pytest.mark.parametrize("is_moving", [False, True])
+def test_a_switch_that_turns_out_to_have_no_meters_gets_rules_without_them(is_moving):
+    routes = {(1, 2): asks(8), (1, 2, 3): asks(3)}
+    switches = running(LINE, routes)
+    if is_moving:
+        switches.install(switches.plan(routes), new_version=True)
+    switches.all[2].abilities = ABLE._replace(meters=False)
+    switches.rollout.refit(2)
+    assert not any(s.limit for rule in switches.all[2].wanted.values() for s in rule.stages)
+    switches.settle()
+    assert switches.sent()[out(2, 3)] == 8 * M and switches.sent()[host(3)] == 3 * M
+    assert len(switches.versions()) == 1 + is_moving

@@ -204,7 +204,10 @@ class Switch:
     def audit(self) -> None:
         if self.ready and not self._auditing:
             self._auditing = True
-            self.tables.pause(self.read_back)
+            try:
+                self.tables.pause(self.read_back)
+            except Exception as error:  # Or the tables would stay paused.
+                self.crashed(error)
 
     def read_back(self) -> None:
         if (connection := self.connection) is None:
@@ -291,8 +294,8 @@ class Switch:
     def _advertise(self, advertised: Abilities) -> None:
         """What its errors have shown holds for as long as it seems to be the same switch."""
         able = self.abilities if advertised == self._advertised else advertised
-        self._advertised = advertised
         self._set_abilities(abilities.with_ports(able, self.ports))
+        self._advertised = advertised
 
     def _refused(self, change: Message, error: tuple[int, int]) -> None:
         self._set_abilities(abilities.after_error(self.abilities, change, error))

@@ -16,6 +16,8 @@ RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
 RARE_STORIES += [7061, 7071, 7094, 7217, 7286]
 # A pair's copy that goes to and fro, a detour without room, and a join that passed for displaced.
 RARE_STORIES += [8155, 8319, 8601]
+# An exception while a switch's abilities are noted, and one as its audit begins.
+RARE_STORIES += [10019, 10022]
 
 
 @pytest.mark.parametrize("seed", [*range(8), *RARE_STORIES])

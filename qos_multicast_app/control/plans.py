@@ -194,19 +194,23 @@ class Plan:
                 delays[dpid] = delays[hop.src] + topology.links[hop.out].delay
         return delays
 
-    def cut_above(self, dpid: int, topology: Topology) -> Hop | None:
-        """A link that keeps packets from a switch: it is down, and no detour has taken over."""
+    def cut_above(self, dpid: int, topology: Topology, surely: bool = False) -> Hop | None:
+        """A link that keeps packets from a switch: it is down, and no detour has taken over.
+
+        With `surely`, not if a detour may have done so before its switch has told of that.
+        """
         node = self.nodes[dpid]
         while hop := node.parent:
-            if not topology.has(hop) and not is_on_detour(node, topology):
+            if not topology.has(hop) and not _is_on_detour(node, topology, by_either_end=surely):
                 return hop
             node = self.nodes[hop.out[0]]
         return None
 
 
-def is_on_detour(node: Node, topology: Topology) -> bool:
+def _is_on_detour(node: Node, topology: Topology, by_either_end: bool) -> bool:
     """A switch fails over only when its port is down, not when the link has died silently."""
-    is_down = node.parent is not None and node.parent.out not in topology.bandwidth
+    ends = node.parent[: 1 + by_either_end] if node.parent else ()
+    is_down = any(end not in topology.bandwidth for end in ends)
     return is_down and bool(node.detour) and all(map(topology.has, node.detour))
 
 

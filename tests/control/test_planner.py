@@ -107,6 +107,8 @@ def test_a_plan_is_broken_by_what_cannot_wait(trouble):
         ((1, 2, 5, 6), "shrinks", True),
         ((1, 2, 5, 6), "is cut", False),
         ((1, 2, 5, 6), "is cut, with a detour", True),
+        ((1, 2, 5, 6), "is cut, with a detour, and the far end says so first", True),
+        ((1, 2, 5, 6), "is cut, with a detour, but silently", False),
     ],
 )
 def test_a_move_takes_a_new_version_only_if_packets_still_arrive(route, trouble, new_version):
@@ -115,7 +117,9 @@ def test_a_move_takes_a_new_version_only_if_packets_still_arrive(route, trouble,
     if trouble == "shrinks":
         streams.network.tune(NARROW)
     else:
-        streams.network.cut(1, 2)
+        streams.network.cut(1, 2, silently="first" in trouble or "silently" in trouble)
+    if "first" in trouble:
+        streams.network.remove_port(out(2, 1))
     decision = streams.review(stream)
     assert (branches(decision.plan)[3, 2], decision.new_version) == (8, new_version)
 

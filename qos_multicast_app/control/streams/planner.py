@@ -260,7 +260,7 @@ class Planner:
         for dpid in below:
             needs = new.nodes[dpid].needs.items()
             goes_on = any(need.child is None and old.load((dpid, port)) for port, need in needs)
-            if goes_on and not old.cut_above(dpid, self._topology):
+            if goes_on and not old.cut_above(dpid, self._topology, surely=True):
                 return True
             below += (n.child for _, n in needs if n.child is not None and n.child not in below)
         return False

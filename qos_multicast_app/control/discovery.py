@@ -179,20 +179,20 @@ class Discovery:
         stale = now - probe.sent_at > self.patience * self.interval or probe.sent_at < port.since
         if stale or probe.sequence <= port.last_sequence or origin == end:
             raise MalformedPacket("probe_replay", "the link probe is old, or has been seen before")
-        if port.far != end:
+        flight = self._clock.since_sent(probe.sent_at)
+        if is_new := port.far != end:
             self._check_new_link(origin, end)
             port.far = end
             port.flights.clear()
-            if arrival.far != origin:
-                self._probe(end)
         port.last_sequence, port.unanswered, port.heard_at = probe.sequence, 0, now
         port.awaited_since = math.inf
-        flight = self._clock.since_sent(probe.sent_at)
         if port.flights and now - port.sampled_at < self.settings.interval * _SAME_SAMPLE:
             port.flights[-1] = min(port.flights[-1], flight)
         else:
             port.flights.append(flight)
             port.sampled_at = now
+        if is_new and arrival.far != origin:
+            self._probe(end)
         if self._mutual(origin):
             self._confirm(Hop(origin, end))
 

@@ -87,7 +87,9 @@ class SharedMeters:
                 owner = self._owners[installed.share] = _owner(selector, installed.rule)
                 self._numbers[owner] = installed.share
                 found = snapshot.limit(installed.share) or UNLIMITED
-                if self._wanted.setdefault(owner, found) != found:
+                # A meter that was wiped during the read-back has no rate, which no switch takes.
+                inherited = found if found.kilobits_a_second else UNLIMITED
+                if self._wanted.setdefault(owner, inherited) != found:
                     self._modify(installed.share, self._wanted[owner])
 
     def disconnect(self) -> None:

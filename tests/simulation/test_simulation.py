@@ -18,6 +18,8 @@ RARE_STORIES += [7061, 7071, 7094, 7217, 7286]
 RARE_STORIES += [8155, 8319, 8601]
 # An exception while a switch's abilities are noted, and one as its audit begins.
 RARE_STORIES += [10019, 10022]
+# An exception amid a link's first probe, and a meter that is wiped during a read-back.
+RARE_STORIES += [12055, 12236]
 
 
 @pytest.mark.parametrize("seed", [*range(8), *RARE_STORIES])

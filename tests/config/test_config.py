@@ -1,6 +1,7 @@
 import pytest
 
 from qos_multicast_app.config import ConfigError, ReceiverRule, ReceiverRules, load_config
+from tests.known_faults import known_fault
 
 
 @pytest.fixture
@@ -64,3 +65,11 @@ def test_each_wish_comes_from_the_most_specific_rule():
     assert rules.lookup("10.0.0.4", "239.2.1.1", 1, 3) == (1e6, None, 20)
     assert rules.lookup("a00::3", "ff3e::1") == (None, None, None)
     assert rules.lookup("02:00:00:00:00:01", "239.1.1.1", 1, 2) == (2e6, 5, None)
+
+
+@known_fault("errors quote the line or the value at fault")
+def test_no_error_quotes_a_token(load):
+    for slip in ('token: "{}', "token: *{}", "token: !{}", "token: [{}]", "token:{}"):
+        with pytest.raises(ConfigError) as error:
+            load(f"api:\n  {slip.format('opensesame')}\n")
+        assert "opensesame" not in str(error.value)

@@ -5,6 +5,8 @@ from itertools import count
 import pytest
 
 from qos_multicast_app.runtime import views
+from tests.fakeswitch import udp_frame
+from tests.known_faults import known_fault
 
 from .rig import TICK, Rig
 
@@ -116,3 +118,18 @@ def test_a_request_reads_one_stream_afresh(rig):
         rig.run(TICK)
         assert not verifier.is_refreshing(stream)
     assert shown(rig)["10.0.4.1"] == ("ok", None)
+
+
+@known_fault("the loss of any one stream makes all trees avoid a link")
+def test_a_link_that_loses_one_senders_packets_keeps_the_streams_that_it_delivers(rig):
+    other, sender = "239.9.9.9", rig.hosts[12]
+    rig.join(22, other)
+    way = rig.trace(GROUP).crossings
+    for _ in range(300):
+        for _ in range(5):
+            rig.stream(11, GROUP)
+        rig.network.silent = set(rig.network.cables)
+        rig.network.send(sender.end, udp_frame(sender.mac, sender.address, other))
+        rig.network.silent = set()
+        rig.run(TICK)
+        assert rig.trace(GROUP).crossings == way

@@ -4,6 +4,7 @@ import pytest
 
 from qos_multicast_app.config import Drain
 from qos_multicast_app.runtime import drain_views
+from tests.known_faults import known_fault
 
 from .rig import RING, Rig
 
@@ -109,3 +110,15 @@ def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
     for _ in range(100):
         assert not drain_views.status(rig.driver.engine, drain).safe
         rig.run(0.1)
+
+
+@known_fault("a drain counts as safe once restart_grace is over")
+def test_a_drain_is_not_safe_while_the_switches_are_yet_to_connect():
+    rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=2)
+    rig.restart()
+    rig.driver.engine.fabric.topology.set_drains([drain])
+    for dpid in rig.network.switches:
+        rig.disconnect(dpid)
+    rig.run(30)
+    assert rig.received(HIGH) == {31: [8]}
+    assert not drain_views.status(rig.driver.engine, drain).safe

@@ -5,6 +5,7 @@ import pytest
 from qos_multicast_app.control.packets import GroupRecord, RecordType, Report, build_report
 from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import LOCAL
+from tests.known_faults import known_fault
 
 from .frames import tagged
 from .rig import Host, Rig
@@ -108,3 +109,13 @@ def test_a_port_without_a_speed_is_warned_of_until_it_is_given_one(remedy):
     assert rig.driver.notes.warnings.count(f"switch 1 {warning}") == 1
     rig.driver.reconfigure(remedy)
     assert not rig.driver.engine.fabric.warnings(1)
+
+
+@known_fault("the report is charged to a budget that was never opened", raises=KeyError)
+def test_a_report_under_two_tags_is_no_join():
+    rig = pair()
+    host, joins = rig.hosts[21], Report((GroupRecord(RecordType.TO_EXCLUDE, GROUP),))
+    inner = build_report(joins, host.mac, host.address, 7)
+    rig.network.send(host.end, tagged(inner, 100, SERVICE_TAG))
+    rig.run(0.2)
+    assert rig.driver.receivers(GROUP) == {}

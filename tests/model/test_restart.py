@@ -6,6 +6,8 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app.control.packets import Query, parse_frame
+from tests.fakeswitch import udp_frame
+from tests.known_faults import known_fault
 
 from .rig import MEGABIT, Rig
 
@@ -142,3 +144,21 @@ def test_lost_probes_change_no_rule():
     rig.network.silent = set()
     rig.run(15)
     assert (rig.rule_changes(), rig.driver.reservations()) == (changes, reservations)
+
+
+@known_fault("any packet of a stream that meets no rule ends its recovery")
+def test_a_standby_source_does_not_cut_off_the_switches_that_return_late():
+    rig = Rig(config(PLAIN), [(1, 2), (2, 3), (3, 4)])
+    rig.stream(11, GROUP)
+    rig.join(41, GROUP)
+    rig.run(2)
+    rig.keep_serving(GROUP, {41: [8]})
+    rig.restart()
+    rig.disconnect(3)
+    standby = rig.hosts[12]
+    for second in range(15):
+        if second == 3:
+            rig.connect(3)
+        rig.network.send(standby.end, udp_frame(standby.mac, rig.hosts[11].address, GROUP))
+        rig.run(1)
+    assert rig.driver.receivers(GROUP) == {"10.0.4.1": ("active", None)}

@@ -17,12 +17,12 @@ from statistics import median
 
 from mininet_scripts.lab import Lab
 from mininet_scripts.plan import Host
-from qos_multicast_app.control.plans import StreamKey
-from qos_multicast_app.openflow import messages
-from qos_multicast_app.openflow.pipeline import Priority, stream_fields
-from qos_multicast_app.openflow.rules import Branch, Installed, Output, Rule, Stage
-from qos_multicast_app.openflow.selectors import field, from_fields
-from qos_multicast_app.openflow.wire import HEADER, Message, ofp, split
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.openflow.rules.pipeline import Priority, stream_fields
+from qos_multicast_app.openflow.rules.selectors import field, from_fields
+from qos_multicast_app.openflow.rules.values import Branch, Installed, Output, Rule, Stage
+from qos_multicast_app.openflow.wire import messages
+from qos_multicast_app.openflow.wire.framing import HEADER, Message, ofp, split
 from tests.lab.many_streams import ManyStreams, groups
 
 TRIANGLE = [(1, 2), (1, 3), (3, 2)]

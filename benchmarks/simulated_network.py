@@ -145,7 +145,7 @@ class Simulation:
         host.groups.remove(group)
         self._report(host, RecordType.TO_INCLUDE, [group])
 
-    def serve(self, patience: float = 0.01) -> None:
+    def serve(self, timeout: float = 0.01) -> None:
         """Move waiting bytes both ways and let hosts do what is due."""
         now = time.monotonic()
         if now - self._hosts_ran_at > HOST_TICK_SECONDS:
@@ -157,7 +157,7 @@ class Simulation:
                 data = data[connection.send(data) :]
             if data:
                 self._unsent[connection] = data
-        for key, _ in self._selector.select(patience):
+        for key, _ in self._selector.select(timeout):
             channel = self._channels[key.data]
             if not (data := key.data.recv(1 << 20)):
                 raise ConnectionError(f"the controller dropped switch {channel.switch.dpid}")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from qos_multicast_app.openflow import adapter
-from qos_multicast_app.openflow.wire import ofp
+from qos_multicast_app.openflow.ryu import adapter
+from qos_multicast_app.openflow.wire.framing import ofp
 from qos_multicast_app.runtime.process import Process
 
 __all__ = ["QosMulticast"]

@@ -4,13 +4,16 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from qos_multicast_app.config import Channel, Config
+from qos_multicast_app.config import Config
 
-from .plans import Demand, Plan, StreamKey
-from .router_ports import Router, Uplink
-from .throttle import PacketKind
-from .topology import Abilities, End, Hop, Topology
-from .unicast import Pair
+from .bridging.unicast import Pair
+from .delivery.counts import Counted
+from .membership.router_ports import Router, Uplink
+from .network.throttle import PacketKind
+from .network.topology import Abilities, End
+from .packets import StreamKey
+from .sharing.readings import FloodPolled, Share, SourcesPolled, UnicastPolled
+from .streams.changes import Confirmed, Rejected, Trees
 
 
 class Port(NamedTuple):
@@ -90,15 +93,6 @@ class PacketArrived:
 
 
 @dataclass(slots=True)
-class FloodPolled:
-    """The bits a second that came to a switch to be flooded, and whether its limit dropped any."""
-
-    dpid: int
-    offered: float
-    is_dropping: bool
-
-
-@dataclass(slots=True)
 class StormSeen:
     """Many of the smallest frames keep arriving at these ports, and meet none of our rules."""
 
@@ -107,165 +101,14 @@ class StormSeen:
 
 
 @dataclass(slots=True)
-class SourcesPolled:
-    """`sending` are the streams that have entered at the switch since its last poll."""
-
-    dpid: int
-    sending: Collection[StreamKey]
-    octets: Mapping[StreamKey, int]  # What each source has sent in all.
-
-
-@dataclass(slots=True)
-class UnicastPolled:
-    """The bits a second of unicast that came for each port, and the ports that dropped some."""
-
-    dpid: int
-    offered: Mapping[int, float]
-    dropping: Collection[int]
-
-
-class Outflow(NamedTuple):
-    """Packets for one port: those that its rules matched, and what met and passed its meters.
-
-    Two counts compare only if their `way`, which stands for those rules and meters, is the same.
-    """
-
-    way: int
-    matched: int
-    offered: int
-    passed: int
-
-
-class Tally(NamedTuple):
-    """One stream's packets at one switch. `ports` has all that each port has sent, if asked for."""
-
-    way: int
-    arrived: int
-    outflows: Mapping[int, Outflow]
-    ports: Mapping[int, int]
-
-
-@dataclass(slots=True)
-class Counted:
-    stream: StreamKey
-    dpid: int
-    round: int
-    tally: Tally
-
-
-@dataclass(slots=True)
 class PortCounted:
     number: int
     received: int | None  # Packets in all, or None if the switch does not count them.
 
 
-@dataclass(slots=True)
-class Confirmed:
-    stream: StreamKey
-    ticket: int
-
-
-@dataclass(slots=True)
-class Rejected:
-    """A switch did not take a stream's rules. Unless `intact`, it has lost its old ones too."""
-
-    stream: StreamKey
-    dpid: int
-    error: str | None  # None if it is not connected.
-    intact: bool
-
-
 SwitchEvent = SwitchReady | SwitchDisconnected | AbilitiesChanged | EchoAnswered | PortChanged
 Reading = SourcesPolled | UnicastPolled | FloodPolled | StormSeen | Counted | PortCounted
 Event = SwitchEvent | Reading | PacketArrived | Confirmed | Rejected
-
-
-class Share(NamedTuple):
-    """A limit on traffic that is no channel, in bits a second and bits. Both may be infinite."""
-
-    rate: float
-    burst: float
-
-
-class Groundwork:
-    """Work on a change that the dataplane has done ahead. Only it knows what is inside."""
-
-    __slots__ = ()
-
-
-class Change(NamedTuple):
-    """A plan to install. Its `ticket` is greater than those of the stream's earlier changes.
-
-    In place, a switch that gets another parent drops its old input first, so packets may be lost
-    there but never doubled. A `new_version` goes in beside the old one, and loses nothing.
-    """
-
-    ticket: int
-    plan: Plan
-    new_version: bool
-    switches: Collection[int] | None  # Where the plan differs from the last, or None for anywhere.
-    spared: Collection[int]  # These are sent their rules, but not waited for.
-    first: Collection[int] = ()  # These must confirm their shares before anything is sent.
-    groundwork: Groundwork | None = None  # It is used if the stream's rules are still the same.
-
-
-class Inheritance(NamedTuple):
-    """The tree that an earlier controller's rules make. It lacks what lies beyond `missing`."""
-
-    root: End | None
-    parents: Mapping[int, Hop]
-    detours: Mapping[int, tuple[Hop, ...]]
-    demands: Mapping[End, Demand]
-    missing: Sequence[End]  # Ports that it sends by, whose links have not been found yet.
-
-
-class Trees(Protocol):
-    """Each stream's rules. One change to a stream is under way at a time."""
-
-    def install(self, stream: StreamKey, change: Change) -> None:
-        """`Confirmed` or `Rejected` follows, unless a switch stalls."""
-
-    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> Groundwork:
-        """Work out a change in place that may come. Nothing is sent."""
-
-    def abandon(self, stream: StreamKey) -> None:
-        """Stop waiting. A new version is withdrawn; a change in place stays as far as it got."""
-
-    def release(self, stream: StreamKey, ticket: int) -> bool:
-        """Remove the versions that changes up to `ticket` replaced or withdrew.
-
-        False, and nothing is removed, while the source's switch may still send by one of them.
-        """
-
-    def awaited(self, stream: StreamKey) -> Mapping[int, float]:
-        """The switches that a change waits for, and when each last confirmed anything."""
-
-    def lagging(self, stream: StreamKey) -> Collection[int]:
-        """The switches of the tree that a finished or abandoned change has left behind."""
-
-    def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
-        """False if earlier changes have left work for switches that can now be waited for."""
-
-    def forget(self, stream: StreamKey) -> None:
-        """Remove all of a stream's rules at once."""
-
-    def trace(
-        self, stream: StreamKey, topology: Topology, channel: Channel | None, default_rate: int
-    ) -> Inheritance: ...
-
-    def estimate(
-        self, stream: StreamKey, channel: Channel | None, default_rate: int
-    ) -> Mapping[End, int]:
-        """The most that inherited rules may be sending, while they cannot be traced."""
-
-    def adopt(self, stream: StreamKey, plan: Plan) -> bool:
-        """Take over inherited rules, and say whether they are exactly those of `plan`.
-
-        What is left of other versions waits for `release`.
-        """
-
-    def disown(self, stream: StreamKey, dpid: int) -> None:
-        """Remove inherited rules from a switch that the stream's tree was made without."""
 
 
 class RuleTexts(NamedTuple):

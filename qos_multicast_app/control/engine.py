@@ -5,23 +5,26 @@ from collections.abc import Callable
 from qos_multicast_app.config import Config, Subscription
 
 from . import dataplane as events
-from .audience import Audience
-from .bridge import Bridge
-from .bridging import Flooding
-from .clock import Clock
+from .base.clock import Clock
+from .base.observer import Observer
+from .bridging.bridge import Bridge
+from .bridging.flooding import Flooding
+from .bridging.hosts import Hosts
 from .dataplane import Dataplane, Event, FloodPorts
-from .delivery import Verifier
-from .drains import Drains
-from .fabric import Fabric
-from .host_search import HostSearch
-from .hosts import Hosts
-from .link_watch import LinkWatch
+from .delivery.counts import Counted
+from .delivery.verifier import Verifier
 from .membership import Membership
-from .observer import Observer
+from .membership.audience import Audience
+from .membership.host_search import HostSearch
+from .network.fabric import Fabric
+from .network.link_watch import LinkWatch
+from .network.topology import End
 from .packet_in import PacketIns
-from .streams import Streams
-from .topology import End
-from .upstream import Routers
+from .routers import Routers
+from .sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
+from .streams.changes import Confirmed, Rejected
+from .streams.drains import Drains
+from .streams.reconciler import Streams
 
 
 class Engine:
@@ -150,22 +153,22 @@ class Engine:
         match event:
             case events.PacketArrived():
                 self._packets.receive(event.end, event.frame, event.is_copy)
-            case events.FloodPolled():
+            case FloodPolled():
                 self.streams.shares.flood_polled(event)
             case events.StormSeen():
                 self._flooding.segments.storm_seen(event.dpid, event.ports)
-            case events.Confirmed() | events.Rejected():
+            case Confirmed() | Rejected():
                 self.streams.answered(event)
-            case events.Counted():
+            case Counted():
                 self.verifier.counted(event)
             case events.PortCounted():
                 self._link_watch.counted(event)
             case events.EchoAnswered():
                 self.fabric.echo_answered(event.dpid, event.seconds)
-            case events.SourcesPolled():
+            case SourcesPolled():
                 self.streams.sources.polled(event)
                 self.streams.shares.sources_polled(event)
-            case events.UnicastPolled():
+            case UnicastPolled():
                 self.streams.shares.unicast_polled(event)
             case events.PortChanged():
                 self.fabric.port_changed(event.dpid, event.number, event.port)
@@ -191,7 +194,7 @@ class Engine:
             lost = filter(topology.is_lost, changes.switches)
             cut_off = [(dpid, port) for dpid in lost for port in self.fabric.ports(dpid)]
             self._bridge.unicast.drop_through([*changes.ends.difference(topology.links), *cut_off])
-            self._bridge.unicast.move_off(changes.shunned, self._clock.now)
+            self._bridge.unicast.move_off(changes.avoided, self._clock.now)
             self.streams.topology_changed(changes)
         wishes = self.audience.take_changes()
         self.streams.audience_changed(wishes)

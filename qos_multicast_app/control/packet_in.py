@@ -4,37 +4,33 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from .audience import Audience
-from .bridge import Bridge
-from .bridging import Flooding
-from .bridging.gate import Gate
-from .fabric import Fabric
-from .hosts import Host, Hosts
-from .membership import (
-    QUERIER_MAC,
-    UNSPECIFIED,
-    Interface,
-    LimitExceeded,
-    Membership,
-    is_link_local,
-)
-from .observer import Observer
+from .base.observer import Observer
+from .base.timers import Timers
+from .bridging.bridge import Bridge
+from .bridging.flooding import Flooding
+from .bridging.hosts import Host, Hosts
+from .bridging.ingress_filter import IngressFilter
+from .membership import Interface, LimitExceeded, Membership
+from .membership.audience import Audience
+from .network.fabric import Fabric
+from .network.throttle import PacketKind, Throttle
+from .network.topology import End
 from .packets import (
+    QUERIER_MAC,
     ROUND_LOOPS,
+    UNSPECIFIED,
     Frame,
     MalformedPacket,
     Query,
     Report,
+    StreamKey,
+    is_link_local,
     is_probe_like,
     parse_frame,
     tells_of_topology_change,
 )
-from .plans import StreamKey
-from .streams import Streams
-from .throttle import PacketKind, Throttle
-from .timers import Timers
-from .topology import End
-from .upstream import Routers
+from .routers import Routers
+from .streams.reconciler import Streams
 
 _MUTE_SECONDS = 2.0
 
@@ -55,7 +51,7 @@ class PacketIns:
         self._fabric, self._membership, self._hosts = fabric, membership, hosts
         self._audience, self._streams, self._bridge = audience, streams, bridge
         self._routers, self._observer = routers, observer
-        self._flooding, self._gate = flooding, Gate(fabric, flooding, hosts, bridge)
+        self._flooding, self._gate = flooding, IngressFilter(fabric, flooding, hosts, bridge)
         self._throttle = Throttle()
         self._mutes: Timers[tuple[End, PacketKind]] = Timers()
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-from qos_multicast_app.control.dataplane import Change, Confirmed, Event, Groundwork, Rejected
-from qos_multicast_app.control.plans import Plan, StreamKey
-from qos_multicast_app.control.topology import Abilities
+from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.network.topology import Abilities
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.plans import Plan
+from qos_multicast_app.control.streams.changes import Change, Confirmed, PreparedChange, Rejected
 
-from .layout import NO_RULES, Feed, Layout, Revision
-from .pipeline import VERSIONS, is_ingress, version_of
-from .rules import Rules
-from .switch import Failure, Switch
+from .rules.layout import NO_RULES, Feed, Layout, Revision
+from .rules.pipeline import VERSIONS, is_ingress, version_of
+from .rules.values import Rules
+from .switch.session import Failure, Switch
 
 _BySwitch = Mapping[int, Rules]
 
@@ -45,7 +47,7 @@ class _Progress:
 
 
 @dataclass(slots=True)
-class _Revised(Groundwork):
+class _Revised(PreparedChange):
     revision: Revision
 
 
@@ -86,7 +88,7 @@ class Rollout:
         (self._stage if change.new_version else self._change_in_place)(progress)
         self._proceed(progress)
 
-    def prepare(self, plan: Plan, switches: Collection[int]) -> Groundwork:
+    def prepare(self, plan: Plan, switches: Collection[int]) -> PreparedChange:
         return _Revised(self._live.layout.revise(plan, switches, self._abilities))
 
     def abandon(self) -> None:
@@ -185,7 +187,7 @@ class Rollout:
 
     def _revision(self, change: Change) -> Revision:
         layout, unsettled = self._live.layout, self._live.unsettled
-        ready = None if unsettled else change.groundwork
+        ready = None if unsettled else change.prepared
         if isinstance(ready, _Revised) and ready.revision.edition is layout.edition:
             return ready.revision
         plan = change.plan

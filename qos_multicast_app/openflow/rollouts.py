@@ -3,14 +3,16 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.dataplane import Change, Event, Groundwork, Inheritance
-from qos_multicast_app.control.plans import Plan, StreamKey
-from qos_multicast_app.control.topology import End, Topology
+from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.network.topology import End, Topology
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.plans import Plan
+from qos_multicast_app.control.streams.changes import Change, Inheritance, PreparedChange
 
-from . import inheritance
 from .rollout import Rollout
-from .rules import Rules
-from .switch import Failure, Switch
+from .rules import inheritance
+from .rules.values import Rules
+from .switch.session import Failure, Switch
 
 _REMEMBERED_STREAMS = 4096
 
@@ -31,7 +33,7 @@ class Rollouts:
             self._held_up.setdefault(dpid, {})[stream] = None
         self._of(stream).install(change)
 
-    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> Groundwork:
+    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> PreparedChange:
         return self._of(stream).prepare(plan, switches)
 
     def abandon(self, stream: StreamKey) -> None:

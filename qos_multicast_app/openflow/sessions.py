@@ -3,27 +3,26 @@
 from collections.abc import Callable, Sequence
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.base.clock import Clock
+from qos_multicast_app.control.base.observer import Observer
+from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.dataplane import (
     AbilitiesChanged,
-    Counted,
     Event,
     FloodPorts,
     PortCounted,
-    Share,
     SwitchReady,
-    Tally,
 )
-from qos_multicast_app.control.observer import Observer
-from qos_multicast_app.control.plans import StreamKey
-from qos_multicast_app.control.router_ports import Router, Uplink
-from qos_multicast_app.control.throttle import PacketKind
-from qos_multicast_app.control.topology import End
-from qos_multicast_app.control.unicast import Pair
+from qos_multicast_app.control.delivery.counts import Counted, Tally
+from qos_multicast_app.control.membership.router_ports import Router, Uplink
+from qos_multicast_app.control.network.throttle import PacketKind
+from qos_multicast_app.control.network.topology import End
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.sharing.readings import Share
 
-from . import messages
-from .flooding import flood_rules, ports_of
-from .pipeline import (
+from .rollouts import Rollouts
+from .rules.flooding import flood_rules, ports_of
+from .rules.pipeline import (
     BASE,
     FLOOD,
     Blocked,
@@ -37,13 +36,13 @@ from .pipeline import (
     router_rules,
     unicast_rules,
 )
-from .readings import SwitchReadings
-from .rollouts import Rollouts
-from .rules import Owner, Rules
-from .switch import Failure, Switch
-from .tally import Count
-from .upkeep import Upkeep
-from .wire import ofp
+from .rules.values import Owner, Rules
+from .stats.poll_scheduler import PollScheduler
+from .stats.readings import SwitchReadings
+from .stats.tally import Count
+from .switch.session import Failure, Switch
+from .wire import messages
+from .wire.framing import ofp
 
 _LEAST_PATIENCE = 10.0
 
@@ -62,7 +61,7 @@ class Sessions:
         self._base_errors: dict[int, str] = {}
         self.trees = Rollouts(self._switches, self.post)
         self.readings = SwitchReadings(self._switches, self._base_errors)
-        self._upkeep = Upkeep(config, clock, self._switches)
+        self._polls = PollScheduler(config, clock, self._switches)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
@@ -76,7 +75,7 @@ class Sessions:
 
     @property
     def is_reading(self) -> bool:
-        return self._upkeep.is_reading
+        return self._polls.is_reading
 
     def connect(self, dpid: int, first_xid: int) -> None:
         if dpid not in self._switches:
@@ -87,7 +86,7 @@ class Sessions:
     def disconnect(self, dpid: int) -> None:
         if switch := self._switches.get(dpid):
             switch.disconnect()
-            self._upkeep.stop_reading(switch)
+            self._polls.stop_reading(switch)
 
     def receive(self, dpid: int, message: bytes) -> bool:
         """Take one whole message. True if it answers a request of ours."""
@@ -108,7 +107,7 @@ class Sessions:
         return events
 
     def reconfigure(self, config: Config) -> None:
-        self._config = self._upkeep.config = config
+        self._config = self._polls.config = config
         for switch in self._switches.values():
             if switch.ready:
                 switch.tables.want(BASE, base_rules(config.unicast))
@@ -116,14 +115,14 @@ class Sessions:
             self._lay_out_flooding(self._switches[dpid], ports)
 
     def tick(self) -> None:
-        patience = max(_LEAST_PATIENCE, self._config.discovery.timeout)
+        timeout = max(_LEAST_PATIENCE, self._config.discovery.timeout)
         for switch in list(self._waiting):
             if switch.connection is None or not switch.connection.is_waiting:
                 del self._waiting[switch]
-            elif not switch.connection.check_waits(patience):
-                self._observer.warn(f"switch {switch.dpid} has not answered for {patience:g} s")
+            elif not switch.connection.check_waits(timeout):
+                self._observer.warn(f"switch {switch.dpid} has not answered for {timeout:g} s")
                 self.hang_up(switch.dpid)
-        self._upkeep.tick()
+        self._polls.tick()
 
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None:
         if ports and dpid in self._switches:
@@ -190,10 +189,10 @@ class Sessions:
             self._switches[end[0]].count_port(end[1], lambda n: self.post(PortCounted(number, n)))
 
     def audit_soon(self, dpid: int) -> None:
-        self._upkeep.audit_soon(dpid)
+        self._polls.audit_soon(dpid)
 
     def poll_soon(self, dpid: int) -> None:
-        self._upkeep.poll_soon(dpid)
+        self._polls.poll_soon(dpid)
 
     def hang_up(self, dpid: int) -> None:
         if dpid in self._switches and self._switches[dpid].connection:
@@ -239,11 +238,11 @@ class Sessions:
         self.trees.shares_confirmed(dpid)
 
     def switch_described(self, switch: Switch) -> None:
-        self._upkeep.read_in_turn(switch)
+        self._polls.read_in_turn(switch)
 
     def switch_read(self, switch: Switch, drifted: list[Owner], connected: bool) -> None:
         dpid, tables = switch.dpid, switch.tables
-        self._upkeep.stop_reading(switch)
+        self._polls.stop_reading(switch)
         tables.want(BASE, base_rules(self._config.unicast))
         if drifted:
             self._observer.switch_error("drift")
@@ -262,7 +261,7 @@ class Sessions:
         if FLOOD in tables.inherited:
             flooding = ports_of(tables.wants(FLOOD), switch.flood_groups.ports)
         self.trees.inherit(dpid, streams)
-        self._upkeep.start_duties(dpid)
+        self._polls.start_duties(dpid)
         inherited = (streams, routes, routers, flooding)
         self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), *inherited))
 

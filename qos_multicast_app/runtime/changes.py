@@ -1,7 +1,7 @@
 """Makes an event of each change that is stored."""
 
 from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
-from qos_multicast_app.control.topology import Hop
+from qos_multicast_app.control.network.topology import Hop
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.store import Record
 from qos_multicast_app.units import format_rate

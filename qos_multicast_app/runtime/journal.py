@@ -6,7 +6,7 @@ import time
 from qos_multicast_app.api import Events, Metrics
 from qos_multicast_app.config import Config
 
-from .names import Names
+from .views.names import Names
 
 _WARNINGS_A_SECOND = 20
 log = logging.getLogger("qos_multicast")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.openflow.sessions import Sessions
 

@@ -17,17 +17,17 @@ from qos_multicast_app.config import (
     Subscription,
 )
 from qos_multicast_app.config.channels import check_pairs
-from qos_multicast_app.control.membership import is_link_local
-from qos_multicast_app.control.streams import State
+from qos_multicast_app.control.packets import is_link_local
+from qos_multicast_app.control.planning.stream import State
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 
-from . import drain_views, host_views, network_views, views
 from .changes import JournalledStore
 from .journal import Journal
 from .loop import Loop
-from .names import Names
-from .problems import problems
+from .views import drain_views, host_views, network_views, tree_views
+from .views.names import Names
+from .views.problems import problems
 
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
@@ -86,7 +86,7 @@ class Service:
         )
 
     def topology(self) -> models.Topology:
-        return self._named(views.topology(self._loop.engine, self._journal.left_at))
+        return self._named(tree_views.topology(self._loop.engine, self._journal.left_at))
 
     def switches(self) -> models.Switches:
         return self._named(network_views.switches(self._loop.engine))
@@ -108,7 +108,7 @@ class Service:
         return self._named(host_views.activity(self._loop.engine, host))
 
     def trees(self, group: str | None, host: str | None = None) -> Iterable[models.Tree]:
-        return map(self._named, views.trees(self._loop.engine, group, host))
+        return map(self._named, tree_views.trees(self._loop.engine, group, host))
 
     def refresh(self, group: str) -> None:
         engine, deadline = self._loop.engine, time.monotonic() + _REFRESH_SECONDS
@@ -119,14 +119,14 @@ class Service:
             time.sleep(0.01)
 
     def streams(self, group: str | None = None, host: str | None = None) -> Iterable[models.Stream]:
-        return map(self._named, views.streams(self._loop.engine, group, host))
+        return map(self._named, tree_views.streams(self._loop.engine, group, host))
 
     def rules(self, group: str) -> Iterable[models.SwitchRules]:
-        return views.rules(self._loop.engine, group)
+        return tree_views.rules(self._loop.engine, group)
 
     def dry_run(self, subscription: Subscription) -> Iterable[models.Verdict]:
         self._check(subscription)
-        return map(self._named, views.dry_run(self._loop.engine, subscription))
+        return map(self._named, tree_views.dry_run(self._loop.engine, subscription))
 
     def subscribe(self, subscription: Subscription) -> None:
         self._check(subscription)

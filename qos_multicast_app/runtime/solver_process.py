@@ -9,8 +9,8 @@ from typing import Any, Protocol
 from eventlet import Timeout
 
 from qos_multicast_app.control.engine import Engine
-from qos_multicast_app.control.questions import Answer, Arcs, Question
-from qos_multicast_app.control.repacking import Moves, RoomQuestion
+from qos_multicast_app.control.optimiser.questions import Answer, Arcs, Question
+from qos_multicast_app.control.optimiser.repacking import Moves, RoomQuestion
 
 from .journal import Journal, log
 

@@ -9,8 +9,8 @@ from contextlib import redirect_stderr, suppress
 from functools import partial
 from typing import Any
 
-from qos_multicast_app.control.questions import Answer, Arcs, Question
-from qos_multicast_app.control.repacking import Moves, RoomQuestion, make_room
+from qos_multicast_app.control.optimiser.questions import Answer, Arcs, Question
+from qos_multicast_app.control.optimiser.repacking import Moves, RoomQuestion, make_room
 
 _NICENESS = 10
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from qos_multicast_app.runtime import views
+from qos_multicast_app.runtime.views import tree_views
 from tests.model.rig import Rig
 
 NEWS, SPORT, SILENT = "239.1.1.1", "239.1.1.2", "239.1.1.3"
@@ -34,7 +34,7 @@ def engine():
     ],
 )
 def test_a_host_is_shown_as_in_the_full_answer(client, service, engine, path, host, groups):
-    service.trees = partial(views.trees, engine)
+    service.trees = partial(tree_views.trees, engine)
     full = {tree["group"]: tree for tree in client.get(f"/api/v1/{path}").json["trees"]}
     for tree in full.values():
         tree["receivers"] = [each for each in tree["receivers"] if each["host"] == host]

@@ -8,7 +8,7 @@ import pytest
 
 from qos_multicast_app.cli.events import parse_moment
 from qos_multicast_app.config import Config
-from qos_multicast_app.runtime.names import Names
+from qos_multicast_app.runtime.views.names import Names
 from tests.api.metro import FILM, NEWS, SPORT
 
 BOTTLENECK = "the bottleneck is link east:5 to leaf:3: it has 1 Mb/s of bandwidth free"

@@ -4,9 +4,10 @@ import math
 from itertools import combinations, pairwise
 
 from qos_multicast_app.config import Channel, Config, LinkOverride
-from qos_multicast_app.control.plans import Demand, Grant, Plan
-from qos_multicast_app.control.topology import Abilities, Hop, Topology
-from qos_multicast_app.control.tree_builder import TreeBuilder
+from qos_multicast_app.control.membership.demands import Demand
+from qos_multicast_app.control.network.topology import Abilities, Hop, Topology
+from qos_multicast_app.control.planning.plans import Grant, Plan
+from qos_multicast_app.control.planning.tree_builder import TreeBuilder
 
 M = 1_000_000
 GROUP = "239.1.1.1"

@@ -1,17 +1,17 @@
 """Streams that share a network, on switches that confirm each plan at once."""
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.audience import Audience
-from qos_multicast_app.control.hosts import Hosts
-from qos_multicast_app.control.ledger import Ledger
+from qos_multicast_app.control.bridging.hosts import Hosts
 from qos_multicast_app.control.membership import Membership
-from qos_multicast_app.control.plans import Refusal, StreamKey
-from qos_multicast_app.control.streams import State
-from qos_multicast_app.control.streams.allowance import Allowance
-from qos_multicast_app.control.streams.pairs import Pairs
-from qos_multicast_app.control.streams.planner import Planner
-from qos_multicast_app.control.streams.preemption import Preemption
-from qos_multicast_app.control.streams.stream import Fault, Scrutiny, Stream
+from qos_multicast_app.control.membership.audience import Audience
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.ledger import Ledger
+from qos_multicast_app.control.planning.pairs import Pairs
+from qos_multicast_app.control.planning.planner import Planner
+from qos_multicast_app.control.planning.plans import Refusal
+from qos_multicast_app.control.planning.preemption import Preemption
+from qos_multicast_app.control.planning.room import AvailableRoom
+from qos_multicast_app.control.planning.stream import Fault, Recheck, State, Stream
 from tests.model.recomputation import check_plan
 
 from .networks import PLAIN, PROTECTED, SOURCE, Network, host, plan_of
@@ -55,11 +55,11 @@ class Streams:
     def blame(self, stream, dpid, intact=True):
         stream.faults[dpid] = Fault(REJECTED, intact)
 
-    def allowance(self, stream):
-        return Allowance(self.network, self.ledger, self.preemption, stream)
+    def available(self, stream):
+        return AvailableRoom(self.network, self.ledger, self.preemption, stream)
 
-    def decide(self, stream, scrutiny=Scrutiny.NONE):
-        stream.scrutiny = scrutiny
+    def decide(self, stream, recheck=Recheck.NONE):
+        stream.recheck = recheck
         decision = self.planner.decide(stream)
         if decision.claims is not None:
             self.ledger.claim(stream.key, decision.claims)
@@ -69,9 +69,9 @@ class Streams:
         return decision
 
     def review(self, stream):
-        return self.decide(stream, Scrutiny.TREE)
+        return self.decide(stream, Recheck.TREE)
 
     def _confirm(self, stream, plan):
         stream.confirmed, stream.unconfirmed, stream.proposal = plan, [], None
-        stream.receivers.changed, stream.scrutiny = {}, Scrutiny.NONE
+        stream.receivers.changed, stream.recheck = {}, Recheck.NONE
         self.ledger.book_whole(stream.key, [plan] if plan.channel else [])

@@ -5,9 +5,10 @@ import random
 
 import pytest
 
-from qos_multicast_app.control.admission import Request, admit
-from qos_multicast_app.control.plans import Demand, Grant, Plan, Refusal
-from qos_multicast_app.control.topology import Absence, Hop
+from qos_multicast_app.control.membership.demands import Demand
+from qos_multicast_app.control.network.topology import Absence, Hop
+from qos_multicast_app.control.planning.admission import Request, admit
+from qos_multicast_app.control.planning.plans import Grant, Plan, Refusal
 from tests.model.recomputation import check_plan
 
 from .networks import (

@@ -1,6 +1,6 @@
 from pytest import approx
 
-from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.base.clock import Clock
 
 
 def test_a_flight_leaves_out_the_time_until_the_message_was_written():

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from qos_multicast_app.control.protection import protect
-from qos_multicast_app.control.tree_builder import TreeBuilder
+from qos_multicast_app.control.planning.protection import protect
+from qos_multicast_app.control.planning.tree_builder import TreeBuilder
 
 from .networks import (
     ABLE,

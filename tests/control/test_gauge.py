@@ -6,9 +6,9 @@ from itertools import accumulate
 
 import pytest
 
-from qos_multicast_app.control.dataplane import Outflow
+from qos_multicast_app.control.delivery.counts import Outflow
 from qos_multicast_app.control.delivery.leg import Leg
-from qos_multicast_app.control.plans import Need
+from qos_multicast_app.control.planning.plans import Need
 
 NEED = Need(1)
 

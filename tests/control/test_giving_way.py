@@ -2,8 +2,8 @@
 
 import pytest
 
-from qos_multicast_app.control.ledger import Claim, Force
-from qos_multicast_app.control.streams.stream import Proposal
+from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.stream import Proposal
 
 from .networks import RING, TRIANGLE, M, asks, branches, hop, host, out
 from .streams import Streams
@@ -78,8 +78,8 @@ def test_an_undeclared_stream_may_have_what_channels_and_its_like_have_left():
     streams.ledger.claim(channel.key, {LINK: Claim(M, -5, Force.NOBODY)})
     streams.ledger.book_undeclared(LINK, other.key, 2 * M)
     streams.ledger.book_undeclared(LINK, stream.key, M / 2)
-    allowance = streams.allowance(stream)
-    assert [allowance.room(LINK), allowance.room(out(1, 3))] == [4 * M, 7 * M]
+    available = streams.available(stream)
+    assert [available.room(LINK), available.room(out(1, 3))] == [4 * M, 7 * M]
 
 
 @pytest.mark.parametrize(

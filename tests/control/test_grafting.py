@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import pytest
 
-from qos_multicast_app.control.grafting import cheapest_graft, unconstrained_graft
-from qos_multicast_app.control.paths import search
-from qos_multicast_app.control.topology import Absence
+from qos_multicast_app.control.network.paths import search
+from qos_multicast_app.control.network.topology import Absence
+from qos_multicast_app.control.planning.grafting import cheapest_graft, unconstrained_graft
 
 from .networks import TRIANGLE, M, Network, asks, path, plan_of, random_network
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import pytest
 
-from qos_multicast_app.control.ledger import Claim, Force, Ledger
-from qos_multicast_app.control.plans import StreamKey
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.ledger import Claim, Force, Ledger
 
 from .networks import PLAIN, PROTECTED, RING, TRIANGLE, M, Network, asks, hop, host, out, plan_of
 

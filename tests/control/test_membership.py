@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qos_multicast_app.config import IgmpSettings, Limits
+from qos_multicast_app.control.base.timers import Timers
 from qos_multicast_app.control.membership import Interface, LimitExceeded, Membership
 from qos_multicast_app.control.packets import GroupRecord, Query, RecordType, Report, parse_frame
-from qos_multicast_app.control.timers import Timers
 
 PORT = Interface(1, 1, 0)
 GROUP = "239.1.1.1"

@@ -2,10 +2,10 @@
 
 import pytest
 
-from qos_multicast_app.control.ledger import Claim, Force
-from qos_multicast_app.control.plans import Grant
-from qos_multicast_app.control.streams.stream import Proposal, Scrutiny
-from qos_multicast_app.control.topology import Absence
+from qos_multicast_app.control.network.topology import Absence
+from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.plans import Grant
+from qos_multicast_app.control.planning.stream import Proposal, Recheck
 
 from .networks import (
     LAYERED,
@@ -54,16 +54,16 @@ def test_a_stream_without_a_source_gives_up_everything_and_waits_for_nobody_at_f
     assert rest == [([], [], []), True, {2: REJECTED}, {}, False, ()]
 
 
-@pytest.mark.parametrize("scrutiny", Scrutiny)
-def test_a_refusal_is_tried_again_only_when_room_may_have_appeared(scrutiny):
+@pytest.mark.parametrize("recheck", Recheck)
+def test_a_refusal_is_tried_again_only_when_room_may_have_appeared(recheck):
     streams = Streams(LINE, NARROW)
     stream = streams.add()
     streams.join(stream, host(2), asks(8))
     streams.decide(stream)
     streams.network.tune({(1, 2): {"bandwidth": 8 * M}})
     streams.join(stream, host(1), asks(1))
-    plan = streams.decide(stream, scrutiny).plan
-    assert (plan.load(host(1)), plan.load(host(2))) == (M, 8 * M if scrutiny else 0)
+    plan = streams.decide(stream, recheck).plan
+    assert (plan.load(host(1)), plan.load(host(2))) == (M, 8 * M if recheck else 0)
 
 
 def test_a_review_finds_joins_and_leaves_whose_news_was_lost():
@@ -221,15 +221,15 @@ def test_detours_come_with_a_join_and_go_with_the_channels_protection():
     assert protection(streams.review(stream).plan) == {2: ()}
 
 
-@pytest.mark.parametrize("scrutiny", Scrutiny)
-def test_a_link_without_a_detour_gets_one_when_room_may_have_appeared(scrutiny):
+@pytest.mark.parametrize("recheck", Recheck)
+def test_a_link_without_a_detour_gets_one_when_room_may_have_appeared(recheck):
     streams = Streams([*TRIANGLE, (1, 4)], {(3, 2): {"bandwidth": M}})
     stream = streams.add({(1, 2): asks(8)}, channel=PROTECTED)
     streams.review(stream)
     streams.network.tune({(3, 2): {"bandwidth": 8 * M}})
     streams.join(stream, host(4), asks(1))
-    found = protection(streams.decide(stream, scrutiny).plan)
-    assert found == {2: (1, 3) if scrutiny else "no room on any way round", 4: "no way round"}
+    found = protection(streams.decide(stream, recheck).plan)
+    assert found == {2: (1, 3) if recheck else "no room on any way round", 4: "no way round"}
 
 
 def test_a_tree_that_grows_into_the_room_of_its_own_detour_gives_it_up():

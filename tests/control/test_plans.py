@@ -5,7 +5,9 @@ from itertools import product
 
 import pytest
 
-from qos_multicast_app.control.plans import Demand, Need, Plan, StreamKey
+from qos_multicast_app.control.membership.demands import Demand
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.plans import Need, Plan
 
 from .networks import LAYERED, PLAIN, RING, M, Network, asks, hop, plan_of
 

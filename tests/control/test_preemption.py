@@ -2,7 +2,7 @@
 
 import pytest
 
-from qos_multicast_app.control.ledger import Claim, Force
+from qos_multicast_app.control.planning.ledger import Claim, Force
 
 from .networks import TRIANGLE, M, asks, hop, host, out
 from .streams import Streams

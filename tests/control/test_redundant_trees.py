@@ -6,8 +6,8 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.redundant_trees import RedundantTrees
-from qos_multicast_app.control.topology import Abilities, Hop, Topology
+from qos_multicast_app.control.network.topology import Abilities, Hop, Topology
+from qos_multicast_app.control.planning.redundant_trees import RedundantTrees
 
 FEED = 0
 

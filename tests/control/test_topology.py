@@ -1,5 +1,5 @@
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.topology import Abilities, Hop, Topology
+from qos_multicast_app.control.network.topology import Abilities, Hop, Topology
 
 
 def test_link_defaults_beat_what_is_discovered_and_yield_to_links():

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from qos_multicast_app.control.plans import Grant, Plan, Refusal
-from qos_multicast_app.control.tree_builder import TreeBuilder
+from qos_multicast_app.control.planning.plans import Grant, Plan, Refusal
+from qos_multicast_app.control.planning.tree_builder import TreeBuilder
 from tests.model.recomputation import check_plan
 
 from .networks import (

@@ -3,12 +3,12 @@
 from collections import Counter
 
 from qos_multicast_app.config import Config
-from qos_multicast_app.control.clock import Clock
+from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.engine import Engine
-from qos_multicast_app.control.questions import Question
+from qos_multicast_app.control.optimiser.questions import Question
 from qos_multicast_app.openflow.sessions import Sessions
-from qos_multicast_app.openflow.wire import split
-from qos_multicast_app.runtime import views
+from qos_multicast_app.openflow.wire.framing import split
+from qos_multicast_app.runtime.views import tree_views
 from qos_multicast_app.runtime.worker import Solver
 
 
@@ -110,11 +110,13 @@ class Driver:
         return stream
 
     def tree(self, group):
-        return next(views.trees(self.engine, group))
+        return next(tree_views.trees(self.engine, group))
 
     def receivers(self, group):
-        trees = views.trees(self.engine, group)
+        trees = tree_views.trees(self.engine, group)
         return {r.host: (r.state, r.reason) for tree in trees for r in tree.receivers}
 
     def reservations(self):
-        return {(link.src, link.dst): link.reserved for link in views.topology(self.engine).links}
+        return {
+            (link.src, link.dst): link.reserved for link in tree_views.topology(self.engine).links
+        }

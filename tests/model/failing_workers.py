@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 from unittest.mock import Mock
 
-from qos_multicast_app.control.questions import Question
+from qos_multicast_app.control.optimiser.questions import Question
 from qos_multicast_app.runtime.solver_process import SolverProcess
 
 # The first worker fails in the given way, and leaves its process id behind. Later ones answer.

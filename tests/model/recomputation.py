@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 
-from qos_multicast_app.control.streams import State
-from qos_multicast_app.openflow.layout import Layout
-from qos_multicast_app.openflow.pipeline import is_ingress, version_of
+from qos_multicast_app.control.planning.stream import State
+from qos_multicast_app.openflow.rules.layout import Layout
+from qos_multicast_app.openflow.rules.pipeline import is_ingress, version_of
 
 
 def needs_of(plan, topology):

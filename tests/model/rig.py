@@ -11,8 +11,8 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from qos_multicast_app.openflow.messages import FLOOD_GROUP_IDS
-from qos_multicast_app.openflow.pipeline import Priority
+from qos_multicast_app.openflow.rules.pipeline import Priority
+from qos_multicast_app.openflow.wire.messages import FLOOD_GROUP_IDS
 from tests.fakeswitch import Network, Refusal, udp_frame
 from tests.fakeswitch.codec import Type
 

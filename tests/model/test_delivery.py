@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from qos_multicast_app.runtime import views
+from qos_multicast_app.runtime.views import tree_views
 from tests.fakeswitch import udp_frame
 from tests.known_faults import known_fault
 
@@ -60,7 +60,7 @@ def test_loss_shows_where_it_begins_and_the_tree_goes_round(rig, every, state):
     assert shown(rig)["10.0.3.1"][0] == state
     assert "between switch 2 and switch 3, on link 2:4 to 3:3" in shown(rig)["10.0.3.1"][1]
     assert any(f"is {state}: " in line for line in rig.driver.notes.lines)
-    (summary,) = views.streams(rig.driver.engine)
+    (summary,) = tree_views.streams(rig.driver.engine)
     assert (summary.deliveries["ok"], summary.deliveries[state]) == (1, 1)
 
     rig.keep_serving(GROUP, {21: [8]})

@@ -3,7 +3,7 @@
 import pytest
 
 from qos_multicast_app.config import Drain
-from qos_multicast_app.runtime import drain_views
+from qos_multicast_app.runtime.views import drain_views
 from tests.known_faults import known_fault
 
 from .rig import RING, Rig

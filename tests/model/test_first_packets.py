@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from qos_multicast_app.control.streams import State
+from qos_multicast_app.control.planning.stream import State
 from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import Type
 from tests.fakeswitch.packet import header_fields

@@ -8,7 +8,7 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from qos_multicast_app.runtime.problems import problems
+from qos_multicast_app.runtime.views.problems import problems
 from tests.fakeswitch import udp_frame
 from tests.known_faults import known_fault
 

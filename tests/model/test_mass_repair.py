@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from qos_multicast_app.control.streams.planner import Planner
+from qos_multicast_app.control.planning.planner import Planner
 
 from .rig import Rig
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qos_multicast_app.control.streams import planner
+from qos_multicast_app.control.planning import planner
 from tests.fakeswitch.codec import Type
 
 from .driver import Injected

@@ -90,7 +90,7 @@ def test_a_drain_under_both_copies_moves_one_after_the_other(force):
     def watch():
         assert rig.received(MAIN) == rig.received(SPARE) == {51: [8]}
         assert not all(
-            each.draining or (each.flight and each.flight.new_version) for each in streams
+            each.retired or (each.pending and each.pending.new_version) for each in streams
         )
 
     rig.watch = watch

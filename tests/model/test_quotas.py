@@ -9,7 +9,7 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from qos_multicast_app.control.upstream import routers
+from qos_multicast_app.control.routers import routers
 from tests.fakeswitch import udp_frame
 from tests.known_faults import known_fault
 

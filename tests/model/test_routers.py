@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from qos_multicast_app.control.membership import QUERIER_MAC
 from qos_multicast_app.control.packets import (
+    QUERIER_MAC,
     GroupRecord,
     Query,
     RecordType,

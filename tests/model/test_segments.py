@@ -2,7 +2,7 @@
 
 import pytest
 
-from qos_multicast_app.control.membership import QUERIER_MAC
+from qos_multicast_app.control.packets import QUERIER_MAC
 
 from .frames import arp
 from .rig import Host, Rig

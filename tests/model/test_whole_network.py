@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from qos_multicast_app.runtime import views
+from qos_multicast_app.runtime.views import tree_views
 
 from .rig import MEGABIT, RING, TICK, Rig
 
@@ -25,7 +25,7 @@ def test_no_spine_gets_much_more_than_its_share(leaves):
         rig.sources.clear()
         rig.exchange()
     rig.run(2)
-    trees = views.trees(rig.driver.engine, None)
+    trees = tree_views.trees(rig.driver.engine, None)
     loads = Counter(b.src for tree in trees for b in tree.branches if b.src in SPINES)
     assert loads.total() == 120 and max(loads.values()) <= 1.2 * 120 / len(SPINES)
 

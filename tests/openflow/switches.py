@@ -3,11 +3,11 @@
 import math
 from types import SimpleNamespace
 
-from qos_multicast_app.control.dataplane import Change, Confirmed
-from qos_multicast_app.control.plans import StreamKey
-from qos_multicast_app.openflow.cascade import POLICER_MARGIN
-from qos_multicast_app.openflow.pipeline import version_of
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.streams.changes import Change, Confirmed
 from qos_multicast_app.openflow.rollout import Rollout
+from qos_multicast_app.openflow.rules.cascade import POLICER_MARGIN
+from qos_multicast_app.openflow.rules.pipeline import version_of
 from tests.control.networks import ABLE, GROUP, SOURCE, Network, plan_of
 
 STREAM = StreamKey(0, "10.0.0.1", GROUP)

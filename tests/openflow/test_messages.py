@@ -3,14 +3,14 @@
 import pytest
 
 from qos_multicast_app.config import Layer
-from qos_multicast_app.control.plans import StreamKey
-from qos_multicast_app.openflow import messages
-from qos_multicast_app.openflow.framework import load
-from qos_multicast_app.openflow.messages import COOKIE, COOKIE_MASK
-from qos_multicast_app.openflow.pipeline import Priority, base_rules, stream_fields
-from qos_multicast_app.openflow.rules import Branch, Installed, Limit, Output, Rule, Stage
-from qos_multicast_app.openflow.selectors import field, from_fields, selector
-from qos_multicast_app.openflow.wire import HEADER, ofp
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.openflow.rules.pipeline import Priority, base_rules, stream_fields
+from qos_multicast_app.openflow.rules.selectors import field, from_fields, selector
+from qos_multicast_app.openflow.rules.values import Branch, Installed, Limit, Output, Rule, Stage
+from qos_multicast_app.openflow.wire import messages
+from qos_multicast_app.openflow.wire.framework import load
+from qos_multicast_app.openflow.wire.framing import HEADER, ofp
+from qos_multicast_app.openflow.wire.messages import COOKIE, COOKIE_MASK
 
 parser = load("ofproto.ofproto_v1_3_parser")
 SWITCH = load("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import pytest
 
-from qos_multicast_app.control.dataplane import Rejected
-from qos_multicast_app.control.plans import Plan
-from qos_multicast_app.openflow.layout import Layout
-from qos_multicast_app.openflow.pipeline import VERSIONS
+from qos_multicast_app.control.planning.plans import Plan
+from qos_multicast_app.control.streams.changes import Rejected
+from qos_multicast_app.openflow.rules.layout import Layout
+from qos_multicast_app.openflow.rules.pipeline import VERSIONS
 from tests.control.networks import ABLE, RING, SOURCE, TRIANGLE, M, asks, host, out
 
 from .switches import STREAM, Switches, loads
@@ -277,13 +277,13 @@ def test_a_tree_on_one_switch_is_taken_over_though_it_has_no_label():
 def test_rules_made_ahead_are_used_unless_others_have_gone_in_since(is_outdated, monkeypatch):
     switches = running(TRIANGLE, DIRECT)
     plan, before = switches.plan(ROUND), switches.rules()
-    groundwork = switches.rollout.prepare(plan, [1, 2, 3])
+    prepared = switches.rollout.prepare(plan, [1, 2, 3])
     assert (switches.rules(), switches.busy()) == (before, [])
     if is_outdated:
         switches.run(switches.plan({**DIRECT, (1, 3): asks(3)}))
     else:
         monkeypatch.delattr(Layout, "revise")
-    switches.run(plan, groundwork=groundwork)
+    switches.run(plan, prepared=prepared)
     assert switches.sent() == loads(plan)
 
 

@@ -6,8 +6,8 @@ import eventlet
 import pytest
 from eventlet.greenio import GreenSocket
 
-from qos_multicast_app.openflow.tap import Tap
-from qos_multicast_app.openflow.wire import HEADER
+from qos_multicast_app.openflow.ryu.tap import Tap
+from qos_multicast_app.openflow.wire.framing import HEADER
 
 THEIRS, OURS = 2, 10
 

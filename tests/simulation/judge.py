@@ -8,7 +8,7 @@ import networkx as nx
 from pytest import approx
 
 from qos_multicast_app.control.packets import Query, Report, build_query, parse_frame
-from qos_multicast_app.runtime import views
+from qos_multicast_app.runtime.views import tree_views
 from tests.model.frames import arp
 from tests.model.recomputation import check_against_recomputation
 from tests.model.rig import BASE_DSCP, MEGABIT, booked_rate
@@ -71,7 +71,9 @@ class Judge:
     def check_at_rest(self):
         world, trees = self._world, self._trees()
         assert [tree.group for tree in trees] == sorted(world.sources)
-        links = {(each.src, each.dst): each for each in views.topology(world.driver.engine).links}
+        links = {
+            (each.src, each.dst): each for each in tree_views.topology(world.driver.engine).links
+        }
         up = [link for link, (dpid, port) in world.links.items() if self._is_up(dpid, port)]
         assert links.keys() == {*up, *(link[::-1] for link in up)}
         loads = {tree.group: self._loads(tree) for tree in trees}
@@ -294,5 +296,5 @@ class Judge:
         return self._world.network.switches[dpid].is_up(port)
 
     def _trees(self):
-        trees = views.trees(self._world.driver.engine, None)
+        trees = tree_views.trees(self._world.driver.engine, None)
         return [tree for tree in trees if tree.source and tree.group in self._world.sources]

@@ -194,7 +194,7 @@ class World(Rig):
         driver = Fragile(self._paired(self.config), self.disconnect, self.now)
         driver.engine.fabric.topology.set_drains(self.drains)
         if self._plans_ahead:
-            driver.engine.streams.contingencies.least_streams = 1
+            driver.engine.streams.precomputed_repairs.least_streams = 1
         for name in ("decided", "warn", "crashed"):
             record = getattr(driver.notes, name)
 

@@ -1,7 +1,7 @@
 import itertools
 
 from qos_multicast_app.config import Config, LinkOverride
-from qos_multicast_app.control.topology import Abilities, Hop, Topology
+from qos_multicast_app.control.network.topology import Abilities, Hop, Topology
 from qos_multicast_app.storage.overlay import laid_over
 
 CABLES = [Hop((1, port), (2, port)) for port in (1, 2)]

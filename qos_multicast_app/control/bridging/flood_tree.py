@@ -8,9 +8,9 @@ must, since frames do not cross the cut meanwhile.
 import math
 from collections.abc import Callable, Collection, Iterable
 
-from ..discovery import Role
-from ..fabric import Fabric
-from ..topology import End, Hop
+from ..network.discovery import Role
+from ..network.fabric import Fabric
+from ..network.topology import End, Hop
 
 _UNSEEN = -1  # Stands for whatever lies behind inherited trunks whose links have not been found.
 _MATCHING_SECONDS = 1.0  # Such a trunk may also lead to a port that passes for a host's.
@@ -123,6 +123,6 @@ class FloodTree:
         topology = self._fabric.topology
         return (
             topology.is_lost(cable.src) or topology.is_lost(cable.dst),
-            topology.is_shunned(cable) or topology.is_shunned(cable.reverse),
+            topology.is_avoided(cable) or topology.is_avoided(cable.reverse),
             self._fabric.discovery.role(cable.out) is Role.BRIDGE,
         )

@@ -10,10 +10,10 @@ from enum import Enum, auto
 from itertools import islice
 
 from ..dataplane import FloodPorts
-from ..discovery import Role
-from ..fabric import Fabric
-from ..membership import QUERIER_MAC
-from ..topology import End
+from ..network.discovery import Role
+from ..network.fabric import Fabric
+from ..network.topology import End
+from ..packets import QUERIER_MAC
 from .flood_tree import FloodTree
 from .segments import Segments, Users
 from .senders import BusySenders

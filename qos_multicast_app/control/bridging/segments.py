@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Protocol
 
-from ..discovery import Role
-from ..fabric import Fabric
+from ..base.timers import Timers
+from ..network.discovery import Role
+from ..network.fabric import Fabric
+from ..network.paths import search
+from ..network.topology import End, Link
 from ..packets import ROUND_LOOPS, MalformedPacket, Probe, build_probe, parse_probe
-from ..paths import search
-from ..timers import Timers
-from ..topology import End, Link
 
 _FIRST_PAUSE, _WATCHING_PAUSE, _HOST_PORT_SLOWDOWN = 0.05, 0.5, 10
 _MISSES, _MISSES_IN_A_STORM = 3, 8  # A storm has the port's probes muted for a while.

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.timers import Timers
 from ..dataplane import Sender
-from ..timers import Timers
-from ..topology import End
+from ..network.topology import End
 
 _FRAMES_A_SECOND = 50
 _SENDER_SECONDS, _PORT_SECONDS = 10.0, 2.0

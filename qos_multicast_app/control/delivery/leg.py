@@ -2,8 +2,8 @@
 
 import struct
 
-from ..dataplane import Outflow
-from ..plans import Need
+from ..planning.plans import Need
+from .counts import Outflow
 from .gauge import Gauge, is_discrepancy
 
 _COUNTS = struct.Struct("5d")

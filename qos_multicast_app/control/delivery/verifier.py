@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, NamedTuple
 
-from ..dataplane import Counted, Tally
-from ..fabric import Fabric
-from ..observer import Observer
-from ..plans import Plan, StreamKey
-from ..streams import Stream
-from ..timers import Timers
-from ..topology import End
+from ..base.observer import Observer
+from ..base.timers import Timers
+from ..network.fabric import Fabric
+from ..network.topology import End
+from ..packets import StreamKey
+from ..planning.plans import Plan
+from ..planning.stream import Stream
+from .counts import Counted, Tally
 from .leg import Leg
 
 DeliveryState = Literal["ok", "lossy", "dark", "unknown"]
@@ -170,7 +171,7 @@ class Verifier:
     def _compare(self, stream: Stream, watch: _Watch, plan: Plan, end: End) -> None:
         need, tally = plan.nodes[end[0]].needs[end[1]], watch.tallies[end[0]]
         wanted, outflow = stream.wanted.nodes.get(end[0]), tally.outflows.get(end[1])
-        if not outflow or stream.draining or not wanted or wanted.needs.get(end[1]) is not need:
+        if not outflow or stream.retired or not wanted or wanted.needs.get(end[1]) is not need:
             return
         if need.child is not None:
             far = watch.tallies[need.child]
@@ -197,7 +198,7 @@ class Verifier:
                 fabric.dataplane.audit_soon(dpid)
         is_lasting = leg.rises >= _RISES_FOR_A_DETOUR
         if is_lasting and leg.gauge and leg.gauge.lost >= _LOST_FOR_A_DETOUR:
-            fabric.shun(end)
+            fabric.avoid(end)
 
     def _judge(self, stream: Stream, watch: _Watch, leg: Leg, end: End) -> None:
         gauge, old = leg.gauge, watch.faults.pop(end, OK)
@@ -219,9 +220,9 @@ class Verifier:
         now, channel, old = self._fabric.clock.now, stream.channel, watch.silence
         if event.tally.arrived != watch.entered:
             watch.entered, watch.entered_at = event.tally.arrived, now
-        patience = _SILENT_READINGS * self._fabric.config.stats_interval
+        timeout = _SILENT_READINGS * self._fabric.config.stats_interval
         watch.silence = None
-        if now - watch.entered_at >= max(patience, 2 * (channel and channel.burst or 0)):
+        if now - watch.entered_at >= max(timeout, 2 * (channel and channel.burst or 0)):
             reason = f"nothing comes from the source at switch {event.dpid}"
             watch.silence = Delivery("dark" if channel else "unknown", reason)
         if channel and watch.silence != old:

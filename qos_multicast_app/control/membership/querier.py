@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import IgmpSettings
 
-from ..packets import Query, build_query
-from ..timers import Timers
+from ..base.timers import Timers
+from ..packets import QUERIER_MAC, Query, build_query
 from .listeners import Interface
-
-QUERIER_MAC = bytes.fromhex("02514d000001")
-"""The source of our queries: a locally administered address."""
 
 STAND_IN_ADDRESS = "203.0.113.254"
 """For queries while we have no IPv4 address. No device has it, and it loses to private ones."""

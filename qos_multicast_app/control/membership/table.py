@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 
 from qos_multicast_app.config import IgmpSettings, Limits
 
-from ..packets import GroupRecord, Query, RecordType, Report
-from ..timers import Timers
+from ..base.timers import Timers
+from ..packets import UNSPECIFIED, GroupRecord, Query, RecordType, Report, is_link_local
 from .filters import Outcome, SourceFilter
 from .listeners import Filter, Interface, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
-UNSPECIFIED = ("0.0.0.0", "::")
 
 
 class LimitExceeded(Exception):
@@ -275,8 +274,3 @@ class Membership:
         self._size -= 1
         self._timers.cancel(member)
         self._changes[member.group, member.host] = None
-
-
-def is_link_local(group: str) -> bool:
-    """Say whether a group is flooded whoever listens; in IPv6 the fourth digit is the scope."""
-    return group[3] in "012" if ":" in group else group.startswith("224.0.0.")

@@ -1,5 +1,6 @@
 """The packets that the controller reads and writes: IGMP, MLD and its own link probes."""
 
+from .addresses import QUERIER_MAC, UNSPECIFIED, StreamKey, is_link_local
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
 from .probes import (
@@ -15,8 +16,10 @@ from .spanning_tree import is_bpdu, is_for_one_cable, tells_of_topology_change
 
 __all__ = [
     "PASSING_PREFIX",
+    "QUERIER_MAC",
     "ROUND_LOOPS",
     "THROUGH_BRIDGES",
+    "UNSPECIFIED",
     "Beacon",
     "Frame",
     "GroupRecord",
@@ -25,6 +28,7 @@ __all__ = [
     "Query",
     "RecordType",
     "Report",
+    "StreamKey",
     "build_probe",
     "build_query",
     "build_report",
@@ -32,6 +36,7 @@ __all__ = [
     "group_mac",
     "is_bpdu",
     "is_for_one_cable",
+    "is_link_local",
     "is_probe_like",
     "parse_frame",
     "parse_probe",

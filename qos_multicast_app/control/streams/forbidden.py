@@ -1,11 +1,11 @@
 """Senders that a rule forbids. Their first switch drops them, and they never become streams."""
 
-from ..audience import Audience
-from ..fabric import Fabric
-from ..observer import Observer
-from ..plans import StreamKey
-from ..timers import Timers
-from ..topology import End
+from ..base.observer import Observer
+from ..base.timers import Timers
+from ..membership.audience import Audience
+from ..network.fabric import Fabric
+from ..network.topology import End
+from ..packets import StreamKey
 
 
 class ForbiddenSenders:

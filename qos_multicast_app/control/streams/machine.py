@@ -8,23 +8,23 @@ from itertools import islice
 from qos_multicast_app.config import Channel
 from qos_multicast_app.units import format_cost
 
-from ..audience import Wishes
-from ..clock import Clock
-from ..dataplane import Change, Groundwork, Rejected, Trees
-from ..ledger import Ledger
-from ..observer import Observer
-from ..plans import Demand, Edits, Plan, Refusal
-from ..timers import Timers
-from ..topology import Absence, End, Topology
-from .allowance import absence_refusal
-from .improver import poses_another_problem
-from .planner import Decision, Planner, ReadyRepair
-from .preemption import Preemption
-from .receivers import Receivers
-from .shares import Shares
-from .states import TRANSITIONS, Event, State
+from ..base.clock import Clock
+from ..base.observer import Observer
+from ..base.timers import Timers
+from ..membership.demands import Demand, HostDemands
+from ..network.topology import Absence, End, Topology
+from ..optimiser.improver import poses_another_problem
+from ..planning.ledger import Ledger
+from ..planning.planner import Decision, Planner
+from ..planning.plans import Edits, Plan, Refusal
+from ..planning.preemption import Preemption
+from ..planning.receivers import Receivers
+from ..planning.room import absence_refusal
+from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
+from ..sharing.shares import Shares
+from .changes import Change, PreparedChange, ReadyRepair, Rejected, Trees
+from .states import TRANSITIONS, Trigger
 from .status import report, report_reroute
-from .stream import Draining, Fault, Flight, Proposal, Scrutiny, Stream
 
 _PLANS_A_TURN, _REPAIRS_A_TURN = 32, 64
 _READY_FOR_ONE = 4  # So many ready repairs take as long as one that has to be planned.
@@ -92,10 +92,10 @@ class Machine:
 
     def set_source(self, stream: Stream, root: End | None) -> None:
         if root is None and stream.state is not State.REMOVING:
-            self._enter(stream, Event.SOURCE_GONE)
+            self._enter(stream, Trigger.SOURCE_GONE)
             stream.receivers = Receivers()
         elif root and stream.state is State.REMOVING:
-            self._enter(stream, Event.SOURCE_RETURNED)
+            self._enter(stream, Trigger.SOURCE_RETURNED)
         stream.root = root
         self.examine(stream)
 
@@ -105,7 +105,7 @@ class Machine:
             stream.revision += 1
             self.examine(stream)
 
-    def set_wishes(self, stream: Stream, host: str, wishes: Wishes) -> None:
+    def set_wishes(self, stream: Stream, host: str, wishes: HostDemands) -> None:
         if wishes != stream.receivers.by_host.get(host, {}):
             stream.receivers.update(host, wishes, self._clock.now)
             self._due[stream] = None
@@ -124,8 +124,8 @@ class Machine:
             stream.receivers.unreported.setdefault(end, {})
             self._due[stream] = None
 
-    def examine(self, stream: Stream, scrutiny: Scrutiny = Scrutiny.TREE) -> None:
-        stream.scrutiny = max(stream.scrutiny, scrutiny)
+    def examine(self, stream: Stream, recheck: Recheck = Recheck.TREE) -> None:
+        stream.recheck = max(stream.recheck, recheck)
         self._due[stream] = None
 
     def repair(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
@@ -148,7 +148,7 @@ class Machine:
         """Carry on from the tree that an earlier controller's rules make."""
         stream.exact = self._trees.adopt(stream.key, plan)
         self._retire(stream, stream.tickets, [])
-        self._enter(stream, Event.TRACED)
+        self._enter(stream, Trigger.TRACED)
         stream.confirmed, stream.root = plan, plan.root
         stream.receivers.add_stale(stale)
         self.examine(stream)
@@ -156,9 +156,9 @@ class Machine:
         self._book(stream, None)
 
     def confirmed(self, stream: Stream, ticket: int) -> None:
-        if not stream.flight or stream.flight.ticket != ticket:
+        if not stream.pending or stream.pending.ticket != ticket:
             return
-        if self.is_repairing and stream not in self._due and not stream.flight.new_version:
+        if self.is_repairing and stream not in self._due and not stream.pending.new_version:
             self._landings[stream] = ticket
         else:
             self._guarded(self._land, stream)
@@ -197,7 +197,7 @@ class Machine:
         if not waiting:
             del self._repairs[priority]
 
-    def _enter(self, stream: Stream, event: Event) -> None:
+    def _enter(self, stream: Stream, event: Trigger) -> None:
         stream.state = TRANSITIONS[stream.state, event]
 
     def _guarded(self, action: Callable[[Stream], None], stream: Stream) -> None:
@@ -207,13 +207,13 @@ class Machine:
         except Exception as error:
             now = self._clock.now
             stream.back_off.begin(now, timed_out=False)
-            stream.exact, stream.scrutiny = False, Scrutiny.TREE
+            stream.exact, stream.recheck = False, Recheck.TREE
             stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE
             stream.back_off.until = stream.back_off.until if stream.faults else math.inf
             self._timers.set(stream, stream.paused_until)
             self._observer.crashed(error)
             if stream.state is not State.RECOVERING:
-                self._enter(stream, Event.FAILED)
+                self._enter(stream, Trigger.FAILED)
                 self._abandon(stream)
 
     def _step(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
@@ -222,47 +222,49 @@ class Machine:
         self._arm(stream)
         if self._clock.now < stream.paused_until:
             return
-        if stream.flight:
-            if stream.scrutiny is not Scrutiny.TREE or not self._planner.is_broken(stream):
+        if stream.pending:
+            if stream.recheck is not Recheck.TREE or not self._planner.is_broken(stream):
                 return
             self._abandon(stream)
         if stream.root is None and stream.base.root is None and stream.exact:
             self._settled(stream, False)
-        elif ready and self._planner.still_holds(stream, ready):
-            self._launch(stream, ready.decision, ready.groundwork)
-            stream.scrutiny = Scrutiny.TREE  # Delays, say, may have changed since it was made.
+        elif ready and self._planner.still_holds(stream, ready.base, ready.decision):
+            self._launch(stream, ready.decision, ready.prepared)
+            stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
             self._hushed_until = self._clock.now + _HUSH_SECONDS
-        elif stream.scrutiny or stream.receivers.changed or stream.proposal:
+        elif stream.recheck or stream.receivers.changed or stream.proposal:
             self._launch(stream, self._planner.decide(stream))
         else:
             report(stream, self._topology, self._observer, self._clock.now)
 
-    def _launch(self, stream: Stream, decision: Decision, ahead: Groundwork | None = None) -> None:
+    def _launch(
+        self, stream: Stream, decision: Decision, ahead: PreparedChange | None = None
+    ) -> None:
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
-        scrutiny, edits, new_version = stream.scrutiny, decision.edits, decision.new_version
+        recheck, edits, new_version = stream.recheck, decision.edits, decision.new_version
         if decision.is_proposal:
             old, new = (format_cost(each.cost(self._topology)) for each in (base, plan))
             saving = f"cost {old} to {new}"
             self._observer.decided("tree", f"{key} moves: {saving}", **stream.event_fields())
-        stream.scrutiny, stream.proposal, stream.receivers.changed = Scrutiny.NONE, None, {}
+        stream.recheck, stream.proposal, stream.receivers.changed = Recheck.NONE, None, {}
         for end in edits.ports:
             stream.receivers.unreported.setdefault(end, {})
         stream.seeking_room.update(dict.fromkeys(decision.seeking_room))
-        if scrutiny:
+        if recheck:
             stream.releases_seen = self._ledger.releases(key)
         same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
-        patience = stream.back_off.patience(now)
-        if scrutiny is Scrutiny.TREE and not is_idle and self._planner.is_broken(stream):
-            patience *= _REPAIR_HASTE
+        timeout = stream.back_off.timeout(now)
+        if recheck is Recheck.TREE and not is_idle and self._planner.is_broken(stream):
+            timeout *= _REPAIR_HASTE
         stream.tickets += 1
-        stream.flight = Flight(
-            stream.tickets, plan, edits if is_local else None, scrutiny, new_version, now,
-            patience, now + patience, decision.is_proposal,
+        stream.pending = PendingChange(
+            stream.tickets, plan, edits if is_local else None, recheck, new_version, now,
+            timeout, now + timeout, decision.is_proposal,
         )  # fmt: skip
         stream.unconfirmed += [] if new_version else [plan]
-        self._enter(stream, Event.PLANNED)
+        self._enter(stream, Trigger.PLANNED)
         self._book(stream, edits if same_rules else None)
         if decision.claims is not None:
             self._ledger.claim(key, decision.claims)
@@ -277,28 +279,28 @@ class Machine:
         self._trees.install(key, change)
 
     def _land(self, stream: Stream, installed: bool = True) -> None:
-        flight, old = stream.flight, stream.confirmed
-        assert flight
-        if flight.new_version:
-            self._retire(stream, flight.ticket, [old, *stream.unconfirmed])
-        stream.confirmed, stream.unconfirmed, stream.flight = flight.plan, [], None
+        pending, old = stream.pending, stream.confirmed
+        assert pending
+        if pending.new_version:
+            self._retire(stream, pending.ticket, [old, *stream.unconfirmed])
+        stream.confirmed, stream.unconfirmed, stream.pending = pending.plan, [], None
         stream.exact = True
-        if installed and not flight.is_proposal and (flight.scrutiny or flight.new_version):
+        if installed and not pending.is_proposal and (pending.recheck or pending.new_version):
             report_reroute(stream, old, self._topology, self._observer)
-        self._enter(stream, Event.CONFIRMED_WITH_FAULTS if stream.faults else Event.CONFIRMED)
+        self._enter(stream, Trigger.CONFIRMED_WITH_FAULTS if stream.faults else Trigger.CONFIRMED)
         if installed and not stream.faults:
             stream.back_off.failures = 0
-        self._book(stream, None if flight.scrutiny is Scrutiny.TREE else flight.edits)
-        is_new_problem = poses_another_problem(old, flight.plan, flight.edits)
+        self._book(stream, None if pending.recheck is Recheck.TREE else pending.edits)
+        is_new_problem = poses_another_problem(old, pending.plan, pending.edits)
         stream.revision += is_new_problem
         self._arm(stream)
-        if stream.scrutiny or stream.receivers.changed or stream.proposal:
+        if stream.recheck or stream.receivers.changed or stream.proposal:
             self._due[stream] = None
         report(stream, self._topology, self._observer, self._clock.now)
         self._settled(stream, is_new_problem)
 
     def _fail(self, stream: Stream, faults: Mapping[int, Fault], timed_out: bool) -> None:
-        self._enter(stream, Event.FAILED)
+        self._enter(stream, Trigger.FAILED)
         stream.faults.update(faults)
         stream.back_off.begin(self._clock.now, timed_out)
         self._abandon(stream)
@@ -307,61 +309,61 @@ class Machine:
             self._observer.warn(f"{stream.key} keeps its old tree: {fault.refusal.reason}")
 
     def _abandon(self, stream: Stream) -> None:
-        flight, stream.flight = stream.flight, None
-        if flight and flight.new_version:
-            self._retire(stream, flight.ticket, [flight.plan])
+        pending, stream.pending = stream.pending, None
+        if pending and pending.new_version:
+            self._retire(stream, pending.ticket, [pending.plan])
         self._trees.abandon(stream.key)
 
     def _retire(self, stream: Stream, ticket: int, plans: list[Plan]) -> None:
         """Give the packets of an old version time to arrive."""
         delays = (delay for plan in plans for delay in plan.delays(self._topology).values())
         until = self._clock.now + _DRAIN_SECONDS + 2 * max(delays, default=0) / 1000
-        stream.draining.append(Draining(ticket, plans, until))
+        stream.retired.append(RetiredVersion(ticket, plans, until))
 
     def _expire(self, stream: Stream) -> None:
         now = self._clock.now
-        if stream.flight and now >= stream.flight.deadline:
-            self._check_deadline(stream, stream.flight)
-        while stream.draining and now >= stream.draining[0].until:
-            if self._trees.release(stream.key, stream.draining[0].ticket):
-                del stream.draining[0]
+        if stream.pending and now >= stream.pending.deadline:
+            self._check_deadline(stream, stream.pending)
+        while stream.retired and now >= stream.retired[0].until:
+            if self._trees.release(stream.key, stream.retired[0].ticket):
+                del stream.retired[0]
                 self._book(stream, None)
             else:
-                stream.draining[0] = stream.draining[0]._replace(until=now + _DRAIN_SECONDS)
+                stream.retired[0] = stream.retired[0]._replace(until=now + _DRAIN_SECONDS)
         if stream.state is State.BACKING_OFF and now >= stream.back_off.until:
-            self._enter(stream, Event.BACK_OFF_ENDED)
+            self._enter(stream, Trigger.BACK_OFF_ENDED)
             stream.faults, stream.back_off.until = {}, math.inf
             stream.revision += 1
             self.examine(stream)
             self._settled(stream, True)
         self._due[stream] = None
 
-    def _check_deadline(self, stream: Stream, flight: Flight) -> None:
+    def _check_deadline(self, stream: Stream, pending: PendingChange) -> None:
         """A switch that is busy with other streams' changes is not late, as long as it gets on."""
-        if self._landings.get(stream) == flight.ticket:
-            stream.flight = flight._replace(deadline=self._clock.now + _DRAIN_SECONDS)
-            if self._clock.now - flight.started >= _LONGEST_DELAY:
+        if self._landings.get(stream) == pending.ticket:
+            stream.pending = pending._replace(deadline=self._clock.now + _DRAIN_SECONDS)
+            if self._clock.now - pending.started >= _LONGEST_DELAY:
                 self._land(stream)
             return
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:
             raise RuntimeError(f"the change to {stream.key} waits for nothing")
-        patience = flight.patience
-        has_run_out = now - flight.started >= _LONGEST_WAIT
-        late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= patience]
+        timeout = pending.timeout
+        has_run_out = now - pending.started >= _LONGEST_WAIT
+        late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= timeout]
         if late:
             faults = {dpid: Fault(absence_refusal(dpid, Absence.SLOW)) for dpid in late}
             self._fail(stream, faults, timed_out=True)
         else:
-            stream.flight = flight._replace(deadline=now + _DRAIN_SECONDS)
+            stream.pending = pending._replace(deadline=now + _DRAIN_SECONDS)
 
     def _arm(self, stream: Stream) -> None:
         """One timer serves all of a stream's waits."""
         deadline = stream.back_off.until if stream.state is State.BACKING_OFF else math.inf
-        if stream.flight:
-            deadline = stream.flight.deadline
-        if stream.draining:
-            deadline = min(deadline, stream.draining[0].until)
+        if stream.pending:
+            deadline = stream.pending.deadline
+        if stream.retired:
+            deadline = min(deadline, stream.retired[0].until)
         if stream.paused_until > self._clock.now:
             deadline = stream.paused_until
         if deadline == math.inf:

@@ -3,29 +3,28 @@
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from ..audience import Audience
-from ..dataplane import Confirmed, Rejected
-from ..fabric import Fabric
-from ..ledger import Ledger
+from ..base.observer import Observer
 from ..membership import Membership
-from ..observer import Observer
-from ..plans import StreamKey
-from ..questions import Answer
-from ..repacking import Moves
-from ..topology import Changes, End
-from .contingencies import Contingencies
-from .improver import Improver, Job
+from ..membership.audience import Audience
+from ..network.fabric import Fabric
+from ..network.topology import Changes, End
+from ..optimiser.improver import Improver, Job
+from ..optimiser.precomputed_repairs import PrecomputedRepairs
+from ..optimiser.questions import Answer
+from ..optimiser.repacking import Moves
+from ..optimiser.room_maker import RoomJob, RoomMaker
+from ..packets import StreamKey
+from ..planning.ledger import Ledger
+from ..planning.pairs import Pairs
+from ..planning.planner import Planner
+from ..planning.preemption import Preemption
+from ..planning.registry import Registry
+from ..planning.stream import Recheck, State, Stream
+from ..sharing.shares import Shares
+from .changes import Confirmed, Rejected
 from .machine import Machine
-from .pairs import Pairs
-from .planner import Planner
-from .preemption import Preemption
-from .registry import Registry
 from .restart import Restart
-from .room_maker import RoomJob, RoomMaker
-from .shares import Shares
 from .sources import Sources
-from .states import State
-from .stream import Scrutiny, Stream
 from .sweep import Sweep
 
 _RETRIES_A_TICK = 16
@@ -61,7 +60,9 @@ class Streams:
         )  # fmt: skip
         self.registry = registry = Registry(self.all, audience, machine)
         self.room_maker = RoomMaker(fabric, ledger, self.all, machine, pairs)
-        self.contingencies = Contingencies(fabric, self.planner, (ledger, undeclared), self.all)
+        self.precomputed_repairs = PrecomputedRepairs(
+            fabric, self.planner, (ledger, undeclared), self.all
+        )
         self.improver = Improver(fabric, ledger, observer, machine.propose)
         self.restart = Restart(
             fabric, audience, membership, ledger, registry, machine, self._adopted, self._relearnt
@@ -96,7 +97,7 @@ class Streams:
         self.shares.tick(is_recovering, is_repairing)
         self.improver.survey(self.all.values())
         if not self.is_busy:
-            self.contingencies.tick()
+            self.precomputed_repairs.tick()
         if not self._retries and self._releases_seen != self.ledger.releases():
             self._releases_seen = self.ledger.releases()
             hopeful = (s for s in self._waiting if s.releases_seen != self.ledger.releases(s.key))
@@ -104,7 +105,7 @@ class Streams:
             self.improver.room_appeared()
         for stream in list(islice(self._retries, _RETRIES_A_TICK)):
             del self._retries[stream]
-            self._machine.examine(stream, Scrutiny.REFUSALS)
+            self._machine.examine(stream, Recheck.REFUSALS)
 
     def reconfigure(self) -> None:
         self.ledger.headroom = self._fabric.config.headroom
@@ -125,16 +126,16 @@ class Streams:
         topology = self._fabric.topology
         self.shares.reconsider(sorted(changes.ends))
         if changes.switches:
-            self.contingencies.forget_all()  # Their rules may suit other abilities.
+            self.precomputed_repairs.forget_all()  # Their rules may suit other abilities.
         for end in sorted(changes.ends):
             self.restart.link_found(end)
-            ready = {} if end in topology.links else self.contingencies.take(end)
+            ready = {} if end in topology.links else self.precomputed_repairs.take(end)
             for stream in self.users(end):
                 if end in topology.links:
                     self._machine.examine(stream)
                 elif (
-                    stream.flight
-                    and stream.scrutiny is Scrutiny.TREE
+                    stream.pending
+                    and stream.recheck is Recheck.TREE
                     and not stream.wanted.load(end)
                 ):
                     continue  # It has left already, and will be examined when that is confirmed.
@@ -205,7 +206,7 @@ class Streams:
             self.improver.consider(stream, urgent=True)
         self.room_maker.consider(stream)
         self.sources.pass_on(stream)
-        is_empty = not (stream.wanted.root or stream.flight or stream.draining)
+        is_empty = not (stream.wanted.root or stream.pending or stream.retired)
         if stream.state is State.REMOVING and is_empty:
             self._machine.close(stream)
             self.improver.forget(stream)

@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Iterable
 from itertools import islice
 
-from ..audience import Audience
-from ..dataplane import Inheritance
-from ..fabric import Fabric
-from ..ledger import Claim, Force, Ledger
+from ..base.timers import Timers
 from ..membership import Interface, Membership
-from ..plans import Grant, Plan, StreamKey
-from ..timers import Timers
-from ..topology import End, Topology
-from ..tree_builder import TreeBuilder
+from ..membership.audience import Audience
+from ..network.fabric import Fabric
+from ..network.topology import End, Topology
+from ..packets import StreamKey
+from ..planning.ledger import Claim, Force, Ledger
+from ..planning.plans import Grant, Plan
+from ..planning.registry import Registry
+from ..planning.stream import State, Stream
+from ..planning.tree_builder import TreeBuilder
+from .changes import Inheritance
 from .machine import Machine
-from .registry import Registry
-from .states import State
-from .stream import Stream
 
 _TRACES_A_TURN = 16
 _Segment = tuple[Interface, bool]  # With whether it is for IPv6.
@@ -69,7 +69,7 @@ class Restart:
         """See to it that a recovering stream is traced, and that its wait ends."""
         self._traceable[stream] = None
         if stream not in self._deadlines:
-            self._deadlines.set(stream, self._patience_ends())
+            self._deadlines.set(stream, self._timeout_ends())
 
     def link_found(self, end: End) -> None:
         self._traceable.update(self._missing.pop(end, {}))
@@ -114,13 +114,13 @@ class Restart:
         self._deadlines.cancel(stream)
         self._adopted(stream)
 
-    def _patience_ends(self) -> float:
+    def _timeout_ends(self) -> float:
         """Switches return one by one, so the wait runs from the last that has."""
         return self._last_inheritance + 2 * self._fabric.config.restart_grace
 
     def _stop_waiting(self, stream: Stream) -> None:
-        if self._fabric.clock.now < self._patience_ends():
-            self._deadlines.set(stream, self._patience_ends())
+        if self._fabric.clock.now < self._timeout_ends():
+            self._deadlines.set(stream, self._timeout_ends())
         else:
             self.adopt(stream)
 

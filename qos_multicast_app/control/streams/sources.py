@@ -3,17 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..audience import Audience
-from ..dataplane import SourcesPolled
-from ..fabric import Fabric
-from ..observer import Observer
-from ..plans import StreamKey
-from ..topology import End
+from ..base.observer import Observer
+from ..membership.audience import Audience
+from ..network.fabric import Fabric
+from ..network.topology import End
+from ..packets import StreamKey
+from ..planning.registry import Registry
+from ..planning.stream import State, Stream
+from ..sharing.readings import SourcesPolled
 from .forbidden import ForbiddenSenders
 from .machine import Machine
-from .registry import Registry
-from .states import State
-from .stream import Stream
 
 _EARLY_FRAMES, _STRAGGLER_SECONDS = 256, 2.0
 _MOVED_AFTER_SECONDS = 0.8  # Longer than a switch may take to refresh its counters.

@@ -12,17 +12,10 @@ of that switch, and serves receivers by other ways. Then it tries the switch aga
 
 from enum import Enum, auto
 
-
-class State(Enum):
-    RECOVERING = auto()  # An earlier controller's rules are being traced, and stay untouched.
-    STABLE = auto()
-    INSTALLING = auto()
-    ROLLING_BACK = auto()
-    BACKING_OFF = auto()
-    REMOVING = auto()
+from ..planning.stream import State
 
 
-class Event(Enum):
+class Trigger(Enum):
     TRACED = auto()
     PLANNED = auto()  # The inputs differed from the plan, and a new one is on its way.
     CONFIRMED = auto()
@@ -35,22 +28,22 @@ class Event(Enum):
 
 _LIVE = (State.STABLE, State.INSTALLING, State.ROLLING_BACK, State.BACKING_OFF)
 
-TRANSITIONS: dict[tuple[State, Event], State] = {
-    (State.RECOVERING, Event.TRACED): State.STABLE,
-    (State.STABLE, Event.PLANNED): State.INSTALLING,
-    (State.INSTALLING, Event.PLANNED): State.INSTALLING,
-    (State.INSTALLING, Event.CONFIRMED): State.STABLE,
-    (State.INSTALLING, Event.CONFIRMED_WITH_FAULTS): State.BACKING_OFF,
-    (State.ROLLING_BACK, Event.PLANNED): State.ROLLING_BACK,
-    (State.ROLLING_BACK, Event.CONFIRMED): State.STABLE,
-    (State.ROLLING_BACK, Event.CONFIRMED_WITH_FAULTS): State.BACKING_OFF,
-    (State.BACKING_OFF, Event.PLANNED): State.INSTALLING,
-    (State.BACKING_OFF, Event.BACK_OFF_ENDED): State.STABLE,
-    **{(state, Event.FAILED): State.ROLLING_BACK for state in _LIVE},
-    **{(state, Event.SOURCE_GONE): State.REMOVING for state in _LIVE},
-    (State.REMOVING, Event.PLANNED): State.REMOVING,
-    (State.REMOVING, Event.CONFIRMED): State.REMOVING,
-    (State.REMOVING, Event.CONFIRMED_WITH_FAULTS): State.REMOVING,
-    (State.REMOVING, Event.FAILED): State.REMOVING,
-    (State.REMOVING, Event.SOURCE_RETURNED): State.INSTALLING,
+TRANSITIONS: dict[tuple[State, Trigger], State] = {
+    (State.RECOVERING, Trigger.TRACED): State.STABLE,
+    (State.STABLE, Trigger.PLANNED): State.INSTALLING,
+    (State.INSTALLING, Trigger.PLANNED): State.INSTALLING,
+    (State.INSTALLING, Trigger.CONFIRMED): State.STABLE,
+    (State.INSTALLING, Trigger.CONFIRMED_WITH_FAULTS): State.BACKING_OFF,
+    (State.ROLLING_BACK, Trigger.PLANNED): State.ROLLING_BACK,
+    (State.ROLLING_BACK, Trigger.CONFIRMED): State.STABLE,
+    (State.ROLLING_BACK, Trigger.CONFIRMED_WITH_FAULTS): State.BACKING_OFF,
+    (State.BACKING_OFF, Trigger.PLANNED): State.INSTALLING,
+    (State.BACKING_OFF, Trigger.BACK_OFF_ENDED): State.STABLE,
+    **{(state, Trigger.FAILED): State.ROLLING_BACK for state in _LIVE},
+    **{(state, Trigger.SOURCE_GONE): State.REMOVING for state in _LIVE},
+    (State.REMOVING, Trigger.PLANNED): State.REMOVING,
+    (State.REMOVING, Trigger.CONFIRMED): State.REMOVING,
+    (State.REMOVING, Trigger.CONFIRMED_WITH_FAULTS): State.REMOVING,
+    (State.REMOVING, Trigger.FAILED): State.REMOVING,
+    (State.REMOVING, Trigger.SOURCE_RETURNED): State.INSTALLING,
 }

@@ -4,13 +4,13 @@ from typing import Literal, NamedTuple
 
 from qos_multicast_app.units import format_rate
 
-from ..observer import Observer
-from ..plans import Demand, Grant, Plan, Refusal
-from ..topology import End, Topology
-from .stream import Stream
+from ..base.observer import Observer
+from ..membership.demands import Demand
+from ..network.topology import End, Topology
+from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
+from ..planning.stream import Stream
 
 ReceiverState = Literal["pending", "active", "degraded", "refused"]
-UNANSWERED = "unanswered"  # The cause of a refusal that is no verdict: the receiver just waits.
 UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and port")
 
 

@@ -5,14 +5,14 @@ News of a change makes the controller quick. The sweep makes it right even if th
 
 from collections.abc import Iterator
 
-from ..clock import Clock
-from ..ledger import Ledger
+from ..base.clock import Clock
+from ..planning.ledger import Ledger
+from ..planning.registry import Registry
+from ..planning.stream import State
+from ..sharing.shares import Shares
 from .machine import Machine
-from .registry import Registry
 from .restart import Restart
-from .shares import Shares
 from .sources import Sources
-from .states import State
 
 _PERIOD = 1.0
 # A unit is one host, port or switch. A large network takes longer to sweep, and no more CPU.

@@ -1,0 +1,85 @@
+"""Where hosts are, learnt from the frames that they send."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..membership import Interface
+from ..network.topology import End
+
+# Beyond these the oldest is forgotten, so that made-up addresses cannot fill memory.
+_HOSTS_A_PORT, _ADDRESSES_A_HOST = 4096, 64
+_MOST_DEPARTED = 65_536
+
+
+@dataclass(slots=True, eq=False)
+class Host:
+    mac: bytes
+    interface: Interface
+    addresses: list[str] = field(default_factory=list)
+
+    @property
+    def end(self) -> End:
+        return self.interface.dpid, self.interface.port
+
+
+class Hosts:
+    def __init__(self) -> None:
+        self._by_mac: dict[tuple[int, bytes], Host] = {}
+        self._by_address: dict[str, dict[int, Host]] = {}
+        self._by_port: dict[End, dict[Host, None]] = {}
+        self._departed: dict[tuple[int, bytes], None] = {}
+
+    def __iter__(self) -> Iterator[Host]:
+        return iter(list(self._by_mac.values()))
+
+    def with_mac(self, vlan: int, mac: bytes) -> Host | None:
+        return self._by_mac.get((vlan, mac))
+
+    def with_address(self, address: str, vlan: int | None = None) -> Host | None:
+        """Without `vlan`, the host on whichever VLAN was seen first."""
+        found = self._by_address.get(address, {})
+        return next(iter(found.values()), None) if vlan is None else found.get(vlan)
+
+    def vlans(self, address: str) -> list[int]:
+        return list(self._by_address.get(address, ()))
+
+    def at(self, end: End) -> list[Host]:
+        return list(self._by_port.get(end, ()))
+
+    def has_departed(self, vlan: int, mac: bytes) -> bool:
+        """Whether a host that is not known now was so before."""
+        return (vlan, mac) in self._departed
+
+    def add(self, mac: bytes, interface: Interface) -> Host:
+        self._departed.pop((interface.vlan, mac), None)
+        host = self._by_mac[interface.vlan, mac] = Host(mac, interface)
+        neighbours = self._by_port.setdefault(host.end, {})
+        neighbours[host] = None
+        if len(neighbours) > _HOSTS_A_PORT:
+            self.remove(next(iter(neighbours)))
+        return host
+
+    def name(self, host: Host, address: str) -> None:
+        """Give `host` an address, which whoever had it loses."""
+        if previous := self.with_address(address, host.interface.vlan):
+            self._unname(previous, address)
+        host.addresses.append(address)
+        self._by_address.setdefault(address, {})[host.interface.vlan] = host
+        if len(host.addresses) > _ADDRESSES_A_HOST:
+            self._unname(host, host.addresses[0])
+
+    def remove(self, host: Host) -> None:
+        for address in list(host.addresses):
+            self._unname(host, address)
+        del self._by_mac[host.interface.vlan, host.mac], self._by_port[host.end][host]
+        if not self._by_port[host.end]:
+            del self._by_port[host.end]
+        self._departed[host.interface.vlan, host.mac] = None
+        if len(self._departed) > _MOST_DEPARTED:
+            del self._departed[next(iter(self._departed))]
+
+    def _unname(self, host: Host, address: str) -> None:
+        host.addresses.remove(address)
+        del self._by_address[address][host.interface.vlan]
+        if not self._by_address[address]:
+            del self._by_address[address]

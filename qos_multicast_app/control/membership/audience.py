@@ -1,0 +1,223 @@
+"""Who wants a stream, and how: by IGMP or MLD, over REST, or by the configuration."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from qos_multicast_app.config import Config, ReceiverRules, Subscription
+from qos_multicast_app.config.channels import Channels, may_send
+
+from ..bridging.hosts import Hosts
+from ..network.topology import End
+from . import Filter, Interface, Membership
+from .demands import Demand, HostDemands
+from .router_ports import RouterPorts
+
+_UNDECLARED = "no channel declares the group, and undeclared is drop"
+
+
+class Audience:
+    def __init__(self, config: Config, membership: Membership, hosts: Hosts) -> None:
+        self._membership, self._hosts = membership, hosts
+        self._stored: dict[tuple[str, str], Subscription] = {}
+        self._changed: dict[tuple[str, str], None] = {}
+        self.routers = RouterPorts(config)
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        self.default_rate = config.default_rate
+        self.channels = Channels(config.channels)
+        self._drops_undeclared = config.undeclared == "drop"
+        self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
+        self._rules = ReceiverRules(config.receivers)
+        self.routers.reconfigure(config)
+        self._router_streams = config.router_streams
+        static = (
+            Subscription(**rule.model_dump(exclude={"static", "allow"}))
+            for rule in config.receivers
+            if rule.static
+        )
+        self._static = {subscription.key: subscription for subscription in static}
+        self._by_group: dict[str, dict[str, Subscription]] = {}
+        self._groups_of: dict[str, dict[str, None]] = {}
+        for key in self._static | self._stored:
+            self._index(*key)
+
+    def subscription(self, group: str, host: str) -> Subscription | None:
+        """The one that was made over REST."""
+        return self._stored.get((group, host))
+
+    @property
+    def subscriptions(self) -> int:
+        return len(self._stored)
+
+    def subscribe(self, subscription: Subscription) -> None:
+        self._stored[subscription.key] = subscription
+        self._index(*subscription.key)
+
+    def unsubscribe(self, group: str, host: str) -> None:
+        del self._stored[group, host]
+        self._index(group, host)
+
+    def host_changed(self, addresses: Iterable[str], end: End) -> None:
+        """A host at a port has gained or lost some of these addresses."""
+        for address in addresses:
+            groups = list(self._groups_of.get(address, ()))
+            if ":" in address:
+                groups += (group for _, group in self._membership.groups_at(*end))
+            self._changed.update(dict.fromkeys((group, address) for group in groups))
+
+    def take_changes(self) -> Iterable[tuple[str, str]]:
+        """Return each (group, host) whose wishes may have changed."""
+        changed, self._changed = self._changed, {}
+        changed.update(dict.fromkeys(self._membership.take_changes()))
+        for group, host in [each for each in changed if ":" in each[0]]:
+            for vlan in self._hosts.vlans(host):
+                changed.update(dict.fromkeys((group, name) for name in self._aliases(host, vlan)))
+        return changed
+
+    def forbids_sender(self, group: str, source: str) -> str | None:
+        """The rule that does, in words."""
+        channel = self.channels.get(group)
+        if channel is None:
+            return _UNDECLARED if self._drops_undeclared else None
+        return (
+            None if may_send(channel, source) else f"it is not among the sources of {channel.group}"
+        )
+
+    def groups(self) -> set[str]:
+        """Each group that someone wants."""
+        return {*self._by_group, *(group for _, group in self._membership.groups())}
+
+    def vlans(self, group: str, host: str) -> set[int]:
+        """Those on which a host may want a group."""
+        subscription = self._by_group.get(group, {}).get(host)
+        subscribed = [self.place(subscription)[0]] if subscription else []
+        return {*self._membership.vlans(group), *subscribed}
+
+    def hosts(self, group: str) -> list[str]:
+        """Every name under which someone may want a group."""
+        names: dict[str, object] = {}
+        for vlan in self._membership.vlans(group):
+            members: Iterable[str] = self._membership.hosts(vlan, group)
+            if ":" in group:
+                members = (name for host in members for name in self._aliases(host, vlan))
+            names.update(dict.fromkeys(members))
+        routers = dict.fromkeys(self.routers.names(":" in group))
+        return list(names | self._by_group.get(group, {}) | routers)
+
+    def filters(self, vlan: int, group: str, host: str) -> Iterator[tuple[End | None, Filter]]:
+        """The sources that a host wants and may have, at each port where it is."""
+        listeners = self._membership.listeners(vlan, group, host)
+        wanted: list[tuple[End | None, Filter]] = [
+            (each.interface[:2], each.filter) for each in listeners
+        ]
+        if subscription := self._by_group.get(group, {}).get(host):
+            (own_vlan, end), source = self.place(subscription), subscription.source
+            only = Filter(False, frozenset([source])) if source else Filter(exclude=True)
+            wanted += [(end, only)] if own_vlan == vlan else []
+        return (
+            each for each in wanted if not self._demand(host, each[0], vlan, group, None).forbidden
+        )
+
+    def unlocated(self, group: str | None = None) -> Iterator[Subscription]:
+        for members in [self._by_group.get(group, {})] if group else self._by_group.values():
+            yield from (each for each in members.values() if self.place(each)[1] is None)
+
+    def place(self, subscription: Subscription) -> tuple[int, End | None]:
+        """The VLAN and port: as given, else where the host was seen."""
+        host = self._hosts.with_address(subscription.host, subscription.vlan)
+        vlan = subscription.vlan or (host.interface.vlan if host else 0)
+        if subscription.dpid is not None and subscription.port is not None:
+            return vlan, (subscription.dpid, subscription.port)
+        seen = host and subscription.dpid in (None, host.interface.dpid)
+        return vlan, host.end if host and seen else None
+
+    def wishes(
+        self,
+        vlan: int,
+        group: str,
+        source: str | None,
+        host: str,
+        trial: Subscription | None = None,
+    ) -> HostDemands:
+        """What a host wants of one source, or of any; with `trial`, as if it had subscribed so."""
+        subscription = trial or self._by_group.get(group, {}).get(host)
+        ends: list[End | None] = []
+        for address in self._aliases(host, vlan) if ":" in group else (host,):
+            for listener in self._membership.listeners(vlan, group, address):
+                is_its = ":" not in group or self._name(address, listener.interface, group) == host
+                if is_its and (source is None or listener.wants(source)):
+                    ends.append(listener.interface[:2])
+        if subscription and (source is None or subscription.source in (None, source)):
+            own_vlan, end = self.place(subscription)
+            ends += [end] if own_vlan == vlan else []
+        wishes = {end: self._demand(host, end, vlan, group, subscription) for end in ends}
+        return self._as_router(vlan, group, host) | wishes if source and self.routers else wishes
+
+    def _as_router(self, vlan: int, group: str, host: str) -> HostDemands:
+        """A router gets every stream unasked, since it may have receivers elsewhere."""
+        which = self._router_streams
+        ends = [end for end, name in self.routers.on(vlan, ":" in group).items() if name == host]
+        if not ends or which == "none" or (which == "declared" and not self.channels.get(group)):
+            return {}
+        demands = ((end, self._demand(host, end, vlan, group, None)) for end in ends)
+        return {end: each._replace(yields=True) for end, each in demands if not each.forbidden}
+
+    def _aliases(self, address: str, vlan: int) -> list[str]:
+        host = self._hosts.with_address(address, vlan)
+        return [other for other in host.addresses if ":" in other] if host else [address]
+
+    def _name(self, address: str, interface: Interface, group: str) -> str:
+        """MLD comes from a link-local address, but rules and subscriptions name another."""
+        subscribed = self._by_group.get(group, {})
+        if address not in subscribed:
+            usual = self._rules.lookup(address, group, *interface)
+            for other in self._aliases(address, interface.vlan):
+                wishes = self._rules.lookup(other, group, *interface)
+                if other in subscribed or (any(wishes) and wishes != usual):
+                    return other
+        return address
+
+    def _demand(
+        self, host: str, end: End | None, vlan: int, group: str, subscription: Subscription | None
+    ) -> Demand:
+        dpid, port = end or (None, None)
+        rate, min_rate, max_delay = self._rules.lookup(host, group, dpid, port, vlan)
+        if subscription:
+            rate, min_rate = subscription.rate or rate, subscription.min_rate or min_rate
+            max_delay = max_delay if subscription.max_delay is None else subscription.max_delay
+        channel = self.channels.get(group)
+        return Demand(
+            rate or (channel.full_rate if channel else self.default_rate),
+            min_rate or 0,
+            math.inf if max_delay is None else max_delay,
+            bool(rate or channel),
+            self._forbids_receiver(host, end, vlan, group)
+            if channel or not self._drops_undeclared
+            else _UNDECLARED,
+        )
+
+    def _forbids_receiver(self, host: str, end: End | None, vlan: int, group: str) -> str | None:
+        names = self._aliases(host, vlan) if ":" in group else [host]
+        dpid, port = end or (None, None)
+        rule = self._rules.deciding(names, group, dpid, port, vlan)
+        if rule is None or rule.allow:
+            return None
+        named = rule.model_dump(
+            include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True
+        )
+        terms = "".join(f"{name}: {value}, " for name, value in named.items())
+        return f"the rule {{{terms}allow: false}} forbids it"
+
+    def _index(self, group: str, host: str) -> None:
+        self._changed[group, host] = None
+        members = self._by_group.setdefault(group, {})
+        groups = self._groups_of.setdefault(host, {})
+        if subscription := self._stored.get((group, host)) or self._static.get((group, host)):
+            members[host], groups[group] = subscription, None
+            return
+        del members[host], groups[group]
+        if not members:
+            del self._by_group[group]
+        if not groups:
+            del self._groups_of[host]

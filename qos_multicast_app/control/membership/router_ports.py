@@ -1,0 +1,65 @@
+"""Where multicast routers are: as configured, and as learnt."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qos_multicast_app.config import Config
+
+from ..network.topology import End
+
+UNNAMED = "router"
+"""Stands for the address of a configured router that has not been heard."""
+
+
+class Uplink(NamedTuple):
+    """One VLAN and address family at a router's port."""
+
+    end: End
+    vlan: int
+    ipv6: bool
+
+
+class Router(NamedTuple):
+    """What must outlast a restart. From 0.0.0.0 it is no router, but a switch that queries."""
+
+    address: str
+    version: int = 3
+
+
+class RouterPorts:
+    def __init__(self, config: Config) -> None:
+        self._learnt: dict[tuple[int, bool], dict[End, str]] = {}
+        self._changed: dict[str, None] = {}
+        self.reconfigure(config)
+
+    def __bool__(self) -> bool:
+        return bool(self._learnt or self._configured)
+
+    def reconfigure(self, config: Config) -> None:
+        self._configured = [((each.dpid, each.port), each.vlan) for each in config.router_ports]
+
+    def on(self, vlan: int, ipv6: bool) -> dict[End, str]:
+        """Each router's port and name."""
+        configured = {end: UNNAMED for end, only in self._configured if only in (None, vlan)}
+        return configured | self._learnt.get((vlan, ipv6), {})
+
+    def names(self, ipv6: bool) -> list[str]:
+        learnt = (ends.values() for (_, family), ends in self._learnt.items() if family == ipv6)
+        return [*(name for names in learnt for name in names), *[UNNAMED] * bool(self._configured)]
+
+    def set(self, uplink: Uplink, address: str | None) -> None:
+        """With None, no router has been heard there."""
+        ends = self._learnt.setdefault(uplink[1:], {})
+        if (old := ends.get(uplink.end)) != address:
+            self._changed.update(dict.fromkeys(filter(None, (old, address, UNNAMED))))
+        if address:
+            ends[uplink.end] = address
+        else:
+            ends.pop(uplink.end, None)
+        if not ends:
+            del self._learnt[uplink[1:]]
+
+    def take_changes(self) -> Iterable[str]:
+        """The names of the routers that have come or gone."""
+        changed, self._changed = self._changed, {}
+        return changed

@@ -1,0 +1,1 @@
+"""The physical network: switches, their ports, and the links that probes find between them."""

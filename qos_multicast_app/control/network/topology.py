@@ -1,0 +1,329 @@
+"""The switches, their ports and the links that trees may use."""
+
+import heapq
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from qos_multicast_app.config import Config, Drain, LinkOverride
+
+End = tuple[int, int]
+"""A datapath id and a port number."""
+
+# Fullness only breaks ties: first that of the links, and then that of the switches on the way.
+_LINK_TRACE, _SWITCH_TRACE = 1e-5, 1e-8
+_MOST_DISTANCES = 300_000
+
+
+class Hop(NamedTuple):
+    """One direction of a cable. `out` is the end that sends."""
+
+    out: End
+    into: End
+
+    @property
+    def src(self) -> int:
+        return self.out[0]
+
+    @property
+    def dst(self) -> int:
+        return self.into[0]
+
+    @property
+    def reverse(self) -> "Hop":
+        return Hop(self.into, self.out)
+
+    @property
+    def cable(self) -> "Hop":
+        """The same for both directions."""
+        return min(self, self.reverse)
+
+    def __str__(self) -> str:
+        return f"link {self.src}:{self.out[1]} to {self.dst}:{self.into[1]}"
+
+
+class Abilities(NamedTuple):
+    """What a switch offers of the pipeline's needs."""
+
+    tables: int
+    meters: bool
+    failover: bool
+    queue: int | None = None  # The one that streams and probes are to leave by.
+    vlan_masks: bool = True  # Whether one rule can take both untagged and priority-tagged frames.
+    patch_ports: frozenset[int] = frozenset()  # Those that may be: OpenFlow does not say.
+
+
+class Absence(Enum):
+    """Why a switch's rules cannot be changed. It may well go on forwarding by them."""
+
+    SLOW = "does not answer"
+    DISCONNECTED = "is not connected"
+    LOST = "is lost"  # Away for so long that it may be dead, so trees leave it if they can.
+
+
+@dataclass(slots=True)
+class Link:
+    hop: Hop
+    measured_delay: float
+    delay: float = 0.0
+    cost: float = 1.0
+    booked: int = 0
+    # The cost, and a trace more the fuller the link is, so that equal paths share the load.
+    weight: float = 1.0
+
+
+class Outage(NamedTuple):
+    since: float  # By the clock's `real` time.
+    reason: str
+
+
+@dataclass
+class Changes:
+    """What has happened since the planner last looked."""
+
+    # Ends that were lost, or whose bandwidth or cost changed.
+    ends: set[End] = field(default_factory=set)
+    # Those whose delay did. A busy controller measures many such, so they must make little work.
+    delays: set[End] = field(default_factory=set)
+    # Switches that have stopped answering, answer again, or have other abilities.
+    switches: set[int] = field(default_factory=set)
+    # Ends that have been drained, or found to lose packets.
+    avoided: set[End] = field(default_factory=set)
+    grown: bool = False
+
+
+class Topology:
+    """Discovered facts under the configuration's overrides. Only ports that are up are here."""
+
+    def __init__(self, config: Config) -> None:
+        self.switches: dict[int, Abilities] = {}
+        self.absent: dict[int, Absence] = {}
+        self.links: dict[End, Link] = {}
+        self.incoming: dict[int, dict[End, Link]] = {}
+        self.outgoing: dict[int, dict[End, Link]] = {}
+        self.bandwidth: dict[End, float] = {}
+        self.guessed: set[End] = set()  # Their bandwidth is neither reported nor configured.
+        self.outages: dict[Hop, Outage] = {}  # By cable, until a link is found at either end.
+        self.lossy: set[End] = set()  # Link directions that trees keep off where they can.
+        self.drains: Mapping[tuple[int, ...], Drain] = {}
+        self.switch_weights: dict[int, float] = {}
+        self.revision = 0  # Rises whenever a link changes in anything but its delay.
+        self.delay_revision = 0
+        self._distances: dict[int, dict[int, float]] = {}
+        self._speeds: dict[End, float] = {}
+        self._changes = Changes()
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        self._default_bandwidth, self._defaults = config.default_bandwidth, config.link_defaults
+        self._port_rates = {
+            (switch.dpid, port): rate
+            for switch in config.switches
+            for port, rate in switch.ports.items()
+        }
+        self._overrides: dict[tuple[int, int], list[tuple[LinkOverride, int | None, int | None]]]
+        self._overrides = {}
+        for entry in sorted(config.links, key=_specificity):
+            forward, back = (entry.a, entry.b), (entry.b, entry.a)
+            self._overrides.setdefault(forward, []).append((entry, entry.a_port, entry.b_port))
+            if not entry.one_way:
+                self._overrides.setdefault(back, []).append((entry, entry.b_port, entry.a_port))
+        for end in self._speeds:
+            self._describe(end)
+
+    def take_changes(self) -> Changes | None:
+        if not (self._changes.ends or self._changes.switches or self._changes.grown):
+            return None
+        changes, self._changes = self._changes, Changes()
+        return changes
+
+    def has(self, hop: Hop) -> bool:
+        link = self.links.get(hop.out)
+        return link is not None and link.hop == hop
+
+    def is_avoided(self, hop: Hop) -> bool:
+        return hop.out in self.lossy or bool(self.drains and self.drains_at(hop.out))
+
+    def drains_at(self, end: End) -> list[Drain]:
+        """Those that take a link direction or a host port out of use."""
+        keys: list[tuple[int, ...]] = [end[:1]]
+        if link := self.links.get(end):
+            keys += [link.hop.into[:1], tuple(sorted((link.hop.src, link.hop.dst)))]
+        return [self.drains[key] for key in dict.fromkeys(keys) if key in self.drains]
+
+    def closing(self, end: End) -> Drain | None:
+        """The forced drain that lets nothing pass an end."""
+        return next((d for d in self.drains_at(end) if d.force), None) if self.drains else None
+
+    def ends_of(self, drain: Drain) -> list[End]:
+        """Each link direction and host port that a drain covers."""
+        if drain.dpid is None:
+            links = (link for dpid in drain.key for link in self.outgoing.get(dpid, {}).values())
+            return [k.hop.out for k in links if tuple(sorted((k.hop.src, k.hop.dst))) == drain.key]
+        own = (end for end in self.bandwidth if end[0] == drain.dpid)
+        return [*self.incoming.get(drain.dpid, ()), *own]
+
+    def set_drains(self, drains: Iterable[Drain]) -> None:
+        old, self.drains = self.drains, {drain.key: drain for drain in drains}
+        for drain in {*old.values()} ^ {*self.drains.values()}:
+            for end in self.ends_of(drain):
+                self._note(end)
+                self._changes.avoided.update([end] if drain.key in self.drains else [])
+
+    def if_drained(self, drain: Drain) -> "Topology":
+        """A view for trying a drain out. It must not be changed."""
+        view = copy(self)
+        view.drains = {**self.drains, drain.key: drain}
+        return view
+
+    def if_cut(self, hop: Hop) -> "Topology":
+        """A view for trying a cut out. Only bookings may be noted in it."""
+        view, gone = copy(self), (hop.out, hop.into)
+        view.links = {
+            end: Link(k.hop, k.measured_delay, k.delay, k.cost, k.booked, k.weight)
+            for end, k in self.links.items()
+            if end not in gone
+        }
+        view.incoming = {dpid: {} for dpid in self.switches}
+        view.outgoing = {dpid: {} for dpid in self.switches}
+        for end, link in view.links.items():
+            view.incoming[link.hop.dst][end] = view.outgoing[end[0]][end] = link
+        view.switch_weights, view._distances = dict(self.switch_weights), dict(self._distances)
+        return view
+
+    def note_booking(self, end: End, change: int) -> None:
+        if link := self.links.get(end):
+            link.booked = max(link.booked + change, 0)
+            self._weigh(link)
+
+    def delay(self, path: Iterable[Hop]) -> float:
+        return sum(self.links[hop.out].delay for hop in path)
+
+    def distances_to(self, goal: int) -> Mapping[int, float]:
+        """The least that a path to the goal can cost from each switch, the nearest first.
+
+        They are kept when a link fails, which can only make paths dearer.
+        """
+        if (distances := self._distances.get(goal)) is None:
+            if len(self._distances) * len(self.switches) > _MOST_DISTANCES:
+                del self._distances[next(iter(self._distances))]
+            distances, heap, distance = {}, [(0.0, goal)], 0.0
+            while heap:
+                further, dpid = heapq.heappop(heap)
+                if dpid not in distances:
+                    # Equal distances share one number's memory.
+                    distances[dpid] = distance = distance if further == distance else further
+                    for (src, _), link in self.incoming.get(dpid, {}).items():
+                        if src not in distances:
+                            heapq.heappush(heap, (distance + link.cost, src))
+            self._distances[goal] = distances
+        return distances
+
+    def is_lost(self, dpid: int) -> bool:
+        return self.absent.get(dpid) is Absence.LOST
+
+    def set_absence(self, dpid: int, absence: Absence | None) -> None:
+        if self.absent.get(dpid) is absence:
+            return
+        if absence:
+            self.absent[dpid] = absence
+        else:
+            del self.absent[dpid]
+            self._changes.grown = True
+        self._changes.switches.add(dpid)
+
+    def add_switch(self, dpid: int, abilities: Abilities) -> None:
+        if self.switches.get(dpid, abilities) != abilities:
+            self._changes.switches.add(dpid)
+        self.switches[dpid] = abilities
+        self.incoming.setdefault(dpid, {})
+        self.outgoing.setdefault(dpid, {})
+        self._changes.grown = True
+
+    def remove_switch(self, dpid: int) -> None:
+        """Forget a switch whose ports have been removed."""
+        del self.switches[dpid], self.incoming[dpid], self.outgoing[dpid]
+        self.absent.pop(dpid, None)
+
+    def add_port(self, end: End, speed: float) -> None:
+        self._speeds[end] = speed
+        self._describe(end)
+
+    def remove_port(self, end: End) -> None:
+        del self._speeds[end], self.bandwidth[end]
+        self.guessed.discard(end)
+        self._changes.ends.add(end)
+
+    def set_link(self, hop: Hop, measured_delay: float) -> None:
+        link = self.links.get(hop.out)
+        if link is None:
+            link = self.links[hop.out] = Link(hop, measured_delay)
+            self.incoming[hop.dst][hop.out] = self.outgoing[hop.src][hop.out] = link
+            self._distances.clear()
+            self._note(hop.out)
+            self.outages = {c: why for c, why in self.outages.items() if hop.out not in c}
+        link.measured_delay = measured_delay
+        self._describe(hop.out)
+
+    def set_lossy(self, end: End, is_lossy: bool) -> None:
+        if is_lossy != (end in self.lossy):
+            self.lossy ^= {end}
+            self._changes.avoided.update([end] if is_lossy else [])
+            self._note(end)
+
+    def remove_cable(self, hop: Hop) -> bool:
+        """Remove both directions of a link. False if neither was there."""
+        present = [each for each in (hop, hop.reverse) if self.has(each)]
+        for out, into in present:
+            del self.links[out], self.incoming[into[0]][out], self.outgoing[out[0]][out]
+            self.lossy.discard(out)
+            self._changes.ends.add(out)
+            self.revision += 1
+        for out, _ in present:
+            self._describe(out)
+        return bool(present)
+
+    def _describe(self, end: End) -> None:
+        bandwidth = self._port_rates.get(end) or self._speeds[end]
+        if link := self.links.get(end):
+            defaults, hop = self._defaults, link.hop
+            bandwidth = self._port_rates.get(end) or defaults.bandwidth or bandwidth
+            delay = link.measured_delay if defaults.delay is None else defaults.delay
+            cost = 1.0 if defaults.cost is None else defaults.cost
+            for entry, near, far in self._overrides.get((hop.src, hop.dst), ()):
+                if near in (None, hop.out[1]) and far in (None, hop.into[1]):
+                    bandwidth = entry.bandwidth or bandwidth
+                    delay = delay if entry.delay is None else entry.delay
+                    cost = cost if entry.cost is None else entry.cost
+            if link.cost != cost:
+                self._distances.clear()
+                link.cost = cost
+                self._note(end)
+            if link.delay != delay:
+                link.delay, self.delay_revision = delay, self.delay_revision + 1
+                self._changes.delays.add(end)
+                self._changes.grown = True
+        (self.guessed.discard if bandwidth else self.guessed.add)(end)
+        bandwidth = bandwidth or self._default_bandwidth
+        if self.bandwidth.get(end) != bandwidth:
+            self.bandwidth[end] = bandwidth
+            self._note(end)
+        if link:
+            self._weigh(link)
+
+    def _weigh(self, link: Link) -> None:
+        end = link.hop.out
+        link.weight = link.cost * (1 + _LINK_TRACE * link.booked / self.bandwidth[end])
+        traces = sum([each.weight - each.cost for each in self.outgoing[end[0]].values()])
+        self.switch_weights[end[0]] = traces * _SWITCH_TRACE / _LINK_TRACE
+
+    def _note(self, end: End) -> None:
+        self._changes.ends.add(end)
+        self._changes.grown = True
+        self.revision += end in self.links
+
+
+def _specificity(entry: LinkOverride) -> int:
+    return (entry.a_port is not None) + (entry.b_port is not None) + entry.one_way

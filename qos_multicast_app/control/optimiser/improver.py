@@ -1,0 +1,241 @@
+"""Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..base.observer import Observer
+from ..network.fabric import Fabric
+from ..network.paths import TOLERANCE_MS, search
+from ..network.topology import End, Hop, Topology
+from ..planning.ledger import Ledger
+from ..planning.plans import Edits, Need, Plan
+from ..planning.stream import Proposal, Stream
+from .questions import Answer, Arcs, Question
+
+_GRAFTED = "graft"
+_DEEP_SECONDS, _MOST_SECONDS = 0.5, 5.0
+
+
+class Figures(NamedTuple):
+    """How good the tree for a set of grants could be."""
+
+    lower_bound: float
+    shortest_path_cost: float
+    algorithm: str | None = None  # Set if the configured algorithm had no usable tree.
+
+
+class _Graph(NamedTuple):
+    """The links as the solver knows them. Delays waver, and matter only under a bound."""
+
+    revision: int
+    delay_revision: int
+    hops: list[Hop]
+    numbers: dict[End, int]
+    arcs: Arcs
+
+
+class Job(NamedTuple):
+    stream: Stream
+    revision: int
+    graph: _Graph
+    question: Question
+
+
+class Improver:
+    """Trees whose receivers changed come first. Idle time goes to the rest, then to depth."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        ledger: Ledger,
+        observer: Observer,
+        propose: Callable[[Stream, Proposal], None],
+    ) -> None:
+        self._fabric, self._ledger, self._observer = fabric, ledger, observer
+        self._propose = propose
+        self._urgent: dict[Stream, None] = {}
+        self._idle: dict[Stream, None] = {}
+        self._deep: dict[Stream, None] = {}
+        self._hampered: dict[Stream, None] = {}  # Last solved while some link lacked room.
+        self._figures: dict[Stream, Figures] = {}
+        self._failed: dict[Stream, int] = {}
+        self._graph = _Graph(-1, -1, [], {}, [])
+        self._surveyed = (-1, -1)  # The revisions for which all streams were queued.
+
+    def algorithm(self, channel: Channel | None) -> str:
+        return (channel and channel.algorithm) or self._fabric.config.algorithm
+
+    def figures(self, stream: Stream) -> Figures:
+        known = self._figures.get(stream, Figures(0, 0))
+        if not known.shortest_path_cost and stream.root:
+            estimate = _estimate(stream.confirmed, self._fabric.topology)
+            known = self._figures[stream] = Figures(*estimate, known.algorithm)
+        return known
+
+    def consider(self, stream: Stream, urgent: bool) -> None:
+        self._figures.pop(stream, None)
+        (self._urgent if urgent else self._idle)[stream] = None
+
+    def survey(self, streams: Iterable[Stream]) -> None:
+        """Queue every stream again if the links have changed, once the queues are empty."""
+        topology = self._fabric.topology
+        revisions = (topology.revision, topology.delay_revision)
+        if revisions != self._surveyed and not self._urgent and not self._idle:
+            is_new = topology.revision != self._surveyed[0]
+            self._idle = dict.fromkeys(s for s in streams if is_new or s.confirmed.has_bounds)
+            self._surveyed = revisions
+
+    def room_appeared(self) -> None:
+        self._idle.update(self._hampered)
+        self._hampered.clear()
+
+    def forget(self, stream: Stream) -> None:
+        self._dequeue(stream)
+        self._figures.pop(stream, None)
+        self._failed.pop(stream, None)
+
+    def next_job(self) -> Job | None:
+        for queue in (self._urgent, self._idle, self._deep):
+            while queue:
+                stream = next(iter(queue))
+                self._dequeue(stream)
+                plan = stream.confirmed
+                if plan.root and len(plan.nodes) > 1 and stream.root and not stream.receivers.stale:
+                    return self._job(stream, plan.root[0], deep=queue is self._deep)
+        return None
+
+    def finish(self, job: Job, answer: Answer) -> None:
+        stream, question, topology = job.stream, job.question, self._fabric.topology
+        if stream.revision != job.revision or not stream.root:
+            return  # Whatever raised the revision has queued the stream again.
+        if job.graph.revision != topology.revision:
+            self._idle[stream] = None
+            return
+        parents = {job.graph.hops[arc].dst: job.graph.hops[arc] for arc in answer.arcs}
+        usable = _meets_bounds(question, answer)
+        label = _GRAFTED if not usable else "auto" if answer.error else None
+        if label and not self._figures.get(stream, Figures(0, 0)).algorithm:
+            cause = answer.error or f"the tree of {question.algorithm} misses a bound"
+            text = f"{stream.key} falls back on {label}: {cause}"
+            self._observer.decided("tree", text, **stream.event_fields())
+        self._figures[stream] = Figures(answer.lower_bound, answer.shortest_path_cost, label)
+        if not usable:
+            return
+        # A named algorithm is there to be studied, so its tree is taken whatever it costs.
+        is_auto, old = "auto" in (label, question.algorithm), stream.confirmed
+        goal = old.cost(topology) * (1 - self._fabric.config.move_threshold)
+        moves = any(node.parent != parents.get(dpid) for dpid, node in old.nodes.items())
+        if moves and (not is_auto or answer.cost < goal):
+            self._propose(stream, Proposal(job.revision, parents))
+        elif is_auto and answer.lower_bound < goal and question.time_limit is None:
+            self._deep[stream] = None
+
+    def give_up(self, job: Job) -> None:
+        """The solver died or hung. The question may be the cause, so it is put only once more."""
+        if self._failed.get(job.stream) != job.revision and job.stream.root:
+            self._failed[job.stream] = job.revision
+            self._idle[job.stream] = None
+
+    def _dequeue(self, stream: Stream) -> None:
+        for queue in (self._urgent, self._idle, self._deep, self._hampered):
+            queue.pop(stream, None)
+
+    def _job(self, stream: Stream, root: int, deep: bool) -> Job:
+        plan, topology = stream.confirmed, self._fabric.topology
+        graph = self._current_graph(with_delays=plan.has_bounds)
+        receivers: dict[int, tuple[float, float]] = {}
+        for dpid, node in plan.nodes.items():
+            if needs := [need for need in node.needs.values() if need.child is None]:
+                receivers[dpid] = (max(n.rate for n in needs), min(n.deadline for n in needs))
+        highest, limits = plan.nodes[root].total.rate, {}
+        for end in self._ledger.tight_ends(graph.numbers, highest):
+            room = max(self._ledger.room(end, stream.key, stream.priority), plan.load(end))
+            if room < highest:
+                limits[graph.numbers[end]] = room
+        for dpid in topology.absent:
+            limits.update((graph.numbers[end], 0) for end in topology.incoming[dpid])
+        if topology.lossy or topology.drains:
+            avoided = (hop.out for hop in graph.hops if topology.is_avoided(hop))
+            limits.update((graph.numbers[end], plan.load(end)) for end in avoided)
+        if limits:
+            self._hampered[stream] = None
+        algorithm = self.algorithm(stream.channel)
+        question = Question(
+            arcs=graph.arcs,
+            limits=limits,
+            source=root,
+            receivers=receivers,
+            algorithm=algorithm,
+            start=[graph.numbers[end] for end in _branches(plan) if end in graph.numbers],
+            time_limit=_DEEP_SECONDS if deep else None if algorithm == "auto" else _MOST_SECONDS,
+        )
+        return Job(stream, stream.revision, graph, question)
+
+    def _current_graph(self, with_delays: bool) -> _Graph:
+        topology = self._fabric.topology
+        is_stale = with_delays and self._graph.delay_revision != topology.delay_revision
+        if is_stale or self._graph.revision != topology.revision:
+            # Sorted, so that the same network gives the same trees after a restart.
+            links = [topology.links[end] for end in sorted(topology.links)]
+            self._graph = _Graph(
+                topology.revision,
+                topology.delay_revision,
+                [link.hop for link in links],
+                {link.hop.out: number for number, link in enumerate(links)},
+                [(link.hop.src, link.hop.dst, link.cost, link.delay) for link in links],
+            )
+        return self._graph
+
+
+def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
+    """False if only ports came or went on switches whose other ports need as much."""
+    if old.root != new.root:
+        return True
+    for dpid, port in edits.ends if edits else {*old.ends(), *new.ends()}:
+        before, after = (p.nodes[dpid].needs if dpid in p.nodes else {} for p in (old, new))
+        if not (_is_covered(before.get(port), after) and _is_covered(after.get(port), before)):
+            return True
+    return False
+
+
+def _is_covered(need: Need | None, needs: Mapping[int, Need]) -> bool:
+    return need is None or any(n.child == need.child and n.covers(need) for n in needs.values())
+
+
+def _branches(plan: Plan) -> Iterator[End]:
+    return (node.parent.out for node in plan.nodes.values() if node.parent)
+
+
+def _meets_bounds(question: Question, answer: Answer) -> bool:
+    children: dict[int, list[tuple[int, float]]] = {}
+    for tail, head, _, delay in (question.arcs[arc] for arc in answer.arcs):
+        children.setdefault(tail, []).append((head, delay))
+    reached = [(question.source, 0.0)]
+    for dpid, delay in reached:
+        reached += [(child, delay + more) for child, more in children.pop(dpid, ())]
+    delays = dict(reached)
+    return all(
+        dpid in delays and delays[dpid] <= bound + TOLERANCE_MS
+        for dpid, (_, bound) in question.receivers.items()
+    )
+
+
+def _estimate(plan: Plan, topology: Topology) -> tuple[float, float]:
+    """Until the solver has answered: a lower bound, and the cost of the shortest paths.
+
+    No tree costs less than the best path to its dearest receiver.
+    """
+    if not plan.root or len(plan.nodes) == 1:
+        return 0, 0
+    reached = search(topology, plan.root[0], lambda cost, link: cost + link.cost)
+    loads: dict[End, int] = {}
+    bound = 0.0
+    for dpid, node in plan.nodes.items():
+        rate = max((need.rate for need in node.needs.values() if need.child is None), default=0)
+        if dpid in reached:
+            bound = max(bound, rate * reached[dpid].distance)
+            while (hop := reached[dpid].hop) and loads.get(hop.out, 0) < rate:
+                loads[hop.out], dpid = rate, hop.src
+    return bound, sum(topology.links[end].cost * rate for end, rate in loads.items())

@@ -1,0 +1,122 @@
+"""Works out, in idle time, how the streams of each busy link would be repaired if it were cut.
+
+Nothing is booked or sent for that. At the cut each repair is checked against the facts, and a
+stream whose repair no longer holds is planned like any other.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ..network.fabric import Fabric
+from ..network.topology import End, Topology
+from ..packets import StreamKey
+from ..planning.ledger import Ledger
+from ..planning.planner import Decision, Planner
+from ..planning.plans import Plan
+from ..planning.stream import State, Stream
+from ..streams.changes import ReadyRepair
+
+_LEAST_STREAMS = 16  # Fewer are repaired in a few milliseconds anyway.
+# Time and memory go by units: some for each repair, and more for each switch of its tree.
+_UNITS_A_REPAIR, _UNITS_A_TICK, _MOST_UNITS = 10, 280, 60_000
+_UNITS_A_SWITCH, _LINKS_A_UNIT = 2, 8
+_PERIOD, _OLDEST_SECONDS = 1.0, 120.0
+
+
+class _Outcome(NamedTuple):
+    base: Plan
+    made_at: float
+    repair: ReadyRepair | None  # None if it would take more than a plain one.
+
+
+class PrecomputedRepairs:
+    def __init__(
+        self,
+        fabric: Fabric,
+        planner: Planner,
+        ledgers: Sequence[Ledger],
+        streams: Mapping[StreamKey, Stream],
+    ) -> None:
+        self.least_streams = _LEAST_STREAMS
+        self._fabric, self._planner = fabric, planner
+        self._ledgers, self._streams = ledgers, streams
+        self._outcomes: dict[End, dict[Stream, _Outcome]] = {}
+        self._round: Iterator[int] = iter(())
+        self._next_round, self._revision = fabric.clock.now, -1
+
+    def take(self, end: End) -> Mapping[Stream, ReadyRepair]:
+        """The repairs for an end that has failed."""
+        outcomes = self._outcomes.pop(end, {}).items()
+        return {stream: each.repair for stream, each in outcomes if each.repair}
+
+    def forget_all(self) -> None:
+        self._outcomes, self._round = {}, iter(())
+
+    def tick(self) -> None:
+        now, budget = self._fabric.clock.now, _UNITS_A_TICK
+        if self._revision != self._fabric.topology.revision:
+            self._revision = self._fabric.topology.revision
+            self.forget_all()
+        while budget > 0:
+            if (units := next(self._round, None)) is not None:
+                budget -= units
+            elif now >= self._next_round:
+                self._round, self._next_round = self._go_round(), now + _PERIOD
+            else:
+                return
+
+    def _go_round(self) -> Iterator[int]:
+        """The busiest links first, for as long as there is memory."""
+        links, left = self._fabric.topology.links, _MOST_UNITS
+        busy: dict[End, list[Stream]] = {}
+        counts = {end: sum(len(each.users(end)) for each in self._ledgers) for end in links}
+        for end in sorted(links, key=counts.__getitem__, reverse=True):
+            if counts[end] < self.least_streams or left <= 0:
+                break
+            busy[end] = []
+            users = (self._streams[key] for each in self._ledgers for key in each.users(end))
+            for stream in sorted(users, key=lambda stream: -stream.priority):
+                left -= _units(stream)
+                busy[end] += [stream] if left > 0 else []
+        self._outcomes = {end: self._outcomes[end] for end in busy if end in self._outcomes}
+        yield (len(links) + sum(map(len, busy.values()))) // _LINKS_A_UNIT
+        for end, streams in busy.items():
+            yield from self._provide_for(end, streams)
+
+    def _provide_for(self, end: End, streams: list[Stream]) -> Iterator[int]:
+        """Each repair leaves the room that the others need, and so they spread."""
+        topology, clock = self._fabric.topology, self._fabric.clock
+        known = self._outcomes.get(end, {})
+        outcomes = self._outcomes[end] = {
+            s: known[s] for s in streams if s in known and known[s].base is s.confirmed
+        }
+        oldest = clock.now - _OLDEST_SECONDS
+        due = {s: None for s in streams if s not in outcomes or outcomes[s].made_at < oldest}
+        if not due:
+            return
+        view, set_aside = topology.if_cut(topology.links[end].hop), Counter[End]()
+        for stream, (base, _, repair) in outcomes.items():
+            if repair and stream not in due:
+                _set_aside(base, repair.decision, view, set_aside)
+        planner, trees = self._planner.on(view), self._fabric.dataplane.trees
+        yield (len(view.links) + len(outcomes)) // _LINKS_A_UNIT
+        for stream in (each for each in due if each.state is State.STABLE):
+            base, repair = stream.confirmed, None
+            if decision := planner.plain_repair(stream, set_aside):
+                prepared = trees.prepare(stream.key, decision.plan, decision.edits.switches)
+                repair = ReadyRepair(base, decision, prepared)
+                _set_aside(base, decision, view, set_aside)
+            outcomes[stream] = _Outcome(base, clock.now, repair)
+            yield _units(stream)
+
+
+def _units(stream: Stream) -> int:
+    return _UNITS_A_REPAIR + _UNITS_A_SWITCH * len(stream.confirmed.nodes)
+
+
+def _set_aside(base: Plan, repair: Decision, view: Topology, set_aside: Counter[End]) -> None:
+    for end in repair.edits.ends:
+        if (growth := repair.plan.load(end) - base.load(end)) > 0:
+            set_aside[end] += growth
+            view.note_booking(end, growth)

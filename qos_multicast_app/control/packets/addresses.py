@@ -1,0 +1,28 @@
+"""Addresses with a meaning of their own, and those by which a stream is known."""
+
+from typing import NamedTuple
+
+from qos_multicast_app.text import Text
+
+QUERIER_MAC = bytes.fromhex("02514d000001")
+"""The source of the controller's own queries: a locally administered address."""
+
+UNSPECIFIED = ("0.0.0.0", "::")
+"""What a host sends from while it has no address."""
+
+
+class StreamKey(NamedTuple):
+    """One source's packets to one group on one VLAN, which is 0 for untagged frames."""
+
+    vlan: int
+    source: str
+    group: str
+
+    def __str__(self) -> Text:
+        template = "{group} from {source}" + (" on VLAN {vlan}" if self.vlan else "")
+        return Text(template, group=self.group, source=self.source, vlan=self.vlan)
+
+
+def is_link_local(group: str) -> bool:
+    """Say whether a group is flooded whoever listens; in IPv6 the fourth digit is the scope."""
+    return group[3] in "012" if ":" in group else group.startswith("224.0.0.")

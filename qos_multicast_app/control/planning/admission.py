@@ -1,0 +1,312 @@
+"""Decides the demands at some ports: keeps what still holds, and grafts or refuses the rest."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from qos_multicast_app.config import Channel
+from qos_multicast_app.units import format_rate
+
+from ..membership.demands import Demand, layer_totals, layers_of
+from ..network.paths import TOLERANCE_MS, Penalty, Reach, Room, path_to, search
+from ..network.topology import End, Hop, Link, Topology
+from .grafting import cheapest_graft, unconstrained_graft
+from .plans import Grant, Plan, Refusal, path_in
+from .tree_builder import TreeBuilder
+
+
+@dataclass(slots=True)
+class Request:
+    """One stream's wishes, and what stands in their way."""
+
+    root: End
+    channel: Channel | None
+    demands: Mapping[End, Collection[Demand]]
+    ports: Iterable[End]  # Those to decide.
+    room: Room  # What the stream may send from an end, counting what it has there.
+    # Switches whose rules must not grow, each with the reason.
+    frozen: Mapping[int, Refusal]
+    watched: Plan  # What receivers have been getting.
+    # Check the whole tree against the network, and decide every port that it fails.
+    review: bool = False
+    only_displaced: bool = False
+    # For a demand that is not metered, if `room` has no way for it.
+    crowded_room: Room | None = None
+    # For a demand that yields. Without it, such a demand gets no more than it has.
+    spare_room: Room | None = None
+    penalty: Penalty | None = None
+    leaves: bool = False  # Also move running branches to paths with less penalty.
+
+
+def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
+    return _Admission(topology, base, request).run()
+
+
+class _Admission:
+    def __init__(self, topology: Topology, base: Plan, request: Request) -> None:
+        self._topology, self._base, self._request = topology, base, request
+        self._tree = TreeBuilder(topology, base, request.root, request.channel)
+        self._room = request.room
+        self._grants: dict[End, dict[Demand, Grant]] = {}
+        self._ceilings: dict[End, float] = {}  # Of ports whose path no longer carries their rate.
+        self._fastest: dict[int, dict[int, Reach]] = {}
+        self._obstacles: dict[tuple[int, int, float, bool], Refusal] = {}
+
+    def run(self) -> TreeBuilder:
+        base, request = self._base, self._request
+        ports = dict.fromkeys(request.ports)
+        if base.root != request.root:
+            self._ceilings = dict.fromkeys(base.ports(), 0)
+        elif request.review:
+            self._review()
+        if base.channel is not request.channel and base.channel != request.channel:
+            ports.update(dict.fromkeys(base.ports()))
+        ports.update(dict.fromkeys(self._ceilings))
+        wanting = [(end, demand) for end in ports for demand in self._keep(end)]
+        for end, grants in self._grants.items():
+            self._tree.set_grants(end, grants)
+        if request.review and self._topology.absent:
+            self._leave_lost_switches()
+        if request.leaves and request.penalty:
+            self._lessen(request.penalty)
+        # Those who were watching choose first.
+        wanting.sort(key=lambda each: (not self._grants[each[0]][each[1]].lost, -each[1].rate))
+        for end, demand in wanting:
+            if not demand.yields:
+                self._serve(end, demand)
+        if request.spare_room and (last := [each for each in wanting if each[1].yields]):
+            self._room, self._fastest, self._obstacles = request.spare_room, {}, {}
+            for end, demand in last:
+                self._serve(end, demand)
+        return self._tree
+
+    def _review(self) -> None:
+        """Find the ports that the tree has stopped serving as promised."""
+        links, reached = self._topology.links, {self._request.root[0]: (0.0, math.inf)}
+        for dpid, node in self._base.descend():
+            delay, ceiling = reached[dpid]
+            for port, need in node.needs.items():
+                end = (dpid, port)
+                link, most = links.get(end), min(ceiling, self._room(end))
+                if need.child is None:
+                    if link or end not in self._topology.bandwidth:
+                        self._ceilings[end] = 0
+                    elif most < need.rate or delay > need.deadline + TOLERANCE_MS:
+                        self._ceilings[end] = most
+                    continue
+                child = self._base.nodes[need.child]
+                if link is None or link.hop != child.parent:
+                    reached[need.child] = (delay, 0)
+                    continue
+                reached[need.child] = (delay + link.delay, most)
+                if need.deadline != child.total.deadline - link.delay:
+                    self._tree.pass_up(need.child)
+
+    def _keep(self, end: End) -> list[Demand]:
+        """Carry over what a port's demands already have, and return those that want more."""
+        request, old = self._request, self._base.grants_at(end)
+        demands, grants, wanting = request.demands.get(end, ()), {}, []
+        # A receiver that changes its demand keeps its rate until the new one fits.
+        inherited = max([grant.rate for d, grant in old.items() if d not in demands], default=0)
+        watched = request.watched.grants_at(end).items()
+        for demand in demands:
+            own = [grant for d, grant in watched if d == demand or d not in demands]
+            had = max([max(grant.rate, grant.lost) for grant in own], default=0)
+            rates = demand.acceptable_rates(request.channel)
+            held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
+            if held and not self._holds(end, demand, held, rates, demand in old):
+                held = 0
+            if rates and held == rates[0]:
+                grants[demand] = Grant(held)
+                continue
+            lost = next((rate for rate in rates if held < rate <= had), 0)
+            grants[demand] = Grant(held, old[demand].refusal if demand in old else None, lost)
+            if lost or not request.only_displaced:
+                wanting.append(demand)
+        self._grants[end] = grants
+        return wanting
+
+    def _holds(self, end: End, demand: Demand, rate: int, rates: list[int], known: bool) -> bool:
+        if rate > self._ceilings.get(end, math.inf):
+            return False
+        if layers_of(self._request.channel) and rate not in rates:
+            return False
+        if demand.yields and (spare := self._request.spare_room):
+            ends = [end, *(hop.out for hop in self._base.path(end[0]))]
+            if min(map(spare, ends)) < rate:
+                return False
+        if known and end not in self._ceilings:
+            return True
+        path = self._base.path(end[0])
+        if not all(map(self._topology.has, path)) or self._unmeters_frozen(end, demand, path):
+            return False
+        return self._topology.delay(path) <= demand.max_delay + TOLERANCE_MS
+
+    def _leave_lost_switches(self) -> None:
+        """Feed what lies behind a lost switch by another way. Without one it stays, in hope."""
+        topology, tree = self._topology, self._tree
+        if self._request.root[0] in topology.absent:
+            return
+        for dpid, _ in self._base.descend():
+            if dpid not in tree.nodes or dpid in topology.absent:
+                continue
+            if any(topology.is_lost(hop.src) for hop in path_in(tree.nodes, dpid)):
+                rate, _, deadline, _ = tree.nodes[dpid].total
+                path = cheapest_graft(
+                    topology, tree.nodes, self._room, dpid, rate, deadline, {}, True, True
+                )
+                tree.move(path or ())
+
+    def _lessen(self, penalty: Penalty) -> None:
+        tree, crowded = self._tree, self._request.crowded_room or self._room
+
+        def extend(total: float, link: Link) -> float:
+            return total + penalty(link.hop) if crowded(link.hop.out) > 0 else math.inf
+
+        least = search(self._topology, self._request.root[0], extend)
+        for dpid, _ in self._base.descend():
+            present = sum(map(penalty, path_in(tree.nodes, dpid))) if dpid in tree.nodes else 0
+            if dpid not in least or present <= least[dpid].distance:
+                continue
+            rate, metered, deadline, _ = tree.nodes[dpid].total
+            room = self._room if metered else crowded
+            goal = (self._topology, tree.nodes, room, dpid, rate, deadline)
+            path = cheapest_graft(*goal, {}, move=True, penalty=penalty)
+            if path and sum(map(penalty, path)) < present:
+                tree.move(path)
+
+    def _serve(self, end: End, demand: Demand) -> None:
+        grants, channel = self._grants[end], self._request.channel
+        rate, _, lost = grants[demand]
+        rates, path = demand.acceptable_rates(channel), list[Hop]()
+        refusal = (
+            Refusal("forbidden", demand.forbidden) if demand.forbidden else self._unusable(end)
+        )
+        if not rates and not refusal:
+            totals = ", ".join(map(format_rate, layer_totals(channel)))
+            refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
+        highest = lost if self._request.only_displaced else math.inf
+        for better in [] if refusal else [each for each in rates if rate < each <= highest]:
+            found = self._graft(end, demand, better, displaced=better <= lost)
+            if isinstance(found, Refusal) and not demand.metered and not demand.yields:
+                found = self._crowd_in(end, demand, better, found)
+            if not isinstance(found, Refusal):
+                rate, path = better, found
+                break
+            refusal = found
+        grants[demand] = Grant(rate, refusal, lost if lost > rate else 0)
+        self._tree.set_grants(end, grants, path)
+
+    def _unusable(self, end: End) -> Refusal | None:
+        if end not in self._topology.bandwidth:
+            return Refusal("unreachable", f"port {end[1]} of switch {end[0]} is not up")
+        if end in self._topology.links:
+            return Refusal("unreachable", f"port {end[1]} of switch {end[0]} leads to a switch")
+        return None
+
+    def _graft(self, end: End, demand: Demand, rate: int, displaced: bool) -> list[Hop] | Refusal:
+        dpid, max_delay, nodes = end[0], demand.max_delay, self._tree.nodes
+        if end == self._request.root:
+            return []
+        if self._room(end) < rate:
+            return self._bottleneck(end, f"port {end[1]} of switch {dpid}", rate)
+        question = (dpid, rate, max_delay, displaced)
+        if question in self._obstacles:
+            return self._obstacles[question]
+        path = unconstrained_graft(self._topology, nodes, dpid, rate)
+        penalty = self._request.penalty
+        if path and (
+            not self._fits(path, rate, max_delay) or (penalty and any(map(penalty, path)))
+        ):
+            least = self._least_delays(rate) if max_delay < math.inf else {}
+            goal = (self._topology, nodes, self._room, dpid, rate, max_delay, least)
+            path = cheapest_graft(*goal, penalty=penalty)
+            # A move is lossless only if every switch on the tree takes part.
+            if path is None and (displaced or nodes.keys().isdisjoint(self._request.frozen)):
+                path = cheapest_graft(*goal, move=True, penalty=penalty)
+        if path is None:
+            self._obstacles[question] = self._explain(dpid, rate, max_delay)
+            return self._obstacles[question]
+        return self._unmeters_frozen(end, demand, path) or path
+
+    def _crowd_in(
+        self, end: End, demand: Demand, rate: int, refusal: Refusal
+    ) -> list[Hop] | Refusal:
+        room, nodes = self._request.crowded_room, self._tree.nodes
+        if room is None or room(end) < rate:
+            return refusal
+        goal = (self._topology, nodes, room, end[0], rate, demand.max_delay)
+        path = cheapest_graft(*goal, {}, penalty=self._request.penalty)
+        return refusal if path is None else self._unmeters_frozen(end, demand, path) or path
+
+    def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:
+        if max_delay < math.inf and self._topology.delay(path) > max_delay + TOLERANCE_MS:
+            return False
+        load, room = self._tree.load, self._room
+        return all(load(out) >= rate or room(out) >= rate for out, _ in path)
+
+    def _unmeters_frozen(self, end: End, demand: Demand, path: list[Hop]) -> Refusal | None:
+        """Taking a meter away is growth too, though no booking rises."""
+        frozen, watched = self._request.frozen, self._request.watched.nodes
+        for dpid, port in [end, *(hop.out for hop in path)] if frozen else ():
+            need = watched[dpid].needs.get(port) if dpid in watched else None
+            if dpid in frozen and not demand.metered and (need is None or need.metered):
+                return frozen[dpid]
+        return None
+
+    def _least_delays(self, rate: int) -> dict[int, Reach]:
+        def extend(delay: float, link: Link) -> float:
+            return delay + link.delay if self._room(link.hop.out) >= rate else math.inf
+
+        if rate not in self._fastest:
+            self._fastest[rate] = search(self._topology, self._request.root[0], extend)
+        return self._fastest[rate]
+
+    def _explain(self, dpid: int, rate: int, max_delay: float) -> Refusal:
+        root, frozen = self._request.root[0], self._request.frozen
+        if frozen and (refusal := self._frozen_in_the_way(dpid, rate, max_delay)):
+            return refusal
+        if reach := self._least_delays(rate).get(dpid):
+            nodes = self._tree.nodes
+            if reach.distance > max_delay:
+                best = f"the best possible delay is {reach.distance:g} ms"
+                return Refusal("delay", f"{best}, above the bound of {max_delay:g} ms")
+            conflict = "every path that fits would break another receiver's rate or delay bound"
+            in_the_way = (refusal for other, refusal in frozen.items() if other in nodes)
+            return next(in_the_way, Refusal("conflict", conflict))
+
+        def narrowest(width: float, link: Link) -> float:
+            return max(width, -self._room(link.hop.out))
+
+        widest = search(self._topology, root, narrowest, dpid, -math.inf)
+        if dpid not in widest:
+            return Refusal("unreachable", f"no path leads from switch {root} to switch {dpid}")
+        hop = min(path_to(widest, dpid), key=lambda hop: self._room(hop.out))
+        return self._closed_by(hop) or self._bottleneck(hop.out, str(hop), rate)
+
+    def _frozen_in_the_way(self, dpid: int, rate: int, max_delay: float) -> Refusal | None:
+        """The reason of a frozen switch on a path that could serve but for it."""
+        room, bandwidth = self._room, self._topology.bandwidth
+
+        def extend(delay: float, link: Link) -> float:
+            most = bandwidth[link.hop.out] if self._closed_by(link.hop) else room(link.hop.out)
+            return delay + link.delay if most >= rate else math.inf
+
+        reached = search(self._topology, self._request.root[0], extend, dpid)
+        if dpid not in reached or reached[dpid].distance > max_delay:
+            return None
+        closed = (hop for hop in path_to(reached, dpid) if room(hop.out) < rate)
+        return next(map(self._closed_by, closed), None)
+
+    def _closed_by(self, hop: Hop) -> Refusal | None:
+        frozen = self._request.frozen
+        return frozen.get(hop.src) or (None if self._room(hop.out) else frozen.get(hop.dst))
+
+    def _bottleneck(self, end: End, name: str, rate: int) -> Refusal:
+        if end[0] in self._request.frozen:
+            return self._request.frozen[end[0]]
+        if drain := self._topology.closing(end):
+            return Refusal("drained", f"{drain} is drained, and no other way has room")
+        free = format_rate(max(0, self._room(end)))
+        reason = f"the bottleneck is {name}: it has {free} of bandwidth free"
+        return Refusal("bandwidth", f"{reason}, and {format_rate(rate)} is needed")

@@ -1,0 +1,260 @@
+"""What each link direction and host port has promised, across all streams."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
+from enum import Enum, auto
+from typing import NamedTuple, TypeVar
+
+from ..network.topology import End, Hop, Topology
+from ..packets import StreamKey
+from .plans import Plan
+
+_Outer = TypeVar("_Outer")
+_Inner = TypeVar("_Inner")
+_Value = TypeVar("_Value")
+_Backup = tuple[End, Hop]  # An end that would send more if a cable were cut.
+
+
+class Force(Enum):
+    """Who has to give way to a claim."""
+
+    NOBODY = auto()
+    ROUTERS = auto()
+    BACKUPS = auto()
+    STREAMS = auto()
+
+
+class Claim(NamedTuple):
+    """Room that a stream has not booked yet, and that no lower priority may take."""
+
+    rate: int
+    priority: float
+    force: Force
+
+
+class Ledger:
+    """Backups for different cables share their room, since one cable is cut at a time."""
+
+    def __init__(self, topology: Topology, headroom: float) -> None:
+        self.headroom = headroom
+        self._topology = topology
+        self._note_booking: Callable[[End, int], None] = topology.note_booking
+        self._releases = 0
+        self._changes: dict[End, None] = {}
+        self._own_releases: Counter[StreamKey] = Counter()
+        self._totals: dict[End, int] = {}
+        self._users: dict[End, dict[StreamKey, int]] = {}  # The oldest first.
+        self._ends: dict[StreamKey, dict[End, bool]] = {}
+        self._backups: dict[End, dict[Hop, dict[StreamKey, int]]] = {}
+        self._backup_totals: dict[End, dict[Hop, int]] = {}
+        self._detours: dict[StreamKey, dict[int, dict[_Backup, int]]] = {}
+        self._undeclared: dict[End, dict[StreamKey, float]] = {}  # No channel has to heed these.
+        self._claims: dict[End, dict[StreamKey, Claim]] = {}
+        self._claimed: dict[StreamKey, Collection[End]] = {}
+
+    @property
+    def has_backups(self) -> bool:
+        return bool(self._backups)
+
+    def scratch_copy(self) -> "Ledger":
+        """For trying things out: what is booked in it shows nowhere else."""
+        other = copy(self)
+        vars(other).update({name: _copied(table) for name, table in vars(self).items()})
+        other._note_booking = lambda end, change: None
+        return other
+
+    def capacity(self, end: End) -> float:
+        return self._topology.bandwidth.get(end, 0) * (1 - self.headroom)
+
+    def reserved(self, end: End) -> int:
+        return self._totals.get(end, 0)
+
+    def backup_reserved(self, end: End, without: StreamKey | None = None) -> int:
+        totals = self._backup_totals.get(end)
+        if totals and without:
+            return max(n - self._backups[end][cable].get(without, 0) for cable, n in totals.items())
+        return max(totals.values()) if totals else 0
+
+    def promised(self, end: End) -> int:
+        """To trees, to backups and to claims."""
+        promised = self._totals.get(end, 0) + self.backup_reserved(end)
+        if end in self._claims:
+            promised += sum(claim.rate for claim in self._claims[end].values())
+        return promised
+
+    def holds(self, stream: StreamKey) -> bool:
+        return bool(self._ends.get(stream)) or stream in self._detours
+
+    def ends_of(self, stream: StreamKey) -> Collection[End]:
+        return self._ends.get(stream, {}).keys()
+
+    def take_changes(self) -> Iterable[End]:
+        """The ends on which a promise has changed since the last call."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def users(self, end: End) -> Mapping[StreamKey, int]:
+        return self._users.get(end, {})
+
+    def backups(self, end: End) -> Mapping[Hop, Mapping[StreamKey, int]]:
+        """For each cable, what streams would send from `end` while it is cut."""
+        return self._backups.get(end, {})
+
+    def undeclared(self, end: End) -> Mapping[StreamKey, float]:
+        return self._undeclared.get(end, {})
+
+    def claims(self, end: End) -> Mapping[StreamKey, Claim]:
+        return self._claims.get(end, {})
+
+    def ends(self) -> list[End]:
+        return list({**self._totals, **self._backup_totals})
+
+    def is_overbooked(self, end: End) -> bool:
+        """A port that is down has no room to share out: all must leave it."""
+        if end not in self._topology.bandwidth:
+            return False
+        promised = self._totals.get(end, 0) + self.backup_reserved(end)
+        if end in self._claims:
+            promised += sum(c.rate for c in self._claims[end].values() if c.force != Force.NOBODY)
+        return promised > self.capacity(end)
+
+    def room(self, end: End, stream: StreamKey, priority: float, cut: Hop | None = None) -> float:
+        """What `stream` may send from `end`: at all times, or just while cable `cut` is down."""
+        room = self.capacity(end)
+        if users := self._users.get(end):
+            room -= self._totals[end] - users.get(stream, 0)
+        if totals := self._backup_totals.get(end):
+            backups = self._backups[end]
+            cables = [cable for cable in totals if cut in (None, cable)]
+            room -= max((totals[c] - backups[c].get(stream, 0) for c in cables), default=0)
+        for other, claim in self._claims[end].items() if end in self._claims else ():
+            if other != stream and (cut or claim.priority >= priority):
+                room -= claim.rate
+        return room
+
+    def tight_ends(self, ends: Collection[End], rate: float) -> list[End]:
+        """Those on which some stream might not have room for `rate`."""
+        bandwidth, share, totals = self._topology.bandwidth, 1 - self.headroom, self._totals
+        shared = self._backup_totals.keys() | self._claims.keys()
+        if min(bandwidth.values()) * share - max(totals.values(), default=0) >= rate:
+            return sorted(end for end in shared if end in ends)
+        return [e for e in ends if bandwidth[e] * share - totals.get(e, 0) < rate or e in shared]
+
+    def releases(self, *ignoring: StreamKey) -> int:
+        """A count that rises whenever room appears, unless by those streams' own doing."""
+        return self._releases - sum(self._own_releases[stream] for stream in ignoring)
+
+    def note_release(self, stream: StreamKey | None = None) -> None:
+        self._releases += 1
+        if stream:
+            self._own_releases[stream] += 1
+
+    def book(
+        self,
+        stream: StreamKey,
+        plans: Sequence[Plan],
+        ends: Iterable[End],
+        switches: Iterable[int],
+        lagging: Collection[int] = (),
+    ) -> None:
+        """Hold room on `ends`, and for the detours to `switches`, for plans that are installed
+        together. A packet follows only one. Switches that are `lagging` may send what they did."""
+        own = self._ends.setdefault(stream, {})
+        for end in ends:
+            old = self._users[end].get(stream, 0) if end in self._users else 0
+            new = max([plan.load(end) for plan in plans], default=0)
+            if new > old or (new < old and end[0] not in lagging):
+                own[end], self._changes[end] = True, None
+                _put(self._users, end, stream, new)
+                self._note_booking(end, new - old)
+                _set(self._totals, end, sum(self._users.get(end, {}).values()))
+                _set(own, end, new > 0)
+                if new < old:
+                    self.note_release(stream)
+        if stream in self._detours or any(p.channel and p.channel.protect for p in plans):
+            for dpid in switches:
+                self._book_detours(stream, plans, dpid)
+
+    def book_whole(
+        self, stream: StreamKey, plans: Sequence[Plan], lagging: Collection[int] = ()
+    ) -> None:
+        ends = dict.fromkeys(self._ends.get(stream, ()))
+        switches = dict.fromkeys(self._detours.get(stream, ()))
+        for plan in plans:
+            ends.update(dict.fromkeys(plan.ends()))
+            switches.update(dict.fromkeys(plan.nodes))
+        self.book(stream, plans, ends, switches, lagging)
+
+    def book_undeclared(self, end: End, stream: StreamKey, rate: float) -> None:
+        if rate < self.undeclared(end).get(stream, 0):
+            self.note_release()
+        _put(self._undeclared, end, stream, rate)
+
+    def claim(self, stream: StreamKey, claims: Mapping[End, Claim]) -> None:
+        """Replace a stream's claims."""
+        for end in self._claimed.pop(stream, ()):
+            old, self._changes[end] = self._claims[end][stream], None
+            if end not in claims:
+                _put(self._claims, end, stream, None)
+            if end not in claims or claims[end].rate < old.rate:
+                self.note_release(stream)
+        for end, claim in claims.items():
+            _put(self._claims, end, stream, claim)
+            self._changes[end] = None
+        if claims:
+            self._claimed[stream] = list(claims)
+
+    def close(self, stream: StreamKey) -> None:
+        self.book_whole(stream, [])
+        self.claim(stream, {})
+        del self._ends[stream], self._own_releases[stream]
+
+    def _book_detours(self, stream: StreamKey, plans: Sequence[Plan], dpid: int) -> None:
+        new: dict[_Backup, int] = {}
+        for node in (plan.nodes.get(dpid) for plan in plans):
+            if node and node.parent:
+                for backup in ((step.out, node.parent.cable) for step in node.detour):
+                    new[backup] = max(new.get(backup, 0), node.total.rate)
+        detours = self._detours.get(stream, {})
+        old = detours.get(dpid, {})
+        if new == old:
+            return
+        _put(self._detours, stream, dpid, new)
+        for end, cable in {**old, **new}:
+            # While a tree moves, its versions may cross one cable in both directions.
+            both_ways = (self._detours.get(stream, {}).get(d, {}) for d in (cable.src, cable.dst))
+            rate = max(each.get((end, cable), 0) for each in both_ways)
+            cables = self._backups.setdefault(end, {})
+            change = rate - cables.get(cable, {}).get(stream, 0)
+            _put(cables, cable, stream, rate)
+            self._changes[end] = None
+            _set(self._backups, end, cables)
+            total = self._backup_totals.get(end, {}).get(cable, 0) + change
+            _put(self._backup_totals, end, cable, total)
+            if change < 0:
+                self.note_release(stream)
+
+
+def _copied(value: _Value) -> _Value:
+    """Dictionaries at any depth are copied, and all else is shared."""
+    value = copy(value) if isinstance(value, dict) else value
+    if isinstance(value, dict) and isinstance(next(iter(value.values()), None), dict):
+        value.update({key: _copied(inner) for key, inner in value.items()})
+    return value
+
+
+def _set(table: dict[_Inner, _Value], key: _Inner, value: _Value | None) -> None:
+    """Nothing, zero and empty are not kept."""
+    if value:
+        table[key] = value
+    else:
+        table.pop(key, None)
+
+
+def _put(
+    tables: dict[_Outer, dict[_Inner, _Value]], outer: _Outer, inner: _Inner, value: _Value | None
+) -> None:
+    table = tables.get(outer, {})
+    _set(table, inner, value)
+    _set(tables, outer, table)

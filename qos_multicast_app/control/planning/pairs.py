@@ -1,0 +1,178 @@
+"""Keeps the two copies of a redundant pair apart.
+
+Both follow one guide, which is made for the two together. A copy leaves the guide only where its
+room or a delay bound demands that, and a running copy moves only if the pair shares more than the
+guide does, and never while the other copy is moving.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from ..membership.audience import Audience
+from ..network.paths import Penalty
+from ..network.topology import Hop, Link, Topology
+from .ledger import Ledger
+from .redundant_trees import AVOIDED, RedundantTrees
+from .stream import Recheck, Stream
+
+_OFF_THE_GUIDE, _ON_THE_OTHERS_LINK, _ON_AN_AVOIDED_LINK = 1, 1000, 1_000_000
+_PRICE_STEPS, _DEAREST = 1000, 10**9
+_DISCOUNT_IN_USE = 1 / 8  # So that a new guide moves little.
+_Pair = tuple[Stream, Stream]
+
+
+class Shared(NamedTuple):
+    """What two paths to one switch have in common, but for their ends."""
+
+    cables: list[Hop]
+    switches: list[int]
+
+    @classmethod
+    def by(cls, roots: tuple[int, int], one: Sequence[Hop], other: Sequence[Hop]) -> "Shared":
+        cables, switches = {hop.cable for hop in other}, {hop.src for hop in other}
+        switches -= {roots[0]} if roots[0] == roots[1] else set()
+        common = [hop.src for hop in one if hop.src in switches]
+        return cls([hop.cable for hop in one if hop.cable in cables], common)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.cables), len(self.switches)
+
+
+@dataclass(slots=True)
+class _Guide:
+    trees: RedundantTrees
+    has_bounds: bool
+    facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
+    is_perfect: bool = True
+
+
+class Pairs:
+    def __init__(
+        self,
+        topology: Topology,
+        ledger: Ledger,
+        audience: Audience,
+        of_group: Callable[[str], list[Stream]],
+    ) -> None:
+        self._topology, self._ledger = topology, ledger
+        self._audience, self._of_group = audience, of_group
+        self._guides: WeakKeyDictionary[Stream, _Guide] = WeakKeyDictionary()
+
+    def other_copy(self, stream: Stream) -> Stream | None:
+        """That of the same source if there is one; else the oldest of each group are the pair."""
+        group = self._audience.channels.other_copy(stream.key.group)
+        if group is None or stream.root is None:
+            return None
+        own, others = ([s for s in self._of_group(g) if s.root] for g in (stream.key.group, group))
+        if twin := next((each for each in others if each.key[:2] == stream.key[:2]), None):
+            return twin
+        twinned = {each.key[:2] for each in own} & {each.key[:2] for each in others}
+        own, others = ([s for s in side if s.key[:2] not in twinned] for side in (own, others))
+        return others[0] if others and own and own[0].key == stream.key else None
+
+    def shared(self, stream: Stream, dpid: int) -> Shared | None:
+        """None unless both copies reach the switch."""
+        other = self.other_copy(stream)
+        plans = [each.confirmed for each in (stream, other) if each]
+        roots = [plan.root[0] for plan in plans if plan.root and dpid in plan.nodes]
+        if len(roots) < 2:
+            return None
+        return Shared.by((roots[0], roots[1]), *(plan.path(dpid) for plan in plans))
+
+    def must_wait(self, stream: Stream) -> bool:
+        """Whether the other copy is being moved or repaired."""
+        if (other := self.other_copy(stream)) is None:
+            return False
+        pending, hops = other.pending, (node.parent for node in other.confirmed.nodes.values())
+        is_moving = pending and (pending.new_version or pending.recheck is Recheck.TREE)
+        return bool(is_moving or other.retired) or not all(
+            map(self._topology.has, filter(None, hops))
+        )
+
+    def guidance(self, stream: Stream, other: Stream) -> tuple[Penalty, bool]:
+        """What leads a copy along the guide, and whether the pair shares more than it need."""
+        pair = (stream, other) if stream.key < other.key else (other, stream)
+        is_review = stream.recheck is not Recheck.NONE
+        switches = _receiving(pair) if is_review else [end[0] for end in stream.receivers.changed]
+        trees = self._guide(pair, switches).trees
+        own, others = trees.parents if stream is pair[0] else trees.parents[::-1]
+
+        def penalty(hop: Hop) -> float:
+            total = _ON_AN_AVOIDED_LINK * self._topology.is_avoided(hop)
+            if own.get(hop.dst) == hop:
+                return total
+            is_taken = others.get(hop.dst) == hop or others.get(hop.src) == hop.reverse
+            return total + _OFF_THE_GUIDE + _ON_THE_OTHERS_LINK * is_taken
+
+        def shares_too_much(dpid: int) -> bool:
+            shared = self.shared(stream, dpid)
+            return bool(shared and dpid in own and shared.size > _shared_in(trees, dpid).size)
+
+        return penalty, is_review and any(map(shares_too_much, switches))
+
+    def _guide(self, pair: _Pair, switches: Iterable[int]) -> _Guide:
+        topology, guide = self._topology, self._guides.get(pair[0])
+        first, second = (each.root[0] for each in pair if each.root)
+        facts = (topology.revision, self._ledger.releases(*(each.key for each in pair)))
+        has_bounds = any(map(_has_bounds, pair))
+        if guide and (guide.trees.roots, guide.has_bounds) == ((first, second), has_bounds):
+            is_current = guide.is_perfect or guide.facts == facts
+            if is_current and self._extend(guide, pair, switches):
+                return guide
+        guide = _Guide(RedundantTrees(topology, (first, second)), has_bounds, facts)
+        self._extend(guide, pair, _receiving(pair))
+        self._guides[pair[0]] = guide
+        return guide
+
+    def _extend(self, guide: _Guide, pair: _Pair, switches: Iterable[int]) -> bool:
+        """False if a path of the guide has become unfit since it was made."""
+        topology, trees = self._topology, guide.trees
+        rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
+
+        def has_room(hop: Hop) -> bool:
+            if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
+                return False
+            held = self._ledger.users(hop.out).get(pair[1].key, 0)
+            return held + self._ledger.room(hop.out, pair[0].key, pair[0].priority) >= rate
+
+        def price(link: Link) -> int | None:
+            ways = (link.hop, link.hop.reverse)
+            if not all(map(has_room, ways)):
+                return None
+            weight = min(_PRICE_STEPS * (link.delay if guide.has_bounds else link.cost), _DEAREST)
+            is_used = any(each.base.load(hop.out) for each in pair for hop in ways)
+            weight *= _DISCOUNT_IN_USE if is_used else 1
+            return 1 + round(weight) + AVOIDED * any(map(topology.is_avoided, ways))
+
+        def taken_by(hop: Hop) -> int:
+            return bool(pair[1].base.load(hop.out)) - bool(pair[0].base.load(hop.out))
+
+        is_fit = True
+        for dpid in switches:
+            trees.cover(dpid, price, taken_by)
+            hops = [*trees.path(0, dpid), *trees.path(1, dpid)]
+            is_avoided = any(map(topology.is_avoided, hops))
+            is_fit &= all(map(has_room, hops)) and not (
+                is_avoided and guide.facts[0] != topology.revision
+            )
+            if is_avoided or dpid not in trees.parents[0] or any(_shared_in(trees, dpid)):
+                guide.is_perfect = False
+        return is_fit
+
+
+def _receiving(pair: _Pair) -> list[int]:
+    return list(dict.fromkeys(end[0] for each in pair for end in each.receivers.by_port))
+
+
+def _has_bounds(stream: Stream) -> bool:
+    receivers = stream.receivers
+    new = (demand for end in receivers.changed for demand in receivers.by_port.get(end, ()))
+    return stream.base.has_bounds or any(demand.max_delay < math.inf for demand in new)
+
+
+def _shared_in(trees: RedundantTrees, dpid: int) -> Shared:
+    return Shared.by(trees.roots, trees.path(0, dpid), trees.path(1, dpid))

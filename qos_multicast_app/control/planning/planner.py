@@ -1,0 +1,308 @@
+"""Works out a stream's next plan. It changes nothing."""
+
+import math
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..membership.audience import Audience
+from ..membership.demands import Demand, HostDemands, layers_of
+from ..network.paths import TOLERANCE_MS, Penalty
+from ..network.topology import End, Topology
+from ..packets import StreamKey
+from .admission import Request, admit
+from .ledger import Claim, Force, Ledger
+from .pairs import Pairs
+from .plans import Edits, Plan
+from .preemption import Preemption
+from .protection import protect
+from .room import AvailableRoom
+from .stream import Recheck, State, Stream
+from .tree_builder import TreeBuilder
+
+
+class Decision(NamedTuple):
+    plan: Plan
+    edits: Edits
+    new_version: bool
+    spared: Collection[int]
+    claims: Mapping[End, Claim] | None  # None leaves them as they are.
+    is_proposal: bool = False
+    seeking_room: Collection[End] = ()
+
+
+class Planner:
+    def __init__(
+        self,
+        topology: Topology,
+        ledger: Ledger,
+        preemption: Preemption,
+        audience: Audience,
+        pairs: Pairs,
+        has_slack: Callable[[StreamKey, End], bool] = lambda *_: True,
+    ) -> None:
+        """`has_slack` says whether an undeclared stream could use an end without being limited."""
+        self.pairs, self._has_slack = pairs, has_slack
+        self._topology, self._ledger = topology, ledger
+        self._preemption, self._audience = preemption, audience
+
+    def decide(self, stream: Stream) -> Decision:
+        available, base = self._available_room(stream), stream.base
+        if stream.root is None:
+            return Decision(Plan(), Edits([], [], []), True, available.frozen, {})
+        request = self._request(stream, stream.root, available)
+        tree = admit(self._topology, base, request)
+        proposed = self._proposed(stream, tree, available)
+        tree = proposed or tree
+        if any(channel and channel.protect for channel in (tree.channel, base.channel)):
+            switches = self._to_protect(stream, tree)
+            protect(self._topology, tree, base, switches, available.backup_fits(tree))
+        plan, edits = tree.build()
+        new_version = not stream.exact or self._would_interrupt(base, plan, edits)
+        if new_version and not available.frozen.keys().isdisjoint(plan.nodes):
+            # A version needs every switch. Losing a few packets beats waiting for one that is away.
+            new_version = False
+        elif new_version and not available.frozen.keys().isdisjoint(_switches_of(plan)):
+            fits = available.backup_fits(tree, avoids_frozen=True)
+            protect(self._topology, tree, base, list(tree.nodes), fits)
+            plan, edits = tree.build()
+        claims = self._claims(stream, plan, edits, request, available)
+        seeking = self._seeking_room(base, plan, edits, available) if not claims else ()
+        is_proposal = proposed is not None
+        return Decision(plan, edits, new_version, available.frozen, claims, is_proposal, seeking)
+
+    def try_out(self, stream: Stream, root: End, host: str, wishes: HostDemands) -> Plan:
+        """The plan that would follow if a host had these wishes."""
+        available = self._available_room(stream)
+        request = self._request(stream, root, available)
+        changed = dict(stream.receivers.demands_with(host, wishes))
+        demands: Mapping[End, Collection[Demand]] = ChainMap(changed, request.demands)  # type: ignore[arg-type]
+        request = replace(request, demands=demands, ports=[*request.ports, *changed])
+        tree = admit(self._topology, stream.base, request)
+        return tree.build()[0]
+
+    def on(self, view: Topology) -> "Planner":
+        """The same planner, with the same bookings, for a network that is only imagined."""
+        other = copy(self)
+        other._topology = view
+        return other
+
+    def plain_repair(self, stream: Stream, set_aside: Mapping[End, int]) -> Decision | None:
+        """A repair in place that leaves every receiver what it has, if there is one."""
+        available, base = self._available_room(stream), stream.confirmed
+        if not self._is_plain(stream) or base.root is None:
+            return None
+
+        def room(end: End) -> float:
+            return max(base.load(end), available.room(end) - set_aside.get(end, 0))
+
+        request = replace(self._request(stream, base.root, available), room=room, review=True)
+        plan, edits = admit(self._topology, base, request).build()
+        keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)
+        if keeps_all and not self._would_interrupt(base, plan, edits):
+            return Decision(plan, edits, False, (), None)
+        return None
+
+    def still_holds(self, stream: Stream, base: Plan, repair: Decision) -> bool:
+        if base is not stream.confirmed or not self._is_plain(stream):
+            return False
+        available, topology, plan = self._available_room(stream), self._topology, repair.plan
+        if not all(topology.has(node.parent) for node in plan.nodes.values() if node.parent):
+            return False
+        for end in repair.edits.ends:
+            if (load := plan.load(end)) > stream.confirmed.load(end):
+                link = topology.links.get(end)
+                if load > available.room(end) or (link and topology.is_avoided(link.hop)):
+                    return False
+        if available.frozen:
+            return available.frozen.keys().isdisjoint([*plan.nodes, *stream.confirmed.nodes])
+        return True
+
+    def is_broken(self, stream: Stream) -> bool:
+        """Whether the plan on its way is already wrong in a way that cannot wait."""
+        plan, ledger = stream.wanted, self._ledger
+        if plan.root and stream.root and plan.root != stream.root:
+            return True
+        if not all(self._topology.has(n.parent) for n in plan.nodes.values() if n.parent):
+            return True
+        overbooked = filter(ledger.is_overbooked, plan.ends())
+        return any(stream.key in self._preemption.cuts(end) for end in overbooked)
+
+    def _is_plain(self, stream: Stream) -> bool:
+        """Whether it is at rest, and has neither backups nor another copy to think of."""
+        plan, channel = stream.confirmed, stream.channel
+        if stream.state is not State.STABLE or stream.unconfirmed or stream.receivers.changed:
+            return False
+        is_current = stream.exact and plan.root == stream.root and plan.channel is channel
+        return is_current and not (channel and channel.protect or self.pairs.other_copy(stream))
+
+    def _available_room(self, stream: Stream) -> AvailableRoom:
+        must_wait = bool(self._topology.drains) and self.pairs.must_wait(stream)
+        return AvailableRoom(self._topology, self._ledger, self._preemption, stream, must_wait)
+
+    def _steering(self, stream: Stream, available: AvailableRoom) -> tuple[Penalty | None, bool]:
+        """What the stream should keep off, and whether its running branches are to move for it."""
+        topology, other, base = self._topology, self.pairs.other_copy(stream), stream.base
+        penalty: Penalty | None = topology.is_avoided if topology.lossy or topology.drains else None
+        shares_too_much = False
+        if other:
+            penalty, shares_too_much = self.pairs.guidance(stream, other)
+        if penalty is None or stream.recheck is not Recheck.TREE or self.pairs.must_wait(stream):
+            return penalty, False
+        avoided = [
+            n.parent for n in base.nodes.values() if n.parent and topology.is_avoided(n.parent)
+        ]
+        if not available.frozen.keys().isdisjoint(base.nodes):
+            # The move would cost a few packets, so it must save more.
+            return penalty, any(hop.out in topology.lossy for hop in avoided)
+        return penalty, shares_too_much or bool(avoided)
+
+    def _request(self, stream: Stream, root: End, available: AvailableRoom) -> Request:
+        base, demands = stream.base, stream.receivers.by_port
+        ports, review = list(stream.receivers.changed), stream.recheck is Recheck.TREE
+        if stream.recheck >= Recheck.REFUSALS:
+            ports += base.short_ports()
+        if review:
+            ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
+            ports += (end for end in base.ports() if end not in demands)
+            routers = self._audience.routers.on(stream.key.vlan, ":" in stream.key.group)
+            ports += (end for end in routers if end in demands)
+        channel = self._channel(stream, available)
+        penalty, leaves = self._steering(stream, available)
+        return Request(
+            root, channel, demands, ports, available.room, available.frozen, stream.confirmed,
+            review, crowded_room=available.crowded_room, penalty=penalty, leaves=leaves,
+            spare_room=partial(self._spare_room, stream, available),
+        )  # fmt: skip
+
+    def _spare_room(self, stream: Stream, available: AvailableRoom, end: End) -> float:
+        """Room that nobody has claimed, and where a router's branch would limit no receiver."""
+        key, base, room = stream.key, stream.base, available.room(end)
+        if stream.channel:
+            return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
+        return room if self._has_slack(key, end) or base.firm_load(end) else 0
+
+    def _channel(self, stream: Stream, available: AvailableRoom) -> Channel | None:
+        """Other layers take other rules on every switch, so they wait until all can follow."""
+        base = stream.base
+        waits = not available.frozen.keys().isdisjoint(base.nodes) if available.frozen else False
+        if waits and layers_of(base.channel) != layers_of(stream.channel):
+            return base.channel
+        return stream.channel
+
+    def _proposed(
+        self, stream: Stream, current: TreeBuilder, available: AvailableRoom
+    ) -> TreeBuilder | None:
+        """The solver's tree, if nothing else has changed and it can still be had."""
+        proposal, base = stream.proposal, stream.base
+        if proposal is None or proposal.revision != stream.revision or stream.unconfirmed:
+            return None
+        if self.pairs.other_copy(stream):
+            return None
+        hops = proposal.parents.values()
+        if not all(map(self._topology.has, hops)) or any(map(self._topology.is_avoided, hops)):
+            return None
+        if not available.frozen.keys().isdisjoint([*_switches_of(base), *proposal.parents]):
+            return None
+        plan, edits = current.build()
+        if edits.switches or plan.root != base.root:
+            return None
+        tree = current.fork()
+        if not tree.reroute(proposal.parents):
+            return None
+        in_time = tree.nodes[tree.root[0]].total.deadline >= -TOLERANCE_MS
+        plan = tree.build()[0]
+
+        def fits(end: End) -> bool:
+            load, is_firm = plan.load(end), plan.load(end) == plan.firm_load(end)
+            room = available.room(end) if is_firm else self._spare_room(stream, available, end)
+            return load <= max(0, room)
+
+        return tree if in_time and all(fits(hop.out) for hop in hops) else None
+
+    def _to_protect(self, stream: Stream, tree: TreeBuilder) -> list[int]:
+        base = stream.base
+        if stream.recheck is Recheck.TREE or tree.has_moved:
+            return list(tree.nodes)
+        switches = list(tree.edited_switches)
+        if stream.recheck is Recheck.REFUSALS:
+            switches += sorted(base.unprotected)
+        # The tree may have grown into the room of its own detours.
+        for end in tree.edited_ends:
+            for cable, rates in self._ledger.backups(end).items():
+                switches += (cable.src, cable.dst) if stream.key in rates else ()
+        return list(dict.fromkeys(switches))
+
+    def _would_interrupt(self, old: Plan, new: Plan, edits: Edits) -> bool:
+        """Whether a change in place would cost a packet to a port that is getting them."""
+        if old.root != new.root:
+            return False
+        if layers_of(old.channel) != layers_of(new.channel):
+            return bool(old.grants)
+        below = []
+        for dpid in edits.switches:
+            before, after = old.nodes.get(dpid), new.nodes.get(dpid)
+            if before and after and before.parent != after.parent:
+                below.append(dpid)
+        for dpid in below:
+            needs = new.nodes[dpid].needs.items()
+            goes_on = any(need.child is None and old.load((dpid, port)) for port, need in needs)
+            if goes_on and not old.cut_above(dpid, self._topology, surely=True):
+                return True
+            below += (n.child for _, n in needs if n.child is not None and n.child not in below)
+        return False
+
+    def _claims(
+        self, stream: Stream, plan: Plan, edits: Edits, request: Request, available: AvailableRoom
+    ) -> Mapping[End, Claim] | None:
+        """The room that others must give up for demands that do not fit."""
+        if not plan.short or not stream.channel:
+            return {}
+        if not stream.recheck and not any(end[0] in plan.short for end in edits.ports):
+            return None
+        for force in self._forces(stream, plan):
+            wish = replace(
+                request, ports=plan.short_ports(), room=available.room_by(force), review=False,
+                leaves=False, only_displaced=force is Force.STREAMS, spare_room=None,
+            )  # fmt: skip
+            tree = admit(self._topology, plan, wish)
+            growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}
+            claims = {end: Claim(n, stream.priority, force) for end, n in growth.items() if n > 0}
+            if claims:
+                return claims
+        return {}
+
+    def _seeking_room(
+        self, base: Plan, plan: Plan, edits: Edits, available: AvailableRoom
+    ) -> list[End]:
+        """The ports that newly lack bandwidth on a link, if others have any second way to go."""
+        topology = self._topology
+        if not plan.short or not plan.channel or len(topology.links) < 2 * len(topology.switches):
+            return []
+        return [
+            end
+            for end in edits.ports
+            if plan.lacks_bandwidth(end)
+            and not base.lacks_bandwidth(end)
+            and available.room(end) >= min(demand.rate for demand in plan.grants_at(end))
+        ]
+
+    def _forces(self, stream: Stream, plan: Plan) -> Iterator[Force]:
+        """The gentler first, and only those that anyone might have to give way to."""
+        if self._audience.routers:
+            yield Force.ROUTERS
+        outranks_some = stream.priority > self._audience.lowest_priority
+        if outranks_some and self._ledger.has_backups:
+            yield Force.BACKUPS
+        grants = (grant for end in plan.short_ports() for grant in plan.grants_at(end).values())
+        if (outranks_some or self._ledger.has_backups) and any(grant.lost for grant in grants):
+            yield Force.STREAMS
+
+
+def _switches_of(plan: Plan) -> Iterable[int]:
+    return [*plan.nodes, *(step.src for node in plan.nodes.values() for step in node.detour)]

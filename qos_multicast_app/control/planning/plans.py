@@ -1,0 +1,189 @@
+"""What receivers ask for, and the tree that a stream is given.
+
+A plan knows ports and demands, not hosts: those at one port who ask for the same get the same. So a
+grant holds for exactly the demand that it answers, and cannot outlive it. Plans are values, and
+each shares with the one before it the switches that did not change.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..membership.demands import Demand
+from ..network.topology import End, Hop, Topology
+
+# A source that keeps to its rate must lose nothing, though its clock and its pacing are imperfect.
+POLICER_MARGIN = 1.04
+UNANSWERED = "unanswered"  # The cause of a refusal that is no verdict: the receiver just waits.
+
+
+class Refusal(NamedTuple):
+    """Why a demand gets less than it asks for. `cause` is one of a few labels."""
+
+    cause: str
+    reason: str
+
+
+class Grant(NamedTuple):
+    """The answer to a demand. `lost` is the higher rate that a failure took from it, or 0."""
+
+    rate: int
+    refusal: Refusal | None = None
+    lost: int = 0
+
+
+class Need(NamedTuple):
+    """What a port must send, to a host or to the switch `child`.
+
+    `deadline` is how many milliseconds a packet may have taken when it reaches the port's switch.
+    """
+
+    rate: int = 0
+    metered: bool = True
+    deadline: float = math.inf
+    child: int | None = None
+
+    def covers(self, other: "Need") -> bool:
+        return self[0] >= other[0] and self[1] <= other[1] and self[2] <= other[2]
+
+    def merged(self, other: "Need") -> "Need":
+        return Need(max(self[0], other[0]), self[1] and other[1], min(self[2], other[2]))
+
+
+class Node(NamedTuple):
+    """A switch of a tree. `detour` leads round the hop `parent`, or `unprotected` says why not."""
+
+    parent: Hop | None
+    needs: Mapping[int, Need]
+    total: Need = Need()
+    detour: tuple[Hop, ...] = ()
+    unprotected: str | None = None
+
+
+Grants = Mapping[Demand, Grant]
+_NO_GRANTS: Grants = {}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Plan:
+    """`grants` is by switch and port; `short` names the switches where any has a refusal."""
+
+    root: End | None = None
+    channel: Channel | None = None
+    nodes: Mapping[int, Node] = field(default_factory=dict)
+    grants: Mapping[int, Mapping[int, Grants]] = field(default_factory=dict)
+    short: frozenset[int] = frozenset()
+    unprotected: frozenset[int] = frozenset()
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any receiver that it serves has a delay bound."""
+        return bool(self.root and self.nodes[self.root[0]].total.deadline < math.inf)
+
+    def load(self, end: End) -> int:
+        node = self.nodes.get(end[0])
+        need = node.needs.get(end[1]) if node else None
+        return need.rate if need else 0
+
+    def firm_load(self, end: End) -> int:
+        """What an end would send without the demands that yield."""
+        load, firm = self.load(end), 0
+        below = [end]
+        while below and firm < load:
+            dpid, port = below.pop()
+            if (child := self.nodes[dpid].needs[port].child) is None:
+                grants = self.grants_at((dpid, port)).items()
+                firm = max([firm, *(grant.rate for demand, grant in grants if not demand.yields)])
+            else:
+                below += ((child, onward) for onward in self.nodes[child].needs)
+        return firm
+
+    def ends(self) -> Iterator[End]:
+        """Each link direction and host port that sends the stream."""
+        return ((dpid, port) for dpid, node in self.nodes.items() for port in node.needs)
+
+    def grants_at(self, end: End) -> Grants:
+        ports = self.grants.get(end[0])
+        return ports.get(end[1], _NO_GRANTS) if ports else _NO_GRANTS
+
+    def ports(self) -> Iterator[End]:
+        """Each port with a grant or a refusal."""
+        return ((dpid, port) for dpid, ports in self.grants.items() for port in ports)
+
+    def short_ports(self) -> Iterator[End]:
+        for dpid in sorted(self.short):
+            for port, grants in self.grants[dpid].items():
+                if any(grant.refusal for grant in grants.values()):
+                    yield dpid, port
+
+    def lacks_bandwidth(self, end: End) -> bool:
+        grants = (grant for demand, grant in self.grants_at(end).items() if not demand.yields)
+        return any(grant.refusal and grant.refusal.cause == "bandwidth" for grant in grants)
+
+    def descend(self) -> Iterator[tuple[int, Node]]:
+        """The switches, parents before children."""
+        order = [self.root[0]] if self.root else []
+        for dpid in order:
+            node = self.nodes[dpid]
+            yield dpid, node
+            order += [need.child for need in node.needs.values() if need.child is not None]
+
+    def path(self, dpid: int) -> list[Hop]:
+        return path_in(self.nodes, dpid)
+
+    def cost(self, topology: Topology) -> float:
+        links = topology.links
+        return sum(
+            links[node.parent.out].cost * node.total.rate
+            for node in self.nodes.values()
+            if node.parent and node.parent.out in links
+        )
+
+    def delays(self, topology: Topology) -> dict[int, float]:
+        """Milliseconds from the source to each switch that is still connected to it."""
+        delays: dict[int, float] = {}
+        for dpid, (hop, *_) in self.descend():
+            if hop is None:
+                delays[dpid] = 0.0
+            elif hop.src in delays and topology.has(hop):
+                delays[dpid] = delays[hop.src] + topology.links[hop.out].delay
+        return delays
+
+    def cut_above(self, dpid: int, topology: Topology, surely: bool = False) -> Hop | None:
+        """A link that keeps packets from a switch: it is down, and no detour has taken over.
+
+        With `surely`, not if a detour may have done so before its switch has told of that.
+        """
+        node = self.nodes[dpid]
+        while hop := node.parent:
+            if not topology.has(hop) and not _is_on_detour(node, topology, by_either_end=surely):
+                return hop
+            node = self.nodes[hop.out[0]]
+        return None
+
+
+def _is_on_detour(node: Node, topology: Topology, by_either_end: bool) -> bool:
+    """A switch fails over only when its port is down, not when the link has died silently."""
+    ends = node.parent[: 1 + by_either_end] if node.parent else ()
+    is_down = any(end not in topology.bandwidth for end in ends)
+    return is_down and bool(node.detour) and all(map(topology.has, node.detour))
+
+
+def path_in(nodes: Mapping[int, Node], dpid: int) -> list[Hop]:
+    """The hops from the root down to a switch."""
+    hops = []
+    while hop := nodes[dpid].parent:
+        hops.append(hop)
+        dpid = hop.out[0]
+    return hops[::-1]
+
+
+class Edits(NamedTuple):
+    """Where a plan differs from the one that it was built on."""
+
+    switches: list[int]
+    ends: list[End]
+    ports: list[End]  # Those whose grants were decided.

@@ -1,0 +1,143 @@
+"""What one stream may use of the network, at the moment when it is planned."""
+
+import math
+from collections.abc import Callable
+
+from ..network.paths import Room
+from ..network.topology import Absence, End, Hop, Topology
+from .ledger import Force, Ledger
+from .plans import UNANSWERED, Plan, Refusal
+from .preemption import Preemption
+from .stream import Recheck, Stream
+from .tree_builder import TreeBuilder
+
+
+def absence_refusal(dpid: int, absence: Absence) -> Refusal:
+    cause = UNANSWERED if absence is Absence.SLOW else "switch"
+    return Refusal(cause, f"switch {dpid} {absence.value}")
+
+
+class AvailableRoom:
+    """A stream keeps what it has, unless it must give way. A `frozen` switch is away or at fault:
+    it is trusted with nothing but what it is sure to be doing already."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        ledger: Ledger,
+        preemption: Preemption,
+        stream: Stream,
+        must_wait: bool = False,
+    ) -> None:
+        """While it `must_wait` to move, it keeps what it has of a part that has been drained."""
+        self.frozen = {dpid: absence_refusal(dpid, why) for dpid, why in topology.absent.items()}
+        self.frozen.update((dpid, fault.refusal) for dpid, fault in stream.faults.items())
+        self._topology, self._ledger, self._preemption = topology, ledger, preemption
+        self._stream, self._base, self._priority = stream, stream.base, stream.priority
+        self._rescued = self._on_detours() if stream.recheck is Recheck.TREE else {}
+        self._rooms: dict[End, float] = {}
+        self._must_wait = must_wait
+
+    def room(self, end: End) -> float:
+        room = self._rooms.get(end)
+        if room is None:
+            room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
+            room = self._rooms[end] = self._within_limits(end, room)
+        return room
+
+    def crowded_room(self, end: End) -> float:
+        """Where a stream of unknown rate may go if no way has room: anywhere, to be limited."""
+        return self._within_limits(end, math.inf)
+
+    def room_by(self, force: Force) -> Room:
+        """The room that there would be if others gave way."""
+
+        def room(end: End) -> float:
+            obtainable = self._preemption.obtainable(end, self._stream, force)
+            return max(self.room(end), self._within_limits(end, obtainable))
+
+        return room
+
+    def backup_fits(
+        self, tree: TreeBuilder, avoids_frozen: bool = False
+    ) -> Callable[[int, Hop], bool]:
+        def fits(dpid: int, step: Hop) -> bool:
+            is_barred = avoids_frozen and (step.src in self.frozen or step.dst in self.frozen)
+            return not is_barred and self._backup_fits(tree, dpid, step)
+
+        return fits
+
+    def _for_channel(self, end: End) -> float:
+        ledger, key = self._ledger, self._stream.key
+        held = ledger.users(end).get(key, 0) and self._base.load(end)
+        room = max(held, ledger.room(end, key, self._priority))
+        if end in self._rescued:
+            room = max(room, min(self._rescued[end], self._preemption.keepable(end, self._stream)))
+        if held and ledger.is_overbooked(end):
+            return self._preemption.cuts(end).get(key, room)
+        return room
+
+    def _for_undeclared(self, end: End) -> float:
+        """It never has to leave an end, since its limit makes it give way."""
+        key, booked = self._stream.key, self._ledger.undeclared(end)
+        room = self._ledger.room(end, key, -math.inf) - sum(booked.values()) + booked.get(key, 0)
+        return max(self._base.load(end), room)
+
+    def _backup_fits(self, tree: TreeBuilder, dpid: int, step: Hop) -> bool:
+        ledger, key, end = self._ledger, self._stream.key, step.out
+        node, old = tree.nodes[dpid], self._base.nodes.get(dpid)
+        assert node.parent
+        need, cable = node.total.rate + tree.load(end), node.parent.cable
+        known = old is not None and old.parent == node.parent and step in old.detour
+        is_booked = old is not None and known and need <= old.total.rate + self._base.load(end)
+        for other in {step.src, step.dst, node.parent.src, dpid}.intersection(self.frozen):
+            plans = [plan.nodes.get(dpid) for plan in self._stream.current_plans()]
+            is_installed = old and all(each and each.detour == old.detour for each in plans)
+            if not (known and is_installed and self._is_intact(other)):
+                return False
+            if self._topology.is_lost(other) and other not in (node.parent.src, dpid):
+                return False
+        if not is_booked:
+            return ledger.room(end, key, self._priority, cable) >= need
+        is_short = ledger.is_overbooked(end)
+        return not (is_short and (key, cable) in self._preemption.excess_backups(end))
+
+    def _within_limits(self, end: End, room: float) -> float:
+        if self._topology.drains and self._topology.closing(end):
+            room = min(room, self._base.load(end) if self._must_wait else 0)
+        return self._despite_frozen(end, room) if self.frozen else room
+
+    def _despite_frozen(self, end: End, room: float) -> float:
+        link = self._topology.links.get(end)
+        if link and link.hop.dst in self.frozen and not self._keeps(link.hop.dst, link.hop):
+            return 0
+        if end[0] not in self.frozen:
+            return room
+        node = self._base.nodes.get(end[0])
+        if node is None or not self._keeps(end[0], node.parent):
+            return 0
+        return min(room, *(plan.load(end) for plan in self._stream.current_plans()))
+
+    def _keeps(self, dpid: int, parent: Hop | None) -> bool:
+        """Whether a switch is sure to take the stream from that hop, or from the source's port."""
+
+        def agrees(plan: Plan) -> bool:
+            node = plan.nodes.get(dpid)
+            same_entry = parent is not None or plan.root == self._stream.root
+            return node is not None and node.parent == parent and same_entry
+
+        return self._is_intact(dpid) and all(map(agrees, self._stream.current_plans()))
+
+    def _is_intact(self, dpid: int) -> bool:
+        fault = self._stream.faults.get(dpid)
+        return fault is None or fault.intact
+
+    def _on_detours(self) -> dict[End, int]:
+        """What detours are carrying now. That room is the stream's, whoever shares the backup."""
+        plan = self._stream.confirmed
+        return {
+            step.out: node.total.rate + plan.load(step.out)
+            for node in plan.nodes.values()
+            if node.detour and node.parent and not self._topology.has(node.parent)
+            for step in node.detour
+        }

@@ -1,0 +1,152 @@
+"""What the controller knows of one stream. Only the state machine changes it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple
+
+from qos_multicast_app.config import Channel
+
+from ..network.topology import End, Hop
+from ..packets import StreamKey
+from .plans import Edits, Plan, Refusal
+from .receivers import Receivers
+
+_FIRST_PAUSE, _LONGEST_PAUSE, _FORGIVEN_AFTER = 1.0, 30.0, 60.0
+
+
+class State(Enum):
+    RECOVERING = auto()  # An earlier controller's rules are being traced, and stay untouched.
+    STABLE = auto()
+    INSTALLING = auto()
+    ROLLING_BACK = auto()
+    BACKING_OFF = auto()
+    REMOVING = auto()
+
+
+class Recheck(IntEnum):
+    """How much the next plan looks at, beside the ports whose demands changed."""
+
+    NONE = 0
+    REFUSALS = 1  # Room has appeared.
+    TREE = 2  # Anything may have changed.
+
+
+class Fault(NamedTuple):
+    """Unless `intact`, the switch has lost the rules that it had confirmed."""
+
+    refusal: Refusal
+    intact: bool = True
+
+
+class PendingChange(NamedTuple):
+    """A change that the switches are working on."""
+
+    ticket: int
+    plan: Plan
+    edits: Edits | None  # None if it may differ anywhere from the confirmed plan.
+    recheck: Recheck
+    new_version: bool
+    started: float
+    timeout: float  # How long a switch may confirm nothing.
+    deadline: float
+    is_proposal: bool = False
+
+
+class RetiredVersion(NamedTuple):
+    """Plans of an old version, which packets on their way still follow."""
+
+    ticket: int
+    plans: list[Plan]
+    until: float
+
+
+class Proposal(NamedTuple):
+    """The solver's tree, for the stream as it was at `revision`."""
+
+    revision: int
+    parents: Mapping[int, Hop]
+
+
+@dataclass(slots=True)
+class BackOff:
+    """Each failure that soon follows another doubles the pause before the next try."""
+
+    failures: int = 0
+    timeouts: int = 0
+    failed_at: float = -math.inf
+    until: float = math.inf
+
+    def timeout(self, now: float) -> float:
+        """How long a switch may confirm nothing. One that keeps being late gets longer."""
+        return _doubled(self.timeouts if now - self.failed_at <= _FORGIVEN_AFTER else 0)
+
+    def begin(self, now: float, timed_out: bool) -> None:
+        if now - self.failed_at > _FORGIVEN_AFTER:
+            self.failures = self.timeouts = 0
+        self.failed_at = now
+        self.timeouts += timed_out
+        if self.until == math.inf:
+            self.until = now + _doubled(self.failures)
+            self.failures += 1
+
+
+def _doubled(times: int) -> float:
+    return min(_FIRST_PAUSE * 2 ** min(times, 10), _LONGEST_PAUSE)
+
+
+@dataclass(eq=False)
+class Stream:
+    key: StreamKey
+    state: State
+    channel: Channel | None
+    root: End | None = None  # None once the source has gone.
+    receivers: Receivers = field(default_factory=Receivers)
+    recheck: Recheck = Recheck.NONE
+    proposal: Proposal | None = None
+    revision: int = 0  # Rises when the solver would be asked something else.
+    releases_seen: int = 0
+    # Ports that lack bandwidth, and are not yet told so, since others may move for them.
+    seeking_room: dict[End, None] = field(default_factory=dict)
+
+    confirmed: Plan = field(default_factory=Plan)
+    # Plans sent in place since then. Any switch may be following any of them.
+    unconfirmed: list[Plan] = field(default_factory=list)
+    pending: PendingChange | None = None
+    retired: list[RetiredVersion] = field(default_factory=list)
+    tickets: int = 0
+    exact: bool = True  # False if the rules may differ from what the plans call for.
+
+    faults: dict[int, Fault] = field(default_factory=dict)
+    back_off: BackOff = field(default_factory=BackOff)
+    paused_until: float = -math.inf  # After an internal error.
+
+    @property
+    def priority(self) -> int:
+        return self.channel.priority if self.channel else 0
+
+    @property
+    def base(self) -> Plan:
+        """The plan that the next one is built on."""
+        return self.unconfirmed[-1] if self.unconfirmed else self.confirmed
+
+    @property
+    def wanted(self) -> Plan:
+        return self.pending.plan if self.pending else self.base
+
+    @property
+    def has_entry(self) -> bool:
+        """Whether packets from the source's port meet its tree, and will go on doing so."""
+        return self.root is not None and self.confirmed.root == self.wanted.root == self.root
+
+    def current_plans(self) -> list[Plan]:
+        """Those that a packet sent from now on may follow."""
+        plans = [self.confirmed, *self.unconfirmed]
+        return [*plans, self.pending.plan] if self.pending and self.pending.new_version else plans
+
+    def booked_plans(self) -> list[Plan]:
+        return [*self.current_plans(), *(plan for old in self.retired for plan in old.plans)]
+
+    def event_fields(self) -> dict[str, object]:
+        return {"group": self.key.group, "source": self.key.source}

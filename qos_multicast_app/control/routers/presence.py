@@ -1,0 +1,57 @@
+"""What has been heard of the routers behind one port, and for how long it holds."""
+
+import math
+from dataclasses import dataclass, field
+
+from ..membership import election_rank
+from ..membership.router_ports import Router
+from ..packets import Beacon
+
+QUERY = "queries"
+_MOST_SIGNS = 16
+
+
+@dataclass(slots=True)
+class Presence:
+    # By the sender's address and the protocol.
+    signs: dict[tuple[str, str], float] = field(default_factory=dict)
+    generations: dict[tuple[str, str], bytes] = field(default_factory=dict)
+    older_versions: dict[int, float] = field(default_factory=dict)
+    queried_until: float = -math.inf  # So long, general queries can be expected at the port.
+    in_doubt: bool = False  # Its port has been down since, so it may be another device's now.
+
+    @property
+    def deadline(self) -> float:
+        return min([*self.signs.values(), *self.older_versions.values()], default=-math.inf)
+
+    @property
+    def router(self) -> Router | None:
+        address = min((address for address, _ in self.signs), key=election_rank, default=None)
+        return Router(address, min(self.older_versions, default=3)) if address else None
+
+    def note(self, address: str, protocol: str, until: float) -> None:
+        if len(self.signs) < _MOST_SIGNS or (address, protocol) in self.signs:
+            self.signs[address, protocol], self.in_doubt = until, False
+
+    def note_beacon(self, address: str, beacon: Beacon, now: float) -> bool:
+        """True if its sender has restarted."""
+        sign = (address, beacon.protocol)
+        known = self.generations.get(sign, beacon.generation)
+        if beacon.hold:
+            self.note(*sign, now + beacon.hold)
+        else:
+            self.signs.pop(sign, None)
+        if sign in self.signs:
+            self.generations[sign] = beacon.generation
+        return known != beacon.generation
+
+    def silent_queriers(self, now: float) -> list[str]:
+        """Those whose queries have stopped, and that give no other sign."""
+        others = {address for address, protocol in self.signs if protocol != QUERY}
+        ended = (address for (address, _), until in self.signs.items() if until <= now)
+        return [address for address in ended if address not in others]
+
+    def age(self, now: float) -> None:
+        self.signs = {sign: until for sign, until in self.signs.items() if until > now}
+        self.generations = {s: each for s, each in self.generations.items() if s in self.signs}
+        self.older_versions = {v: end for v, end in self.older_versions.items() if end > now}

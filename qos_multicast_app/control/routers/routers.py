@@ -1,0 +1,271 @@
+"""Finds routers by their queries and beacons, and keeps each told of what receivers want."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import islice
+
+from ..base.observer import Observer
+from ..base.timers import Timers
+from ..bridging.bridge import Bridge
+from ..bridging.hosts import Hosts
+from ..membership import STAND_IN_ADDRESS, Interface, Membership, election_rank
+from ..membership.audience import Audience
+from ..membership.router_ports import Router, Uplink
+from ..network.fabric import Fabric
+from ..network.topology import End
+from ..packets import QUERIER_MAC, Beacon, Query, Report, build_report, build_solicitation
+from .presence import QUERY, Presence
+from .reporter import Reporter
+
+_MOST_UPLINKS = 4096
+_USUAL = Query(max_response=0)  # It states no timers, so the configured ones hold.
+_ANSWER_SECONDS, _ASKED = 3.0, "asked"
+_SWEEP_SECONDS, _SWEPT_A_TICK = 2.0, 50
+
+
+class Routers:
+    """A router that has lost the querier election falls silent, so it is asked for by ARP or
+    neighbour discovery before it is forgotten."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        membership: Membership,
+        hosts: Hosts,
+        audience: Audience,
+        bridge: Bridge,
+        observer: Observer,
+    ) -> None:
+        self._fabric, self._membership, self._hosts = fabric, membership, hosts
+        self._audience, self._bridge, self._observer = audience, bridge, observer
+        self._clock, self._ports = fabric.clock, audience.routers
+        self._heard: dict[Uplink, Presence] = {}
+        self._known: dict[Uplink, Router] = {}
+        self._reporters: dict[Uplink, Reporter] = {}
+        self._expiry: Timers[Uplink] = Timers()
+        self._refreshes: Timers[Uplink] = Timers()
+        self._sweep: Iterator[None] = iter(())
+        self._next_sweep = 0.0
+
+    def query_heard(self, interface: Interface, src_ip: str, query: Query, data: bytes) -> int:
+        """Answer a query, and pass it on. Return for how many groups and switches that was."""
+        uplink, now = Uplink(interface[:2], interface.vlan, ":" in src_ip), self._clock.now
+        has_won = self._membership.query_heard(interface, src_ip, query, now)
+        # Snooping switches ask after a leave from the unspecified address, and want no answer.
+        is_sign = query.group is None or election_rank(src_ip) < math.inf
+        if is_sign and (presence := self._presence(uplink)):
+            presence.note(src_ip, QUERY, now + self._silence(query))
+        hearers, work = [uplink], 0
+        if has_won:  # Other routers elect it too, and listen to the answers.
+            others = self._ports.on(*uplink[1:]).keys() - {uplink.end}
+            hearers += (uplink._replace(end=end) for end in sorted(others))
+        if not self._fabric.config.igmp.querier:
+            self._bridge.flood(data, uplink.end)
+            work = len(self._fabric.topology.switches)
+        for hearer in hearers:
+            if hearer != uplink and self._fabric.config.igmp.querier:
+                self._bridge.send(hearer.end, data, uplink.end)
+                self._membership.query_heard(
+                    Interface(*hearer.end, hearer.vlan), src_ip, query, now
+                )
+            work += self._answer(hearer, query)
+        return work
+
+    def beacon_heard(self, interface: Interface, src_ip: str, beacon: Beacon) -> None:
+        uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
+        if election_rank(src_ip) < math.inf and (presence := self._presence(uplink)):
+            has_restarted = presence.note_beacon(src_ip, beacon, self._clock.now)
+            self._review(uplink)
+            if has_restarted and uplink in self._reporters:
+                self._reporters[uplink].announce(self._clock.now)
+
+    def host_answered(self, interface: Interface, src_ip: str) -> None:
+        uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
+        if (presence := self._heard.get(uplink)) and presence.signs.pop((src_ip, _ASKED), None):
+            presence.note(src_ip, QUERY, self._clock.now + self._silence(_USUAL))
+            self._review(uplink)
+
+    def inherit(self, routers: Mapping[Uplink, Router]) -> None:
+        """Those that an earlier controller knew. Their next query may be minutes away."""
+        until = self._clock.now + self._silence(_USUAL)
+        for uplink, router in routers.items():
+            if uplink not in self._heard and (presence := self._presence(uplink)):
+                presence.note(router.address, QUERY, until)
+                presence.older_versions = {router.version: until} if router.version < 3 else {}
+                self._known[uplink] = router
+                self._review(uplink)
+
+    def port_up(self, end: End) -> None:
+        for uplink, reporter in self._reporters.items():
+            if uplink.end == end:
+                reporter.announce(self._clock.now)
+
+    def port_down(self, end: End) -> None:
+        """Its router gets no streams until it is heard again, but reports go on for a while."""
+        for uplink in [each for each in self._heard if each.end == end]:
+            self._heard[uplink].in_doubt = True
+            self._review(uplink)
+
+    def follow(self, changes: Iterable[tuple[str, str]]) -> None:
+        """Take each (group, host) whose wishes may have changed."""
+        for group, host in changes if self._ports or self._reporters else ():
+            self._refresh(group, host)
+        for reporter in self._reporters.values():
+            reporter.flush(self._clock.now)
+
+    def reconfigure(self) -> None:
+        for uplink in list(self._reporters):
+            self._review(uplink)
+        for _ in self._go_round():
+            pass
+
+    def tick(self) -> None:
+        now = self._clock.now
+        self._expiry.run_due(now, self._expire)
+        self._refreshes.run_due(now, self._report_unasked)
+        if not list(islice(self._sweep, _SWEPT_A_TICK)) and now >= self._next_sweep:
+            self._sweep, self._next_sweep = self._go_round(), now + _SWEEP_SECONDS
+
+    def _go_round(self) -> Iterator[None]:
+        """Work everything out afresh, in case news was lost."""
+        for uplink in list(self._heard):
+            if uplink not in self._expiry:
+                self._review(uplink)
+        for group in sorted(self._audience.groups()) if self._ports or self._reporters else ():
+            for host in self._audience.hosts(group):
+                self._refresh(group, host)
+                yield
+        for reporter in list(self._reporters.values()):
+            for interest in list(reporter.interests.values()):
+                for host in list(interest.hosts):
+                    self._refresh(interest.group, host)
+                    yield
+
+    def _silence(self, query: Query) -> float:
+        """After how long without a query its sender counts as gone."""
+        settings = self._fabric.config.igmp
+        interval = query.interval or settings.query_interval
+        robustness = query.robustness or settings.robustness
+        return robustness * interval + max(settings.query_response_interval, query.max_response)
+
+    def _presence(self, uplink: Uplink) -> Presence | None:
+        if uplink not in self._heard and len(self._heard) < _MOST_UPLINKS:
+            self._heard[uplink] = Presence()
+        return self._heard.get(uplink)
+
+    def _answer(self, uplink: Uplink, query: Query) -> int:
+        now = self._clock.now
+        if presence := self._presence(uplink):
+            if query.version < 3:
+                presence.older_versions[query.version] = now + self._silence(query)
+            if query.group is None:
+                presence.queried_until = now + self._silence(query) / 2
+            self._review(uplink)
+        if (reporter := self._reporters.get(uplink)) is None:
+            return 0
+        reporter.robustness = query.robustness or self._fabric.config.igmp.robustness
+        reporter.hear(query, now)
+        return 1 if query.group else len(reporter.interests)
+
+    def _expire(self, uplink: Uplink) -> None:
+        presence, now = self._heard.get(uplink) or Presence(), self._clock.now
+        if uplink.end[0] in self._fabric.topology.absent:  # It cannot be heard.
+            presence.signs = dict.fromkeys(presence.signs, now + self._silence(_USUAL))
+        for address in presence.silent_queriers(now):
+            if not presence.in_doubt and self._is_outvoted(uplink, address):
+                presence.note(address, _ASKED, now + _ANSWER_SECONDS)
+                asker = self._fabric.config.igmp.querier_address_v6
+                self._send(uplink, build_solicitation(address, QUERIER_MAC, asker, uplink.vlan))
+        self._review(uplink, ages=True)
+
+    def _is_outvoted(self, uplink: Uplink, address: str) -> bool:
+        settings = self._fabric.config.igmp
+        ours = settings.querier_address_v6 if uplink.ipv6 else settings.querier_address
+        rivals = [STAND_IN_ADDRESS if ours == "0.0.0.0" else ours] * settings.querier
+        rivals += (each.address for other, each in self._known.items() if other[1:] == uplink[1:])
+        return min(map(election_rank, rivals), default=math.inf) < election_rank(address) < math.inf
+
+    def _review(self, uplink: Uplink, ages: bool = False) -> None:
+        """Bring all that follows from a port's signs into line with them."""
+        presence = self._heard.get(uplink) or Presence()
+        if ages:
+            presence.age(self._clock.now)
+        router = presence.router
+        kept = None if presence.in_doubt else router
+        is_router = kept is not None and election_rank(kept.address) < math.inf
+        self._expiry.cancel(uplink)
+        self._ports.set(uplink, kept.address if kept and is_router else None)
+        self._remember(uplink, kept)
+        if router or uplink.end in self._ports.on(*uplink[1:]):
+            self._reporter(uplink).version = min(presence.older_versions, default=3)
+        else:
+            self._reporters.pop(uplink, None)
+        if presence.signs or presence.older_versions:
+            self._expiry.set(uplink, presence.deadline)
+        else:
+            self._heard.pop(uplink, None)
+
+    def _remember(self, uplink: Uplink, router: Router | None) -> None:
+        known = self._known.get(uplink)
+        if router == known:
+            return
+        self._fabric.dataplane.note_router(uplink, router)
+        if router:
+            self._known[uplink] = router
+        else:
+            del self._known[uplink]
+        if (named := router or known) and not (router and known):
+            (dpid, port), vlan, _ = uplink
+            place = f"port {port} of switch {dpid}" + (f" on VLAN {vlan}" if vlan else "")
+            text = f"router {named.address} {'is at' if router else 'has left'} {place}"
+            self._observer.decided("switch", text, dpid=dpid, up=True)
+
+    def _reporter(self, uplink: Uplink) -> Reporter:
+        if uplink not in self._reporters:
+            settings, now = self._fabric.config.igmp, self._clock.now
+            reporter = Reporter(partial(self._report, uplink), uplink.ipv6, settings.robustness)
+            self._refreshes.set(uplink, now + settings.query_interval)
+            self._reporters[uplink] = reporter
+            for group in sorted(self._audience.groups()):
+                for host in self._audience.hosts(group) if (":" in group) == uplink.ipv6 else ():
+                    self._tell(uplink, reporter, group, host)
+            reporter.announce(now)
+        return self._reporters[uplink]
+
+    def _refresh(self, group: str, host: str) -> None:
+        ipv6, vlans = ":" in group, self._audience.vlans(group, host)
+        for vlan in sorted(vlans):
+            for end in self._ports.on(vlan, ipv6):
+                self._reporter(Uplink(end, vlan, ipv6))
+        for uplink, reporter in self._reporters.items():
+            if group in reporter.interests or (uplink.ipv6 == ipv6 and uplink.vlan in vlans):
+                self._tell(uplink, reporter, group, host)
+
+    def _tell(self, uplink: Uplink, reporter: Reporter, group: str, host: str) -> None:
+        """The router hears those behind its own port by itself."""
+        wanted = self._audience.filters(uplink.vlan, group, host)
+        filters = {each for end, each in wanted if end != uplink.end}
+        reporter.set(group, host, filters, self._clock.now)
+
+    def _report_unasked(self, uplink: Uplink) -> None:
+        """A router that does not query must still hear reports, or it forgets the groups."""
+        settings, now = self._fabric.config.igmp, self._clock.now
+        if reporter := self._reporters.get(uplink):
+            if uplink not in self._heard or self._heard[uplink].queried_until <= now:
+                reporter.hear(Query(max_response=settings.query_response_interval), now)
+            self._refreshes.set(uplink, now + settings.query_interval)
+
+    def _report(self, uplink: Uplink, report: Report, speaker: str) -> None:
+        """Routers may refuse a sender outside their subnet, so a receiver lends its addresses."""
+        settings, host = self._fabric.config.igmp, self._hosts.with_address(speaker, uplink.vlan)
+        mac = host.mac if host and host.end != uplink.end else QUERIER_MAC
+        if uplink.ipv6:
+            address = speaker if speaker.startswith("fe80:") else settings.querier_address_v6
+        else:
+            address = settings.querier_address if ":" in speaker else speaker
+        self._send(uplink, build_report(report, mac, address, uplink.vlan))
+
+    def _send(self, uplink: Uplink, frame: bytes) -> None:
+        if self._bridge.may_have_hosts(uplink.end):
+            self._bridge.send(uplink.end, self._fabric.service_tags.apply(uplink.end, frame))

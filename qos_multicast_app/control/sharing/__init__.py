@@ -1,0 +1,1 @@
+"""Limits unicast, flooding and undeclared groups to the bandwidth that channels leave."""

@@ -1,0 +1,41 @@
+"""What sharing asks of a switch's meters, and what their counters say in return."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..packets import StreamKey
+
+
+class Share(NamedTuple):
+    """A limit on traffic that is no channel, in bits a second and bits. Both may be infinite."""
+
+    rate: float
+    burst: float
+
+
+@dataclass(slots=True)
+class SourcesPolled:
+    """`sending` are the streams that have entered at the switch since its last poll."""
+
+    dpid: int
+    sending: Collection[StreamKey]
+    octets: Mapping[StreamKey, int]  # What each source has sent in all.
+
+
+@dataclass(slots=True)
+class UnicastPolled:
+    """The bits a second of unicast that came for each port, and the ports that dropped some."""
+
+    dpid: int
+    offered: Mapping[int, float]
+    dropping: Collection[int]
+
+
+@dataclass(slots=True)
+class FloodPolled:
+    """The bits a second that came to a switch to be flooded, and whether its limit dropped any."""
+
+    dpid: int
+    offered: float
+    is_dropping: bool

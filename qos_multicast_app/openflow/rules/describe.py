@@ -1,0 +1,49 @@
+"""Installed rules in words, for people who compare them with a switch's own listing."""
+
+from collections.abc import Mapping
+
+from qos_multicast_app.control.dataplane import RuleTexts
+from qos_multicast_app.units import format_rate
+
+from .selectors import Selector
+from .values import Installed, Limit, Output
+
+
+def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTexts:
+    flows, groups, meters = description = RuleTexts([], [], [])
+    for place, (rule, tag, meter_ids, group_ids, failovers, share) in rules.items():
+        match = " ".join(
+            f"{k}={v:#06x}" if k == "eth_type" else f"{k}={v}"
+            for k, v in sorted(place.fields().items())
+        )
+        head = f"table=0 priority={place.priority:d} {match}"
+        if not rule.stages:
+            flows.append(f"{head} -> drop")
+        for table, (limit, branches) in enumerate(rule.stages):
+            actions = [f"group {group_ids[table]}"]
+            if rule.queue is not None:
+                actions.insert(0, f"queue {rule.queue}")
+            meter = meter_ids[table]
+            if share and not table:
+                limit, meter = share_limit, share
+            if limit:
+                actions.insert(0, f"meter {meter}")
+                rate, burst = format_rate(limit.kilobits_a_second * 1000), limit.burst_kilobits
+                meters.append(f"meter {meter}: {rate}, burst {burst} kb")
+            if table + 1 < len(rule.stages):
+                actions.append(f"table {table + 1}")
+            start = f"table={table} metadata={tag:#x}" if table else head
+            flows.append(f"{start} -> {', '.join(actions)}")
+            buckets = (
+                f"group {dict(failovers)[each]}" if each.backup else _output(each.output)
+                for each in branches
+            )
+            groups.append(f"group {group_ids[table]} all: {'; '.join(buckets)}")
+        for branch, number in failovers:
+            buckets = (_output(output) for output in branch if output)
+            groups.append(f"group {number} fast-failover: {', else '.join(buckets)}")
+    return description
+
+
+def _output(output: Output) -> str:
+    return f"port {output.port} as {output.mac}"

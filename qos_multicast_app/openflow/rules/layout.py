@@ -1,0 +1,240 @@
+"""The rules that one version of a stream's tree calls for, kept up to date switch by switch."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import lru_cache
+from ipaddress import ip_address
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+from qos_multicast_app.config import Layer
+from qos_multicast_app.control.network.topology import Abilities, Hop
+from qos_multicast_app.control.packets import StreamKey, group_mac
+from qos_multicast_app.control.planning.plans import Node, Plan
+
+from .cascade import Cascades, layered_cascades, plain_cascade
+from .pipeline import Priority, fitted, label, on_vlan, stream_fields
+from .selectors import Selector, field
+from .values import UNLIMITED, Branch, Output, Rule, Rules, Stage
+
+NO_RULES: Rules = {}
+_NOBODY = frozenset[int]()
+_Value = TypeVar("_Value")
+
+
+class Feed(NamedTuple):
+    """How a switch gets the stream, and the kilobits a second that may arrive."""
+
+    hop: Hop | None
+    kilobits: float
+
+
+_AT_SOURCE = Feed(None, math.inf)
+
+
+class Revision(NamedTuple):
+    """What a plan changes in a layout. `former` has the old rules and feed of each such switch,
+    parents before children."""
+
+    edition: object
+    former: dict[int, tuple[Rules, Feed | None]]
+    rules: Mapping[int, Rules]
+    feeds: Mapping[int, Feed | None]
+    detours: Mapping[int, tuple[Hop, ...]]
+    transit: Mapping[int, Rules]
+    distrusted: frozenset[int]
+
+
+class Layout:
+    def __init__(self, stream: StreamKey, version: int) -> None:
+        self.version = version
+        self.edition = object()  # Another after each change.
+        self.rules: dict[int, Rules] = {}
+        self.feeds: dict[int, Feed] = {}
+        # Spared switches whose children keep a meter, since those may yet get the higher rate.
+        self.distrusted = _NOBODY
+        self._stream, self._fields = stream, stream_fields(stream, None)
+        self._label, self._to_hosts = (
+            label(version),
+            group_mac(ip_address(stream.group).packed).hex(":"),
+        )
+        self._detours: dict[int, tuple[Hop, ...]] = {}
+        self._transit: dict[int, Rules] = {}  # Rules that only pass a detour on.
+
+    def update(
+        self, plan: Plan, switches: Iterable[int], abilities: Callable[[int], Abilities]
+    ) -> Iterable[int]:
+        """Follow a plan that differs at `switches`, and return those that change."""
+        self.apply(revision := self.revise(plan, switches, abilities))
+        return revision.former
+
+    def apply(self, revision: Revision) -> None:
+        self.edition, self.distrusted = object(), revision.distrusted
+        _store(self.rules, revision.rules)
+        _store(self.feeds, revision.feeds)
+        _store(self._detours, revision.detours)
+        _store(self._transit, revision.transit)
+
+    def revise(
+        self,
+        plan: Plan,
+        switches: Iterable[int],
+        abilities: Callable[[int], Abilities],
+        spared: Collection[int] = (),
+    ) -> Revision:
+        """Work out what following a plan that differs at `switches` would change."""
+        due = dict.fromkeys(switches)
+        detours, transit = self._revise_detours(plan, due, abilities)
+        order = _parents_first(plan, due)
+        rules: dict[int, Rules] = {}
+        feeds: dict[int, Feed | None] = {}
+        distrusted = self.distrusted.difference(due) or _NOBODY
+        for dpid in order:
+            if dpid not in due:
+                continue
+            passing, node = (
+                transit.get(dpid, self._transit.get(dpid, NO_RULES)),
+                plan.nodes.get(dpid),
+            )
+            if node is None:
+                rules[dpid], feeds[dpid] = passing and fitted(passing, abilities(dpid)), None
+                continue
+            feed = feeds[dpid] = (
+                (feeds.get(dpid) or self.feeds[dpid]) if node.parent else _AT_SOURCE
+            )
+            own, leaving = self._rules_of(plan, dpid, node, feed.kilobits, abilities(dpid))
+            rules[dpid] = fitted({**passing, **own} if passing else own, abilities(dpid))
+            for port, child in [(p, n.child) for p, n in node.needs.items() if n.child is not None]:
+                old = self.feeds.get(child)
+                new = Feed(plan.nodes[child].parent, leaving.get(port, math.inf))
+                if dpid in spared and old and old.hop == new.hop and old.kilobits > new.kilobits:
+                    distrusted |= {dpid}
+                elif old != new:
+                    feeds[child], due[child] = new, None
+                    order += [] if child in order else [child]
+        former = {
+            dpid: (self.rules.get(dpid, NO_RULES), self.feeds.get(dpid))
+            for dpid in rules
+            if rules[dpid] != self.rules.get(dpid, NO_RULES) or feeds[dpid] != self.feeds.get(dpid)
+        }
+        changed = {dpid: rules[dpid] for dpid in former}
+        return Revision(self.edition, former, changed, feeds, detours, transit, distrusted)
+
+    def _revise_detours(
+        self, plan: Plan, due: dict[int, None], abilities: Callable[[int], Abilities]
+    ) -> tuple[dict[int, tuple[Hop, ...]], dict[int, dict[Selector, Rule]]]:
+        """Return the detours and transit rules that change, and add their switches to `due`."""
+        detours, transit = {}, dict[int, dict[Selector, Rule]]()
+        for dpid in list(due):
+            old = self._detours.get(dpid, ())
+            new = plan.nodes[dpid].detour if dpid in plan.nodes else ()
+            if old == new:
+                continue
+            detours[dpid], mark = new, label(self.version, dpid)
+            due.update((step.src, None) for step in (*old, *new))
+            for detour in (old, new):
+                for before, after in pairwise(detour):
+                    if after.src not in transit:
+                        transit[after.src] = dict(self._transit.get(after.src, ()))
+                    place = self._selector(before.into[1], mark, None)
+                    if detour is old:
+                        del transit[after.src][place]
+                    else:
+                        onward = Stage(None, (_branch(after.out[1], mark),))
+                        transit[after.src][place] = Rule(
+                            (onward,), queue=abilities(after.src).queue
+                        )
+        return detours, transit
+
+    def _rules_of(
+        self, plan: Plan, dpid: int, node: Node, arriving: float, able: Abilities
+    ) -> tuple[Rules, Mapping[int, float]]:
+        channel, needs, to_hosts = plan.channel, node.needs, self._to_hosts
+        branches = {
+            port: _branch(port, to_hosts)
+            if need.child is None
+            else self._to(need.child, plan, able)
+            for port, need in sorted(needs.items())
+        }
+        cascades: Cascades = []
+        leaving: Mapping[int, float] = {}
+        if channel and channel.layers:
+            cascades = layered_cascades(channel, needs, branches, able.meters and not node.parent)
+        elif needs:
+            stages, leaving = plain_cascade(channel, needs, branches, arriving, able)
+            cascades = [(None, stages)]
+        rules, ways_in = {}, list[tuple[int, str | None]]()
+        if node.parent:
+            ways_in.append((node.parent.into[1], self._label))
+            if node.detour:
+                ways_in.append((node.detour[-1].into[1], label(self.version, dpid)))
+        elif plan.root:
+            ways_in.append((plan.root[1], None))
+            rules[self._selector(plan.root[1], None, None)] = Rule()
+        is_shared = channel is None and node.parent is None and able.meters
+        for layer, stages in cascades:
+            rule = _within_share(stages, able) if is_shared else Rule(stages)
+            rule = rule if able.queue is None else rule._replace(queue=able.queue)
+            for port, mac in ways_in:
+                own = _metered_at_once(rule) if port in able.patch_ports else rule
+                rules[self._selector(port, mac, layer)] = own
+        return rules, leaving
+
+    def _to(self, child: int, plan: Plan, able: Abilities) -> Branch:
+        hop, _, _, detour, _ = plan.nodes[child]
+        assert hop
+        branch = _branch(hop.out[1], self._label)
+        if detour and able.failover:
+            return Branch(branch.output, Output(detour[0].out[1], label(self.version, child)))
+        return branch
+
+    def _selector(self, in_port: int, mac: str | None, layer: Layer | None) -> Selector:
+        fields = stream_fields(self._stream, layer) if layer else self._fields
+        arrival = [field("in_port", in_port), *([field("eth_dst", mac)] if mac else ())]
+        return on_vlan(Priority.LAYER if layer else Priority.STREAM, arrival + fields)
+
+
+def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:
+    """A flow has one meter, so the share takes a table of its own if the first stage has one."""
+    if stages[0].limit is None:
+        return Rule(stages, shared=True)
+    return (
+        Rule((Stage(None, ()), *stages), shared=True) if len(stages) < able.tables else Rule(stages)
+    )
+
+
+def _metered_at_once(rule: Rule) -> Rule:
+    """Open vSwitch runs a packet through both bridges of a patch port in one go. The second
+    gets a copy only if its first rule has a meter; else a later meter drops it for all branches."""
+    first, *later = rule.stages
+    if rule.shared or first.limit or not any(stage.limit for stage in later):
+        return rule
+    return rule._replace(stages=(first._replace(limit=UNLIMITED), *later))
+
+
+@lru_cache(maxsize=2**13)
+def _branch(port: int, mac: str) -> Branch:
+    return Branch(Output(port, mac))
+
+
+def _parents_first(plan: Plan, switches: Iterable[int]) -> list[int]:
+    """The switches with all that are above them."""
+    order: dict[int, None] = {}
+    for dpid in switches:
+        climbed = []
+        while dpid not in order:
+            climbed.append(dpid)
+            node = plan.nodes.get(dpid)
+            if node is None or node.parent is None:
+                break
+            dpid = node.parent.out[0]
+        order.update(dict.fromkeys(reversed(climbed)))
+    return list(order)
+
+
+def _store(table: dict[int, _Value], changes: Mapping[int, _Value | None]) -> None:
+    for dpid, value in changes.items():
+        if value:
+            table[dpid] = value
+        else:
+            table.pop(dpid, None)

@@ -1,0 +1,253 @@
+"""Table 0: the priorities, the rules that every switch needs, and the labels of streams."""
+
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
+from functools import lru_cache
+from itertools import starmap
+from typing import NamedTuple
+
+from qos_multicast_app.config import Layer
+from qos_multicast_app.control.bridging.unicast import Pair
+from qos_multicast_app.control.membership.router_ports import Router, Uplink
+from qos_multicast_app.control.network.throttle import PacketKind
+from qos_multicast_app.control.network.topology import Abilities
+from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, StreamKey
+
+from .selectors import Selector, Value, field, from_fields, selector
+from .values import CONTROLLER, Owner, Rule, Rules
+
+
+class Priority(IntEnum):
+    """Each rule that sends to the controller has a mute rule one above it."""
+
+    OTHER = 1
+    SPARE = 4_000
+    FLOOD = 5_000
+    UNSEEN_IP = 6_000
+    ONE_CABLE = 7_000
+    UNICAST = 10_000
+    NEW_MULTICAST = 15_000
+    FORBIDDEN = 16_000
+    LINK_LOCAL = 17_000
+    LOST_LABEL = 20_000
+    STREAM = 30_000
+    LAYER = 30_010
+    LOOP = 40_000
+    ROUTER = 49_000  # Plus the router's version.
+    MEMBERSHIP = 50_000
+    PROBE = 60_000
+
+
+BASE, FLOOD = "base", "flood"
+BRIDGE_GROUP = "01:80:c2:00:00:00"
+_IP_GROUP_MACS = (
+    ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"),
+    ("33:33:00:00:00:00", "ff:ff:00:00:00:00"),
+)
+VERSIONS = 256
+ANY_UNTAGGED = field("vlan_vid", (0, 0xFFF))
+"""Matches a frame without a tag, and one whose tag only gives a priority."""
+# Such a rule lies above the one that matches only the former, so that either can replace the other.
+_ABOVE_EXACT = 2
+
+
+def _both(*priorities: int) -> frozenset[int]:
+    return frozenset(each + more for each in priorities for more in (0, _ABOVE_EXACT))
+
+
+_STREAM_PRIORITIES = _both(Priority.STREAM, Priority.LAYER)
+_FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
+_FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
+_LABEL_PREFIX = "03:51"
+_DETOUR_IDS = 2**24 - 3
+_IPV4, _IPV6, _LLDP = 0x0800, 0x86DD, 0x88CC
+_IGMP, _UDP, _ICMPV6 = 2, 17, 58
+_MLD_TYPES = (130, 131, 132, 143)
+_VLAN_PRESENT = 0x1000
+_Fields = dict[str, Value | tuple[Value, Value]]
+
+
+class Muted(NamedTuple):
+    """A port whose packets of one kind the switch drops for a while."""
+
+    port: int
+    kind: PacketKind
+
+
+class Blocked(NamedTuple):
+    """A forbidden sender at a port."""
+
+    port: int
+    stream: StreamKey
+
+
+class RouterNote(NamedTuple):
+    """Where a router was learnt."""
+
+    port: int
+    vlan: int
+    ipv6: bool
+
+
+def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fields]]:
+    if kind is PacketKind.PROBE:
+        yield Priority.PROBE, {"eth_type": _LLDP}
+        yield Priority.PROBE, {"eth_dst": _with_prefix(PASSING_PREFIX.hex(":"))}
+    elif kind is PacketKind.MEMBERSHIP:
+        yield Priority.MEMBERSHIP, {"eth_type": _IPV4, "ip_proto": _IGMP}
+        for mld in _MLD_TYPES:
+            yield Priority.MEMBERSHIP, {"eth_type": _IPV6, "ip_proto": _ICMPV6, "icmpv6_type": mld}
+    else:
+        yield Priority.NEW_MULTICAST, {"eth_type": _IPV4, "ipv4_dst": ("224.0.0.0", "240.0.0.0")}
+        yield Priority.NEW_MULTICAST, {"eth_type": _IPV6, "ipv6_dst": ("ff00::", "ff00::")}
+        yield Priority.NEW_MULTICAST, {"eth_dst": QUERIER_MAC.hex(":")}
+        if unicast:
+            yield Priority.OTHER, {}
+            # Behind two tags, a stream looks like any other multicast, and must not be flooded.
+            for macs in _IP_GROUP_MACS:
+                yield Priority.UNSEEN_IP, {"eth_dst": macs}
+
+
+def _with_prefix(two_bytes: str) -> tuple[str, str]:
+    return f"{two_bytes}:00:00:00:00", "ff:ff:00:00:00:00"
+
+
+@lru_cache
+def base_rules(unicast: bool) -> Rules:
+    rules = {
+        selector(priority, **fields): Rule(port=CONTROLLER)
+        for kind in PacketKind
+        for priority, fields in _to_controller(kind, unicast)
+    }
+    for first in (1, 2, 4, 8) if unicast else ():  # The fifteen addresses after that of BPDUs.
+        macs = (f"{BRIDGE_GROUP[:-2]}{first:02x}", f"ff:ff:ff:ff:ff:{256 - first:02x}")
+        rules[selector(Priority.ONE_CABLE, eth_dst=macs)] = Rule()
+    return {**rules, selector(Priority.LOST_LABEL, eth_dst=_with_prefix(_LABEL_PREFIX)): Rule()}
+
+
+def mute_rules(muted: Muted, unicast: bool) -> Rules:
+    return {
+        selector(priority + 1, in_port=muted.port, **fields): Rule()
+        for priority, fields in _to_controller(muted.kind, unicast)
+    }
+
+
+def block_rules(blocked: Blocked) -> Rules:
+    fields = [field("in_port", blocked.port), *stream_fields(blocked.stream, None)]
+    return {on_vlan(Priority.FORBIDDEN, fields): Rule()}
+
+
+def router_rules(note: RouterNote, router: Router) -> Rules:
+    """A rule for the router's queries. They match a higher one, so it only serves as a record."""
+    fields: _Fields = {"eth_type": _IPV4, "ip_proto": _IGMP, "ipv4_src": router.address}
+    if note.ipv6:
+        fields = {"eth_type": _IPV6, "ip_proto": _ICMPV6, "ipv6_src": router.address}
+        fields["icmpv6_type"] = _MLD_TYPES[0]
+    priority = Priority.ROUTER + router.version
+    place = selector(priority, in_port=note.port, vlan_vid=_vid(note.vlan), **fields)
+    return {place: Rule(port=CONTROLLER)}
+
+
+def router_of(dpid: int, note: RouterNote, place: Selector) -> tuple[Uplink, Router]:
+    address = place.fields().get("ipv6_src" if note.ipv6 else "ipv4_src", "0.0.0.0")
+    uplink = Uplink((dpid, note.port), note.vlan, note.ipv6)
+    return uplink, Router(str(address), place.priority - Priority.ROUTER)
+
+
+def unicast_rules(pair: Pair, in_port: int, out_port: int) -> Rules:
+    addresses = {"eth_src": pair.src_mac.hex(":"), "eth_dst": pair.dst_mac.hex(":")}
+    fields = [field("in_port", in_port), *starmap(field, addresses.items()), _vlan(pair.vlan)]
+    return {on_vlan(Priority.UNICAST, fields): Rule(port=out_port, shared=True)}
+
+
+def on_vlan(priority: int, fields: list[bytes]) -> Selector:
+    return from_fields(priority + _ABOVE_EXACT * (ANY_UNTAGGED in fields), fields)
+
+
+def fitted(rules: Rules, able: Abilities) -> Rules:
+    """The same without the shares' meters or the VLAN masks, for a switch that lacks them."""
+    if not able.meters:
+        rules = {place: rule._replace(shared=False) for place, rule in rules.items()}
+    if not able.vlan_masks:
+        rules = {_without_vlan_mask(place): rule for place, rule in rules.items()}
+    return rules
+
+
+def _without_vlan_mask(place: Selector) -> Selector:
+    if ANY_UNTAGGED not in place.match:
+        return place
+    match = place.match.replace(ANY_UNTAGGED, field("vlan_vid", 0))
+    return place._replace(priority=place.priority - _ABOVE_EXACT, match=match)
+
+
+def owner_of(place: Selector) -> Owner:
+    """What a rule that was read back is for."""
+    if place.priority // 10 * 10 in _FLOOD_PRIORITIES and place.in_port:
+        return FLOOD
+    try:
+        is_forbidden = place.priority in _FORBIDDEN_PRIORITIES
+        if (is_forbidden or place.priority in _STREAM_PRIORITIES) and place.in_port:
+            fields = place.fields()
+            family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
+            source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
+            stream = StreamKey(_vlan_of(fields), source, group)
+            return Blocked(place.in_port, stream) if is_forbidden else stream
+        if place.priority in _UNICAST_PRIORITIES:
+            fields = place.fields()
+            macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))
+            return Pair(_vlan_of(fields), *map(bytes.fromhex, macs))
+        if place.priority - Priority.ROUTER in (1, 2, 3) and place.in_port:
+            fields = place.fields()
+            return RouterNote(place.in_port, _vlan_of(fields), fields["eth_type"] == _IPV6)
+    except KeyError:
+        return BASE
+    kinds = (k for k in PacketKind for p, _ in _to_controller(k, True) if p + 1 == place.priority)
+    kind = next(kinds, None) if place.in_port else None
+    return Muted(place.in_port, kind) if kind and place.in_port else BASE
+
+
+@lru_cache(maxsize=4096)
+def label(version: int, detour_to: int | None = None) -> str:
+    """The Ethernet destination that a packet carries between switches."""
+    detour = 0 if detour_to is None else detour_to % _DETOUR_IDS + 1
+    return f"{_LABEL_PREFIX}:{(version << 24 | detour).to_bytes(4, 'big').hex(':')}"
+
+
+def version_of(mac: str | None) -> int | None:
+    """None for an address that is no label."""
+    return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIX) else None
+
+
+def is_passing_detour(place: Selector, dpid: int) -> bool:
+    """True for a rule that only passes on the detour to another switch."""
+    version = version_of(place.eth_dst)
+    return version is not None and place.eth_dst not in (label(version), label(version, dpid))
+
+
+def is_ingress(place: Selector) -> bool:
+    """True for a stream's rule at the source's port, where packets have no label yet."""
+    return place.eth_dst is None and place.priority in _STREAM_PRIORITIES
+
+
+def stream_fields(stream: StreamKey, layer: Layer | None) -> list[bytes]:
+    """What a stream's packets are known by, or one layer's, wherever they arrive."""
+    family, ethertype = ("ipv6", _IPV6) if ":" in stream.group else ("ipv4", _IPV4)
+    fields: dict[str, Value] = {"eth_type": ethertype}
+    fields |= {f"{family}_src": stream.source, f"{family}_dst": stream.group}
+    if layer and layer.dscp is not None:
+        fields["ip_dscp"] = layer.dscp
+    elif layer and layer.udp_port:
+        fields |= {"ip_proto": _UDP, "udp_dst": layer.udp_port}
+    return [*starmap(field, fields.items()), _vlan(stream.vlan)]
+
+
+def _vid(vlan: int) -> int:
+    return vlan and vlan | _VLAN_PRESENT
+
+
+def _vlan(vlan: int) -> bytes:
+    return field("vlan_vid", _vid(vlan)) if vlan else ANY_UNTAGGED
+
+
+def _vlan_of(fields: Mapping[str, Value]) -> int:
+    return int(fields.get("vlan_vid", 0)) & 0xFFF

@@ -1,0 +1,1 @@
+"""The glue to Ryu or os-ken, which owns the sockets."""

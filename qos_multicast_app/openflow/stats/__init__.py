@@ -1,0 +1,1 @@
+"""Reading the switches' counters, and when to."""

@@ -1,0 +1,95 @@
+"""What the switches last reported, for those who look at the controller."""
+
+import math
+from collections.abc import Mapping
+
+from qos_multicast_app.control.dataplane import RuleTexts
+from qos_multicast_app.control.network.topology import End
+from qos_multicast_app.control.packets import StreamKey
+
+from ..rules.describe import describe
+from ..rules.pipeline import FLOOD, is_ingress
+from ..rules.selectors import Selector
+from ..rules.values import UNLIMITED, Installed
+from ..switch.session import Switch
+
+_USUAL_TIERS = 4
+_MORE_THAN_PROBES = 50_000
+
+
+class SwitchReadings:
+    """A switch may have been forgotten while a long list was being built."""
+
+    def __init__(self, switches: Mapping[int, Switch], base_errors: Mapping[int, str]) -> None:
+        self._switches, self._base_errors = switches, base_errors
+
+    def port_rate(self, end: End) -> float | None:
+        switch = self._switches.get(end[0])
+        return switch.counters.ports.rate(end[1]) if switch else None
+
+    def is_receiving(self, end: End) -> bool:
+        switch = self._switches.get(end[0])
+        rate = switch.counters.arrivals.rate(end[1], recent=True) if switch else None
+        return rate is not None and rate > _MORE_THAN_PROBES
+
+    def has_queue(self, end: End) -> bool:
+        switch = self._switches.get(end[0])
+        return bool(switch and switch.counters.queues.rate(end[1]))
+
+    def share(self, dpid: int, owner: int | StreamKey) -> float:
+        return 1000 * self._switches[dpid].shares.limit_of(owner).kilobits_a_second
+
+    def flood_share(self, dpid: int) -> float:
+        kilobits = self._switches[dpid].shares.limit_of(FLOOD).kilobits_a_second
+        return math.inf if kilobits == UNLIMITED.kilobits_a_second else 1000 * kilobits
+
+    def floods_as_asked(self, dpid: int) -> bool:
+        switch = self._switches.get(dpid)
+        return not switch or (
+            switch.flood_groups.is_confirmed and switch.tables.has_confirmed(FLOOD)
+        )
+
+    def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
+        entries = filter(is_ingress, self._installed(stream, dpid))
+        rates = [self._switches[dpid].counters.sources.rate(entry) for entry in entries]
+        known = [rate for rate in rates if rate is not None]
+        return sum(known) if known else None
+
+    def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
+        installed = self._installed(stream, dpid)
+        return self._switches[dpid].counters.outlets(installed) if installed else {}
+
+    def meter_drops(self, stream: StreamKey, dpid: int) -> int:
+        meters = (
+            m for r in self._installed(stream, dpid).values() for m in (*r.meters, r.share) if m
+        )
+        return sum(self._switches[dpid].counters.drops.get(meter, 0) for meter in meters)
+
+    def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None:
+        installed = self._installed(stream, dpid)
+        return (
+            describe(installed, self._switches[dpid].shares.limit_of(stream)) if installed else None
+        )
+
+    def warnings(self, dpid: int) -> list[str]:
+        switch, found = self._switches.get(dpid), []
+        if switch and not switch.abilities.meters:
+            found.append("has no meters with a burst size: its branches carry all that reaches it")
+        elif switch and (most := switch.abilities.tables) < _USUAL_TIERS:
+            text = f"has tables and metadata for only {most} of a stream's rates"
+            found.append(f"{text}: lower ones get too much")
+        if switch and not switch.abilities.failover:
+            found.append("has no fast-failover groups under ALL groups: its links stay unprotected")
+        if switch and not switch.abilities.vlan_masks:
+            found.append("has no masks for VLAN ids: streams with a priority tag do not pass")
+        if switch and (error := switch.flood_groups.error):
+            found.append(
+                f"rejected the rules for broadcasts, which now cross the controller: {error}"
+            )
+        if dpid in self._base_errors:
+            found.append(f"rejected the rules that reach the controller: {self._base_errors[dpid]}")
+        return found
+
+    def _installed(self, stream: StreamKey, dpid: int) -> Mapping[Selector, Installed]:
+        switch = self._switches.get(dpid)
+        return switch.tables.installed.get(stream, {}) if switch else {}

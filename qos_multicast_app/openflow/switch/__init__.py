@@ -1,0 +1,1 @@
+"""One switch: its handshake, and bringing its installed rules into line with the wanted ones."""

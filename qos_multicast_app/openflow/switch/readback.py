@@ -1,0 +1,117 @@
+"""Turns a switch's lists of flows, groups and meters back into rules."""
+
+from functools import lru_cache
+from itertools import takewhile
+
+from ..rules.selectors import Selector, mac_text
+from ..rules.values import Branch, Installed, Limit, Output, Rule, Stage
+from ..wire import replies
+from ..wire.framing import entries, ofp
+from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, later_selector
+
+# No wanted rule has this port, so whatever is marked with it gets replaced.
+_UNRECOGNISED = 0
+_STRANGE = Output(_UNRECOGNISED, "")
+_SET_ETH_DST, _TO_PORT = bytes.fromhex("0019001080000606"), bytes.fromhex("00000010")
+_TO_GROUP, _SET_QUEUE = bytes.fromhex("00160008"), bytes.fromhex("00150008")
+_ACTIONS_IN_BUCKET = 16
+
+
+class Snapshot:
+    """`flows` are ours alone; `groups` and `meters` are everyone's."""
+
+    def __init__(self, flows: bytes, groups: bytes, meters: bytes) -> None:
+        self._groups = {_number(entry[4:8]): entry for entry in entries(groups)}
+        self._meters = {_number(entry[4:8]): entry for entry in entries(meters)}
+        self.group_types = {number: entry[2] for number, entry in self._groups.items()}
+        self.meter_flags = {number: _number(entry[2:4]) for number, entry in self._meters.items()}
+        listed = list(replies.flows(flows))
+        self._later = {(f.table, f.selector): f.instructions for f in listed if f.table}
+        self.rules = {f.selector: self._read(f) for f in listed if not f.table}
+
+    @property
+    def stray_flows(self) -> list[tuple[int, Selector]]:
+        """Those of later tables that no rule leads to."""
+        return list(self._later)
+
+    def _read(self, head: replies.Flow) -> Installed:
+        tag, port, in_port = 0, None, head.selector.in_port
+        stages, meters, groups = list[Stage](), [], []
+        failovers: dict[Branch, int] = {}
+        share, queue, floods = 0, None, 0
+        instructions: bytes | None = head.instructions
+        while instructions is not None:
+            parts = {_number(part[:2]): part for part in entries(instructions, 2)}
+            actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
+            if actions.startswith(_SET_QUEUE):
+                queue, actions = _number(actions[4:8]), actions[8:]
+            while head.cookie & COPY and actions[:8] == _to_flood_group(floods):
+                floods, actions = floods + 1, actions[8:]
+            if head.cookie & SHARED and not stages:
+                share = _number(parts.pop(ofp.OFPIT_METER, b"")[4:])
+            if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
+                tag = _number(metadata[8:16])
+            if len(actions) == 8 and actions.startswith(_TO_GROUP):
+                groups.append(_number(actions[4:]))
+                meters.append(_number(parts.get(ofp.OFPIT_METER, b"")[4:]))
+                branches = self._branches(groups[-1], in_port, failovers)
+                stages.append(Stage(self.limit(meters[-1]), branches))
+            elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
+                port = _number(actions[4:8])
+            elif stages or (parts and (actions or not floods or len(parts) > 1)):
+                port = _UNRECOGNISED
+            if onward := parts.get(ofp.OFPIT_GOTO_TABLE):
+                if onward[4] == len(stages):
+                    instructions = self._later.pop((onward[4], later_selector(tag)), None)
+                port = _UNRECOGNISED if instructions is None else port
+        rule = Rule(tuple(stages), port, share > 0, queue, floods)
+        return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
+
+    def flood_groups(self) -> list[tuple[int, ...]]:
+        """The ports of each."""
+        numbers = takewhile(self._groups.__contains__, FLOOD_GROUP_IDS)
+        return [tuple(map(_plain_output, self._buckets(number))) for number in numbers]
+
+    def limit(self, number: int) -> Limit | None:
+        return replies.meter_limit(self._meters.get(number, b"")) if number else None
+
+    def _branches(
+        self, number: int, in_port: int | None, failovers: dict[Branch, int]
+    ) -> tuple[Branch, ...]:
+        if self.group_types.get(number) != ofp.OFPGT_ALL:
+            return (Branch(_STRANGE),)
+        branches = []
+        for actions in self._buckets(number):
+            inner = _number(actions[4:8]) if actions.startswith(_TO_GROUP) else None
+            is_failover = inner is not None and self.group_types.get(inner) == ofp.OFPGT_FF
+            if inner is not None and is_failover and len(both := self._buckets(inner)) == 2:
+                branches.append(Branch(*(_branch(each, in_port).output for each in both)))
+                failovers[branches[-1]] = inner
+            else:
+                branches.append(_branch(actions, in_port))
+        return tuple(branches)
+
+    def _buckets(self, group: int) -> list[bytes]:
+        return [bucket[_ACTIONS_IN_BUCKET:] for bucket in entries(self._groups[group][8:])]
+
+
+def _number(packed: bytes) -> int:
+    return int.from_bytes(packed, "big")
+
+
+def _to_flood_group(index: int) -> bytes:
+    return _TO_GROUP + (FLOOD_GROUP_IDS.start + index).to_bytes(4, "big")
+
+
+def _plain_output(actions: bytes) -> int:
+    is_plain = len(actions) == 16 and actions.startswith(_TO_PORT)
+    return _number(actions[4:8]) if is_plain else _UNRECOGNISED
+
+
+@lru_cache(maxsize=4096)
+def _branch(actions: bytes, in_port: int | None) -> Branch:
+    if len(actions) != 32 or not actions.startswith(_SET_ETH_DST) or actions[16:20] != _TO_PORT:
+        return Branch(_STRANGE)
+    port = _number(actions[20:24])
+    port = (in_port or _UNRECOGNISED) if port == ofp.OFPP_IN_PORT else port
+    return Branch(Output(port, mac_text(actions[8:14])))

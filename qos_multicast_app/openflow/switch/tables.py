@@ -1,0 +1,202 @@
+"""One switch's wanted rules against its installed ones."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Protocol
+
+from ..rules.pipeline import owner_of, version_of
+from ..rules.selectors import Selector
+from ..rules.values import Installed, Owner, Rule, Rules
+from ..wire.connection import Connection, Rank
+from .installer import Installer
+from .readback import Snapshot
+from .shared_meters import SharedMeters
+
+
+class Listener(Protocol):
+    def rules_confirmed(self, owner: Owner) -> None: ...
+
+    def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
+        """`error` is None for a lost connection. Unless `intact`, the old rules are gone too."""
+
+    def rules_in_doubt(self) -> None:
+        """The switch may hold something else than is thought."""
+
+    def crashed(self, error: Exception) -> None: ...
+
+
+class Tables:
+    """Outlives connections: what is wanted stays, what is installed is read back."""
+
+    def __init__(self, listener: Listener, shares: SharedMeters) -> None:
+        self._shares = shares
+        self.installed: dict[Owner, dict[Selector, Installed]] = {}
+        self.inherited: dict[Owner, None] = {}  # An earlier controller's, and not yet taken over.
+        self._listener = listener
+        self._wanted: dict[Owner, Rules] = {}
+        self._unconfirmed: dict[Owner, None] = {}
+        self._damaged: set[Owner] = set()
+        self._busy: set[Owner] = set()
+        self._installer: Installer | None = None
+        self._connection: Connection | None = None
+        self._when_idle: Callable[[], None] | None = None
+        self._paused = False
+
+    def wants(self, owner: Owner) -> Rules:
+        return self._wanted.get(owner, {})
+
+    def owners(self) -> list[Owner]:
+        """Those whose rules this controller has asked for."""
+        return [owner for owner in self._wanted if owner not in self.inherited]
+
+    def has_confirmed(self, owner: Owner) -> bool:
+        return owner not in self._unconfirmed
+
+    def want(self, owner: Owner, rules: Rules) -> bool:
+        """True if the switch has these rules already. If not, the listener will hear of them."""
+        self.inherited.pop(owner, None)
+        if owner not in self._unconfirmed and rules == self._wanted.get(owner, {}):
+            return True
+        if rules:
+            self._wanted[owner] = rules
+        else:
+            self._wanted.pop(owner, None)
+        self._unconfirmed[owner] = None
+        self._start(owner)
+        return False
+
+    def pause(self, when_idle: Callable[[], None]) -> None:
+        """Start no change until `resume`, so that a read-back sees none half done."""
+        self._paused, self._when_idle = True, when_idle
+        self._note_idle()
+
+    def resume(
+        self, connection: Connection, snapshot: Snapshot, max_meters: int, adopt: bool
+    ) -> list[Owner]:
+        """Put right whatever differs from what is wanted, and return the owners that had drifted.
+
+        With `adopt`, unknown owners are wanted as they are: an earlier controller made them.
+        """
+        found: dict[Owner, dict[Selector, Installed]] = {}
+        for selector, installed in snapshot.rules.items():
+            found.setdefault(owner_of(selector), {})[selector] = installed
+        believed, self.installed, drifted = self.installed, found, []
+        # What is known already shares its memory with the wanted rules.
+        found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
+        self._connection, self._paused = connection, False
+        self._installer = Installer(
+            connection, snapshot, max_meters, self._shares, self._listener.rules_in_doubt
+        )
+        self._installer.sweep(snapshot)
+        for owner in {**self._wanted, **found, **self._unconfirmed}:
+            present = {place: each.rule for place, each in found.get(owner, {}).items()}
+            if adopt and owner not in self._wanted:
+                self._wanted[owner], self.inherited[owner] = present, None
+            elif present != self.wants(owner) or owner in self._unconfirmed:
+                if self._has_drifted(owner, believed.get(owner, {}), present):
+                    self._damaged.add(owner)
+                    drifted.append(owner)
+                self._unconfirmed[owner] = None
+                self._start(owner)
+        return drifted
+
+    def disconnect(self) -> None:
+        self._connection = self._installer = self._when_idle = None
+        self._busy.clear()
+        for owner in list(self._unconfirmed):
+            self._listener.rules_failed(owner, None, owner not in self._damaged)
+
+    def _has_drifted(
+        self, owner: Owner, believed: dict[Selector, Installed], present: Rules
+    ) -> bool:
+        """A change that a lost connection left half done is no drift."""
+        wanted = self.wants(owner)
+        return owner not in self._unconfirmed or any(
+            present.get(place) not in (old.rule, wanted.get(place))
+            for place, old in believed.items()
+        )
+
+    def _start(self, owner: Owner) -> None:
+        if self._connection and self._installer and owner not in self._busy and not self._paused:
+            self._busy.add(owner)
+            self._step(self._connection, self._update(owner, self._installer))
+
+    def _step(self, connection: Connection, update: Iterator[bool]) -> None:
+        try:
+            if next(update, False):
+                connection.confirm(partial(self._step, connection, update))
+        except Exception as error:
+            self._listener.crashed(error)
+
+    def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
+        """Yields wherever the switch must first confirm what was sent."""
+        wanted, present = self.wants(owner), dict(self.installed.get(owner, ()))
+        stale = [selector for selector in present if selector not in wanted]
+        # A switch with one input at a time can neither double a packet nor close a loop.
+        inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
+        if inputs:
+            # An input that gets wholly other rules keeps its old ones until those are in.
+            renewed = _inputs(wanted) - _inputs(wanted.keys() & present.keys())
+            inputs = [each for each in inputs if (each.in_port, each.eth_dst) not in renewed]
+        due = {s: rule for s, rule in wanted.items() if s not in present or present[s].rule != rule}
+        changes = []
+        for selector in inputs:
+            old = present.pop(selector)
+            heirs = (
+                s for s in due if s not in present and _may_inherit(s, due[s], selector, old.rule)
+            )
+            if heir := next(heirs, None):
+                changes.append(installer.hand_over(selector, old, heir))
+                del due[heir]
+            else:
+                installer.remove(selector, old, Rank.LEAVES)
+        changes += [installer.prepare(s, present.get(s), rule) for s, rule in due.items()]
+        turns_over = any(change.turnover for change in changes)
+        if not turns_over or any(change.needs_confirming or change.error for change in changes):
+            yield True
+        if turns_over and not any(change.error for change in changes):
+            for change in changes:
+                installer.turn_over(change)
+            yield True
+        for change in changes:
+            if in_force := installer.finish(change):
+                present[change.selector] = in_force
+        error = next((change.error for change in changes if change.error), None)
+        if not error and len(stale) > len(inputs):
+            for selector in [selector for selector in stale if selector in present]:
+                installer.remove(selector, present.pop(selector))
+            yield True
+        self._finish(owner, present, wanted, error)
+
+    def _finish(
+        self, owner: Owner, present: dict[Selector, Installed], wanted: Rules, error: str | None
+    ) -> None:
+        if present:
+            self.installed[owner] = present
+        else:
+            self.installed.pop(owner, None)
+        self._busy.discard(owner)
+        if self.wants(owner) != wanted:
+            self._start(owner)
+        elif error:
+            self._listener.rules_failed(owner, error, owner not in self._damaged)
+        else:
+            del self._unconfirmed[owner]
+            self._damaged.discard(owner)
+            self._listener.rules_confirmed(owner)
+        self._note_idle()
+
+    def _note_idle(self) -> None:
+        if self._when_idle and not self._busy:
+            callback, self._when_idle = self._when_idle, None
+            callback()
+
+
+def _may_inherit(new: Selector, rule: Rule, old: Selector, old_rule: Rule) -> bool:
+    """A bucket that sends back by the port of arrival is written for that input alone."""
+    outputs = (output for stage in rule.stages for branch in stage.branches for output in branch)
+    return rule == old_rule and not any(o and o.port in (new.in_port, old.in_port) for o in outputs)
+
+
+def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:
+    return {(selector.in_port, selector.eth_dst) for selector in selectors}

@@ -1,0 +1,1 @@
+"""The engine's state as the API's models. A view changes nothing."""

@@ -1,0 +1,100 @@
+"""All that is wrong in the network, as one list. A drained part is meant to be switched off."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from heapq import nsmallest
+
+from qos_multicast_app.api import models
+from qos_multicast_app.api.listing import paced, paced_sort
+from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.control.network.topology import Hop
+from qos_multicast_app.control.planning.stream import Stream
+
+from . import network_views, tree_views
+from .addresses import in_numeric_order
+from .names import switches_in
+
+_HOSTS_NAMED = 10
+
+
+@dataclass(slots=True)
+class _Sufferers:
+    """The receivers of one stream that have the same trouble for the same reason."""
+
+    hosts: dict[str, None] = field(default_factory=dict)
+    switches: set[int] = field(default_factory=set)
+
+
+def problems(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
+    found = [*_of_switches(engine, left_at), *_of_links(engine, left_at)]
+    for entry in tree_views.entries(engine, None, None):
+        found += _of_receivers(engine, entry)
+    return paced_sort(found, key=lambda problem: models.PROBLEM_KINDS.index(problem.kind))
+
+
+def _of_switches(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
+    found = network_views.switches(engine)
+    for dpid in (switch.dpid for switch in paced(found.lost_switches) if not switch.drained):
+        yield models.NetworkProblem(
+            kind="switch_lost",
+            subject=f"switch {dpid}",
+            reason="it does not answer the controller",
+            since=left_at.get(dpid),
+            cause=[dpid],
+        )
+    for switch in paced(found.switches):
+        for warning in switch.warnings:
+            yield models.NetworkProblem(
+                kind="warning",
+                subject=f"switch {switch.dpid}",
+                reason=warning,
+                cause=switches_in(warning) or [switch.dpid],
+            )
+
+
+def _of_links(engine: Engine, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
+    for link in paced(network_views.down_links(engine, left_at)):
+        hop = Hop((link.src, link.src_port), (link.dst, link.dst_port))
+        if hop == hop.cable and not link.drained:
+            yield models.NetworkProblem(
+                kind="link_down",
+                subject=str(hop),
+                reason=link.reason,
+                since=link.since,
+                cause=[link.src, link.dst],
+            )
+
+
+def _of_receivers(
+    engine: Engine, entry: Stream | tree_views.Waiting
+) -> Iterator[models.NetworkProblem]:
+    if isinstance(entry, Stream):
+        (vlan, _, group), source, subject = entry.key, entry.key.source, str(entry.key)
+    else:
+        vlan, group, source, subject = entry.vlan, entry.group, None, entry.group
+    # Hosts join many groups to which nobody sends. Only a declared channel is missed.
+    is_awaited = bool(source or engine.audience.channels.get(group))
+    troubles: dict[tuple[models.ProblemKind, str], _Sufferers] = {}
+    for host, end, (state, _, refusal), delivery in tree_views.outcomes(engine, entry, None):
+        found: list[tuple[models.ProblemKind, str]] = []
+        if refusal and state != "active" and (state != "pending" or is_awaited):
+            found.append((state, refusal.reason))
+        if delivery.state == "lossy" or delivery.state == "dark":
+            found.append((delivery.state, delivery.reason or ""))
+        for trouble in found:
+            sufferers = troubles.get(trouble) or troubles.setdefault(trouble, _Sufferers())
+            sufferers.hosts[host] = None
+            sufferers.switches.update(end[:1] if end else ())
+    for (kind, reason), sufferers in paced(troubles.items()):
+        yield models.NetworkProblem(
+            kind=kind,
+            subject=subject,
+            reason=reason,
+            cause=switches_in(reason),
+            group=group,
+            source=source,
+            vlan=vlan or None,
+            receivers=len(sufferers.hosts),
+            hosts=nsmallest(_HOSTS_NAMED, paced(sufferers.hosts), key=in_numeric_order),
+            receiver_switches=sorted(sufferers.switches),
+        )

@@ -26,7 +26,7 @@ class InProcess:
             lead=lambda *_: None,
             flush=engine.work,
         )
-        service = Service(engine.fabric.config, Journal(), loop)
+        service = Service(engine.state.config, Journal(), loop)
         store: Any = SimpleNamespace(load=Stored, put=lambda _: None, delete=lambda _: None)
         service.lead(None, store)
         self.client = create_app(service).test_client()

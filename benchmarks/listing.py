@@ -49,7 +49,7 @@ def populated(simulation: Simulation, memberships: int) -> InProcess:
 def measure(switches: int, streams: int, memberships: int) -> None:
     simulation = Simulation(switches, streams, max(4, memberships // streams * 6 // 5 // switches))
     controller = populated(simulation, memberships)
-    ledger = controller.driver.engine.streams.ledger
+    ledger = controller.driver.state.ledger
     fullest = max(simulation.network.cables, key=lambda end: len(ledger.users(end)))
     controller.client.put(f"/api/v1/drains/switches/{fullest[0]}")
     subjects = {

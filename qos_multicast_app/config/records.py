@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
+from qos_multicast_app.text import Text
+
 from .values import (
     Algorithm,
     Delay,
@@ -201,8 +203,8 @@ class Drain(Model):
 
     def __str__(self) -> str:
         if self.dpid is not None:
-            return f"switch {self.dpid}"
-        return f"the link between switch {self.a} and switch {self.b}"
+            return Text("switch {switch}", switch=self.dpid)
+        return Text("the link between switch {src} and switch {dst}", src=self.a, dst=self.b)
 
     @model_validator(mode="after")
     def _one_part(self) -> "Drain":

@@ -1,221 +1,270 @@
-"""All of the controller's decisions, without I/O: events and the time go in, requests come out."""
+"""All of the controller's decisions, without I/O: events and the time go in, requests come out.
 
-from collections.abc import Callable
+`_handle` says which part takes each event of the dataplane. Parts note what they have changed in
+the context's tables, and `work` passes that on: a report changes the audience, that changes a
+stream's demands, and the stream is planned and installed.
 
-from qos_multicast_app.config import Config, Subscription
+An internal error costs one step and no more. A packet is then lost, as it might be on the wire; a
+timer runs again; a switch is read afresh; and the sweep finds what else was missed.
+"""
 
-from . import dataplane as events
+from collections.abc import Callable, Iterable
+
+from qos_multicast_app.config import Config, Drain, Subscription
+from qos_multicast_app.config.names import Names
+
 from .base.clock import Clock
+from .base.context import Context
+from .base.notices import Notices
 from .base.observer import Observer
 from .bridging.bridge import Bridge
+from .bridging.flood_ports import StormSeen
 from .bridging.flooding import Flooding
 from .bridging.hosts import Hosts
-from .dataplane import Dataplane, Event, FloodPorts
+from .bridging.ingress_filter import IngressFilter
+from .bridging.segments import Segments
+from .bridging.unicast import Routes
+from .dataplane import Dataplane, Event, PacketArrived, RulesInherited
 from .delivery.counts import Counted
 from .delivery.verifier import Verifier
-from .membership import Membership
+from .host_learning import HostLearning
+from .inspection import Inspection
 from .membership.audience import Audience
 from .membership.host_search import HostSearch
-from .network.fabric import Fabric
+from .membership.table import Membership
+from .network.discovery import Discovery
+from .network.drop_rules import DropRules
+from .network.events import PortCounted, SwitchEvent
 from .network.link_watch import LinkWatch
-from .network.topology import End
+from .network.ports import Ports
+from .network.switches import Switches
+from .network.topology import Topology
+from .optimiser.optimiser import Job, Optimiser
+from .optimiser.questions import Answer
+from .optimiser.repacking import Moves
 from .packet_in import PacketIns
+from .planning.ledger import Ledger
+from .planning.registry import Registry
 from .routers import Routers
 from .sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
+from .sharing.shares import Shares
 from .streams.changes import Confirmed, Rejected
 from .streams.drains import Drains
 from .streams.reconciler import Streams
 
 
-class Engine:
-    """Call `tick` many times a second, and `work` after anything has happened.
+def empty_context(
+    config: Config, clock: Clock, dataplane: Dataplane, observer: Observer
+) -> Context:
+    """A context whose tables know of nothing yet."""
+    context = Context(config, clock, dataplane, observer)
+    context.notices = Notices(clock, observer)
+    context.topology = Topology(config)
+    context.ports = Ports(context)
+    context.drop_rules = DropRules(context)
+    context.hosts = Hosts()
+    context.routes = Routes(context)
+    context.membership = Membership(context)
+    context.audience = Audience(config, context.membership, context.hosts)
+    context.streams = Registry()
+    context.ledger = Ledger(context.topology, config.headroom)
+    context.undeclared = Ledger(context.topology, 0)
+    return context
 
-    An internal error costs one step and no more. A packet is then lost, as it might be on the
-    wire; a timer runs again; a switch is read afresh; and the sweep finds what else was missed.
+
+class Engine:
+    """The front door of control. Its methods change things, and `state` answers questions.
+
+    Call `tick` many times a second, and `work` after anything has happened.
     """
 
     def __init__(
         self, config: Config, clock: Clock, dataplane: Dataplane, observer: Observer
     ) -> None:
-        self.fabric = fabric = Fabric(config, clock, dataplane, observer, self)
-        self.hosts = Hosts()
-        self._membership = membership = Membership(config.igmp, config.limits)
-        self.audience = audience = Audience(config, membership, self.hosts)
-        self._flooding = flooding = Flooding(fabric, self, self._flooding_changed)
-        self._bridge = bridge = Bridge(fabric, self.hosts, flooding, self._route_changed)
-        self._search = HostSearch(fabric, audience, bridge, self._vlans_of)
-        self.streams = Streams(
-            fabric,
-            audience,
-            membership,
-            observer,
-            self._search.look_behind,
-            bridge.sends_by,
+        self._context = context = empty_context(config, clock, dataplane, observer)
+        discovery = Discovery(context)
+        self._switches = Switches(context, discovery)
+        self._link_watch = LinkWatch(context, discovery)
+        self._segments = Segments(context, discovery)
+        self._flooding = flooding = Flooding(context)
+        self._bridge = bridge = Bridge(context, flooding)
+        learning = HostLearning(context)
+        self._host_search = HostSearch(context, bridge)
+        self._routers = Routers(context, bridge)
+        self._shares = Shares(context)
+        self._streams = streams = Streams(
+            context, shares=self._shares, discovery=discovery, host_search=self._host_search
         )
-        self.verifier = Verifier(fabric, self.streams.all, observer)
-        self.drains = Drains(fabric, self.streams, bridge.sends_by, observer)
-        self._link_watch = LinkWatch(fabric, self.streams.are_sent_by)
-        self._routers = Routers(fabric, membership, self.hosts, audience, bridge, observer)
+        drains = Drains(context, streams)
+        self._verifier = Verifier(context)
+        self._optimiser = Optimiser(context, streams)
         self._packets = PacketIns(
-            fabric, membership, self.hosts, audience, self.streams, bridge, flooding, self._routers,
-            observer,
+            context=context,
+            discovery=discovery,
+            segments=self._segments,
+            ingress=IngressFilter(
+                context, flooding=flooding, segments=self._segments, bridge=bridge
+            ),
+            learning=learning,
+            bridge=bridge,
+            routers=self._routers,
+            streams=streams,
+        )
+        self.state = Inspection(
+            context,
+            switches=self._switches,
+            streams=streams,
+            drains=drains,
+            shares=self._shares,
+            verifier=self._verifier,
+            improver=self._optimiser.improver,
+        )
+        followers = (
+            discovery, self._segments, flooding, learning, context.membership, self._routers,
+            streams,
         )  # fmt: skip
-        self._clock, self._dataplane, self._observer = clock, dataplane, observer
+        context.ports.followers += [part.port_changed for part in followers]
+        timed = (
+            dataplane, self._switches, discovery, context.notices, self._segments, flooding,
+            context.drop_rules, self._packets, bridge, context.routes, self._host_search,
+            context.membership, self._routers, streams, self._optimiser, streams.restart,
+            streams.sweep, drains, self._link_watch,
+        )  # fmt: skip
+        self._ticks: list[Callable[[], None]] = [part.tick for part in timed]
+        self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
 
     @property
     def has_work(self) -> bool:
-        return self.streams.has_work or self._dataplane.has_events
-
-    def reconfigure(self, config: Config) -> None:
-        self.fabric.reconfigure(config)
-        self._membership.reconfigure(config.igmp, config.limits)
-        self.audience.reconfigure(config)
-        self._guarded(lambda: self._dataplane.reconfigure(config))
-        self._guarded(self.streams.reconfigure)
-        self._guarded(self._routers.reconfigure)
-        if not config.unicast:
-            self._bridge.unicast.clear()
-
-    def subscribe(self, subscription: Subscription) -> None:
-        self.audience.subscribe(subscription)
-        self._search.subscribed(subscription)
+        """Whether `work` should be called again at once."""
+        return self._streams.has_work or self._context.dataplane.has_events
 
     def tick(self) -> None:
-        self._clock.tick()
+        """Run the timers that are due."""
+        self._context.clock.tick()
         self._take_events()  # No wait may run out for an answer that has already come.
-        streams = self.streams
-        for part in (self._dataplane, self.fabric, self._flooding.segments, self._flooding):
-            self._guarded(part.tick)
-        for tick in (self._packets.tick, self._bridge.tick, self._search.tick):
+        for tick in self._ticks:
             self._guarded(tick)
-        self._guarded(lambda: self._membership.tick(self._clock.now))
-        self._guarded(self._routers.tick)
-        for tick in (streams.tick, streams.restart.tick, streams.sweep.tick, self.drains.tick):
-            self._guarded(tick)
-        self._guarded(self._link_watch.tick)
-        self._guarded(lambda: self.verifier.tick(streams.is_busy))
 
     def work(self) -> None:
-        """Act on what has changed. Call again while `has_work`."""
+        """Act on what has changed."""
         self._take_events()
-        self._guarded(self._follow_changes)
-        self._guarded(self.streams.work)
+        self._guarded(self._follow_topology)
+        self._guarded(self._follow_audience)
+        self._guarded(lambda: self._optimiser.follow(self._streams.work()))
         self._guarded(self._flooding.work)
-        self._guarded(self._send_frames)
+        self._guarded(self._follow_bridging)
+        self._guarded(self._context.membership.querier.flush)
 
-    def port_up(self, end: End) -> None:
-        self._flooding.port_up(end)
-        if end not in self.fabric.topology.links and end not in self._flooding.segments.blocked:
-            self._membership.port_up(*end, self._clock.now)
-            self._routers.port_up(end)
+    def reconfigure(self, config: Config) -> None:
+        """Put a new configuration in force."""
+        context = self._context
+        context.config, context.ledger.headroom = config, config.headroom
+        self.state.names = Names(config)
+        context.topology.reconfigure(config)
+        context.membership.querier.reconfigure()
+        context.audience.reconfigure(config)
+        self._guarded(lambda: context.dataplane.reconfigure(config))
+        self._guarded(self._streams.reconfigure)
+        self._optimiser.reconsider(context.streams)
+        self._guarded(self._routers.reconfigure)
+        if not config.unicast:
+            context.routes.clear()
 
-    def port_down(self, end: End) -> None:
-        self._flooding.port_down(end)
-        self._packets.forget_port(end)
+    def subscribe(self, subscription: Subscription) -> None:
+        """Join a host to a group without IGMP, or change what it asks for."""
+        self._context.audience.subscribe(subscription)
+        self._host_search.look_for(subscription)
 
-    def segment_changed(self, end: End, blocked: bool) -> None:
-        self._flooding.release(end, surely=True)
-        self._flooding.review_soon()
-        if blocked:
-            self._packets.forget_port(end)
-        else:
-            self._packets.forget_hosts(end)
-            self._membership.port_up(*end, self._clock.now)
-            self._routers.port_up(end)
+    def unsubscribe(self, group: str, host: str) -> None:
+        """End a subscription."""
+        self._context.audience.unsubscribe(group, host)
 
-    def port_reachable(self, end: End, reachable: bool) -> None:
-        (self._membership.resume if reachable else self._membership.suspend)(*end, self._clock.now)
+    def set_drains(self, drains: Iterable[Drain]) -> None:
+        """Have exactly these switches and links taken out of use."""
+        self._context.topology.set_drains(drains)
 
-    def serves_hosts(self, end: End) -> bool:
-        # A switch's own interfaces may chatter from link-local addresses.
-        addresses = (address for host in self.hosts.at(end) for address in host.addresses)
-        seen = any(not address.startswith("fe80:") for address in addresses)
-        return seen or bool(self._membership.groups_at(*end))
+    def next_job(self) -> Job | None:
+        """The next question for the solver's process, if there is one."""
+        return self._optimiser.next_job()
+
+    def finish_job(self, job: Job, answer: Answer | Moves | None) -> None:
+        """Take the solver's answer, which is None if it died or hung."""
+        self._optimiser.finish(job, answer)
+
+    def _take_events(self) -> None:
+        dataplane = self._context.dataplane
+        for event in dataplane.take_events():
+            try:
+                self._handle(event)
+            except Exception as error:
+                if isinstance(event, SwitchEvent | RulesInherited):
+                    dataplane.hang_up(event.dpid)
+                self._recover(error)
+
+    def _handle(self, event: Event) -> None:
+        match event:
+            case PacketArrived():
+                self._packets.receive(event)
+            case Confirmed() | Rejected():
+                self._streams.answered(event)
+            case Counted():
+                self._verifier.counted(event)
+            case PortCounted():
+                self._link_watch.counted(event)
+            case SourcesPolled():
+                self._streams.sources.polled(event)
+                self._shares.sources_polled(event)
+            case UnicastPolled():
+                self._shares.unicast_polled(event)
+            case FloodPolled():
+                self._shares.flood_polled(event)
+            case StormSeen():
+                self._segments.storm_seen(event)
+            case RulesInherited():
+                self._inherit(event)
+            case _:
+                self._switches.handle(event)
+
+    def _inherit(self, found: RulesInherited) -> None:
+        context = self._context
+        context.returns_until = context.clock.now + 2 * context.config.restart_grace
+        self._streams.restart.inherit(found.dpid, found.streams)
+        context.routes.inherit(found.dpid, found.routes)
+        self._routers.inherit(found.routers)
+        if found.flooding:
+            self._flooding.inherit(found.dpid, found.flooding)
+            for number in sorted(found.flooding.blocked):
+                self._segments.inherit((found.dpid, number))
+
+    def _follow_topology(self) -> None:
+        if changes := self._context.topology.take_changes():
+            self._context.routes.topology_changed(changes)
+            repairs = self._optimiser.take_repairs(changes)
+            self._optimiser.reconsider(self._streams.topology_changed(changes, repairs))
+
+    def _follow_audience(self) -> None:
+        audience, groups = self._context.audience, self._context.streams.groups()
+        changes = audience.take_changes()
+        self._streams.audience_changed(changes)
+        self._routers.follow(changes)
+        for router in audience.routers.take_changes():
+            self._streams.audience_changed((group, router) for group in groups)
+
+    def _follow_bridging(self) -> None:
+        """Limit new routes and flooding. A switch sets its meters first, so this is in time."""
+        for end in self._context.routes.take_changes():
+            self._shares.route_changed(end)
+        for dpid, former in self._flooding.take_changes().items():
+            ports = self._flooding.ports(dpid)
+            self._shares.flood.set_outputs(dpid, ports.outputs, ports.trunks)
+            self._bridge.catch_up(dpid, ports.edge - former.edge)
 
     def _guarded(self, step: Callable[[], None]) -> None:
         try:
             step()
         except Exception as error:
-            self.streams.sweep.hurry()
-            self._observer.crashed(error)
+            self._recover(error)
 
-    def _take_events(self) -> None:
-        for event in self._dataplane.take_events():
-            try:
-                self._handle(event)
-            except Exception as error:
-                if isinstance(event, events.SwitchEvent):
-                    self._dataplane.hang_up(event.dpid)
-                self.streams.sweep.hurry()
-                self._observer.crashed(error)
-
-    def _handle(self, event: Event) -> None:
-        match event:
-            case events.PacketArrived():
-                self._packets.receive(event.end, event.frame, event.is_copy)
-            case FloodPolled():
-                self.streams.shares.flood_polled(event)
-            case events.StormSeen():
-                self._flooding.segments.storm_seen(event.dpid, event.ports)
-            case Confirmed() | Rejected():
-                self.streams.answered(event)
-            case Counted():
-                self.verifier.counted(event)
-            case events.PortCounted():
-                self._link_watch.counted(event)
-            case events.EchoAnswered():
-                self.fabric.echo_answered(event.dpid, event.seconds)
-            case SourcesPolled():
-                self.streams.sources.polled(event)
-                self.streams.shares.sources_polled(event)
-            case UnicastPolled():
-                self.streams.shares.unicast_polled(event)
-            case events.PortChanged():
-                self.fabric.port_changed(event.dpid, event.number, event.port)
-            case events.AbilitiesChanged():
-                self.fabric.abilities_changed(event.dpid, event.abilities)
-            case events.SwitchDisconnected():
-                self.fabric.switch_disconnected(event.dpid)
-            case events.SwitchReady():
-                self.fabric.switch_ready(event)
-                self.streams.restart.inherit(event.dpid, event.inherited_streams)
-                self._bridge.inherit(event.dpid, event.inherited_routes)
-                self._routers.inherit(event.inherited_routers)
-                if event.inherited_flooding:
-                    self._flooding.inherit(event.dpid, event.inherited_flooding)
-
-    def _follow_changes(self) -> None:
-        topology = self.fabric.topology
-        if changes := topology.take_changes():
-            for end in sorted(changes.ends & topology.links.keys()):
-                self._packets.forget_port(
-                    end
-                )  # Until it was known as a link, it passed for a host.
-            lost = filter(topology.is_lost, changes.switches)
-            cut_off = [(dpid, port) for dpid in lost for port in self.fabric.ports(dpid)]
-            self._bridge.unicast.drop_through([*changes.ends.difference(topology.links), *cut_off])
-            self._bridge.unicast.move_off(changes.avoided, self._clock.now)
-            self.streams.topology_changed(changes)
-        wishes = self.audience.take_changes()
-        self.streams.audience_changed(wishes)
-        self._routers.follow(wishes)
-        for name in self.audience.routers.take_changes():
-            self.streams.audience_changed((group, name) for group in self.streams.registry.groups())
-
-    def _send_frames(self) -> None:
-        ports: dict[tuple[int, bytes], list[int]] = {}
-        for dpid, port, frame in self._membership.take_frames():
-            frame = self.fabric.service_tags.apply((dpid, port), frame)
-            ports.setdefault((dpid, frame), []).append(port)
-        for (dpid, frame), numbers in ports.items():
-            self._dataplane.emit(dpid, numbers, frame)
-
-    def _flooding_changed(self, dpid: int, old: FloodPorts, new: FloodPorts) -> None:
-        self.streams.shares.flood.set_outputs(dpid, new.outputs, new.trunks)
-        self._bridge.catch_up(dpid, new.hosts - old.hosts)
-
-    def _route_changed(self, end: End) -> None:
-        self.streams.shares.route_changed(end)
-
-    def _vlans_of(self, group: str) -> list[int]:
-        return [stream.key.vlan for stream in self.streams.registry.of_group(group)]
+    def _recover(self, error: Exception) -> None:
+        self._streams.sweep.hurry()
+        self._context.observer.crashed(error)

@@ -1,20 +1,19 @@
 """What becomes of each packet that a switch sends to the controller."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
-from .base.observer import Observer
-from .base.timers import Timers
+from qos_multicast_app.text import Text
+
+from .base.context import Context
 from .bridging.bridge import Bridge
-from .bridging.flooding import Flooding
-from .bridging.hosts import Host, Hosts
 from .bridging.ingress_filter import IngressFilter
-from .membership import Interface, LimitExceeded, Membership
-from .membership.audience import Audience
-from .network.fabric import Fabric
-from .network.throttle import PacketKind, Throttle
-from .network.topology import End
+from .bridging.segments import Segments
+from .dataplane import PacketArrived
+from .host_learning import HostLearning
+from .membership.table import LimitExceeded
+from .network.discovery import Discovery
+from .network.drop_rules import PacketKind
+from .network.ports import Interface, Port
 from .packets import (
     QUERIER_MAC,
     ROUND_LOOPS,
@@ -32,158 +31,106 @@ from .packets import (
 from .routers import Routers
 from .streams.reconciler import Streams
 
-_MUTE_SECONDS = 2.0
+# A port's budget stands for the controller's work, so some packets count as more than one.
+_PACKETS_A_RECORD = 0.5  # Of a report.
+_PACKETS_AN_ANSWER = 0.1  # For each group that a query asks for, or switch that it is passed to.
+_PACKETS_A_SWITCH = 0.5  # A flood writes to every switch, and a route searches them all.
 
 
+@dataclass(kw_only=True)
 class PacketIns:
-    def __init__(
-        self,
-        fabric: Fabric,
-        membership: Membership,
-        hosts: Hosts,
-        audience: Audience,
-        streams: Streams,
-        bridge: Bridge,
-        flooding: Flooding,
-        routers: Routers,
-        observer: Observer,
-    ) -> None:
-        self._fabric, self._membership, self._hosts = fabric, membership, hosts
-        self._audience, self._streams, self._bridge = audience, streams, bridge
-        self._routers, self._observer = routers, observer
-        self._flooding, self._gate = flooding, IngressFilter(fabric, flooding, hosts, bridge)
-        self._throttle = Throttle()
-        self._mutes: Timers[tuple[End, PacketKind]] = Timers()
+    """Sorts packets, holds each port to its budget, and hands each to the part that it is for."""
 
-    def receive(self, end: End, data: bytes, is_copy: bool = False) -> None:
-        if end not in self._fabric.topology.bandwidth:
-            return
-        rate = self._fabric.config.limits.packet_ins_per_port
-        if is_copy and self._flooding.senders.is_quiet(end, data, rate):
-            self._flooding.segments.suspect(end)
-            return
-        kind, act = self._classify(end, data, is_copy)
-        if not is_copy and not self._throttle.admits(end, kind, rate, self._fabric.clock.now):
-            self._observer.bad_packet("rate_limit")
-            self._mute(end, kind)
+    context: Context
+    discovery: Discovery
+    segments: Segments
+    ingress: IngressFilter
+    learning: HostLearning
+    bridge: Bridge
+    routers: Routers
+    streams: Streams
+
+    def receive(self, packet: PacketArrived) -> None:
+        """Take one packet. A bad one is counted and dropped."""
+        context = self.context
+        if (port := context.ports.if_up(packet.end)) is None:
             return
         try:
-            act()
+            self._sort(port, packet.frame, packet.is_copy)
         except MalformedPacket as error:
-            self._observer.bad_packet(error.reason)
+            context.observer.bad_packet(error.reason)
         except LimitExceeded as error:
-            self._observer.refused(error.reason)
-            self._fabric.notices.post(end[0], (end, error.reason), f"ignores a join: {error}")
+            context.observer.refused(error.reason)
+            text = Text("ignores a join: {why}", why=error.text)
+            context.notices.post(port.end[0], (port.end, error.reason), text)
 
     def tick(self) -> None:
-        now = self._fabric.clock.now
-        self._mutes.run_due(now, lambda muted: self._fabric.dataplane.mute(*muted, False))
-        self._gate.tick()
-        for end, data in self._gate.take_released():
-            self.receive(end, data)
+        self.ingress.tick()
+        for end, data in self.ingress.take_released():
+            self.receive(PacketArrived(end, data))
 
-    def forget_hosts(self, end: End) -> None:
-        for host in self._hosts.at(end):
-            self._forget(host)
+    def _sort(self, port: Port, data: bytes, is_copy: bool) -> None:
+        drop_rules = self.context.drop_rules
+        if is_copy and not drop_rules.admits_copy(port, data):
+            self.segments.suspect(port)
+        elif is_probe_like(data):
+            if is_copy or drop_rules.admits(port, PacketKind.PROBE):
+                finder = self.segments if data.startswith(ROUND_LOOPS) else self.discovery
+                finder.receive(port, data)
+        else:
+            frame = self._parse(port, data, is_copy)
+            if frame and self.ingress.admits(port, frame, data, is_copy=is_copy):
+                self._take_from_host(port, frame, data, is_copy)
 
-    def forget_port(self, end: End) -> None:
-        self._throttle.forget(end)
-        self.forget_hosts(end)
-        self._membership.port_down(*end)
-        self._routers.port_down(end)
-        self._streams.sources.port_gone(end)
-
-    def _classify(
-        self, end: End, data: bytes, is_copy: bool
-    ) -> tuple[PacketKind, Callable[[], None]]:
-        if is_probe_like(data):
-            return PacketKind.PROBE, partial(self._probe, end, data)
+    def _parse(self, port: Port, data: bytes, is_copy: bool) -> Frame | None:
+        """Read a frame and count it against its port's budget. None if it exceeds that."""
+        admits = self.context.drop_rules.admits
         try:
             frame = parse_frame(data)
-        except MalformedPacket as error:
-            return PacketKind.MEMBERSHIP, partial(self._observer.bad_packet, error.reason)
-        kind = PacketKind.MEMBERSHIP if frame.message else PacketKind.OTHER
-        return kind, partial(self._frame, end, frame, data, is_copy)
+        except MalformedPacket:
+            if is_copy or admits(port, PacketKind.MEMBERSHIP):
+                raise
+            return None
+        is_membership = frame.message and not frame.hidden
+        kind = PacketKind.MEMBERSHIP if is_membership else PacketKind.OTHER
+        return frame if is_copy or admits(port, kind) else None
 
-    def _probe(self, end: End, data: bytes) -> None:
-        (
-            self._flooding.segments if data.startswith(ROUND_LOOPS) else self._fabric.discovery
-        ).receive(end, data)
-
-    def _frame(self, end: End, frame: Frame, data: bytes, is_copy: bool) -> None:
-        if not self._gate.admits(end, frame, data, is_copy):
-            return
-        interface, group = Interface(*end, frame.vlan), frame.group
-        self._fabric.service_tags.note(end, frame.vlan, data)
-        self._learn(interface, frame)
+    def _take_from_host(self, port: Port, frame: Frame, data: bytes, is_copy: bool) -> None:
+        context, end, group = self.context, port.end, frame.group
+        interface, querier = Interface(*end, frame.vlan), context.membership.querier
+        if frame.vlan and port.note_vlan(frame.vlan, data):
+            querier.start_vlan(interface)
+        if self.learning.learn(interface, frame):
+            self.segments.suspect(port)
         if frame.hidden:
             if group and not is_link_local(group) and not frame.message:
                 text = f"drops double-tagged multicast at port {end[1]}: rules see only one tag"
-                self._fabric.notices.post(end[0], (end, "tags"), text)
+                context.notices.post(end[0], (end, "tags"), text)
                 return
             frame = replace(frame, message=None, beacon=None)  # It concerns another network.
             group = None
         if frame.beacon and frame.src_ip and group:
-            self._routers.beacon_heard(interface, frame.src_ip, frame.beacon)
+            self.routers.beacon_heard(interface, frame.src_ip, frame.beacon)
         if tells_of_topology_change(data):
-            self._membership.prompt(*end, self._fabric.clock.now)
+            querier.prompt(end)
+
+        charge = context.drop_rules.charge
         if is_copy:
-            self._bridge.note_flooded(data, end)
+            self.bridge.note_flooded(data, end)
         elif isinstance(frame.message, Report) and frame.src_ip:
-            self._throttle.charge(end, PacketKind.MEMBERSHIP, len(frame.message.records) / 2)
-            now = self._fabric.clock.now
-            self._membership.report(interface, frame.src_ip, frame.src_mac, frame.message, now)
+            charge(port, PacketKind.MEMBERSHIP, len(frame.message.records) * _PACKETS_A_RECORD)
+            context.membership.report(interface, frame.src_ip, frame.src_mac, frame.message)
         elif isinstance(frame.message, Query) and frame.src_ip:
-            work = self._routers.query_heard(interface, frame.src_ip, frame.message, data)
-            self._throttle.charge(end, PacketKind.MEMBERSHIP, work / 10)
+            answers = self.routers.query_heard(interface, frame.src_ip, frame.message, data)
+            charge(port, PacketKind.MEMBERSHIP, answers * _PACKETS_AN_ANSWER)
         elif frame.dst_mac == QUERIER_MAC:
             if frame.src_ip:
-                self._routers.host_answered(interface, frame.src_ip)
+                self.routers.host_answered(interface, frame.src_ip)
         elif group is None or is_link_local(group):
-            # A flood writes to every switch, and a route searches them all.
-            self._throttle.charge(end, PacketKind.OTHER, len(self._fabric.topology.switches) / 2)
+            charge(port, PacketKind.OTHER, len(context.topology.switches) * _PACKETS_A_SWITCH)
             if group:
-                self._bridge.flood(data, end)
+                self.bridge.flood(data, end)
             else:
-                self._bridge.forward(end, frame, data)
+                self.bridge.forward(end, frame, data)
         elif frame.src_ip and frame.src_ip not in UNSPECIFIED:
-            key = StreamKey(frame.vlan, frame.src_ip, group)
-            self._streams.sources.heard(key, end, data)
-
-    def _learn(self, interface: Interface, frame: Frame) -> None:
-        host, addresses = self._hosts.with_mac(frame.vlan, frame.src_mac), []
-        if host and host.interface != interface:
-            addresses = list(host.addresses)
-            for address in addresses:
-                self._membership.doubt_host(address, host.interface, self._fabric.clock.now)
-            self._forget(host)
-            self._flooding.segments.suspect(interface[:2])
-            host = None
-        if host is None:
-            if self._hosts.has_departed(frame.vlan, frame.src_mac):
-                self._membership.prompt(*interface[:2], self._fabric.clock.now)
-            host = self._hosts.add(frame.src_mac, interface)
-            self._membership.saw_vlan(interface, self._fabric.clock.now)
-        if frame.src_ip and frame.src_ip not in UNSPECIFIED:
-            addresses.append(frame.src_ip)
-        for address in addresses:
-            if address not in host.addresses:
-                if previous := self._hosts.with_address(address, frame.vlan):
-                    self._audience.host_changed(previous.addresses, previous.end)
-                self._hosts.name(host, address)
-                self._audience.host_changed([address], host.end)
-
-    def _forget(self, host: Host) -> None:
-        self._audience.host_changed(host.addresses, host.end)
-        self._bridge.unicast.drop_through([host.end], host.mac)
-        self._flooding.senders.forget(host.end, host.mac)
-        self._hosts.remove(host)
-
-    def _mute(self, end: End, kind: PacketKind) -> None:
-        """Have the switch drop a flood, which would fill the control channel for every port."""
-        key = (end, kind)
-        if key in self._mutes or (kind is PacketKind.PROBE and end in self._fabric.topology.links):
-            return
-        self._mutes.set(key, self._fabric.clock.now + _MUTE_SECONDS)
-        self._fabric.dataplane.mute(end, kind, True)
-        self._fabric.notices.post(end[0], key, f"port {end[1]} floods {kind.value}; muting it")
+            self.streams.packet_heard(StreamKey(frame.vlan, frame.src_ip, group), port, data)

@@ -5,23 +5,25 @@ from collections.abc import Callable, Sequence
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.base.observer import Observer
+from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.bridging.unicast import Pair
-from qos_multicast_app.control.dataplane import (
-    AbilitiesChanged,
-    Event,
-    FloodPorts,
-    PortCounted,
-    SwitchReady,
-)
+from qos_multicast_app.control.dataplane import Event, RulesInherited
 from qos_multicast_app.control.delivery.counts import Counted, Tally
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
-from qos_multicast_app.control.network.throttle import PacketKind
+from qos_multicast_app.control.network.drop_rules import PacketKind, Traffic
+from qos_multicast_app.control.network.events import (
+    AbilitiesChanged,
+    PortCounted,
+    SwitchListens,
+    SwitchReady,
+)
 from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import Share
+from qos_multicast_app.text import Text
 
 from .rollouts import Rollouts
-from .rules.flooding import flood_rules, ports_of
+from .rules.flooding import Sender, flood_rules, ports_of
 from .rules.pipeline import (
     BASE,
     FLOOD,
@@ -65,6 +67,7 @@ class Sessions:
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
+        self._quiet: dict[int, set[Sender]] = {}
         self._events: list[Event] = []
         self._writers: dict[Switch, None] = {}  # In the order of their first message.
         self._waiting: dict[Switch, None] = {}
@@ -120,7 +123,7 @@ class Sessions:
             if switch.connection is None or not switch.connection.is_waiting:
                 del self._waiting[switch]
             elif not switch.connection.check_waits(timeout):
-                self._observer.warn(f"switch {switch.dpid} has not answered for {timeout:g} s")
+                self._warn(switch, f"has not answered for {timeout:g} s")
                 self.hang_up(switch.dpid)
         self._polls.tick()
 
@@ -138,9 +141,19 @@ class Sessions:
     def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
         self._want(dpid, pair, unicast_rules(pair, *ports) if ports else {})
 
-    def mute(self, end: End, kind: PacketKind, muted: bool) -> None:
-        owner = Muted(end[1], kind)
-        self._want(end[0], owner, mute_rules(owner, self._config.unicast) if muted else {})
+    def drop(self, end: End, traffic: Traffic, dropping: bool) -> None:
+        dpid, port = end
+        if isinstance(traffic, PacketKind):
+            muted = Muted(port, traffic)
+            self._want(dpid, muted, mute_rules(muted, self._config.unicast) if dropping else {})
+        elif isinstance(traffic, StreamKey):
+            blocked = Blocked(port, traffic)
+            self._want(dpid, blocked, block_rules(blocked) if dropping else {})
+        elif dpid in self._switches:
+            quiet = self._quiet.setdefault(dpid, set())
+            (quiet.add if dropping else quiet.discard)(Sender(port, *traffic))
+            if dpid in self._flood_ports:
+                self._lay_out_flooding(self._switches[dpid], self._flood_ports[dpid])
 
     def limit_unicast(self, end: End, share: Share | None) -> None:
         if end[0] in self._switches:
@@ -160,10 +173,6 @@ class Sessions:
         if dpid in self._switches:
             self._switches[dpid].shares.want(FLOOD, share)
 
-    def block(self, stream: StreamKey, end: End, blocked: bool) -> None:
-        owner = Blocked(end[1], stream)
-        self._want(end[0], owner, block_rules(owner) if blocked else {})
-
     def note_router(self, uplink: Uplink, router: Router | None) -> None:
         (dpid, port), vlan, ipv6 = uplink
         note = RouterNote(port, vlan, ipv6)
@@ -172,10 +181,6 @@ class Sessions:
     def echo(self, dpid: int) -> None:
         if dpid in self._switches:
             self._switches[dpid].echo()
-
-    def poll_ports(self, dpid: int) -> None:
-        if dpid in self._switches:
-            self._switches[dpid].poll_ports()
 
     def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
         def done(tally: Tally) -> None:
@@ -204,6 +209,7 @@ class Sessions:
         self._switches.pop(dpid, None)
         self._base_errors.pop(dpid, None)
         self._flood_ports.pop(dpid, None)
+        self._quiet.pop(dpid, None)
 
     def post(self, event: Event) -> None:
         self._events.append(event)
@@ -214,7 +220,7 @@ class Sessions:
     def switch_failed(self, switch: Switch, error: str) -> None:
         self._observer.switch_error(error)
         if not switch.ready:
-            self._observer.warn(f"switch {switch.dpid} refused us the master role: {error}")
+            self._warn(switch, f"refused us the master role: {error}")
         elif "exists" in error or "unknown" in error or "bad out group" in error:
             self.audit_soon(switch.dpid)
 
@@ -246,7 +252,8 @@ class Sessions:
         tables.want(BASE, base_rules(self._config.unicast))
         if drifted:
             self._observer.switch_error("drift")
-            text = f"switch {dpid} had lost or changed {len(drifted)} sets of rules; restoring them"
+            template = "switch {switch} had lost or changed {count} sets of rules; restoring them"
+            text = Text(template, switch=dpid, count=len(drifted))
             self._observer.decided("switch", text, dpid=dpid, up=True)
         if not connected:
             return
@@ -262,27 +269,31 @@ class Sessions:
             flooding = ports_of(tables.wants(FLOOD), switch.flood_groups.ports)
         self.trees.inherit(dpid, streams)
         self._polls.start_duties(dpid)
-        inherited = (streams, routes, routers, flooding)
-        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports), *inherited))
+        self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports)))
+        if streams or routes or routers or flooding:
+            self.post(RulesInherited(dpid, streams, routes, routers, flooding))
 
     def switch_answered(self, switch: Switch, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):
             self.trees.answered(owner, switch.dpid, failure)
         elif owner == BASE and failure is None:
             self._base_errors.pop(switch.dpid, None)
+            self.post(SwitchListens(switch.dpid))
         elif failure and (error := failure[0]):
             self.audit_soon(switch.dpid)  # Which tries again.
             if owner == FLOOD:
                 switch.flood_groups.error = error
             if owner == BASE and self._base_errors.get(switch.dpid) != error:
                 self._base_errors[switch.dpid] = error
-                self._observer.warn(
-                    f"switch {switch.dpid} {self.readings.warnings(switch.dpid)[-1]}"
-                )
+                self._warn(switch, self.readings.warnings(switch.dpid)[-1])
+
+    def _warn(self, switch: Switch, what: str) -> None:
+        self._observer.warn(Text("switch {switch} {what}", switch=switch.dpid, what=what))
 
     def _lay_out_flooding(self, switch: Switch, ports: FloodPorts) -> None:
         switch.flood_groups.want(ports.outputs)
-        rules = flood_rules(ports, switch.flood_groups.count, self._config.unicast)
+        quiet = self._quiet.get(switch.dpid, ())
+        rules = flood_rules(ports, quiet, switch.flood_groups.count, self._config.unicast)
         self._want(switch.dpid, FLOOD, rules)
 
     def _want(self, dpid: int, owner: Owner, rules: Rules) -> None:

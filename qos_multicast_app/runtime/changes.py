@@ -4,6 +4,7 @@ from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule,
 from qos_multicast_app.control.network.topology import Hop
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.store import Record
+from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_rate
 
 from .journal import Journal
@@ -31,15 +32,16 @@ class JournalledStore:
     def _tell(self, record: Record, action: str) -> None:
         subject, fields = _subject(record)
         values = record.model_dump(mode="json", exclude_defaults=True)
-        text = f"{subject} is {action}"
+        news = f"is {action}"
         if isinstance(record, Drain):
             drained = "is being drained" + " by force" * record.force
-            text = f"{subject} {drained if action == 'stored' else 'is back in use'}"
+            news = drained if action == "stored" else "is back in use"
         # Only its values say which rule is meant.
         elif action == "stored" or isinstance(record, ReceiverRule):
             said = {*fields, "a", "b"}
             terms = ", ".join(_term(key, value) for key, value in values.items() if key not in said)
-            text += f" with {terms}" if terms else ""
+            news += f" with {terms}" if terms else ""
+        text = Text("{subject} {news}", subject=subject, news=news)
         kind = _KINDS.get(type(record), "change")
         self._journal.decided(kind, text, action=action, record=values, **fields)
 
@@ -48,19 +50,21 @@ def _subject(record: Record) -> tuple[str, dict[str, object]]:
     """What a record is about, in words and as an event's fields."""
     match record:
         case Subscription(group=group, host=host):
-            return f"the subscription of {host} to {group}", {"group": group, "host": host}
+            subject = Text("the subscription of {host} to {group}", host=host, group=group)
+            return subject, {"group": group, "host": host}
         case Channel(group=group):
-            return f"the channel {group}", {"group": group}
+            return Text("the channel {group}", group=group), {"group": group}
         case LinkOverride(a=a, b=b, a_port=int(a_port), b_port=int(b_port)):
             hop = Hop((a, a_port), (b, b_port))
-            return f"the override of {hop}", {
+            return Text("the override of {link}", link=hop), {
                 "src": a,
                 "dst": b,
                 "a_port": a_port,
                 "b_port": b_port,
             }
         case LinkOverride(a=a, b=b):
-            return f"the override between switch {a} and switch {b}", {"src": a, "dst": b}
+            subject = Text("the override between switch {src} and switch {dst}", src=a, dst=b)
+            return subject, {"src": a, "dst": b}
         case Drain(dpid=dpid, a=a, b=b):
             return str(record), {"src": a, "dst": b} if dpid is None else {"dpid": dpid}
         case ReceiverRule():

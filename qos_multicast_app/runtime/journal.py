@@ -5,8 +5,7 @@ import time
 
 from qos_multicast_app.api import Events, Metrics
 from qos_multicast_app.config import Config
-
-from .views.names import Names
+from qos_multicast_app.config.names import Names
 
 _WARNINGS_A_SECOND = 20
 log = logging.getLogger("qos_multicast")

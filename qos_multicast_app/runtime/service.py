@@ -2,9 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeVar
-
-from pydantic import BaseModel
+from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
 from qos_multicast_app.config import (
@@ -17,8 +15,9 @@ from qos_multicast_app.config import (
     Subscription,
 )
 from qos_multicast_app.config.channels import check_pairs
+from qos_multicast_app.config.names import Names
+from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.packets import is_link_local
-from qos_multicast_app.control.planning.stream import State
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 
@@ -26,13 +25,11 @@ from .changes import JournalledStore
 from .journal import Journal
 from .loop import Loop
 from .views import drain_views, host_views, network_views, tree_views
-from .views.names import Names
 from .views.problems import problems
 
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
 
-_View = TypeVar("_View", bound=BaseModel)
 _REFRESH_SECONDS, _REFRESHED_STREAMS = 0.25, 8
 
 
@@ -59,9 +56,9 @@ class Service:
         self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
-        self._loop.engine.fabric.topology.set_drains(stored.drains)
+        self._loop.engine.set_drains(stored.drains)
         for subscription in stored.subscriptions:
-            self._loop.engine.audience.subscribe(subscription)
+            self._loop.engine.subscribe(subscription)
         if generation is not None:
             self._journal.decided("role", "this controller is the leader", role="leader")
 
@@ -76,61 +73,58 @@ class Service:
         self._loop.touch().reconfigure(self.config)
 
     def health(self) -> models.Health:
-        streams = self._loop.engine.streams.all.values()
         return models.Health(
             role="leader" if self._loop.leading else "standby",
             leader=self.election.leader if self.election else None,
             leader_url=self.election.leader_url if self.election else None,
-            ready=self._loop.leading
-            and not any(each.state is State.RECOVERING for each in streams),
+            ready=self._loop.leading and not self._state.is_recovering,
         )
 
     def topology(self) -> models.Topology:
-        return self._named(tree_views.topology(self._loop.engine, self._journal.left_at))
+        return tree_views.topology(self._state, self._journal.left_at)
 
     def switches(self) -> models.Switches:
-        return self._named(network_views.switches(self._loop.engine))
+        return network_views.switches(self._state)
 
     def links(self) -> models.Links:
-        return self._named(network_views.links(self._loop.engine, self._journal.left_at))
+        return network_views.links(self._state, self._journal.left_at)
 
     def links_between(self, a: int, b: int) -> models.LinksInUse:
-        found = network_views.links_between(self._loop.engine, a, b, self._journal.left_at)
-        return self._named(found)
+        return network_views.links_between(self._state, a, b, self._journal.left_at)
 
     def problems(self) -> Iterable[models.NetworkProblem]:
-        return map(self._named, problems(self._loop.engine, self._journal.left_at))
+        return problems(self._state, self._journal.left_at)
 
     def machines(self) -> Iterable[models.Machine]:
-        return host_views.machines(self._loop.engine)
+        return host_views.machines(self._state)
 
     def activity(self, host: str) -> models.HostActivity:
-        return self._named(host_views.activity(self._loop.engine, host))
+        return host_views.activity(self._state, host)
 
     def trees(self, group: str | None, host: str | None = None) -> Iterable[models.Tree]:
-        return map(self._named, tree_views.trees(self._loop.engine, group, host))
+        return tree_views.trees(self._state, group, host)
 
     def refresh(self, group: str) -> None:
-        engine, deadline = self._loop.engine, time.monotonic() + _REFRESH_SECONDS
-        streams = engine.streams.registry.of_group(group)[:_REFRESHED_STREAMS]
+        state, deadline = self._state, time.monotonic() + _REFRESH_SECONDS
+        streams = state.streams.of_group(group)[:_REFRESHED_STREAMS]
         for stream in streams:
-            engine.verifier.refresh(stream)
-        while any(map(engine.verifier.is_refreshing, streams)) and time.monotonic() < deadline:
+            state.refresh_counters(stream)
+        while any(map(state.awaits_counters, streams)) and time.monotonic() < deadline:
             time.sleep(0.01)
 
     def streams(self, group: str | None = None, host: str | None = None) -> Iterable[models.Stream]:
-        return map(self._named, tree_views.streams(self._loop.engine, group, host))
+        return tree_views.streams(self._state, group, host)
 
     def rules(self, group: str) -> Iterable[models.SwitchRules]:
-        return tree_views.rules(self._loop.engine, group)
+        return tree_views.rules(self._state, group)
 
     def dry_run(self, subscription: Subscription) -> Iterable[models.Verdict]:
         self._check(subscription)
-        return map(self._named, tree_views.dry_run(self._loop.engine, subscription))
+        return tree_views.dry_run(self._state, subscription)
 
     def subscribe(self, subscription: Subscription) -> None:
         self._check(subscription)
-        audience, limit = self._loop.engine.audience, self.config.limits.receivers
+        audience, limit = self._state.audience, self.config.limits.receivers
         if audience.subscriptions >= limit and not audience.subscription(*subscription.key):
             raise ValueError(f"there are {limit} subscriptions, which is limits.receivers")
         self._writable().put(subscription)
@@ -138,12 +132,12 @@ class Service:
         self._loop.flush()
 
     def unsubscribe(self, group: str, host: str) -> None:
-        subscription = self._loop.engine.audience.subscription(group, host)
+        subscription = self._state.audience.subscription(group, host)
         if subscription is None:
             raise LookupError(f"{host} has not been joined to {group} over REST")
         self._writable().delete(subscription)
         if self._loop.leading:
-            self._loop.touch().audience.unsubscribe(group, host)
+            self._loop.touch().unsubscribe(group, host)
             self._loop.flush()
 
     def put_channel(self, channel: Channel) -> None:
@@ -204,32 +198,31 @@ class Service:
         self.reconfigure(self.file_config)
 
     def drains(self) -> Iterable[models.DrainStatus]:
-        engine = self._loop.engine
-        drains = sorted(engine.fabric.topology.drains.items())
-        return (self._named(drain_views.status(engine, drain)) for _, drain in drains)
+        state = self._state
+        drains = sorted(state.topology.drains.items())
+        return (drain_views.status(state, drain) for _, drain in drains)
 
     def try_drain(self, drain: Drain) -> models.DrainForecast:
         self._check_drain(drain)
-        return self._named(drain_views.dry_run(self._loop.engine, drain))
+        return drain_views.dry_run(self._state, drain)
 
     def put_drain(self, drain: Drain) -> models.DrainStatus:
         self._check_drain(drain)
         self._writable().put(drain)
-        topology = self._loop.touch().fabric.topology
-        topology.set_drains([*topology.drains.values(), drain])
+        self._loop.touch().set_drains([*self._state.topology.drains.values(), drain])
         self._loop.flush()
-        return self._named(drain_views.status(self._loop.engine, drain))
+        return drain_views.status(self._state, drain)
 
     def delete_drain(self, drain: Drain) -> None:
-        if drain.key not in self._loop.engine.fabric.topology.drains:
+        if drain.key not in self._state.topology.drains:
             raise LookupError(f"{drain} is not drained")
         self._writable().delete(drain)
-        topology = self._loop.touch().fabric.topology
-        topology.set_drains(each for each in topology.drains.values() if each.key != drain.key)
+        drains = self._state.topology.drains.values()
+        self._loop.touch().set_drains(each for each in drains if each.key != drain.key)
 
     def _check_drain(self, drain: Drain) -> None:
         """A mistyped part would at once be called safe to switch off."""
-        topology = self._loop.engine.fabric.topology
+        topology = self._state.topology
         if drain.key in topology.drains:
             return
         for dpid in drain.key:
@@ -239,8 +232,9 @@ class Service:
         if drain.dpid is None and not topology.ends_of(drain) and drain.key not in down:
             raise LookupError(f"no link joins switch {drain.a} and switch {drain.b}")
 
-    def _named(self, view: _View) -> _View:
-        return self._journal.names.put_into_model(view)
+    @property
+    def _state(self) -> Inspection:
+        return self._loop.engine.state
 
     def _writable(self) -> JournalledStore:
         if self._store is None:
@@ -262,16 +256,16 @@ class Service:
     def _check(self, subscription: Subscription) -> None:
         """Refuse a place that is known to be wrong. Before any switch connects, none is."""
         _check_group(subscription.group)
-        fabric, dpid, port = self._loop.engine.fabric, subscription.dpid, subscription.port
-        if dpid is None or not fabric.topology.switches:
+        topology, dpid, port = self._state.topology, subscription.dpid, subscription.port
+        if dpid is None or not topology.switches:
             return
-        if dpid not in {*fabric.topology.switches, *(each.dpid for each in self.config.switches)}:
+        if dpid not in {*topology.switches, *(each.dpid for each in self.config.switches)}:
             raise ValueError(f"dpid: no switch {dpid} has connected")
-        is_known = dpid in fabric.topology.switches and dpid not in fabric.topology.absent
+        is_known = dpid in topology.switches and dpid not in topology.absent
         if is_known and port is not None:
-            if port not in fabric.ports(dpid):
+            if port not in self._state.ports.of(dpid):
                 raise ValueError(f"port: switch {dpid} has no port {port}")
-            if (dpid, port) in fabric.topology.links:
+            if (dpid, port) in topology.links:
                 raise ValueError(f"port: port {port} of switch {dpid} leads to another switch")
 
 

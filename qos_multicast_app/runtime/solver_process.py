@@ -59,16 +59,16 @@ class SolverProcess:
             log.info("the solver is ready")
             self._known_arcs = ()
             while True:
-                streams = self._host.engine.streams
-                if (job := streams.next_job()) is None:
+                engine = self._host.engine
+                if (job := engine.next_job()) is None:
                     time.sleep(_IDLE_SECONDS)
                     continue
                 answer = None
                 try:
                     answer = self._ask(worker, job.question)
                 finally:
-                    if streams is self._host.touch().streams:
-                        streams.finish(job, answer)
+                    if engine is self._host.touch():
+                        engine.finish_job(job, answer)
         finally:
             worker.kill()
             worker.wait()

@@ -37,7 +37,7 @@ class Metro(Rig):
         loop = SimpleNamespace(
             engine=engine, leading=True, touch=lambda: engine, lead=Mock(), flush=self.exchange
         )
-        self.service, self.store = Service(engine.fabric.config, journal, loop), Mock(load=Stored)
+        self.service, self.store = Service(engine.state.config, journal, loop), Mock(load=Stored)
         self.service.lead(None, self.store)
         self.service.refresh = Mock()  # It would wait for a clock that only `run` moves.
         self.client = application_for(self.service).test_client()

@@ -1,4 +1,4 @@
-"""`?host=` over the real engine, whose views pick the receiver without building the audience."""
+"""`?host=` over the real state, whose views pick the receiver without building the audience."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ NEWS, SPORT, SILENT = "239.1.1.1", "239.1.1.2", "239.1.1.3"
 
 
 @pytest.fixture(scope="module")
-def engine():
+def state():
     rig = Rig({})
     for group, names in {NEWS: (21, 31), SPORT: (31,), SILENT: (21, 41)}.items():
         for name in names:
@@ -19,7 +19,7 @@ def engine():
     for group in (NEWS, SPORT):
         rig.stream(11, group)
     rig.exchange()
-    return rig.driver.engine
+    return rig.driver.state
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def engine():
         (f"trees/{SILENT}", "10.0.4.1", [SILENT]),
     ],
 )
-def test_a_host_is_shown_as_in_the_full_answer(client, service, engine, path, host, groups):
-    service.trees = partial(tree_views.trees, engine)
+def test_a_host_is_shown_as_in_the_full_answer(client, service, state, path, host, groups):
+    service.trees = partial(tree_views.trees, state)
     full = {tree["group"]: tree for tree in client.get(f"/api/v1/{path}").json["trees"]}
     for tree in full.values():
         tree["receivers"] = [each for each in tree["receivers"] if each["host"] == host]

@@ -8,7 +8,7 @@ import pytest
 
 from qos_multicast_app.cli.events import parse_moment
 from qos_multicast_app.config import Config
-from qos_multicast_app.runtime.views.names import Names
+from qos_multicast_app.config.names import Names
 from tests.api.metro import FILM, NEWS, SPORT
 
 BOTTLENECK = "the bottleneck is link east:5 to leaf:3: it has 1 Mb/s of bandwidth free"
@@ -98,7 +98,7 @@ def test_a_lost_switch_and_its_links_stay_in_sight(metro):
 
 def test_what_a_host_watches_and_sends(metro):
     engine = metro.driver.engine
-    engine.hosts.name(engine.hosts.with_address("10.0.10.1"), "fe80::1")
+    engine.state.hosts.name(engine.state.hosts.with_address("10.0.10.1"), "fe80::1")
     metro.client.put(f"/api/v1/groups/{NEWS}/receivers/10.0.9.9")
     listed = [
         (each["host"], each["watching"], each["sending"]) for each in metro.get("hosts")["hosts"]

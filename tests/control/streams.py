@@ -1,46 +1,32 @@
 """Streams that share a network, on switches that confirm each plan at once."""
 
-from qos_multicast_app.config import Config
-from qos_multicast_app.control.bridging.hosts import Hosts
-from qos_multicast_app.control.membership import Membership
-from qos_multicast_app.control.membership.audience import Audience
 from qos_multicast_app.control.packets import StreamKey
-from qos_multicast_app.control.planning.ledger import Ledger
-from qos_multicast_app.control.planning.pairs import Pairs
 from qos_multicast_app.control.planning.planner import Planner
 from qos_multicast_app.control.planning.plans import Refusal
-from qos_multicast_app.control.planning.preemption import Preemption
 from qos_multicast_app.control.planning.room import AvailableRoom
 from qos_multicast_app.control.planning.stream import Fault, Recheck, State, Stream
 from tests.model.recomputation import check_plan
 
+from .contexts import context_with
 from .networks import PLAIN, PROTECTED, SOURCE, Network, host, plan_of
 
 REJECTED = Refusal("switch", "it rejected a rule")
-_CONFIG = Config()
 
 
 class Streams:
     def __init__(self, links, figures=None, **for_the_planner):
         self.network = network = Network(links, figures)
-        self.all, self.ledger = {}, Ledger(network, headroom=0)
-        self.preemption = Preemption(self.ledger, self.all)
-        audience = Audience(_CONFIG, Membership(_CONFIG.igmp, _CONFIG.limits), Hosts())
-        self.planner = Planner(
-            network,
-            self.ledger,
-            self.preemption,
-            audience,
-            Pairs(network, self.ledger, audience, lambda group: []),
-            **for_the_planner,
-        )
+        self.context = context = context_with(topology=network)
+        self.all, self.ledger = context.streams.all, context.ledger
+        self.planner = Planner(context, **for_the_planner)
+        self.preemption = self.planner.preemption
 
     def add(self, routes=None, detours=(), priority=0, channel=None, is_declared=True):
         """A stream that runs as `plan_of` describes, whether or not there is room."""
         key = StreamKey(0, "10.0.0.1", f"239.1.1.{len(self.all) + 1}")
         channel = channel or (PROTECTED if detours else PLAIN)
         channel = channel.model_copy(update={"priority": priority}) if is_declared else None
-        stream = self.all[key] = Stream(key, State.STABLE, channel, SOURCE)
+        stream = self.context.streams.add(Stream(key, State.STABLE, channel, SOURCE))
         for route, demand in (routes or {}).items():
             self.join(stream, host(route[-1]), demand)
         self._confirm(stream, plan_of(self.network, routes or {}, channel, detours))

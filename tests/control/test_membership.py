@@ -2,10 +2,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qos_multicast_app.config import IgmpSettings, Limits
+from qos_multicast_app.config import Config
 from qos_multicast_app.control.base.timers import Timers
-from qos_multicast_app.control.membership import Interface, LimitExceeded, Membership
+from qos_multicast_app.control.membership.table import LimitExceeded
+from qos_multicast_app.control.network.ports import Interface, PortDescription, PortEvent
 from qos_multicast_app.control.packets import GroupRecord, Query, RecordType, Report, parse_frame
+
+from .contexts import context_with
 
 PORT = Interface(1, 1, 0)
 GROUP = "239.1.1.1"
@@ -30,38 +33,57 @@ class Segment:
     """One queried port with a clock."""
 
     def __init__(self, limits=None, **igmp):
-        self.table = Membership(IgmpSettings(**TIMERS | igmp), Limits(**limits or {}))
-        self.now = 0
-        self.table.port_up(1, 1, self.now)
+        self.context = context_with(Config(igmp=TIMERS | igmp, limits=limits or {}))
+        self.table = self.context.membership
+        self.context.ports.followers.append(self.table.port_changed)
+        self.plug(1)
         self.first_queries = self.queries()
+        self.wait(2)  # For the rest of the port's first round.
+        self.first_queries += self.queries()
+
+    def plug(self, number, up=True):
+        self.context.ports.update((1, number), PortDescription(bytes(6), 1e9, up))
+        self.table.tick()
 
     def say(self, host, kind, *sources, version=3, group=GROUP, interface=PORT):
         report = Report((GroupRecord(kind, group, sources),), version)
-        self.table.report(interface, host, bytes(6), report, self.now)
+        self.table.report(interface, host, bytes(6), report)
 
     def wait(self, seconds):
         for _ in range(seconds):
-            self.now += 1
-            self.table.tick(self.now)
+            self.context.clock.now += 1
+            self.table.tick()
 
     def hosts(self, source=ONE, group=GROUP, vlan=0):
         listeners = (self.table.listeners(vlan, group, h) for h in self.table.hosts(vlan, group))
         return {each.host for ports in listeners for each in ports if each.wants(source)}
 
+    def frames(self):
+        """Those that have been sent since the last call."""
+        self.table.querier.flush()
+        emit = self.context.dataplane.emit
+        frames = [call.args[2] for call in emit.call_args_list]
+        emit.reset_mock()
+        return frames
+
     def queries(self):
-        frames = [parse_frame(frame) for _, _, frame in self.table.take_frames()]
-        return [frame.message for frame in frames if is_plain_igmp(frame)]
+        return [frame.message for frame in map(parse_frame, self.frames()) if is_plain_igmp(frame)]
 
 
 def test_queries_are_quick_at_first_then_periodic_until_the_port_goes_down():
     segment = Segment()
     segment.say(ANN, TO_EX)
     segment.wait(160)
-    assert [query.max_response for query in segment.first_queries + segment.queries()] == [1, 1, 10]
-    segment.table.port_down(1, 1)
+    assert [query.max_response for query in segment.first_queries + segment.queries()] == [
+        1,
+        1,
+        10,
+        10,
+    ]
+    segment.plug(1, up=False)
     assert not segment.table.groups()
     segment.wait(300)
-    assert not segment.table.take_frames()
+    assert not segment.frames()
 
 
 @pytest.mark.parametrize(
@@ -70,8 +92,8 @@ def test_queries_are_quick_at_first_then_periodic_until_the_port_goes_down():
 )
 def test_without_an_address_one_query_is_for_snoopers_and_one_for_hosts(address, senders):
     segment = Segment(querier_address=address)
-    segment.table.port_up(1, 2, 0)
-    frames = [parse_frame(frame) for _, _, frame in segment.table.take_frames()]
+    segment.plug(2)
+    frames = map(parse_frame, segment.frames())
     assert {f.src_ip: is_plain_igmp(f) for f in frames if "." in f.src_ip} == senders
 
 
@@ -144,7 +166,7 @@ def test_an_older_leave_keeps_those_who_answer_or_cannot(version, answers, left)
 @pytest.mark.parametrize(("rival", "yields"), [(ANN, True), (THREE, False), ("0.0.0.0", False)])
 def test_the_lowest_address_is_querier_until_it_falls_silent(rival, yields):
     segment = Segment(querier_address="10.0.0.100")
-    segment.table.query_heard(PORT, rival, Query(robustness=2, interval=60), segment.now)
+    segment.table.query_heard(PORT, rival, Query(robustness=2, interval=60))
     segment.wait(124)
     assert bool(segment.queries()) != yields
     segment.wait(1)
@@ -153,31 +175,62 @@ def test_the_lowest_address_is_querier_until_it_falls_silent(rival, yields):
 
 def test_a_non_querier_follows_the_queriers_timers():
     segment = Segment(querier=False)
-    segment.table.query_heard(PORT, ONE, Query(robustness=2, interval=300), segment.now)
+    segment.table.query_heard(PORT, ONE, Query(robustness=2, interval=300))
     segment.say(ANN, IS_EX, version=2)
     segment.wait(LIFETIME + 100)
     assert segment.hosts() == {ANN}
-    segment.table.query_heard(PORT, ONE, Query(GROUP, max_response=1), segment.now)
+    segment.table.query_heard(PORT, ONE, Query(GROUP, max_response=1))
     segment.wait(2)
     assert not segment.hosts()
     assert not segment.first_queries + segment.queries()
 
 
-def test_vlans_are_kept_apart_and_queried_within_a_bound():
+def test_vlans_are_kept_apart():
     segment = Segment()
     tagged = Interface(1, 1, 7)
     segment.say(ANN, TO_EX, interface=tagged)
-    assert {parse_frame(frame).vlan for _, _, frame in segment.table.take_frames()} == {7}
-    segment.table.doubt_host(ANN, PORT, segment.now)
-    segment.table.tick(segment.now + 2)
+    segment.table.doubt_host(ANN, PORT)
+    segment.wait(2)
     assert (segment.hosts(), segment.hosts(vlan=7)) == (set(), {ANN})
-    segment.table.doubt_host(ANN, tagged, segment.now)
-    segment.table.tick(segment.now + 2)
-    segment.table.take_frames()
+    segment.table.doubt_host(ANN, tagged)
+    assert {parse_frame(frame).vlan for frame in segment.frames()} == {7}
+    segment.wait(2)
     assert not segment.table.groups()
+
+
+def test_a_port_is_queried_on_a_bounded_number_of_vlans_and_on_those_of_its_members():
+    segment = Segment()
+    port = segment.context.ports[PORT[:2]]
     for vlan in range(1, 4095):
-        segment.table.saw_vlan(Interface(1, 1, vlan), segment.now)
-    assert len(segment.queries()) == 254
+        port.note_vlan(vlan, bytes(12) + bytes.fromhex("8100"))
+    segment.say(ANN, TO_EX, interface=Interface(1, 1, 4000))
+    segment.wait(40)
+    assert {parse_frame(frame).vlan for frame in segment.frames()} == {*range(257), 4000}
+
+
+@pytest.mark.parametrize(("version", "seconds"), [(3, 7), (2, 7), (1, 12)])
+def test_a_member_that_answers_no_query_of_a_round_has_left(version, seconds):
+    segment = Segment()
+    for host, group in ((ANN, GROUP), (BOB, "239.2.2.2")):
+        segment.say(host, IS_EX, version=version, group=group)
+    segment.context.ports.announce(segment.context.ports[PORT[:2]], PortEvent.HOSTS_UNKNOWN)
+    segment.wait(seconds - 1)
+    assert ([query.max_response for query in segment.queries()], segment.hosts()) == ([1, 1], {ANN})
+    segment.say(BOB, IS_EX, version=version, group="239.2.2.2")
+    segment.wait(1)
+    assert segment.table.groups() == [(0, "239.2.2.2")]
+
+
+def test_many_members_get_longer_to_answer_a_round():
+    segment = Segment()
+    for number in range(1000):
+        segment.say(f"10.1.{number // 250}.{number % 250}", IS_EX)
+    segment.context.ports.announce(segment.context.ports[PORT[:2]], PortEvent.HOSTS_UNKNOWN)
+    segment.wait(9)
+    assert ([query.max_response for query in segment.queries()], len(segment.hosts())) == (
+        [4, 4],
+        1000,
+    )
 
 
 def test_link_local_groups_are_ignored():
@@ -207,7 +260,8 @@ def test_a_shorter_interval_applies_at_once():
     segment = Segment()
     segment.wait(40)
     segment.queries()
-    segment.table.reconfigure(IgmpSettings(**TIMERS | {"query_interval": 20}), Limits())
+    segment.context.config = Config(igmp=TIMERS | {"query_interval": 20})
+    segment.table.querier.reconfigure()
     segment.wait(21)
     assert len(segment.queries()) == 2
 

@@ -3,7 +3,6 @@
 import pytest
 
 from qos_multicast_app.control.planning.stream import State
-from qos_multicast_app.control.streams.changes import ReadyRepair
 
 from .networks import PLAIN, PROTECTED, TRIANGLE, M, asks, branches, hop, host, out
 from .streams import Streams
@@ -101,7 +100,7 @@ def test_there_is_none_for_a_protected_stream():
 def test_it_is_checked_against_what_has_happened_since(trouble):
     streams = Streams(TWO_WAYS_ROUND, DEARER_BY_4)
     stream = streams.add({(1, 2): asks(8)})
-    ready = ReadyRepair(stream.confirmed, if_cut(streams, stream), prepared=None)
+    ready = stream.confirmed, if_cut(streams, stream)
     disturb(streams, stream, trouble)
     streams.network.cut(1, 2)
-    assert streams.planner.still_holds(stream, ready) == (trouble in HARMLESS)
+    assert streams.planner.still_holds(stream, *ready) == (trouble in HARMLESS)

@@ -1,8 +1,10 @@
 """Carries bytes between the controller and fake switches, as the Ryu app does for real ones."""
 
+import re
 from collections import Counter
 
 from qos_multicast_app.config import Config
+from qos_multicast_app.config.names import Names
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.optimiser.questions import Question
@@ -16,16 +18,25 @@ class Injected(Exception):
     """An internal error that a test has caused on purpose."""
 
 
+_NAMES = Names(Config(switches=[{"dpid": dpid, "name": "x"} for dpid in range(1, 100)]))
+
+
+def _nameable(text):
+    """Every switch that the engine speaks of can be given its name."""
+    assert not re.search(r"(switch|link) [1-9]\d?\b", _NAMES.put_into(text)), text
+    return text
+
+
 class Notes:
     def __init__(self):
         self.lines, self.warnings, self.crashes, self.join_times = [], [], [], []
         self.bad_packets, self.refusals, self.switch_errors = Counter(), Counter(), Counter()
 
     def decided(self, kind, text, **fields):
-        self.lines.append(text)
+        self.lines.append(_nameable(text))
 
     def warn(self, text):
-        self.warnings.append(text)
+        self.warnings.append(_nameable(text))
 
     def crashed(self, error):
         self.crashes.append(error)
@@ -50,6 +61,7 @@ class Driver:
         config, self.notes, self.clock = Config.model_validate(config), Notes(), Clock(now)
         self.sessions = Sessions(config, self.clock, self.notes, hang_up, generation)
         self.engine = Engine(config, self.clock, self.sessions, self.notes)
+        self.state = self.engine.state
         self.channels = {}
         self._solver = Solver()
 
@@ -68,7 +80,7 @@ class Driver:
     def tick(self, now):
         self.clock.advance(now)
         self.engine.tick()
-        if job := self.engine.streams.next_job():
+        if job := self.engine.next_job():
             self.answer(job)
 
     def answer(self, job):
@@ -76,7 +88,7 @@ class Driver:
         question = job.question
         if isinstance(question, Question):
             question = question._replace(time_limit=None)
-        self.engine.streams.finish(job, self._solver.answer(question))
+        self.engine.finish_job(job, self._solver.answer(question))
 
     def deliver(self, dpid, data):
         for message in split(data)[0]:
@@ -106,17 +118,17 @@ class Driver:
                 raise error
 
     def stream(self, group):
-        (stream,) = self.engine.streams.registry.of_group(group)
+        (stream,) = self.state.streams.of_group(group)
         return stream
 
     def tree(self, group):
-        return next(tree_views.trees(self.engine, group))
+        return next(tree_views.trees(self.state, group))
 
     def receivers(self, group):
-        trees = tree_views.trees(self.engine, group)
+        trees = tree_views.trees(self.state, group)
         return {r.host: (r.state, r.reason) for tree in trees for r in tree.receivers}
 
     def reservations(self):
         return {
-            (link.src, link.dst): link.reserved for link in tree_views.topology(self.engine).links
+            (link.src, link.dst): link.reserved for link in tree_views.topology(self.state).links
         }

@@ -39,9 +39,8 @@ def observe(failure, folder):
     python, mark = folder / f"python that {failure}", folder / failure
     host, journal, outcomes, answered = Mock(), Mock(), [], eventlet.Event()
     host.touch.return_value = host.engine
-    streams = host.engine.streams
-    streams.next_job = lambda: None if answered.ready() else Mock(question=QUESTION)
-    streams.finish = lambda job, answer: (
+    host.engine.next_job = lambda: None if answered.ready() else Mock(question=QUESTION)
+    host.engine.finish_job = lambda job, answer: (
         answered.send(answer) if answer else outcomes.append("given up")
     )
     if failure == "is missing":

@@ -39,8 +39,8 @@ def check_plan(plan, topology):
 def check_against_recomputation(rig):
     """For a controller at rest."""
     engine, sessions = rig.driver.engine, rig.driver.sessions
-    topology, ledger, booked = engine.fabric.topology, engine.streams.ledger, Counter()
-    for key, stream in engine.streams.all.items():
+    topology, ledger, booked = engine.state.topology, engine.state.ledger, Counter()
+    for key, stream in engine.state.streams.all.items():
         plan = stream.confirmed
         assert stream.state is State.STABLE
         assert {end: set(plan.grants_at(end)) for end in plan.ports()} == {

@@ -111,7 +111,7 @@ class Rig:
         self.driver.engine.subscribe(self.subscriptions[name, group])
 
     def unsubscribe(self, name, group):
-        self.driver.engine.audience.unsubscribe(*self.subscriptions.pop((name, group)).key)
+        self.driver.engine.unsubscribe(*self.subscriptions.pop((name, group)).key)
 
     def trace(self, group, **header):
         return self.network.trace(self.sources[group].end, self._packet(group, **header))

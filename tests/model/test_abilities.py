@@ -37,7 +37,7 @@ def assert_served(rig, word, rates):
     assert rig.received(GROUP) == {21: [rates[0]], 22: [rates[1]]}
     assert {state for state, _ in rig.driver.receivers(GROUP).values()} == {"active"}
     assert any(word in each for each in rig.driver.notes.warnings)
-    assert any(word in each for d in (1, 2) for each in rig.driver.engine.fabric.warnings(d))
+    assert any(word in each for d in (1, 2) for each in rig.driver.state.warnings(d))
     check_against_recomputation(rig)
 
 

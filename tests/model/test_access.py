@@ -52,7 +52,7 @@ def test_a_forbidden_sender_is_dropped_at_its_switch_and_takes_up_nothing():
     assert not any(trace.crossings or trace.deliveries for trace in traces)
     assert rig.driver.notes.bad_packets["forbidden_source"] == 1
     assert rig.driver.reservations() == booked
-    assert "not among the sources of 239.1.0.0/16" in rig.driver.engine.fabric.warnings(4)[0]
+    assert "not among the sources of 239.1.0.0/16" in rig.driver.state.warnings(4)[0]
     send(rig, 22)
     assert len(send(rig, 22).deliveries) == 2
 
@@ -98,7 +98,7 @@ def test_the_most_specific_rule_decides_and_the_refusal_names_it():
         "10.0.4.1": refused,
     }
     assert rig.driver.receivers("239.1.9.9") == {"10.0.4.1": refused}
-    (verdict,) = tree_views.dry_run(rig.driver.engine, rig.subscriptions[41, GROUP])
+    (verdict,) = tree_views.dry_run(rig.driver.state, rig.subscriptions[41, GROUP])
     assert (verdict.state, verdict.reason) == refused
 
 

@@ -60,7 +60,7 @@ def test_an_answer_that_comes_after_the_source_was_replugged_does_no_harm():
     rig = one_receiver({})
     rig.join(41, GROUP)
     rig.exchange()
-    job, source = rig.driver.engine.streams.improver.next_job(), rig.hosts[11]
+    job, source = rig.driver.engine._optimiser.improver.next_job(), rig.hosts[11]
     assert job
     rig.watch = lambda: None
     rig.network.set_link(source.end, up=False)
@@ -79,7 +79,7 @@ def test_an_answer_is_dropped_if_its_links_have_filled_meanwhile():
     rig = one_receiver({"channels": channels})
     rig.join(41, GROUP)
     rig.exchange()
-    job = rig.driver.engine.streams.improver.next_job()
+    job = rig.driver.engine._optimiser.improver.next_job()
     rig.stream(12, other)
     rig.join(21, other)
     rig.exchange()

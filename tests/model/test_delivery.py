@@ -60,14 +60,14 @@ def test_loss_shows_where_it_begins_and_the_tree_goes_round(rig, every, state):
     assert shown(rig)["10.0.3.1"][0] == state
     assert "between switch 2 and switch 3, on link 2:4 to 3:3" in shown(rig)["10.0.3.1"][1]
     assert any(f"is {state}: " in line for line in rig.driver.notes.lines)
-    (summary,) = tree_views.streams(rig.driver.engine)
+    (summary,) = tree_views.streams(rig.driver.state)
     assert (summary.deliveries["ok"], summary.deliveries[state]) == (1, 1)
 
     rig.keep_serving(GROUP, {21: [8]})
     play(rig, 15, (2, 3), every)
     assert branches(rig) == {(1, 2), (1, 4), (4, 3)}
     assert shown(rig)["10.0.3.1"] == ("ok", None)
-    assert "loses packets on link 2:4 to 3:3" in rig.driver.engine.fabric.warnings(2)[0]
+    assert "loses packets on link 2:4 to 3:3" in rig.driver.state.warnings(2)[0]
 
 
 def test_without_a_way_round_the_receiver_stays_and_is_seen_to_recover(rig):
@@ -108,7 +108,7 @@ def test_a_receiver_that_comes_and_goes_between_readings_is_no_loss(rig):
 def test_a_request_reads_one_stream_afresh(rig):
     rig.driver.reconfigure({**CONFIG, "stats_interval": 600})
     play(rig, 3)
-    verifier, stream = rig.driver.engine.verifier, rig.driver.stream(GROUP)
+    verifier, stream = rig.driver.engine._verifier, rig.driver.stream(GROUP)
     rig.join(41, GROUP)
     for _ in range(2):
         play(rig, 1.5)

@@ -26,16 +26,16 @@ def start(joins, links=RING, **config):
 
 
 def forecast(rig, drain):
-    changes, found = rig.rule_changes(), drain_views.dry_run(rig.driver.engine, drain)
+    changes, found = rig.rule_changes(), drain_views.dry_run(rig.driver.state, drain)
     rig.run(2)
     assert rig.rule_changes() == changes
     return {kind: [(each.host, each.group) for each in listed] for kind, listed in found if listed}
 
 
 def apply(rig, *drains):
-    rig.driver.engine.fabric.topology.set_drains(drains)
+    rig.driver.engine.set_drains(drains)
     rig.run(3)
-    return drains and drain_views.status(rig.driver.engine, drains[0])
+    return drains and drain_views.status(rig.driver.state, drains[0])
 
 
 def branches(rig, group):
@@ -106,9 +106,9 @@ def test_backups_leave_too():
 def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
     rig, drain = start([(21, HIGH)]), Drain(dpid=2)
     rig.restart()
-    rig.driver.engine.fabric.topology.set_drains([drain])
+    rig.driver.engine.set_drains([drain])
     for _ in range(100):
-        assert not drain_views.status(rig.driver.engine, drain).safe
+        assert not drain_views.status(rig.driver.state, drain).safe
         rig.run(0.1)
 
 
@@ -116,9 +116,9 @@ def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
 def test_a_drain_is_not_safe_while_the_switches_are_yet_to_connect():
     rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=2)
     rig.restart()
-    rig.driver.engine.fabric.topology.set_drains([drain])
+    rig.driver.engine.set_drains([drain])
     for dpid in rig.network.switches:
         rig.disconnect(dpid)
     rig.run(30)
     assert rig.received(HIGH) == {31: [8]}
-    assert not drain_views.status(rig.driver.engine, drain).safe
+    assert not drain_views.status(rig.driver.state, drain).safe

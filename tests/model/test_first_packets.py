@@ -59,9 +59,9 @@ class Interrupted(Rig):
     def run_until_the_stream_has_ended(self):
         self.exchange()
         for _ in range(40):
-            if self.driver.engine.streams.all:
+            if self.driver.state.streams.all:
                 self.run(0.1)
-        assert not self.driver.engine.streams.all
+        assert not self.driver.state.streams.all
 
     def _busy(self):
         return [channel for channel in self.driver.channels.values() if channel.waiting]
@@ -76,7 +76,7 @@ class Interrupted(Rig):
     def _pass_a_moment(self):
         self.moments += 1
         if self.moments == self.send_at:
-            self.states_met.update(each.state for each in self.driver.engine.streams.all.values())
+            self.states_met.update(each.state for each in self.driver.state.streams.all.values())
             self.send()
 
     def _count(self, trace):

@@ -80,7 +80,7 @@ def test_the_tree_leaves_a_drained_link():
         return {copy[:2] for copy in rig.network.trace(host.end, plain(host)).crossings}
 
     used = next(link for link, end in rig.links.items() if end in crossed())
-    rig.driver.engine.fabric.topology.set_drains([Drain(a=used[0], b=used[1])])
+    rig.driver.engine.set_drains([Drain(a=used[0], b=used[1])])
     rig.run(0.5)
     assert rig.links[used] not in crossed()
     rig.check_flooding([11], everywhere=True)
@@ -167,7 +167,7 @@ def test_the_controller_stands_in_for_a_switch_that_refuses_to_flood():
     rig.network.send(host.end, plain(host))
     rig.exchange()
     assert [each.count(plain(host)) for each in heard] == [1, 1]
-    assert "rules for broadcasts" in str(rig.driver.engine.fabric.warnings(2))
+    assert "rules for broadcasts" in str(rig.driver.state.warnings(2))
 
 
 def test_a_busy_sender_is_not_copied_to_the_controller_but_its_neighbours_are():

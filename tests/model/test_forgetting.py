@@ -72,4 +72,4 @@ def test_the_link_of_deleted_ports_is_forgotten():
         rig.network.switches[dpid]._announce_port(port, PORT_DELETED)
         del rig.network.switches[dpid].ports[port], rig.network.cables[dpid, port]
     rig.run(700)
-    assert list(problems(rig.driver.engine, {})) == []
+    assert list(problems(rig.driver.state, {})) == []

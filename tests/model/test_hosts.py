@@ -46,7 +46,7 @@ def test_streams_beyond_the_limit_are_refused():
     for number in range(2, 10):
         rig.stream(11, f"239.1.1.{number}")
     rig.exchange()
-    assert len(rig.driver.engine.streams.all) == 3
+    assert len(rig.driver.state.streams.all) == 3
     assert rig.driver.notes.bad_packets["stream_limit"] == 6
 
 

@@ -94,7 +94,7 @@ CALM = {"discovery": {"interval": 10, "timeout": 30}, "stats_interval": 20, "aud
 )
 def test_a_switch_that_is_forgotten_returns_as_after_a_restart(away, served):
     rig = serving(21, 31, links=((1, 2), (2, 3)), **CALM)
-    rules, known = rig.rules(), rig.driver.engine.fabric.topology.switches
+    rules, known = rig.rules(), rig.driver.state.topology.switches
     for dpid in away:
         rig.disconnect(dpid)
     rig.run(570)

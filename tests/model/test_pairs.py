@@ -95,7 +95,7 @@ def test_a_drain_under_both_copies_moves_one_after_the_other(force):
 
     rig.watch = watch
     used = {path(rig, group, 5)[1] for group in (MAIN, SPARE)}
-    rig.driver.engine.fabric.topology.set_drains(Drain(dpid=dpid, force=force) for dpid in used)
+    rig.driver.engine.set_drains(Drain(dpid=dpid, force=force) for dpid in used)
     rig.run(5)
     assert {path(rig, group, 5)[1] for group in (MAIN, SPARE)} == {2, 3, 4, 6} - used
 

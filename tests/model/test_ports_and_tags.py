@@ -82,7 +82,7 @@ def test_behind_two_tags_only_link_local_groups_are_flooded(outer, address, grou
     rig = pair()
     frame = tagged(udp_frame(rig.hosts[11].mac, address, group, vlan=9), 7, outer)
     assert reached(rig, 11, frame) == ({12, 21, 22} if flooded else set())
-    assert ("double-tagged" in str(rig.driver.engine.fabric.warnings(1))) != flooded
+    assert ("double-tagged" in str(rig.driver.state.warnings(1))) != flooded
 
 
 def test_the_switchs_own_port_is_a_host_and_listening_switches_work():
@@ -104,11 +104,11 @@ def test_the_switchs_own_port_is_a_host_and_listening_switches_work():
 )
 def test_a_port_without_a_speed_is_warned_of_until_it_is_given_one(remedy):
     rig = pair({}, link_speed=0)
-    (warning,) = rig.driver.engine.fabric.warnings(1)
+    (warning,) = rig.driver.state.warnings(1)
     assert "no speed for port 3" in warning and next(iter(remedy)) in warning
     assert rig.driver.notes.warnings.count(f"switch 1 {warning}") == 1
     rig.driver.reconfigure(remedy)
-    assert not rig.driver.engine.fabric.warnings(1)
+    assert not rig.driver.state.warnings(1)
 
 
 @known_fault("the report is charged to a budget that was never opened", raises=KeyError)

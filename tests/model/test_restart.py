@@ -136,7 +136,7 @@ def test_lost_probes_change_no_rule():
             rig.subscribe(name, group)
         rig.stream(source, group)
         rig.exchange()
-    busiest = max(rig.network.cables, key=rig.driver.engine.streams.ledger.reserved)
+    busiest = max(rig.network.cables, key=rig.driver.state.ledger.reserved)
     changes, reservations = rig.rule_changes(), rig.driver.reservations()
     rig.restart()
     rig.network.silent = {busiest, rig.network.cables[busiest]}

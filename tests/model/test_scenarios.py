@@ -212,9 +212,9 @@ def test_a_delay_that_wavers_concerns_only_the_streams_with_a_bound(monkeypatch)
         rig.subscribe(21, group, max_delay=bound)
     rig.run(2)
     engine, planned = rig.driver.engine, []
-    decide = engine.streams.planner.decide
-    monkeypatch.setattr(engine.streams.planner, "decide", lambda s: planned.append(s) or decide(s))
-    topology = engine.fabric.topology
+    decide = engine._streams.planner.decide
+    monkeypatch.setattr(engine._streams.planner, "decide", lambda s: planned.append(s) or decide(s))
+    topology = engine.state.topology
     topology.set_link(topology.links[rig.links[1, 2]].hop, 30)
     rig.exchange()
     assert {stream.key.group for stream in planned} == {bounded}

@@ -48,10 +48,10 @@ class Bridged(Rig):
         return sum(copy[:2] in self.bridge.ends for copy in trace.deliveries)
 
     def warnings(self):
-        return [each for dpid in (1, 2, 3) for each in self.driver.engine.fabric.warnings(dpid)]
+        return [each for dpid in (1, 2, 3) for each in self.driver.state.warnings(dpid)]
 
     def link_count(self):
-        return len(self.driver.engine.fabric.topology.links) // 2
+        return len(self.driver.state.topology.links) // 2
 
 
 def test_a_bridge_that_swallows_lldp_is_a_link_before_and_after_a_restart():
@@ -94,7 +94,7 @@ def test_the_blocked_port_takes_over_from_one_that_is_stopped_by(how):
     rig.speak(BPDU)
     rig.run(1)
     (blocked,) = (
-        end for end in rig.bridge.ends if "loop" in str(rig.driver.engine.fabric.warnings(end[0]))
+        end for end in rig.bridge.ends if "loop" in str(rig.driver.state.warnings(end[0]))
     )
     (kept,) = set(rig.bridge.ends) - {blocked}
     heard = rig.overhear(blocked)
@@ -155,4 +155,4 @@ def test_a_storm_that_bypasses_our_rules_is_reported(is_ours):
         switch.ports[3].received_octets += 170 * 42
         flow.octets += 170 * 42 * is_ours
         rig.run(0.1)
-    assert ("disable-in-band" in str(rig.driver.engine.fabric.warnings(2))) != is_ours
+    assert ("disable-in-band" in str(rig.driver.state.warnings(2))) != is_ours

@@ -24,9 +24,9 @@ def test_a_link_that_carries_a_stream_is_given_up_long_before_an_idle_one():
     rig = running()
     rig.network.silent = {rig.links[3, 4]}
     rig.run(3)
-    assert not rig.driver.engine.fabric.topology.outages
+    assert not rig.driver.state.topology.outages
     rig.run(4)
-    assert len(rig.driver.engine.fabric.topology.outages) == 1
+    assert len(rig.driver.state.topology.outages) == 1
 
 
 def test_probes_that_do_not_reach_the_controller_take_no_link_down():
@@ -35,7 +35,7 @@ def test_probes_that_do_not_reach_the_controller_take_no_link_down():
     send = channel.send
     channel.send = lambda kind, *rest: None if kind == Type.PACKET_IN else send(kind, *rest)
     rig.run(3)
-    assert not rig.driver.engine.fabric.topology.outages
+    assert not rig.driver.state.topology.outages
 
 
 def test_nor_does_a_switch_that_is_too_busy_to_send_them():

@@ -25,7 +25,7 @@ def test_no_spine_gets_much_more_than_its_share(leaves):
         rig.sources.clear()
         rig.exchange()
     rig.run(2)
-    trees = tree_views.trees(rig.driver.engine, None)
+    trees = tree_views.trees(rig.driver.state, None)
     loads = Counter(b.src for tree in trees for b in tree.branches if b.src in SPINES)
     assert loads.total() == 120 and max(loads.values()) <= 1.2 * 120 / len(SPINES)
 

@@ -72,7 +72,7 @@ class Judge:
         world, trees = self._world, self._trees()
         assert [tree.group for tree in trees] == sorted(world.sources)
         links = {
-            (each.src, each.dst): each for each in tree_views.topology(world.driver.engine).links
+            (each.src, each.dst): each for each in tree_views.topology(world.driver.state).links
         }
         up = [link for link, (dpid, port) in world.links.items() if self._is_up(dpid, port)]
         assert links.keys() == {*up, *(link[::-1] for link in up)}
@@ -110,8 +110,8 @@ class Judge:
             assert not trace.crossings and not trace.deliveries
 
     def check_nothing_is_left(self):
-        streams = self._world.driver.engine.streams
-        assert not streams.all and not streams.ledger.ends()
+        streams = self._world.driver.state
+        assert not streams.streams.all and not streams.ledger.ends()
 
     def _check_flooding(self, links):
         """A broadcast reaches all that are connected."""
@@ -296,5 +296,5 @@ class Judge:
         return self._world.network.switches[dpid].is_up(port)
 
     def _trees(self):
-        trees = tree_views.trees(self._world.driver.engine, None)
+        trees = tree_views.trees(self._world.driver.state, None)
         return [tree for tree in trees if tree.source and tree.group in self._world.sources]

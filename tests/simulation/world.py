@@ -89,7 +89,7 @@ class World(Rig):
 
     def drain(self, drains):
         self.drains = drains
-        self.driver.engine.fabric.topology.set_drains(drains)
+        self.driver.engine.set_drains(drains)
 
     def check_rules(self):
         super().check_rules()
@@ -158,10 +158,10 @@ class World(Rig):
             if self._job and not self.faults["late solver", None]:
                 job, self._job = self._job, None
                 if self.faults["dead solver", None]:
-                    self.driver.engine.streams.finish(job, None)
+                    self.driver.engine.finish_job(job, None)
                 else:
                     self.driver.answer(job)
-            self._job = self._job or self.driver.engine.streams.next_job()
+            self._job = self._job or self.driver.engine.next_job()
 
     def _paired(self, config):
         first, second, *rest = config["channels"]
@@ -192,9 +192,9 @@ class World(Rig):
                     super().take(dpid, message)
 
         driver = Fragile(self._paired(self.config), self.disconnect, self.now)
-        driver.engine.fabric.topology.set_drains(self.drains)
+        driver.engine.set_drains(self.drains)
         if self._plans_ahead:
-            driver.engine.streams.precomputed_repairs.least_streams = 1
+            driver.engine._optimiser.repairs.least_streams = 1
         for name in ("decided", "warn", "crashed"):
             record = getattr(driver.notes, name)
 

@@ -6,18 +6,21 @@ must, since frames do not cross the cut meanwhile.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
-from ..network.discovery import Role
-from ..network.fabric import Fabric
+from ..base.context import Context
+from ..network.ports import Outside
 from ..network.topology import End, Hop
 
 _UNSEEN = -1  # Stands for whatever lies behind inherited trunks whose links have not been found.
 _MATCHING_SECONDS = 1.0  # Such a trunk may also lead to a port that passes for a host's.
-_LEAST_DRAIN, _LONGEST_DRAIN = 0.1, 1.0
+_LEAST_EMPTYING = 0.1  # Seconds for a closed link's last frames to arrive, beside the tree's delay.
+_LONGEST_EMPTYING = 1.0  # Seconds, however long that delay is.
 
 
 class _Forest:
+    """Which switches are joined so far: a union-find structure."""
+
     def __init__(self) -> None:
         self._parents: dict[int, int] = {}
 
@@ -37,12 +40,14 @@ class _Forest:
 
 
 class FloodTree:
-    def __init__(self, fabric: Fabric, may_be_open: Callable[[End], bool]) -> None:
-        """`may_be_open` is false only once a switch has confirmed that a port floods nothing."""
-        self.next_change = math.inf
-        self._fabric, self._may_be_open = fabric, may_be_open
+    """The spanning tree that frames are flooded along."""
+
+    def __init__(self, context: Context) -> None:
+        self.next_change = math.inf  # When the trunks may differ, though nothing else does.
+        self._context = context
+        self._open: Mapping[int, Collection[int]] = {}
         self._carrying: dict[Hop, float] = {}  # Cables, with when their last frames have arrived.
-        self._unmatched: dict[End, float] = {}  # Each with how long its link is waited for.
+        self._unmatched: dict[End, None] = {}
         self._matched_by = -math.inf
 
     @property
@@ -51,24 +56,25 @@ class FloodTree:
         return self._unmatched
 
     def inherit(self, trunks: Iterable[End]) -> None:
-        """Switches return one by one, so the wait runs from the last that has."""
-        now = self._fabric.clock.now
-        awaited = [end for end, until in self._unmatched.items() if until > now]
-        until = now + 2 * self._fabric.config.restart_grace
-        self._unmatched.update(dict.fromkeys((*awaited, *trunks), until))
-        self._matched_by = now + _MATCHING_SECONDS
+        """Take the trunks that an earlier controller's rules have, to be matched with links."""
+        self._unmatched.update(dict.fromkeys(trunks))
+        self._matched_by = self._context.clock.now + _MATCHING_SECONDS
 
-    def trunks(self) -> set[End]:
-        """The ends that are to be open now."""
-        topology, now = self._fabric.topology, self._fabric.clock.now
+    def trunks(self, open_ports: Mapping[int, Collection[int]], keeps_unmatched: bool) -> set[End]:
+        """The ends that are to be open now. `open_ports` are all that each switch may flood by.
+
+        Unless it `keeps_unmatched`, those trunks close once their switches are no longer awaited.
+        """
+        self._open = open_ports
+        topology, now = self._context.topology, self._context.clock.now
         cables = [link.hop for end, link in topology.links.items() if end < link.hop.into]
         live = self._note_carrying(cables)
         self._unmatched = {
-            end: until
-            for end, until in self._unmatched.items()
+            end: None
+            for end in self._unmatched
             if end not in topology.links and self._may_be_open(end)
         }
-        wanted, trunks = self._choose(cables, live)
+        wanted, trunks = self._choose(cables, live, keeps_unmatched)
         actual = _Forest()
         for one, other in self._carrying:
             actual.join(one[0], other[0])
@@ -79,30 +85,35 @@ class FloodTree:
             if cable in live or (may_open and actual.join(cable.src, cable.dst)):
                 trunks.update(cable)
                 self._carrying[cable] = math.inf
-        waits = (*self._carrying.values(), *self._unmatched.values(), self._matched_by)
+        waits = (*self._carrying.values(), self._context.returns_until, self._matched_by)
         self.next_change = min((until for until in waits if until > now), default=math.inf)
         return trunks
 
+    def _may_be_open(self, end: End) -> bool:
+        return end[1] in self._open.get(end[0], ())
+
     def _note_carrying(self, cables: Iterable[Hop]) -> set[Hop]:
         """Return the cables that may be open at both ends."""
-        now, is_open = self._fabric.clock.now, self._may_be_open
+        now, is_open = self._context.clock.now, self._may_be_open
         live = {c for c in (*cables, *self._carrying) if is_open(c.out) and is_open(c.into)}
         closed = [c for c, until in self._carrying.items() if until == math.inf and c not in live]
         if closed:
-            links = self._fabric.topology.links
+            links = self._context.topology.links
             delay = sum(links[c.out].delay for c in self._carrying if c.out in links) / 1000
-            until = now + min(_LEAST_DRAIN + 2 * delay, _LONGEST_DRAIN)
+            until = now + min(_LEAST_EMPTYING + 2 * delay, _LONGEST_EMPTYING)
             self._carrying.update(dict.fromkeys(closed, until))
         self._carrying = {cable: until for cable, until in self._carrying.items() if until > now}
         self._carrying.update(dict.fromkeys(live, math.inf))
         return live
 
-    def _choose(self, cables: list[Hop], live: Collection[Hop]) -> tuple[list[Hop], set[End]]:
+    def _choose(
+        self, cables: list[Hop], live: Collection[Hop], keeps_unmatched: bool
+    ) -> tuple[list[Hop], set[End]]:
         """Kruskal's algorithm. Return the cables, and the unmatched trunks that stay."""
-        topology, now = self._fabric.topology, self._fabric.clock.now
+        topology, now = self._context.topology, self._context.clock.now
         absent, bandwidth = topology.absent, topology.bandwidth
         unmatched = sorted(end for end in self._unmatched if end in bandwidth)
-        awaited = [end for end in unmatched if self._unmatched[end] > now]
+        awaited = unmatched if now < self._context.returns_until else []
         fixed, free = [], []
         for cable in cables:
             away = (cable.src in absent) + (cable.dst in absent) if absent else 0
@@ -116,13 +127,14 @@ class FloodTree:
         for dpid, _ in awaited:
             forest.join(dpid, _UNSEEN)
         wanted += (cable for *_, cable in sorted(free) if forest.join(cable.src, cable.dst))
-        return wanted, {*awaited, *(end for end in unmatched if forest.join(end[0], _UNSEEN))}
+        kept = (end for end in unmatched if keeps_unmatched and forest.join(end[0], _UNSEEN))
+        return wanted, {*awaited, *kept}
 
     def _drawback(self, cable: Hop) -> tuple[bool, bool, bool]:
         """A lost switch may be dead, and a bridge may have hosts that have not spoken yet."""
-        topology = self._fabric.topology
+        topology = self._context.topology
         return (
             topology.is_lost(cable.src) or topology.is_lost(cable.dst),
             topology.is_avoided(cable) or topology.is_avoided(cable.reverse),
-            self._fabric.discovery.role(cable.out) is Role.BRIDGE,
+            self._context.ports[cable.out].outside is Outside.BRIDGE,
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..membership import Interface
+from ..network.ports import Interface
 from ..network.topology import End
 
 # Beyond these the oldest is forgotten, so that made-up addresses cannot fill memory.

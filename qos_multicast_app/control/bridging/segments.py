@@ -5,267 +5,234 @@ its ports but one are blocked. A port whose own probes come back has a loop behi
 """
 
 import math
-import secrets
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from itertools import count
-from typing import Protocol
+from collections.abc import Sequence
 
+from qos_multicast_app.text import Text
+
+from ..base.context import Context
 from ..base.timers import Timers
-from ..network.discovery import Role
-from ..network.fabric import Fabric
+from ..network.discovery import Discovery
 from ..network.paths import search
-from ..network.topology import End, Link
-from ..packets import ROUND_LOOPS, MalformedPacket, Probe, build_probe, parse_probe
+from ..network.ports import (
+    FIRST_LOOP_PROBE_PAUSE,
+    LISTENING_SECONDS,
+    Arrivals,
+    Outside,
+    Port,
+    PortEvent,
+    Role,
+)
+from ..network.prober import HOST_PORT_SLOWDOWN
+from ..network.topology import End, Link, port_text
+from ..packets import ROUND_LOOPS
+from .flood_ports import StormSeen
 
-_FIRST_PAUSE, _WATCHING_PAUSE, _HOST_PORT_SLOWDOWN = 0.05, 0.5, 10
-_MISSES, _MISSES_IN_A_STORM = 3, 8  # A storm has the port's probes muted for a while.
-_ROUNDS_FOR_LLDP, _ROUNDS_FOR_ECHO = 3, 2
-_LISTENING_SECONDS, _LONGEST_LISTENING = 0.3, 5.0
-_SUSPICION_PAUSE = 1.0
-_RELEARNING_SECONDS, _INHABITED_SECONDS = 3.0, 30.0
-
-
-class Users(Protocol):
-    def serves_hosts(self, end: End) -> bool: ...
-
-    def segment_changed(self, end: End, blocked: bool) -> None:
-        """A port has become part of a loop or has ceased to be, so its hosts may be others now."""
-
-
-@dataclass(slots=True)
-class _Reach:
-    """That one port's probes arrive at another."""
-
-    sequence: int = -1
-    rounds: int = 0
-    misses: int = 0
-
-
-@dataclass(slots=True)
-class _Port:
-    since: float
-    listens_until: float
-    pause: float = _FIRST_PAUSE
-    suspected_at: float = -math.inf
-    inhabited_until: float = -math.inf
-    reaches: dict[End, _Reach] = field(default_factory=dict)
+_WATCHING_PAUSE = 0.5  # Seconds between the probes of a port that is part of a segment.
+_MISSES = 3  # After so many lost probes, two ports no longer count as joined.
+_MISSES_IN_A_STORM = 8  # For a port's own probes, which the storm has muted for a while.
+_ROUNDS_FOR_LLDP = 3  # So many probes pass before a segment is taken to swallow LLDP.
+_ROUNDS_FOR_ECHO = 2  # So many must come back, since a host may repeat one.
+_MOST_LISTENING_ROUNDS = 10  # Probes that pass only one way keep a port closed no longer.
+_SUSPICION_PAUSE = 1.0  # Seconds between the probes that a port's frames can prompt.
+_RELEARNING_SECONDS = 3.0  # In which a new loop's hosts are learnt again at the port that is kept.
+_INHABITED_SECONDS = 30.0  # For how long a sign of a host on a bridge holds.
 
 
 class Segments:
-    def __init__(self, fabric: Fabric, users: Users, is_open: Callable[[End], bool]) -> None:
-        """`is_open` says whether a port takes part in flooding as a host's."""
-        self.blocked: set[End] = set()
-        self._fabric, self._users, self._is_open = fabric, users, is_open
-        self._clock, self._discovery = fabric.clock, fabric.discovery
-        self._key, self._sequence = secrets.token_bytes(32), count()
-        self._ports: dict[End, _Port] = {}
+    """Sends the loop probes, and makes links and blocked ports of what they show."""
+
+    def __init__(self, context: Context, discovery: Discovery) -> None:
+        self._context, self._discovery = context, discovery
+        self._clock, self._ports = context.clock, context.ports
         self._timers: Timers[End] = Timers()
-        self._inherited: Timers[End] = Timers()
 
-    def up_since(self, end: End) -> float:
-        return self._ports[end].since if end in self._ports else math.inf
+    def port_changed(self, port: Port, event: PortEvent) -> None:
+        if event in (PortEvent.UP, PortEvent.SPOKE):
+            port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
+            self._timers.set(port.end, self._clock.now + FIRST_LOOP_PROBE_PAUSE)
+        elif event is PortEvent.DOWN:
+            self._timers.cancel(port.end)
+            self._context.notices.withdraw(port.end[0], (port.end, "loop"))
+            for other in self._partners(port):
+                self._judge(other)
 
-    def listens_until(self, end: End) -> float:
-        """By then, probes would have shown that a port leads back to our switches."""
-        return self._ports[end].listens_until if end in self._ports else math.inf
-
-    def port_up(self, end: End) -> None:
-        now = self._clock.now
-        port = self._ports.setdefault(end, _Port(now, now + _LISTENING_SECONDS))
-        port.pause = _FIRST_PAUSE
-        self._timers.set(end, now + _FIRST_PAUSE)
-
-    def port_down(self, end: End) -> None:
-        others = self._partners(end)
-        self._ports.pop(end, None)
-        self._timers.cancel(end)
-        self.blocked.discard(end)
-        self._fabric.notices.withdraw(end[0], (end, "loop"))
-        for other in others:
-            self._judge(other)
+    def tick(self) -> None:
+        self._timers.run_due(self._clock.now, self._check)
 
     def inherit(self, end: End) -> None:
-        """A blocked port stays so until the rest of its loop has had time to connect."""
-        if end in self._ports:
-            self.blocked.add(end)
-            self._ports[end].inhabited_until = self._clock.now + _INHABITED_SECONDS
-            self._discovery.set_role(end, Role.LOOP)
-            self._inherited.set(end, self._clock.now + 2 * self._fabric.config.restart_grace)
+        """Keep a port blocked, as an earlier controller did, until its loop could have shown."""
+        if port := self._ports.if_up(end):
+            port.loop_probes.inhabited_until = self._clock.now + _INHABITED_SECONDS
+            self._ports.set_role(port, Role.BLOCKED)
+            self._discovery.set_outside(port, Outside.LOOP)
 
-    def suspect(self, end: End) -> None:
+    def suspect(self, port: Port) -> None:
         """Probe a port at once, as frames that may have gone round have come by it."""
-        port, now = self._ports.get(end), self._clock.now
-        if port and now - port.suspected_at >= _SUSPICION_PAUSE:
-            port.suspected_at = now
-            self._hurry(end)
+        if self._clock.now - port.loop_probes.suspected_at >= _SUSPICION_PAUSE:
+            port.loop_probes.suspected_at = self._clock.now
+            self._hurry(port)
 
-    def host_seen(self, end: End) -> None:
-        """A host, or a bridge that runs a spanning tree, is on what passes for a link."""
-        link = self._fabric.topology.links.get(end)
-        for each in filter(self._ports.__contains__, link.hop if link else [end]):
-            self._ports[each].inhabited_until = self._clock.now + _INHABITED_SECONDS
+    def host_seen(self, port: Port) -> None:
+        """Note that a host, or a bridge that runs a spanning tree, is on what passes for a link."""
+        link = self._context.topology.links.get(port.end)
+        for each in map(self._ports.__getitem__, link.hop if link else [port.end]):
+            each.loop_probes.inhabited_until = self._clock.now + _INHABITED_SECONDS
             self.suspect(each)
 
-    def storm_seen(self, dpid: int, ports: Iterable[int]) -> None:
-        """No rule of ours can stop such a storm, as it goes by rules that outrank them."""
-        if links := [port for port in ports if self._discovery.faces_switch((dpid, port))]:
+    def storm_seen(self, event: StormSeen) -> None:
+        """Warn of a storm on a link. No rule of ours can stop it, as it goes by higher ones."""
+        ports = self._ports.of(event.dpid)
+        if links := [n for n in event.ports if n in ports and ports[n].role is Role.LINK]:
             text = (
                 f"has a broadcast storm at port {links[0]}, in a loop that bypasses its rules. "
                 "In-band control does that: set other-config:disable-in-band=true on each bridge"
             )
-            self._fabric.notices.post(dpid, "storm", text)
+            self._context.notices.post(event.dpid, "storm", text)
 
-    def receive(self, end: End, frame: bytes) -> None:
-        """Raises MalformedPacket for a forged or stale probe."""
-        probe = parse_probe(frame, self._key)
-        if (
-            probe is None
-            or self._clock.real - probe.sent_at > self._fabric.config.discovery.timeout
-        ):
-            raise MalformedPacket("probe_replay", "the loop probe is old, or not one of ours")
-        origin = (probe.dpid, probe.port)
-        if origin not in self._ports or end not in self._ports:
+    def receive(self, port: Port, frame: bytes) -> None:
+        """Take a loop probe that has arrived. Raises MalformedPacket for a forged or stale one."""
+        if (arrival := self._discovery.prober.read(frame)) is None:
             return
-        reach = self._ports[origin].reaches.setdefault(end, _Reach())
-        if probe.sequence <= reach.sequence:
+        origin, probe = arrival
+        seen = origin.loop_probes.arrivals.setdefault(port.end, Arrivals())
+        if probe.sequence <= seen.sequence:
             return
-        reach.sequence, reach.rounds, reach.misses = probe.sequence, reach.rounds + 1, 0
-        if reach.rounds == 1:
+        seen.sequence, seen.rounds, seen.misses = probe.sequence, seen.rounds + 1, 0
+        if seen.rounds == 1:
             self._hurry(origin)
-            self._hurry(end)
-        self._judge(end)
-        for each in (origin, end):
-            if self._discovery.role(each) is Role.UNKNOWN:
-                port, until = self._ports[each], self._clock.now + 2 * _WATCHING_PAUSE
-                until = min(until, port.since + _LONGEST_LISTENING)
-                port.listens_until = max(port.listens_until, until)
-
-    def tick(self) -> None:
-        self._timers.run_due(self._clock.now, self._check)
-        self._inherited.run_due(self._clock.now, self._judge)
+            self._hurry(port)
+        self._judge(port)
+        for each in (origin, port):
+            if each.outside is Outside.NOT_JOINED and seen.rounds <= _MOST_LISTENING_ROUNDS:
+                each.listens_until = max(each.listens_until, self._clock.now + 2 * _WATCHING_PAUSE)
 
     def _check(self, end: End) -> None:
-        port, now, absent = self._ports[end], self._clock.now, self._fabric.topology.absent
-        if port.reaches or end in self.blocked or self._discovery.role(end) is not Role.UNKNOWN:
-            for other, reach in list(port.reaches.items()):
-                reach.misses += end[0] not in absent and other[0] not in absent
-                if reach.misses > (_MISSES_IN_A_STORM if other == end else _MISSES):
-                    del port.reaches[other]
-            self._judge(end)
-        if self._is_cable(end) and port.inhabited_until <= now:
-            port.reaches.clear()
-            self._timers.set(end, now + self._discovery.interval * _HOST_PORT_SLOWDOWN)
+        if (port := self._ports.if_up(end)) is None:
             return
-        probe, mac = Probe(*end, next(self._sequence), self._clock.real), self._mac(end)
-        self._fabric.dataplane.probe(end, build_probe(probe, self._key, mac, ROUND_LOOPS))
+        probes, now, absent = port.loop_probes, self._clock.now, self._context.topology.absent
+        idle = self._discovery.prober.interval * HOST_PORT_SLOWDOWN
+        if probes.arrivals or port.outside is not Outside.NOT_JOINED:
+            for other, seen in list(probes.arrivals.items()):
+                seen.misses += end[0] not in absent and other[0] not in absent
+                if seen.misses > (_MISSES_IN_A_STORM if other == end else _MISSES):
+                    del probes.arrivals[other]
+            self._judge(port)
+        if self._is_cable(port) and probes.inhabited_until <= now:
+            probes.arrivals.clear()
+            self._timers.set(end, now + idle)
+            return
+        self._discovery.prober.send(port, ROUND_LOOPS)
         # A new port is probed twice while it listens. Frames that go round then prompt more.
-        is_watched = port.reaches or end in self.blocked or port.pause == _FIRST_PAUSE
-        idle = self._discovery.interval * _HOST_PORT_SLOWDOWN
-        port.pause = min(2 * port.pause, _WATCHING_PAUSE)
-        self._timers.set(end, now + (port.pause if is_watched else idle))
+        is_first = probes.pause == FIRST_LOOP_PROBE_PAUSE
+        is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
+        probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
+        self._timers.set(end, now + (probes.pause if is_watched else idle))
 
-    def _hurry(self, end: End) -> None:
-        self._ports[end].pause = _FIRST_PAUSE
-        self._timers.set(end, self._clock.now)
+    def _hurry(self, port: Port) -> None:
+        port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
+        self._timers.set(port.end, self._clock.now)
 
-    def _mac(self, end: End) -> bytes:
-        return self._fabric.ports(end[0])[end[1]].mac
-
-    def _is_cable(self, end: End) -> bool:
+    def _is_cable(self, port: Port) -> bool:
         """Whether LLDP has shown another switch there."""
-        link = self._fabric.topology.links.get(end)
-        if link and link.hop.dst == end[0]:
-            return False
-        return self._discovery.faces_switch(end) and self._discovery.role(end) is Role.UNKNOWN
+        is_direct = port.role is Role.LINK and port.outside is Outside.NOT_JOINED
+        return is_direct and port.neighbour != port.end[0]
 
-    def _partners(self, end: End) -> list[End]:
+    def _partners(self, port: Port) -> list[Port]:
         """Probes must pass both ways, so a host that repeats one makes no segment."""
-        reached = self._ports[end].reaches if end in self._ports else {}
-        others = (other for other in reached if other != end and other in self._ports)
-        return [other for other in others if end in self._ports[other].reaches]
+        others = filter(None, map(self._ports.if_up, port.loop_probes.arrivals))
+        return [each for each in others if each is not port and _rounds(each, port)]
 
-    def _judge(self, end: End) -> None:
-        if end not in self._ports:
-            return
-        ends = [end]
-        for each in ends:
-            ends += (other for other in self._partners(each) if other not in ends)
-        ends.sort()
-        if echoing := [each for each in ends if self._rounds(each, each) >= _ROUNDS_FOR_ECHO]:
-            self._break_loop(ends, None, f"what it sends by port {echoing[0][1]} comes back")
-        elif len(ends) == 1:
-            if end not in self._inherited:
-                self._assign(end, Role.UNKNOWN, blocked=False)
-        elif self._is_link(*ends):
-            self._make_link(*ends)
+    def _judge(self, port: Port) -> None:
+        segment = [port]
+        for each in segment:
+            segment += (other for other in self._partners(each) if other not in segment)
+        segment.sort(key=lambda each: each.end)
+        if echoing := [each for each in segment if _rounds(each, each) >= _ROUNDS_FOR_ECHO]:
+            self._break_loop(segment, None, f"what it sends by port {echoing[0].end[1]} comes back")
+        elif len(segment) == 1:
+            if port.role is not Role.BLOCKED or self._clock.now >= self._context.returns_until:
+                self._assign(port, Outside.NOT_JOINED, blocked=False)
+        elif self._is_link(segment):
+            self._make_link(*segment)
         else:
-            kept = min(ends, key=lambda each: (each in self.blocked, not self._is_open(each)))
-            cause = f"port {kept[1]} of switch {kept[0]} leads to the same network"
-            self._break_loop(ends, kept, cause)
+            kept = min(segment, key=lambda each: (each.role is Role.BLOCKED, not _is_served(each)))
+            cause = Text("{port} leads to the same network", port=port_text(kept.end))
+            self._break_loop(segment, kept, cause)
 
-    def _rounds(self, origin: End, end: End) -> int:
-        reach = self._ports[origin].reaches.get(end)
-        return reach.rounds if reach else 0
-
-    def _is_link(self, *ends: End) -> bool:
+    def _is_link(self, segment: Sequence[Port]) -> bool:
+        ends = [port.end for port in segment]
         if len(ends) > 2 or ends[0][0] == ends[1][0]:
             return False
         if self._is_configured(*ends):
             return True
-        is_inhabited = any(self._ports[each].inhabited_until > self._clock.now for each in ends)
-        if not is_inhabited and not any(map(self._users.serves_hosts, ends)):
+        is_inhabited = any(each.loop_probes.inhabited_until > self._clock.now for each in segment)
+        if not is_inhabited and not any(map(self._ports.serves_hosts, ends)):
             return True
         # Hosts do not outweigh the only way between two switches, unless they were served first.
-        is_loop = any(each in self.blocked for each in ends) or all(map(self._is_open, ends))
+        is_loop = any(each.role is Role.BLOCKED for each in segment) or all(
+            map(_is_served, segment)
+        )
         if is_loop or self._has_other_way(*ends):
             return False
-        text = (
-            f"cannot serve the hosts on the bridge at port {ends[0][1]}, which it needs as a link"
-        )
-        self._fabric.notices.post(ends[0][0], (ends[0], "hosts"), text)
+        dpid, number = ends[0]
+        text = f"cannot serve the hosts on the bridge at port {number}, which it needs as a link"
+        self._context.notices.post(dpid, (ends[0], "hosts"), text)
         return True
 
     def _is_configured(self, one: End, other: End) -> bool:
-        links = self._fabric.config.links
+        links = self._context.config.links
         return any({(each.a, each.a_port), (each.b, each.b_port)} == {one, other} for each in links)
 
     def _has_other_way(self, one: End, other: End) -> bool:
         def extend(hops: float, link: Link) -> float:
             return math.inf if link.hop.out == one else hops + 1
 
-        return other[0] in search(self._fabric.topology, one[0], extend, other[0])
+        return other[0] in search(self._context.topology, one[0], extend, other[0])
 
-    def _make_link(self, one: End, other: End) -> None:
+    def _make_link(self, one: Port, other: Port) -> None:
         """LLDP gets its chance first."""
         if self._is_cable(one) or self._is_cable(other):
             return
-        is_new = self._discovery.role(one) is Role.UNKNOWN
-        if is_new and min(self._rounds(one, other), self._rounds(other, one)) < _ROUNDS_FOR_LLDP:
+        rounds = min(_rounds(one, other), _rounds(other, one))
+        if one.outside is Outside.NOT_JOINED and rounds < _ROUNDS_FOR_LLDP:
             self._discovery.send_probe(one)
             return
-        for end in (one, other):
-            self._assign(end, Role.BRIDGE, blocked=False)
+        for port in (one, other):
+            self._assign(port, Outside.BRIDGE, blocked=False)
 
-    def _break_loop(self, ends: list[End], kept: End | None, cause: str) -> None:
-        for end in ends:
-            port = self._ports[end]
-            if self._discovery.role(end) is not Role.LOOP:
-                until = self._clock.now + _RELEARNING_SECONDS
-                port.inhabited_until = max(port.inhabited_until, until)
-            self._assign(end, Role.LOOP, blocked=end != kept)
-            if end != kept:
-                text = f"blocks port {end[1]} to break a loop: {cause}"
-                self._fabric.notices.post(end[0], (end, "loop"), text)
+    def _break_loop(self, segment: Sequence[Port], kept: Port | None, cause: str) -> None:
+        for port in segment:
+            if port.outside is not Outside.LOOP:
+                until, probes = self._clock.now + _RELEARNING_SECONDS, port.loop_probes
+                probes.inhabited_until = max(probes.inhabited_until, until)
+            self._assign(port, Outside.LOOP, blocked=port is not kept)
+            if port is not kept:
+                dpid, number = port.end
+                text = Text("blocks port {port} to break a loop: {cause}", port=number, cause=cause)
+                self._context.notices.post(dpid, (port.end, "loop"), text)
 
-    def _assign(self, end: End, role: Role, blocked: bool) -> None:
-        old, was_blocked = self._discovery.role(end), end in self.blocked
-        if (old, was_blocked) == (role, blocked):
+    def _assign(self, port: Port, outside: Outside, *, blocked: bool) -> None:
+        if (port.outside, port.role is Role.BLOCKED) == (outside, blocked):
             return
-        (self.blocked.add if blocked else self.blocked.discard)(end)
-        if not blocked:
-            self._fabric.notices.withdraw(end[0], (end, "loop"))
         # The other ports of the segment have to close before this one opens.
-        self._ports[end].listens_until = self._clock.now + _LISTENING_SECONDS
-        self._users.segment_changed(end, blocked)
-        self._discovery.set_role(end, role)
+        port.listens_until = self._clock.now + LISTENING_SECONDS
+        self._discovery.set_outside(port, outside)
+        if blocked:
+            self._ports.set_role(port, Role.BLOCKED)
+            return
+        self._context.notices.withdraw(port.end[0], (port.end, "loop"))
+        if port.role in (Role.BLOCKED, Role.FORMER_LINK):
+            self._ports.set_role(port, Role.LISTENING)
+        self._ports.announce(port, PortEvent.REJOINED)
+        if port.may_have_hosts:
+            self._ports.announce(port, PortEvent.HOSTS_UNKNOWN)
+
+
+def _rounds(origin: Port, port: Port) -> int:
+    """How many of one port's probes have arrived at another."""
+    seen = origin.loop_probes.arrivals.get(port.end)
+    return seen.rounds if seen else 0
+
+
+def _is_served(port: Port) -> bool:
+    return port.role in (Role.SILENT, Role.HOSTS)

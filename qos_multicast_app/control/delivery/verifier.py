@@ -2,16 +2,17 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, NamedTuple
 
-from ..base.observer import Observer
+from qos_multicast_app.text import Text
+
+from ..base.context import Context
+from ..base.pacing import PacedRound
 from ..base.timers import Timers
-from ..network.fabric import Fabric
-from ..network.topology import End
-from ..packets import StreamKey
+from ..network.topology import End, port_text
 from ..planning.plans import Plan
 from ..planning.stream import Stream
 from .counts import Counted, Tally
@@ -23,6 +24,7 @@ _SWITCH_READINGS_A_SECOND = 800
 _PACE_WHILE_BUSY = 0.1
 _DOUBTFUL_PAUSE, _FRESH_SECONDS = 0.3, 1.0
 _SILENT_READINGS = 3
+_AVOIDED_SECONDS = 600.0  # After the last loss that was seen on a link.
 # A gauge gives its verdict between these two, so an audit has had its chance before trees move.
 _RISES_FOR_AN_AUDIT, _RISES_FOR_A_DETOUR = 2, 5
 _LOST_FOR_A_DETOUR = 30  # No tree moves for the sake of a rare sender's few packets.
@@ -54,16 +56,13 @@ class _Watch:
 
 
 class Verifier:
-    def __init__(
-        self, fabric: Fabric, streams: Mapping[StreamKey, Stream], observer: Observer
-    ) -> None:
-        self._fabric, self._streams, self._observer = fabric, streams, observer
+    def __init__(self, context: Context) -> None:
+        self._context, self._streams = context, context.streams.all
         self._watches: dict[Stream, _Watch] = {}
-        self._turns: Iterator[Stream] = iter(())
-        self._next_turns = self._last_tick = fabric.clock.now
+        self._turns = PacedRound(context.clock, self._read_in_turn)
+        self._avoided: Timers[End] = Timers()
         self._soon: Timers[Stream] = Timers()
         self._wanted_whole: set[Stream] = set()
-        self._budget = 0.0
         self._rounds = count(1)
         self._random = random.Random(0)  # Pauses vary, so as not to keep step with a switch's own.
 
@@ -78,14 +77,14 @@ class Verifier:
         if fault := next(filter(None, map(watch.faults.get, ends)), None):
             return fault
         for dpid, _ in ends:
-            if absence := self._fabric.topology.absent.get(dpid):
-                return Delivery("unknown", f"switch {dpid} {absence.value}")
+            if absence := self._context.topology.absent.get(dpid):
+                return Delivery("unknown", absence.of(dpid))
         legs = [watch.legs.get(each) for each in ends]
         return OK if legs and all(leg and leg.has_delivered for leg in legs) else UNKNOWN
 
     def refresh(self, stream: Stream) -> None:
         """Read a stream's counters at the next tick, unless they have only just been read."""
-        watch, now = self._watches.get(stream), self._fabric.clock.now
+        watch, now = self._watches.get(stream), self._context.clock.now
         if watch is None or now - watch.read_at >= _FRESH_SECONDS:
             self._wanted_whole.add(stream)
             self._soon.set(stream, now)
@@ -96,15 +95,13 @@ class Verifier:
 
     def tick(self, is_busy: bool) -> None:
         """Streams take turns within a budget. Those in doubt are read again sooner, and first."""
-        now, pace = self._fabric.clock.now, _PACE_WHILE_BUSY if is_busy else 1
-        more = (now - self._last_tick) * pace * _SWITCH_READINGS_A_SECOND
-        self._budget, self._last_tick = min(self._budget, 0) + more, now
+        context = self._context
+        now, pace = context.clock.now, _PACE_WHILE_BUSY if is_busy else 1
+        self._avoided.run_due(now, lambda end: context.topology.set_lossy(end, False))
         self._soon.run_due(now, self._read_again)
-        self._budget = max(self._budget, -_SWITCH_READINGS_A_SECOND)
-        if self._budget > 0 and (stream := self._next_in_turn(now)):
-            self._read(stream, None)
-            while self._budget > 0 and (stream := next(self._turns, None)):
-                self._read(stream, None)
+        self._turns.budget = max(self._turns.budget, -_SWITCH_READINGS_A_SECOND)
+        period = self._varied(context.config.stats_interval)
+        self._turns.advance(pace=pace * _SWITCH_READINGS_A_SECOND, period=period)
 
     def counted(self, event: Counted) -> None:
         stream, dpid = self._streams.get(event.stream), event.dpid
@@ -123,14 +120,10 @@ class Verifier:
         if len(tallies) == watch.asked:
             watch.plan, watch.tallies = None, {}
 
-    def _next_in_turn(self, now: float) -> Stream | None:
-        stream = next(self._turns, None)
-        if stream is None and now >= self._next_turns:
-            self._watches = {s: w for s, w in self._watches.items() if self._is_running(s)}
-            self._turns = iter(list(self._streams.values()))
-            self._next_turns = now + self._varied(self._fabric.config.stats_interval)
-            return next(self._turns, None)
-        return stream
+    def _read_in_turn(self) -> Iterator[int]:
+        self._watches = {s: w for s, w in self._watches.items() if self._is_running(s)}
+        for stream in self._context.streams:
+            yield self._read(stream, None)
 
     def _varied(self, pause: float) -> float:
         return pause * self._random.uniform(0.7, 1)
@@ -143,18 +136,18 @@ class Verifier:
         watch = self._watches.get(stream)
         if stream in self._wanted_whole:
             self._wanted_whole.remove(stream)
-            self._read(stream, None)
-        elif watch and watch.doubtful and self._budget > -_SWITCH_READINGS_A_SECOND:
-            self._read(stream, list(watch.doubtful))
+            self._turns.budget -= self._read(stream, None)
+        elif watch and watch.doubtful and self._turns.budget > -_SWITCH_READINGS_A_SECOND:
+            self._turns.budget -= self._read(stream, list(watch.doubtful))
 
-    def _read(self, stream: Stream, ends: Iterable[End] | None) -> None:
-        """Begin a round for some legs, or for all."""
+    def _read(self, stream: Stream, ends: Iterable[End] | None) -> int:
+        """Begin a round for some legs, or for all. Return how many switches it reads."""
         if not self._is_running(stream):
             self._watches.pop(stream, None)
-            return
+            return 0
         watch, plan = self._watches.setdefault(stream, _Watch()), stream.confirmed
         if ends is None:
-            ends, watch.read_at = list(plan.ends()), self._fabric.clock.now
+            ends, watch.read_at = list(plan.ends()), self._context.clock.now
             watch.legs = {end: watch.legs[end] for end in ends if end in watch.legs}
             watch.faults = {end: why for end, why in watch.faults.items() if end in watch.legs}
         switches: dict[int, bool] = {}  # Each with whether a host port is to be read.
@@ -164,9 +157,9 @@ class Verifier:
                 switches.setdefault(dpid if need.child is None else need.child, False)
         watch.round, watch.plan = next(self._rounds), plan if switches else None
         watch.tallies, watch.asked, watch.doubtful = {}, len(switches), {}
-        self._budget -= len(switches)
         for dpid, has_hosts in switches.items():
-            self._fabric.dataplane.count(stream.key, dpid, watch.round, has_hosts)
+            self._context.dataplane.count(stream.key, dpid, watch.round, has_hosts)
+        return len(switches)
 
     def _compare(self, stream: Stream, watch: _Watch, plan: Plan, end: End) -> None:
         need, tally = plan.nodes[end[0]].needs[end[1]], watch.tallies[end[0]]
@@ -180,7 +173,7 @@ class Verifier:
             arrived = tally.ports[end[1]]
         else:
             return
-        leg, now = watch.legs.get(end) or Leg(need), self._fabric.clock.now
+        leg, now = watch.legs.get(end) or Leg(need), self._context.clock.now
         watch.legs[end], rises = leg, leg.rises
         leg.note(need, outflow, arrived, now)
         if leg.gauge and leg.rises < _RISES_FOR_A_DETOUR and leg.gauge.is_in_doubt(now):
@@ -192,42 +185,60 @@ class Verifier:
             self._judge(stream, watch, leg, end)
 
     def _act(self, leg: Leg, end: End) -> None:
-        fabric, child = self._fabric, leg.need.child
+        context, child = self._context, leg.need.child
         if leg.rises == _RISES_FOR_AN_AUDIT:
             for dpid in (end[0], *([] if child is None else [child])):
-                fabric.dataplane.audit_soon(dpid)
+                context.dataplane.audit_soon(dpid)
         is_lasting = leg.rises >= _RISES_FOR_A_DETOUR
         if is_lasting and leg.gauge and leg.gauge.lost >= _LOST_FOR_A_DETOUR:
-            fabric.avoid(end)
+            self._avoid(end)
+
+    def _avoid(self, end: End) -> None:
+        """Have trees keep off a link that loses packets, for a while or until it is replugged."""
+        context = self._context
+        if link := context.topology.links.get(end):
+            self._avoided.set(end, context.clock.now + _AVOIDED_SECONDS)
+            if end not in context.topology.lossy:
+                context.topology.set_lossy(end, True)
+                hop = link.hop
+                text = Text("{link} loses packets; trees go round it where they can", link=hop)
+                context.observer.decided("link", text, src=hop.src, dst=hop.dst, up=True)
 
     def _judge(self, stream: Stream, watch: _Watch, leg: Leg, end: End) -> None:
         gauge, old = leg.gauge, watch.faults.pop(end, OK)
-        link = self._fabric.topology.links.get(end)
-        place = f"at port {end[1]} of switch {end[0]}"
+        link = self._context.topology.links.get(end)
+        place = Text("at {port}", port=port_text(end))
         if link:
-            place = f"between switch {end[0]} and switch {link.hop.dst}, on {link.hop}"
+            template = "between switch {src} and switch {dst}, on {link}"
+            place = Text(template, src=link.hop.src, dst=link.hop.dst, link=link.hop)
         new = OK
         if gauge and gauge.is_dark:
-            new = watch.faults[end] = Delivery("dark", f"its packets are lost {place}")
+            reason = Text("its packets are lost {place}", place=place)
+            new = watch.faults[end] = Delivery("dark", reason)
         elif gauge and gauge.is_lossy:
-            reason = f"{gauge.loss:.0%} of its packets are lost {place}"
+            reason = Text(
+                "{loss:.0%} of its packets are lost {place}", loss=gauge.loss, place=place
+            )
             new = watch.faults[end] = Delivery("lossy", reason)
         if new.state != old.state:
-            self._report(stream, new, f"no more are lost {place}")
+            self._report(stream, new, Text("no more are lost {place}", place=place))
 
     def _check_source(self, stream: Stream, watch: _Watch, event: Counted) -> None:
         """A group that nobody declared may well be silent most of the time."""
-        now, channel, old = self._fabric.clock.now, stream.channel, watch.silence
+        now, channel, old = self._context.clock.now, stream.channel, watch.silence
         if event.tally.arrived != watch.entered:
             watch.entered, watch.entered_at = event.tally.arrived, now
-        timeout = _SILENT_READINGS * self._fabric.config.stats_interval
+        timeout = _SILENT_READINGS * self._context.config.stats_interval
         watch.silence = None
         if now - watch.entered_at >= max(timeout, 2 * (channel and channel.burst or 0)):
-            reason = f"nothing comes from the source at switch {event.dpid}"
+            reason = Text("nothing comes from the source at switch {switch}", switch=event.dpid)
             watch.silence = Delivery("dark" if channel else "unknown", reason)
         if channel and watch.silence != old:
             self._report(stream, watch.silence or OK, "its source sends again")
 
     def _report(self, stream: Stream, delivery: Delivery, recovery: str) -> None:
-        text = f"{stream.key} is {delivery.state}: {delivery.reason or recovery}"
-        self._observer.decided("delivery", text, delivery=delivery.state, **stream.event_fields())
+        why = delivery.reason or recovery
+        text = Text("{stream} is {state}: {why}", stream=stream.key, state=delivery.state, why=why)
+        self._context.observer.decided(
+            "delivery", text, delivery=delivery.state, **stream.event_fields()
+        )

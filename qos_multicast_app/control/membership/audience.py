@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator
 
 from qos_multicast_app.config import Config, ReceiverRules, Subscription
 from qos_multicast_app.config.channels import Channels, may_send
+from qos_multicast_app.text import Text
 
 from ..bridging.hosts import Hosts
+from ..network.ports import Interface
 from ..network.topology import End
-from . import Filter, Interface, Membership
 from .demands import Demand, HostDemands
+from .listeners import Filter
 from .router_ports import RouterPorts
+from .table import Membership
 
 _UNDECLARED = "no channel declares the group, and undeclared is drop"
 
@@ -63,7 +66,7 @@ class Audience:
         for address in addresses:
             groups = list(self._groups_of.get(address, ()))
             if ":" in address:
-                groups += (group for _, group in self._membership.groups_at(*end))
+                groups += (group for _, group in self._membership.groups_at(end))
             self._changed.update(dict.fromkeys((group, address) for group in groups))
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
@@ -80,9 +83,9 @@ class Audience:
         channel = self.channels.get(group)
         if channel is None:
             return _UNDECLARED if self._drops_undeclared else None
-        return (
-            None if may_send(channel, source) else f"it is not among the sources of {channel.group}"
-        )
+        if may_send(channel, source):
+            return None
+        return Text("it is not among the sources of {group}", group=channel.group)
 
     def groups(self) -> set[str]:
         """Each group that someone wants."""

@@ -1,58 +1,56 @@
 """Asks, by ARP or neighbour discovery, for hosts that were joined without a port."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from qos_multicast_app.config import Subscription
 
+from ..base.context import Context
 from ..bridging.bridge import Bridge
-from ..network.fabric import Fabric
 from ..network.topology import End
 from ..packets import QUERIER_MAC, StreamKey, build_solicitation
-from .audience import Audience
 
-_PAUSE, _AT_ONCE = 1.0, 64
+_PAUSE = 1.0  # Seconds between the turns of the search.
+_MOST_A_TURN = 64  # Hosts that are asked for in one turn,
+_MESSAGES_A_TURN = 512  # and fewer on a large network, as each question goes to every switch.
 
 
 class HostSearch:
-    def __init__(
-        self,
-        fabric: Fabric,
-        audience: Audience,
-        bridge: Bridge,
-        vlans_of: Callable[[str], Iterable[int]],
-    ) -> None:
-        """`vlans_of` gives the VLANs on which a group is being sent."""
-        self._fabric, self._audience, self._bridge = fabric, audience, bridge
-        self._vlans_of = vlans_of
-        self._next_round = 0.0
+    """Floods questions for subscribed hosts until they show themselves."""
+
+    def __init__(self, context: Context, bridge: Bridge) -> None:
+        self._context, self._bridge = context, bridge
+        self._next_turn = 0.0
         self._unfound: list[tuple[str, int]] = []
 
-    def subscribed(self, subscription: Subscription) -> None:
-        if self._audience.place(subscription)[1] is None:
+    def look_for(self, subscription: Subscription) -> None:
+        """Ask for a new subscription's host at once, unless its place is known."""
+        if self._context.audience.place(subscription)[1] is None:
             self._bridge.flood(self._solicitation(subscription.host, subscription.vlan or 0))
 
     def look_behind(self, stream: StreamKey, ends: Iterable[End]) -> None:
-        """The ports of an inherited tree are the likeliest places."""
-        for wanted in self._audience.unlocated(stream.group):
+        """Ask for a group's missing hosts at the likeliest ports: those of an inherited tree."""
+        for wanted in self._context.audience.unlocated(stream.group):
             frame = self._solicitation(wanted.host, stream.vlan)
             for end in ends:
                 self._bridge.send(end, frame)
 
     def tick(self) -> None:
-        if self._fabric.clock.now < self._next_round:
+        context = self._context
+        if context.clock.now < self._next_turn:
             return
-        self._next_round = self._fabric.clock.now + _PAUSE
+        self._next_turn = context.clock.now + _PAUSE
         if not self._unfound:
             self._unfound = sorted({
                 (wanted.host, wanted.vlan or vlan)
-                for wanted in self._audience.unlocated()
-                for vlan in {0, *self._vlans_of(wanted.group)}
+                for wanted in context.audience.unlocated()
+                for vlan in {0, *(s.key.vlan for s in context.streams.of_group(wanted.group))}
             })  # fmt: skip
-        count = max(1, _AT_ONCE * 8 // max(8, len(self._fabric.topology.switches)))
+        affordable = _MESSAGES_A_TURN // max(len(context.topology.switches), 1)
+        count = min(max(affordable, 1), _MOST_A_TURN)
         for host, vlan in self._unfound[:count]:
             self._bridge.flood(self._solicitation(host, vlan))
         del self._unfound[:count]
 
     def _solicitation(self, host: str, vlan: int) -> bytes:
-        asker = self._fabric.config.igmp.querier_address_v6
+        asker = self._context.config.igmp.querier_address_v6
         return build_solicitation(host, QUERIER_MAC, asker, vlan)

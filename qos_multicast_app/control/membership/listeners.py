@@ -3,13 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-
-class Interface(NamedTuple):
-    """One VLAN on one switch port; `vlan` is 0 for untagged frames."""
-
-    dpid: int
-    port: int
-    vlan: int
+from ..network.ports import Interface
 
 
 class Filter(NamedTuple):

@@ -1,36 +1,43 @@
-"""General and last-member queries, and the election of a querier on each interface."""
+"""Asks hosts what they want, and holds the election of a querier on each interface.
+
+There are three kinds of general query:
+
+- Each port is asked every `query_interval`, on the VLANs that it is known to have.
+- A round is `robustness` queries in quick succession, which ask for quick answers. A port gets one
+  whenever its members are not known, and a VLAN when it is first seen there.
+- A VLAN that has streams or routers is also asked for at all other ports, first in a round and then
+  every `query_interval`. A box that only ever answers is found that way, whatever was forgotten.
+"""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from qos_multicast_app.config import IgmpSettings
-
+from ..base.context import Context
 from ..base.timers import Timers
+from ..network.ports import Interface, Port
+from ..network.topology import End
 from ..packets import QUERIER_MAC, Query, build_query
-from .listeners import Interface
 
 STAND_IN_ADDRESS = "203.0.113.254"
 """For queries while we have no IPv4 address. No device has it, and it loses to private ones."""
 
 _BROADCAST = b"\xff" * 6
-_LEAST_PAUSE = 1.0  # Between the queries that a port's hosts can prompt.
-_STARTUP_RESPONSE_TIME, _ROUND_PAUSE = 1.0, 2.0
-_MAX_VLANS_PER_PORT = 256
+_ROUND_PAUSE = 2.0  # Seconds between the queries of a round.
+_QUICK_RESPONSE_TIME = 1.0  # Seconds, for a port with few members.
+_REPORTS_A_SECOND = 250  # A port with more gets longer, so that its answers do not have it muted.
+_LATE_REPORT_SECONDS = 4.0  # Allowed beyond the response time, for a busy host or controller.
+_PROMPT_PAUSE = 1.0  # Seconds between the queries that a port's hosts can prompt.
+_PORTS_A_SECOND = 100_000  # New VLANs take turns, so that a host that brings many holds up no join.
 _MAX_SOURCES_PER_QUERY = 64  # Fits the smallest IPv6 MTU.
+_ALL_VLANS = -1
 
 
-class _Segment(NamedTuple):
-    """What one election is held for: IGMP and MLD each have their own querier."""
-
-    interface: Interface
-    ipv6: bool
-
-
-class _Rival(NamedTuple):
-    """Another querier that won the election, and whose timers we adopt."""
+class _OtherQuerier(NamedTuple):
+    """One that has won the election, and whose timers we adopt."""
 
     until: float
     robustness: int
@@ -39,211 +46,251 @@ class _Rival(NamedTuple):
     address: str
 
 
-@dataclass(slots=True)
-class _SegmentState:
-    startup_queries_left: int
-    round_queries_left: int = 0
-    rival: _Rival | None = None
+@dataclass(slots=True, eq=False)
+class _Queries:
+    """The queries that are under way at one port. A family is True for IPv6."""
+
+    port: Port
+    startup_left: int
     prompted_at: float = -math.inf
-    is_prompted: bool = False  # Whether the next general query asks for quick answers.
-    # Group -> source (None for the whole group) -> last-member queries still to be sent.
-    doubts: dict[str, dict[str | None, int]] = field(default_factory=dict)
+    quick_left: dict[int, int] = field(default_factory=dict)  # By VLAN, or for _ALL_VLANS.
+    others: dict[tuple[int, bool], _OtherQuerier] = field(default_factory=dict)  # By VLAN, family.
+    # By VLAN and group, then by source or None for all: last-member queries still to be sent.
+    last_member: dict[tuple[int, str], dict[str | None, int]] = field(default_factory=dict)
 
 
 class Querier:
-    """Decides which queries to send and when, and collects them in `frames`."""
+    """Decides which queries to send and when. They leave together, at `flush`."""
 
-    def __init__(self, settings: IgmpSettings) -> None:
-        self.settings = settings
-        self.frames: list[tuple[int, int, bytes]] = []
-        self._ports: dict[tuple[int, int], dict[_Segment, _SegmentState]] = {}
-        self._timers: Timers[tuple[_Segment, str | None]] = Timers()
+    def __init__(self, context: Context) -> None:
+        self._context, self._clock = context, context.clock
+        self._settings = context.config.igmp
+        self._ports: dict[End, _Queries] = {}
+        self._periodic: Timers[End] = Timers()
+        self._quick: Timers[tuple[End, int]] = Timers()
+        self._last_member: Timers[tuple[End, int, str]] = Timers()
+        self._others: Timers[tuple[End, int, bool]] = Timers()
+        self._vlan_timers: Timers[int] = Timers()
+        self._vlans: dict[int, int] = {}  # Those in use, each with its quick queries to come.
+        self._next_turn = -math.inf
         # By VLAN and family, the router that queries all ports while `querier` is off.
-        self._delegates: dict[tuple[int, bool], _Rival] = {}
+        self._delegates: dict[tuple[int, bool], _OtherQuerier] = {}
+        self._outbox: dict[tuple[int, bytes], dict[int, None]] = {}
 
-    def reconfigure(self, settings: IgmpSettings) -> None:
-        """Use new settings; a new interval must not wait for the old one to run out."""
-        if settings != self.settings:
-            self.settings = settings
-            for segments in self._ports.values():
-                for segment in segments:
-                    self._timers.set((segment, None), float("-inf"))
+    def reconfigure(self) -> None:
+        """Follow new settings. A new interval must not wait for the old one to run out."""
+        if self._context.config.igmp != self._settings:
+            self._settings = self._context.config.igmp
+            for end in self._ports:
+                self._periodic.set(end, -math.inf)
+            for vlan in self._vlans:
+                self._vlan_timers.set(vlan, -math.inf)
 
-    def start_port(self, dpid: int, port: int, now: float) -> None:
-        """Begin, or begin again, with start-up queries on every known VLAN of a port."""
-        vlans = {0} | {segment.interface.vlan for segment in self._ports.get((dpid, port), ())}
-        self._ports[dpid, port] = {}
-        for vlan in sorted(vlans):
-            self.start_vlan(Interface(dpid, port, vlan), now)
+    def start_port(self, port: Port) -> None:
+        """Ask a port for all its members, and go on asking it. The election begins afresh."""
+        settings = self._settings
+        queries = self._ports.setdefault(port.end, _Queries(port, 0))
+        queries.startup_left, queries.others = settings.robustness - 1, {}
+        self._start_round(queries, _ALL_VLANS, settings.robustness, self._clock.now)
+        self._periodic.set(port.end, self._clock.now + self._pause(queries))
 
-    def start_vlan(self, interface: Interface, now: float) -> None:
-        """Query one more VLAN, if its port is up and has room for it."""
-        segments = self._ports.get(interface[:2])
-        if segments is None or len(segments) >= 2 * _MAX_VLANS_PER_PORT:
-            return
-        for segment in (_Segment(interface, False), _Segment(interface, True)):
-            if segment not in segments:
-                state = segments[segment] = _SegmentState(self.settings.robustness)
-                state.is_prompted = True
-                self._query_all(segment, state, now)
-
-    def prompt(self, dpid: int, port: int, now: float) -> None:
-        """Ask for quick answers at a port that members may have moved to."""
-        for segment, state in self._ports.get((dpid, port), {}).items():
-            if not state.is_prompted:
-                state.is_prompted, state.prompted_at = (
-                    True,
-                    max(now, state.prompted_at + _LEAST_PAUSE),
-                )
-                self._timers.hasten((segment, None), state.prompted_at)
-
-    def start_round(self, interface: Interface, ipv6: bool, now: float) -> float:
-        """Ask for every membership, and return the time by which all members have answered."""
-        self.start_vlan(interface, now)
-        segment, settings = _Segment(interface, ipv6), self.settings
-        state = self._state(segment)
-        if state is None or not self._is_elected(state, now):
-            return now + self.membership_interval(interface, ipv6, now)
-        # The query with which the port started counts as the first.
-        asked = state.startup_queries_left > 0
-        state.round_queries_left = settings.robustness - asked
-        if state.round_queries_left:
-            self._timers.hasten((segment, None), now + asked * _ROUND_PAUSE)
-        # IGMPv1 hosts take the usual time, however quick an answer is asked for.
-        return now + (settings.robustness - 1) * _ROUND_PAUSE + settings.query_response_interval
-
-    def stop_port(self, dpid: int, port: int) -> None:
+    def stop_port(self, end: End) -> None:
         """Send nothing more to a port. Its timers find no state and lapse."""
-        self._ports.pop((dpid, port), None)
-        self.frames = [frame for frame in self.frames if frame[:2] != (dpid, port)]
+        self._ports.pop(end, None)
 
-    def membership_interval(self, interface: Interface, ipv6: bool, now: float) -> float:
-        """Return how long a report holds, by the timers of whoever is the querier."""
-        segment, settings = _Segment(interface, ipv6), self.settings
-        state = self._state(segment)
-        for rival in (state.rival if state else None, self._delegate(segment, now)):
-            if rival and rival.until > now:
-                return rival.robustness * rival.interval + rival.response_time
+    def start_vlan(self, interface: Interface) -> None:
+        """Ask for the members on a VLAN that has just been seen at a port."""
+        if queries := self._ports.get(interface[:2]):
+            self._start_round(queries, interface.vlan, self._settings.robustness, self._clock.now)
+
+    def prompt(self, end: End) -> None:
+        """Ask once for quick answers, at a port that members may have moved to."""
+        queries, now = self._ports.get(end), self._clock.now
+        if queries and queries.prompted_at < now:
+            queries.prompted_at = max(now, queries.prompted_at + _PROMPT_PAUSE)
+            self._start_round(queries, _ALL_VLANS, 1, queries.prompted_at)
+
+    def round_seconds(self, interface: Interface, ipv6: bool, version: int = 1) -> float:
+        """How long it takes until all hosts of a version, or a later one, have answered a round."""
+        settings = self._settings
+        if not settings.querier or self._other(interface, ipv6):
+            return self.membership_interval(interface, ipv6)
+        # IGMPv1 hosts take the usual time, however quick an answer is asked for.
+        answer = settings.query_response_interval
+        if version > 1:
+            answer = min(answer, self._quick_response(interface[:2]) + _LATE_REPORT_SECONDS)
+        return (settings.robustness - 1) * _ROUND_PAUSE + answer
+
+    def membership_interval(self, interface: Interface, ipv6: bool) -> float:
+        """How long a report holds, by the timers of whoever is the querier."""
+        settings = self._settings
+        if other := self._other(interface, ipv6) or self._delegate(interface.vlan, ipv6):
+            return other.robustness * other.interval + other.response_time
         return settings.robustness * settings.query_interval + settings.query_response_interval
 
-    def ask_after(
-        self, interface: Interface, group: str, sources: list[str | None], now: float
-    ) -> bool:
-        """Start last-member queries (source None: for the group); False if another must ask."""
-        segment = _Segment(interface, ":" in group)
-        state = self._state(segment)
-        if state is None or not self._asker(segment, state, now):
+    def ask_after(self, interface: Interface, group: str, sources: list[str | None]) -> bool:
+        """Start last-member queries (source None: for the group). False if another must ask."""
+        end, key = interface[:2], (interface.vlan, group)
+        queries = self._ports.get(end)
+        if queries is None or not self._asker(queries, interface.vlan, ":" in group):
             return False
-        under_way = group in state.doubts
-        doubts = state.doubts.setdefault(group, {})
-        for source in sources:
-            doubts[source] = self.settings.robustness
-        # Joining the round under way keeps a flood of leaves from causing one of queries.
-        if not under_way:
-            self._query_group(segment, state, group, now)
+        # Joining the queries under way keeps a flood of leaves from causing one of queries.
+        is_under_way = key in queries.last_member
+        asked = queries.last_member.setdefault(key, {})
+        asked.update(dict.fromkeys(sources, self._settings.robustness))
+        if not is_under_way:
+            self._query_group(end, *key)
         return True
 
-    def hear(self, interface: Interface, src_ip: str, query: Query, now: float) -> bool:
-        """Hold the election against the sender of a query; True if the sender is the querier."""
-        segment = _Segment(interface, ":" in src_ip)
-        state = self._state(segment)
-        loses = election_rank(self._address(segment)) <= election_rank(src_ip)
-        if state is None or (self.settings.querier and loses):
+    def hear(self, interface: Interface, src_ip: str, query: Query) -> bool:
+        """Hold the election against the sender of a query. True if the sender is the querier."""
+        settings, ipv6, end = self._settings, ":" in src_ip, interface[:2]
+        loses = election_rank(self._address(ipv6)) <= election_rank(src_ip)
+        if end not in self._ports or (settings.querier and loses):
             return False
-        robustness = query.robustness or self.settings.robustness
-        interval = query.interval or self.settings.query_interval
-        response_time = max(self.settings.query_response_interval, query.max_response)
-        until = now + robustness * interval + self.settings.query_response_interval / 2
-        state.rival = _Rival(until, robustness, interval, response_time, src_ip)
-        self._timers.set((segment, None), until)
-        known = self._delegate(segment, now)
+        robustness = query.robustness or settings.robustness
+        interval = query.interval or settings.query_interval
+        response_time = max(settings.query_response_interval, query.max_response)
+        until = self._clock.now + robustness * interval + settings.query_response_interval / 2
+        winner = _OtherQuerier(until, robustness, interval, response_time, src_ip)
+        self._others.set((end, interface.vlan, ipv6), until)
+        self._ports[end].others[interface.vlan, ipv6] = winner
+        known = self._delegate(interface.vlan, ipv6)
         if not known or election_rank(src_ip) <= election_rank(known.address):
-            self._delegates[interface.vlan, segment.ipv6] = state.rival
+            self._delegates[interface.vlan, ipv6] = winner
         return True
 
-    def tick(self, now: float) -> None:
-        """Send the queries that are due."""
-        self._timers.run_due(now, lambda due: self._query(*due, now))
+    def tick(self) -> None:
+        now = self._clock.now
+        self._follow_vlans_in_use()
+        self._others.run_due(now, lambda key: self._take_over(*key))
+        self._quick.run_due(now, lambda key: self._query_quickly(*key))
+        self._periodic.run_due(now, self._query_periodically)
+        self._vlan_timers.run_due(now, self._query_vlan)
+        self._last_member.run_due(now, lambda key: self._query_group(*key))
 
-    def _query(self, segment: _Segment, group: str | None, now: float) -> None:
-        state = self._state(segment)
-        if state and group is None:
-            self._query_all(segment, state, now)
-        elif state and group in state.doubts:
-            self._query_group(segment, state, group, now)
+    def flush(self) -> None:
+        """Send the queries so far, each to all its ports of a switch in one message."""
+        outbox, self._outbox = self._outbox, {}
+        for (dpid, frame), numbers in outbox.items():
+            self._context.dataplane.emit(dpid, list(numbers), frame)
 
-    def _state(self, segment: _Segment) -> _SegmentState | None:
-        return self._ports.get(segment.interface[:2], {}).get(segment)
+    def _follow_vlans_in_use(self) -> None:
+        context = self._context
+        in_use = {*context.streams.vlans, *context.audience.routers.vlans()} - {0}
+        for vlan in self._vlans.keys() - in_use:
+            del self._vlans[vlan]
+        for vlan in sorted(in_use - self._vlans.keys()):
+            self._next_turn = max(self._next_turn, self._clock.now)
+            self._vlan_timers.set(vlan, self._next_turn)
+            self._vlans[vlan] = self._settings.robustness
+            self._next_turn += len(self._ports) / _PORTS_A_SECOND
 
-    def _address(self, segment: _Segment) -> str:
-        settings = self.settings
-        return str(settings.querier_address_v6 if segment.ipv6 else settings.querier_address)
+    def _start_round(self, queries: _Queries, vlan: int, count: int, when: float) -> None:
+        key = (queries.port.end, vlan)
+        (self._quick.hasten if key in self._quick else self._quick.set)(key, when)
+        queries.quick_left[vlan] = max(count, queries.quick_left.get(vlan, 0))
 
-    def _is_elected(self, state: _SegmentState, now: float) -> bool:
-        return self.settings.querier and (state.rival is None or state.rival.until <= now)
+    def _query_quickly(self, end: End, vlan: int) -> None:
+        queries = self._ports.get(end)
+        if queries and vlan in queries.quick_left:
+            vlans = self._own_vlans(queries) | self._vlans.keys() if vlan == _ALL_VLANS else {vlan}
+            self._query_all(queries, vlans, is_quick=True)
+            if left := queries.quick_left.pop(vlan) - 1:
+                self._start_round(queries, vlan, left, self._clock.now + _ROUND_PAUSE)
 
-    def _delegate(self, segment: _Segment, now: float) -> _Rival | None:
-        router = self._delegates.get((segment.interface.vlan, segment.ipv6))
-        return router if router and router.until > now and not self.settings.querier else None
+    def _query_periodically(self, end: End) -> None:
+        if queries := self._ports.get(end):
+            self._query_all(queries, self._own_vlans(queries), is_quick=False)
+            queries.startup_left = max(queries.startup_left - 1, 0)
+            self._periodic.set(end, self._clock.now + self._pause(queries))
 
-    def _asker(self, segment: _Segment, state: _SegmentState, now: float) -> str | None:
-        """The address to ask from. The router cannot know when to, so we then ask in its name."""
-        if state.rival and state.rival.until > now:
-            return None
-        if self.settings.querier:
-            return self._address(segment)
-        router = self._delegate(segment, now)
-        return router.address if router else None
+    def _query_vlan(self, vlan: int) -> None:
+        if (quick_left := self._vlans.get(vlan)) is None:
+            return
+        for queries in self._ports.values():
+            if vlan not in queries.port.vlans:
+                self._query_all(queries, [vlan], is_quick=quick_left > 0)
+        self._vlans[vlan] = max(quick_left - 1, 0)
+        pause = _ROUND_PAUSE if quick_left > 1 else self._settings.query_interval
+        self._vlan_timers.set(vlan, self._clock.now + pause)
 
-    def _query_all(self, segment: _Segment, state: _SegmentState, now: float) -> None:
-        response_time = self.settings.query_response_interval
-        pause = self.settings.query_interval
-        is_prompted, state.is_prompted = state.is_prompted, False
-        if state.round_queries_left or state.startup_queries_left or is_prompted:
-            response_time = min(response_time, _STARTUP_RESPONSE_TIME)
-        if state.round_queries_left:
-            state.round_queries_left -= 1
-        elif state.startup_queries_left:
-            state.startup_queries_left -= 1
-        if state.round_queries_left:
-            pause = _ROUND_PAUSE
-        elif state.startup_queries_left:
-            pause /= 4
-        if self.settings.querier or is_prompted:
-            self._send(segment, self._asker(segment, state, now), None, (), response_time)
-        self._timers.set((segment, None), now + pause)
+    def _take_over(self, end: End, vlan: int, ipv6: bool) -> None:
+        """Ask in place of a querier that has fallen silent."""
+        queries = self._ports.get(end)
+        if queries and queries.others.pop((vlan, ipv6), None) and self._settings.querier:
+            self._send(queries, vlan, ipv6, self._query(self._settings.query_response_interval))
 
-    def _query_group(self, segment: _Segment, state: _SegmentState, group: str, now: float) -> None:
-        doubts = state.doubts.pop(group)
-        pause, asker = self.settings.last_member_interval, self._asker(segment, state, now)
-        if None in doubts:
-            self._send(segment, asker, group, (), pause)
-        sources = sorted(source for source in doubts if source)
+    def _query_all(self, queries: _Queries, vlans: Iterable[int], *, is_quick: bool) -> None:
+        """With `querier` off, only quick queries are sent, since the router cannot know to."""
+        if is_quick or self._settings.querier:
+            end, usual = queries.port.end, self._settings.query_response_interval
+            query = self._query(self._quick_response(end) if is_quick else usual)
+            for vlan in sorted(vlans):
+                for ipv6 in (False, True):
+                    self._send(queries, vlan, ipv6, query)
+
+    def _query_group(self, end: End, vlan: int, group: str) -> None:
+        queries = self._ports.get(end)
+        if queries is None or (asked := queries.last_member.pop((vlan, group), None)) is None:
+            return
+        pause, sources = self._settings.last_member_interval, sorted(filter(None, asked))
+        batches: list[tuple[str, ...]] = [()] * (None in asked)
         for start in range(0, len(sources), _MAX_SOURCES_PER_QUERY):
-            self._send(
-                segment, asker, group, tuple(sources[start : start + _MAX_SOURCES_PER_QUERY]), pause
-            )
-        if remaining := {source: left - 1 for source, left in doubts.items() if left > 1}:
-            state.doubts[group] = remaining
-            self._timers.set((segment, group), now + pause)
+            batches.append(tuple(sources[start : start + _MAX_SOURCES_PER_QUERY]))
+        for batch in batches:
+            self._send(queries, vlan, ":" in group, self._query(pause, group, batch))
+        if remaining := {source: left - 1 for source, left in asked.items() if left > 1}:
+            self._last_member.set((end, vlan, group), self._clock.now + pause)
+            queries.last_member[vlan, group] = remaining
 
-    def _send(
-        self,
-        segment: _Segment,
-        asker: str | None,
-        group: str | None,
-        sources: tuple[str, ...],
-        response_time: float,
-    ) -> None:
-        settings = self.settings
-        query = Query(group, sources, response_time, settings.robustness, settings.query_interval)
-        dpid, port, vlan = segment.interface
-        if asker:
-            self.frames += ((dpid, port, frame) for frame in _frames(query, asker, vlan))
+    def _query(
+        self, response_time: float, group: str | None = None, sources: tuple[str, ...] = ()
+    ) -> Query:
+        settings = self._settings
+        return Query(group, sources, response_time, settings.robustness, settings.query_interval)
+
+    def _send(self, queries: _Queries, vlan: int, ipv6: bool, query: Query) -> None:
+        port, asker = queries.port, self._asker(queries, vlan, ipv6)
+        for plain in _frames(query, asker, vlan) if asker else ():
+            for frame in port.as_tagged_here(plain, vlan):
+                self._outbox.setdefault((port.end[0], frame), {})[port.end[1]] = None
+
+    def _own_vlans(self, queries: _Queries) -> set[int]:
+        joined = self._context.membership.groups_at(queries.port.end)
+        return {0, *queries.port.vlans, *(vlan for vlan, _ in joined)}
+
+    def _pause(self, queries: _Queries) -> float:
+        """Until the next periodic query: less at first, as RFC 3376 has it in section 8.6."""
+        return self._settings.query_interval / (4 if queries.startup_left else 1)
+
+    def _quick_response(self, end: End) -> float:
+        needed = math.ceil(self._context.membership.count_at(end) / _REPORTS_A_SECOND)
+        return min(max(_QUICK_RESPONSE_TIME, needed), self._settings.query_response_interval)
+
+    def _address(self, ipv6: bool) -> str:
+        return self._settings.querier_address_v6 if ipv6 else self._settings.querier_address
+
+    def _other(self, interface: Interface, ipv6: bool) -> _OtherQuerier | None:
+        queries = self._ports.get(interface[:2])
+        return queries.others.get((interface.vlan, ipv6)) if queries else None
+
+    def _delegate(self, vlan: int, ipv6: bool) -> _OtherQuerier | None:
+        router = None if self._settings.querier else self._delegates.get((vlan, ipv6))
+        return router if router and router.until > self._clock.now else None
+
+    def _asker(self, queries: _Queries, vlan: int, ipv6: bool) -> str | None:
+        """The address to ask from: ours or the router's. None if another querier asks there."""
+        if (vlan, ipv6) in queries.others:
+            return None
+        if self._settings.querier:
+            return self._address(ipv6)
+        router = self._delegate(vlan, ipv6)
+        return router.address if router else None
 
 
 def election_rank(address: str) -> float:
-    """The lowest becomes the querier. The unspecified address always loses (RFC 4541, 2.1.1)."""
+    """An address's place in the election. The lowest wins, but never the unspecified one."""
     return int(ip_address(address)) or math.inf
 
 

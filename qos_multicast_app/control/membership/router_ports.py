@@ -43,6 +43,13 @@ class RouterPorts:
         configured = {end: UNNAMED for end, only in self._configured if only in (None, vlan)}
         return configured | self._learnt.get((vlan, ipv6), {})
 
+    def vlans(self) -> set[int]:
+        """The VLANs that are known to have a router."""
+        return {
+            *(vlan for vlan, _ in self._learnt),
+            *(only for _, only in self._configured if only),
+        }
+
     def names(self, ipv6: bool) -> list[str]:
         learnt = (ends.values() for (_, family), ends in self._learnt.items() if family == ipv6)
         return [*(name for names in learnt for name in names), *[UNNAMED] * bool(self._configured)]

@@ -1,14 +1,18 @@
 """The membership table. It tracks each host, not each port, since rates are per host."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from qos_multicast_app.config import IgmpSettings, Limits
+from qos_multicast_app.text import Text
 
+from ..base.context import Context
 from ..base.timers import Timers
+from ..network.ports import Interface, Port, PortEvent
+from ..network.topology import End
 from ..packets import UNSPECIFIED, GroupRecord, Query, RecordType, Report, is_link_local
 from .filters import Outcome, SourceFilter
-from .listeners import Filter, Interface, Listener
+from .listeners import Filter, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
@@ -18,8 +22,10 @@ class LimitExceeded(Exception):
     """A join went beyond a limit. `reason` is the name of that limit's setting."""
 
     def __init__(self, reason: str, limit: int, host: str, group: str) -> None:
-        super().__init__(f"{host} cannot join {group}: limits.{reason} is {limit}")
+        template = "{host} cannot join {group}: limits.{name} is {limit}"
+        self.text = Text(template, host=host, group=group, name=reason, limit=limit)
         self.reason = reason
+        super().__init__(self.text)
 
 
 @dataclass(slots=True, eq=False)
@@ -33,91 +39,56 @@ class _Member:
 
 
 class Membership:
-    """IGMP and MLD without I/O: feed it events and the time, then take changes and frames."""
+    """Each host's source filter for each group, as its reports and the passing of time leave it."""
 
-    def __init__(self, settings: IgmpSettings, limits: Limits) -> None:
-        self._limits = limits
-        self._querier = Querier(settings)
-        self._ports: dict[tuple[int, int], dict[_GroupKey, dict[str, _Member]]] = {}
+    def __init__(self, context: Context) -> None:
+        self.querier = Querier(context)
+        self._context, self._clock = context, context.clock
+        self._ports: dict[End, dict[_GroupKey, dict[str, _Member]]] = {}
         # By group, VLAN and host.
         self._listeners: dict[str, dict[int, dict[str, dict[Interface, Listener]]]] = {}
-        self._size = 0
+        self._size, self._counts = 0, Counter[End]()
         self._timers: Timers[_Member] = Timers()
         self._changes: dict[tuple[str, str], None] = {}
-        self._suspended: dict[tuple[int, int], float] = {}
+        self._suspended: dict[End, float] = {}  # Ports whose reports cannot reach us, since when.
 
-    def reconfigure(self, settings: IgmpSettings, limits: Limits) -> None:
-        """Use new settings from now on. Members beyond a lowered limit stay."""
-        self._limits = limits
-        self._querier.reconfigure(settings)
+    def port_changed(self, port: Port, event: PortEvent) -> None:
+        if event is PortEvent.HOSTS_GONE:
+            self._forget_port(port.end)
+        elif event is PortEvent.UNHEARD:
+            self._suspend(port.end)
+        elif event is PortEvent.HEARD:
+            self._resume(port.end)
+        elif event is PortEvent.HOSTS_UNKNOWN:
+            self._resume(port.end)
+            self._ask_again(port)
 
-    def port_up(self, dpid: int, port: int, now: float) -> None:
-        """Query a port at once, asking for quick answers, and then periodically."""
-        self.resume(dpid, port, now)
-        self._querier.start_port(dpid, port, now)
-
-    def port_down(self, dpid: int, port: int) -> None:
-        """Forget a port's members and stop querying it."""
-        self._querier.stop_port(dpid, port)
-        self._suspended.pop((dpid, port), None)
-        for member in self._members_at(dpid, port):
-            self._remove(member)
-
-    def suspend(self, dpid: int, port: int, now: float) -> None:
-        """Stop the timers of a port whose reports cannot reach us."""
-        self._suspended.setdefault((dpid, port), now)
-        for member in self._members_at(dpid, port):
-            self._timers.cancel(member)
-
-    def resume(self, dpid: int, port: int, now: float) -> None:
-        """Let the timers of a suspended port run on from where they stood."""
-        if (since := self._suspended.pop((dpid, port), None)) is not None:
-            for member in self._members_at(dpid, port):
-                self._store(member, member.filter.postponed(now - since))
-
-    def start_round(self, interface: Interface, ipv6: bool, now: float) -> float:
-        """Ask for every membership, and return the time by which all members have answered."""
-        return self._querier.start_round(interface, ipv6, now)
-
-    def saw_vlan(self, interface: Interface, now: float) -> None:
-        """Query this VLAN too, on a port that is up."""
-        self._querier.start_vlan(interface, now)
-
-    def prompt(self, dpid: int, port: int, now: float) -> None:
-        """Ask for quick answers at a port that members may have moved to."""
-        self._querier.prompt(dpid, port, now)
-
-    def report(
-        self, interface: Interface, host: str, src_mac: bytes, report: Report, now: float
-    ) -> None:
+    def report(self, interface: Interface, host: str, src_mac: bytes, report: Report) -> None:
         """Apply a host's report. A host that has no address yet goes by its MAC address.
 
         Raises LimitExceeded if any record was refused, after applying all the others.
         """
         if host in UNSPECIFIED:
             host = src_mac.hex(":")
-        if interface.vlan:
-            self.saw_vlan(interface, now)
         refusal = None
         for record in report.records:
             if not is_link_local(record.group):
                 try:
-                    self._apply(interface, host, record, report.version, now)
+                    self._apply(interface, host, record, report.version)
                 except LimitExceeded as error:
                     refusal = error
         if refusal:
             raise refusal
 
-    def query_heard(self, interface: Interface, src_ip: str, query: Query, now: float) -> bool:
+    def query_heard(self, interface: Interface, src_ip: str, query: Query) -> bool:
         """Yield to a querier with a lower address, and follow its last-member queries.
 
         True if it has won the election.
         """
-        self.saw_vlan(interface, now)
-        has_won = self._querier.hear(interface, src_ip, query, now)
+        has_won = self.querier.hear(interface, src_ip, query)
         if has_won and query.group and not query.suppress:
-            robustness = query.robustness or self._querier.settings.robustness
-            deadline = now + robustness * query.max_response
+            robustness = query.robustness or self._context.config.igmp.robustness
+            deadline = self._clock.now + robustness * query.max_response
             sources = frozenset(query.sources)
             for member in list(self._members(interface, query.group).values()):
                 if member.version > 1:
@@ -125,30 +96,25 @@ class Membership:
                     self._store(member, lowered)
         return has_won
 
-    def doubt_host(self, host: str, interface: Interface, now: float) -> None:
+    def doubt_host(self, host: str, interface: Interface) -> None:
         """Drop what a host joined on an interface that it seems to have left, unless it answers."""
         for members in list(self._ports.get(interface[:2], {}).values()):
             member = members.get(host)
             if member is None or member.interface != interface or member.version == 1:
                 continue
-            if self._querier.ask_after(interface, member.group, [None], now):
-                deadline, wanted = self._last_call(now), frozenset(member.filter.requested)
-                self._store(member, member.filter.lowered(deadline, group=True, sources=wanted))
+            if self.querier.ask_after(interface, member.group, [None]):
+                self._expire_by(member, self._last_call())
 
-    def tick(self, now: float) -> None:
+    def tick(self) -> None:
         """Run the timers that are due."""
-        self._querier.tick(now)
+        now = self._clock.now
+        self.querier.tick()
         self._timers.run_due(now, lambda member: self._store(member, member.filter.at(now)))
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose membership changed since the last call."""
         changes, self._changes = self._changes, {}
         return changes
-
-    def take_frames(self) -> list[tuple[int, int, bytes]]:
-        """Return the queries to send, as (datapath id, port, frame)."""
-        frames, self._querier.frames = self._querier.frames, []
-        return frames
 
     def hosts(self, vlan: int, group: str) -> Collection[str]:
         """Return the members of a group, oldest first."""
@@ -166,39 +132,70 @@ class Membership:
         """Return each VLAN on which a group has a member."""
         return list(self._listeners.get(group, ()))
 
-    def groups_at(self, dpid: int, port: int) -> Iterable[tuple[int, str]]:
+    def groups_at(self, end: End) -> Iterable[tuple[int, str]]:
         """Return each (VLAN, group) that has a member on a port."""
-        return list(self._ports.get((dpid, port), ()))
+        return list(self._ports.get(end, ()))
 
-    def _members_at(self, dpid: int, port: int) -> list[_Member]:
-        groups = self._ports.get((dpid, port), {})
+    def count_at(self, end: End) -> int:
+        """Return the number of memberships on a port."""
+        return self._counts[end]
+
+    def _ask_again(self, port: Port) -> None:
+        """Joins and leaves may have been missed, so only those who answer a round stay members."""
+        for member in self._members_at(port.end):
+            seconds = self.querier.round_seconds(
+                member.interface, ":" in member.group, member.version
+            )
+            self._expire_by(member, self._clock.now + seconds)
+        self.querier.start_port(port)
+
+    def _forget_port(self, end: End) -> None:
+        self.querier.stop_port(end)
+        self._suspended.pop(end, None)
+        for member in self._members_at(end):
+            self._remove(member)
+
+    def _suspend(self, end: End) -> None:
+        self._suspended.setdefault(end, self._clock.now)
+        for member in self._members_at(end):
+            self._timers.cancel(member)
+
+    def _resume(self, end: End) -> None:
+        if (since := self._suspended.pop(end, None)) is not None:
+            for member in self._members_at(end):
+                self._store(member, member.filter.postponed(self._clock.now - since))
+
+    def _expire_by(self, member: _Member, deadline: float) -> None:
+        wanted = frozenset(member.filter.requested)
+        self._store(member, member.filter.lowered(deadline, group=True, sources=wanted))
+
+    def _members_at(self, end: End) -> list[_Member]:
+        groups = self._ports.get(end, {})
         return [member for members in groups.values() for member in members.values()]
 
     def _members(self, interface: Interface, group: str) -> dict[str, _Member]:
         return self._ports.get(interface[:2], {}).get((interface.vlan, group), {})
 
-    def _apply(
-        self, interface: Interface, host: str, record: GroupRecord, version: int, now: float
-    ) -> None:
-        group = record.group
+    def _apply(self, interface: Interface, host: str, record: GroupRecord, version: int) -> None:
+        group, now = record.group, self._clock.now
         member = self._members(interface, group).get(host) or _Member(host, interface, group)
-        refreshed = now + self._querier.membership_interval(interface, ":" in group, now)
+        refreshed = now + self.querier.membership_interval(interface, ":" in group)
         updated, outcome = member.filter.at(now).after(record, refreshed)
         self._check_limits(member, updated)
         member.version = version
         member.leaving = record.type is RecordType.TO_INCLUDE
         if outcome.query or outcome.query_group:
-            deadline = now if self._querier.settings.fast_leave else self._last_call(now)
+            deadline = now if self._context.config.igmp.fast_leave else self._last_call()
             updated = updated.lowered(deadline, group=outcome.query_group, sources=outcome.query)
         self._store(member, updated.at(now))
         if version < 3 and not member.leaving:
             self._refresh_suppressed(member)
         elif version < 3 or outcome.query or outcome.query_group:
-            self._ask_who_remains(member, outcome, now)
+            self._ask_who_remains(member, outcome)
 
-    def _last_call(self, now: float) -> float:
-        settings = self._querier.settings
-        return now + settings.robustness * settings.last_member_interval
+    def _last_call(self) -> float:
+        settings = self._context.config.igmp
+        return self._clock.now + settings.robustness * settings.last_member_interval
 
     def _refresh_suppressed(self, speaker: _Member) -> None:
         """Before version 3, hosts that hear a report keep silent: it speaks for them all."""
@@ -206,17 +203,17 @@ class Membership:
             if member.version < 3 and not member.leaving and member is not speaker:
                 self._store(member, speaker.filter)
 
-    def _ask_who_remains(self, leaver: _Member, outcome: Outcome, now: float) -> None:
+    def _ask_who_remains(self, leaver: _Member, outcome: Outcome) -> None:
         members = self._members(leaver.interface, leaver.group)
         if not members and leaver.version == 3:
             return  # Fast leave. An older host could have hidden others by its reports.
         whole_group = outcome.query_group or leaver.version < 3
         sources: list[str | None] = [*outcome.query, None] if whole_group else [*outcome.query]
-        if self._querier.ask_after(leaver.interface, leaver.group, sources, now) and whole_group:
+        if self.querier.ask_after(leaver.interface, leaver.group, sources) and whole_group:
             # Of version 2 hosts only the last to report announces its leave, so the others may
             # be long gone. Version 1 hosts answer too slowly to be asked.
             for member in [member for member in members.values() if member.version == 2]:
-                self._store(member, member.filter.lowered(self._last_call(now), group=True))
+                self._store(member, member.filter.lowered(self._last_call(), group=True))
 
     def _check_limits(self, member: _Member, updated: SourceFilter) -> None:
         needed = {}
@@ -229,7 +226,7 @@ class Membership:
             if not members:
                 needed["groups_per_port"] = len(self._ports.get(member.interface[:2], ())) + 1
         for name, amount in needed.items():
-            limit = getattr(self._limits, name)
+            limit = getattr(self._context.config.limits, name)
             if amount > limit:
                 raise LimitExceeded(name, limit, member.host, member.group)
 
@@ -247,6 +244,7 @@ class Membership:
             groups = self._ports.setdefault(member.interface[:2], {})
             groups.setdefault(key, {})[member.host] = member
             self._size += 1
+            self._counts[member.interface[:2]] += 1
         sources = updated.blocked if updated.exclude else frozenset(updated.requested)
         listener = Listener(member.host, member.interface, Filter(updated.exclude, sources))
         if listeners.get(member.interface) != listener:
@@ -270,7 +268,9 @@ class Membership:
         if not groups[key]:
             del groups[key]
         if not groups:
-            del self._ports[member.interface[:2]]
+            del self._ports[member.interface[:2]], self._counts[member.interface[:2]]
+        else:
+            self._counts[member.interface[:2]] -= 1
         self._size -= 1
         self._timers.cancel(member)
         self._changes[member.group, member.host] = None

@@ -8,6 +8,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from qos_multicast_app.config import Config, Drain, LinkOverride
+from qos_multicast_app.text import Text
 
 End = tuple[int, int]
 """A datapath id and a port number."""
@@ -15,6 +16,11 @@ End = tuple[int, int]
 # Fullness only breaks ties: first that of the links, and then that of the switches on the way.
 _LINK_TRACE, _SWITCH_TRACE = 1e-5, 1e-8
 _MOST_DISTANCES = 300_000
+
+
+def port_text(end: End) -> Text:
+    """A port, in words."""
+    return Text("port {port} of switch {switch}", port=end[1], switch=end[0])
 
 
 class Hop(NamedTuple):
@@ -41,7 +47,8 @@ class Hop(NamedTuple):
         return min(self, self.reverse)
 
     def __str__(self) -> str:
-        return f"link {self.src}:{self.out[1]} to {self.dst}:{self.into[1]}"
+        (src, out), (dst, into) = self
+        return Text("link {src}:{out} to {dst}:{into}", src=src, out=out, dst=dst, into=into)
 
 
 class Abilities(NamedTuple):
@@ -62,6 +69,10 @@ class Absence(Enum):
     DISCONNECTED = "is not connected"
     LOST = "is lost"  # Away for so long that it may be dead, so trees leave it if they can.
 
+    def of(self, dpid: int) -> Text:
+        """A sentence that says this of a switch."""
+        return Text("switch {switch} {absence}", switch=dpid, absence=self.value)
+
 
 @dataclass(slots=True)
 class Link:
@@ -80,7 +91,7 @@ class Outage(NamedTuple):
 
 
 @dataclass
-class Changes:
+class TopologyChanges:
     """What has happened since the planner last looked."""
 
     # Ends that were lost, or whose bandwidth or cost changed.
@@ -113,7 +124,7 @@ class Topology:
         self.delay_revision = 0
         self._distances: dict[int, dict[int, float]] = {}
         self._speeds: dict[End, float] = {}
-        self._changes = Changes()
+        self._changes = TopologyChanges()
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
@@ -133,10 +144,10 @@ class Topology:
         for end in self._speeds:
             self._describe(end)
 
-    def take_changes(self) -> Changes | None:
+    def take_changes(self) -> TopologyChanges | None:
         if not (self._changes.ends or self._changes.switches or self._changes.grown):
             return None
-        changes, self._changes = self._changes, Changes()
+        changes, self._changes = self._changes, TopologyChanges()
         return changes
 
     def has(self, hop: Hop) -> bool:
@@ -263,9 +274,13 @@ class Topology:
             self.incoming[hop.dst][hop.out] = self.outgoing[hop.src][hop.out] = link
             self._distances.clear()
             self._note(hop.out)
-            self.outages = {c: why for c, why in self.outages.items() if hop.out not in c}
+            self.forget_outages(hop.out)
         link.measured_delay = measured_delay
         self._describe(hop.out)
+
+    def forget_outages(self, end: End) -> None:
+        """Stop listing as down the link that a port had."""
+        self.outages = {cable: why for cable, why in self.outages.items() if end not in cable}
 
     def set_lossy(self, end: End, is_lossy: bool) -> None:
         if is_lossy != (end in self.lossy):

@@ -1,17 +1,17 @@
 """Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
+from qos_multicast_app.text import Text
 
-from ..base.observer import Observer
-from ..network.fabric import Fabric
+from ..base.context import Context
 from ..network.paths import TOLERANCE_MS, search
 from ..network.topology import End, Hop, Topology
-from ..planning.ledger import Ledger
-from ..planning.plans import Edits, Need, Plan
+from ..planning.plans import Plan
 from ..planning.stream import Proposal, Stream
+from ..streams.machine import Machine
 from .questions import Answer, Arcs, Question
 
 _GRAFTED = "graft"
@@ -36,7 +36,7 @@ class _Graph(NamedTuple):
     arcs: Arcs
 
 
-class Job(NamedTuple):
+class TreeJob(NamedTuple):
     stream: Stream
     revision: int
     graph: _Graph
@@ -46,31 +46,26 @@ class Job(NamedTuple):
 class Improver:
     """Trees whose receivers changed come first. Idle time goes to the rest, then to depth."""
 
-    def __init__(
-        self,
-        fabric: Fabric,
-        ledger: Ledger,
-        observer: Observer,
-        propose: Callable[[Stream, Proposal], None],
-    ) -> None:
-        self._fabric, self._ledger, self._observer = fabric, ledger, observer
-        self._propose = propose
+    def __init__(self, context: Context, machine: Machine) -> None:
+        self._context, self._machine, self._ledger = context, machine, context.ledger
         self._urgent: dict[Stream, None] = {}
         self._idle: dict[Stream, None] = {}
         self._deep: dict[Stream, None] = {}
         self._hampered: dict[Stream, None] = {}  # Last solved while some link lacked room.
+        self._inherited: dict[Stream, None] = {}  # Not solved until their receivers have reported.
+        self._releases_seen = 0
         self._figures: dict[Stream, Figures] = {}
         self._failed: dict[Stream, int] = {}
         self._graph = _Graph(-1, -1, [], {}, [])
         self._surveyed = (-1, -1)  # The revisions for which all streams were queued.
 
     def algorithm(self, channel: Channel | None) -> str:
-        return (channel and channel.algorithm) or self._fabric.config.algorithm
+        return (channel and channel.algorithm) or self._context.config.algorithm
 
     def figures(self, stream: Stream) -> Figures:
         known = self._figures.get(stream, Figures(0, 0))
         if not known.shortest_path_cost and stream.root:
-            estimate = _estimate(stream.confirmed, self._fabric.topology)
+            estimate = _estimate(stream.confirmed, self._context.topology)
             known = self._figures[stream] = Figures(*estimate, known.algorithm)
         return known
 
@@ -78,36 +73,40 @@ class Improver:
         self._figures.pop(stream, None)
         (self._urgent if urgent else self._idle)[stream] = None
 
-    def survey(self, streams: Iterable[Stream]) -> None:
-        """Queue every stream again if the links have changed, once the queues are empty."""
-        topology = self._fabric.topology
+    def survey(self) -> None:
+        """Queue the streams that may have a cheaper tree now: all, if the links have changed."""
+        topology, streams = self._context.topology, self._context.streams
+        if self._releases_seen != self._ledger.releases():
+            self._releases_seen = self._ledger.releases()
+            self._idle.update(self._hampered)
+            self._hampered.clear()
+        for stream in [each for each in self._inherited if not each.receivers.stale]:
+            self._idle[stream] = self._inherited.pop(stream)
         revisions = (topology.revision, topology.delay_revision)
         if revisions != self._surveyed and not self._urgent and not self._idle:
             is_new = topology.revision != self._surveyed[0]
             self._idle = dict.fromkeys(s for s in streams if is_new or s.confirmed.has_bounds)
             self._surveyed = revisions
 
-    def room_appeared(self) -> None:
-        self._idle.update(self._hampered)
-        self._hampered.clear()
-
     def forget(self, stream: Stream) -> None:
         self._dequeue(stream)
         self._figures.pop(stream, None)
         self._failed.pop(stream, None)
 
-    def next_job(self) -> Job | None:
+    def next_job(self) -> TreeJob | None:
         for queue in (self._urgent, self._idle, self._deep):
             while queue:
                 stream = next(iter(queue))
                 self._dequeue(stream)
                 plan = stream.confirmed
-                if plan.root and len(plan.nodes) > 1 and stream.root and not stream.receivers.stale:
+                if stream.receivers.stale:
+                    self._inherited[stream] = None
+                elif plan.root and len(plan.nodes) > 1 and stream.root:
                     return self._job(stream, plan.root[0], deep=queue is self._deep)
         return None
 
-    def finish(self, job: Job, answer: Answer) -> None:
-        stream, question, topology = job.stream, job.question, self._fabric.topology
+    def finish(self, job: TreeJob, answer: Answer) -> None:
+        stream, question, topology = job.stream, job.question, self._context.topology
         if stream.revision != job.revision or not stream.root:
             return  # Whatever raised the revision has queued the stream again.
         if job.graph.revision != topology.revision:
@@ -118,32 +117,33 @@ class Improver:
         label = _GRAFTED if not usable else "auto" if answer.error else None
         if label and not self._figures.get(stream, Figures(0, 0)).algorithm:
             cause = answer.error or f"the tree of {question.algorithm} misses a bound"
-            text = f"{stream.key} falls back on {label}: {cause}"
-            self._observer.decided("tree", text, **stream.event_fields())
+            template = "{stream} falls back on {label}: {cause}"
+            text = Text(template, stream=stream.key, label=label, cause=cause)
+            self._context.observer.decided("tree", text, **stream.event_fields())
         self._figures[stream] = Figures(answer.lower_bound, answer.shortest_path_cost, label)
         if not usable:
             return
         # A named algorithm is there to be studied, so its tree is taken whatever it costs.
         is_auto, old = "auto" in (label, question.algorithm), stream.confirmed
-        goal = old.cost(topology) * (1 - self._fabric.config.move_threshold)
+        goal = old.cost(topology) * (1 - self._context.config.move_threshold)
         moves = any(node.parent != parents.get(dpid) for dpid, node in old.nodes.items())
         if moves and (not is_auto or answer.cost < goal):
-            self._propose(stream, Proposal(job.revision, parents))
+            self._machine.propose(stream, Proposal(job.revision, parents))
         elif is_auto and answer.lower_bound < goal and question.time_limit is None:
             self._deep[stream] = None
 
-    def give_up(self, job: Job) -> None:
+    def give_up(self, job: TreeJob) -> None:
         """The solver died or hung. The question may be the cause, so it is put only once more."""
         if self._failed.get(job.stream) != job.revision and job.stream.root:
             self._failed[job.stream] = job.revision
             self._idle[job.stream] = None
 
     def _dequeue(self, stream: Stream) -> None:
-        for queue in (self._urgent, self._idle, self._deep, self._hampered):
+        for queue in (self._urgent, self._idle, self._deep, self._hampered, self._inherited):
             queue.pop(stream, None)
 
-    def _job(self, stream: Stream, root: int, deep: bool) -> Job:
-        plan, topology = stream.confirmed, self._fabric.topology
+    def _job(self, stream: Stream, root: int, deep: bool) -> TreeJob:
+        plan, topology = stream.confirmed, self._context.topology
         graph = self._current_graph(with_delays=plan.has_bounds)
         receivers: dict[int, tuple[float, float]] = {}
         for dpid, node in plan.nodes.items():
@@ -171,10 +171,10 @@ class Improver:
             start=[graph.numbers[end] for end in _branches(plan) if end in graph.numbers],
             time_limit=_DEEP_SECONDS if deep else None if algorithm == "auto" else _MOST_SECONDS,
         )
-        return Job(stream, stream.revision, graph, question)
+        return TreeJob(stream, stream.revision, graph, question)
 
     def _current_graph(self, with_delays: bool) -> _Graph:
-        topology = self._fabric.topology
+        topology = self._context.topology
         is_stale = with_delays and self._graph.delay_revision != topology.delay_revision
         if is_stale or self._graph.revision != topology.revision:
             # Sorted, so that the same network gives the same trees after a restart.
@@ -187,21 +187,6 @@ class Improver:
                 [(link.hop.src, link.hop.dst, link.cost, link.delay) for link in links],
             )
         return self._graph
-
-
-def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
-    """False if only ports came or went on switches whose other ports need as much."""
-    if old.root != new.root:
-        return True
-    for dpid, port in edits.ends if edits else {*old.ends(), *new.ends()}:
-        before, after = (p.nodes[dpid].needs if dpid in p.nodes else {} for p in (old, new))
-        if not (_is_covered(before.get(port), after) and _is_covered(after.get(port), before)):
-            return True
-    return False
-
-
-def _is_covered(need: Need | None, needs: Mapping[int, Need]) -> bool:
-    return need is None or any(n.child == need.child and n.covers(need) for n in needs.values())
 
 
 def _branches(plan: Plan) -> Iterator[End]:

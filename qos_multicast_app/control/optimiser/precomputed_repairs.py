@@ -5,13 +5,12 @@ stream whose repair no longer holds is planned like any other.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..network.fabric import Fabric
+from ..base.context import Context
+from ..base.pacing import PacedRound
 from ..network.topology import End, Topology
-from ..packets import StreamKey
-from ..planning.ledger import Ledger
 from ..planning.planner import Decision, Planner
 from ..planning.plans import Plan
 from ..planning.stream import State, Stream
@@ -19,7 +18,7 @@ from ..streams.changes import ReadyRepair
 
 _LEAST_STREAMS = 16  # Fewer are repaired in a few milliseconds anyway.
 # Time and memory go by units: some for each repair, and more for each switch of its tree.
-_UNITS_A_REPAIR, _UNITS_A_TICK, _MOST_UNITS = 10, 280, 60_000
+_UNITS_A_REPAIR, _UNITS_A_SECOND, _MOST_UNITS = 10, 5600, 60_000
 _UNITS_A_SWITCH, _LINKS_A_UNIT = 2, 8
 _PERIOD, _OLDEST_SECONDS = 1.0, 120.0
 
@@ -31,19 +30,12 @@ class _Outcome(NamedTuple):
 
 
 class PrecomputedRepairs:
-    def __init__(
-        self,
-        fabric: Fabric,
-        planner: Planner,
-        ledgers: Sequence[Ledger],
-        streams: Mapping[StreamKey, Stream],
-    ) -> None:
+    def __init__(self, context: Context, planner: Planner) -> None:
         self.least_streams = _LEAST_STREAMS
-        self._fabric, self._planner = fabric, planner
-        self._ledgers, self._streams = ledgers, streams
+        self._context, self._planner = context, planner
+        self._ledgers, self._streams = (context.ledger, context.undeclared), context.streams.all
         self._outcomes: dict[End, dict[Stream, _Outcome]] = {}
-        self._round: Iterator[int] = iter(())
-        self._next_round, self._revision = fabric.clock.now, -1
+        self._round, self._revision = PacedRound(context.clock, self._go_round), -1
 
     def take(self, end: End) -> Mapping[Stream, ReadyRepair]:
         """The repairs for an end that has failed."""
@@ -51,24 +43,18 @@ class PrecomputedRepairs:
         return {stream: each.repair for stream, each in outcomes if each.repair}
 
     def forget_all(self) -> None:
-        self._outcomes, self._round = {}, iter(())
+        self._outcomes = {}
+        self._round.abandon()
 
     def tick(self) -> None:
-        now, budget = self._fabric.clock.now, _UNITS_A_TICK
-        if self._revision != self._fabric.topology.revision:
-            self._revision = self._fabric.topology.revision
+        if self._revision != self._context.topology.revision:
+            self._revision = self._context.topology.revision
             self.forget_all()
-        while budget > 0:
-            if (units := next(self._round, None)) is not None:
-                budget -= units
-            elif now >= self._next_round:
-                self._round, self._next_round = self._go_round(), now + _PERIOD
-            else:
-                return
+        self._round.advance(pace=_UNITS_A_SECOND, period=_PERIOD)
 
     def _go_round(self) -> Iterator[int]:
         """The busiest links first, for as long as there is memory."""
-        links, left = self._fabric.topology.links, _MOST_UNITS
+        links, left = self._context.topology.links, _MOST_UNITS
         busy: dict[End, list[Stream]] = {}
         counts = {end: sum(len(each.users(end)) for each in self._ledgers) for end in links}
         for end in sorted(links, key=counts.__getitem__, reverse=True):
@@ -86,7 +72,7 @@ class PrecomputedRepairs:
 
     def _provide_for(self, end: End, streams: list[Stream]) -> Iterator[int]:
         """Each repair leaves the room that the others need, and so they spread."""
-        topology, clock = self._fabric.topology, self._fabric.clock
+        topology, clock = self._context.topology, self._context.clock
         known = self._outcomes.get(end, {})
         outcomes = self._outcomes[end] = {
             s: known[s] for s in streams if s in known and known[s].base is s.confirmed
@@ -99,7 +85,7 @@ class PrecomputedRepairs:
         for stream, (base, _, repair) in outcomes.items():
             if repair and stream not in due:
                 _set_aside(base, repair.decision, view, set_aside)
-        planner, trees = self._planner.on(view), self._fabric.dataplane.trees
+        planner, trees = self._planner.on(view), self._context.dataplane.trees
         yield (len(view.links) + len(outcomes)) // _LINKS_A_UNIT
         for stream in (each for each in due if each.state is State.STABLE):
             base, repair = stream.confirmed, None

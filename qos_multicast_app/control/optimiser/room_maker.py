@@ -1,15 +1,12 @@
 """Has other streams moved, one after another and without loss, for a join that lacks room."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..base.context import Context
 from ..base.timers import Timers
-from ..network.fabric import Fabric
 from ..network.topology import End
-from ..packets import StreamKey
-from ..planning.ledger import Ledger
 from ..planning.pairs import Pairs
 from ..planning.stream import Proposal, Recheck, Stream
 from ..streams.machine import Machine
@@ -36,15 +33,8 @@ class _Attempt:
 class RoomMaker:
     """One attempt runs at a time, and no tree is improved meanwhile, which might undo it."""
 
-    def __init__(
-        self,
-        fabric: Fabric,
-        ledger: Ledger,
-        streams: Mapping[StreamKey, Stream],
-        machine: Machine,
-        pairs: Pairs,
-    ) -> None:
-        self._fabric, self._ledger, self._streams = fabric, ledger, streams
+    def __init__(self, context: Context, machine: Machine, pairs: Pairs) -> None:
+        self._context, self._ledger, self._streams = context, context.ledger, context.streams.all
         self._machine, self._pairs = machine, pairs
         self._queue: dict[tuple[Stream, End], None] = {}
         self._attempt: _Attempt | None = None
@@ -57,7 +47,7 @@ class RoomMaker:
 
     def consider(self, stream: Stream) -> None:
         """New refusals are looked at at once; old ones now and then, if room has appeared."""
-        plan, now, releases = stream.confirmed, self._fabric.clock.now, self._ledger.releases()
+        plan, now, releases = stream.confirmed, self._context.clock.now, self._ledger.releases()
         ends = list(stream.seeking_room)
         if plan.short and plan.channel and stream.root:
             when, seen = self._tried.setdefault(stream, (now, releases))
@@ -86,11 +76,11 @@ class RoomMaker:
             return
         steps = [(job.streams[n], Proposal(job.revisions[n], parents)) for n, parents in moves]
         self._attempt = _Attempt(stream, end, [*steps, (stream, None)])
-        self._deadlines.set((stream, end), self._fabric.clock.now + _PENDING_SECONDS)
+        self._deadlines.set((stream, end), self._context.clock.now + _PENDING_SECONDS)
         self.tick()
 
     def tick(self) -> None:
-        self._deadlines.run_due(self._fabric.clock.now, self._end)
+        self._deadlines.run_due(self._context.clock.now, self._end)
         attempt = self._attempt
         if attempt is None or (attempt.mover and self._is_busy(attempt.mover)):
             return
@@ -116,7 +106,7 @@ class RoomMaker:
             self._machine.stop_seeking_room(*task)
 
     def _job(self, stream: Stream, end: End) -> RoomJob:
-        topology, ledger, plan = self._fabric.topology, self._ledger, stream.confirmed
+        topology, ledger, plan = self._context.topology, self._ledger, stream.confirmed
         rate = max(demand.rate for demand in plan.grants_at(end))
         free = {end: ledger.room(end, stream.key, stream.priority) - plan.load(end)}
         for out, link in topology.links.items():

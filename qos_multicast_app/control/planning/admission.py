@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from qos_multicast_app.config import Channel
+from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_rate
 
 from ..membership.demands import Demand, layer_totals, layers_of
 from ..network.paths import TOLERANCE_MS, Penalty, Reach, Room, path_to, search
-from ..network.topology import End, Hop, Link, Topology
+from ..network.topology import End, Hop, Link, Topology, port_text
 from .grafting import cheapest_graft, unconstrained_graft
 from .plans import Grant, Plan, Refusal, path_in
 from .tree_builder import TreeBuilder
@@ -199,9 +200,9 @@ class _Admission:
 
     def _unusable(self, end: End) -> Refusal | None:
         if end not in self._topology.bandwidth:
-            return Refusal("unreachable", f"port {end[1]} of switch {end[0]} is not up")
+            return Refusal("unreachable", Text("{port} is not up", port=port_text(end)))
         if end in self._topology.links:
-            return Refusal("unreachable", f"port {end[1]} of switch {end[0]} leads to a switch")
+            return Refusal("unreachable", Text("{port} leads to a switch", port=port_text(end)))
         return None
 
     def _graft(self, end: End, demand: Demand, rate: int, displaced: bool) -> list[Hop] | Refusal:
@@ -209,7 +210,7 @@ class _Admission:
         if end == self._request.root:
             return []
         if self._room(end) < rate:
-            return self._bottleneck(end, f"port {end[1]} of switch {dpid}", rate)
+            return self._bottleneck(end, port_text(end), rate)
         question = (dpid, rate, max_delay, displaced)
         if question in self._obstacles:
             return self._obstacles[question]
@@ -280,7 +281,9 @@ class _Admission:
 
         widest = search(self._topology, root, narrowest, dpid, -math.inf)
         if dpid not in widest:
-            return Refusal("unreachable", f"no path leads from switch {root} to switch {dpid}")
+            start = Text("switch {switch}", switch=root)
+            reason = Text("no path leads from {start} to switch {switch}", start=start, switch=dpid)
+            return Refusal("unreachable", reason)
         hop = min(path_to(widest, dpid), key=lambda hop: self._room(hop.out))
         return self._closed_by(hop) or self._bottleneck(hop.out, str(hop), rate)
 
@@ -306,7 +309,12 @@ class _Admission:
         if end[0] in self._request.frozen:
             return self._request.frozen[end[0]]
         if drain := self._topology.closing(end):
-            return Refusal("drained", f"{drain} is drained, and no other way has room")
-        free = format_rate(max(0, self._room(end)))
-        reason = f"the bottleneck is {name}: it has {free} of bandwidth free"
-        return Refusal("bandwidth", f"{reason}, and {format_rate(rate)} is needed")
+            reason = Text("{part} is drained, and no other way has room", part=drain)
+            return Refusal("drained", reason)
+        reason = Text(
+            "the bottleneck is {place}: it has {free} of bandwidth free, and {rate} is needed",
+            place=name,
+            free=format_rate(max(0, self._room(end))),
+            rate=format_rate(rate),
+        )
+        return Refusal("bandwidth", reason)

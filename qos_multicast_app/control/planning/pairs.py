@@ -6,15 +6,14 @@ guide does, and never while the other copy is moving.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from ..membership.audience import Audience
+from ..base.context import Context
 from ..network.paths import Penalty
-from ..network.topology import Hop, Link, Topology
-from .ledger import Ledger
+from ..network.topology import Hop, Link
 from .redundant_trees import AVOIDED, RedundantTrees
 from .stream import Recheck, Stream
 
@@ -51,15 +50,9 @@ class _Guide:
 
 
 class Pairs:
-    def __init__(
-        self,
-        topology: Topology,
-        ledger: Ledger,
-        audience: Audience,
-        of_group: Callable[[str], list[Stream]],
-    ) -> None:
-        self._topology, self._ledger = topology, ledger
-        self._audience, self._of_group = audience, of_group
+    def __init__(self, context: Context) -> None:
+        self._topology, self._ledger = context.topology, context.ledger
+        self._audience, self._streams = context.audience, context.streams
         self._guides: WeakKeyDictionary[Stream, _Guide] = WeakKeyDictionary()
 
     def other_copy(self, stream: Stream) -> Stream | None:
@@ -67,7 +60,9 @@ class Pairs:
         group = self._audience.channels.other_copy(stream.key.group)
         if group is None or stream.root is None:
             return None
-        own, others = ([s for s in self._of_group(g) if s.root] for g in (stream.key.group, group))
+        own, others = (
+            [s for s in self._streams.of_group(g) if s.root] for g in (stream.key.group, group)
+        )
         if twin := next((each for each in others if each.key[:2] == stream.key[:2]), None):
             return twin
         twinned = {each.key[:2] for each in own} & {each.key[:2] for each in others}

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
 
-from ..membership.audience import Audience
+from ..base.context import Context
 from ..membership.demands import Demand, HostDemands, layers_of
 from ..network.paths import TOLERANCE_MS, Penalty
 from ..network.topology import End, Topology
 from ..packets import StreamKey
 from .admission import Request, admit
-from .ledger import Claim, Force, Ledger
+from .ledger import Claim, Force
 from .pairs import Pairs
 from .plans import Edits, Plan
 from .preemption import Preemption
@@ -38,18 +38,12 @@ class Decision(NamedTuple):
 
 class Planner:
     def __init__(
-        self,
-        topology: Topology,
-        ledger: Ledger,
-        preemption: Preemption,
-        audience: Audience,
-        pairs: Pairs,
-        has_slack: Callable[[StreamKey, End], bool] = lambda *_: True,
+        self, context: Context, has_slack: Callable[[StreamKey, End], bool] = lambda *_: True
     ) -> None:
         """`has_slack` says whether an undeclared stream could use an end without being limited."""
-        self.pairs, self._has_slack = pairs, has_slack
-        self._topology, self._ledger = topology, ledger
-        self._preemption, self._audience = preemption, audience
+        self.pairs, self.preemption = Pairs(context), Preemption(context)
+        self._topology, self._ledger = context.topology, context.ledger
+        self._audience, self._has_slack = context.audience, has_slack
 
     def decide(self, stream: Stream) -> Decision:
         available, base = self._available_room(stream), stream.base
@@ -131,7 +125,7 @@ class Planner:
         if not all(self._topology.has(n.parent) for n in plan.nodes.values() if n.parent):
             return True
         overbooked = filter(ledger.is_overbooked, plan.ends())
-        return any(stream.key in self._preemption.cuts(end) for end in overbooked)
+        return any(stream.key in self.preemption.cuts(end) for end in overbooked)
 
     def _is_plain(self, stream: Stream) -> bool:
         """Whether it is at rest, and has neither backups nor another copy to think of."""
@@ -143,7 +137,7 @@ class Planner:
 
     def _available_room(self, stream: Stream) -> AvailableRoom:
         must_wait = bool(self._topology.drains) and self.pairs.must_wait(stream)
-        return AvailableRoom(self._topology, self._ledger, self._preemption, stream, must_wait)
+        return AvailableRoom(self._topology, self._ledger, self.preemption, stream, must_wait)
 
     def _steering(self, stream: Stream, available: AvailableRoom) -> tuple[Penalty | None, bool]:
         """What the stream should keep off, and whether its running branches are to move for it."""

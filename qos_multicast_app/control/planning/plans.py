@@ -187,3 +187,18 @@ class Edits(NamedTuple):
     switches: list[int]
     ends: list[End]
     ports: list[End]  # Those whose grants were decided.
+
+
+def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
+    """False if only ports came or went on switches whose other ports need as much."""
+    if old.root != new.root:
+        return True
+    for dpid, port in edits.ends if edits else {*old.ends(), *new.ends()}:
+        before, after = (p.nodes[dpid].needs if dpid in p.nodes else {} for p in (old, new))
+        if not (_is_covered(before.get(port), after) and _is_covered(after.get(port), before)):
+            return True
+    return False
+
+
+def _is_covered(need: Need | None, needs: Mapping[int, Need]) -> bool:
+    return need is None or any(n.child == need.child and n.covers(need) for n in needs.values())

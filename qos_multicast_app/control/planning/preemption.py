@@ -7,9 +7,10 @@ and among equals the newest.
 
 from collections.abc import Mapping
 
+from ..base.context import Context
 from ..network.topology import End, Hop
 from ..packets import StreamKey
-from .ledger import Force, Ledger
+from .ledger import Force
 from .stream import Stream
 
 # A meter counts kilobits, so a rate that was read from one may be this much above the true rate.
@@ -18,8 +19,8 @@ _OUSTING_BACKUPS = (Force.BACKUPS, Force.STREAMS)
 
 
 class Preemption:
-    def __init__(self, ledger: Ledger, streams: Mapping[StreamKey, Stream]) -> None:
-        self._ledger, self._streams = ledger, streams
+    def __init__(self, context: Context) -> None:
+        self._ledger, self._streams = context.ledger, context.streams.all
 
     def giving_way(self, end: End) -> list[Stream]:
         if not self._ledger.is_overbooked(end):

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
+from qos_multicast_app.text import Text
+
 from ..network.paths import TOLERANCE_MS, path_to, search
 from ..network.topology import Hop, Link, Topology
 from .plans import Plan, path_in
@@ -51,7 +53,7 @@ def _detour(
         return topology.delay(detour) <= time_left
 
     if not topology.switches[hop.src].failover:
-        return f"switch {hop.src} has no fast-failover groups"
+        return Text("switch {switch} has no fast-failover groups", switch=hop.src)
     is_sound = all(topology.has(step) and not topology.is_avoided(step) for step in known)
     if known and is_sound and all(map(fits, known)) and in_time(known):
         return known

@@ -14,7 +14,7 @@ from .tree_builder import TreeBuilder
 
 def absence_refusal(dpid: int, absence: Absence) -> Refusal:
     cause = UNANSWERED if absence is Absence.SLOW else "switch"
-    return Refusal(cause, f"switch {dpid} {absence.value}")
+    return Refusal(cause, absence.of(dpid))
 
 
 class AvailableRoom:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..membership import Filter
+from ..membership.listeners import Filter
 from ..packets import GroupRecord, RecordType
 
 

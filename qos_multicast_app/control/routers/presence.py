@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ..membership import election_rank
+from ..membership.querier import election_rank
 from ..membership.router_ports import Router
 from ..packets import Beacon
 

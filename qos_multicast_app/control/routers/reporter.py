@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from ..base.timers import Timers
-from ..membership import Filter
+from ..membership.listeners import Filter
 from ..packets import GroupRecord, Query, RecordType, Report
 from .interest import Interest
 

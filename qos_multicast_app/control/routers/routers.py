@@ -3,55 +3,47 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from itertools import islice
 
-from ..base.observer import Observer
+from qos_multicast_app.text import Text
+
+from ..base.context import Context
+from ..base.pacing import PacedRound
 from ..base.timers import Timers
 from ..bridging.bridge import Bridge
-from ..bridging.hosts import Hosts
-from ..membership import STAND_IN_ADDRESS, Interface, Membership, election_rank
-from ..membership.audience import Audience
+from ..membership.querier import STAND_IN_ADDRESS, election_rank
 from ..membership.router_ports import Router, Uplink
-from ..network.fabric import Fabric
-from ..network.topology import End
+from ..network.ports import Interface, Port, PortEvent
+from ..network.topology import port_text
 from ..packets import QUERIER_MAC, Beacon, Query, Report, build_report, build_solicitation
 from .presence import QUERY, Presence
 from .reporter import Reporter
 
-_MOST_UPLINKS = 4096
+_MOST_UPLINKS = 4096  # Any host can pose as a router, so the table is bounded.
 _USUAL = Query(max_response=0)  # It states no timers, so the configured ones hold.
-_ANSWER_SECONDS, _ASKED = 3.0, "asked"
-_SWEEP_SECONDS, _SWEPT_A_TICK = 2.0, 50
+_ANSWER_SECONDS = 3.0  # For a silent router to answer ARP or neighbour discovery.
+_ASKED = "asked"  # The sign that keeps it meanwhile.
+_SWEEP_SECONDS = 2.0  # Between the rounds that work all reports out afresh.
+_SWEPT_A_SECOND = 1000  # Memberships, in such a round.
 
 
 class Routers:
     """A router that has lost the querier election falls silent, so it is asked for by ARP or
     neighbour discovery before it is forgotten."""
 
-    def __init__(
-        self,
-        fabric: Fabric,
-        membership: Membership,
-        hosts: Hosts,
-        audience: Audience,
-        bridge: Bridge,
-        observer: Observer,
-    ) -> None:
-        self._fabric, self._membership, self._hosts = fabric, membership, hosts
-        self._audience, self._bridge, self._observer = audience, bridge, observer
-        self._clock, self._ports = fabric.clock, audience.routers
+    def __init__(self, context: Context, bridge: Bridge) -> None:
+        self._context, self._bridge, self._clock = context, bridge, context.clock
+        self._audience, self._ports = context.audience, context.audience.routers
         self._heard: dict[Uplink, Presence] = {}
         self._known: dict[Uplink, Router] = {}
         self._reporters: dict[Uplink, Reporter] = {}
         self._expiry: Timers[Uplink] = Timers()
         self._refreshes: Timers[Uplink] = Timers()
-        self._sweep: Iterator[None] = iter(())
-        self._next_sweep = 0.0
+        self._sweep = PacedRound(context.clock, self._go_round)
 
     def query_heard(self, interface: Interface, src_ip: str, query: Query, data: bytes) -> int:
         """Answer a query, and pass it on. Return for how many groups and switches that was."""
         uplink, now = Uplink(interface[:2], interface.vlan, ":" in src_ip), self._clock.now
-        has_won = self._membership.query_heard(interface, src_ip, query, now)
+        has_won = self._context.membership.query_heard(interface, src_ip, query)
         # Snooping switches ask after a leave from the unspecified address, and want no answer.
         is_sign = query.group is None or election_rank(src_ip) < math.inf
         if is_sign and (presence := self._presence(uplink)):
@@ -60,14 +52,14 @@ class Routers:
         if has_won:  # Other routers elect it too, and listen to the answers.
             others = self._ports.on(*uplink[1:]).keys() - {uplink.end}
             hearers += (uplink._replace(end=end) for end in sorted(others))
-        if not self._fabric.config.igmp.querier:
+        if not self._context.config.igmp.querier:
             self._bridge.flood(data, uplink.end)
-            work = len(self._fabric.topology.switches)
+            work = len(self._context.topology.switches)
         for hearer in hearers:
-            if hearer != uplink and self._fabric.config.igmp.querier:
+            if hearer != uplink and self._context.config.igmp.querier:
                 self._bridge.send(hearer.end, data, uplink.end)
-                self._membership.query_heard(
-                    Interface(*hearer.end, hearer.vlan), src_ip, query, now
+                self._context.membership.query_heard(
+                    Interface(*hearer.end, hearer.vlan), src_ip, query
                 )
             work += self._answer(hearer, query)
         return work
@@ -96,16 +88,16 @@ class Routers:
                 self._known[uplink] = router
                 self._review(uplink)
 
-    def port_up(self, end: End) -> None:
-        for uplink, reporter in self._reporters.items():
-            if uplink.end == end:
-                reporter.announce(self._clock.now)
-
-    def port_down(self, end: End) -> None:
-        """Its router gets no streams until it is heard again, but reports go on for a while."""
-        for uplink in [each for each in self._heard if each.end == end]:
-            self._heard[uplink].in_doubt = True
-            self._review(uplink)
+    def port_changed(self, port: Port, event: PortEvent) -> None:
+        if event is PortEvent.HOSTS_UNKNOWN:
+            for uplink, reporter in self._reporters.items():
+                if uplink.end == port.end:
+                    reporter.announce(self._clock.now)
+        elif event is PortEvent.HOSTS_GONE:
+            # Its router gets no streams until it is heard again, but reports go on for a while.
+            for uplink in [each for each in self._heard if each.end == port.end]:
+                self._heard[uplink].in_doubt = True
+                self._review(uplink)
 
     def follow(self, changes: Iterable[tuple[str, str]]) -> None:
         """Take each (group, host) whose wishes may have changed."""
@@ -124,10 +116,9 @@ class Routers:
         now = self._clock.now
         self._expiry.run_due(now, self._expire)
         self._refreshes.run_due(now, self._report_unasked)
-        if not list(islice(self._sweep, _SWEPT_A_TICK)) and now >= self._next_sweep:
-            self._sweep, self._next_sweep = self._go_round(), now + _SWEEP_SECONDS
+        self._sweep.advance(pace=_SWEPT_A_SECOND, period=_SWEEP_SECONDS)
 
-    def _go_round(self) -> Iterator[None]:
+    def _go_round(self) -> Iterator[int]:
         """Work everything out afresh, in case news was lost."""
         for uplink in list(self._heard):
             if uplink not in self._expiry:
@@ -135,16 +126,16 @@ class Routers:
         for group in sorted(self._audience.groups()) if self._ports or self._reporters else ():
             for host in self._audience.hosts(group):
                 self._refresh(group, host)
-                yield
+                yield 1
         for reporter in list(self._reporters.values()):
             for interest in list(reporter.interests.values()):
                 for host in list(interest.hosts):
                     self._refresh(interest.group, host)
-                    yield
+                    yield 1
 
     def _silence(self, query: Query) -> float:
         """After how long without a query its sender counts as gone."""
-        settings = self._fabric.config.igmp
+        settings = self._context.config.igmp
         interval = query.interval or settings.query_interval
         robustness = query.robustness or settings.robustness
         return robustness * interval + max(settings.query_response_interval, query.max_response)
@@ -164,23 +155,23 @@ class Routers:
             self._review(uplink)
         if (reporter := self._reporters.get(uplink)) is None:
             return 0
-        reporter.robustness = query.robustness or self._fabric.config.igmp.robustness
+        reporter.robustness = query.robustness or self._context.config.igmp.robustness
         reporter.hear(query, now)
         return 1 if query.group else len(reporter.interests)
 
     def _expire(self, uplink: Uplink) -> None:
         presence, now = self._heard.get(uplink) or Presence(), self._clock.now
-        if uplink.end[0] in self._fabric.topology.absent:  # It cannot be heard.
+        if uplink.end[0] in self._context.topology.absent:  # It cannot be heard.
             presence.signs = dict.fromkeys(presence.signs, now + self._silence(_USUAL))
         for address in presence.silent_queriers(now):
             if not presence.in_doubt and self._is_outvoted(uplink, address):
                 presence.note(address, _ASKED, now + _ANSWER_SECONDS)
-                asker = self._fabric.config.igmp.querier_address_v6
+                asker = self._context.config.igmp.querier_address_v6
                 self._send(uplink, build_solicitation(address, QUERIER_MAC, asker, uplink.vlan))
         self._review(uplink, ages=True)
 
     def _is_outvoted(self, uplink: Uplink, address: str) -> bool:
-        settings = self._fabric.config.igmp
+        settings = self._context.config.igmp
         ours = settings.querier_address_v6 if uplink.ipv6 else settings.querier_address
         rivals = [STAND_IN_ADDRESS if ours == "0.0.0.0" else ours] * settings.querier
         rivals += (each.address for other, each in self._known.items() if other[1:] == uplink[1:])
@@ -210,20 +201,24 @@ class Routers:
         known = self._known.get(uplink)
         if router == known:
             return
-        self._fabric.dataplane.note_router(uplink, router)
+        self._context.dataplane.note_router(uplink, router)
         if router:
             self._known[uplink] = router
         else:
             del self._known[uplink]
         if (named := router or known) and not (router and known):
-            (dpid, port), vlan, _ = uplink
-            place = f"port {port} of switch {dpid}" + (f" on VLAN {vlan}" if vlan else "")
-            text = f"router {named.address} {'is at' if router else 'has left'} {place}"
-            self._observer.decided("switch", text, dpid=dpid, up=True)
+            text = Text(
+                "router {router} {news} {port}{vlan}",
+                router=named.address,
+                news="is at" if router else "has left",
+                port=port_text(uplink.end),
+                vlan=f" on VLAN {uplink.vlan}" if uplink.vlan else "",
+            )
+            self._context.observer.decided("switch", text, dpid=uplink.end[0], up=True)
 
     def _reporter(self, uplink: Uplink) -> Reporter:
         if uplink not in self._reporters:
-            settings, now = self._fabric.config.igmp, self._clock.now
+            settings, now = self._context.config.igmp, self._clock.now
             reporter = Reporter(partial(self._report, uplink), uplink.ipv6, settings.robustness)
             self._refreshes.set(uplink, now + settings.query_interval)
             self._reporters[uplink] = reporter
@@ -250,7 +245,7 @@ class Routers:
 
     def _report_unasked(self, uplink: Uplink) -> None:
         """A router that does not query must still hear reports, or it forgets the groups."""
-        settings, now = self._fabric.config.igmp, self._clock.now
+        settings, now = self._context.config.igmp, self._clock.now
         if reporter := self._reporters.get(uplink):
             if uplink not in self._heard or self._heard[uplink].queried_until <= now:
                 reporter.hear(Query(max_response=settings.query_response_interval), now)
@@ -258,7 +253,10 @@ class Routers:
 
     def _report(self, uplink: Uplink, report: Report, speaker: str) -> None:
         """Routers may refuse a sender outside their subnet, so a receiver lends its addresses."""
-        settings, host = self._fabric.config.igmp, self._hosts.with_address(speaker, uplink.vlan)
+        settings, host = (
+            self._context.config.igmp,
+            self._context.hosts.with_address(speaker, uplink.vlan),
+        )
         mac = host.mac if host and host.end != uplink.end else QUERIER_MAC
         if uplink.ipv6:
             address = speaker if speaker.startswith("fe80:") else settings.querier_address_v6
@@ -267,5 +265,8 @@ class Routers:
         self._send(uplink, build_report(report, mac, address, uplink.vlan))
 
     def _send(self, uplink: Uplink, frame: bytes) -> None:
-        if self._bridge.may_have_hosts(uplink.end):
-            self._bridge.send(uplink.end, self._fabric.service_tags.apply(uplink.end, frame))
+        port = self._context.ports.if_up(uplink.end)
+        for tagged in (
+            port.as_tagged_here(frame, uplink.vlan) if port and port.may_have_hosts else ()
+        ):
+            self._bridge.send(uplink.end, tagged)

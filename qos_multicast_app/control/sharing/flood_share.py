@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable
 
 from qos_multicast_app.units import format_rate
 
+from ..base.context import Context
 from ..base.timers import Timers
-from ..network.fabric import Fabric
 from ..network.topology import End
-from ..planning.ledger import Ledger
 from ..planning.plans import POLICER_MARGIN
 from .readings import FloodPolled, Share
 from .residual import CHATTER_RATE, Residual
@@ -24,8 +23,8 @@ _NO_LIMIT = Share(math.inf, math.inf)
 
 
 class FloodShare:
-    def __init__(self, fabric: Fabric, declared: Ledger, burst: Callable[[End], float]) -> None:
-        self._fabric, self._declared, self._burst = fabric, declared, burst
+    def __init__(self, context: Context, burst: Callable[[End], float]) -> None:
+        self._context, self._declared, self._burst = context, context.ledger, burst
         self._outputs: dict[int, frozenset[int]] = {}
         self._trunks: dict[int, frozenset[int]] = {}
         self._shares: dict[int, Share] = {}
@@ -47,7 +46,7 @@ class FloodShare:
         """A trunk counts as a link even before a restart has found that again."""
         self._trunks[dpid] = trunks
         if dpid not in self._outputs:
-            found = self._fabric.dataplane.readings.flood_share(dpid)
+            found = self._context.dataplane.readings.flood_share(dpid)
             self._inherited.update([dpid] if found < math.inf else [])
             self._shares[dpid] = _NO_LIMIT._replace(rate=found)
         elif ports == self._outputs[dpid]:
@@ -65,7 +64,7 @@ class FloodShare:
 
     def polled(self, event: FloodPolled) -> bool:
         """True if that changes what is left for others."""
-        dpid, absent = event.dpid, self._fabric.topology.absent
+        dpid, absent = event.dpid, self._context.topology.absent
         self._offered[dpid] = max(event.offered, self._offered.get(dpid, 0) / 2)
         if self._offered[dpid] <= CHATTER_RATE:
             del self._offered[dpid]
@@ -74,22 +73,22 @@ class FloodShare:
         if event.is_dropping and dpid in self._shares and self._shares[dpid].rate < math.inf:
             limit = format_rate(round(self._shares[dpid].rate, -3))
             text = f"drops broadcasts and other flooded frames beyond the {limit} that is left"
-            self._fabric.notices.post(dpid, "flood", text)
+            self._context.notices.post(dpid, "flood", text)
         present = (
-            d for d in self._offered if d in self._fabric.topology.switches and d not in absent
+            d for d in self._offered if d in self._context.topology.switches and d not in absent
         )
         most = max(map(self._offered.__getitem__, present), default=0)
         # In powers of two, so that meters are seldom set.
         demand = most and 2.0 ** math.ceil(math.log2(most * _MARGIN))
         if demand == self._demand:
             return False
-        self._demand, self._grant_at = demand, self._fabric.clock.now + _RISE_SECONDS
+        self._demand, self._grant_at = demand, self._context.clock.now + _RISE_SECONDS
         if demand < self._granted:
             self._grant()
         return True
 
     def tick(self, is_recovering: bool) -> None:
-        now = self._fabric.clock.now
+        now = self._context.clock.now
         if self._granted != self._demand and now >= self._grant_at:
             self._grant()
         if not is_recovering:
@@ -99,14 +98,14 @@ class FloodShare:
         self._granted = self._demand
         for dpid in list(self._outputs):
             self._review(dpid, may_rise=False)
-            self._reviews.set(dpid, self._fabric.clock.now)
+            self._reviews.set(dpid, self._context.clock.now)
 
     def _review_later(self, dpid: int) -> None:
         if dpid not in self._reviews:
-            self._reviews.set(dpid, self._fabric.clock.now + _RISE_SECONDS)
+            self._reviews.set(dpid, self._context.clock.now + _RISE_SECONDS)
 
     def _review(self, dpid: int, may_rise: bool) -> None:
-        if dpid not in self._fabric.topology.switches or dpid not in self._outputs:
+        if dpid not in self._context.topology.switches or dpid not in self._outputs:
             self._outputs.pop(dpid, None)
             self._trunks.pop(dpid, None)
             return
@@ -115,7 +114,7 @@ class FloodShare:
         if most < old.rate or (may_rise and dpid not in self._inherited):
             limited = (end for end in ends if self._most(end) < math.inf)
             share = Share(most, min(map(self._burst, limited), default=math.inf))
-            self._fabric.dataplane.limit_flood(dpid, share)
+            self._context.dataplane.limit_flood(dpid, share)
             self._shares[dpid] = share
 
     def _most(self, end: End) -> float:
@@ -130,12 +129,12 @@ class FloodShare:
 
     def _left_by(self, end: End, booked: float) -> Residual:
         """A port that is down limits nothing: those who leave it must not go on at no rate."""
-        topology = self._fabric.topology
+        topology = self._context.topology
         if end not in topology.bandwidth:
             return Residual(math.inf, False)
         is_link = end in topology.links or end[1] in self._trunks.get(end[0], ())
         return Residual.of(topology.bandwidth[end], booked, is_link)
 
     def _base(self, end: End, residual: Residual, booked: float) -> float:
-        unbooked = self._fabric.topology.bandwidth.get(end, 0) - booked * POLICER_MARGIN
+        unbooked = self._context.topology.bandwidth.get(end, 0) - booked * POLICER_MARGIN
         return max((unbooked - residual.rate) / 2, _LEAST_RATE)

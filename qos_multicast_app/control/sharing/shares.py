@@ -5,16 +5,16 @@ so an undeclared stream is limited as a whole, at its first switch, by its tight
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_rate
 
+from ..base.context import Context
 from ..base.timers import Timers
-from ..network.fabric import Fabric
-from ..network.topology import End
+from ..network.topology import End, port_text
 from ..packets import StreamKey
-from ..planning.ledger import Ledger
 from ..planning.stream import Stream
 from .best_effort import BestEffortStreams
 from .flood_share import FloodShare
@@ -49,18 +49,10 @@ class _Group:
 class Shares:
     """`declared` and `undeclared` hold the bookings of channels and the trees of other groups."""
 
-    def __init__(
-        self,
-        fabric: Fabric,
-        declared: Ledger,
-        undeclared: Ledger,
-        streams: Mapping[StreamKey, Stream],
-        siblings: Callable[[str], int],
-        has_unicast: Callable[[End], bool],
-    ) -> None:
-        self._fabric, self._declared, self._undeclared = fabric, declared, undeclared
-        self._streams, self._siblings, self._has_unicast = streams, siblings, has_unicast
-        self.flood = FloodShare(fabric, declared, self._burst)
+    def __init__(self, context: Context) -> None:
+        self._context, self._streams = context, context.streams.all
+        self._declared, self._undeclared = context.ledger, context.undeclared
+        self.flood = FloodShare(context, self._burst)
         self._residual = self.flood.residual
         self._groups: dict[StreamKey, _Group] = {}
         self._crowds: dict[End, BestEffortStreams] = {}
@@ -77,8 +69,8 @@ class Shares:
         if not group or not sent or sent <= group.share.rate or not (end := group.tightest()):
             return None
         limit = group.share.rate
-        left = f"only {format_rate(round(limit, -3))} is left for it on {self._name(end)}"
-        return limit, f"the group is not declared, and {left}"
+        template = "the group is not declared, and only {rate} is left for it on {place}"
+        return limit, Text(template, rate=format_rate(round(limit, -3)), place=self._name(end))
 
     def has_slack(self, stream: StreamKey, end: End) -> bool:
         """Whether an undeclared stream can use an end with no limit to itself or to others."""
@@ -113,20 +105,21 @@ class Shares:
                 self._unseat(stream, end)
             del self._groups[stream]
             if group.switch is not None:
-                self._fabric.dataplane.limit_stream(stream, group.switch, None)
+                self._context.dataplane.limit_stream(stream, group.switch, None)
 
     def route_changed(self, end: End) -> None:
         """A unicast route now leaves by an end, or no longer does."""
-        if self._has_unicast(end) != (end in self._unicast):
+        if self._context.routes.leave_by(end) != (end in self._unicast):
             self._share_out([end], may_rise=False)
 
     def sources_polled(self, event: SourcesPolled) -> None:
         for key, octets in event.octets.items():
             group = self._groups.get(key)
-            if group and group.measured.note(octets, self._fabric.clock.real):
+            if group and group.measured.note(octets, self._context.clock.real):
                 self.reconsider(group.parts)
                 if squeeze := self.squeeze(key):
-                    self._fabric.notices.post(event.dpid, key, f"limits {key}: {squeeze[1]}")
+                    text = Text("limits {stream}: {why}", stream=key, why=squeeze[1])
+                    self._context.notices.post(event.dpid, key, text)
 
     def flood_polled(self, event: FloodPolled) -> None:
         if self.flood.polled(event):
@@ -140,10 +133,11 @@ class Shares:
             self._offered[end] = max(event.offered.get(port, 0), self._offered.get(end, 0) / 2)
             self.reconsider([end] if end in self._crowds else [])
             if port in event.dropping:
-                self._offered[end] = self._fabric.topology.bandwidth.get(end, 0)
+                self._offered[end] = self._context.topology.bandwidth.get(end, 0)
                 limit = format_rate(round(self._unicast[end].rate, -3))
-                text = f"drops unicast beyond the {limit} that is left on {self._name(end)}"
-                self._fabric.notices.post(event.dpid, (end, "unicast"), text)
+                template = "drops unicast beyond the {limit} that is left on {place}"
+                text = Text(template, limit=limit, place=self._name(end))
+                self._context.notices.post(event.dpid, (end, "unicast"), text)
 
     def make_room(self) -> list[int]:
         """Follow the bookings down at once. Return the switches that must confirm that before a
@@ -169,7 +163,7 @@ class Shares:
 
     def tick(self, is_recovering: bool, is_repairing: bool) -> None:
         """Limits rise only here, after those that fell have had time to."""
-        now, crowds = self._fabric.clock.now, self._crowds
+        now, crowds = self._context.clock.now, self._crowds
         self.make_room()
         if is_repairing:
             return
@@ -184,7 +178,7 @@ class Shares:
 
     def _is_shared(self, end: End) -> bool:
         is_known = end in self._crowds or end in self._unicast
-        return is_known or bool(self._undeclared.users(end)) or self._has_unicast(end)
+        return is_known or bool(self._undeclared.users(end)) or self._context.routes.leave_by(end)
 
     def _share_out(self, ends: list[End], may_rise: bool) -> None:
         touched = dict.fromkeys(ends)
@@ -214,7 +208,7 @@ class Shares:
         return lowered
 
     def _unicast_rate(self, end: End) -> float | None:
-        return self._offered.get(end, 0) if self._has_unicast(end) else None
+        return self._offered.get(end, 0) if self._context.routes.leave_by(end) else None
 
     def _fits(self, end: End) -> bool:
         crowd = self._crowds.get(end)
@@ -258,7 +252,7 @@ class Shares:
             for key in [key for key in former if key not in wants]:
                 self._unseat(key, end)
             if wants:
-                residual, now = self._residual(end), self._fabric.clock.now
+                residual, now = self._residual(end), self._context.clock.now
                 crowd = BestEffortStreams(residual, self._burst(end))
                 parts = crowd.divide(wants, residual, self._unicast_rate(end), now)
                 self._crowds[end] = crowd
@@ -273,7 +267,7 @@ class Shares:
             asked = max(
                 plan.nodes[plan.root[0]].total.rate for plan in stream.booked_plans() if plan.root
             )
-            guess = asked / max(1, self._siblings(stream.key.group))
+            guess = asked / max(1, len(self._context.streams.of_group(stream.key.group)))
             self._groups[stream.key] = _Group(MeasuredRate(guess), bool(stream.receivers.stale))
         nodes = (plan.nodes.get(end[0]) for plan in stream.booked_plans())
         is_free = any(n and end[1] in n.needs and not n.needs[end[1]].metered for n in nodes)
@@ -282,7 +276,7 @@ class Shares:
 
     def _limit_stream(self, key: StreamKey, group: _Group, may_rise: bool) -> None:
         root = self._streams[key].root
-        if root is None or root[0] in self._fabric.topology.absent:
+        if root is None or root[0] in self._context.topology.absent:
             return
         parts, rate = group.parts.values(), group.share.rate
         _, least, ideal, most = map(min, _FREE, _FREE, *parts)
@@ -292,22 +286,22 @@ class Shares:
         may_rise = may_rise and (tightest is None or self._is_calm(tightest))
         rate = ideal if is_new or rate > most or (may_rise and is_too_low) else rate
         if group.is_unknown:
-            found = self._fabric.dataplane.readings.share(root[0], key)
+            found = self._context.dataplane.readings.share(root[0], key)
             rate = max(min([found, *(self._residual(end).rate for end in group.parts)]), LEAST_RATE)
         share = Share(rate, min([self._burst(end) for end in group.parts], default=math.inf))
         if is_new or share != group.share:
             if is_new and group.switch is not None:
-                self._fabric.dataplane.limit_stream(key, group.switch, None)
-            self._fabric.dataplane.limit_stream(key, root[0], share)
+                self._context.dataplane.limit_stream(key, group.switch, None)
+            self._context.dataplane.limit_stream(key, root[0], share)
             group.switch, group.share = root[0], share
             if tightest and group.measured.rate > CHATTER_RATE:
                 self._stir(tightest)
 
     def _limit_unicast(self, end: End, may_rise: bool) -> None:
         old = self._unicast.get(end)
-        if not self._has_unicast(end):
+        if not self._context.routes.leave_by(end):
             if old:
-                self._fabric.dataplane.limit_unicast(end, None)
+                self._context.dataplane.limit_unicast(end, None)
                 del self._unicast[end]
                 self._offered.pop(end, None)
             return
@@ -315,27 +309,27 @@ class Shares:
         if end in self._crowds and rate < math.inf:
             rate -= self._crowds[end].sending
         ideal = max(rate * _USED_FOR_UNICAST, LEAST_RATE)
-        now = old.rate if old else min(ideal, self._fabric.dataplane.readings.share(*end))
+        now = old.rate if old else min(ideal, self._context.dataplane.readings.share(*end))
         is_too_low = now < ideal * _USED_FOR_UNICAST
         is_due = now > max(rate, ideal) or (is_too_low and may_rise and self._is_calm(end))
         share = Share(ideal if is_due else now, self._burst(end))
-        if self._fabric.dataplane.readings.has_queue(end):
+        if self._context.dataplane.readings.has_queue(end):
             share = _NO_LIMIT  # It gets whatever the streams' queue leaves, from moment to moment.
         if share != old:
-            self._fabric.dataplane.limit_unicast(end, share)
+            self._context.dataplane.limit_unicast(end, share)
             self._unicast[end] = share
             self._stir(end)
 
     def _stir(self, end: End) -> None:
-        self._stirred.set(end, self._fabric.clock.now + _CALM_SECONDS)
+        self._stirred.set(end, self._context.clock.now + _CALM_SECONDS)
 
     def _is_calm(self, end: End) -> bool:
         return end not in self._stirred
 
     def _burst(self, end: End) -> float:
         seconds = _TIGHT_BURST_SECONDS if self._declared.promised(end) else _FREE_BURST_SECONDS
-        return max(seconds * self._fabric.topology.bandwidth.get(end, math.inf), LEAST_BURST)
+        return max(seconds * self._context.topology.bandwidth.get(end, math.inf), LEAST_BURST)
 
     def _name(self, end: End) -> str:
-        link = self._fabric.topology.links.get(end)
-        return str(link.hop) if link else f"port {end[1]} of switch {end[0]}"
+        link = self._context.topology.links.get(end)
+        return str(link.hop) if link else port_text(end)

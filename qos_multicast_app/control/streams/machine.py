@@ -1,28 +1,25 @@
 """The state machine: the only writer of a stream, its bookings and its rules. See `states`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import islice
 
-from qos_multicast_app.config import Channel
+from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_cost
 
-from ..base.clock import Clock
-from ..base.observer import Observer
+from ..base.context import Context
 from ..base.timers import Timers
-from ..membership.demands import Demand, HostDemands
-from ..network.topology import Absence, End, Topology
-from ..optimiser.improver import poses_another_problem
-from ..planning.ledger import Ledger
+from ..membership.demands import Demand
+from ..network.topology import Absence, End
+from ..packets import StreamKey
 from ..planning.planner import Decision, Planner
-from ..planning.plans import Edits, Plan, Refusal
-from ..planning.preemption import Preemption
+from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
 from ..planning.room import absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
 from ..sharing.shares import Shares
-from .changes import Change, PreparedChange, ReadyRepair, Rejected, Trees
+from .changes import Change, PreparedChange, ReadyRepair, Rejected
 from .states import TRANSITIONS, Trigger
 from .status import report, report_reroute
 
@@ -37,27 +34,14 @@ _ERROR_PAUSE = 0.1
 
 
 class Machine:
-    """News only marks a stream as due; `work` and `tick` act. `settled` hears of each stream whose
-    change has ended, and whether the solver should look at it again."""
+    """Takes each stream from plan to plan. News only marks one as due; `work` and `tick` act."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        topology: Topology,
-        ledger: Ledger,
-        undeclared: Ledger,
-        shares: Shares,
-        planner: Planner,
-        preemption: Preemption,
-        trees: Trees,
-        observer: Observer,
-        settled: Callable[[Stream, bool], None],
-    ) -> None:
-        self._clock, self._topology, self._ledger = clock, topology, ledger
-        self._planner, self._preemption, self._trees = planner, preemption, trees
-        self._undeclared, self._shares = undeclared, shares
-        self._observer, self._settled = observer, settled
+    def __init__(self, context: Context, planner: Planner, shares: Shares) -> None:
+        self._context, self._planner, self._shares = context, planner, shares
+        self._clock, self._topology, self._ledger = context.clock, context.topology, context.ledger
+        self._trees, self._observer = context.dataplane.trees, context.observer
         self._due: dict[Stream, None] = {}
+        self._settled: dict[Stream, bool] = {}
         self._repairs: dict[int, dict[Stream, ReadyRepair | None]] = {}  # By priority.
         self._landings: dict[Stream, int] = {}  # Confirmed tickets that wait for the repairs.
         self._hushed_until = -math.inf
@@ -90,6 +74,16 @@ class Machine:
     def tick(self) -> None:
         self._timers.run_due(self._clock.now, lambda stream: self._guarded(self._expire, stream))
 
+    def take_settled(self) -> Mapping[Stream, bool]:
+        """The streams whose changes have ended, each with whether the solver has a new problem."""
+        settled, self._settled = self._settled, {}
+        return settled
+
+    def open(self, key: StreamKey, state: State) -> Stream:
+        """Register a new stream."""
+        channel = self._context.audience.channels.get(key.group)
+        return self._context.streams.add(Stream(key, state, channel))
+
     def set_source(self, stream: Stream, root: End | None) -> None:
         if root is None and stream.state is not State.REMOVING:
             self._enter(stream, Trigger.SOURCE_GONE)
@@ -99,16 +93,31 @@ class Machine:
         stream.root = root
         self.examine(stream)
 
-    def set_channel(self, stream: Stream, channel: Channel | None) -> None:
+    def refresh_channel(self, stream: Stream) -> None:
+        """Bring a stream's channel into line with the configuration."""
+        channel = self._context.audience.channels.get(stream.key.group)
         if channel != stream.channel:
             stream.channel = channel
             stream.revision += 1
             self.examine(stream)
 
-    def set_wishes(self, stream: Stream, host: str, wishes: HostDemands) -> None:
-        if wishes != stream.receivers.by_host.get(host, {}):
-            stream.receivers.update(host, wishes, self._clock.now)
-            self._due[stream] = None
+    def possible_receivers(self, stream: Stream) -> Iterable[str]:
+        """Every host that is a receiver of a stream, or may have to become one."""
+        wanting = self._context.audience.hosts(stream.key.group)
+        return dict.fromkeys([*wanting, *stream.receivers.by_host])
+
+    def refresh_receivers(self, stream: Stream, hosts: Iterable[str] | None = None) -> None:
+        """Bring a stream's receivers, or some of them, into line with the audience."""
+        (vlan, source, group), root = stream.key, stream.root
+        if root is None:
+            return
+        for host in self.possible_receivers(stream) if hosts is None else hosts:
+            demands = self._context.audience.wishes(vlan, group, source, host)
+            if root in demands and demands[root].yields:
+                del demands[root]  # The stream comes from that router.
+            if demands != stream.receivers.by_host.get(host, {}):
+                stream.receivers.update(host, demands, self._clock.now)
+                self._due[stream] = None
 
     def drop_stale(self, stream: Stream, end: End) -> None:
         stream.receivers.drop_stale(end)
@@ -135,7 +144,7 @@ class Machine:
         waiting[stream] = ready or waiting.get(stream)
 
     def relieve(self, end: End) -> None:
-        for stream in self._preemption.giving_way(end):
+        for stream in self._planner.preemption.giving_way(end):
             self.examine(stream)
 
     def retry_now(self, stream: Stream) -> None:
@@ -151,6 +160,7 @@ class Machine:
         self._enter(stream, Trigger.TRACED)
         stream.confirmed, stream.root = plan, plan.root
         stream.receivers.add_stale(stale)
+        self._settle(stream, True)
         self.examine(stream)
         self._ledger.claim(stream.key, {})
         self._book(stream, None)
@@ -170,17 +180,19 @@ class Machine:
         if event.error is None:
             refusal = absence_refusal(event.dpid, Absence.DISCONNECTED)
         else:
-            refusal = Refusal("switch", f"switch {event.dpid} rejected a rule: {event.error}")
+            template = "switch {switch} rejected a rule: {error}"
+            refusal = Refusal("switch", Text(template, switch=event.dpid, error=event.error))
         faults = {event.dpid: Fault(refusal, event.intact)}
         self._guarded(lambda stream: self._fail(stream, faults, timed_out=False), stream)
 
     def close(self, stream: Stream) -> None:
         self._trees.forget(stream.key)
         self._ledger.close(stream.key)
-        self._undeclared.close(stream.key)
+        self._context.undeclared.close(stream.key)
         self._shares.forget(stream.key)
         self._timers.cancel(stream)
         self._due.pop(stream, None)
+        self._context.streams.remove(stream.key)
 
     def _repair_some(self) -> None:
         """One priority at a time, so that the highest is sent at once."""
@@ -196,6 +208,9 @@ class Machine:
                 break
         if not waiting:
             del self._repairs[priority]
+
+    def _settle(self, stream: Stream, is_new_problem: bool) -> None:
+        self._settled[stream] = is_new_problem or self._settled.get(stream, False)
 
     def _enter(self, stream: Stream, event: Trigger) -> None:
         stream.state = TRANSITIONS[stream.state, event]
@@ -227,7 +242,7 @@ class Machine:
                 return
             self._abandon(stream)
         if stream.root is None and stream.base.root is None and stream.exact:
-            self._settled(stream, False)
+            self._settle(stream, False)
         elif ready and self._planner.still_holds(stream, ready.base, ready.decision):
             self._launch(stream, ready.decision, ready.prepared)
             stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
@@ -244,8 +259,8 @@ class Machine:
         recheck, edits, new_version = stream.recheck, decision.edits, decision.new_version
         if decision.is_proposal:
             old, new = (format_cost(each.cost(self._topology)) for each in (base, plan))
-            saving = f"cost {old} to {new}"
-            self._observer.decided("tree", f"{key} moves: {saving}", **stream.event_fields())
+            text = Text("{stream} moves: cost {old} to {new}", stream=key, old=old, new=new)
+            self._observer.decided("tree", text, **stream.event_fields())
         stream.recheck, stream.proposal, stream.receivers.changed = Recheck.NONE, None, {}
         for end in edits.ports:
             stream.receivers.unreported.setdefault(end, {})
@@ -297,7 +312,7 @@ class Machine:
         if stream.recheck or stream.receivers.changed or stream.proposal:
             self._due[stream] = None
         report(stream, self._topology, self._observer, self._clock.now)
-        self._settled(stream, is_new_problem)
+        self._settle(stream, is_new_problem)
 
     def _fail(self, stream: Stream, faults: Mapping[int, Fault], timed_out: bool) -> None:
         self._enter(stream, Trigger.FAILED)
@@ -306,7 +321,8 @@ class Machine:
         self._abandon(stream)
         self.examine(stream)
         for fault in faults.values():
-            self._observer.warn(f"{stream.key} keeps its old tree: {fault.refusal.reason}")
+            template = "{stream} keeps its old tree: {why}"
+            self._observer.warn(Text(template, stream=stream.key, why=fault.refusal.reason))
 
     def _abandon(self, stream: Stream) -> None:
         pending, stream.pending = stream.pending, None
@@ -335,7 +351,7 @@ class Machine:
             stream.faults, stream.back_off.until = {}, math.inf
             stream.revision += 1
             self.examine(stream)
-            self._settled(stream, True)
+            self._settle(stream, True)
         self._due[stream] = None
 
     def _check_deadline(self, stream: Stream, pending: PendingChange) -> None:
@@ -374,7 +390,7 @@ class Machine:
     def _book(self, stream: Stream, edits: Edits | None) -> None:
         key, plans = stream.key, [plan for plan in stream.booked_plans() if plan.root]
         lagging = self._trees.lagging(key)
-        for ledger, is_declared in ((self._ledger, True), (self._undeclared, False)):
+        for ledger, is_declared in ((self._ledger, True), (self._context.undeclared, False)):
             own = [plan for plan in plans if bool(plan.channel) == is_declared]
             if not own and not ledger.holds(key):
                 continue

@@ -1,144 +1,177 @@
-"""Takes over the streams that an earlier controller left running."""
+"""Takes over the streams that an earlier controller left running.
+
+Switches return one by one, each with its part of the trees. A stream's rules stay untouched, and
+its state is `RECOVERING`, until its tree has been traced from the source's port over links that
+have been found again. It does without the missing ones once the wait for switches is over.
+
+The rules say which ports got the stream, but not who asked. So each branch keeps a *stale* demand
+until a round of queries has ended at its port, and at least for `restart_grace`.
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import islice
 
+from qos_multicast_app.text import Text
+
+from ..base.context import Context
 from ..base.timers import Timers
-from ..membership import Interface, Membership
-from ..membership.audience import Audience
-from ..network.fabric import Fabric
+from ..membership.host_search import HostSearch
+from ..network.discovery import Discovery
+from ..network.ports import Interface
 from ..network.topology import End, Topology
 from ..packets import StreamKey
-from ..planning.ledger import Claim, Force, Ledger
+from ..planning.ledger import Claim, Force
 from ..planning.plans import Grant, Plan
-from ..planning.registry import Registry
 from ..planning.stream import State, Stream
 from ..planning.tree_builder import TreeBuilder
 from .changes import Inheritance
 from .machine import Machine
+from .sources import Sources
 
-_TRACES_A_TURN = 16
-_Segment = tuple[Interface, bool]  # With whether it is for IPv6.
+_TRACES_A_TURN = 16  # Other events get their turn in between.
+
+_Round = tuple[Interface, bool]  # Of queries, with whether it is for IPv6.
 
 
 class Restart:
-    """A stream's rules stay untouched until its tree is traced. Each branch then stays until a
-    full round of queries has ended at its port, and at least for `restart_grace`."""
+    """The recovering streams, and the branches whose receivers have yet to report."""
 
     def __init__(
         self,
-        fabric: Fabric,
-        audience: Audience,
-        membership: Membership,
-        ledger: Ledger,
-        registry: Registry,
+        context: Context,
+        *,
         machine: Machine,
-        adopted: Callable[[Stream], None],
-        relearnt: Callable[[Stream], None],
+        sources: Sources,
+        discovery: Discovery,
+        host_search: HostSearch,
     ) -> None:
-        self._fabric, self._audience, self._membership = fabric, audience, membership
-        self._ledger, self._registry, self._machine = ledger, registry, machine
-        self._adopted, self._relearnt = adopted, relearnt
+        self._context, self._machine, self._sources = context, machine, sources
+        self._discovery, self._host_search = discovery, host_search
+        self._recovering: dict[Stream, None] = {}
         self._traceable: dict[Stream, None] = {}
-        self._missing: dict[End, dict[Stream, None]] = {}
-        self._deadlines: Timers[Stream] = Timers()
-        self._last_inheritance = 0.0
-        self._stale: dict[_Segment, dict[Stream, None]] = {}
-        self._rounds: Timers[_Segment] = Timers()
+        self._missing: dict[End, dict[Stream, None]] = {}  # By a port whose link they wait for.
+        self._stale: dict[_Round, dict[Stream, None]] = {}
+        self._rounds: Timers[_Round] = Timers()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._traceable) and not self._fabric.dataplane.is_reading
+        """Tracing waits while switches are being read, since each adds rules."""
+        return bool(self._traceable) and not self._context.dataplane.is_reading
 
     @property
     def is_under_way(self) -> bool:
         """Whether some streams' bookings are not known yet."""
-        return bool(self._deadlines)
+        return bool(self._recovering)
+
+    @property
+    def awaits_switches(self) -> bool:
+        """Whether switches that may hold streams' rules are known to be missing, and expected."""
+        context = self._context
+        return context.clock.now < context.returns_until and not context.ports.are_explored
 
     def inherit(self, dpid: int, keys: Iterable[StreamKey]) -> None:
+        """Take the streams that a switch holds rules for."""
         for key in keys:
-            stream = self._registry.all.get(key) or self._registry.add(key, State.RECOVERING)
-            if stream.state is not State.RECOVERING:
-                self._fabric.dataplane.trees.disown(key, dpid)
-                continue
-            self._last_inheritance = self._fabric.clock.now
-            self.check(stream)
+            stream = self._context.streams.all.get(key) or self._machine.open(key, State.RECOVERING)
+            if stream.state is State.RECOVERING:
+                self.check(stream)
+            else:
+                self._context.dataplane.trees.disown(key, dpid)
 
     def check(self, stream: Stream) -> None:
         """See to it that a recovering stream is traced, and that its wait ends."""
-        self._traceable[stream] = None
-        if stream not in self._deadlines:
-            self._deadlines.set(stream, self._timeout_ends())
+        self._recovering[stream] = self._traceable[stream] = None
+
+    def admits_source(self, key: StreamKey) -> bool:
+        """Whether a packet that met no rule may be taken for its stream's source.
+
+        It may be a standby's, while the true source feeds a tree that has not been found yet.
+        """
+        stream = self._context.streams.all.get(key)
+        if stream and stream.state is not State.RECOVERING:
+            return True
+        if self.awaits_switches:
+            return False
+        if stream and (found := self._trace(stream)).root is None:
+            self._adopt(stream, found)  # The first switch has lost its rule.
+        return stream is None or stream.state is not State.RECOVERING
 
     def link_found(self, end: End) -> None:
+        """Trace again the streams whose rules send by a port."""
         self._traceable.update(self._missing.pop(end, {}))
 
     def switch_returned(self, dpid: int) -> None:
-        """Its queries or their answers may have been lost, so its rounds start again."""
-        for segment in [each for each in self._stale if each[0].dpid == dpid]:
-            self._start_round(segment)
+        """Wait afresh for the reports from a switch, as its queries may have been lost."""
+        for awaited in [each for each in self._stale if each[0].dpid == dpid]:
+            self._await_reports(awaited)
 
     def work(self) -> None:
-        """Trace some streams. That waits while switches are being read, since each adds rules."""
-        if self.has_work:
-            for stream in list(islice(self._traceable, _TRACES_A_TURN)):
-                del self._traceable[stream]
-                self.adopt(stream, insist=False)
+        """Trace some streams, and take over those whose trees are whole."""
+        for stream in list(islice(self._traceable, _TRACES_A_TURN * self.has_work)):
+            del self._traceable[stream]
+            if stream.state is State.RECOVERING:
+                self._recover(stream)
+            else:
+                self._recovering.pop(stream, None)
 
     def tick(self) -> None:
-        self._deadlines.run_due(self._fabric.clock.now, self._stop_waiting)
-        self._rounds.run_due(self._fabric.clock.now, self._end_round)
+        now = self._context.clock.now
+        if now >= self._context.returns_until:
+            self._traceable.update(self._recovering)
+        self._rounds.run_due(now, self._drop_stale)
 
-    def adopt(self, stream: Stream, insist: bool = True) -> None:
-        """With `insist`, give up the branches that lead over links not yet found."""
-        if stream.state is not State.RECOVERING:
+    def _trace(self, stream: Stream) -> Inheritance:
+        context = self._context
+        rate = context.audience.default_rate
+        return context.dataplane.trees.trace(stream.key, context.topology, stream.channel, rate)
+
+    def _recover(self, stream: Stream) -> None:
+        context, found = self._context, self._trace(stream)
+        if (found.root and not found.missing) or context.clock.now >= context.returns_until:
+            self._adopt(stream, found)
             return
-        fabric, key, rate = self._fabric, stream.key, self._audience.default_rate
-        trees = fabric.dataplane.trees
-        found = trees.trace(key, fabric.topology, stream.channel, rate)
-        if not insist and (found.missing or not found.root):
-            for end in found.missing:
-                self._missing.setdefault(end, {})[stream] = None
-                fabric.discovery.expect_link(end)
-            # An estimate keeps newcomers off the room, but is too rough to push anyone out.
-            loads = trees.estimate(key, stream.channel, rate).items()
-            self._ledger.claim(key, {end: Claim(n, math.inf, Force.NOBODY) for end, n in loads})
-            return
+        for end in found.missing:
+            self._missing.setdefault(end, {})[stream] = None
+            self._discovery.expect_link(end)
+        # An estimate keeps newcomers off the room, but is too rough to push anyone out.
+        rate = context.audience.default_rate
+        loads = context.dataplane.trees.estimate(stream.key, stream.channel, rate).items()
+        context.ledger.claim(stream.key, {e: Claim(n, math.inf, Force.NOBODY) for e, n in loads})
+
+    def _adopt(self, stream: Stream, found: Inheritance) -> None:
+        context, key = self._context, stream.key
         for end in found.demands:
-            segment = (Interface(*end, key.vlan), ":" in key.group)
-            self._stale.setdefault(segment, {})[stream] = None
-            if segment not in self._rounds:
-                self._start_round(segment)
-        self._machine.adopt(stream, _plan_of(found, stream, fabric.topology), found.demands)
-        self._deadlines.cancel(stream)
-        self._adopted(stream)
-
-    def _timeout_ends(self) -> float:
-        """Switches return one by one, so the wait runs from the last that has."""
-        return self._last_inheritance + 2 * self._fabric.config.restart_grace
-
-    def _stop_waiting(self, stream: Stream) -> None:
-        if self._fabric.clock.now < self._timeout_ends():
-            self._deadlines.set(stream, self._timeout_ends())
-        else:
-            self.adopt(stream)
-
-    def _start_round(self, segment: _Segment) -> None:
-        now = self._fabric.clock.now
-        answered = self._membership.start_round(*segment, now)
-        self._rounds.set(segment, max(answered, now + self._fabric.config.restart_grace))
-
-    def _end_round(self, segment: _Segment) -> None:
-        end = segment[0][:2]
-        if end[0] in self._fabric.topology.absent:
-            self._start_round(segment)
+            awaited = (Interface(*end, key.vlan), ":" in key.group)
+            self._stale.setdefault(awaited, {})[stream] = None
+            if awaited not in self._rounds:
+                self._await_reports(awaited)
+        self._machine.adopt(stream, _plan_of(found, stream, context.topology), found.demands)
+        self._recovering.pop(stream, None)
+        if stream.root is None or stream.root not in context.topology.bandwidth:
+            self._sources.end(stream, "its source's port was not found")
             return
-        for stream in self._stale.get(segment, ()):
+        self._sources.begin(stream, stream.root)
+        self._sources.check(stream)
+        self._host_search.look_behind(key, stream.receivers.stale)
+        text = Text("{stream} was running; its rules stay while its receivers report", stream=key)
+        context.observer.decided("tree", text, **stream.event_fields())
+
+    def _await_reports(self, awaited: _Round) -> None:
+        """Every port is asked when its switch connects, on each VLAN that has a stream."""
+        context = self._context
+        seconds = context.membership.querier.round_seconds(*awaited)
+        self._rounds.set(awaited, context.clock.now + max(seconds, context.config.restart_grace))
+
+    def _drop_stale(self, awaited: _Round) -> None:
+        end = awaited[0][:2]
+        if end[0] in self._context.topology.absent:
+            self._await_reports(awaited)
+            return
+        for stream in self._stale.get(awaited, ()):
             if end in stream.receivers.stale:
                 self._machine.drop_stale(stream, end)
-                self._relearnt(stream)
-        self._stale.pop(segment, None)
+        self._stale.pop(awaited, None)
 
 
 def _plan_of(found: Inheritance, stream: Stream, topology: Topology) -> Plan:

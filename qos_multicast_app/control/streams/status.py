@@ -2,11 +2,12 @@
 
 from typing import Literal, NamedTuple
 
+from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_rate
 
 from ..base.observer import Observer
 from ..membership.demands import Demand
-from ..network.topology import End, Topology
+from ..network.topology import End, Topology, port_text
 from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
 from ..planning.stream import Stream
 
@@ -64,15 +65,16 @@ def squeezed(status: Status, demand: Demand, squeeze: tuple[float, str] | None) 
 
 def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
     if end not in topology.bandwidth:
-        return f"port {end[1]} of switch {end[0]} is not up"
+        return Text("{port} is not up", port=port_text(end))
     if cut := stream.confirmed.cut_above(end[0], topology):
-        return f"{cut} is down"
+        return Text("{link} is down", link=cut)
     if any(plan.path(end[0]) != stream.confirmed.path(end[0]) for plan in stream.unconfirmed):
         return "its path is being repaired"  # The cut link may be back, but is being left.
     if topology.absent or stream.faults:
         for dpid in [*(hop.src for hop in stream.confirmed.path(end[0])), end[0]]:
             if topology.is_lost(dpid):
-                return f"switch {dpid} is lost; its rules stay in case it still forwards"
+                template = "switch {switch} is lost; its rules stay in case it still forwards"
+                return Text(template, switch=dpid)
             if dpid in stream.faults and not stream.faults[dpid].intact:
                 return stream.faults[dpid].refusal.reason
     return None
@@ -87,8 +89,11 @@ def report_reroute(stream: Stream, old: Plan, topology: Topology, observer: Obse
     left = [hop for d, hop in hops if d not in nodes or nodes[d].parent != hop]
     if left:
         cut = next((hop for hop in left if not topology.has(hop)), None)
-        text = f"round {cut}, which is down" if cut else f"off {left[0]}"
-        observer.decided("tree", f"{stream.key} is rerouted {text}", **stream.event_fields())
+        template = "{stream} is rerouted " + (
+            "round {link}, which is down" if cut else "off {link}"
+        )
+        text = Text(template, stream=stream.key, link=cut or left[0])
+        observer.decided("tree", text, **stream.event_fields())
 
 
 def report(stream: Stream, topology: Topology, observer: Observer, now: float) -> None:
@@ -96,7 +101,8 @@ def report(stream: Stream, topology: Topology, observer: Observer, now: float) -
     receivers, key, fields = stream.receivers, stream.key, stream.event_fields()
     departed, receivers.departed = receivers.departed, []
     for host in departed:
-        observer.decided("receiver", f"{host} left {key}", host=host, **fields)
+        text = Text("{host} left {stream}", host=host, stream=key)
+        observer.decided("receiver", text, host=host, **fields)
     for end, waiting in list(receivers.unreported.items()):
         is_settled = True
         for demand, cohort in receivers.by_port.get(end, {}).items():
@@ -107,14 +113,16 @@ def report(stream: Stream, topology: Topology, observer: Observer, now: float) -
             if state == "pending":
                 is_settled = False
                 continue
-            text = f"is {state} in {key}" + (f" at {format_rate(rate)}" if rate else "")
-            text += f": {refusal.reason}" if refusal else ""
+            template = "{host} is {state} in {stream}" + " at {rate}" * bool(rate)
+            template += ": {why}" if refusal else ""
+            terms = {"stream": key, "rate": format_rate(rate), "why": refusal and refusal.reason}
             for host in cohort.hosts if is_news else [h for h in waiting if h in cohort.hosts]:
                 if refusal:
                     observer.refused(refusal.cause)
                 if (since := waiting.pop(host, None)) is not None and rate:
                     observer.joined(now - since)
                 outcome = {"host": host, "state": state, "granted_rate": rate}
-                observer.decided("receiver", f"{host} {text}", **outcome, **fields)
+                text = Text(template, host=host, state=state, **terms)
+                observer.decided("receiver", text, **outcome, **fields)
         if is_settled:
             del receivers.unreported[end]

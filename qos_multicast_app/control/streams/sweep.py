@@ -5,75 +5,66 @@ News of a change makes the controller quick. The sweep makes it right even if th
 
 from collections.abc import Iterator
 
-from ..base.clock import Clock
-from ..planning.ledger import Ledger
-from ..planning.registry import Registry
+from ..base.context import Context
+from ..base.pacing import PacedRound
 from ..planning.stream import State
 from ..sharing.shares import Shares
 from .machine import Machine
 from .restart import Restart
 from .sources import Sources
 
-_PERIOD = 1.0
-# A unit is one host, port or switch. A large network takes longer to sweep, and no more CPU.
-_UNITS_A_SECOND, _HURRY = 1000, 20
+_PERIOD = 1.0  # Seconds from one round to the next, on a small network.
+_UNITS_A_SECOND = 1000  # A unit is one host, port or switch.
 _SEARCH_UNITS = 20  # For a refusal that is tried again.
+_HURRY = 20  # Times the pace, after an internal error.
 
 
 class Sweep:
+    """The paced round that checks every overbooked link, share, receiver, source and tree."""
+
     def __init__(
         self,
-        clock: Clock,
-        ledger: Ledger,
-        shares: Shares,
-        registry: Registry,
+        context: Context,
+        *,
         machine: Machine,
+        shares: Shares,
         sources: Sources,
         restart: Restart,
     ) -> None:
-        self._clock, self._ledger, self._registry = clock, ledger, registry
-        self._machine, self._sources, self._restart = machine, sources, restart
-        self._shares = shares
-        self._round: Iterator[int] = iter(())
-        self._next_round = self._last_tick = clock.now
-        self._budget = 0.0
+        self._context, self._machine, self._shares = context, machine, shares
+        self._sources, self._restart = sources, restart
+        self._round = PacedRound(context.clock, self._steps)
         self._hurried_rounds = 0
 
     def hurry(self) -> None:
-        """Something may have been missed: finish this round and make another, both quickly."""
-        self._hurried_rounds, self._next_round = 2, self._clock.now
+        """Finish this round and make another, both quickly, as something may have been missed."""
+        self._hurried_rounds = 2
+        self._round.hasten()
 
     def tick(self) -> None:
-        now, pace = self._clock.now, _UNITS_A_SECOND * (_HURRY if self._hurried_rounds else 1)
-        self._budget = min(self._budget, 0) + (now - self._last_tick) * pace
-        self._last_tick = now
-        while self._budget > 0:
-            if (units := next(self._round, None)) is not None:
-                self._budget -= units
-            elif now >= self._next_round:
-                self._round, self._next_round = self._go_round(), now + _PERIOD
-                self._hurried_rounds = max(0, self._hurried_rounds - 1)
-            else:
-                return
+        pace = _UNITS_A_SECOND * (_HURRY if self._hurried_rounds else 1)
+        self._round.advance(pace=pace, period=_PERIOD)
 
-    def _go_round(self) -> Iterator[int]:
-        for end in self._ledger.ends():
-            self._machine.relieve(end)
+    def _steps(self) -> Iterator[int]:
+        machine, streams = self._machine, self._context.streams
+        self._hurried_rounds = max(0, self._hurried_rounds - 1)
+        for end in self._context.ledger.ends():
+            machine.relieve(end)
             yield 1
         for end in self._shares.ends():
             self._shares.reconsider([end])
             yield 1 + self._shares.crowd(end)
-        for stream in list(self._registry.all.values()):
-            for host in self._registry.hosts(stream):
-                self._registry.refresh(stream, [host])
+        for stream in streams:
+            for host in machine.possible_receivers(stream):
+                machine.refresh_receivers(stream, [host])
                 yield 1
-            if self._registry.all.get(stream.key) is not stream:
+            if stream not in streams:
                 continue
-            self._registry.refresh_channel(stream)
+            machine.refresh_channel(stream)
             self._sources.check(stream)
             if stream.state is State.RECOVERING:
                 self._restart.check(stream)
-            self._machine.examine(stream)
+            machine.examine(stream)
             plan = stream.base
             searches = len(plan.short) + len(plan.unprotected)
             yield 1 + len(plan.nodes) + len(stream.receivers.by_port) + _SEARCH_UNITS * searches

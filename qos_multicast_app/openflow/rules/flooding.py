@@ -3,10 +3,11 @@
 A port has no such flow until it is given one, so a cable that is plugged in closes no loop.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
-from qos_multicast_app.control.dataplane import FloodPorts, Sender
+from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.packets import QUERIER_MAC
 
 from ..switch.readback import Snapshot
@@ -26,6 +27,14 @@ _LINK_LOCAL: tuple[_Fields, ...] = (
 )
 _MULTICAST: _Fields = {"eth_dst": ("01:00:00:00:00:00", "01:00:00:00:00:00")}
 _TO_CONTROLLER = Rule(port=CONTROLLER)
+
+
+class Sender(NamedTuple):
+    """The frames at a port from one address to another, or without addresses all of them."""
+
+    port: int
+    src_mac: bytes = b""
+    dst_mac: bytes = b""
 
 
 class FloodGroups:
@@ -91,15 +100,19 @@ class FloodGroups:
         self._doubt()
 
 
-def flood_rules(ports: FloodPorts, groups: int, unicast: bool) -> Rules:
-    """Without `unicast`, only link-local groups are flooded."""
+def flood_rules(ports: FloodPorts, quiet: Iterable[Sender], groups: int, unicast: bool) -> Rules:
+    """The flows that lead to a switch's flood groups. `quiet` senders are not copied to us.
+
+    Without `unicast`, only link-local groups are flooded.
+    """
     floods, rules = Rule(shared=True, floods=groups), dict[Selector, Rule]()
+    unheard = ports.trunks | ports.blocked
     for port in sorted(ports.trunks):
         rules.update(dict.fromkeys(_selectors(Sender(port), 0, unicast), floods))
     for port in sorted(ports.hosts):
         copies = floods._replace(port=CONTROLLER)
         rules.update(dict.fromkeys(_selectors(Sender(port), 0, unicast), copies))
-    for sender in sorted(ports.quiet):
+    for sender in sorted(each for each in quiet if each.port not in unheard):
         rank = _QUIET_SENDER if sender.src_mac else _QUIET_PORT
         rule = floods if sender.port in ports.hosts else Rule()
         rules.update(dict.fromkeys(_selectors(sender, rank, unicast), rule))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
-from qos_multicast_app.control.network.throttle import PacketKind
+from qos_multicast_app.control.network.drop_rules import PacketKind
 from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, StreamKey
 

@@ -14,7 +14,6 @@ from ..rules.values import UNLIMITED, Installed
 from ..switch.session import Switch
 
 _USUAL_TIERS = 4
-_MORE_THAN_PROBES = 50_000
 
 
 class SwitchReadings:
@@ -26,11 +25,6 @@ class SwitchReadings:
     def port_rate(self, end: End) -> float | None:
         switch = self._switches.get(end[0])
         return switch.counters.ports.rate(end[1]) if switch else None
-
-    def is_receiving(self, end: End) -> bool:
-        switch = self._switches.get(end[0])
-        rate = switch.counters.arrivals.rate(end[1], recent=True) if switch else None
-        return rate is not None and rate > _MORE_THAN_PROBES
 
     def has_queue(self, end: End) -> bool:
         switch = self._switches.get(end[0])

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Mapping
 
 from qos_multicast_app.config import LOCAL_PORT
-from qos_multicast_app.control.dataplane import Port
+from qos_multicast_app.control.network.ports import PortDescription
 from qos_multicast_app.control.network.topology import Abilities
 
 from ..rules.pipeline import ANY_UNTAGGED
@@ -54,7 +54,7 @@ def advertised(features: bytes, meters: bytes, groups: bytes, queue: int | None)
     )
 
 
-def with_ports(able: Abilities, ports: Mapping[int, Port]) -> Abilities:
+def with_ports(able: Abilities, ports: Mapping[int, PortDescription]) -> Abilities:
     """A patch port shows only in that it has no speed."""
     speedless = (n for n, port in ports.items() if not port.speed and n != LOCAL_PORT)
     return able._replace(patch_ports=frozenset(speedless))

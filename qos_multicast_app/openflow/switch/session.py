@@ -5,8 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from qos_multicast_app.control import dataplane as events
 from qos_multicast_app.control.base.clock import Clock
+from qos_multicast_app.control.bridging.flood_ports import StormSeen
+from qos_multicast_app.control.dataplane import Event, PacketArrived
+from qos_multicast_app.control.network.events import EchoAnswered, PortChanged, SwitchDisconnected
+from qos_multicast_app.control.network.ports import PortDescription
 from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
@@ -25,7 +28,7 @@ from .tables import Tables
 
 
 class Listener(Protocol):
-    def post(self, event: events.Event) -> None: ...
+    def post(self, event: Event) -> None: ...
 
     def switch_wrote(self, switch: "Switch") -> None: ...
 
@@ -70,7 +73,7 @@ class Switch:
         self.tables = Tables(self, self.shares)
         self.flood_groups = FloodGroups(self.rules_in_doubt)
         self.counters = Counters()
-        self.ports: dict[int, events.Port] = {}
+        self.ports: dict[int, PortDescription] = {}
         self.abilities = self._advertised = Abilities(1, False, False, queue)
         self.connection: Connection | None = None
         self.ready = False
@@ -94,7 +97,7 @@ class Switch:
 
     def disconnect(self) -> None:
         if self.ready:
-            self._listener.post(events.SwitchDisconnected(self.dpid))
+            self._listener.post(SwitchDisconnected(self.dpid))
         self.connection, self.ready, self._auditing = None, False, False
         self.shares.disconnect()
         self.flood_groups.disconnect()
@@ -108,7 +111,7 @@ class Switch:
             in_port, frame, cookie = replies.packet_in(body)
             if self.ready and in_port:
                 is_copy = cookie & ~messages.SHARED == messages.COOKIE | messages.COPY
-                self._listener.post(events.PacketArrived((self.dpid, in_port), frame, is_copy))
+                self._listener.post(PacketArrived((self.dpid, in_port), frame, is_copy))
         elif kind == ofp.OFPT_PORT_STATUS:
             for number, port in replies.port_status(body):
                 self._note_port(number, port)
@@ -122,7 +125,7 @@ class Switch:
 
     def echo(self) -> None:
         def note(sent_at: float, _: bytes) -> None:
-            self._listener.post(events.EchoAnswered(self.dpid, self._clock.since_sent(sent_at)))
+            self._listener.post(EchoAnswered(self.dpid, self._clock.since_sent(sent_at)))
 
         self.poll(messages.ECHO, partial(note, self._clock.real))
 
@@ -196,7 +199,7 @@ class Switch:
             octets = {known.get(f.selector, f.selector): f.octets for f in replies.flows(flows)}
             counters.flows.update(octets, clock.real)
             if ports := counters.storming_ports(octets):
-                self._listener.post(events.StormSeen(self.dpid, ports))
+                self._listener.post(StormSeen(self.dpid, ports))
 
         self.poll_ports()
         if self.abilities.meters:
@@ -287,7 +290,7 @@ class Switch:
         for request in requests:
             connection.request(request, partial(note, request), is_vital=True)
 
-    def _by_liveness(self, number: int, port: events.Port) -> events.Port:
+    def _by_liveness(self, number: int, port: PortDescription) -> PortDescription:
         """A port that ceases to be live, as by BFD, is down. Some switches never call one live."""
         if port.live:
             self._seen_live.add(number)
@@ -307,7 +310,7 @@ class Switch:
             self.abilities = able
             self._listener.abilities_changed(self)
 
-    def _note_port(self, number: int, port: events.Port | None) -> None:
+    def _note_port(self, number: int, port: PortDescription | None) -> None:
         if port:
             port = self.ports[number] = self._by_liveness(number, port)
         else:
@@ -315,7 +318,7 @@ class Switch:
             self.ports.pop(number, None)
         if self.ready:
             self._set_abilities(abilities.with_ports(self.abilities, self.ports))
-            self._listener.post(events.PortChanged(self.dpid, number, port))
+            self._listener.post(PortChanged(self.dpid, number, port))
 
 
 def _ignore(_: str) -> None:

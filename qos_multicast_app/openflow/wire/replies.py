@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qos_multicast_app.control.dataplane import Port
+from qos_multicast_app.control.network.ports import PortDescription
 
 from ..rules.selectors import Selector, from_match
 from ..rules.values import Limit
@@ -49,19 +49,19 @@ def packet_in(body: bytes) -> tuple[int | None, bytes, int]:
     return in_port, body[start + length + -length % 8 + 2 :], int.from_bytes(body[8:start], "big")
 
 
-def port_status(body: bytes) -> Iterator[tuple[int, Port | None]]:
+def port_status(body: bytes) -> Iterator[tuple[int, PortDescription | None]]:
     """A deleted port is None."""
     for number, port in ports(body[8:]).items():
         yield number, None if body[0] == ofp.OFPPR_DELETE else port
 
 
-def ports(body: bytes) -> dict[int, Port]:
+def ports(body: bytes) -> dict[int, PortDescription]:
     found = {}
     for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
         if number <= ofp.OFPP_MAX or number == ofp.OFPP_LOCAL:
             is_down = state & ofp.OFPPS_LINK_DOWN or config & ofp.OFPPC_PORT_DOWN
             speed = 0 if number == ofp.OFPP_LOCAL else kilobits * 1000  # It has no wire.
-            found[number] = Port(mac, speed, not is_down, bool(state & ofp.OFPPS_LIVE))
+            found[number] = PortDescription(mac, speed, not is_down, bool(state & ofp.OFPPS_LIVE))
     return found
 
 

@@ -5,32 +5,32 @@ from collections.abc import Iterator
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
 from qos_multicast_app.config import Drain
-from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.network.topology import End
-from qos_multicast_app.control.planning.dry_run import plan_on_copies
 from qos_multicast_app.control.planning.plans import Grant, Plan
 from qos_multicast_app.control.planning.stream import Stream
 
 from .addresses import in_numeric_order
+from .tree_views import reason_of
 
 _NOTHING = Grant(0)
 
 
-def status(engine: Engine, drain: Drain) -> models.DrainStatus:
+def status(state: Inspection, drain: Drain) -> models.DrainStatus:
     # For a switch, each of these looks at every port of the network.
-    ends = set(engine.fabric.topology.ends_of(drain))
+    ends = set(state.topology.ends_of(drain))
     keep_pace()
-    other_traffic = engine.drains.carries_other_traffic(drain)
+    other_traffic = state.drain_carries_unicast(drain)
     keep_pace()
-    users = engine.drains.users(drain)
+    users = state.drain_users(drain)
     return models.DrainStatus(
         **drain.model_dump(),
-        safe=not users and engine.drains.is_safe(drain),
+        safe=not users and state.is_safe(drain),
         streams=len(users),
         other_traffic=other_traffic,
         staying=paced_list(
-            _receiver(stream, host, stream.wanted.grants_at(end)[demand])
+            _receiver(state, stream, host, stream.wanted.grants_at(end)[demand])
             for stream in paced(users)
             for host, end, demand in _receivers(stream)
             if _uses(stream.wanted, end, demand, ends)
@@ -38,11 +38,9 @@ def status(engine: Engine, drain: Drain) -> models.DrainStatus:
     )
 
 
-def dry_run(engine: Engine, drain: Drain) -> models.DrainForecast:
-    topology, streams = engine.fabric.topology.if_drained(drain), engine.streams
-    ends, before = set(topology.ends_of(drain)), {k: s.wanted for k, s in streams.all.items()}
-    concerned = [stream.key for stream in engine.drains.users(drain)]
-    planned = plan_on_copies(topology, streams.ledger, engine.audience, streams.all, concerned)
+def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
+    ends, planned = set(state.topology.ends_of(drain)), state.try_drain(drain)
+    before = {stream.key: stream.wanted for stream in state.streams}
     forecast = models.DrainForecast()
     for stream in {each.key: each for each in paced(planned)}.values():
         old, new = before[stream.key], stream.confirmed
@@ -56,7 +54,7 @@ def dry_run(engine: Engine, drain: Drain) -> models.DrainForecast:
                 outcome = forecast.moved
             else:
                 continue
-            outcome.append(_receiver(stream, host, gets))
+            outcome.append(_receiver(state, stream, host, gets))
     return forecast
 
 
@@ -72,10 +70,11 @@ def _uses(plan: Plan, end: End, demand: Demand, ends: set[End]) -> bool:
     return end in ends or any(hop.out in ends for hop in plan.path(end[0]))
 
 
-def _receiver(stream: Stream, host: str, grant: Grant) -> models.AffectedReceiver:
+def _receiver(
+    state: Inspection, stream: Stream, host: str, grant: Grant
+) -> models.AffectedReceiver:
     vlan, source, group = stream.key
-    reason = grant.refusal.reason if grant.refusal else None
     return models.AffectedReceiver(
         host=host, group=group, source=source, vlan=vlan or None, granted_rate=grant.rate,
-        reason=reason,
+        reason=reason_of(state, grant.refusal), name=state.names.of_group(group),
     )  # fmt: skip

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
 from qos_multicast_app.control.bridging.hosts import Host
-from qos_multicast_app.control.engine import Engine
+from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.planning.stream import Stream
 
 from . import tree_views
@@ -16,9 +16,9 @@ from .network_views import place
 _Counts = defaultdict[int, Counter[str]]  # By VLAN and address.
 
 
-def machines(engine: Engine) -> Iterator[models.Machine]:
+def machines(state: Inspection) -> Iterator[models.Machine]:
     """Each host once, however many addresses it has. One that is only subscribed has no MAC."""
-    watching, sending = _group_counts(engine)
+    watching, sending = _group_counts(state)
 
     def machine(names: list[str], vlan: int, host: Host | None) -> models.Machine:
         return models.Machine(
@@ -33,17 +33,17 @@ def machines(engine: Engine) -> Iterator[models.Machine]:
         )
 
     def unsorted() -> Iterator[models.Machine]:
-        yield from (machine(_names(host), host.interface.vlan, host) for host in engine.hosts)
+        yield from (machine(_names(host), host.interface.vlan, host) for host in state.hosts)
         for vlan in list(watching | sending):  # What no known host has taken from the counts.
             yield from (machine([name], vlan, None) for name in {**watching[vlan], **sending[vlan]})
 
     return paced_sort(unsorted(), key=lambda each: in_numeric_order(each.host))
 
 
-def activity(engine: Engine, name: str) -> models.HostActivity:
+def activity(state: Inspection, name: str) -> models.HostActivity:
     """`name` is an IP or MAC address. The host's other addresses count as well."""
     seen = [
-        each for each in paced(engine.hosts) if name in each.addresses or name == each.mac.hex(":")
+        each for each in paced(state.hosts) if name in each.addresses or name == each.mac.hex(":")
     ]
     names = dict.fromkeys([*(other for host in seen for other in _names(host)), name])
     return models.HostActivity(
@@ -52,12 +52,12 @@ def activity(engine: Engine, name: str) -> models.HostActivity:
         watching=[
             _reception(tree, receiver)
             for each in names
-            for tree in tree_views.trees(engine, None, each)
+            for tree in tree_views.trees(state, None, each)
             for receiver in tree.receivers
         ],
         sending=[
-            tree_views.summary(engine, stream)
-            for stream in tree_views.in_order(paced(list(engine.streams.all.values())))
+            tree_views.summary(state, stream)
+            for stream in tree_views.in_order(paced(list(state.streams.all.values())))
             if stream.key.source in names
         ],
     )
@@ -68,11 +68,11 @@ def _names(host: Host) -> list[str]:
     return [*sorted(host.addresses, key=in_numeric_order), host.mac.hex(":")]
 
 
-def _group_counts(engine: Engine) -> tuple[_Counts, _Counts]:
+def _group_counts(state: Inspection) -> tuple[_Counts, _Counts]:
     watching: _Counts = defaultdict(Counter)
     sending: _Counts = defaultdict(Counter)
     counted: dict[tuple[int, str], set[str]] = {}  # A group may have several sources.
-    for entry in tree_views.entries(engine, None, None):
+    for entry in tree_views.entries(state, None, None):
         if isinstance(entry, Stream):
             (vlan, source, group), hosts = entry.key, list(entry.receivers.by_host)
             sending[vlan][source] += 1
@@ -86,4 +86,6 @@ def _group_counts(engine: Engine) -> tuple[_Counts, _Counts]:
 
 
 def _reception(tree: models.Tree, receiver: models.Receiver) -> models.Reception:
-    return models.Reception(**vars(receiver), group=tree.group, source=tree.source, vlan=tree.vlan)
+    return models.Reception(
+        **vars(receiver), group=tree.group, name=tree.name, source=tree.source, vlan=tree.vlan
+    )

@@ -8,8 +8,8 @@ from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_list, paced_sort
 from qos_multicast_app.config import SwitchSettings
 from qos_multicast_app.control.bridging.hosts import Host
-from qos_multicast_app.control.engine import Engine
-from qos_multicast_app.control.network.topology import End, Hop, Link
+from qos_multicast_app.control.inspection import Inspection
+from qos_multicast_app.control.network.topology import Absence, End, Hop, Link
 from qos_multicast_app.control.packets import StreamKey
 
 from .addresses import in_numeric_order
@@ -18,12 +18,12 @@ LeftAt = Mapping[int, float]
 """For each switch that is away, the Unix time at which it left."""
 
 
-def hosts(engine: Engine) -> list[models.Host]:
+def hosts(state: Inspection) -> list[models.Host]:
     """Each address, but for those at a lost switch."""
     places = (
         place(host, address)
-        for host in paced(engine.hosts)
-        if not _is_gone(engine, host.end[0])
+        for host in paced(state.hosts)
+        if not _is_gone(state, host.end[0])
         for address in host.addresses
     )
     return paced_list(paced_sort(places, key=lambda each: in_numeric_order(each.host)))
@@ -34,9 +34,9 @@ def place(host: Host, address: str) -> models.Host:
     return models.Host(host=address, mac=host.mac.hex(":"), dpid=dpid, port=port, vlan=vlan)
 
 
-def switches(engine: Engine) -> models.Switches:
-    fabric, network = engine.fabric, engine.fabric.topology
-    settings = {switch.dpid: switch for switch in fabric.config.switches}
+def switches(state: Inspection) -> models.Switches:
+    network = state.topology
+    settings = {switch.dpid: switch for switch in state.config.switches}
     found = models.Switches(switches=[], lost_switches=[])
     # A switch that was forgotten is still the far end of its neighbours' dead links.
     ends = (dpid for cable in network.outages for dpid in (cable.src, cable.dst))
@@ -48,23 +48,24 @@ def switches(engine: Engine) -> models.Switches:
             name=given.name,
             x=x,
             y=y,
-            warnings=fabric.warnings(dpid),
+            warnings=list(map(state.names.put_into, state.warnings(dpid))),
             drained=(dpid,) in network.drains,
         )
-        (found.lost_switches if _is_gone(engine, dpid) else found.switches).append(switch)
+        (found.lost_switches if _is_gone(state, dpid) else found.switches).append(switch)
     return found
 
 
-def links(engine: Engine, left_at: LeftAt) -> models.Links:
-    working = _working(engine, sorted(engine.fabric.topology.links))
+def links(state: Inspection, left_at: LeftAt) -> models.Links:
+    working = _working(state, sorted(state.topology.links))
     return models.Links(
-        links=paced_list(models.Link(**_figures(engine, link)) for link in working),
-        down_links=down_links(engine, left_at),
+        links=paced_list(models.Link(**_figures(state, link)) for link in working),
+        down_links=down_links(state, left_at),
     )
 
 
-def down_links(engine: Engine, left_at: LeftAt) -> list[models.DownLink]:
-    network = engine.fabric.topology
+def down_links(state: Inspection, left_at: LeftAt) -> list[models.DownLink]:
+    """Both directions of each link that is down, or leads to a lost switch."""
+    network = state.topology
     offset = time.time() - time.monotonic()
     causes: dict[Hop, tuple[float | None, str]] = {
         cable: (round(since + offset, 2), reason)
@@ -72,19 +73,19 @@ def down_links(engine: Engine, left_at: LeftAt) -> list[models.DownLink]:
     }
     for dpid in filter(network.is_lost, network.absent):
         for link in network.outgoing[dpid].values():
-            causes[link.hop.cable] = left_at.get(dpid), f"switch {dpid} is lost"
+            causes[link.hop.cable] = left_at.get(dpid), state.names.put_into(Absence.LOST.of(dpid))
     hops = sorted(hop for cable in causes for hop in (cable, cable.reverse))
     return [
         models.DownLink(
-            **_cable(engine, hop), since=causes[hop.cable][0], reason=causes[hop.cable][1]
+            **_cable(state, hop), since=causes[hop.cable][0], reason=causes[hop.cable][1]
         )
         for hop in paced(hops)
     ]
 
 
-def links_between(engine: Engine, a: int, b: int, left_at: LeftAt) -> models.LinksInUse:
+def links_between(state: Inspection, a: int, b: int, left_at: LeftAt) -> models.LinksInUse:
     """Those from `a` come first."""
-    outgoing = engine.fabric.topology.outgoing
+    outgoing = state.topology.outgoing
     ends = [
         end
         for src, dst in dict.fromkeys(((a, b), (b, a)))
@@ -93,49 +94,49 @@ def links_between(engine: Engine, a: int, b: int, left_at: LeftAt) -> models.Lin
     ]
     return models.LinksInUse(
         links=[
-            models.LinkInUse(**_figures(engine, link), streams=_bookings(engine, link.hop.out))
-            for link in _working(engine, ends)
+            models.LinkInUse(**_figures(state, link), streams=_bookings(state, link.hop.out))
+            for link in _working(state, ends)
         ],
-        down_links=[each for each in down_links(engine, left_at) if {each.src, each.dst} == {a, b}],
+        down_links=[each for each in down_links(state, left_at) if {each.src, each.dst} == {a, b}],
     )
 
 
-def _is_gone(engine: Engine, dpid: int) -> bool:
-    network = engine.fabric.topology
+def _is_gone(state: Inspection, dpid: int) -> bool:
+    network = state.topology
     return dpid not in network.switches or network.is_lost(dpid)
 
 
-def _working(engine: Engine, ends: Iterable[End]) -> Iterator[Link]:
+def _working(state: Inspection, ends: Iterable[End]) -> Iterator[Link]:
     for end in paced(ends):
-        link = engine.fabric.topology.links.get(end)
-        if link and not _is_gone(engine, end[0]) and not _is_gone(engine, link.hop.dst):
+        link = state.topology.links.get(end)
+        if link and not _is_gone(state, end[0]) and not _is_gone(state, link.hop.dst):
             yield link
 
 
-def _cable(engine: Engine, hop: Hop) -> dict[str, Any]:
+def _cable(state: Inspection, hop: Hop) -> dict[str, Any]:
     """What can be said of a link whether or not it works."""
     (src, src_port), (dst, dst_port) = hop
     parts = (src,), (dst,), (min(src, dst), max(src, dst))
-    drained = any(part in engine.fabric.topology.drains for part in parts)
+    drained = any(part in state.topology.drains for part in parts)
     return {"src": src, "src_port": src_port, "dst": dst, "dst_port": dst_port, "drained": drained}
 
 
-def _figures(engine: Engine, link: Link) -> dict[str, Any]:
-    fabric, ledger, end = engine.fabric, engine.streams.ledger, link.hop.out
-    return _cable(engine, link.hop) | {
-        "bandwidth": fabric.topology.bandwidth[end],
+def _figures(state: Inspection, link: Link) -> dict[str, Any]:
+    ledger, end = state.ledger, link.hop.out
+    return _cable(state, link.hop) | {
+        "bandwidth": state.topology.bandwidth[end],
         "reserved": ledger.reserved(end) + round(sum(ledger.undeclared(end).values())),
         "backup_reserved": ledger.backup_reserved(end),
         "delay_ms": link.delay,
         "cost": link.cost,
-        "measured": fabric.dataplane.readings.port_rate(end),
-        "lossy": end in fabric.topology.lossy,
+        "measured": state.readings.port_rate(end),
+        "lossy": end in state.topology.lossy,
     }
 
 
-def _bookings(engine: Engine, end: End) -> list[models.Booking]:
+def _bookings(state: Inspection, end: End) -> list[models.Booking]:
     """The largest first."""
-    ledger, readings = engine.streams.ledger, engine.fabric.dataplane.readings
+    ledger, readings = state.ledger, state.readings
     rates = {**ledger.users(end), **ledger.undeclared(end)}
     backups: dict[StreamKey, int] = {}
     for streams in ledger.backups(end).values():
@@ -144,6 +145,7 @@ def _bookings(engine: Engine, end: End) -> list[models.Booking]:
     found = [
         models.Booking(
             group=key.group,
+            name=state.names.of_group(key.group),
             source=key.source,
             vlan=key.vlan or None,
             priority=stream.priority,
@@ -152,7 +154,7 @@ def _bookings(engine: Engine, end: End) -> list[models.Booking]:
             measured_rate=readings.outlets(key, end[0]).get(end[1], (None, 0))[0],
         )
         for key in paced({**rates, **backups})
-        if (stream := engine.streams.all.get(key))
+        if (stream := state.streams.all.get(key))
     ]
     return list(
         paced_sort(found, key=lambda b: (-b.rate, -b.backup_rate, in_numeric_order(b.group)))

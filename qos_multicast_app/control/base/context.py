@@ -1,0 +1,52 @@
+"""The context: the one object through which every part of control sees the shared state."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from qos_multicast_app.config import Config
+
+from .clock import Clock
+from .notices import Notices
+from .observer import Observer
+
+if TYPE_CHECKING:
+    from ..bridging.hosts import Hosts
+    from ..bridging.unicast import Routes
+    from ..dataplane import Dataplane
+    from ..membership.audience import Audience
+    from ..membership.table import Membership
+    from ..network.drop_rules import DropRules
+    from ..network.ports import Ports
+    from ..network.topology import Topology
+    from ..planning.ledger import Ledger
+    from ..planning.registry import Registry
+
+
+@dataclass(slots=True, eq=False)
+class Context:
+    """The configuration, the time, the way to the switches, and the tables of what is known.
+
+    Any part may read any table, but changes only those of its own layer and the layers below.
+    A dry run plans on a copy in which some tables have been replaced.
+    """
+
+    config: Config
+    clock: Clock
+    dataplane: "Dataplane"
+    observer: Observer
+    notices: Notices = field(init=False)
+
+    topology: "Topology" = field(init=False)
+    ports: "Ports" = field(init=False)
+    drop_rules: "DropRules" = field(init=False)
+    hosts: "Hosts" = field(init=False)
+    routes: "Routes" = field(init=False)
+    membership: "Membership" = field(init=False)
+    audience: "Audience" = field(init=False)
+    streams: "Registry" = field(init=False)
+    ledger: "Ledger" = field(init=False)  # The bookings of declared channels.
+    undeclared: "Ledger" = field(init=False)  # The trees of all other groups.
+
+    # After a restart, switches return one by one. Those still missing are awaited until this time.
+    returns_until: float = -math.inf

@@ -1,0 +1,120 @@
+"""What those outside the engine may ask about it. Nothing here changes a decision."""
+
+from collections.abc import Callable, Iterator
+
+from qos_multicast_app.config import Channel, Config, Drain
+from qos_multicast_app.config.names import Names
+
+from .base.context import Context
+from .bridging.hosts import Hosts
+from .dataplane import Readings
+from .delivery.verifier import Delivery, Verifier
+from .membership.audience import Audience
+from .membership.demands import Demand, HostDemands
+from .network.ports import Ports
+from .network.switches import Switches
+from .network.topology import End, Topology
+from .optimiser.improver import Figures, Improver
+from .planning.dry_run import dry_run
+from .planning.ledger import Ledger
+from .planning.pairs import Shared
+from .planning.plans import Plan
+from .planning.registry import Registry
+from .planning.stream import State, Stream
+from .sharing.shares import Shares
+from .streams.drains import Drains
+from .streams.reconciler import Streams
+from .streams.status import Status, squeezed, status_of
+
+
+class Inspection:
+    """The engine's tables, to be read only, and the answers that its parts work out."""
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        switches: Switches,
+        streams: Streams,
+        drains: Drains,
+        shares: Shares,
+        verifier: Verifier,
+        improver: Improver,
+    ) -> None:
+        self.topology: Topology = context.topology
+        self.ports: Ports = context.ports
+        self.hosts: Hosts = context.hosts
+        self.audience: Audience = context.audience
+        self.streams: Registry = context.streams
+        self.ledger: Ledger = context.ledger
+        self.readings: Readings = context.dataplane.readings
+        self.names = Names(context.config)
+        self._context, self._switches, self._planner = context, switches, streams.planner
+        self._drains, self._shares = drains, shares
+        self._verifier, self._improver = verifier, improver
+
+    @property
+    def config(self) -> Config:
+        """The configuration in force."""
+        return self._context.config
+
+    @property
+    def is_recovering(self) -> bool:
+        """Whether an earlier controller's streams are still being traced."""
+        return any(stream.state is State.RECOVERING for stream in self.streams.all.values())
+
+    def warnings(self, dpid: int) -> list[str]:
+        """All that is amiss at a switch."""
+        return self._switches.warnings(dpid)
+
+    def statuses(self, stream: Stream) -> Callable[[End | None, Demand], Status]:
+        """A function that says how a demand at a port fares in a stream."""
+        squeeze = self._shares.squeeze(stream.key)
+        return lambda end, demand: squeezed(
+            status_of(stream, end, demand, self.topology), demand, squeeze
+        )
+
+    def delivery(self, stream: Stream, end: End) -> Delivery:
+        """What the counters say of a stream's packets for a port that it serves."""
+        return self._verifier.delivery(stream, end)
+
+    def refresh_counters(self, stream: Stream) -> None:
+        """Have a stream's counters read soon, unless they have only just been."""
+        self._verifier.refresh(stream)
+
+    def awaits_counters(self, stream: Stream) -> bool:
+        """Whether a reading of a stream's counters is under way."""
+        return self._verifier.is_refreshing(stream)
+
+    def algorithm(self, channel: Channel | None) -> str:
+        """The name of the algorithm that is configured for a channel."""
+        return self._improver.algorithm(channel)
+
+    def figures(self, stream: Stream) -> Figures:
+        """How cheap a stream's tree could be."""
+        return self._improver.figures(stream)
+
+    def shared_with_other_copy(self, stream: Stream, dpid: int) -> Shared | None:
+        """What the two copies of a pair share on the way to a switch, if both reach it."""
+        return self._planner.pairs.shared(stream, dpid)
+
+    def try_join(self, stream: Stream, root: End, host: str, demands: HostDemands) -> Plan:
+        """The plan that would follow if a host had these demands."""
+        return self._planner.try_out(stream, root, host, demands)
+
+    def drain_users(self, drain: Drain) -> list[Stream]:
+        """The streams whose trees or backups cross a part."""
+        return self._drains.users(drain)
+
+    def drain_carries_unicast(self, drain: Drain) -> bool:
+        """Whether any route crosses a part."""
+        return self._drains.carries_unicast(drain)
+
+    def is_safe(self, drain: Drain) -> bool:
+        """Whether it is known that no receiver would notice a part being switched off."""
+        return self._drains.is_safe(drain)
+
+    def try_drain(self, drain: Drain) -> Iterator[Stream]:
+        """Copies of the streams as a drain would leave them; the last copy of each counts."""
+        concerned = [stream.key for stream in self._drains.users(drain)]
+        return dry_run(self._context, self.topology.if_drained(drain), concerned)

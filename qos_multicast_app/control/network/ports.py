@@ -1,0 +1,288 @@
+"""One record for each port, and the one set of events by which every part follows it.
+
+A port's role says what it leads to, as far as that has been shown:
+
+    LISTENING    -> SILENT       no probe has come by it since it came up
+    SILENT       -> HOSTS        it has sent a broadcast, and again no probe has come
+    any          -> LINK         probes pass both ways
+    LINK         -> FORMER_LINK  it goes down, or the controller restarts
+    FORMER_LINK  -> LISTENING    a host shows itself, or it has been replugged a while ago
+    any          -> BLOCKED      probes show a loop outside our switches
+    BLOCKED      -> LISTENING    the loop is gone
+
+Silence proves nothing, since a link may be dead with its carrier up. So a port may send frames to
+be flooded only after one has come from it, and probes have then found no switch there.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ..base.context import Context
+from .topology import End
+
+LISTENING_SECONDS = 0.3  # Enough for two rounds of probes to cross a link.
+FIRST_LINK_PROBE_PAUSE = 0.1  # Seconds. The pause doubles with each probe.
+FIRST_LOOP_PROBE_PAUSE = 0.05  # Seconds, likewise.
+_TRANSIT_SAMPLES = 8  # Queues only ever add time, so the least of so many is a link's delay.
+_MOST_VLANS = 256  # Remembered for a port. One with members or streams is queried in any case.
+_CUSTOMER_TAG, _SERVICE_TAG = b"\x81\x00", b"\x88\xa8"
+
+
+class PortDescription(NamedTuple):
+    """What a switch says of a port. `speed` is in bits a second, or 0 if it gives none."""
+
+    mac: bytes
+    speed: float
+    up: bool
+    live: bool = True
+
+
+class Interface(NamedTuple):
+    """One VLAN on one switch port; `vlan` is 0 for untagged frames."""
+
+    dpid: int
+    port: int
+    vlan: int
+
+
+class Role(Enum):
+    """What a port leads to, which decides its part in flooding."""
+
+    LISTENING = auto()  # Not known yet. Nothing is flooded to it or from it.
+    SILENT = auto()  # Hosts or a dead link. Frames are flooded to it, but not from it.
+    HOSTS = auto()
+    LINK = auto()  # Another switch of ours, even while that link is damped or dead.
+    FORMER_LINK = auto()  # It led to a switch before it went down, or before a restart.
+    BLOCKED = auto()  # Part of a loop outside our switches.
+
+
+class Outside(Enum):
+    """How probes that pass ordinary bridges have found a port joined to others of ours."""
+
+    NOT_JOINED = auto()
+    BRIDGE = auto()  # To one port of another switch, by a bridge that swallows LLDP.
+    LOOP = auto()  # By a network that cannot serve as a link.
+
+
+class PortEvent(Enum):
+    """What has happened to a port."""
+
+    UP = auto()  # Also when its switch has reconnected.
+    DOWN = auto()  # Also before it is deleted.
+    SPOKE = auto()  # The first frame to be flooded has come from it.
+    REJOINED = auto()  # Its `outside` has changed, so hosts may have been learnt at the wrong port.
+    HOSTS_GONE = auto()  # It is down, a link or blocked.
+    HOSTS_UNKNOWN = auto()  # Hosts may be there whose reports we have not had.
+    UNHEARD = auto()  # Reports from it cannot reach the controller for now.
+    HEARD = auto()  # They can again.
+
+
+@dataclass(slots=True)
+class LinkProbes:
+    """The state of a port's LLDP probes. Times are the clock's `real` ones."""
+
+    pause: float = FIRST_LINK_PROBE_PAUSE
+    far: End | None = None  # Where they arrive.
+    heard_at: float = 0.0
+    sent_at: float = 0.0
+    sampled_at: float = 0.0
+    awaited_since: float = math.inf  # When the first after the last arrival was sent.
+    unanswered: int = 0
+    last_sequence: int = -1
+    expected: bool = False  # Whether inherited rules or a bridge suggest a link here.
+    transits: deque[float] = field(default_factory=lambda: deque(maxlen=_TRANSIT_SAMPLES))
+
+
+@dataclass(slots=True)
+class Arrivals:
+    """How one port's loop probes have been arriving at another."""
+
+    sequence: int = -1
+    rounds: int = 0
+    misses: int = 0
+
+
+@dataclass(slots=True)
+class LoopProbes:
+    """The state of a port's probes that pass ordinary bridges."""
+
+    pause: float = FIRST_LOOP_PROBE_PAUSE
+    suspected_at: float = -math.inf
+    inhabited_until: float = -math.inf  # So long, hosts are taken to be on its bridge.
+    arrivals: dict[End, Arrivals] = field(default_factory=dict)
+
+
+@dataclass(slots=True, eq=False)
+class Port:
+    """All that is known of one port. It lasts until the port is deleted."""
+
+    end: End
+    mac: bytes = b""
+    is_up: bool = False
+    role: Role = Role.LISTENING
+    outside: Outside = Outside.NOT_JOINED
+    # Those on which frames have come from it, each with the type of its tag.
+    vlans: dict[int, bytes] = field(default_factory=dict)
+
+    up_since: float = math.inf
+    listens_until: float = math.inf
+    has_spoken: bool = False
+    held: list[bytes] = field(default_factory=list)  # Frames to be flooded once it opens.
+
+    neighbour: int | None = None  # The switch that it leads to, or last did.
+    reserved_until: float = math.inf  # When a former link's port may pass for another's.
+    flaps: tuple[float, float] = (0.0, 0.0)  # Its cable's penalty, and when that was given.
+    first_sequence: int = 0  # Probes with a lower number left before it came up.
+    probes_sent: int = 0
+    link_probes: LinkProbes = field(default_factory=LinkProbes)
+    loop_probes: LoopProbes = field(default_factory=LoopProbes)
+
+    # What it has sent to the controller within the present second, and what its switch drops.
+    counts: dict[Hashable, float] = field(default_factory=dict)
+    counted_since: float = -math.inf
+    dropped: set[Hashable] = field(default_factory=set)
+
+    @property
+    def may_have_hosts(self) -> bool:
+        """Whether it is queried, and its reports count."""
+        return self.is_up and self.role is not Role.LINK and self.role is not Role.BLOCKED
+
+    def note_vlan(self, vlan: int, frame: bytes) -> bool:
+        """Remember the VLAN of a tagged frame. True if it is new here."""
+        is_new = vlan not in self.vlans and len(self.vlans) < _MOST_VLANS
+        if is_new or (vlan in self.vlans and frame[12:14] == _SERVICE_TAG):
+            self.vlans[vlan] = frame[12:14]
+        return is_new
+
+    def as_tagged_here(self, frame: bytes, vlan: int) -> list[bytes]:
+        """One of the controller's own frames, in each form that hosts here may need.
+
+        A host hears only the type of tag that it uses itself, 802.1Q or 802.1ad.
+        """
+        known = self.vlans.get(vlan)
+        if not vlan or known == _CUSTOMER_TAG:
+            return [frame]
+        return [frame] * (known is None) + [frame[:12] + _SERVICE_TAG + frame[14:]]
+
+
+class Ports:
+    """Every port of every switch, and the parts that follow their events."""
+
+    def __init__(self, context: Context) -> None:
+        self.followers: list[Callable[[Port, PortEvent], None]] = []
+        self.revision = 0  # Rises whenever a role changes, or may soon.
+        self._context = context
+        self._by_end: dict[End, Port] = {}
+        self._by_switch: dict[int, dict[int, Port]] = {}
+        self._by_role: dict[Role, dict[End, Port]] = {role: {} for role in Role}
+
+    def __getitem__(self, end: End) -> Port:
+        return self._by_end[end]
+
+    def __contains__(self, end: End) -> bool:
+        return end in self._by_end
+
+    def if_up(self, end: End | None) -> Port | None:
+        """The port, unless it is down or does not exist."""
+        port = self._by_end.get(end) if end else None
+        return port if port and port.is_up else None
+
+    def of(self, dpid: int) -> Mapping[int, Port]:
+        """A switch's ports by number, those that are down too."""
+        return self._by_switch.get(dpid, {})
+
+    def with_role(self, role: Role) -> Iterator[Port]:
+        """The ports that are up and have a role."""
+        return (port for port in self._by_role[role].values() if port.is_up)
+
+    @property
+    def are_explored(self) -> bool:
+        """Whether no port that is up is known to lead to a switch which has not been found."""
+        is_reading = self._context.dataplane.is_reading
+        return not is_reading and not any(self.with_role(Role.FORMER_LINK))
+
+    def serves_hosts(self, end: End) -> bool:
+        """Whether a host has shown its address or joined a group there."""
+        context = self._context
+        # A switch's own interfaces may chatter from link-local addresses.
+        addresses = (address for host in context.hosts.at(end) for address in host.addresses)
+        seen = any(not address.startswith("fe80:") for address in addresses)
+        return seen or bool(context.membership.groups_at(end))
+
+    def update(self, end: End, description: PortDescription | None, afresh: bool = False) -> None:
+        """Take what a switch says of a port, or None if that is deleted.
+
+        With `afresh` the switch has just connected, and events may have been missed.
+        """
+        topology = self._context.topology
+        port = self._by_end.get(end) or self._add(end)
+        if description and description.up:
+            port.mac = description.mac
+            topology.add_port(end, description.speed)
+            if afresh or not port.is_up:
+                self._come_up(port)
+        elif end in topology.bandwidth:
+            self._go_down(port)
+            topology.remove_port(end)  # Last, so that an interrupted removal is done again.
+        if description is None:
+            self._by_role[port.role].pop(end, None)
+            del self._by_end[end], self._by_switch[end[0]][end[1]]
+
+    def set_role(self, port: Port, role: Role) -> None:
+        """Give a port a role, and announce what that means for hosts."""
+        if role is port.role:
+            return
+        had_hosts = port.may_have_hosts
+        self._by_role[port.role].pop(port.end, None)
+        port.role, self._by_role[role][port.end] = role, port
+        port.reserved_until, port.has_spoken = math.inf, port.has_spoken and role is Role.HOSTS
+        self.revision += 1
+        if role is Role.LISTENING:
+            port.listens_until = self._context.clock.now + LISTENING_SECONDS
+        if had_hosts != port.may_have_hosts:
+            self.announce(port, PortEvent.HOSTS_GONE if had_hosts else PortEvent.HOSTS_UNKNOWN)
+
+    def note_broadcast(self, port: Port) -> None:
+        """A frame to be flooded has come from a port, which probes must now show to be no link."""
+        if port.role in (Role.LISTENING, Role.SILENT) and not port.has_spoken:
+            port.listens_until = max(
+                port.listens_until, self._context.clock.now + LISTENING_SECONDS
+            )
+            self.revision += 1
+            self.announce(port, PortEvent.SPOKE)
+            port.has_spoken = True
+
+    def announce(self, port: Port, event: PortEvent) -> None:
+        """Tell every follower of an event."""
+        for follower in self.followers:
+            follower(port, event)
+
+    def _add(self, end: End) -> Port:
+        port = Port(end)
+        self._by_switch.setdefault(end[0], {})[end[1]] = self._by_role[port.role][end] = port
+        self._by_end[end] = port
+        return port
+
+    def _come_up(self, port: Port) -> None:
+        now = self._context.clock.now
+        if not port.is_up:
+            port.link_probes, port.loop_probes = LinkProbes(), LoopProbes()
+            port.up_since, port.listens_until = now, now + LISTENING_SECONDS
+            port.is_up = True
+        self.revision += 1
+        self.announce(port, PortEvent.UP)
+        if port.may_have_hosts:
+            self.announce(port, PortEvent.HOSTS_UNKNOWN)
+
+    def _go_down(self, port: Port) -> None:
+        port.is_up = False
+        self.revision += 1
+        self.announce(port, PortEvent.DOWN)
+        self.announce(port, PortEvent.HOSTS_GONE)
+        was_link = port.role in (Role.LINK, Role.FORMER_LINK)
+        self.set_role(port, Role.FORMER_LINK if was_link else Role.LISTENING)
+        port.outside, port.has_spoken, port.held = Outside.NOT_JOINED, False, []

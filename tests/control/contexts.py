@@ -1,0 +1,19 @@
+"""A context for testing one part of the engine by itself."""
+
+from unittest.mock import Mock
+
+from qos_multicast_app.config import Config
+from qos_multicast_app.control.base.clock import Clock
+from qos_multicast_app.control.engine import empty_context
+from qos_multicast_app.control.planning.ledger import Ledger
+
+_BARE = Config()
+
+
+def context_with(config=_BARE, topology=None):
+    """Its dataplane and observer only record their calls."""
+    context = empty_context(config, Clock(0), Mock(), Mock())
+    if topology:
+        context.topology = topology
+        context.ledger, context.undeclared = Ledger(topology, headroom=0), Ledger(topology, 0)
+    return context

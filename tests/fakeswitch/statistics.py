@@ -59,7 +59,8 @@ def _group_features(switch, _):
 
 def _meter_counters(switch, request):
     for number, meter in _requested(request, switch.tables.meters):
-        yield struct.pack("!IH10xQQI20x", number, 56, meter.packets, meter.octets, int(switch.now))
+        head = struct.pack("!IH10xQQI4x", number, 56, meter.packets, meter.octets, int(switch.now))
+        yield head + struct.pack("!QQ", meter.dropped_packets, meter.dropped_octets)
 
 
 def _meters(switch, request):

@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from operator import attrgetter
@@ -89,6 +89,8 @@ class Meter:
     raw: bytes
     packets: int = 0
     octets: int = 0
+    dropped_packets: int = 0
+    dropped_octets: int = 0
 
     @property
     def bits_per_second(self):
@@ -253,5 +255,5 @@ class Tables:
         require(not (flags & _BURST and "bursts" in self.lacks), Refusal.BAD_METER_FLAGS)
         assert not burst or 1000 * burst >= rate, "Open vSwitch would never refill this bucket"
         old = self.meters.get(number)
-        counts = (old.packets, old.octets) if old else ()
+        counts = astuple(old)[4:] if old else ()
         self.meters[number] = Meter(flags, rate, burst, body[8:], *counts)

@@ -9,6 +9,9 @@ import pytest
 from qos_multicast_app.cli.events import parse_moment
 from qos_multicast_app.config import Config
 from qos_multicast_app.config.names import Names
+from qos_multicast_app.control.network.topology import Hop, port_text
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.text import Text
 from tests.api.metro import FILM, NEWS, SPORT
 
 BOTTLENECK = "the bottleneck is link east:5 to leaf:3: it has 1 Mb/s of bandwidth free"
@@ -177,12 +180,15 @@ def test_receivers_are_counted_for_each_channel(metro):
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        ("link 1:2 to 12:1, at switch 12", "link core:2 to 12:1, at switch 12"),
-        ("port 1 of switch 1 is not up", "port 1 of switch core is not up"),
-        ("239.1.1.1 from 10.239.1.1", "TV (239.1.1.1) from 10.239.1.1"),
-        ("cannot join ff3e::1: limits", "cannot join Six (ff3e::1): limits"),
-        ("ff3e::1:2 from fe80::ff3e:1", None),
-        ("239.2.1.1 is not among the sources of 239.1.0.0/16", None),
+        (
+            Text("{link}, at switch {switch}", link=Hop((1, 2), (12, 1)), switch=12),
+            "link core:2 to 12:1, at switch 12",
+        ),
+        (Text("{port} is not up", port=port_text((1, 1))), "port 1 of switch core is not up"),
+        (str(StreamKey(0, "10.239.1.1", "239.1.1.1")), "TV (239.1.1.1) from 10.239.1.1"),
+        (Text("cannot join {group}", group="ff3e::1"), "cannot join Six (ff3e::1)"),
+        (str(StreamKey(0, "fe80::ff3e:1", "ff3e::1:2")), None),
+        (Text("it is not among the sources of {group}", group="239.1.0.0/16"), None),
         ("the rule {group: 239.1.1.1, allow: false} forbids it", None),
     ],
 )

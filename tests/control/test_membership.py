@@ -51,6 +51,8 @@ class Segment:
 
     def wait(self, seconds):
         for _ in range(seconds):
+            self.table.tick()
+            self.table.querier.flush()
             self.context.clock.now += 1
             self.table.tick()
 

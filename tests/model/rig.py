@@ -98,6 +98,13 @@ class Rig:
     def answer_query(self, host):
         self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups))
 
+    def open_ports(self):
+        """Have every host send one frame to all, so that the switches flood its later ones."""
+        for host in self.hosts.values():
+            self.network.send(host.end, udp_frame(host.mac, host.address, "224.0.0.251"))
+        self.run(0.6)
+        return self
+
     def move_source(self, group, end):
         self.sources[group] = replace(self.sources[group], end=end)
 

@@ -4,7 +4,6 @@ import pytest
 
 from qos_multicast_app.config import Drain
 from qos_multicast_app.runtime.views import drain_views
-from tests.known_faults import known_fault
 
 from .rig import RING, Rig
 
@@ -112,7 +111,6 @@ def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
         rig.run(0.1)
 
 
-@known_fault("a drain counts as safe once restart_grace is over")
 def test_a_drain_is_not_safe_while_the_switches_are_yet_to_connect():
     rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=2)
     rig.restart()

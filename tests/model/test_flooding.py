@@ -33,7 +33,7 @@ def packet_ins(rig):
 
 
 def test_the_switches_flood_by_themselves_what_is_for_everyone():
-    rig = Rig({}, MESH)
+    rig = Rig({}, MESH).open_ports()
     host, others = rig.hosts[11], sorted(h.end for n, h in rig.hosts.items() if n != 11)
     frames = [plain(host, to) for to in (BROADCAST, SAMPLED_VALUES, bytes.fromhex("0180c2000000"))]
     frames += [udp_frame(host.mac, "10.0.1.1", "224.0.0.251", vlan=7)]
@@ -49,7 +49,7 @@ def test_the_switches_flood_by_themselves_what_is_for_everyone():
 
 
 def test_without_unicast_only_link_local_groups_are_flooded():
-    rig = Rig({"unicast": False})
+    rig = Rig({"unicast": False}).open_ports()
     host = rig.hosts[11]
     assert not rig.network.trace(host.end, plain(host)).deliveries
     assert rig.network.trace(host.end, udp_frame(host.mac, host.address, "224.0.0.5")).deliveries
@@ -57,7 +57,7 @@ def test_without_unicast_only_link_local_groups_are_flooded():
 
 @pytest.mark.parametrize("stalled", [(), (1,), (2, 4)])
 def test_the_tree_follows_cuts_and_never_loops(stalled):
-    rig = never_looping(Rig({}, MESH))
+    rig = never_looping(Rig({}, MESH).open_ports())
     for link in ((1, 2), (1, 3), (2, 4)):
         rig.stalled = set(stalled)
         rig.network.set_link(rig.links[link], up=False)
@@ -73,7 +73,7 @@ def test_the_tree_follows_cuts_and_never_loops(stalled):
 
 
 def test_the_tree_leaves_a_drained_link():
-    rig = never_looping(Rig({}))
+    rig = never_looping(Rig({}).open_ports())
     host = rig.hosts[11]
 
     def crossed():
@@ -88,7 +88,7 @@ def test_the_tree_leaves_a_drained_link():
 
 @pytest.mark.parametrize("seconds_away", [0, 5, 30])
 def test_a_restart_changes_no_rule_however_late_a_switch_returns(seconds_away):
-    rig = Rig(CONFIG)
+    rig = Rig(CONFIG).open_ports()
     rig.stream(11, GROUP)
     rig.join(21, GROUP)
     rig.run(1)
@@ -105,7 +105,7 @@ def test_a_restart_changes_no_rule_however_late_a_switch_returns(seconds_away):
 
 @pytest.mark.parametrize("order", [(1, 2, 3, 4), (1, 3, 4, 2), (4, 2, 1, 3)])
 def test_a_restart_changes_no_rule_while_switches_keep_returning(order):
-    rig = Rig({})
+    rig = Rig({}).open_ports()
     rig.run(1)
     changes = rig.rule_changes()
     rig.restart()
@@ -121,18 +121,19 @@ def test_a_restart_changes_no_rule_while_switches_keep_returning(order):
 
 @pytest.mark.parametrize("away", [1, 2, 3, 4])
 def test_a_wiped_switch_closes_no_loop_through_one_that_misses_a_restart(away):
-    rig = never_looping(Rig({}))
+    rig = never_looping(Rig({}).open_ports())
     rig.network.switches[away % 4 + 1].wipe()
     rig.restart()
     rig.disconnect(away)
     rig.run(2)
     rig.connect(away)
     rig.run(2)
+    rig.open_ports()
     rig.check_flooding([11, 31], everywhere=True)
 
 
 def test_a_new_cable_closes_no_loop_and_a_former_links_port_opens_for_a_host():
-    rig = never_looping(Rig({}))
+    rig = never_looping(Rig({}).open_ports())
     end = rig.network.add_link(1, 3)
     rig.run(1)
     rig.network.set_link(end, up=False)
@@ -147,7 +148,7 @@ def test_a_new_cable_closes_no_loop_and_a_former_links_port_opens_for_a_host():
 
 
 def test_a_port_that_has_listened_is_sent_what_it_missed():
-    rig = Rig({}, [(1, 2)])
+    rig = Rig({}, [(1, 2)]).open_ports()
     heard, host = rig.overhear(end := rig.network.add_port(2)), rig.hosts[11]
     rig.exchange()
     assert not rig.network.send(host.end, plain(host)).at(end)
@@ -156,7 +157,7 @@ def test_a_port_that_has_listened_is_sent_what_it_missed():
 
 
 def test_the_controller_stands_in_for_a_switch_that_refuses_to_flood():
-    rig = Rig({}, [(1, 2), (2, 3)])
+    rig = Rig({}, [(1, 2), (2, 3)]).open_ports()
     switch, host = rig.network.switches[2], rig.hosts[11]
     rig.disconnect(2)
     switch.wipe()
@@ -171,7 +172,7 @@ def test_the_controller_stands_in_for_a_switch_that_refuses_to_flood():
 
 
 def test_a_busy_sender_is_not_copied_to_the_controller_but_its_neighbours_are():
-    rig = Rig({}, [(1, 2)])
+    rig = Rig({}, [(1, 2)]).open_ports()
     host = rig.hosts[11]
     for _ in range(60):
         rig.network.send(host.end, plain(host))
@@ -183,7 +184,7 @@ def test_a_busy_sender_is_not_copied_to_the_controller_but_its_neighbours_are():
 
 
 def test_flooding_keeps_off_a_booking_and_takes_more_only_after_others_have_made_way():
-    rig = Rig(CONFIG, [(1, 2)], 10 * MEGABIT)
+    rig = Rig(CONFIG, [(1, 2)], 10 * MEGABIT).open_ports()
     one, other = rig.hosts[12], rig.hosts[22]
     unicast = udp_frame(one.mac, one.address, other.address, dst_mac=other.mac)
     for end, frame in ((other.end, arp(other.mac, other.address)), (one.end, unicast)):
@@ -215,7 +216,7 @@ def test_flooding_keeps_off_a_booking_and_takes_more_only_after_others_have_made
 @pytest.mark.parametrize("is_new_port", [False, True])
 @pytest.mark.parametrize("is_broadcast", [False, True])
 def test_a_mac_address_is_followed_though_it_sends_the_very_same_frame(is_broadcast, is_new_port):
-    rig = Rig({}, [(1, 2)])
+    rig = Rig({}, [(1, 2)]).open_ports()
     mover, peer = rig.hosts[21], rig.hosts[11]
     frame = plain(mover, BROADCAST if is_broadcast else peer.mac)
     rig.network.send(peer.end, plain(peer))
@@ -231,7 +232,7 @@ def test_a_mac_address_is_followed_though_it_sends_the_very_same_frame(is_broadc
 
 @pytest.mark.parametrize("sign", ["a frame", "a topology change"])
 def test_a_port_is_queried_when_a_receiver_may_have_failed_over_to_it(sign):
-    rig = Rig(CONFIG, [(1, 2)])
+    rig = Rig(CONFIG, [(1, 2)]).open_ports()
     rig.stream(11, GROUP)
     rig.join(21, GROUP)
     rig.run(1)

@@ -10,7 +10,6 @@ from qos_multicast_app.control.packets import (
 )
 from qos_multicast_app.runtime.views.problems import problems
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
 
 from .frames import arp, tagged
 from .rig import Rig
@@ -51,7 +50,6 @@ class Box:
         self._rig.network.send(host.end, build_report(joins, host.mac, host.address, self._vlan))
 
 
-@known_fault("a port is queried on 256 VLANs at most")
 def test_a_member_is_queried_however_many_vlans_its_trunk_has():
     rig = Rig(CONFIG, PAIR)
     for vlan in range(1, 301):
@@ -63,7 +61,6 @@ def test_a_member_is_queried_however_many_vlans_its_trunk_has():
     assert box.has_picture
 
 
-@known_fault("a link stays listed as down until one is found at either of its ports")
 def test_the_link_of_deleted_ports_is_forgotten():
     rig = Rig({}, PAIR)
     ends = rig.network.add_link(1, 2)

@@ -2,10 +2,15 @@
 
 import pytest
 
-from qos_multicast_app.control.packets import GroupRecord, RecordType, Report, build_report
+from qos_multicast_app.control.packets import (
+    QUERIER_MAC,
+    GroupRecord,
+    RecordType,
+    Report,
+    build_report,
+)
 from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import LOCAL
-from tests.known_faults import known_fault
 
 from .frames import tagged
 from .rig import Host, Rig
@@ -67,8 +72,8 @@ def test_a_service_tag_makes_a_vlan_whose_hosts_are_queried_with_that_tag():
     source, receiver = rig.hosts[11], rig.hosts[21]
     heard = rig.overhear(receiver.end)
     rig.network.send(receiver.end, tagged(join_frame(receiver), 7, SERVICE_TAG))
-    rig.exchange()
-    assert {frame[12:16].hex() for frame in heard} == {"88a80007"}
+    rig.run(0.2)
+    assert {frame[12:16].hex() for frame in heard if frame[6:12] == QUERIER_MAC} == {"88a80007"}
     frame = tagged(udp_frame(source.mac, source.address, GROUP), 7, SERVICE_TAG)
     assert reached(rig, 11, frame) == {21}
 
@@ -111,7 +116,6 @@ def test_a_port_without_a_speed_is_warned_of_until_it_is_given_one(remedy):
     assert not rig.driver.state.warnings(1)
 
 
-@known_fault("the report is charged to a budget that was never opened", raises=KeyError)
 def test_a_report_under_two_tags_is_no_join():
     rig = pair()
     host, joins = rig.hosts[21], Report((GroupRecord(RecordType.TO_EXCLUDE, GROUP),))

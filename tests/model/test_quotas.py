@@ -20,7 +20,6 @@ GROUP = "239.1.1.1"
 PAIR = [(1, 2)]
 
 
-@known_fault("only limits.streams bounds the rules that drop forbidden senders")
 def test_a_forbidden_sender_gets_no_more_flows_than_an_allowed_one():
     rig = Rig({"undeclared": "drop", "limits": {"groups_per_port": 20}}, PAIR)
     sender, flows = rig.hosts[21], rig.network.switches[2].tables.flows

@@ -7,7 +7,6 @@ import pytest
 
 from qos_multicast_app.control.packets import Query, parse_frame
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
 
 from .rig import MEGABIT, Rig
 
@@ -146,7 +145,6 @@ def test_lost_probes_change_no_rule():
     assert (rig.rule_changes(), rig.driver.reservations()) == (changes, reservations)
 
 
-@known_fault("any packet of a stream that meets no rule ends its recovery")
 def test_a_standby_source_does_not_cut_off_the_switches_that_return_late():
     rig = Rig(config(PLAIN), [(1, 2), (2, 3), (3, 4)])
     rig.stream(11, GROUP)

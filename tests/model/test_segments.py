@@ -21,6 +21,8 @@ class Bridged(Rig):
         self.network.add_switch(3)
         self.hosts[31] = Host("10.0.3.1", bytes([2, 0, 0, 0, 3, 1]), self.network.add_port(3))
         self.connect(3)
+        self.run(0.5)
+        self.open_ports()
         self.bridge = self.network.add_bridge(*dpids, **options)
         self.stream(11, GROUP)
 
@@ -76,6 +78,7 @@ def test_a_bridge_with_a_host_and_several_uplinks_is_blocked_down_to_one(dpids, 
     rig.add_host()
     rig.run(2)
     rig.speak(arp(MAC, ADDRESS))
+    rig.run(0.6)
     for restarts in (False, True):
         changes = rig.rule_changes()
         if restarts:
@@ -108,13 +111,17 @@ def test_the_blocked_port_takes_over_from_one_that_is_stopped_by(how):
     assert (rig.copies_on_the_bridge(), rig.warnings()) == (1, [])
 
 
-def test_a_loop_that_closes_later_is_found_by_the_first_frame_that_goes_round():
+@pytest.mark.parametrize("had_hosts", [False, True])
+def test_a_loop_that_closes_later_is_found_by_the_first_frame_that_goes_round(had_hosts):
     rig = Bridged(1, 2)
     ends, rig.bridge.ends = rig.bridge.ends, []
+    for number, end in enumerate(ends if had_hosts else ()):
+        rig.network.send(end, arp(MAC[:5] + bytes([number]), "0.0.0.0"))
     rig.run(1)
     rig.bridge.ends = ends
-    assert rig.network.send(rig.hosts[11].end, arp(rig.hosts[11].mac, "10.0.1.1")).looped
-    rig.run(0.3)
+    trace = rig.network.send(rig.hosts[11].end, arp(rig.hosts[11].mac, "10.0.1.1"))
+    assert trace.looped == had_hosts
+    rig.run(0.3 if had_hosts else 0.4)  # A port that never spoke is probed a tick later.
     assert rig.copies_on_the_bridge() == 1
 
 

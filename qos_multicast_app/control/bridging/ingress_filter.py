@@ -38,7 +38,7 @@ class IngressFilter:
         """Whether a frame is a host's. One from a port that still listens is held."""
         if frame.src_mac[0] & 1:
             return False
-        if is_bpdu(data) and port.role in (Role.HOSTS, Role.BLOCKED):
+        if is_bpdu(data) and port.role in (Role.SILENT, Role.HOSTS, Role.BLOCKED):
             self._relay(port, data)
         if port.role is Role.LINK:
             if not is_copy:

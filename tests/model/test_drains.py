@@ -111,12 +111,16 @@ def test_a_controller_that_has_not_seen_the_switches_yet_calls_nothing_safe():
         rig.run(0.1)
 
 
-def test_a_drain_is_not_safe_while_the_switches_are_yet_to_connect():
-    rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=2)
+@pytest.mark.parametrize("away", [(1, 2, 3), (1,), (2,), (3,), (1, 3)], ids=str)
+@pytest.mark.parametrize("drain", [Drain(dpid=2), Drain(a=2, b=3)], ids=str)
+def test_a_drain_is_not_safe_while_switches_are_yet_to_connect(drain, away):
+    rig = start([(31, HIGH)], [(1, 2), (2, 3)])
     rig.restart()
     rig.driver.engine.set_drains([drain])
-    for dpid in rig.network.switches:
+    for dpid in away:
         rig.disconnect(dpid)
-    rig.run(30)
-    assert rig.received(HIGH) == {31: [8]}
-    assert not drain_views.status(rig.driver.state, drain).safe
+    for _ in range(30):
+        rig.run(1)
+        if rig.received(HIGH):
+            assert not drain_views.status(rig.driver.state, drain).safe
+    assert len(away) < 3 or rig.received(HIGH) == {31: [8]}

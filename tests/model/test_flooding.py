@@ -246,3 +246,32 @@ def test_a_port_is_queried_when_a_receiver_may_have_failed_over_to_it(sign):
     assert 22 in rig.received(GROUP)
     messages = (parse_frame(frame) for frame in heard)
     assert sum(isinstance(f.message, Query) and f.src_ip == "0.0.0.0" for f in messages) == 1
+
+
+@pytest.mark.parametrize("seconds_dead", [1, 8, 30])
+@pytest.mark.parametrize("wiped", [(1,), (2,), (1, 2)])
+def test_a_dead_links_ports_never_pass_for_hosts(wiped, seconds_dead):
+    rig = never_looping(Rig({}).open_ports())
+    end = rig.links[1, 2]
+    rig.network.silent = {end, rig.network.cables[end]}
+    for dpid in wiped:
+        rig.network.switches[dpid].wipe()
+    rig.restart()
+    rig.run(seconds_dead)
+    rig.open_ports()
+    rig.network.silent = set()
+    rig.watch()
+    rig.open_ports().run(12)
+    rig.check_flooding([11, 31], everywhere=True)
+
+
+def test_a_host_that_has_never_spoken_is_flooded_to_and_its_first_broadcast_arrives_once():
+    rig = Rig({})
+    heard = {name: rig.overhear(host.end) for name, host in rig.hosts.items()}
+    host = rig.hosts[11]
+    assert not rig.network.send(host.end, plain(host)).deliveries
+    rig.run(1)
+    assert {name: frames.count(plain(host)) for name, frames in heard.items()} == {
+        name: name != 11 for name in rig.hosts
+    }
+    rig.check_flooding([11], everywhere=True)

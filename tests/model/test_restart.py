@@ -145,18 +145,19 @@ def test_lost_probes_change_no_rule():
     assert (rig.rule_changes(), rig.driver.reservations()) == (changes, reservations)
 
 
-def test_a_standby_source_does_not_cut_off_the_switches_that_return_late():
+@pytest.mark.parametrize(("standby", "late"), [(12, 3), (22, 1), (42, 1), (42, 2)])
+def test_a_standby_source_does_not_cut_off_the_switches_that_return_late(standby, late):
     rig = Rig(config(PLAIN), [(1, 2), (2, 3), (3, 4)])
     rig.stream(11, GROUP)
     rig.join(41, GROUP)
     rig.run(2)
     rig.keep_serving(GROUP, {41: [8]})
     rig.restart()
-    rig.disconnect(3)
-    standby = rig.hosts[12]
+    rig.disconnect(late)
+    standby = rig.hosts[standby]
     for second in range(15):
         if second == 3:
-            rig.connect(3)
+            rig.connect(late)
         rig.network.send(standby.end, udp_frame(standby.mac, rig.hosts[11].address, GROUP))
         rig.run(1)
     assert rig.driver.receivers(GROUP) == {"10.0.4.1": ("active", None)}

@@ -121,7 +121,7 @@ def test_a_loop_that_closes_later_is_found_by_the_first_frame_that_goes_round(ha
     rig.bridge.ends = ends
     trace = rig.network.send(rig.hosts[11].end, arp(rig.hosts[11].mac, "10.0.1.1"))
     assert trace.looped == had_hosts
-    rig.run(0.3 if had_hosts else 0.4)  # A port that never spoke is probed a tick later.
+    rig.run(0.3 if had_hosts else 0.5)  # Without hosts it is a link, and LLDP gets its chance.
     assert rig.copies_on_the_bridge() == 1
 
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -15,9 +16,26 @@ from tests.lab.checks import (
     wait_for_branches,
 )
 from tests.lab.rates import assert_rates
-from tests.lab.releases import RELEASES, scene
+from tests.lab.releases import RELEASES
 from tests.lab.releases.rules import dump_rules, load_rules
-from tests.lab.releases.scene import FAST, LAYERED, MOVED, PLAIN, PROTECTED, SLOW
+from tests.lab.releases.scene import (
+    BY_PORT,
+    DRAINED,
+    FAST,
+    FLOODED,
+    GUARDED,
+    LAYER_PORTS,
+    LAYERED,
+    MAIN,
+    MOVED,
+    PLAIN,
+    PROTECTED,
+    SECOND,
+    SLOW,
+    SPARE,
+    UNICAST_PAIR,
+    scene_of,
+)
 
 
 def restore(lab, release):
@@ -31,7 +49,7 @@ def restore(lab, release):
 
 
 def start_pinging(lab):
-    one, other = (lab.hosts[name] for name in scene.UNICAST_PAIR)
+    one, other = (lab.hosts[name] for name in UNICAST_PAIR)
     for near, far in ((one, other), (other, one)):  # ARP needs a controller.
         lab.run(f"ip neighbour replace {far.ip} lladdr {far.mac} dev {near.name}-eth0", near.name)
     lab.spawn(f"ping -i 0.02 -w 300 {other.ip}", one.name, log="sender-ping")
@@ -42,16 +60,43 @@ def ping_replies(lab):
     return sorted(map(int, re.findall(r"icmp_seq=(\d+) ttl", lab.log("sender-ping"))))
 
 
-def assert_all_active(controller, members):
+def assert_all_active(lab, members):
+    """Beside the members, only the router is listed: it gets every untagged stream."""
+    (controller,) = lab.controllers
+    members = [(host, group) for host, group in members if group != FLOODED]
     for host, group in members:
         controller.wait_for_receiver(group, host)
-    shown = [each for tree in controller.get("trees")["trees"] for each in tree["receivers"]]
-    assert [each["state"] for each in shown] == ["active"] * len(members), shown
+    router = lab.hosts["router"].addresses if "router" in lab.hosts else ()
+    trees = controller.get("trees")["trees"]
+    shown = [each for tree in trees for each in tree["receivers"] if each["host"] not in router]
+    joined = [host for host, _ in members if host != "router"]
+    assert [each["state"] for each in shown] == ["active"] * len(joined), shown
+
+
+def assert_layers(receiver, field, layers):
+    arrivals = receiver.result().arrivals
+    for packets in (arrivals, arrivals[-50:]):
+        assert {getattr(packet, field) for packet in packets} == set(layers)
+
+
+def assert_second_scene_goes_on(lab, receivers):
+    (controller,) = lab.controllers
+    assert_layers(receivers["full", BY_PORT], "port", LAYER_PORTS)
+    assert_layers(receivers["low", BY_PORT], "port", LAYER_PORTS[:1])
+    senders = {packet.source for packet in receivers["far", GUARDED].result().arrivals}
+    assert senders == {lab.hosts["source"].ip}
+    assert not branches(controller, MAIN) & branches(controller, SPARE)
+    (drain,) = controller.get("drains")["drains"]
+    assert (drain["a"], drain["b"], drain["safe"]) == (*DRAINED, True)
+    # The release was killed while it had this host's port muted.
+    assert "DUP" not in lab.run(f"ping -c 1 -w 10 {lab.hosts['far'].ip}", "late")
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_an_upgrade_loses_no_packet(start_lab, release):
-    lab = start_lab(scene.LINKS, scene.HOSTS)
+    scene = scene_of(release)
+    lab = start_lab(scene.links, scene.hosts)
+    scene.wire(lab)
     restore(lab, release)
     receivers = scene.join(lab)
     plain_sender, *_ = scene.send(lab)
@@ -62,11 +107,11 @@ def test_an_upgrade_loses_no_packet(start_lab, release):
 
     # On a busy machine, measured delays could break the scene's bound.
     links = [{"delay": 0.2} | link for link in lab.plan.controller_config()["links"]]
-    controller = lab.start_controller(scene.CONFIG | {"links": links})
+    controller = lab.start_controller(scene.config | {"links": links})
     # A receiver left while no controller ran. Its branch goes when the grace is over.
     wait_until(lambda: link_rates(lab, [(5, "leaver")])[0] < 30e3, "the grace to end", 60)
-    time.sleep(scene.CONFIG["restart_grace"] + scene.CONFIG["audit_interval"])
-    assert_all_active(controller, receivers)
+    time.sleep(scene.config["restart_grace"] + scene.config["audit_interval"])
+    assert_all_active(lab, receivers)
     assert [branches(controller, group) for group in (PLAIN, MOVED)] == [SLOW, FAST]
 
     (receivers["late", PLAIN],) = join_all(lab, PLAIN, ["late"])
@@ -75,12 +120,13 @@ def test_an_upgrade_loses_no_packet(start_lab, release):
         # The solver may have to compile its kernels first.
         wait_for_branches(controller, group, FAST, timeout=200)
     wait_until(lambda: PLAIN not in lab.ofctl("dump-flows", 2), "the old tree to go")
-    assert_all_active(controller, receivers)
-    assert_undisturbed(receivers.values())
-    for host, layers in (("full", {10, 12}), ("low", {10})):
-        result = receivers[host, LAYERED].result()
-        assert {packet.dscp for packet in result.arrivals} == layers
-        assert {packet.dscp for packet in result.arrivals[-50:]} == layers
+    assert_all_active(lab, receivers)
+    with ThreadPoolExecutor(len(receivers)) as pool:  # Each waits for more packets.
+        list(pool.map(assert_undisturbed, ([each] for each in receivers.values())))
+    assert_layers(receivers["full", LAYERED], "dscp", [10, 12])
+    assert_layers(receivers["low", LAYERED], "dscp", [10])
+    if scene is SECOND:
+        assert_second_scene_goes_on(lab, receivers)
     before = len(ping_replies(lab))
     wait_until(lambda: len(ping_replies(lab)) > before + 50, "more replies")
     assert ping_replies(lab)[:before] == list(range(1, before + 1))

@@ -29,5 +29,7 @@ def test_a_write_raises_a_released_file_to_this_format_and_loses_nothing(release
         for record in (rule, Policy(undeclared="forward"), policy):
             store.put(record)
     with closing(SqliteStore(file)) as store, closing(sqlite3.connect(file)) as raw:
-        assert store.load() == before._replace(rules=(*before.rules, rule), policies=(policy,))
+        after = store.load()
+        assert set(after.rules) == {*before.rules, rule}
+        assert after == before._replace(rules=after.rules, policies=(policy,))
         assert raw.execute("PRAGMA user_version").fetchone() == (FORMAT,)

@@ -13,6 +13,7 @@ class HostLearning:
         self._context = context
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Forget the hosts of a port that is gone, or that may have been the wrong one."""
         if event in (PortEvent.HOSTS_GONE, PortEvent.REJOINED):
             for host in self._context.hosts.at(port.end):
                 self._forget(host)

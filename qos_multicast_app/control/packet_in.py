@@ -65,6 +65,7 @@ class PacketIns:
             context.notices.post(port.end[0], (port.end, error.reason), text)
 
     def tick(self) -> None:
+        """Take the frames that were held at ports which have now opened."""
         self.ingress.tick()
         for end, data in self.ingress.take_released():
             self.receive(PacketArrived(end, data))

@@ -3,13 +3,16 @@
 from bisect import bisect_left
 from collections import deque
 
-_LONGEST_TICK = 0.25
-_WRITES_KEPT = 256
+_LONGEST_TICK = 0.25  # Seconds. Any time beyond this between two ticks counts as a pause.
+_WRITES_KEPT = 256  # Enough to cover the messages whose answers are still to come.
 
 
 class Clock:
-    """`now` falls behind while the process is paused or too busy to listen, so that nobody is
-    blamed for a silence that is the controller's own. `real` does not, and is for measuring."""
+    """The controller's time, in seconds.
+
+    `now` falls behind while the process is paused or too busy to listen, so that nobody is blamed
+    for a silence that is the controller's own. `real` does not, and is for measuring.
+    """
 
     def __init__(self, start: float) -> None:
         self.now = self.real = start
@@ -17,15 +20,16 @@ class Clock:
         self._writes: deque[float] = deque(maxlen=_WRITES_KEPT)
 
     def advance(self, real: float) -> None:
+        """Take the present time of a monotonic clock."""
         self.now = min(self.now + real - self.real, self._limit)
         self.real = real
 
     def tick(self) -> None:
-        """All connections have been listened to since the last tick."""
+        """Note that all connections have been listened to, so that `now` may go on."""
         self._limit = self.now + _LONGEST_TICK
 
     def note_write(self) -> None:
-        """All messages so far leave for their switches now."""
+        """Note that all messages so far leave for their switches now."""
         self._writes.append(self.real)
 
     def since_sent(self, made_at: float) -> float:

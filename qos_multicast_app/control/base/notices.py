@@ -11,7 +11,7 @@ _MOST_A_SWITCH = 16  # Hosts can cause notices, so the oldest makes way.
 
 
 class Notices:
-    """Each is logged once, and listed among its switch's warnings for as long as it recurs."""
+    """The notices that stand. Each is logged once, and listed for as long as it recurs."""
 
     def __init__(self, clock: Clock, observer: Observer) -> None:
         self._clock, self._observer = clock, observer
@@ -38,6 +38,7 @@ class Notices:
             self._expire((dpid, topic))
 
     def tick(self) -> None:
+        """Take down the notices that have not recurred."""
         self._expiry.run_due(self._clock.now, self._expire)
 
     def _expire(self, notice: tuple[int, object]) -> None:

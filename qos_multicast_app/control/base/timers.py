@@ -7,12 +7,12 @@ from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
 
-_SPARE_ENTRIES = 1024
-_RETRY_SECONDS = 0.5
+_SPARE_ENTRIES = 1024  # Stale heap entries that are never worth a rebuild.
+_RETRY_SECONDS = 0.5  # After an internal error, so that a lasting one does not spin.
 
 
 class Timers(Generic[Key]):
-    """At most one deadline for each key."""
+    """A set of timers, with at most one deadline for each key."""
 
     def __init__(self) -> None:
         self._live: dict[Key, tuple[float, int, Key]] = {}

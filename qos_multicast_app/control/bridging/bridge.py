@@ -74,6 +74,7 @@ class Bridge:
             self.send(receiver.end, data, sender.end)
 
     def tick(self) -> None:
+        """Forget the frames whose echoes can no longer come."""
         self._expiry.run_due(self._context.clock.now, lambda key: self._origins.pop(key, None))
 
     def _remember(self, data: bytes, origin: End | None) -> None:

@@ -82,6 +82,7 @@ class Flooding:
         self._tree.inherit((dpid, number) for number in sorted(found.trunks))
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Close a port that has gone down, and time the wait of one that has come up."""
         dpid, number = port.end
         if event is PortEvent.DOWN and (sent := self._sent.get(dpid)):
             # It must listen again, however soon it is back.
@@ -96,6 +97,7 @@ class Flooding:
             self._review_in_turn()
 
     def tick(self) -> None:
+        """Review the ports' parts, if anything has changed or a wait is over."""
         now, topology = self._clock.now, self._topology
         readings = self._context.dataplane.readings
         for dpid in list(filter(readings.floods_as_asked, self._unconfirmed)):

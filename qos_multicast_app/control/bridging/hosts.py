@@ -7,22 +7,28 @@ from ..network.ports import Interface
 from ..network.topology import End
 
 # Beyond these the oldest is forgotten, so that made-up addresses cannot fill memory.
-_HOSTS_A_PORT, _ADDRESSES_A_HOST = 4096, 64
+_HOSTS_A_PORT = 4096
+_ADDRESSES_A_HOST = 64
 _MOST_DEPARTED = 65_536
 
 
 @dataclass(slots=True, eq=False)
 class Host:
+    """One MAC address on one VLAN, with its place and its IP addresses."""
+
     mac: bytes
     interface: Interface
     addresses: list[str] = field(default_factory=list)
 
     @property
     def end(self) -> End:
+        """Its switch and port."""
         return self.interface.dpid, self.interface.port
 
 
 class Hosts:
+    """The table of hosts, by MAC address, by IP address and by port."""
+
     def __init__(self) -> None:
         self._by_mac: dict[tuple[int, bytes], Host] = {}
         self._by_address: dict[str, dict[int, Host]] = {}
@@ -33,17 +39,20 @@ class Hosts:
         return iter(list(self._by_mac.values()))
 
     def with_mac(self, vlan: int, mac: bytes) -> Host | None:
+        """The host that has a MAC address on a VLAN."""
         return self._by_mac.get((vlan, mac))
 
     def with_address(self, address: str, vlan: int | None = None) -> Host | None:
-        """Without `vlan`, the host on whichever VLAN was seen first."""
+        """The host that has an IP address; without `vlan`, on whichever VLAN was seen first."""
         found = self._by_address.get(address, {})
         return next(iter(found.values()), None) if vlan is None else found.get(vlan)
 
     def vlans(self, address: str) -> list[int]:
+        """The VLANs on which an IP address has been seen."""
         return list(self._by_address.get(address, ()))
 
     def at(self, end: End) -> list[Host]:
+        """The hosts behind a port."""
         return list(self._by_port.get(end, ()))
 
     def has_departed(self, vlan: int, mac: bytes) -> bool:
@@ -51,6 +60,7 @@ class Hosts:
         return (vlan, mac) in self._departed
 
     def add(self, mac: bytes, interface: Interface) -> Host:
+        """Add a host, as yet without an IP address."""
         self._departed.pop((interface.vlan, mac), None)
         host = self._by_mac[interface.vlan, mac] = Host(mac, interface)
         neighbours = self._by_port.setdefault(host.end, {})
@@ -69,6 +79,7 @@ class Hosts:
             self._unname(host, host.addresses[0])
 
     def remove(self, host: Host) -> None:
+        """Forget a host and its addresses."""
         for address in list(host.addresses):
             self._unname(host, address)
         del self._by_mac[host.interface.vlan, host.mac], self._by_port[host.end][host]

@@ -76,6 +76,7 @@ class IngressFilter:
         return released
 
     def tick(self) -> None:
+        """Drop the frames that have been held for too long."""
         now = self._context.clock.now
         self._holding.run_due(now, lambda port: port.held.clear())
         self._pauses.run_due(now, lambda _: None)

@@ -47,6 +47,7 @@ class Segments:
         self._timers: Timers[End] = Timers()
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Probe a port that has come up or spoken, and judge anew what one that is down joined."""
         if event in (PortEvent.UP, PortEvent.SPOKE):
             port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
             self._timers.set(port.end, self._clock.now + FIRST_LOOP_PROBE_PAUSE)
@@ -57,6 +58,7 @@ class Segments:
                 self._judge(other)
 
     def tick(self) -> None:
+        """Send the loop probes that are due."""
         self._timers.run_due(self._clock.now, self._check)
 
     def inherit(self, end: End) -> None:

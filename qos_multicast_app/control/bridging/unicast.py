@@ -98,6 +98,7 @@ class Routes:
         self.drop_through(list(self._users))
 
     def tick(self) -> None:
+        """Remove the routes whose time is up."""
         now = self._context.clock.now
         self._expiry.run_due(now, self._drop)
         self._inherited_expiry.run_due(now, lambda route: self._disown(*route))

@@ -19,6 +19,8 @@ _UNDECLARED = "no channel declares the group, and undeclared is drop"
 
 
 class Audience:
+    """All receivers: members, subscriptions and routers, under the configuration's rules."""
+
     def __init__(self, config: Config, membership: Membership, hosts: Hosts) -> None:
         self._membership, self._hosts = membership, hosts
         self._stored: dict[tuple[str, str], Subscription] = {}
@@ -27,6 +29,7 @@ class Audience:
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
+        """Take the channels, rules and static receivers of a configuration."""
         self.default_rate = config.default_rate
         self.channels = Channels(config.channels)
         self._drops_undeclared = config.undeclared == "drop"
@@ -46,23 +49,26 @@ class Audience:
             self._index(*key)
 
     def subscription(self, group: str, host: str) -> Subscription | None:
-        """The one that was made over REST."""
+        """The subscription that was made over REST, if any."""
         return self._stored.get((group, host))
 
     @property
     def subscriptions(self) -> int:
+        """How many have been made over REST."""
         return len(self._stored)
 
     def subscribe(self, subscription: Subscription) -> None:
+        """Add a subscription, or replace it."""
         self._stored[subscription.key] = subscription
         self._index(*subscription.key)
 
     def unsubscribe(self, group: str, host: str) -> None:
+        """End a subscription. A static one for the same host and group then holds again."""
         del self._stored[group, host]
         self._index(group, host)
 
     def host_changed(self, addresses: Iterable[str], end: End) -> None:
-        """A host at a port has gained or lost some of these addresses."""
+        """Note that a host at a port has gained or lost some of these addresses."""
         for address in addresses:
             groups = list(self._groups_of.get(address, ()))
             if ":" in address:
@@ -70,7 +76,7 @@ class Audience:
             self._changed.update(dict.fromkeys((group, address) for group in groups))
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
-        """Return each (group, host) whose wishes may have changed."""
+        """Return each (group, host) whose demands may have changed."""
         changed, self._changed = self._changed, {}
         changed.update(dict.fromkeys(self._membership.take_changes()))
         for group, host in [each for each in changed if ":" in each[0]]:
@@ -79,7 +85,7 @@ class Audience:
         return changed
 
     def forbids_sender(self, group: str, source: str) -> str | None:
-        """The rule that does, in words."""
+        """The rule that forbids a source to send to a group, in words, if any does."""
         channel = self.channels.get(group)
         if channel is None:
             return _UNDECLARED if self._drops_undeclared else None
@@ -92,7 +98,7 @@ class Audience:
         return {*self._by_group, *(group for _, group in self._membership.groups())}
 
     def vlans(self, group: str, host: str) -> set[int]:
-        """Those on which a host may want a group."""
+        """The VLANs on which a host may want a group."""
         subscription = self._by_group.get(group, {}).get(host)
         subscribed = [self.place(subscription)[0]] if subscription else []
         return {*self._membership.vlans(group), *subscribed}
@@ -123,11 +129,12 @@ class Audience:
         )
 
     def unlocated(self, group: str | None = None) -> Iterator[Subscription]:
+        """The subscriptions whose hosts have not been found: to one group, or to any."""
         for members in [self._by_group.get(group, {})] if group else self._by_group.values():
             yield from (each for each in members.values() if self.place(each)[1] is None)
 
     def place(self, subscription: Subscription) -> tuple[int, End | None]:
-        """The VLAN and port: as given, else where the host was seen."""
+        """A subscription's VLAN and port: as given, else where its host was seen."""
         host = self._hosts.with_address(subscription.host, subscription.vlan)
         vlan = subscription.vlan or (host.interface.vlan if host else 0)
         if subscription.dpid is not None and subscription.port is not None:
@@ -135,7 +142,7 @@ class Audience:
         seen = host and subscription.dpid in (None, host.interface.dpid)
         return vlan, host.end if host and seen else None
 
-    def wishes(
+    def demands_of(
         self,
         vlan: int,
         group: str,
@@ -154,8 +161,8 @@ class Audience:
         if subscription and (source is None or subscription.source in (None, source)):
             own_vlan, end = self.place(subscription)
             ends += [end] if own_vlan == vlan else []
-        wishes = {end: self._demand(host, end, vlan, group, subscription) for end in ends}
-        return self._as_router(vlan, group, host) | wishes if source and self.routers else wishes
+        own = {end: self._demand(host, end, vlan, group, subscription) for end in ends}
+        return self._as_router(vlan, group, host) | own if source and self.routers else own
 
     def _as_router(self, vlan: int, group: str, host: str) -> HostDemands:
         """A router gets every stream unasked, since it may have receivers elsewhere."""
@@ -176,8 +183,8 @@ class Audience:
         if address not in subscribed:
             usual = self._rules.lookup(address, group, *interface)
             for other in self._aliases(address, interface.vlan):
-                wishes = self._rules.lookup(other, group, *interface)
-                if other in subscribed or (any(wishes) and wishes != usual):
+                terms = self._rules.lookup(other, group, *interface)
+                if other in subscribed or (any(terms) and terms != usual):
                     return other
         return address
 

@@ -10,6 +10,7 @@ from ..network.topology import End
 
 
 def layers_of(channel: Channel | None) -> tuple[Layer, ...]:
+    """A channel's layers, lowest first. A plain or undeclared one has none."""
     return channel.layers if channel else ()
 
 
@@ -19,9 +20,10 @@ def layer_totals(channel: Channel | None) -> list[int]:
 
 
 class Demand(NamedTuple):
-    """`metered` is False for all of an undeclared group, whose true rate is not known.
+    """The rates, in bits a second, and the delay bound, in milliseconds, that a receiver asks for.
 
-    A router's demand `yields`: it has not asked, so it gets only room that no receiver wants.
+    `metered` is False for all of an undeclared group, whose true rate is not known. A router's
+    demand `yields`: it has not asked, so it gets only room that no receiver wants.
     """
 
     rate: int
@@ -32,7 +34,7 @@ class Demand(NamedTuple):
     yields: bool = False
 
     def acceptable_rates(self, channel: Channel | None) -> list[int]:
-        """Best first: of a layered channel only whole layers."""
+        """The rates that would serve it, best first: of a layered channel only whole layers."""
         if self.forbidden:
             return []
         if channel is None:

@@ -35,6 +35,7 @@ class HostSearch:
                 self._bridge.send(end, frame)
 
     def tick(self) -> None:
+        """Ask for the next few hosts that have not been found."""
         context = self._context
         if context.clock.now < self._next_turn:
             return

@@ -7,16 +7,21 @@ from ..network.ports import Interface
 
 
 class Filter(NamedTuple):
-    """All sources but `sources` or, if not `exclude`, only them. The default wants nothing."""
+    """A source filter: all sources but `sources` or, if not `exclude`, only them.
+
+    The default wants nothing.
+    """
 
     exclude: bool = False
     sources: frozenset[str] = frozenset()
 
     @property
     def wants_any(self) -> bool:
+        """Whether any source is wanted."""
         return self.exclude or bool(self.sources)
 
     def wants(self, source: str) -> bool:
+        """Whether a source is wanted."""
         return (source in self.sources) != self.exclude
 
 

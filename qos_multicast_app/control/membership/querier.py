@@ -161,6 +161,7 @@ class Querier:
         return True
 
     def tick(self) -> None:
+        """Prepare the queries that are due."""
         now = self._clock.now
         self._follow_vlans_in_use()
         self._others.run_due(now, lambda key: self._take_over(*key))

@@ -20,13 +20,15 @@ class Uplink(NamedTuple):
 
 
 class Router(NamedTuple):
-    """What must outlast a restart. From 0.0.0.0 it is no router, but a switch that queries."""
+    """What is kept of a router over a restart. From 0.0.0.0 it is only a switch that queries."""
 
     address: str
     version: int = 3
 
 
 class RouterPorts:
+    """The ports that lead to routers, by VLAN and address family."""
+
     def __init__(self, config: Config) -> None:
         self._learnt: dict[tuple[int, bool], dict[End, str]] = {}
         self._changed: dict[str, None] = {}
@@ -36,10 +38,11 @@ class RouterPorts:
         return bool(self._learnt or self._configured)
 
     def reconfigure(self, config: Config) -> None:
+        """Take the configured router ports."""
         self._configured = [((each.dpid, each.port), each.vlan) for each in config.router_ports]
 
     def on(self, vlan: int, ipv6: bool) -> dict[End, str]:
-        """Each router's port and name."""
+        """The port and name of each router on a VLAN."""
         configured = {end: UNNAMED for end, only in self._configured if only in (None, vlan)}
         return configured | self._learnt.get((vlan, ipv6), {})
 
@@ -51,11 +54,12 @@ class RouterPorts:
         }
 
     def names(self, ipv6: bool) -> list[str]:
+        """The names under which the routers of one address family are listed as receivers."""
         learnt = (ends.values() for (_, family), ends in self._learnt.items() if family == ipv6)
         return [*(name for names in learnt for name in names), *[UNNAMED] * bool(self._configured)]
 
     def set(self, uplink: Uplink, address: str | None) -> None:
-        """With None, no router has been heard there."""
+        """Note the address of the router that has been heard at a port, or None."""
         ends = self._learnt.setdefault(uplink[1:], {})
         if (old := ends.get(uplink.end)) != address:
             self._changed.update(dict.fromkeys(filter(None, (old, address, UNNAMED))))

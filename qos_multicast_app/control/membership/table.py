@@ -53,6 +53,7 @@ class Membership:
         self._suspended: dict[End, float] = {}  # Ports whose reports cannot reach us, since when.
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Forget, suspend or ask again for a port's members."""
         if event is PortEvent.HOSTS_GONE:
             self._forget_port(port.end)
         elif event is PortEvent.UNHEARD:

@@ -38,6 +38,7 @@ class Discovery:
         self._round_trips: dict[int, deque[float]] = {}
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Probe a port that has come up or spoken, and cut the link of one that is down."""
         if event in (PortEvent.UP, PortEvent.SPOKE):
             port.link_probes.pause, port.link_probes.unanswered = FIRST_LINK_PROBE_PAUSE, 0
             self._probe(port)
@@ -47,6 +48,7 @@ class Discovery:
             self._timers.cancel(port.end)
 
     def tick(self) -> None:
+        """Send the probes that are due."""
         self._timers.run_due(self._clock.now, self._check)
 
     def receive(self, port: Port, frame: bytes) -> None:

@@ -116,4 +116,5 @@ class DropRules:
             self.lift(port.end, copies)
 
     def tick(self) -> None:
+        """Lift the rules that have lapsed."""
         self._expiry.run_due(self._context.clock.now, lambda rule: self.lift(*rule))

@@ -14,6 +14,8 @@ TOLERANCE_MS = 1e-6
 
 
 class Reach(NamedTuple):
+    """How far a search had to go to a switch, and by which last hop."""
+
     distance: float
     hop: Hop | None
 
@@ -43,6 +45,7 @@ def search(
 
 
 def path_to(reached: Mapping[int, Reach], dpid: int) -> list[Hop]:
+    """The hops from a search's start to a switch that it reached."""
     hops = []
     while hop := reached[dpid].hop:
         hops.append(hop)

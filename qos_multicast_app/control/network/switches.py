@@ -82,6 +82,7 @@ class Switches:
                 self._report(dpid, "disconnected", up=False)
 
     def tick(self) -> None:
+        """Send the echoes that are due, and give up the switches that answer none."""
         self._echoes.run_due(self._clock.now, self._check)
         self._deleted_ports.run_due(self._clock.now, self._topology.forget_outages)
 

@@ -14,8 +14,9 @@ End = tuple[int, int]
 """A datapath id and a port number."""
 
 # Fullness only breaks ties: first that of the links, and then that of the switches on the way.
-_LINK_TRACE, _SWITCH_TRACE = 1e-5, 1e-8
-_MOST_DISTANCES = 300_000
+_LINK_TRACE = 1e-5  # The share of its cost that a full link weighs more.
+_SWITCH_TRACE = 1e-8  # The same for each full link of a switch.
+_MOST_DISTANCES = 300_000  # Pairs of switches in the cache, which is some 10 MB.
 
 
 def port_text(end: End) -> Text:
@@ -31,19 +32,22 @@ class Hop(NamedTuple):
 
     @property
     def src(self) -> int:
+        """The switch that sends."""
         return self.out[0]
 
     @property
     def dst(self) -> int:
+        """The switch that receives."""
         return self.into[0]
 
     @property
     def reverse(self) -> "Hop":
+        """The other direction."""
         return Hop(self.into, self.out)
 
     @property
     def cable(self) -> "Hop":
-        """The same for both directions."""
+        """The one direction that stands for both."""
         return min(self, self.reverse)
 
     def __str__(self) -> str:
@@ -76,6 +80,8 @@ class Absence(Enum):
 
 @dataclass(slots=True)
 class Link:
+    """A working hop, with its delay in milliseconds, its cost, and the rate booked on it."""
+
     hop: Hop
     measured_delay: float
     delay: float = 0.0
@@ -86,6 +92,8 @@ class Link:
 
 
 class Outage(NamedTuple):
+    """Since when a cable has been down, and why."""
+
     since: float  # By the clock's `real` time.
     reason: str
 
@@ -106,7 +114,10 @@ class TopologyChanges:
 
 
 class Topology:
-    """Discovered facts under the configuration's overrides. Only ports that are up are here."""
+    """The graph of switches and links, under the configuration's overrides.
+
+    Only ports that are up are here.
+    """
 
     def __init__(self, config: Config) -> None:
         self.switches: dict[int, Abilities] = {}
@@ -128,6 +139,7 @@ class Topology:
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
+        """Take new bandwidths, delays and costs from a configuration."""
         self._default_bandwidth, self._defaults = config.default_bandwidth, config.link_defaults
         self._port_rates = {
             (switch.dpid, port): rate
@@ -145,20 +157,23 @@ class Topology:
             self._describe(end)
 
     def take_changes(self) -> TopologyChanges | None:
+        """What has changed since the last call, if anything."""
         if not (self._changes.ends or self._changes.switches or self._changes.grown):
             return None
         changes, self._changes = self._changes, TopologyChanges()
         return changes
 
     def has(self, hop: Hop) -> bool:
+        """Whether a hop is a working link."""
         link = self.links.get(hop.out)
         return link is not None and link.hop == hop
 
     def is_avoided(self, hop: Hop) -> bool:
+        """Whether a hop is drained or loses packets."""
         return hop.out in self.lossy or bool(self.drains and self.drains_at(hop.out))
 
     def drains_at(self, end: End) -> list[Drain]:
-        """Those that take a link direction or a host port out of use."""
+        """The drains that take a link direction or a host port out of use."""
         keys: list[tuple[int, ...]] = [end[:1]]
         if link := self.links.get(end):
             keys += [link.hop.into[:1], tuple(sorted((link.hop.src, link.hop.dst)))]
@@ -177,6 +192,7 @@ class Topology:
         return [*self.incoming.get(drain.dpid, ()), *own]
 
     def set_drains(self, drains: Iterable[Drain]) -> None:
+        """Have exactly these drains in force."""
         old, self.drains = self.drains, {drain.key: drain for drain in drains}
         for drain in {*old.values()} ^ {*self.drains.values()}:
             for end in self.ends_of(drain):
@@ -205,11 +221,13 @@ class Topology:
         return view
 
     def note_booking(self, end: End, change: int) -> None:
+        """Follow a link's bookings, by which paths of equal cost are told apart."""
         if link := self.links.get(end):
             link.booked = max(link.booked + change, 0)
             self._weigh(link)
 
     def delay(self, path: Iterable[Hop]) -> float:
+        """The milliseconds that a path takes."""
         return sum(self.links[hop.out].delay for hop in path)
 
     def distances_to(self, goal: int) -> Mapping[int, float]:
@@ -233,9 +251,11 @@ class Topology:
         return distances
 
     def is_lost(self, dpid: int) -> bool:
+        """Whether a switch has been away for so long that it may be dead."""
         return self.absent.get(dpid) is Absence.LOST
 
     def set_absence(self, dpid: int, absence: Absence | None) -> None:
+        """Note why a switch is away, or with None that it answers."""
         if self.absent.get(dpid) is absence:
             return
         if absence:
@@ -246,6 +266,7 @@ class Topology:
         self._changes.switches.add(dpid)
 
     def add_switch(self, dpid: int, abilities: Abilities) -> None:
+        """Add a switch, or change its abilities."""
         if self.switches.get(dpid, abilities) != abilities:
             self._changes.switches.add(dpid)
         self.switches[dpid] = abilities
@@ -259,15 +280,18 @@ class Topology:
         self.absent.pop(dpid, None)
 
     def add_port(self, end: End, speed: float) -> None:
+        """Add a port that is up, or change its speed. A speed of 0 is unknown."""
         self._speeds[end] = speed
         self._describe(end)
 
     def remove_port(self, end: End) -> None:
+        """Remove a port whose link, if it had one, has been removed."""
         del self._speeds[end], self.bandwidth[end]
         self.guessed.discard(end)
         self._changes.ends.add(end)
 
     def set_link(self, hop: Hop, measured_delay: float) -> None:
+        """Add one direction of a link, or change its measured delay."""
         link = self.links.get(hop.out)
         if link is None:
             link = self.links[hop.out] = Link(hop, measured_delay)
@@ -283,6 +307,7 @@ class Topology:
         self.outages = {cable: why for cable, why in self.outages.items() if end not in cable}
 
     def set_lossy(self, end: End, is_lossy: bool) -> None:
+        """Have trees keep off a link direction, or use it again."""
         if is_lossy != (end in self.lossy):
             self.lossy ^= {end}
             self._changes.avoided.update([end] if is_lossy else [])

@@ -8,15 +8,17 @@ from .messages import Beacon
 _HELLO = b"\x20"  # Version 2, type 0.
 _OPTION = struct.Struct("!HH")
 _HOLD_TIME, _GENERATION = 1, 20
-_USUAL_HOLD, _FOREVER = 105.0, 0xFFFF
+_USUAL_HOLD = 105.0  # Seconds, for a hello that states none.
+_FOREVER = 0xFFFF
 # The types within IGMP, and within ICMPv6.
 _ADVERTISEMENTS, _TERMINATIONS = (0x30, 151), (0x32, 153)
 IGMP_DISCOVERY_TYPES = range(0x30, 0x33)
-_MISSED_ADVERTISEMENTS, _JITTER = 3, 1.025
+_MISSED_ADVERTISEMENTS = 3  # After so many intervals a router is gone (RFC 4286).
+_JITTER = 1.025  # By this factor an interval may be longer than stated.
 
 
 def parse_hello(body: bytes) -> Beacon | None:
-    """None for any other PIM message."""
+    """Read a PIM hello. None for any other PIM message."""
     if not body.startswith(_HELLO):
         return None
     options, offset = {}, _OPTION.size
@@ -29,7 +31,7 @@ def parse_hello(body: bytes) -> Beacon | None:
 
 
 def parse_discovery(body: bytes, ipv6: bool) -> Beacon | None:
-    """None for any message but an advertisement or a termination."""
+    """Read a router's advertisement or termination. None for any other message."""
     if body[0] == _ADVERTISEMENTS[ipv6] and len(body) >= 8:
         return Beacon("router discovery", _MISSED_ADVERTISEMENTS * _JITTER * body[1])
     return Beacon("router discovery", 0) if body[0] == _TERMINATIONS[ipv6] else None

@@ -13,10 +13,12 @@ def address_text(packed: bytes) -> str:
 
 
 def address_bytes(text: str) -> bytes:
+    """Return an address as it stands in a packet."""
     return ip_address(text).packed
 
 
 def require_length(data: bytes, length: int, what: str) -> None:
+    """Raise MalformedPacket if `data` is too short for `what`."""
     if len(data) < length:
         raise MalformedPacket("truncated", f"{what} needs {length} bytes, got {len(data)}")
 
@@ -33,10 +35,12 @@ def with_checksum(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes
 
 
 def has_right_checksum(data: bytes) -> bool:
+    """Say whether the Internet checksum within `data` is right."""
     return not _sum_words(data)
 
 
 def require_checksum(data: bytes, what: str) -> None:
+    """Raise MalformedPacket if the checksum of `what` is wrong."""
     if not has_right_checksum(data):
         raise MalformedPacket("checksum", f"{what} has a wrong checksum")
 

@@ -37,6 +37,7 @@ class GroupProtocol:
     report_address: str
 
     def defines(self, message_type: int) -> bool:
+        """Say whether a type is one of this protocol's queries, reports or leaves."""
         return (
             message_type in (self.query_type, self.report_type) or message_type in self.older_types
         )

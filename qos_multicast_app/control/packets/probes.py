@@ -48,6 +48,7 @@ def build_probe(probe: Probe, key: bytes, src_mac: bytes, to: bytes | None = Non
 
 
 def is_probe_like(data: bytes) -> bool:
+    """Say whether a frame is LLDP or has the address of our other probes, genuine or not."""
     return data[12:14] == _TYPE_LLDP or data.startswith(PASSING_PREFIX)
 
 

@@ -7,15 +7,20 @@ _FIRST_FORWARDED = 0x10
 
 
 def is_bpdu(data: bytes) -> bool:
+    """Say whether a frame is for the bridges of a spanning tree."""
     return data.startswith(_BRIDGE_GROUP)
 
 
 def tells_of_topology_change(data: bytes) -> bool:
+    """Say whether a frame is a BPDU after which hosts may be at other ports."""
     if not is_bpdu(data) or len(data) <= _FLAGS:
         return False
     return data[_TYPE] == _NOTIFICATION or bool(data[_FLAGS] & _TOPOLOGY_CHANGE)
 
 
 def is_for_one_cable(data: bytes) -> bool:
-    """Such as pause frames and LACP. BPDUs do pass, so that others can see a loop through us."""
+    """Say whether no bridge may pass a frame on, as with pause frames and LACP.
+
+    BPDUs do pass, so that others can see a loop through us.
+    """
     return data.startswith(_BRIDGE_GROUP[:5]) and 0 < data[5] < _FIRST_FORWARDED

@@ -20,6 +20,7 @@ class Interest:
 
     @property
     def has_news(self) -> bool:
+        """Whether a change has yet to be reported, or to be repeated."""
         return bool(self._repeats)
 
     def set(self, host: str, filters: Collection[Filter], repeats: int) -> bool:

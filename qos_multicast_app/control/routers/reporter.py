@@ -8,16 +8,16 @@ from ..membership.listeners import Filter
 from ..packets import GroupRecord, Query, RecordType, Report
 from .interest import Interest
 
-_REPEAT_SECONDS = 1.0
-# Routers police IGMP, so many groups are reported a few at a time.
-_GROUPS_AT_ONCE, _ANNOUNCING_PAUSE = 64, 0.1
-_USED_RESPONSE_TIME = 0.5
-_MOST_ASKED_SOURCES = 1024
+_REPEAT_SECONDS = 1.0  # The unsolicited report interval of RFC 3376, section 8.11.
+_GROUPS_AT_ONCE = 64  # Routers police IGMP, so many groups are reported a few at a time,
+_ANNOUNCING_PAUSE = 0.1  # this many seconds apart.
+_USED_RESPONSE_TIME = 0.5  # The share of a query's time within which all answers leave.
+_MOST_ASKED_SOURCES = 1024  # Queries for more are answered as if for the whole group.
 _REPORT_BYTES = 1200  # Fits the smallest IPv6 MTU.
 
 
 class Reporter:
-    """`send` takes a report, and the receiver in whose name it goes out."""
+    """The reports for one router. `send` takes each, and the receiver in whose name it goes."""
 
     def __init__(self, send: Callable[[Report, str], None], ipv6: bool, robustness: int) -> None:
         self.version, self.robustness = 3, robustness
@@ -38,6 +38,7 @@ class Reporter:
             self._news.set(group, now)
 
     def announce(self, now: float) -> None:
+        """Report every group as new, to a router that may know of none."""
         for index, interest in enumerate(self.interests.values()):
             interest.announce(self.robustness)
             self._news.set(interest.group, now + index // _GROUPS_AT_ONCE * _ANNOUNCING_PAUSE)

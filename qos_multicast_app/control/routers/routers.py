@@ -27,8 +27,11 @@ _SWEPT_A_SECOND = 1000  # Memberships, in such a round.
 
 
 class Routers:
-    """A router that has lost the querier election falls silent, so it is asked for by ARP or
-    neighbour discovery before it is forgotten."""
+    """The routers that have been heard, and a reporter for each.
+
+    A router that has lost the querier election falls silent, so it is asked for by ARP or
+    neighbour discovery before it is forgotten.
+    """
 
     def __init__(self, context: Context, bridge: Bridge) -> None:
         self._context, self._bridge, self._clock = context, bridge, context.clock
@@ -65,6 +68,7 @@ class Routers:
         return work
 
     def beacon_heard(self, interface: Interface, src_ip: str, beacon: Beacon) -> None:
+        """Take a PIM hello or a router advertisement."""
         uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
         if election_rank(src_ip) < math.inf and (presence := self._presence(uplink)):
             has_restarted = presence.note_beacon(src_ip, beacon, self._clock.now)
@@ -73,13 +77,14 @@ class Routers:
                 self._reporters[uplink].announce(self._clock.now)
 
     def host_answered(self, interface: Interface, src_ip: str) -> None:
+        """Take an answer to the controller's ARP or neighbour solicitation."""
         uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
         if (presence := self._heard.get(uplink)) and presence.signs.pop((src_ip, _ASKED), None):
             presence.note(src_ip, QUERY, self._clock.now + self._silence(_USUAL))
             self._review(uplink)
 
     def inherit(self, routers: Mapping[Uplink, Router]) -> None:
-        """Those that an earlier controller knew. Their next query may be minutes away."""
+        """Take the routers that an earlier controller knew. They may not query for minutes."""
         until = self._clock.now + self._silence(_USUAL)
         for uplink, router in routers.items():
             if uplink not in self._heard and (presence := self._presence(uplink)):
@@ -89,6 +94,7 @@ class Routers:
                 self._review(uplink)
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Report anew by a port that is back, and doubt the router at one that is gone."""
         if event is PortEvent.HOSTS_UNKNOWN:
             for uplink, reporter in self._reporters.items():
                 if uplink.end == port.end:
@@ -100,19 +106,21 @@ class Routers:
                 self._review(uplink)
 
     def follow(self, changes: Iterable[tuple[str, str]]) -> None:
-        """Take each (group, host) whose wishes may have changed."""
+        """Take each (group, host) whose demands may have changed, and send what is due."""
         for group, host in changes if self._ports or self._reporters else ():
             self._refresh(group, host)
         for reporter in self._reporters.values():
             reporter.flush(self._clock.now)
 
     def reconfigure(self) -> None:
+        """Work all reports out afresh under a new configuration."""
         for uplink in list(self._reporters):
             self._review(uplink)
         for _ in self._go_round():
             pass
 
     def tick(self) -> None:
+        """Age the signs of routers, and report to those that do not ask."""
         now = self._clock.now
         self._expiry.run_due(now, self._expire)
         self._refreshes.run_due(now, self._report_unasked)

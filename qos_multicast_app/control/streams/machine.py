@@ -112,7 +112,7 @@ class Machine:
         if root is None:
             return
         for host in self.possible_receivers(stream) if hosts is None else hosts:
-            demands = self._context.audience.wishes(vlan, group, source, host)
+            demands = self._context.audience.demands_of(vlan, group, source, host)
             if root in demands and demands[root].yields:
                 del demands[root]  # The stream comes from that router.
             if demands != stream.receivers.by_host.get(host, {}):

@@ -18,6 +18,7 @@ _NOTHING = Grant(0)
 
 
 def status(state: Inspection, drain: Drain) -> models.DrainStatus:
+    """Whether a drained part is safe to switch off, and who still depends on it."""
     # For a switch, each of these looks at every port of the network.
     ends = set(state.topology.ends_of(drain))
     keep_pace()
@@ -39,6 +40,7 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
 
 
 def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
+    """What a drain would do to each receiver."""
     ends, planned = set(state.topology.ends_of(drain)), state.try_drain(drain)
     before = {stream.key: stream.wanted for stream in state.streams}
     forecast = models.DrainForecast()

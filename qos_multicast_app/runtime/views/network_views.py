@@ -30,11 +30,13 @@ def hosts(state: Inspection) -> list[models.Host]:
 
 
 def place(host: Host, address: str) -> models.Host:
+    """Where one of a host's addresses is."""
     (dpid, port), vlan = host.end, host.interface.vlan or None
     return models.Host(host=address, mac=host.mac.hex(":"), dpid=dpid, port=port, vlan=vlan)
 
 
 def switches(state: Inspection) -> models.Switches:
+    """The switches that work, and those that are lost."""
     network = state.topology
     settings = {switch.dpid: switch for switch in state.config.switches}
     found = models.Switches(switches=[], lost_switches=[])
@@ -56,6 +58,7 @@ def switches(state: Inspection) -> models.Switches:
 
 
 def links(state: Inspection, left_at: LeftAt) -> models.Links:
+    """The links that work, and those that are down."""
     working = _working(state, sorted(state.topology.links))
     return models.Links(
         links=paced_list(models.Link(**_figures(state, link)) for link in working),

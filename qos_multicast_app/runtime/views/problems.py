@@ -26,6 +26,7 @@ class _Sufferers:
 
 
 def problems(state: Inspection, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
+    """All that is amiss at switches, links and receivers."""
     found = [*_of_switches(state, left_at), *_of_links(state, left_at)]
     for entry in tree_views.entries(state, None, None):
         found += _of_receivers(state, entry)

@@ -57,11 +57,13 @@ def trees(state: Inspection, group: str | None, host: str | None = None) -> Iter
 def streams(
     state: Inspection, group: str | None = None, host: str | None = None
 ) -> Iterator[models.Stream]:
+    """A summary of each stream, in the order of their groups."""
     for entry in entries(state, group, host):
         yield summary(state, entry, host)
 
 
 def summary(state: Inspection, entry: Stream | Waiting, only: str | None = None) -> models.Stream:
+    """One stream in figures, without its receivers."""
     states: dict[str, int] = dict.fromkeys(models.STATES, 0)
     deliveries: dict[str, int] = dict.fromkeys(models.DELIVERIES, 0)
     for _, _, status, delivery in outcomes(state, entry, only):
@@ -90,8 +92,8 @@ def outcomes(
     """How each receiver fares, at a small part of the cost of its model."""
     if isinstance(entry, Waiting):
         why = _why_waiting(state, entry.group)
-        for host, wishes in paced(entry.hosts.items()):
-            for end, demand in wishes.items():
+        for host, demands in paced(entry.hosts.items()):
+            for end, demand in demands.items():
                 yield host, end, status_without_tree(demand, why), UNKNOWN
         return
     remembered, by_host = lru_cache(_PORTS_REMEMBERED), entry.receivers.by_host
@@ -104,6 +106,7 @@ def outcomes(
 
 
 def rules(state: Inspection, group: str) -> Iterator[models.SwitchRules]:
+    """What each switch holds for a group's streams."""
     for key in sorted(stream.key for stream in state.streams.of_group(group)):
         for dpid in sorted(state.topology.switches):
             if texts := state.readings.rules(key, dpid):
@@ -112,15 +115,16 @@ def rules(state: Inspection, group: str) -> Iterator[models.SwitchRules]:
 
 
 def dry_run(state: Inspection, trial: Subscription) -> list[models.Verdict]:
+    """What a subscription would get, without making it."""
     network, verdicts = state.topology, []
     vlan, end = state.audience.place(trial)
     for stream in _streams(state, trial.group):
         key = stream.key
         if not stream.root or key.vlan != vlan or trial.source not in (None, key.source):
             continue
-        wishes = state.audience.wishes(vlan, key.group, key.source, trial.host, trial)
-        plan = state.try_join(stream, stream.root, trial.host, wishes)
-        rate, refusal, _ = plan.grants_at(end)[wishes[end]] if end else Grant(0, UNLOCATED)
+        demands = state.audience.demands_of(vlan, key.group, key.source, trial.host, trial)
+        plan = state.try_join(stream, stream.root, trial.host, demands)
+        rate, refusal, _ = plan.grants_at(end)[demands[end]] if end else Grant(0, UNLOCATED)
         verdict = models.Verdict(
             source=key.source,
             admitted=rate > 0,
@@ -133,7 +137,7 @@ def dry_run(state: Inspection, trial: Subscription) -> list[models.Verdict]:
             verdict.added_cost = plan.cost(network) - stream.base.cost(network)
             verdict.delay_ms = plan.delays(network).get(end[0])
         verdicts.append(verdict)
-    demand = state.audience.wishes(vlan, trial.group, None, trial.host, trial)[end]
+    demand = state.audience.demands_of(vlan, trial.group, None, trial.host, trial)[end]
     status = status_without_tree(demand, _NO_SOURCE)
     unknown = models.Verdict(
         source=None,
@@ -158,8 +162,8 @@ def entries(state: Inspection, group: str | None, host: str | None) -> Iterator[
             for vlan in audience.vlans(name, each):
                 if any(s.key.vlan == vlan and each in s.receivers.by_host for s in running):
                     continue
-                if wishes := audience.wishes(vlan, name, None, each):
-                    waiting.setdefault(vlan, {})[each] = wishes
+                if demands := audience.demands_of(vlan, name, None, each):
+                    waiting.setdefault(vlan, {})[each] = demands
         yield from (Waiting(vlan, name, waiting[vlan]) for vlan in sorted(waiting))
 
 

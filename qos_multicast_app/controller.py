@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from qos_multicast_app.config import ConfigError
 from qos_multicast_app.openflow.ryu import adapter
 from qos_multicast_app.openflow.wire.framing import ofp
 from qos_multicast_app.runtime.process import Process
+from qos_multicast_app.storage import StateError
 
 __all__ = ["QosMulticast"]
 
@@ -17,7 +19,7 @@ class QosMulticast(adapter.App):
         adapter.prepare_framework()
         try:
             self._process = Process()
-        except (ValueError, OSError) as error:
+        except (ConfigError, StateError, OSError) as error:
             raise SystemExit(f"error: {error}") from None
         self._wires: dict[Any, adapter.DatapathWire] = {}
         self._running: list[Any] = []

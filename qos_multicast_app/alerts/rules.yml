@@ -92,3 +92,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: One join in twenty takes over {{ $value | humanizeDuration }}.
+
+      # The second part catches the errors from before Prometheus first read the counter.
+      - alert: MulticastInternalError
+        expr: >-
+          increase(qos_multicast_internal_errors_total[15m]) > 0
+          or (
+            qos_multicast_internal_errors_total > 0
+            unless last_over_time(qos_multicast_internal_errors_total[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: The controller has met an internal error.
+          description: It carries on. Its log has the cause, which is worth a bug report.

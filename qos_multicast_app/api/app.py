@@ -8,6 +8,7 @@ from flask_openapi3.openapi import OpenAPI
 from werkzeug.exceptions import HTTPException
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.errors import RequestError
 from qos_multicast_app.api.feed import add_event_route
 from qos_multicast_app.api.gauges import Gauges
 from qos_multicast_app.api.guards import check_request
@@ -16,7 +17,7 @@ from qos_multicast_app.api.listing import reply_text
 from qos_multicast_app.api.overview import add_overview_routes
 from qos_multicast_app.api.page import page
 from qos_multicast_app.api.reads import add_read_routes
-from qos_multicast_app.api.replies import PREFIX, invalid, refused
+from qos_multicast_app.api.replies import PREFIX, declined, http_error, internal_error, invalid
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.api.writes import add_write_routes
 
@@ -28,17 +29,23 @@ def create_app(service: Service) -> OpenAPI:
         __name__,
         info=Info(title="qos-multicast", version="1", description=_ABOUT),
         security_schemes={"token": {"type": "http", "scheme": "bearer"}},
-        responses=dict.fromkeys((400, 401, 403, 404, 413, 422, 503), models.Problem),
+        responses=dict.fromkeys((400, 401, 403, 404, 413, 422, 500, 503), models.Problem),
         validation_error_callback=invalid,
         doc_ui=False,
     )
-    app.register_error_handler(HTTPException, refused)
+    app.register_error_handler(HTTPException, http_error)
+    app.register_error_handler(RequestError, declined)
     app.register_blueprint(page)
     add_read_routes(app, service)
     add_overview_routes(app, service)
     add_write_routes(app, service)
     add_event_route(app, service)
     gauges = Gauges(service)
+
+    @app.errorhandler(Exception)
+    def crashed(error: Exception) -> Response:
+        service.crashed(error)
+        return internal_error()
 
     @app.before_request
     def guard() -> None:

@@ -45,6 +45,15 @@ def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
     return record
 
 
+def record_named_by(model: type[_Record], *parts: BaseModel) -> _Record:
+    """Make the record that a path and a query name together, as a deletion does."""
+    values = {name: value for part in parts for name, value in part.model_dump().items()}
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        abort(invalid(error))
+
+
 def _read_body() -> bytes:
     if request.headers.get("Transfer-Encoding", "").lower() != "chunked":
         return request.get_data()

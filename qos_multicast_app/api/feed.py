@@ -39,10 +39,19 @@ def add_event_route(app: OpenAPI, service: Service) -> None:
             last_seen = 0 if looks_back else events.last_id
         if not places.acquire(blocking=False):
             abort(503, f"{MOST_READERS} clients follow the events already")
-        stream = _stream(events, last_seen, query)
+        stream = _reporting_errors(_stream(events, last_seen, query), service)
         response = Response(stream, mimetype=_MEDIA_TYPE, headers={"Cache-Control": "no-cache"})
         response.call_on_close(places.release)
         return response
+
+
+def _reporting_errors(stream: Iterator[bytes], service: Service) -> Iterator[bytes]:
+    """A stream runs after its route has returned, where Flask's error handlers do not reach."""
+    try:
+        yield from stream
+    except Exception as error:
+        service.crashed(error)
+        raise  # The server then breaks the connection off, so the client sees no clean end.
 
 
 def _stream(events: Events, last_seen: int, query: EventQuery) -> Iterator[bytes]:

@@ -15,6 +15,9 @@ class Metrics:
         self._refusals = self._counter("refusals", "Joins that were refused", "reason")
         self._bad_packets = self._counter("bad_packets", "Packets that were ignored", "reason")
         self._switch_errors = self._counter("switch_errors", "Errors from switches", "kind")
+        self._internal_errors = Counter(
+            "qos_multicast_internal_errors", "Faults in the controller", registry=self.registry
+        )
 
     def _histogram(self, name: str, meaning: str) -> Histogram:
         name = f"qos_multicast_{name}_seconds"
@@ -34,6 +37,9 @@ class Metrics:
 
     def count_bad_packet(self, reason: str) -> None:
         self._bad_packets.labels(reason).inc()
+
+    def count_internal_error(self) -> None:
+        self._internal_errors.inc()
 
     def count_switch_error(self, kind: str) -> None:
         self._switch_errors.labels(kind).inc()

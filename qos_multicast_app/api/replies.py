@@ -5,6 +5,7 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import HTTPException
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.errors import RequestError
 
 PREFIX = "/api/v1"
 
@@ -23,7 +24,18 @@ def invalid(error: ValidationError) -> Response:
     return _problem("; ".join(causes).replace("Value error, ", ""), 422)
 
 
-def refused(error: HTTPException) -> Response:
+def declined(error: RequestError) -> Response:
+    """The answer to a request that the controller has declined."""
+    return _problem(str(error), error.status)
+
+
+def internal_error() -> Response:
+    """The answer to a request that met a fault in the controller. It gives nothing away."""
+    return _problem("internal error; the controller's log has the cause", 500)
+
+
+def http_error(error: HTTPException) -> Response:
+    """The JSON form of an error that Flask or a route has raised, with its headers."""
     response = _problem(error.description or error.name, error.code or 500)
     response.headers.update(dict(error.get_headers()) | {"Content-Type": "application/json"})
     return response

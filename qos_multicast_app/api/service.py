@@ -33,7 +33,7 @@ from qos_multicast_app.config import (
 
 
 class Service(Protocol):
-    """Writes raise ValueError (422), LookupError (404), or OSError if the store is away (503)."""
+    """The controller, as the routes see it. It declines a request with a `RequestError`."""
 
     @property
     def config(self) -> Config: ...
@@ -43,6 +43,9 @@ class Service(Protocol):
 
     @property
     def metrics(self) -> Metrics: ...
+
+    def crashed(self, error: Exception) -> None:
+        """Log and count an internal error."""
 
     def health(self) -> Health: ...
 

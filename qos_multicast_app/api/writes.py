@@ -10,7 +10,7 @@ from flask_openapi3.openapi import OpenAPI
 from pydantic import BaseModel
 
 from qos_multicast_app.api import models, queries
-from qos_multicast_app.api.bodies import body_schema, read_record
+from qos_multicast_app.api.bodies import body_schema, read_record, record_named_by
 from qos_multicast_app.api.listing import reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.roles import require_leader
@@ -27,19 +27,6 @@ from qos_multicast_app.config import (
 _TURN_SECONDS = 10
 
 
-@contextmanager
-def _as_leader(service: Service) -> Iterator[None]:
-    require_leader(service)
-    try:
-        yield
-    except ValueError as error:
-        abort(422, str(error))
-    except LookupError as error:
-        abort(404, str(error))
-    except OSError as error:
-        abort(503, f"the change could not be stored: {error}")
-
-
 def add_write_routes(app: OpenAPI, service: Service) -> None:
     receiver = f"{PREFIX}/groups/<group>/receivers/<host>"
     channel = f"{PREFIX}/channels/<group>"
@@ -54,8 +41,8 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
         if not turn.acquire(timeout=_TURN_SECONDS):
             abort(503, "the store is busy with earlier changes")
         try:
-            with _as_leader(service):
-                yield
+            require_leader(service)
+            yield
         finally:
             turn.release()
 
@@ -84,8 +71,8 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     def dry_run(path: queries.ReceiverPath) -> Response:
         """Whether a join would be admitted, by which path and at what cost"""
         subscription = read_record(Subscription, path.model_dump(mode="json"))
-        with _as_leader(service):
-            return reply(models.DryRun(verdicts=list(service.dry_run(subscription))))
+        require_leader(service)
+        return reply(models.DryRun(verdicts=list(service.dry_run(subscription))))
 
     @app.delete(receiver, responses={204: None})
     def leave(path: queries.ReceiverPath) -> Response:
@@ -135,7 +122,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     def delete_rule(query: queries.RuleMatch) -> Response:
         """Delete the stored rule that matches these receivers"""
         with writing():
-            service.delete_rule(ReceiverRule(**query.model_dump()))
+            service.delete_rule(record_named_by(ReceiverRule, query))
         return Response(status=204)
 
     @app.put(policy, responses={200: Policy}, openapi_extensions=body_schema(Policy))
@@ -161,12 +148,12 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
 
         def try_out(path: BaseModel) -> Response:
             drain = read_record(Drain, path.model_dump())
-            with _as_leader(service):
-                return reply_large(service.try_drain(drain))
+            require_leader(service)
+            return reply_large(service.try_drain(drain))
 
         def delete(path: BaseModel) -> Response:
             with writing():
-                service.delete_drain(Drain(**path.model_dump()))
+                service.delete_drain(record_named_by(Drain, path))
             return Response(status=204)
 
         for view in (put, try_out, delete):
@@ -205,5 +192,5 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
     def delete_link(path: queries.LinkPath, query: queries.LinkEnds) -> Response:
         """Delete a stored link override"""
         with writing():
-            service.delete_link(LinkOverride(**path.model_dump(), **query.model_dump()))
+            service.delete_link(record_named_by(LinkOverride, path, query))
         return Response(status=204)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import closing
 
 from qos_multicast_app.config import ClusterSettings
-from qos_multicast_app.storage import Store
+from qos_multicast_app.storage import StateError, Store
 from qos_multicast_app.storage.etcd import EtcdStore
 
-from .lease import LeaderLease
+from .lease import LeaderLease, log_crash
 
 _POLL_SECONDS = 0.15
 # An etcd member that wakes from a stall can end a live lease. Its holder gets to retake it first.
@@ -19,11 +19,14 @@ _log = logging.getLogger(__name__)
 
 
 class Election:
-    """A leader goes on leading while etcd is away, since nobody else can be elected then.
+    """One controller's part in electing the leader.
 
-    Both callbacks run in the thread of `run`. Any other error, in a callback too, makes the
-    controller resign: `on_deposed` is called, the lease is released after that, and it is left to
-    the others for its own length. `on_deposed` is called again until it returns.
+    A leader goes on leading while etcd is away, since nobody else can be elected then.
+
+    `on_elected` and `on_deposed` run in the thread of `run`. Any other error, in them too, makes
+    the controller resign: `on_deposed` is called, the lease is released after that, and it is left
+    to the others for its own length. `on_deposed` is called again until it returns. `on_crash`
+    hears of the errors that are no fault of etcd or of the stored state.
     """
 
     def __init__(
@@ -31,13 +34,16 @@ class Election:
         settings: ClusterSettings,
         on_elected: Callable[[int, Store], None],
         on_deposed: Callable[[], None],
+        *,
+        on_crash: Callable[[Exception], None] = log_crash,
     ) -> None:
         self.leader: str | None = None
         self.leader_url: str | None = None
         self._settings = settings
         self._on_elected = on_elected
         self._on_deposed = on_deposed
-        self._lease = LeaderLease(settings)
+        self._on_crash = on_crash
+        self._lease = LeaderLease(settings, on_crash)
         self._generation: int | None = None  # Set for as long as the controller may be leading.
         self._store: Store | None = None
         self._stopped = threading.Event()
@@ -68,8 +74,9 @@ class Election:
         try:
             self._poll()
         except Exception as error:
-            expected = isinstance(error, OSError | ValueError)
-            _log.error("cannot lead: %s", error, exc_info=not expected)
+            _log.error("cannot lead: %s", error)
+            if not isinstance(error, OSError | StateError):
+                self._on_crash(error)
             self._resign()
             self._stopped.wait(self._settings.lease)
         else:
@@ -115,9 +122,10 @@ class Election:
             try:
                 self._stand_down()
                 break
-            except Exception:
+            except Exception as error:
                 if not logged:
-                    _log.exception("cannot stand down; trying until it works")
+                    _log.error("cannot stand down; trying until it works")
+                    self._on_crash(error)
                     logged = True
             if time.monotonic() >= deadline:
                 # It now counts as stalled: the next generation shuts it out of switches and etcd.

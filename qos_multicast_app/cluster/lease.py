@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -16,6 +16,11 @@ from qos_multicast_app.storage.etcd_client import EtcdClient, Json, decode, key,
 _LEADER = "leader"
 _RENEWALS_A_LEASE = 6
 _log = logging.getLogger(__name__)
+
+
+def log_crash(error: Exception) -> None:
+    """Log an internal error. It is the default for those who do not count them."""
+    _log.error("internal error in the election", exc_info=error)
 
 
 class Standing(NamedTuple):
@@ -30,7 +35,10 @@ class Standing(NamedTuple):
 class LeaderLease:
     """Raises OSError while etcd is away or its keys cannot be read."""
 
-    def __init__(self, settings: ClusterSettings) -> None:
+    def __init__(
+        self, settings: ClusterSettings, on_crash: Callable[[Exception], None] = log_crash
+    ) -> None:
+        self._on_crash = on_crash
         self._settings = settings
         self._etcd = self._client()
         self._lease = 0
@@ -72,7 +80,7 @@ class LeaderLease:
         self._released.set()
         lease, self._lease = self._lease, 0
         if lease:
-            with _survived("revoke"):
+            with self._surviving():
                 self._etcd.call("lease/revoke", ID=lease)
 
     def close(self) -> None:
@@ -113,16 +121,15 @@ class LeaderLease:
     def _keep_alive(self, etcd: EtcdClient, lease: int, released: threading.Event) -> None:
         with closing(etcd):
             while not released.wait(self._settings.lease / _RENEWALS_A_LEASE):
-                with _survived("renew"):
+                with self._surviving():
                     if "TTL" not in etcd.call("lease/keepalive", ID=lease)["result"]:
                         break  # it has ended
 
-
-@contextmanager
-def _survived(action: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError:
-        pass  # The election reports an etcd that is away.
-    except Exception:
-        _log.exception("cannot %s the leader lease", action)
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            pass  # The election reports an etcd that is away.
+        except Exception as error:
+            self._on_crash(error)

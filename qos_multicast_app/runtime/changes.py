@@ -1,5 +1,8 @@
 """Makes an event of each change that is stored."""
 
+from collections.abc import Callable
+
+from qos_multicast_app.api.errors import UnavailableError
 from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
 from qos_multicast_app.control.network.topology import Hop
 from qos_multicast_app.storage import Store
@@ -16,18 +19,24 @@ _KINDS: dict[type, str] = {Subscription: "subscription", Drain: "drain"}
 
 
 class JournalledStore:
-    """A write that fails leaves no event."""
+    """A store that reports each change. One that fails raises `UnavailableError` instead."""
 
     def __init__(self, store: Store, journal: Journal) -> None:
         self._store, self._journal = store, journal
 
     def put(self, record: Record) -> None:
-        self._store.put(record)
+        self._write(self._store.put, record)
         self._tell(record, "stored")
 
     def delete(self, record: Record) -> None:
-        self._store.delete(record)
+        self._write(self._store.delete, record)
         self._tell(record, "deleted")
+
+    def _write(self, write: Callable[[Record], None], record: Record) -> None:
+        try:
+            write(record)
+        except OSError as error:
+            raise UnavailableError(f"the change could not be stored: {error}") from error
 
     def _tell(self, record: Record, action: str) -> None:
         subject, fields = _subject(record)

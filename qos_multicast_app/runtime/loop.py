@@ -55,14 +55,18 @@ class Loop:
         self._wires[wire.dpid] = wire
         if self.leading:
             self.touch()
-            # Other apps number their requests from a random start too.
-            self._sessions.connect(wire.dpid, secrets.randbits(32))
+            try:
+                # Other apps number their requests from a random start too.
+                self._sessions.connect(wire.dpid, secrets.randbits(32))
+            except Exception as error:
+                self._journal.crashed(error)
+                wire.close()  # The switch then connects again, and gets a new session.
 
     def disconnected(self, wire: Wire) -> None:
         if self._wires.get(wire.dpid) is wire:
             del self._wires[wire.dpid]
             self.touch()
-            self._sessions.disconnect(wire.dpid)
+            self._guarded(lambda: self._sessions.disconnect(wire.dpid))
 
     def received(self, wire: Wire, messages: list[bytes]) -> list[bytes]:
         """Return the messages that may concern other apps."""

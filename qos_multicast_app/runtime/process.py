@@ -1,6 +1,7 @@
 """The controller as a process: start-up, its threads, and signals."""
 
 import signal
+import socket
 import time
 from collections.abc import Callable
 from functools import partial
@@ -17,11 +18,15 @@ from .loop import Loop
 from .service import Service
 from .solver_process import SolverProcess
 
-_SIGNAL_POLL_SECONDS = 0.1
+_SIGNAL_POLL_SECONDS = 0.1  # The longest that a reload or a resignation waits to begin.
+_RESTART_SECONDS = 0.2  # Between a thread's failure and its restart, so that none spins.
 
 
 class Process:
-    """Raises ValueError or OSError, before any switch is touched, if it cannot start."""
+    """The parts of a controller, and the threads that the framework must run for them.
+
+    If it cannot start, it raises ConfigError, StateError or OSError before any switch is touched.
+    """
 
     def __init__(self) -> None:
         config, self._journal = load_config(), Journal()
@@ -29,21 +34,19 @@ class Process:
         self._service = service = Service(config, self._journal, self.loop)
         self._signals: set[int] = set()
         solver = SolverProcess(self.loop, self._journal)
-        self.threads: list[Callable[[], None]] = [
-            self.loop.run,
-            solver.run,
-            self._watch,
-            collect_in_steps,
-        ]
+        tasks = [self.loop.run, solver.run, self._watch_signals, collect_in_steps, self._serve_api]
         if config.cluster:
             from qos_multicast_app.cluster import Election
 
-            service.election = Election(config.cluster, service.lead, service.stand_by)
-            self.threads.append(service.election.run)
+            service.election = Election(
+                config.cluster, service.lead, service.stand_by, on_crash=self._journal.crashed
+            )
+            tasks.append(service.election.run)
             signal.signal(signal.SIGTERM, self._note)
         else:
             service.lead(None, SqliteStore(config.state, tpool.execute))
-        self.threads.append(partial(api.serve, api.listen(config.api), service))
+        self._listener: socket.socket | None = api.listen(config.api)
+        self.threads: list[Callable[[], None]] = [partial(self._supervise, task) for task in tasks]
         signal.signal(signal.SIGHUP, self._note)
         scheme = "https" if config.api.tls_cert else "http"
         host = f"[{config.api.host}]" if ":" in config.api.host else config.api.host
@@ -52,17 +55,34 @@ class Process:
             "start", f"the controller has started; the page and the API are at {url}"
         )
 
+    def _supervise(self, task: Callable[[], None]) -> None:
+        """Run a thread's task until it returns, and start it again whenever it raises."""
+        while True:
+            try:
+                return task()
+            except Exception as error:
+                self._journal.crashed(error)
+            time.sleep(_RESTART_SECONDS)
+
+    def _serve_api(self) -> None:
+        """The server closes its socket when it fails, as it does for want of file descriptors."""
+        listener, self._listener = self._listener, None
+        api.serve(listener or api.listen(self._service.file_config.api), self._service)
+        raise OSError("the API's server has stopped accepting connections")
+
     def _note(self, number: int, _: object) -> None:
         """A handler may interrupt the engine anywhere, so the work is left to a thread."""
         self._signals.add(number)
 
-    def _watch(self) -> None:
+    def _watch_signals(self) -> None:
         while True:
             time.sleep(_SIGNAL_POLL_SECONDS)
             if signal.SIGTERM in self._signals and self._service.election:
-                self._service.election.stop()
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
-                signal.raise_signal(signal.SIGTERM)
+                try:
+                    self._service.election.stop()
+                finally:
+                    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                    signal.raise_signal(signal.SIGTERM)
             if signal.SIGHUP in self._signals:
                 self._signals.remove(signal.SIGHUP)
                 self._reload()
@@ -79,5 +99,11 @@ class Process:
             del kept["api"]
         for name in (name for name, value in kept.items() if getattr(new, name) != value):
             self._journal.warn(f"the change to `{name}` takes effect at the next start")
-        self._service.reconfigure(new.model_copy(update=kept))
+        try:
+            self._service.reconfigure(new.model_copy(update=kept))
+        except Exception:
+            # Some parts may have taken the new settings already.
+            self._service.reconfigure(old)
+            self._journal.warn("the old configuration stays in force: the reload has failed")
+            raise
         self._journal.decided("config", "the configuration was reloaded")

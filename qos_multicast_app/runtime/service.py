@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.errors import NotFoundError, RefusedError, RequestError, UnavailableError
 from qos_multicast_app.config import (
     Channel,
     Config,
@@ -72,6 +73,9 @@ class Service:
         self._merge()
         self._loop.touch().reconfigure(self.config)
 
+    def crashed(self, error: Exception) -> None:
+        self._journal.crashed(error)
+
     def health(self) -> models.Health:
         return models.Health(
             role="leader" if self._loop.leading else "standby",
@@ -126,7 +130,7 @@ class Service:
         self._check(subscription)
         audience, limit = self._state.audience, self.config.limits.receivers
         if audience.subscriptions >= limit and not audience.subscription(*subscription.key):
-            raise ValueError(f"there are {limit} subscriptions, which is limits.receivers")
+            raise RefusedError(f"there are {limit} subscriptions, which is limits.receivers")
         self._writable().put(subscription)
         self._loop.touch().subscribe(subscription)
         self._loop.flush()
@@ -134,7 +138,7 @@ class Service:
     def unsubscribe(self, group: str, host: str) -> None:
         subscription = self._state.audience.subscription(group, host)
         if subscription is None:
-            raise LookupError(f"{host} has not been joined to {group} over REST")
+            raise NotFoundError(f"{host} has not been joined to {group} over REST")
         self._writable().delete(subscription)
         if self._loop.leading:
             self._loop.touch().unsubscribe(group, host)
@@ -142,7 +146,11 @@ class Service:
 
     def put_channel(self, channel: Channel) -> None:
         _check_group(channel.group)
-        check_pairs([*(c for c in self.config.channels if c.group != channel.group), channel])
+        others = [each for each in self.config.channels if each.group != channel.group]
+        try:
+            check_pairs([*others, channel])
+        except ValueError as error:
+            raise RefusedError(str(error)) from None
         self._writable().put(channel)
         self._channels[channel.group] = channel
         self.reconfigure(self.file_config)
@@ -170,9 +178,9 @@ class Service:
 
     def put_rule(self, rule: ReceiverRule) -> None:
         if rule.static:
-            raise ValueError("static: join the host with PUT /groups/{group}/receivers/{host}")
+            raise RefusedError("static: join the host with PUT /groups/{group}/receivers/{host}")
         if len(self._rules) >= self.config.limits.receivers and rule.key not in self._rules:
-            raise ValueError(f"there are {len(self._rules)} rules, which is limits.receivers")
+            raise RefusedError(f"there are {len(self._rules)} rules, which is limits.receivers")
         self._writable().put(rule)
         self._rules[rule.key] = rule
         self.reconfigure(self.file_config)
@@ -215,7 +223,7 @@ class Service:
 
     def delete_drain(self, drain: Drain) -> None:
         if drain.key not in self._state.topology.drains:
-            raise LookupError(f"{drain} is not drained")
+            raise NotFoundError(f"{drain} is not drained")
         self._writable().delete(drain)
         drains = self._state.topology.drains.values()
         self._loop.touch().set_drains(each for each in drains if each.key != drain.key)
@@ -227,10 +235,10 @@ class Service:
             return
         for dpid in drain.key:
             if dpid not in topology.switches:
-                raise LookupError(f"no switch {dpid} has connected")
+                raise NotFoundError(f"no switch {dpid} has connected")
         down = (tuple(sorted((cable.src, cable.dst))) for cable in topology.outages)
         if drain.dpid is None and not topology.ends_of(drain) and drain.key not in down:
-            raise LookupError(f"no link joins switch {drain.a} and switch {drain.b}")
+            raise NotFoundError(f"no link joins switch {drain.a} and switch {drain.b}")
 
     @property
     def _state(self) -> Inspection:
@@ -238,7 +246,7 @@ class Service:
 
     def _writable(self) -> JournalledStore:
         if self._store is None:
-            raise OSError("this controller is a standby")
+            raise UnavailableError("this controller is a standby")
         return self._store
 
     def _merge(self) -> None:
@@ -260,21 +268,21 @@ class Service:
         if dpid is None or not topology.switches:
             return
         if dpid not in {*topology.switches, *(each.dpid for each in self.config.switches)}:
-            raise ValueError(f"dpid: no switch {dpid} has connected")
+            raise RefusedError(f"dpid: no switch {dpid} has connected")
         is_known = dpid in topology.switches and dpid not in topology.absent
         if is_known and port is not None:
             if port not in self._state.ports.of(dpid):
-                raise ValueError(f"port: switch {dpid} has no port {port}")
+                raise RefusedError(f"port: switch {dpid} has no port {port}")
             if (dpid, port) in topology.links:
-                raise ValueError(f"port: port {port} of switch {dpid} leads to another switch")
+                raise RefusedError(f"port: port {port} of switch {dpid} leads to another switch")
 
 
 def _check_group(group: str) -> None:
     if is_link_local(group):
-        raise ValueError(f"group: {group} is link-local, and reaches every host without a join")
+        raise RefusedError(f"group: {group} is link-local, and reaches every host without a join")
 
 
-def _not_stored(what: str, declared: bool) -> Exception:
+def _not_stored(what: str, declared: bool) -> RequestError:
     if declared:
-        return ValueError(f"the {what} comes from the configuration file; remove it there")
-    return LookupError(f"no {what} is stored")
+        return RefusedError(f"the {what} comes from the configuration file; remove it there")
+    return NotFoundError(f"no {what} is stored")

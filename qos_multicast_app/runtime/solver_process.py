@@ -46,6 +46,8 @@ class SolverProcess:
             except (EOFError, OSError, pickle.PickleError) as error:
                 cause = "ended" if isinstance(error, EOFError) else f"failed: {error}"
                 self._journal.warn(f"the solver process {cause}; starting another")
+                # A worker that raises prints its own traceback to the log, and ends.
+                self._journal.metrics.count_internal_error()
             except Exception as error:
                 self._journal.crashed(error)
             time.sleep(_PAUSE_SECONDS)

@@ -33,6 +33,7 @@ class Metro(Rig):
     def __init__(self):
         super().__init__(CONFIG, ((1, 2), (2, 3), (3, 4), (4, 1), (3, 10)), 100 * MEGABIT)
         engine, journal = self.driver.engine, Journal()
+        self.journal = journal
         self.driver.notes.decided, self.driver.notes.warn = journal.decided, journal.warn
         loop = SimpleNamespace(
             engine=engine, leading=True, touch=lambda: engine, lead=Mock(), flush=self.exchange

@@ -52,8 +52,35 @@ def test_the_rules_fire_for_what_is_wrong_and_nothing_else(rules, metro, tmp_pat
         "exp_samples": [{"labels": labels, "value": 1} for labels in firing],
     }
     series = [{"series": name, "values": f"{float(value):f}+0x15"} for name, value in samples]
-    test = {"interval": "1m", "input_series": series, "promql_expr_test": [check]}
-    (tmp_path / "rules.yml").write_text(rules)
-    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": ["rules.yml"], "tests": [test]}))
-    promtool("check", "rules", "rules.yml", cwd=tmp_path)
-    promtool("test", "rules", "test.yml", cwd=tmp_path)
+    check_with_promtool(rules, series, [check], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("counts", "firing_minutes"),
+    [
+        ("0x40", []),
+        ("0x19 1x20", [20, 30]),
+        ("1x40", [1, 10]),  # From before the first reading.
+        ("3x19 0x20", [1, 10]),  # A restart is no error.
+        ("1x2 _x7 1x30", [1, 10]),  # Nor is a gap in the readings.
+    ],
+)
+def test_an_internal_error_is_an_alert_for_a_while(rules, tmp_path, counts, firing_minutes):
+    checks = [
+        {
+            "expr": 'count(ALERTS{alertname="MulticastInternalError", alertstate="firing"})',
+            "eval_time": f"{minute}m",
+            "exp_samples": [{"labels": "{}", "value": 1}] * (minute in firing_minutes),
+        }
+        for minute in (1, 10, 19, 20, 30, 40)
+    ]
+    series = [{"series": "qos_multicast_internal_errors_total", "values": counts}]
+    check_with_promtool(rules, series, checks, tmp_path)
+
+
+def check_with_promtool(rules, series, checks, folder):
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    (folder / "rules.yml").write_text(rules)
+    (folder / "test.yml").write_text(json.dumps({"rule_files": ["rules.yml"], "tests": [test]}))
+    promtool("check", "rules", "rules.yml", cwd=folder)
+    promtool("test", "rules", "test.yml", cwd=folder)

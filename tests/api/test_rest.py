@@ -5,6 +5,7 @@ import networkx as nx
 import pytest
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.errors import NotFoundError, UnavailableError
 from qos_multicast_app.api.feed import MOST_READERS
 from qos_multicast_app.config import Config, Subscription
 
@@ -81,7 +82,7 @@ def test_token_guards_all_but_health(client, service):
 
 
 def test_writes_are_refused_without_store_or_leadership(client, service):
-    service.subscribe.side_effect = OSError("etcd is away")
+    service.subscribe.side_effect = UnavailableError("etcd is away")
     assert "etcd is away" in client.put(RECEIVER).json["error"]
     service.health.return_value = models.Health(role="standby", leader="b", ready=False)
     assert "the leader is b" in client.delete(RECEIVER).json["error"]
@@ -100,7 +101,7 @@ def test_channels_and_link_overrides(client, service):
     assert client.put("/api/v1/channels/239.1.1.1", json={"rate": "8M"}).json["rate"] == 8e6
     assert service.put_channel.call_args.args[0].group == "239.1.1.1"
     assert "needs a rate" in client.put("/api/v1/channels/239.1.1.1").json["error"]
-    service.delete_channel.side_effect = LookupError("no such channel")
+    service.delete_channel.side_effect = NotFoundError("no such channel")
     assert client.delete("/api/v1/channels/239.1.1.2").status_code == 404
     client.put("/api/v1/link-overrides/1/2", json={"a_port": 3, "delay": "5ms"})
     client.delete("/api/v1/link-overrides/2/1?b_port=3")

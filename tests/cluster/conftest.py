@@ -27,10 +27,10 @@ class Candidate:
     """An election in a thread, which notes each generation won and each deposal."""
 
     def __init__(self, urls, name, lease):
-        self.history = []
+        self.history, self.crashes = [], []
         url = f"http://{name}.test"
         settings = ClusterSettings(etcd=urls, name=name, advertise=url, lease=lease)
-        self.election = Election(settings, self.elected, self.deposed)
+        self.election = Election(settings, self.elected, self.deposed, on_crash=self.crashes.append)
         self.thread = threading.Thread(target=self.election.run)
         self.thread.start()
 

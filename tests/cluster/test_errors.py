@@ -19,7 +19,7 @@ def fail(monkeypatch):
     """Make a method raise at so many of its next calls. The list that is returned counts down."""
 
     def fail(owner, name, times=1, when=lambda *_: True):
-        method, errors = getattr(owner, name), [RuntimeError("a planted fault")] * times
+        method, errors = getattr(owner, name), [ValueError("a planted fault")] * times
 
         def failing(*arguments, **keywords):
             if errors and when(*arguments):
@@ -67,6 +67,7 @@ def test_a_leader_stands_down_before_it_gives_up_the_lease(
     wait_until(lambda: holder(etcd) is None, "the lease to be given up")
     assert (leader.history[1:], holders_at_deposal) == (["deposed"], ["a"])
     assert "a planted fault" in caplog.text
+    assert len(leader.crashes) == 1 + bool(failed_deposals)
 
 
 @pytest.mark.parametrize(("owner", "name"), [(EtcdStore, "__init__"), (Candidate, "elected")])
@@ -84,6 +85,7 @@ def test_renewals_go_on_after_one_fails(etcd, stand, fail):
     wait_until(lambda: not errors, "a renewal to fail")
     time.sleep(5)  # longer than the lease
     assert (leader_row(etcd)["lease"], len(leader.history)) == (lease, 1)
+    assert [str(error) for error in leader.crashes] == ["a planted fault"]
 
 
 def test_a_controller_that_cannot_stand_down_keeps_no_other_out(stand, fail):
@@ -111,7 +113,7 @@ def test_a_spoilt_key_is_named_and_the_leader_stays(etcd, stand, caplog, name, v
     leader = elected(stand("a", lease=2))
     assert etcd.post(etcd.urls[0], "kv/put", key=key(name), value=encode(value))
     wait_until(lambda: f"its key /qos-multicast/{name} cannot be read" in caplog.text, "a warning")
-    assert len(leader.history) == 1
+    assert (len(leader.history), leader.crashes) == (1, [])
     assert etcd.post(etcd.urls[0], "kv/deleterange", key=key(name))
     if name == "fence":
         wait_until(lambda: leader.history[2:], "another election")

@@ -55,6 +55,7 @@ def observe(failure, folder):
     return {
         "jobs": outcomes,
         "warnings": [call.args[0] for call in journal.warn.call_args_list],
+        "counted": journal.metrics.count_internal_error.call_count,
         "is_left_running": mark.exists() and os.path.exists(f"/proc/{mark.read_text()}"),
     }
 

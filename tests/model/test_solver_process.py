@@ -28,4 +28,4 @@ def test_a_worker_that_fails_is_replaced(outcomes, failure):
     (warning,) = outcome["warnings"]
     assert CAUSES[failure] in warning
     assert outcome["jobs"] == ["given up"] * (failure != "is missing") + ["a tree"]
-    assert not outcome["is_left_running"]
+    assert (outcome["is_left_running"], outcome["counted"]) == (False, 1)

@@ -6,14 +6,14 @@ from qos_multicast_app.text import Text
 
 from .base.context import Context
 from .bridging.bridge import Bridge
-from .bridging.ingress_filter import IngressFilter
+from .bridging.ingress_filter import IngressFilter, is_flooded
 from .bridging.segments import Segments
 from .dataplane import PacketArrived
 from .host_learning import HostLearning
 from .membership.table import LimitExceeded
 from .network.discovery import Discovery
 from .network.drop_rules import PacketKind
-from .network.ports import Interface, Port
+from .network.ports import Interface, Port, Role
 from .packets import (
     QUERIER_MAC,
     ROUND_LOOPS,
@@ -127,6 +127,8 @@ class PacketIns:
         elif frame.dst_mac == QUERIER_MAC:
             if frame.src_ip:
                 self.routers.host_answered(interface, frame.src_ip)
+        elif port.role is Role.SILENT and is_flooded(frame):
+            self.bridge.flood_for(end, data)
         elif group is None or is_link_local(group):
             charge(port, PacketKind.OTHER, len(context.topology.switches) * _PACKETS_A_SWITCH)
             if group:

@@ -265,13 +265,24 @@ def test_a_dead_links_ports_never_pass_for_hosts(wiped, seconds_dead):
     rig.check_flooding([11, 31], everywhere=True)
 
 
-def test_a_host_that_has_never_spoken_is_flooded_to_and_its_first_broadcast_arrives_once():
-    rig = Rig({})
+@pytest.mark.parametrize("count", [1, 1200])
+def test_the_first_broadcasts_of_a_host_that_has_never_spoken_arrive_once(count):
+    rig = Rig({}, [(1, 2), (2, 3), (1, 3)])
     heard = {name: rig.overhear(host.end) for name, host in rig.hosts.items()}
     host = rig.hosts[11]
-    assert not rig.network.send(host.end, plain(host)).deliveries
+    for _ in range(count):
+        assert not rig.network.send(host.end, plain(host)).deliveries
     rig.run(1)
     assert {name: frames.count(plain(host)) for name, frames in heard.items()} == {
-        name: name != 11 for name in rig.hosts
+        name: count * (name != 11) for name in rig.hosts
     }
+    rig.check_flooding([11], everywhere=True)
+
+
+def test_a_port_with_a_known_host_opens_at_its_first_broadcast():
+    rig = Rig({})
+    rig.join(11, GROUP)
+    host = rig.hosts[11]
+    rig.network.send(host.end, plain(host))
+    rig.run(0.15)
     rig.check_flooding([11], everywhere=True)

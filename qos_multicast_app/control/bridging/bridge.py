@@ -16,7 +16,7 @@ _RECENT_SECONDS = 1.0  # and for how long.
 
 
 class Bridge:
-    """Floods and forwards single frames by packet-out. None of them crosses a link."""
+    """Floods and forwards single frames by packet-out."""
 
     def __init__(self, context: Context, flooding: Flooding) -> None:
         self._context, self._flooding = context, flooding
@@ -35,6 +35,14 @@ class Bridge:
         for dpid in self._context.topology.switches:
             ports = [port for port in self._flooding.ports(dpid).edge if (dpid, port) != origin]
             self._context.dataplane.emit(dpid, sorted(ports), data)
+
+    def flood_for(self, origin: End, data: bytes) -> None:
+        """Start a frame along the flooding tree, for a port that has no rule for that yet."""
+        self._remember(data, origin)
+        self.note_flooded(data, origin)
+        dpid, number = origin
+        outputs = self._flooding.ports(dpid).outputs
+        self._context.dataplane.emit(dpid, sorted(outputs - {number}), data)
 
     def note_flooded(self, data: bytes, origin: End | None) -> None:
         """Keep a flooded frame for `catch_up`."""

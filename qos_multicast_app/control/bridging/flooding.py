@@ -5,8 +5,8 @@ Each switch floods to its host ports and to its trunks, which are its links on o
 no loop by itself. What remains is to never mistake a link's port for a host's:
 
 - A new port listens until probes would have shown a link or a loop. Then frames are flooded to it.
-- It is taken in from only once it has sent a broadcast and has listened again, since a silent port
-  may be a dead link's.
+- A silent port may be a dead link's. So its first broadcasts go by the controller, until a host is
+  known there or it has listened again.
 - A former link's port stays closed until a host shows itself, or for a while after a replugging.
 - After a restart, an inherited trunk may lead to a switch that has not returned but still floods.
   Such a switch swallows probes, so a tracer is flooded into it, and any port by which that comes

@@ -3,7 +3,7 @@
 A port's role says what it leads to, as far as that has been shown:
 
     LISTENING    -> SILENT       no probe has come by it since it came up
-    SILENT       -> HOSTS        it has sent a broadcast, and again no probe has come
+    SILENT       -> HOSTS        it sends a broadcast, and has known hosts or again no probe comes
     any          -> LINK         probes pass both ways
     LINK         -> FORMER_LINK  it goes down, or the controller restarts
     FORMER_LINK  -> LISTENING    a host shows itself, or it has been replugged a while ago
@@ -11,7 +11,7 @@ A port's role says what it leads to, as far as that has been shown:
     BLOCKED      -> LISTENING    the loop is gone
 
 Silence proves nothing, since a link may be dead with its carrier up. So a port may send frames to
-be flooded only after one has come from it, and probes have then found no switch there.
+be flooded only once a host has shown itself there, or a frame has and then no probe.
 """
 
 import math
@@ -247,11 +247,11 @@ class Ports:
             self.announce(port, PortEvent.HOSTS_GONE if had_hosts else PortEvent.HOSTS_UNKNOWN)
 
     def note_broadcast(self, port: Port) -> None:
-        """A frame to be flooded has come from a port, which probes must now show to be no link."""
+        """A frame to be flooded has come from a port. Without known hosts, it listens again."""
         if port.role in (Role.LISTENING, Role.SILENT) and not port.has_spoken:
-            port.listens_until = max(
-                port.listens_until, self._context.clock.now + LISTENING_SECONDS
-            )
+            if not self.serves_hosts(port.end):
+                until = self._context.clock.now + LISTENING_SECONDS
+                port.listens_until = max(port.listens_until, until)
             self.revision += 1
             self.announce(port, PortEvent.SPOKE)
             port.has_spoken = True

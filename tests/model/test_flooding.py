@@ -284,5 +284,6 @@ def test_a_port_with_a_known_host_opens_at_its_first_broadcast():
     rig.join(11, GROUP)
     host = rig.hosts[11]
     rig.network.send(host.end, plain(host))
-    rig.run(0.15)
+    rig.exchange()
+    rig.run(0.1)
     rig.check_flooding([11], everywhere=True)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 _START = (
-    "import sys; from qos_multicast_app.openflow.launcher import launch; "
+    "import sys; from qos_multicast_app.openflow.ryu.launcher import launch; "
     "launch('qos_multicast_app.controller', sys.argv[1:])"
 )
 PASS_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True}

@@ -287,3 +287,16 @@ def test_a_port_with_a_known_host_opens_at_its_first_broadcast():
     rig.exchange()
     rig.run(0.1)
     rig.check_flooding([11], everywhere=True)
+
+
+def test_a_link_that_is_found_between_open_ports_does_not_displace_a_trunk():
+    rig = Rig({}, [(1, 3), (3, 4), (4, 2)]).open_ports()
+    near = rig.network.add_link(1, 2)
+    rig.network.silent = {near, rig.network.cables[near]}
+    rig.run(2)
+    rig.network.silent = set()
+    rig.watch = lambda: rig.check_flooding([11, 21, 31])
+    rig.run(12)
+    assert len(rig.driver.state.topology.links) == 8
+    crossed = rig.network.trace(rig.hosts[11].end, plain(rig.hosts[11])).crossings
+    assert near not in {copy[:2] for copy in crossed}

@@ -47,6 +47,7 @@ class FloodTree:
         self._context = context
         self._open: Mapping[int, Collection[int]] = {}
         self._carrying: dict[Hop, float] = {}  # Cables, with when their last frames have arrived.
+        self._trunks: set[End] = set()  # As last chosen, or inherited.
         self._unmatched: dict[End, None] = {}
         self._matched_by = -math.inf
 
@@ -58,6 +59,7 @@ class FloodTree:
     def inherit(self, trunks: Iterable[End]) -> None:
         """Take the trunks that an earlier controller's rules have, to be matched with links."""
         self._unmatched.update(dict.fromkeys(trunks))
+        self._trunks.update(self._unmatched)
         self._matched_by = self._context.clock.now + _MATCHING_SECONDS
 
     def trunks(self, open_ports: Mapping[int, Collection[int]], keeps_unmatched: bool) -> set[End]:
@@ -68,7 +70,8 @@ class FloodTree:
         self._open = open_ports
         topology, now = self._context.topology, self._context.clock.now
         cables = [link.hop for end, link in topology.links.items() if end < link.hop.into]
-        live = self._note_carrying(cables)
+        # A new link's ports may have been open as hosts'. It has to close like any other.
+        live = {cable for cable in self._note_carrying(cables) if self._trunks.issuperset(cable)}
         self._unmatched = {
             end: None
             for end in self._unmatched
@@ -87,6 +90,7 @@ class FloodTree:
                 self._carrying[cable] = math.inf
         waits = (*self._carrying.values(), self._context.returns_until, self._matched_by)
         self.next_change = min((until for until in waits if until > now), default=math.inf)
+        self._trunks = set(trunks)
         return trunks
 
     def _may_be_open(self, end: End) -> bool:

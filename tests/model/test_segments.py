@@ -163,3 +163,30 @@ def test_a_storm_that_bypasses_our_rules_is_reported(is_ours):
         flow.octets += 170 * 42 * is_ours
         rig.run(0.1)
     assert ("disable-in-band" in str(rig.driver.state.warnings(2))) != is_ours
+
+
+@pytest.mark.parametrize("stalled", [1, 2])
+def test_a_loop_stays_blocked_while_a_stalled_switch_sends_no_probes(stalled):
+    rig = Bridged(1, 2)
+    rig.run(1.5)
+    for _ in range(2):
+        rig.add_host()
+        rig.run(2)
+    rig.watch = lambda: rig.check_flooding([11])
+    changes = rig.rule_changes()
+    for _ in range(10):  # At every phase of the probes and echoes.
+        rig.stalled = {stalled}
+        rig.run(2.6)
+        rig.stalled = set()
+        rig.run(1.5)
+    assert (rig.copies_on_the_bridge(), rig.rule_changes()) == (1, changes)
+
+
+def test_a_third_uplink_shows_that_a_cable_is_a_bridge():
+    rig = Bridged(1, 2, passes_lldp=True)
+    rig.run(1.5)
+    assert rig.link_count() == 2
+    rig.bridge.ends.append(third := rig.network.add_port(2))
+    rig.network.bridges[third] = rig.bridge
+    rig.run(2)
+    assert (rig.copies_on_the_bridge(), rig.link_count()) == (1, 1)

@@ -100,6 +100,8 @@ class Segments:
         if probe.sequence <= seen.sequence:
             return
         seen.sequence, seen.rounds, seen.misses = probe.sequence, seen.rounds + 1, 0
+        if self._is_cable(port) and origin is not port and origin.end != port.link_probes.far:
+            self.host_seen(port)  # A third port is on what passes for a cable.
         if seen.rounds == 1:
             self._hurry(origin)
             self._hurry(port)
@@ -111,11 +113,11 @@ class Segments:
     def _check(self, end: End) -> None:
         if (port := self._ports.if_up(end)) is None:
             return
-        probes, now, absent = port.loop_probes, self._clock.now, self._context.topology.absent
+        probes, now = port.loop_probes, self._clock.now
         idle = self._discovery.prober.interval * HOST_PORT_SLOWDOWN
         if probes.arrivals or port.outside is not Outside.NOT_JOINED:
             for other, seen in list(probes.arrivals.items()):
-                seen.misses += end[0] not in absent and other[0] not in absent
+                self._count_miss(seen, end[0], other[0])
                 if seen.misses > (_MISSES_IN_A_STORM if other == end else _MISSES):
                     del probes.arrivals[other]
             self._judge(port)
@@ -129,6 +131,13 @@ class Segments:
         is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
         probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
         self._timers.set(end, now + (probes.pause if is_watched else idle))
+
+    def _count_miss(self, seen: Arrivals, *dpids: int) -> None:
+        """A switch that has stalled sends no probes, so a miss counts only if both still answer."""
+        if not seen.misses or all(self._discovery.has_answered(d, seen.missed_at) for d in dpids):
+            seen.misses, seen.missed_at = seen.misses + 1, self._clock.now
+        for dpid in dict.fromkeys(dpids) if seen.misses > 1 else ():
+            self._context.dataplane.echo(dpid)
 
     def _hurry(self, port: Port) -> None:
         port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE

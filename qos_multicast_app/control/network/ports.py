@@ -104,6 +104,7 @@ class Arrivals:
     sequence: int = -1
     rounds: int = 0
     misses: int = 0
+    missed_at: float = -math.inf
 
 
 @dataclass(slots=True)

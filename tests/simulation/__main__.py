@@ -1,46 +1,69 @@
-"""Runs the simulation on fresh seeds, or shows one seed's story.
+"""Runs the simulation on fresh seeds, or shows one story.
 
-python -m tests.simulation --minutes 30
+python -m tests.simulation --stories 1000 --jobs 2
 python -m tests.simulation --seed 1234
+python -m tests.simulation --seed 1234 --shrink > tests/simulation/stories/name.yaml
 """
 
 import argparse
+import math
+import multiprocessing
 import random
 import sys
 import time
-import traceback
+from collections import Counter
+from pathlib import Path
 
-from .story import Story
+from .author import draw_script
+from .runner import play, play_seed, share_judged
+from .script import Script
+from .shrink import shrunk
 
-MOST_FAILURES = 15
+_DETAILS_SHOWN = 160  # Characters, in the one line that a failure gets.
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=1)
+    formatter = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
+    parser.add_argument("--stories", type=int, default=30, help="how many seeds to run")
+    parser.add_argument("--minutes", type=float, help="run for this long instead")
+    parser.add_argument("--jobs", type=int, default=1, help="how many processes run them")
     parser.add_argument("--first", type=int, default=random.randrange(10**9), help="the first seed")
-    parser.add_argument("--seed", type=int, help="print this seed's story")
+    parser.add_argument("--seed", type=int, help="print this seed's script and what happens")
+    parser.add_argument("--script", type=Path, help="the same for a stored script")
+    parser.add_argument("--shrink", action="store_true", help="print the least that still fails")
     options = parser.parse_args()
-    if options.seed is not None:
-        story = Story(options.seed)
-        print(story.world.config, story.links, sep="\n")
-        try:
-            story.tell()
-        finally:
-            print("\n".join(story.world.log))
-        return
-    end, seed, failures = time.monotonic() + 60 * options.minutes, options.first, 0
-    while time.monotonic() < end and failures < MOST_FAILURES:
-        try:
-            Story(seed).tell()
-        except Exception as error:
-            failures += 1
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            print(f"seed {seed}: {place.name}:{place.lineno} {error!r:.150}", flush=True)
-        seed += 1
-    print(f"seeds {options.first} to {seed - 1}: {failures} of {seed - options.first} failed")
-    sys.exit(failures > 0)
+    if options.seed is None and options.script is None:
+        return run_many(options)
+    script = Script.load(options.script) if options.script else draw_script(options.seed)
+    outcome = play(script)
+    if options.shrink and outcome.cause:
+        print(f"# {outcome.cause}\n{shrunk(script)}", end="")
+    else:
+        print(script, *outcome.log, outcome.cause or "passed", outcome.details, sep="\n")
+    return bool(outcome.cause)
+
+
+def run_many(options):
+    deadline = time.monotonic() + 60 * (options.minutes or math.inf)
+    count = math.ceil(600 * options.minutes * options.jobs) if options.minutes else options.stories
+    causes, looks = Counter(), Counter()
+    with multiprocessing.Pool(options.jobs) as pool:
+        for outcome in pool.imap(play_seed, range(options.first, options.first + count)):
+            causes[outcome.cause] += 1
+            looks += outcome.looks
+            if outcome.cause:
+                details = outcome.details.partition("\n")[0][:_DETAILS_SHOWN]
+                print(f"{outcome.cause} | seed {outcome.seed} | {details}", flush=True)
+            if time.monotonic() > deadline:
+                break
+    played, failed = causes.total(), causes.total() - causes.pop(None, 0)
+    for cause, times in causes.most_common():
+        print(f"{times:5} {cause}")
+    print(f"seeds {options.first} to {options.first + played - 1}: {failed} of {played} failed")
+    print(f"{share_judged(looks):.1%} of {looks.total():,} looks were judged, and the rest excused")
+    return bool(failed)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

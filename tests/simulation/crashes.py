@@ -1,5 +1,6 @@
 """An exception at an arbitrary place in the controller."""
 
+import inspect
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,27 +10,32 @@ from tests.model.driver import Injected
 
 _PACKAGE = Path(qos_multicast_app.__file__).parent
 _FOLDERS = (str(_PACKAGE / "control"), str(_PACKAGE / "openflow"))
+_MODULES = ("qos_multicast_app.control.", "qos_multicast_app.openflow.")
 
 
 def clear_caches():
     """A cached function runs only at its first call, so earlier runs would change this one."""
     for name, module in list(sys.modules.items()):
-        for value in vars(module).values() if name.startswith("qos_multicast_app.") else ():
+        for value in vars(module).values() if name.startswith(_MODULES) else ():
             if hasattr(type(value), "cache_clear"):
                 value.cache_clear()
 
 
 class Crash:
-    """Strikes once, on entry to the n-th different function that the controller calls."""
+    """Strikes once, on entry to the `target`: a function's qualified name, or a number n for the
+    n-th different function that the controller calls. It then calls `struck` with the name."""
 
-    def __init__(self, number):
-        self.place = None
-        self._number, self._seen = number, set()
+    def __init__(self, target, struck):
+        self._is_lurking = True
+        self._target, self._struck, self._seen = target, struck, set()
+
+    def give_up(self):
+        self._is_lurking = False
 
     @contextmanager
     def lurking(self):
         """What the controller does not catch itself ends the step, as in its event loop."""
-        sys.setprofile(None if self.place else self._note)
+        sys.setprofile(self._note if self._is_lurking else None)
         try:
             yield
         except Injected:
@@ -40,9 +46,10 @@ class Crash:
     def _note(self, frame, event, _):
         code = frame.f_code
         # A generator is also entered to be closed, and an exception there goes nowhere.
-        is_fresh = event == "call" and not code.co_flags & 0x20
+        is_fresh = event == "call" and not code.co_flags & inspect.CO_GENERATOR
         if is_fresh and code.co_filename.startswith(_FOLDERS):
             self._seen.add((code.co_filename, code.co_firstlineno))
-            if len(self._seen) == self._number:
-                self.place = f"{Path(code.co_filename).name}:{code.co_firstlineno} {code.co_name}"
-                raise Injected(self.place)
+            if self._target in (len(self._seen), code.co_qualname):
+                self.give_up()
+                self._struck(code.co_qualname)
+                raise Injected(code.co_qualname)

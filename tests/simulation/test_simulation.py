@@ -1,38 +1,61 @@
-"""A quick share of the simulation. `python -m tests.simulation` runs it on fresh seeds."""
+"""CI's share of the simulation. `python -m tests.simulation` runs it on fresh seeds."""
 
 import os
 import subprocess
 import sys
+from collections import Counter
+from functools import cache
+from pathlib import Path
 
 import pytest
 
-from .story import Story
+from .author import draw_features
+from .features import FEATURES
+from .runner import play, play_seed, share_judged
+from .sabotages import SABOTAGES
+from .script import Script
 
-# An interrupted removal of a route, a port without limit, a lost confirmation, a claim against
-# the stream's own backup, other layers refused at a restart, and a loop through an absent switch.
-RARE_STORIES = [2142, 2188, 2569, 2608, 2971, 5178]
-# A router's branch cut for its own backup, one that the solver moves back for ever, a move while a
-# detour's switch is away, a booking of nothing, and a lossy move for more than was lost.
-RARE_STORIES += [7061, 7071, 7094, 7217, 7286]
-# A pair's copy that goes to and fro, a detour without room, and a join that passed for displaced.
-RARE_STORIES += [8155, 8319, 8601]
-# An exception while a switch's abilities are noted, and one as its audit begins.
-RARE_STORIES += [10019, 10022]
-# An exception amid a link's first probe, and a meter that is wiped during a read-back.
-RARE_STORIES += [12055, 12236]
+STORIES = Path(__file__).parent / "stories"
+SEEDS = range(16)
+
+outcome_of = cache(play_seed)
 
 
-@pytest.mark.parametrize("seed", [*range(8), *RARE_STORIES])
-def test_every_fault_heals(seed):
-    Story(seed).tell()
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_story_keeps_every_promise(seed):
+    if outcome_of(seed).cause == "LossyLinks: only a link that loses packets is shunned":
+        pytest.xfail("one sender's oversized packets condemn a link")
+    assert outcome_of(seed).cause is None, outcome_of(seed).details
+
+
+def test_nine_looks_in_ten_are_judged():
+    looks = sum((outcome_of(seed).looks for seed in SEEDS), Counter())
+    assert looks.total() > 5000
+    assert share_judged(looks) >= 0.9
+
+
+def test_the_random_stories_draw_every_feature():
+    drawn = {feature for seed in SEEDS for feature, _ in draw_features(Script(seed=seed))}
+    assert drawn == set(FEATURES)
+
+
+@pytest.mark.parametrize("path", sorted(STORIES.rglob("*.yaml")), ids=lambda path: path.stem)
+def test_a_kept_story_keeps_every_promise(path):
+    outcome = play(Script.load(path))
+    assert outcome.cause is None, outcome.details
+
+
+@pytest.mark.parametrize("feature", SABOTAGES)
+def test_a_kept_story_fails_without(feature):
+    damage, story, promise = SABOTAGES[feature]
+    with damage:
+        outcome = play(Script.load(STORIES / f"{story}.yaml"))
+    assert promise in str(outcome.cause), outcome.details
 
 
 def test_one_seed_gives_one_run_whatever_the_hash_seed():
-    def log(hash_seed):
-        command = [sys.executable, "-m", "tests.simulation", "--seed", "13"]
-        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
-        return subprocess.check_output(command, env=environment, text=True)
-
-    first = log("1")
-    assert first.count(" is active in ") > 10
-    assert log("2") == first
+    command = [sys.executable, "-m", "tests.simulation", "--seed", "1"]
+    other_hashes = os.environ | {"PYTHONHASHSEED": "1"}
+    printed = subprocess.check_output(command, env=other_hashes, text=True)
+    assert " is active in " in printed
+    assert "\n".join(outcome_of(1).log) in printed

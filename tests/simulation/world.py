@@ -1,55 +1,59 @@
-"""The rig, with everything in it able to fail."""
+"""Switches, cables, hosts and the controller under one clock, with everything able to fail."""
 
 import heapq
-import struct
+import random
 from collections import Counter
-from contextlib import nullcontext
 from itertools import count
 
-from qos_multicast_app.control.packets import RecordType
-from tests.fakeswitch import udp_frame
+import networkx as nx
+
+from tests.fakeswitch import Network
 from tests.fakeswitch.codec import Type
-from tests.fakeswitch.packet import header_fields
-from tests.model.driver import Driver
-from tests.model.frames import pim_hello
-from tests.model.rig import TICK, Host, Rig
+from tests.fakeswitch.network import Bridge
 
-from .scenery import ROUTER, UNDECLARED
+from .doubts import Doubts
+from .hosts import NOTHING, Host, Hosts
+from .insides import Controller, concerns_forbidden_sender
+from .settings import Settings
+from .tracer import Tracer
+from .traffic import Burst, Stream
 
-_LLDP = b"\x88\xcc"
+TICK = 0.1
+START_SECONDS = 3  # Before the first step, for the switches to connect and the links to be found.
+PORT_SPEED = 1e9
+_TICKS_BETWEEN_PACKET_INS = 5  # Of the packets that reach the controller, only some are sent.
+_MOST_ROUNDS = 50_000
+_RULE_CHANGES = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
+_PROBE_TYPES = (b"\x88\xcc", b"\x90\x00")
 
 
-class World(Rig):
-    """Host N3 shares the port of host N2. Each fault lasts for as long as its count is above 0."""
+class World:
+    """Switch N has host N1 at port 1, and hosts N2 and N3 at port 2.
 
-    def __init__(self, chance, config, links, has_pair=False, has_router=False, plans_ahead=False):
-        self._plans_ahead = plans_ahead
-        self.chance, self.drains, self._has_pair = chance, [], has_pair
-        self.faults = Counter()  # By (kind, where).
-        self.crash = None
-        self.log = []
-        self.conversations = []
-        self.undeclared_rate = 0
-        self._agenda, self._order = [], count()
-        self._job, self._paused = None, 0
-        self.router, self.router_hold = None, 20
-        super().__init__(config, links)
-        for dpid, switch in self.network.switches.items():
-            mac, end = bytes([2, 0, 0, 0, dpid, 3]), self.hosts[10 * dpid + 2].end
-            self.hosts[10 * dpid + 3] = Host(f"10.0.{dpid}.3", mac, end)
-            switch.reject = lambda kind, body, dpid=dpid: self._rejection(dpid, kind, body)
-        if has_router:
-            self.router = Host(ROUTER, bytes([2, 0, 0, 0, 9, 9]), self.network.add_port(2))
-            self._say_hello()
+    A fault is a kind and a place, and lasts for as long as its count in `faults` is above 0.
+    """
 
-    @property
-    def time(self):
-        """The clock of faults, which no pause cuts short."""
-        return self.now - self._paused
+    def __init__(self, script):
+        self.script, self.chance = script, random.Random(script.seed)
+        self.settings = Settings(script.cables, script.settings)
+        self.now = self.time = 0.0  # The controller's clock, and one that no pause moves.
+        self.faults, self.doubts, self.log = Counter(), Doubts(), []
+        self.features, self.controller = [], None
+        self.network, self.links, self.hosts = Network(), {}, Hosts(self)
+        self.subscriptions, self.drains = {}, {}
+        self.losses = {}  # By an end, and a stream or None for all: the share that its link loses.
+        self.other_traffic = {}  # By (end, frame), its bits a second.
+        self.listeners = []  # Each hears the (end, frame) that the controller sends to hosts.
+        self.last_rule_change = 0.0
+        self._agenda, self._order, self._ticks, self._bursts = [], count(), 0, {}
+        self._unseen, self._last_arrival = set(), 0.0  # Of switches, at this controller.
+        self._build()
 
-    def pause(self, seconds):
-        self.now += seconds
-        self._paused += seconds
+    def start(self, features):
+        self.features = features
+        for feature in features:
+            feature.build()
+        self.restart()
 
     def note(self, *words):
         self.log.append(" ".join(map(str, (f"{self.now:.1f}", *words))))
@@ -61,146 +65,215 @@ class World(Rig):
         self.faults[kind, where] += 1
         self.later(seconds, lambda: self.faults.subtract([(kind, where)]))
 
-    def places(self, kind):
-        return [where for (each, where), active in self.faults.items() if each == kind and active]
-
     @property
     def is_calm(self):
         return not +self.faults
 
-    def run(self, seconds):
-        for _ in range(round(seconds / TICK)):
-            while self._agenda and self._agenda[0][0] <= self.time:
-                heapq.heappop(self._agenda)[2]()
-            self.apply_faults()
-            for dpid in self.network.switches:
-                if dpid not in self.driver.channels and not self.faults["away", dpid]:
-                    self.connect(dpid)
-            self._solve()
-            self._send_undeclared()
-            super().run(TICK)
+    def in_contact(self, *dpids):
+        """Whether the controller's requests to these switches are being answered."""
+        faults, channels = self.faults, self.controller.channels
+        return all(
+            dpid in channels and not faults["stalled", dpid] and not faults["unanswered", dpid]
+            for dpid in dpids
+        )
 
-    def converse(self, one, other):
-        for sender, receiver in ((one, other), (other, one), (one, other)):
-            frame = udp_frame(sender.mac, sender.address, receiver.address, dst_mac=receiver.mac)
-            self.conversations.append((sender.end, frame))
-            self.network.send(sender.end, frame)
-            self.exchange(100)
+    def obeys(self, *dpids):
+        """Whether these switches also take the rules that they are sent."""
+        return self.in_contact(*dpids) and not any(self.faults["rejects", d] for d in dpids)
 
-    def drain(self, drains):
-        self.drains = drains
-        self.driver.engine.set_drains(drains)
+    def ends_of(self, cable):
+        return [(dpid, cable) for dpid in self.script.cables[cable]]
 
-    def check_rules(self):
-        super().check_rules()
-        self.check_flooding([self._broadcaster()])
+    def is_up(self, *ends):
+        return all(self.network.switches[dpid].is_up(port) for dpid, port in ends)
 
-    def _broadcaster(self):
-        """Each switch's first host in turn. A loop shows from anywhere that reaches it."""
-        switches = sorted(self.network.switches)
-        return 10 * switches[next(self._order) % len(switches)] + 1
+    def set_port(self, end, *, up):
+        """Plug or unplug a cable, which both its switches notice unless a bridge is between."""
+        if not self.faults["deleted", self.links.get(end)] and not self.faults["deleted", end]:
+            self.network.set_link(end, up=up)
+            self.port_changed(end)
 
-    def apply_faults(self):
-        self.stalled = set(self.places("stalled"))
-        silent = [self.links[link] for link in self.places("silent")]
-        self.network.silent = {*silent, *(self.network.cables[end] for end in silent)}
-        for dpid in self.places("away"):
-            self.disconnect(dpid)
+    def port_changed(self, end):
+        """The controller hears of a port that is down or deleted from the switches that see it."""
+        ends = {end, self.links.get(end, end)}
+        for dpid, _ in ends:
+            self.tracer.switch_changed(dpid)
+        if witnesses := [each[0] for each in ends if not self.is_up(each)]:
+            self.doubts.add(ends, TICK, lambda: any(map(self.in_contact, witnesses)))
+        self.notify("network_changed")
 
-    def connect(self, dpid):
-        super().connect(dpid)
-        channel = self.driver.channels[dpid]
-        send = channel.send
+    def unplug(self, end, seconds):
+        self.set_port(end, up=False)
+        self.suffer(seconds, "unplugged", end)
+        self.later(seconds, lambda: self.set_port(end, up=not self.faults["unplugged", end]))
 
-        def lossy(kind, xid, body=b""):
-            is_probe = kind == Type.PACKET_IN and _LLDP in body[38:56]
-            is_reply = kind in (Type.BARRIER_REPLY, Type.MULTIPART_REPLY)
-            lost = "probes" if is_probe else "replies" if is_reply else None
-            if not (self.faults[lost, dpid] and self.chance.random() < 0.6):
-                send(kind, xid, body)
+    def graph(self):
+        """The switches, and which of them a working link joins."""
+        graph = nx.empty_graph(self.network.switches)
+        graph.add_edges_from((a[0], b[0]) for a, b in self.links.items() if self.is_up(a, b))
+        return graph
 
-        channel.send = lossy
+    def send_for(self, seconds, end, frame, rate):
+        self.other_traffic[end, frame] = rate
+        self.suffer(seconds, "traffic", end)
+        self.later(seconds, lambda: self.other_traffic.pop((end, frame), None))
 
-    def answer_query(self, host):
-        if self.faults["queries", host.end] and self.chance.random() < 0.7:
-            return
-        slowest = self.config["igmp"]["query_response_interval"] - 3 * TICK
-        delay = self.chance.uniform(0, slowest) if self.faults["slow hosts", None] else 0
-        self.later(delay, lambda: self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups)))
+    def routes_for(self, host, stream):
+        """Whether a host is a router that gets a stream unasked, unless a rule forbids it."""
+        which = self.settings.get("router_streams", "all")
+        is_sent = which == "all" or (which == "declared" and self.settings.channel(stream.group))
+        return bool(host.is_router and host.vlan == stream.vlan and is_sent)
 
-    def _say_hello(self):
-        router = self.router
-        self.network.send(router.end, pim_hello(router.mac, router.address, self.router_hold))
-        self.later(2, self._say_hello)
+    def wants(self, host, stream):
+        """Whether a host has asked for a stream, by a report or over REST."""
+        subscription = self.subscriptions.get((host.name, stream.group))
+        is_subscribed = subscription and subscription.source in (None, stream.source)
+        has_joined = host.filters.get(stream.group, NOTHING).admits(stream.source)
+        return host.vlan == stream.vlan and bool(is_subscribed or has_joined)
 
-    def _report(self, host, kind, groups):
-        if groups and not (self.faults["reports", host.end] and self.chance.random() < 0.7):
-            super()._report(host, kind, groups)
+    def route(self, stream):
+        """That of a stream's base layer, which every receiver gets."""
+        return self.tracer.route(stream.end, stream.frame())
 
-    def _rejection(self, dpid, kind, body):
-        """Removals are spared: no switch refuses one for lack of room."""
-        for where, refused_kind, refusal in self.places("rejects"):
-            command = body[17] - 1 if kind == Type.FLOW_MOD else struct.unpack_from("!H", body)[0]
-            if (where, refused_kind) == (dpid, kind) and command < 2:
-                return refusal
-        return None
+    def routes(self, stream):
+        """A route for each layer that the first switch tells apart, with the rate sent along it."""
+        by_flow, rates = {}, Counter()
+        for dscp, rate in stream.rates_by_dscp(self.settings).items():
+            route = self.tracer.route(stream.end, stream.frame(dscp))
+            rates[by_flow.setdefault(id(route.first_flow), route)] += rate
+        return rates
 
-    def _send_undeclared(self):
-        """One packet stands for a tick's worth."""
-        if source := self.sources.get(UNDECLARED):
-            fields = {**header_fields(self._packet(UNDECLARED)), "in_port": source.end[1]}
-            if flow := self.network.switches[source.end[0]].tables.lookup(0, fields):
-                flow.octets += round(self.undeclared_rate * TICK / 8)
+    def notify(self, hook, *arguments):
+        for feature in self.features:
+            getattr(feature, hook)(*arguments)
 
-    def _solve(self):
-        """The solver takes a tick over each question, unless it is late or hangs."""
-        with self._lurking():
-            if self._job and not self.faults["late solver", None]:
-                job, self._job = self._job, None
-                if self.faults["dead solver", None]:
-                    self.driver.engine.finish_job(job, None)
-                else:
-                    self.driver.answer(job)
-            self._job = self._job or self.driver.engine.next_job()
+    def restart(self):
+        """Kill the controller, messages under way included, and start a new one."""
+        for channel in self.controller.channels.values() if self.controller else ():
+            channel.close()
+        config = self.settings.as_config()
+        self.controller = Controller(config, self.disconnect, self.now, self._note_decision)
+        self.controller.set_drains(list(self.drains.values()))
+        for subscription in self.subscriptions.values():
+            self.controller.subscribe(subscription)
+        self._unseen = set(self.network.switches)
+        self.doubts.renew()
+        self.notify("controller_started")
+        self._connect_switches()
 
-    def _paired(self, config):
-        first, second, *rest = config["channels"]
-        channels = [first | {"apart_from": second["group"]}, second, *rest]
-        return config | {"channels": channels} if self._has_pair else config
+    def reload(self, patch, *, by_restart=False):
+        self.settings = self.settings.patched(patch)
+        if by_restart:
+            self.restart()
+        else:
+            self.controller.reconfigure(self.settings.as_config())
 
-    def _lurking(self):
-        return self.crash.lurking() if self.crash else nullcontext()
+    @property
+    def is_recovering(self):
+        """Whether the controller may still be waiting to trace the rules that it has found."""
+        return self.time < self._last_arrival + 2 * self.settings["restart_grace"]
 
-    def _new_driver(self):
-        world, self._job = self, None
+    def disconnect(self, dpid):
+        self.controller.disconnect(dpid)
 
-        class Fragile(Driver):
-            def tick(self, now):
-                self.clock.advance(now)
-                with world._lurking():
-                    self.engine.tick()
+    def tick(self):
+        while self._agenda and self._agenda[0][0] <= self.time:
+            heapq.heappop(self._agenda)[2]()
+        self._connect_switches()
+        is_late, is_dead = self.faults["late solver", None], self.faults["dead solver", None]
+        self.controller.solve(is_late=is_late, is_dead=is_dead)
+        self.now, self.time, self._ticks = self.now + TICK, self.time + TICK, self._ticks + 1
+        for dpid, switch in self.network.switches.items():
+            flows = len(switch.tables.flows)
+            switch.advance(self.now)
+            if len(switch.tables.flows) != flows:
+                self.tracer.switch_changed(dpid)
+        self._send_traffic()
+        self.controller.tick(self.now)
+        self.exchange()
+        self.doubts.advance(TICK)
 
-            def reconfigure(self, config):
-                super().reconfigure(world._paired(config))
+    def exchange(self, budget=float("inf")):
+        """Let the switches take turns with their messages until `budget` or all are handled."""
+        for _ in range(_MOST_ROUNDS):
+            if budget <= 0:
+                return
+            self.controller.receive()
+            channels = self.controller.channels.items()
+            busy = [(d, c) for d, c in channels if c.waiting and not self.faults["stalled", d]]
+            if not busy:
+                return
+            for dpid, channel in busy:
+                budget -= self._step(dpid, channel)
+        raise AssertionError("the messages never end")
 
-            def work(self):
-                with world._lurking():
-                    super().work()
+    def _step(self, dpid, channel):
+        """Handle messages up to the next that changes a rule, and return how many those were."""
+        handled = 0
+        while channel.waiting:
+            message, handled = channel.waiting[0], handled + 1
+            channel.step()
+            if message[1] in _RULE_CHANGES:
+                if not concerns_forbidden_sender(message):
+                    self.last_rule_change = self.time
+                if self.tracer.rules_changed(dpid, message):
+                    self.notify("rules_changed")
+                break
+        return handled
 
-            def take(self, dpid, message):
-                with world._lurking():
-                    super().take(dpid, message)
+    def _build(self):
+        script, network = self.script, self.network
+        for dpid in script.switches:
+            network.add_switch(dpid, **script.scenery.get("switches", {}).get(dpid, {}))
+            first, second = (network.add_port(dpid, PORT_SPEED) for _ in range(2))
+            for number, end in enumerate([first, second, second], start=10 * dpid + 1):
+                self.hosts[number] = Host(number, [end])
+        for cable, dpids in script.cables.items():
+            one, other = (network.add_port(dpid, PORT_SPEED, cable) for dpid in dpids)
+            self.links.update({one: other, other: one})
+            if (passes_lldp := script.scenery.get("bridged", {}).get(cable)) is None:
+                network.cables.update({one: other, other: one})
+            else:
+                network.bridges[one] = network.bridges[other] = Bridge([one, other], passes_lldp)
+        self.streams = {}
+        for name, values in script.streams.items():
+            values = dict(values)
+            self.streams[name] = Stream(name, end=self.hosts[values.pop("at")].end, **values)
+        self.tracer = Tracer(network, self.links)
+        self.listeners.append(self.hosts.hear)
+        network.on_trace = self._pass_to_hosts
 
-        driver = Fragile(self._paired(self.config), self.disconnect, self.now)
-        driver.engine.set_drains(self.drains)
-        if self._plans_ahead:
-            driver.engine._optimiser.repairs.least_streams = 1
-        for name in ("decided", "warn", "crashed"):
-            record = getattr(driver.notes, name)
+    def _connect_switches(self):
+        for dpid, switch in self.network.switches.items():
+            if dpid not in self.controller.channels and not self.faults["away", dpid]:
+                self.controller.connect(dpid, channel := switch.connect())
+                self._last_arrival = self.time if dpid in self._unseen else self._last_arrival
+                self._unseen.discard(dpid)
+                self.notify("switch_connected", dpid, channel)
 
-            def both(*words, record=record, **fields):
-                self.note("  ", words[-1])
-                record(*words, **fields)
+    def _send_traffic(self):
+        senders = [(*sent, rate, None) for sent, rate in self.other_traffic.items()]
+        for stream in self.streams.values():
+            rates = stream.rates_by_dscp(self.settings).items() if stream.is_sending else ()
+            senders += ((stream.end, stream.frame(dscp), rate, stream) for dscp, rate in rates)
+        earlier, self._bursts = self._bursts, {}
+        for end, frame, rate, stream in senders:
+            route, losses = self.tracer.route(end, frame), self.losses_of(stream)
+            key = (route, rate, *losses.items())
+            self._bursts[key] = earlier.get(key) or Burst(route, rate, TICK, losses)
+            self._bursts[key].count(self.now)
+            if route.reaches_controller and self._ticks % _TICKS_BETWEEN_PACKET_INS == 0:
+                self.network.send(end, frame)
 
-            setattr(driver.notes, name, both)
-        return driver
+    def losses_of(self, stream):
+        """By end, the share of a stream's packets that the link beyond it loses."""
+        return {end: share for (end, only), share in self.losses.items() if only in (None, stream)}
+
+    def _pass_to_hosts(self, trace):
+        for dpid, port, frame, _ in trace.deliveries:
+            if frame[12:14] not in _PROBE_TYPES:
+                for listener in self.listeners:
+                    listener((dpid, port), frame)
+
+    def _note_decision(self, text):
+        self.note("   ", text)

@@ -1,0 +1,166 @@
+"""The streams that are sent: their channels, families, senders and VLANs."""
+
+from string import ascii_lowercase
+
+from tests.model.frames import tagged
+
+from ..feature import Feature, episode, event
+
+_MOVE_SECONDS = 1.0  # Of silence at the old port, after which the tree follows a source.
+_PACKET_IN_SECONDS = 0.5  # Until the next packet that the simulation hands to the controller.
+
+
+def add_stream(draw, script, group, **values):
+    name = ascii_lowercase[len(script.streams)]
+    script.streams[name] = {"group": group, "at": draw.host()} | values
+
+
+def draw_channel(draw):
+    return {
+        "rate": draw.one(4, 8, 8),
+        "layered": draw.maybe(0.35),
+        "protect": draw.maybe(0.4),
+        "priority": draw.one(0, 0, 1, 5),
+        "algorithm": draw.one("auto", "auto", "restart-pd", "shortest-path"),
+    }
+
+
+def _draw_new_channels(draw):
+    groups = [group for group in draw.script.settings["channels"] if draw.maybe(0.7)]
+    return [{group: draw_channel(draw) for group in groups}, draw.maybe(0.4)]
+
+
+class Channels(Feature):
+    @staticmethod
+    def draw(draw, script):
+        groups = [f"239.1.1.{number}" for number in range(1, draw.randint(2, 3) + 1)]
+        script.settings["channels"] = {group: draw_channel(draw) for group in groups}
+        for group in groups:
+            add_stream(draw, script, group)
+
+    @event(_draw_new_channels)
+    def redeclare(self, channels, by_restart=False):
+        self.world.reload({"channels": channels}, by_restart=by_restart)
+
+
+class Ipv6(Feature):
+    """Some groups are IPv6's, and so joined by MLD."""
+
+    share = 0.5
+
+    @staticmethod
+    def draw(draw, script):
+        channels, groups = script.settings["channels"], {}
+        for stream in script.streams.values():
+            old = stream["group"]
+            if old not in groups:
+                groups[old] = f"ff0e::{old.rpartition('.')[2]}" if draw.maybe(0.6) else old
+            stream["group"] = groups[old]
+        for channel in (each for each in channels.values() if "apart_from" in each):
+            channel["apart_from"] = groups[channel["apart_from"]]
+        script.settings["channels"] = {groups[old]: each for old, each in channels.items()}
+
+
+class SecondSources(Feature):
+    share = 0.5
+
+    @staticmethod
+    def draw(draw, script):
+        add_stream(draw, script, script.streams[draw.stream()]["group"], sender=2)
+
+
+class Vlans(Feature):
+    """Each host is on one VLAN. The same source and group may be on two."""
+
+    share = 0.5
+
+    @staticmethod
+    def draw(draw, script):
+        usual, other = draw.one((0, 7), (7, 0), (7, 300))
+        script.scenery["vlans"] = {n: draw.one(usual, usual, other) for n in draw.hosts()}
+        for stream in script.streams.values():
+            stream["vlan"] = usual
+        twin = script.streams[draw.stream()]
+        add_stream(draw, script, twin["group"], sender=twin.get("sender", 1), vlan=other)
+
+    def build(self):
+        for name, vlan in self.scenery.get("vlans", {}).items():
+            self.world.hosts[name].vlan = vlan
+
+    def at_rest(self, shown):
+        world = self.world
+        for stream in shown.trees:
+            frame = stream.frame()
+            stray = tagged(frame[:12] + frame[16:] if stream.vlan else frame, 99)
+            route = world.tracer.route(stream.end, stray)
+            self.expect(not route.deliveries, "nothing crosses VLANs", stream, route.deliveries)
+
+
+def _draw_standby(draw):
+    """Only where nothing can take the first source away is it clear which of the two counts."""
+    return [draw.stream(), draw.host(), draw.one(3, 12)] if draw.is_gentle else None
+
+
+class Sources(Feature):
+    """Sources stop, move and have standbys. No stream ever loops, doubles or arrives altered."""
+
+    def build(self):
+        self._checked = {}
+
+    @event(lambda draw: [draw.stream(), draw.one(3, 12, 14)])
+    def stop_source(self, name, seconds):
+        world, stream = self.world, self.world.streams[name]
+        if stream.is_sending:
+            stream.is_sending = False
+            world.suffer(seconds, "no source", stream)
+            world.later(seconds, lambda: setattr(stream, "is_sending", True))
+
+    @event(lambda draw: [draw.stream(), draw.host()])
+    def move_source(self, name, host):
+        """The source turns up at another port, while the old one stays up."""
+        world, stream = self.world, self.world.streams[name]
+        old, stream.end = stream.end, world.hosts[host].end
+        new = stream.end
+
+        def can_find_out():
+            is_heard = stream.is_sending and world.is_up(new) and world.obeys(old[0], new[0])
+            return is_heard and not world.controller.is_recovering
+
+        seconds = world.settings["stats_interval"] + _MOVE_SECONDS + _PACKET_IN_SECONDS
+        world.doubts.add([stream], seconds, can_find_out)
+        world.suffer(seconds, "no source", stream)
+        world.notify("network_changed")
+
+    @event(_draw_standby, harmless=True)
+    def start_standby(self, name, host, seconds):
+        """A second device sends with the same address, from another port."""
+        world, stream = self.world, self.world.streams[name]
+        frame = stream.frame()
+        sent = (world.hosts[host].end, frame[:6] + bytes([2, 0, 0, 0, 98, host]) + frame[12:])
+        if sent[0] != stream.end:
+            world.send_for(seconds, *sent, rate=1e6)
+
+    @episode(harmless=True)
+    def restart_beside_a_standby(draw):
+        """The new controller hears the standby before the switch of the true source is back."""
+        if (standby := _draw_standby(draw)) is None:
+            return []
+        late = [draw.script.streams[standby[0]]["at"] // 10]
+        return [["start_standby", *standby], ["restart_before_switches", late, draw.one(1, 3)]]
+
+    def rules_changed(self):
+        for stream in self.world.streams.values():
+            route = self.world.route(stream)
+            if self._checked.get(stream) is route:
+                continue
+            self._checked[stream], ends = route, [each.end for each in route.deliveries]
+            self.expect(not route.looped, "no stream loops", stream)
+            self.expect(len(set(ends)) == len(ends), "no packet is doubled", stream, ends)
+            altered = [each.end for each in route.deliveries if each.frame != stream.frame()]
+            self.expect(not altered, "packets arrive as they were sent", stream, altered)
+
+    def at_rest(self, shown):
+        settings = self.world.settings
+        for stream in filter(settings.may_send, self.world.streams.values()):
+            tree = shown.trees.get(stream)
+            self.expect(tree and tree.root == stream.end[0], "each source has its tree", stream)

@@ -1,0 +1,126 @@
+"""The controller as the simulation drives it. No other file here knows the engine's insides."""
+
+from contextlib import nullcontext
+
+from qos_multicast_app.control.packets import (
+    GroupRecord,
+    Query,
+    RecordType,
+    Report,
+    build_query,
+    build_report,
+    parse_frame,
+)
+from qos_multicast_app.openflow.rules.pipeline import Priority
+from qos_multicast_app.runtime.views import drain_views, network_views, tree_views
+from tests.fakeswitch.codec import Type
+from tests.model.driver import Driver
+from tests.model.recomputation import check_against_recomputation
+from tests.model.rig import Rig
+
+__all__ = [
+    "Controller",
+    "GroupRecord",
+    "Query",
+    "RecordType",
+    "Report",
+    "build_query",
+    "build_report",
+    "concerns_forbidden_sender",
+    "count_rules",
+    "parse_frame",
+]
+
+_PRIORITY_IN_FLOW_MOD = slice(30, 32)
+
+
+def concerns_forbidden_sender(message):
+    """Whether a message is for a rule that drops a sender. Those lapse and return for ever."""
+    priority = int.from_bytes(message[_PRIORITY_IN_FLOW_MOD], "big")
+    return message[1] == Type.FLOW_MOD and Priority.FORBIDDEN <= priority < Priority.LINK_LOCAL
+
+
+def count_rules(world):
+    """How many flows, groups and meters each switch holds, but for flooding and blocked ports."""
+    counts = Rig.rules(world)
+    for dpid, (flows, *others) in counts.items():
+        priorities = (each.priority for each in world.network.switches[dpid].tables.flows.values())
+        counts[dpid] = (
+            flows - sum(Priority.LOOP <= n < Priority.ROUTER for n in priorities),
+            *others,
+        )
+    return counts
+
+
+class Controller(Driver):
+    """One run of the controller's process. Each of its steps runs inside `guard()`."""
+
+    def __init__(self, config, hang_up, now, note):
+        super().__init__(config, hang_up, now)
+        self.guard, self._job = nullcontext, None
+        self.notes.decided = lambda kind, text, **fields: note(text)
+        self.notes.warn = note
+
+    def tick(self, now):
+        self.clock.advance(now)
+        with self.guard():
+            self.engine.tick()
+
+    def work(self):
+        with self.guard():
+            super().work()
+
+    def take(self, dpid, message):
+        with self.guard():
+            super().take(dpid, message)
+
+    def solve(self, *, is_late, is_dead):
+        """Let the solver answer the last tick's question, and take the next."""
+        with self.guard():
+            if self._job and not is_late:
+                job, self._job = self._job, None
+                if is_dead:
+                    self.engine.finish_job(job, None)
+                else:
+                    self.answer(job)
+            self._job = self._job or self.engine.next_job()
+
+    def subscribe(self, subscription):
+        self.engine.subscribe(subscription)
+
+    def unsubscribe(self, subscription):
+        self.engine.unsubscribe(*subscription.key)
+
+    def set_drains(self, drains):
+        self.engine.set_drains(drains)
+
+    def precompute_all_repairs(self):
+        """As it does for links with many more streams than a story has."""
+        self.engine._optimiser.repairs.least_streams = 1
+
+    @property
+    def is_recovering(self):
+        return self.state.is_recovering
+
+    def trees(self):
+        return tree_views.trees(self.state, None)
+
+    def links(self):
+        return network_views.links(self.state, {}).links
+
+    def switches(self):
+        return network_views.switches(self.state).switches
+
+    def drain_status(self, drain):
+        return drain_views.status(self.state, drain)
+
+    def check_against_recomputation(self):
+        check_against_recomputation(self)
+
+    def holds_nothing(self):
+        return not self.state.streams.all and not self.state.ledger.ends()
+
+    @property
+    def driver(self):
+        """The recomputation expects a rig."""
+        return self

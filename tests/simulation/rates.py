@@ -1,0 +1,74 @@
+"""The rates that the rules let through, and the room that the API shows on each link."""
+
+import math
+from collections import Counter
+
+import networkx as nx
+
+from .settings import MEGABIT
+from .shown import way_to
+
+POLICER_MARGIN = 1.04  # By which a source may exceed its channel's rate.
+
+
+def carried(world, stream):
+    """By end, what the rules let through of a source that keeps to its channel's rate."""
+    rates, is_declared = Counter(), world.settings.channel(stream.group)
+    for route, sent in world.routes(stream).items():
+        for output in (*route.crossings, *route.deliveries):
+            limit = _without_margin(output.limit) if is_declared else output.limit
+            rates[output.end] += sent if is_declared and limit == math.inf else limit
+    return rates
+
+
+def _without_margin(limit):
+    """Every rate in a story is a whole number of Mb/s, and none is 4% above another."""
+    return round(limit / POLICER_MARGIN) if limit < math.inf and limit % MEGABIT else limit
+
+
+def needs(shown, tree, *, with_routers=True):
+    """By end, the most that any receiver beyond it has been granted."""
+    rates = Counter()
+    for each in tree.receivers:
+        if each.granted_rate and (with_routers or not shown.host(each).is_router):
+            for end in way_to(tree, each.dpid):
+                rates[end] = max(rates[end], each.granted_rate)
+    return rates
+
+
+def least_delay(shown, ends, source, target):
+    """That of the quickest way over some links, or None if there is none."""
+    graph = nx.MultiDiGraph()
+    graph.add_node(source)
+    for link in map(shown.links.get, ends):
+        graph.add_edge(link.src, link.dst, weight=link.delay_ms)
+    return nx.single_source_dijkstra_path_length(graph, source).get(target)
+
+
+def is_shunned(link):
+    return link.drained or link.lossy
+
+
+def has_clear_way(world, shown, look):
+    """Whether a receiver could surely keep off all drained and lossy links.
+
+    It needs room for the stream's highest rate beside all that is booked. A delay bound anywhere in
+    the tree may forbid the move, since the branches beyond a switch move with it.
+    """
+    receivers = look.tree.receivers
+    if any(each.max_delay_ms for each in receivers):
+        return False
+    is_declared = look.stream in shown.channels
+    rate = max(each.granted_rate for each in receivers)
+    rate = rate if is_declared else max(rate, 2 * look.stream.rate * MEGABIT)
+    own = {(branch.src, branch.src_port): branch.rate for branch in look.tree.branches}
+    ends = [
+        end
+        for end, link in shown.links.items()
+        if not is_shunned(link) and free_room(world, link) + own.get(end, 0) >= rate
+    ]
+    return least_delay(shown, ends, look.tree.root, look.end[0]) is not None
+
+
+def free_room(world, link):
+    return link.bandwidth * (1 - world.settings["headroom"]) - link.reserved - link.backup_reserved

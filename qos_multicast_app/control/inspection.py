@@ -71,7 +71,7 @@ class Inspection:
         """A function that says how a demand at a port fares in a stream."""
         squeeze = self._shares.squeeze(stream.key)
         return lambda end, demand: squeezed(
-            status_of(stream, end, demand, self.topology), demand, squeeze
+            status_of(stream, end, demand, topology=self.topology), demand, squeeze
         )
 
     def delivery(self, stream: Stream, end: End) -> Delivery:
@@ -100,7 +100,7 @@ class Inspection:
 
     def try_join(self, stream: Stream, root: End, host: str, demands: HostDemands) -> Plan:
         """The plan that would follow if a host had these demands."""
-        return self._planner.try_out(stream, root, host, demands)
+        return self._planner.try_out(stream, root, host=host, asked=demands)
 
     def drain_users(self, drain: Drain) -> list[Stream]:
         """The streams whose trees or backups cross a part."""

@@ -104,7 +104,7 @@ def random_network(chance, size=6):
 
 def plan_of(network, routes, channel=PLAIN, detours=(), root=SOURCE):
     """Grant each demand in full to the first host of its route's last switch."""
-    tree = TreeBuilder(network, Plan(), root, channel)
+    tree = TreeBuilder(network, Plan(), root=root, channel=channel)
     for route, demand in routes.items():
         tree.set_grants(host(route[-1]), {demand: Grant(demand.rate)}, path(*route))
     for route in detours:

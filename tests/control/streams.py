@@ -42,7 +42,7 @@ class Streams:
         stream.faults[dpid] = Fault(REJECTED, intact)
 
     def available(self, stream):
-        return AvailableRoom(self.network, self.ledger, self.preemption, stream)
+        return AvailableRoom(self.context, self.preemption, stream)
 
     def decide(self, stream, recheck=Recheck.NONE):
         stream.recheck = recheck

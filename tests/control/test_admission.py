@@ -47,8 +47,16 @@ class Tree:
         return self.rooms.get(end, self.network.room(end))
 
     def decide(self, ports=(), watched=None, **options):
-        wishes = (self.root, self.channel, self.demands, ports)
-        request = Request(*wishes, self.room, self.frozen, watched or self.plan, **options)
+        request = Request(
+            root=self.root,
+            channel=self.channel,
+            demands=self.demands,
+            ports=ports,
+            confirmed=watched or self.plan,
+            room=self.room,
+            frozen=self.frozen,
+            **options,
+        )
         self.plan = admit(self.network, self.plan, request).build()[0]
         check_plan(self.plan, self.network)
         return branches(self.plan)

@@ -28,9 +28,15 @@ TOO_SLOW = "every way round would break a delay bound"
 
 
 def protected(network, plan, full=(), channel=PROTECTED, previous=None):
-    tree = TreeBuilder(network, plan, SOURCE, channel)
+    tree = TreeBuilder(network, plan, root=SOURCE, channel=channel)
     switches = [9, *sorted(plan.nodes)]
-    protect(network, tree, previous or plan, switches, lambda dpid, step: (dpid, step) not in full)
+    protect(
+        network,
+        tree,
+        previous=previous or plan,
+        switches=switches,
+        fits=lambda dpid, step: (dpid, step) not in full,
+    )
     return tree.build()[0]
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.ledger import Claim, Preempts
 from qos_multicast_app.control.planning.stream import Proposal
 
 from .networks import RING, TRIANGLE, M, asks, branches, hop, host, out
@@ -30,7 +30,7 @@ def test_a_router_is_served_after_the_receivers_that_joined_with_it():
 def test_a_router_leaves_room_that_even_a_lower_priority_has_claimed(demand, is_served):
     streams = Streams([(1, 2)])
     stream, other = streams.add(priority=1), streams.add()
-    streams.ledger.claim(other.key, {LINK: Claim(3 * M, 0, Force.NOBODY)})
+    streams.ledger.claim(other.key, {LINK: Claim(3 * M, 0, Preempts.NOBODY)})
     streams.join(stream, host(2), demand)
     assert branches(streams.decide(stream).plan) == ({(1, 2): 8} if is_served else {})
 
@@ -38,7 +38,7 @@ def test_a_router_leaves_room_that_even_a_lower_priority_has_claimed(demand, is_
 def test_a_running_routers_branch_stays_under_a_claim_that_forces_nobody():
     streams = Streams([(1, 2)])
     stream, other = streams.add({(1, 2): ROUTER}), streams.add()
-    streams.ledger.claim(other.key, {LINK: Claim(3 * M, 0, Force.NOBODY)})
+    streams.ledger.claim(other.key, {LINK: Claim(3 * M, 0, Preempts.NOBODY)})
     streams.join(stream, host(2), ROUTER)
     stream.receivers.changed[host(2)] = None
     assert branches(streams.decide(stream).plan) == {(1, 2): 8}
@@ -75,7 +75,7 @@ def test_an_undeclared_stream_may_have_what_channels_and_its_like_have_left():
     streams = Streams(TRIANGLE)
     stream, other = (streams.add({(1, 3): asks(7)}, is_declared=False) for _ in range(2))
     channel = streams.add({(1, 2): asks(3), (1, 3): asks(8)})
-    streams.ledger.claim(channel.key, {LINK: Claim(M, -5, Force.NOBODY)})
+    streams.ledger.claim(channel.key, {LINK: Claim(M, -5, Preempts.NOBODY)})
     streams.ledger.book_undeclared(LINK, other.key, 2 * M)
     streams.ledger.book_undeclared(LINK, stream.key, M / 2)
     available = streams.available(stream)

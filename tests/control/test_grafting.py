@@ -58,7 +58,7 @@ def check_is_cheapest(found, paths, cost):
 @pytest.mark.parametrize("seed", range(4))
 def test_without_limits_the_graft_adds_the_least_cost(seed):
     for network, plan, paths, goal, rate, _ in random_cases(seed, size=7):
-        found = unconstrained_graft(network, plan.nodes, goal, rate)
+        found = unconstrained_graft(network, plan.nodes, goal, rate=rate)
         check_is_cheapest(found, paths, lambda way: price(network, plan, way, rate))  # noqa: B023
 
 
@@ -68,37 +68,41 @@ def test_the_graft_is_the_cheapest_that_keeps_every_promise(seed, move):
     for network, plan, paths, goal, rate, bound in random_cases(seed):
         fastest = search(network, 1, lambda delay, link: delay + link.delay) if seed % 2 else {}
         options = {"move": True} if move else {}
-        question = (network, plan.nodes, network.room, goal, rate, bound, fastest)
+        options |= {"room": network.room, "rate": rate, "max_delay": bound, "least_delay": fastest}
         costs = {tuple(w): price(network, plan, w, rate, network.room, bound, move) for w in paths}
-        found = cheapest_graft(*question, **options)
+        found = cheapest_graft(network, plan.nodes, goal, **options)
         check_is_cheapest(found and tuple(found), costs, costs.get)
 
 
 def test_a_switch_that_no_link_reaches_has_no_graft():
     network = Network([(1, 2), (3, 4)])
-    assert unconstrained_graft(network, plan_of(network, {}).nodes, 4, M) is None
+    assert unconstrained_graft(network, plan_of(network, {}).nodes, 4, rate=M) is None
+
+
+def graft(network, nodes, goal, **options):
+    return cheapest_graft(network, nodes, goal, room=network.room, rate=M, **options)
 
 
 def test_a_lost_switch_is_avoided_only_on_request():
     network = Network([*TRIANGLE], {(1, 2): {"cost": 9}})
     network.set_absence(3, Absence.LOST)
-    question = (network, plan_of(network, {}).nodes, network.room, 2, M, math.inf, {})
-    assert cheapest_graft(*question) == path(1, 3, 2)
-    assert cheapest_graft(*question, avoid_lost=True) == path(1, 2)
+    nodes = plan_of(network, {}).nodes
+    assert graft(network, nodes, 2) == path(1, 3, 2)
+    assert graft(network, nodes, 2, avoid_lost=True) == path(1, 2)
 
 
 def test_a_bound_that_is_met_but_for_rounding_is_met():
     network = Network([(1, 2), (2, 3)], {(1, 2): {"delay": 0.1}, (2, 3): {"delay": 0.2}})
     for routes in ({}, {(1, 2, 3): asks(1, 0.3)}):
         nodes = plan_of(network, routes).nodes
-        assert cheapest_graft(network, nodes, network.room, 3, M, 0.3, {}, True) == path(1, 2, 3)
+        assert graft(network, nodes, 3, max_delay=0.3, move=True) == path(1, 2, 3)
 
 
 def test_a_dear_fast_way_to_a_switch_is_kept_beside_a_cheap_slow_one():
     figures = {(2, 4): {"delay": 3}, (1, 2): {"delay": 2}}
     network = Network([(2, 4), (2, 3), (3, 4), (1, 2)], figures)
     nodes = plan_of(network, {}).nodes
-    assert cheapest_graft(network, nodes, network.room, 4, M, 4, {}) == path(1, 2, 3, 4)
+    assert graft(network, nodes, 4, max_delay=4) == path(1, 2, 3, 4)
 
 
 class Watched(dict):
@@ -117,8 +121,8 @@ def test_a_search_goes_no_further_from_the_receiver_than_the_tree_is():
     network = Network(list(pairwise(range(1, 9))))
     plan = plan_of(network, {(1, 2): asks(8)})
     quick, careful = Watched(plan.nodes), Watched(plan.nodes)
-    assert unconstrained_graft(network, quick, 4, M) == path(1, 2, 3, 4)
-    assert cheapest_graft(network, careful, network.room, 4, M, math.inf, {}) == path(1, 2, 3, 4)
+    assert unconstrained_graft(network, quick, 4, rate=M) == path(1, 2, 3, 4)
+    assert graft(network, careful, 4) == path(1, 2, 3, 4)
     assert max(quick.met | careful.met) <= 6
 
 
@@ -126,5 +130,5 @@ def test_a_search_skips_switches_that_the_source_cannot_reach_in_time():
     network = Network(list(pairwise(range(1, 9))))
     nodes = Watched(plan_of(network, {}).nodes)
     fastest = search(network, 1, lambda delay, link: delay + link.delay)
-    assert cheapest_graft(network, nodes, network.room, 4, M, 3, fastest) == path(1, 2, 3, 4)
+    assert graft(network, nodes, 4, max_delay=3, least_delay=fastest) == path(1, 2, 3, 4)
     assert max(nodes.met) <= 4

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 
 from qos_multicast_app.control.packets import StreamKey
-from qos_multicast_app.control.planning.ledger import Claim, Force, Ledger
+from qos_multicast_app.control.planning.ledger import Claim, Ledger, Preempts
 
 from .networks import PLAIN, PROTECTED, RING, TRIANGLE, M, Network, asks, hop, host, out, plan_of
 
@@ -54,12 +54,12 @@ def check_end(ledger, books, end, capacity, chance):
     assert ledger.backups(end) == books.backups[end]
     worst = max(books.sent(end, cut) for cut in cables)
     assert ledger.reserved(end) == books.sent(end, None) == worst - ledger.backup_reserved(end)
-    forced = sum(claim.rate for claim in claims.values() if claim.force is not Force.NOBODY)
+    forced = sum(claim.rate for claim in claims.values() if claim.preempts is not Preempts.NOBODY)
     assert ledger.is_overbooked(end) == (worst + forced > capacity)
     key, priority, cut = chance.choice(STREAMS), chance.randint(0, 2), chance.choice(cables)
     others = [claim for other, claim in claims.items() if other != key]
     taken = books.sent(end, cut, key) + sum(claim.rate for claim in others)
-    assert ledger.room(end, key, priority, cut) == capacity - taken
+    assert ledger.room(end, key, priority, cut=cut) == capacity - taken
     taken = max(books.sent(end, cut, key) for cut in cables)
     taken += sum(claim.rate for claim in others if claim.priority >= priority)
     assert ledger.room(end, key, priority) == capacity - taken
@@ -83,7 +83,9 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
             plans.pop(key), claims.pop(key, None)
         elif luck < 0.45:
             claims[key] = {
-                end: Claim(chance.choice((2, 4)) * M, chance.randint(0, 2), chance.choice([*Force]))
+                end: Claim(
+                    chance.choice((2, 4)) * M, chance.randint(0, 2), chance.choice([*Preempts])
+                )
                 for end in chance.sample([out(1, 2), out(1, 3)], chance.randint(0, 2))
             }
             ledger.claim(key, claims[key])
@@ -115,7 +117,7 @@ def test_a_lagging_switch_keeps_its_booking_until_it_has_caught_up():
     ledger.book_whole(A, [plan_of(network, {(1, 2): asks(8)})], lagging=[1])
     ledger.book_whole(A, lower, lagging=[1])
     assert (ledger.reserved(out(1, 2)), ledger.reserved(host(2))) == (8 * M, 3 * M)
-    ledger.book(A, lower, [out(1, 2)], [])
+    ledger.book(A, lower, ends=[out(1, 2)], switches=[])
     assert ledger.reserved(out(1, 2)) == 3 * M
 
 
@@ -137,7 +139,7 @@ def test_new_room_in_the_network_is_news_to_every_stream():
 def booked(ledger):
     ledger.book_whole(A, [plan_of(Network(TRIANGLE), {(1, 2): asks(3)}, PROTECTED, [(1, 3, 2)])])
     ledger.book_whole(B, [plan_of(Network(TRIANGLE), {(1, 3): asks(2)})])
-    ledger.claim(C, {out(1, 3): Claim(M, 0, Force.NOBODY)})
+    ledger.claim(C, {out(1, 3): Claim(M, 0, Preempts.NOBODY)})
     return ledger
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from qos_multicast_app.control.network.topology import Absence
-from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.ledger import Claim, Preempts
 from qos_multicast_app.control.planning.plans import Grant
 from qos_multicast_app.control.planning.stream import Proposal, Recheck
 
@@ -40,7 +40,7 @@ def test_a_join_decides_its_own_port_and_goes_in_place():
 def test_rules_in_doubt_are_replaced_by_a_new_version():
     streams = Streams(RING)
     stream = streams.add({(1, 2): asks(3)})
-    stream.exact = False
+    stream.in_sync = False
     assert streams.decide(stream).new_version
 
 
@@ -81,7 +81,7 @@ def test_trying_a_join_out_changes_nothing():
     streams = Streams(RING)
     stream = streams.add({(1, 2): asks(8)})
     streams.join(stream, host(1), asks(1))
-    plan = streams.planner.try_out(stream, SOURCE, str(host(2)), {host(4): asks(3)})
+    plan = streams.planner.try_out(stream, SOURCE, host=str(host(2)), asked={host(4): asks(3)})
     assert (branches(plan), plan.load(host(1))) == ({(1, 4): 3}, M)
     assert branches(streams.review(stream).plan) == {(1, 2): 8}
 
@@ -147,10 +147,10 @@ def test_a_source_that_has_moved_is_followed_in_place():
 def test_a_new_version_does_not_wait_for_a_switch_that_is_away(dpid, new_version, keeps_detour):
     streams = Streams([*TRIANGLE, (1, 4)])
     stream = streams.add({(1, 2): asks(8)}, [(1, 3, 2)])
-    stream.exact = False
+    stream.in_sync = False
     streams.network.set_absence(dpid, Absence.SLOW)
     decision = streams.decide(stream)
-    assert (decision.new_version, list(decision.spared)) == (new_version, [dpid])
+    assert (decision.new_version, list(decision.frozen)) == (new_version, [dpid])
     assert bool(decision.plan.nodes[2].detour) == keeps_detour
 
 
@@ -248,19 +248,19 @@ def test_a_move_checks_the_detours_of_switches_further_down():
 
 
 @pytest.mark.parametrize(
-    ("priority", "rival", "is_displaced", "force"),
+    ("priority", "rival", "is_displaced", "preempts"),
     [
-        (1, "backup", False, Force.BACKUPS),
-        (1, "backup", True, Force.BACKUPS),
+        (1, "backup", False, Preempts.BACKUPS),
+        (1, "backup", True, Preempts.BACKUPS),
         (0, "backup", False, None),
-        (0, "backup", True, Force.STREAMS),
+        (0, "backup", True, Preempts.STREAMS),
         (1, "tree", False, None),
-        (1, "tree", True, Force.STREAMS),
+        (1, "tree", True, Preempts.STREAMS),
         (0, "tree", True, None),
     ],
 )
 def test_a_receiver_without_room_claims_it_from_those_who_must_give_way(
-    priority, rival, is_displaced, force
+    priority, rival, is_displaced, preempts
 ):
     streams = Streams([*TRIANGLE, (1, 4), (3, 4)], {(3, 4): {"bandwidth": M}})
     served = {(1, 2): asks(8)} if is_displaced else {}
@@ -272,9 +272,9 @@ def test_a_receiver_without_room_claims_it_from_those_who_must_give_way(
     streams.network.cut(1, 2)
     streams.join(stream, host(2), asks(8))
     decision = streams.review(stream)
-    wanted = {out(1, 3): 7 * M, out(3, 2): 8 * M, host(2): 8 * M} if force else {}
-    assert decision.plan.short == {2}
-    assert decision.claims == {end: Claim(n, priority, force) for end, n in wanted.items()}
+    wanted = {out(1, 3): 7 * M, out(3, 2): 8 * M, host(2): 8 * M} if preempts else {}
+    assert decision.plan.unmet == {2}
+    assert decision.claims == {end: Claim(n, priority, preempts) for end, n in wanted.items()}
 
 
 def test_only_what_a_failure_took_is_claimed_from_trees():
@@ -283,7 +283,7 @@ def test_only_what_a_failure_took_is_claimed_from_trees():
     streams.add({(1, 3): asks(10)})
     streams.network.cut(1, 2)
     streams.join(stream, host(3), asks(8))
-    claim = Claim(3 * M, 1, Force.STREAMS)
+    claim = Claim(3 * M, 1, Preempts.STREAMS)
     assert streams.review(stream).claims == dict.fromkeys([out(1, 3), out(3, 2), host(2)], claim)
 
 

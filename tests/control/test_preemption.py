@@ -2,7 +2,7 @@
 
 import pytest
 
-from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.ledger import Claim, Preempts
 
 from .networks import TRIANGLE, M, asks, hop, host, out
 from .streams import Streams
@@ -23,7 +23,7 @@ def test_the_lowest_priority_gives_way_and_among_equals_the_newest():
     low, _, new, _, _ = (
         over_the_link(streams, *each) for each in [(2, -1), (4, 0), (4, 0), (2, 0), (3, 5)]
     )
-    assert streams.preemption.cuts(LINK) == {new.key: 3 * M, low.key: M}
+    assert streams.preemption.preempted(LINK) == {new.key: 3 * M, low.key: M}
     assert streams.preemption.giving_way(LINK) == [new, low]
 
 
@@ -31,7 +31,7 @@ def test_nobody_gives_way_on_a_link_that_is_exactly_full():
     streams = Streams(TRIANGLE)
     for megabits in (8, 2):
         over_the_link(streams, megabits)
-    assert (streams.preemption.cuts(LINK), streams.preemption.giving_way(LINK)) == ({}, [])
+    assert (streams.preemption.preempted(LINK), streams.preemption.giving_way(LINK)) == ({}, [])
 
 
 def test_backups_give_way_before_any_tree_and_by_priority():
@@ -44,21 +44,21 @@ def test_backups_give_way_before_any_tree_and_by_priority():
 
 
 @pytest.mark.parametrize(
-    ("force", "priority", "tree_goes", "backup_goes"),
+    ("preempts", "priority", "tree_goes", "backup_goes"),
     [
-        (Force.NOBODY, 9, False, False),
-        (Force.BACKUPS, 9, False, True),
-        (Force.STREAMS, 9, True, True),
-        (Force.STREAMS, 1, False, True),
+        (Preempts.NOBODY, 9, False, False),
+        (Preempts.BACKUPS, 9, False, True),
+        (Preempts.STREAMS, 9, True, True),
+        (Preempts.STREAMS, 1, False, True),
     ],
 )
 def test_a_claim_displaces_what_its_force_and_priority_allow(
-    force, priority, tree_goes, backup_goes
+    preempts, priority, tree_goes, backup_goes
 ):
     streams = Streams(TRIANGLE)
     tree, backup = over_the_link(streams, 6, priority=1), backed_up_by_the_link(streams, 3)
-    streams.ledger.claim(streams.add().key, {LINK: Claim(5 * M, priority, force)})
-    assert streams.preemption.cuts(LINK) == ({tree.key: 5 * M} if tree_goes else {})
+    streams.ledger.claim(streams.add().key, {LINK: Claim(5 * M, priority, preempts)})
+    assert streams.preemption.preempted(LINK) == ({tree.key: 5 * M} if tree_goes else {})
     assert streams.preemption.giving_way(LINK) == [tree] * tree_goes + [backup] * backup_goes
 
 
@@ -74,36 +74,36 @@ def test_a_rate_read_from_a_meter_is_not_cut_for_its_rounding(excess, is_cut):
     streams = Streams(TRIANGLE)
     demand = asks(10)._replace(rate=10 * M + excess)
     stream = streams.add({(1, 2): demand})
-    assert stream.key in streams.preemption.cuts(LINK)
+    assert stream.key in streams.preemption.preempted(LINK)
     stream.receivers.add_stale({host(2): demand})
-    assert (stream.key in streams.preemption.cuts(LINK)) == is_cut
+    assert (stream.key in streams.preemption.preempted(LINK)) == is_cut
 
 
 @pytest.mark.parametrize(
-    ("force", "staying"),
-    [(Force.BACKUPS, (1, 2, 4, 16, 32, 128, 256)), (Force.STREAMS, (2, 4, 32, 128, 256))],
+    ("preempts", "staying"),
+    [(Preempts.BACKUPS, (1, 2, 4, 16, 32, 128, 256)), (Preempts.STREAMS, (2, 4, 32, 128, 256))],
 )
-def test_what_can_be_obtained_leaves_out_those_who_would_not_give_way(force, staying):
+def test_what_can_be_obtained_leaves_out_those_who_would_not_give_way(preempts, staying):
     streams = Streams(TRIANGLE, {(1, 2): {"bandwidth": 1000 * M}})
     stream = over_the_link(streams, 100, priority=1)
-    streams.ledger.claim(stream.key, {LINK: Claim(100 * M, 1, force)})
-    assert streams.preemption.obtainable(LINK, stream, force) == 1000 * M
+    streams.ledger.claim(stream.key, {LINK: Claim(100 * M, 1, preempts)})
+    assert streams.preemption.obtainable(LINK, stream, preempts) == 1000 * M
     for priority in range(3):
         other = over_the_link(streams, 1 << priority, priority)
         backed_up_by_the_link(streams, 8 << priority, priority)
-        streams.ledger.claim(other.key, {LINK: Claim((64 << priority) * M, priority, force)})
-    assert streams.preemption.obtainable(LINK, stream, force) == (1000 - sum(staying)) * M
+        streams.ledger.claim(other.key, {LINK: Claim((64 << priority) * M, priority, preempts)})
+    assert streams.preemption.obtainable(LINK, stream, preempts) == (1000 - sum(staying)) * M
 
 
 @pytest.mark.parametrize(
-    ("rank", "force", "left"),
-    [(2, Force.STREAMS, 3), (1, Force.STREAMS, 5), (2, Force.BACKUPS, 5)],
+    ("rank", "preempts", "left"),
+    [(2, Preempts.STREAMS, 3), (1, Preempts.STREAMS, 5), (2, Preempts.BACKUPS, 5)],
 )
-def test_a_stream_can_keep_what_those_who_come_before_it_leave(rank, force, left):
+def test_a_stream_can_keep_what_those_who_come_before_it_leave(rank, preempts, left):
     streams = Streams(TRIANGLE)
     _, _, _, stream = (over_the_link(streams, *each) for each in [(4, 0), (3, 1), (2, 2), (1, 1)])
     claimant = backed_up_by_the_link(streams, 4, priority=2)
-    streams.ledger.claim(claimant.key, {LINK: Claim(2 * M, rank, force)})
+    streams.ledger.claim(claimant.key, {LINK: Claim(2 * M, rank, preempts)})
     assert streams.preemption.keepable(LINK, stream) == left * M
 
 
@@ -112,4 +112,4 @@ def test_a_routers_branch_gives_way_to_all_backups_but_its_streams_own(others, m
     streams = Streams([*TRIANGLE, (1, 4), (2, 4)])
     stream = streams.add({(1, 2): asks(6, yields=True), (1, 3): asks(8)}, [(1, 2, 3)])
     backed_up_by_the_link(streams, others, via=4)
-    assert streams.preemption.cuts(LINK) == ({stream.key: 0} if must_go else {})
+    assert streams.preemption.preempted(LINK) == ({stream.key: 0} if must_go else {})

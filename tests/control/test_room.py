@@ -3,7 +3,7 @@
 import pytest
 
 from qos_multicast_app.control.network.topology import Absence
-from qos_multicast_app.control.planning.ledger import Claim, Force
+from qos_multicast_app.control.planning.ledger import Claim, Preempts
 from qos_multicast_app.control.planning.plans import Grant, Refusal
 from qos_multicast_app.control.planning.stream import Recheck
 from qos_multicast_app.control.planning.tree_builder import TreeBuilder
@@ -41,7 +41,7 @@ def test_a_stream_has_what_others_leave_and_keeps_its_own_unless_it_must_give_wa
 
 def test_room_that_is_claimed_is_closed_to_all_but_higher_priorities():
     streams = Streams(RING)
-    streams.ledger.claim(streams.add().key, {out(1, 2): Claim(8 * M, 1, Force.STREAMS)})
+    streams.ledger.claim(streams.add().key, {out(1, 2): Claim(8 * M, 1, Preempts.STREAMS)})
     assert [rooms(streams, streams.add(priority=n), out(1, 2)) for n in (1, 2)] == [[2], [10]]
 
 
@@ -74,7 +74,7 @@ def test_a_switch_at_fault_is_trusted_only_with_what_it_does_already(dpid, intac
     stream = streams.add({(1, 2): asks(5), (1, 2, 3): asks(3)})
     streams.blame(stream, dpid, intact)
     assert rooms(streams, stream, *ENDS, out(4, 3)) == [*expected, 0 if dpid == 4 else 10]
-    by_force = streams.available(stream).room_by(Force.STREAMS)
+    by_force = streams.available(stream).room_if_preempting(Preempts.STREAMS)
     assert [by_force(end) / M for end in ENDS] == expected
 
 
@@ -103,7 +103,7 @@ def test_a_switch_that_is_away_does_not_follow_its_source_to_another_port():
 
 def detour_fits(streams, stream, step, routes=()):
     """Whether the way round the link into switch 2 may take a step, once `routes` have joined."""
-    tree = TreeBuilder(streams.network, stream.base, SOURCE, stream.channel)
+    tree = TreeBuilder(streams.network, stream.base, root=SOURCE, channel=stream.channel)
     for route, demand in dict(routes).items():
         tree.set_grants(host(route[-1], 2), {demand: Grant(demand.rate)}, path(*route))
     return streams.available(stream).backup_fits(tree)(2, hop(*step))

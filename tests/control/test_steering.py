@@ -111,7 +111,5 @@ def test_a_copy_that_must_wait_keeps_what_it_has_of_a_forced_drain(must_wait, ke
     streams = Streams(TRIANGLE)
     stream = streams.add({(1, 2): asks(3)})
     avoid(streams, "forced")
-    available = AvailableRoom(
-        streams.network, streams.ledger, streams.preemption, stream, must_wait
-    )
+    available = AvailableRoom(streams.context, streams.preemption, stream, must_wait=must_wait)
     assert [available.room(out(1, 2)), available.room(out(1, 3))] == [kept, 10 * M]

@@ -58,7 +58,11 @@ def test_after_any_edits_each_switch_carries_just_what_is_needed_below_it(seed):
     network = random_network(chance)
     paths = {dpid: list(network.every_path(1, dpid)) for dpid in network.switches}
     for _ in range(50):
-        before, tree, decided = contents(plan), TreeBuilder(network, plan, SOURCE, PLAIN), {}
+        before, tree, decided = (
+            contents(plan),
+            TreeBuilder(network, plan, root=SOURCE, channel=PLAIN),
+            {},
+        )
         for _ in range(chance.randint(1, 2)):
             end = host(chance.randint(1, 6), chance.randint(1, 2))
             grants = decided[end] = granted[end] = random_grants(chance)
@@ -78,28 +82,28 @@ def test_after_any_edits_each_switch_carries_just_what_is_needed_below_it(seed):
         assert all(new.grants.values())
         assert all(tree.load(end) == new.load(end) for end in network.bandwidth)
         refused = {end for end, each in granted.items() if any(g.refusal for g in each.values())}
-        assert set(new.short_ports()) == refused
+        assert set(new.unmet_ports()) == refused
         assert contents(plan) == before
         plan = new
 
 
 def test_a_join_edits_only_its_own_path():
     network = Network(RING)
-    tree = TreeBuilder(network, plan_of(network, {(1, 2, 3): asks(8)}), SOURCE, PLAIN)
+    tree = TreeBuilder(network, plan_of(network, {(1, 2, 3): asks(8)}), root=SOURCE, channel=PLAIN)
     tree.set_grants(host(3, 2), {asks(3): Grant(asks(3).rate)}, path(1, 2, 3))
     assert (list(tree.edited_switches), list(tree.edited_ends)) == ([3], [host(3, 2)])
     assert tree.has_moved is False
 
 
 def test_a_host_on_the_sources_own_port_needs_no_branch():
-    tree = TreeBuilder(Network(RING), Plan(), SOURCE, PLAIN)
+    tree = TreeBuilder(Network(RING), Plan(), root=SOURCE, channel=PLAIN)
     tree.set_grants(SOURCE, {asks(8): Grant(asks(8).rate)})
     assert list(tree.build()[0].ends()) == []
 
 
 def test_a_refusal_at_a_port_that_leads_to_a_switch_leaves_that_branch_alone():
     network = Network(RING)
-    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), SOURCE, PLAIN)
+    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), root=SOURCE, channel=PLAIN)
     tree.set_grants(hop(1, 2).out, {asks(8): Grant(0, NO_ROOM)})
     assert branches(tree.build()[0]) == {(1, 2): 8}
 
@@ -107,7 +111,7 @@ def test_a_refusal_at_a_port_that_leads_to_a_switch_leaves_that_branch_alone():
 def test_a_detour_outlasts_a_change_of_rate_but_not_of_parent():
     network = Network(RING)
     plan = plan_of(network, {(1, 2): asks(8)}, detours=[(1, 4, 3, 2)])
-    tree = TreeBuilder(network, plan, SOURCE, PLAIN)
+    tree = TreeBuilder(network, plan, root=SOURCE, channel=PLAIN)
     tree.set_grants(host(2), {asks(3): Grant(asks(3).rate)})
     assert tree.nodes[2].detour == plan.nodes[2].detour
     tree.move(path(1, 4, 3, 2))
@@ -116,7 +120,7 @@ def test_a_detour_outlasts_a_change_of_rate_but_not_of_parent():
 
 def test_a_link_stays_unprotected_for_its_reason_when_its_rate_changes():
     network = Network(RING)
-    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), SOURCE, PLAIN)
+    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), root=SOURCE, channel=PLAIN)
     tree.set_protection(2, (), "why not")
     tree.set_grants(host(2), {asks(3): Grant(asks(3).rate)})
     assert tree.nodes[2].unprotected == "why not"
@@ -125,7 +129,7 @@ def test_a_link_stays_unprotected_for_its_reason_when_its_rate_changes():
 def test_a_fork_is_rerouted_without_touching_the_original():
     network = Network(RING)
     old = plan_of(network, {(1, 2): asks(8)})
-    tree = TreeBuilder(network, old, SOURCE, PLAIN)
+    tree = TreeBuilder(network, old, root=SOURCE, channel=PLAIN)
     tree.set_grants(host(1), {asks(3): Grant(asks(3).rate)})
     other, parents = tree.fork(), {step.dst: step for step in path(1, 4, 3, 2)}
     assert other.way_to(3, parents) == path(1, 4, 3)
@@ -141,5 +145,5 @@ def test_a_fork_is_rerouted_without_touching_the_original():
 @pytest.mark.parametrize("route", [(1, 4, 3), (3, 2), (2, 3, 2)])
 def test_a_tree_that_misses_a_receiver_or_goes_in_a_circle_is_not_taken(route):
     network = Network(RING)
-    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), SOURCE, PLAIN)
+    tree = TreeBuilder(network, plan_of(network, {(1, 2): asks(8)}), root=SOURCE, channel=PLAIN)
     assert not tree.reroute({step.dst: step for step in path(*route)})

@@ -32,7 +32,7 @@ def check_plan(plan, topology):
         rates, metered, deadlines, _ = zip(*node.needs.values(), strict=True)
         assert node.total[:3] == (max(rates), all(metered), min(deadlines))
     refused = (e for e in plan.ports() if any(g.refusal for g in plan.grants_at(e).values()))
-    assert plan.short == {dpid for dpid, _ in refused}
+    assert plan.unmet == {dpid for dpid, _ in refused}
     assert plan.unprotected == {dpid for dpid, node in plan.nodes.items() if node.unprotected}
 
 

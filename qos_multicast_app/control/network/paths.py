@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import sys
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -44,10 +45,20 @@ def search(
     return best
 
 
+def walk_up(
+    parent_of: Callable[[int], Hop | None], dpid: int, most: int = sys.maxsize
+) -> list[Hop]:
+    """The path down to a switch from the first one above it that has no parent.
+
+    `most` bounds the hops, for parents that may form a loop.
+    """
+    hops = []
+    while most and (hop := parent_of(dpid)):
+        hops.append(hop)
+        dpid, most = hop.out[0], most - 1
+    return hops[::-1]
+
+
 def path_to(reached: Mapping[int, Reach], dpid: int) -> list[Hop]:
     """The hops from a search's start to a switch that it reached."""
-    hops = []
-    while hop := reached[dpid].hop:
-        hops.append(hop)
-        dpid = hop.src
-    return hops[::-1]
+    return walk_up(lambda each: reached[each].hop, dpid)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from ..base.context import Context
 from ..network.topology import End, TopologyChanges
 from ..planning.stream import Stream
-from ..streams.changes import ReadyRepair
+from ..streams.changes import PrecomputedRepair
 from ..streams.reconciler import Streams
 from .improver import Improver, TreeJob
 from .precomputed_repairs import PrecomputedRepairs
@@ -46,7 +46,9 @@ class Optimiser:
         for stream in streams:
             self.improver.consider(stream, urgent=False)
 
-    def take_repairs(self, changes: TopologyChanges) -> dict[End, Mapping[Stream, ReadyRepair]]:
+    def take_repairs(
+        self, changes: TopologyChanges
+    ) -> dict[End, Mapping[Stream, PrecomputedRepair]]:
         """The repairs that are ready for the links which have failed."""
         if changes.switches:
             self.repairs.forget_all()  # Their rules may suit other abilities.

@@ -14,7 +14,7 @@ from ..network.topology import End, Topology
 from ..planning.planner import Decision, Planner
 from ..planning.plans import Plan
 from ..planning.stream import State, Stream
-from ..streams.changes import ReadyRepair
+from ..streams.changes import PrecomputedRepair
 
 _LEAST_STREAMS = 16  # Fewer are repaired in a few milliseconds anyway.
 # Time and memory go by units: some for each repair, and more for each switch of its tree.
@@ -26,7 +26,7 @@ _PERIOD, _OLDEST_SECONDS = 1.0, 120.0
 class _Outcome(NamedTuple):
     base: Plan
     made_at: float
-    repair: ReadyRepair | None  # None if it would take more than a plain one.
+    repair: PrecomputedRepair | None  # None if it would take more than a plain one.
 
 
 class PrecomputedRepairs:
@@ -37,7 +37,7 @@ class PrecomputedRepairs:
         self._outcomes: dict[End, dict[Stream, _Outcome]] = {}
         self._round, self._revision = PacedRound(context.clock, self._go_round), -1
 
-    def take(self, end: End) -> Mapping[Stream, ReadyRepair]:
+    def take(self, end: End) -> Mapping[Stream, PrecomputedRepair]:
         """The repairs for an end that has failed."""
         outcomes = self._outcomes.pop(end, {}).items()
         return {stream: each.repair for stream, each in outcomes if each.repair}
@@ -89,9 +89,9 @@ class PrecomputedRepairs:
         yield (len(view.links) + len(outcomes)) // _LINKS_A_UNIT
         for stream in (each for each in due if each.state is State.STABLE):
             base, repair = stream.confirmed, None
-            if decision := planner.plain_repair(stream, set_aside):
+            if decision := planner.simple_repair(stream, set_aside):
                 prepared = trees.prepare(stream.key, decision.plan, decision.edits.switches)
-                repair = ReadyRepair(base, decision, prepared)
+                repair = PrecomputedRepair(base, decision, prepared)
                 _set_aside(base, decision, view, set_aside)
             outcomes[stream] = _Outcome(base, clock.now, repair)
             yield _units(stream)

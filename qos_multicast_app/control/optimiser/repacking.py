@@ -120,7 +120,14 @@ class _Search:
         if self._plans_left < 0 or old.root is None:
             return None
         request = Request(
-            old.root, old.channel, demands, gaining, room, {}, old, True, penalty=penalty
+            root=old.root,
+            channel=old.channel,
+            demands=demands,
+            ports=gaining,
+            confirmed=old,
+            room=room,
+            review=True,
+            penalty=penalty,
         )
         new = admit(self._topology, old, request).build()[0]
         for end, wanted in demands.items():

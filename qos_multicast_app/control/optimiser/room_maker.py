@@ -49,11 +49,11 @@ class RoomMaker:
         """New refusals are looked at at once; old ones now and then, if room has appeared."""
         plan, now, releases = stream.confirmed, self._context.clock.now, self._ledger.releases()
         ends = list(stream.seeking_room)
-        if plan.short and plan.channel and stream.root:
+        if plan.unmet and plan.channel and stream.root:
             when, seen = self._tried.setdefault(stream, (now, releases))
             if seen != releases and now - when >= _RETRY_SECONDS:
                 self._tried[stream] = (now, releases)
-                ends += [end for end in plan.short_ports() if plan.lacks_bandwidth(end)][:1]
+                ends += [end for end in plan.unmet_ports() if plan.lacks_bandwidth(end)][:1]
         else:
             self._tried.pop(stream, None)
         for task in ((stream, end) for end in ends if (stream, end) not in self._deadlines):
@@ -92,7 +92,7 @@ class RoomMaker:
         if proposal and mover.root:
             self._machine.propose(mover, proposal)
         elif mover.root:
-            self._machine.examine(mover, Recheck.REFUSALS)
+            self._machine.replan(mover, Recheck.REFUSALS)
 
     def _is_busy(self, stream: Stream) -> bool:
         return bool(stream.proposal or stream.recheck or stream.pending or stream.retired)

@@ -1,8 +1,12 @@
-"""Decides the demands at some ports: keeps what still holds, and grafts or refuses the rest."""
+"""Admission: decides the demands at some ports of one stream.
+
+Each demand keeps what it has while that still holds. For the rest a branch is grafted by the
+cheapest path with room, at the best rate that fits. A demand that gets less is told why.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qos_multicast_app.config import Channel
 from qos_multicast_app.text import Text
@@ -16,37 +20,38 @@ from .plans import Grant, Plan, Refusal, path_in
 from .tree_builder import TreeBuilder
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Request:
-    """One stream's wishes, and what stands in their way."""
+    """What one stream's receivers demand, and the room that it may use for them."""
 
     root: End
     channel: Channel | None
     demands: Mapping[End, Collection[Demand]]
-    ports: Iterable[End]  # Those to decide.
+    ports: Iterable[End]  # Those whose demands are to be decided.
+    confirmed: Plan  # What receivers have been getting.
     room: Room  # What the stream may send from an end, counting what it has there.
+    # The room for a demand that is not metered, if `room` has no way for it.
+    best_effort_room: Room | None = None
+    # The room for a router's demand. Without it, a router gets no more than it has.
+    router_room: Room | None = None
     # Switches whose rules must not grow, each with the reason.
-    frozen: Mapping[int, Refusal]
-    watched: Plan  # What receivers have been getting.
+    frozen: Mapping[int, Refusal] = field(default_factory=dict)
     # Check the whole tree against the network, and decide every port that it fails.
     review: bool = False
-    only_displaced: bool = False
-    # For a demand that is not metered, if `room` has no way for it.
-    crowded_room: Room | None = None
-    # For a demand that yields. Without it, such a demand gets no more than it has.
-    spare_room: Room | None = None
+    only_displaced: bool = False  # Give receivers back what a failure took, and no more.
     penalty: Penalty | None = None
-    leaves: bool = False  # Also move running branches to paths with less penalty.
+    moves_branches: bool = False  # Also move running branches to paths with less penalty.
 
 
 def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
+    """The tree that answers a request, edited from the plan `base`."""
     return _Admission(topology, base, request).run()
 
 
 class _Admission:
     def __init__(self, topology: Topology, base: Plan, request: Request) -> None:
         self._topology, self._base, self._request = topology, base, request
-        self._tree = TreeBuilder(topology, base, request.root, request.channel)
+        self._tree = TreeBuilder(topology, base, root=request.root, channel=request.channel)
         self._room = request.room
         self._grants: dict[End, dict[Demand, Grant]] = {}
         self._ceilings: dict[End, float] = {}  # Of ports whose path no longer carries their rate.
@@ -68,15 +73,15 @@ class _Admission:
             self._tree.set_grants(end, grants)
         if request.review and self._topology.absent:
             self._leave_lost_switches()
-        if request.leaves and request.penalty:
-            self._lessen(request.penalty)
-        # Those who were watching choose first.
+        if request.moves_branches and request.penalty:
+            self._move_off_penalties(request.penalty)
+        # Those whom a failure has displaced choose first, and routers last.
         wanting.sort(key=lambda each: (not self._grants[each[0]][each[1]].lost, -each[1].rate))
         for end, demand in wanting:
             if not demand.yields:
                 self._serve(end, demand)
-        if request.spare_room and (last := [each for each in wanting if each[1].yields]):
-            self._room, self._fastest, self._obstacles = request.spare_room, {}, {}
+        if request.router_room and (last := [each for each in wanting if each[1].yields]):
+            self._room, self._fastest, self._obstacles = request.router_room, {}, {}
             for end, demand in last:
                 self._serve(end, demand)
         return self._tree
@@ -109,13 +114,13 @@ class _Admission:
         demands, grants, wanting = request.demands.get(end, ()), {}, []
         # A receiver that changes its demand keeps its rate until the new one fits.
         inherited = max([grant.rate for d, grant in old.items() if d not in demands], default=0)
-        watched = request.watched.grants_at(end).items()
+        before = request.confirmed.grants_at(end).items()
         for demand in demands:
-            own = [grant for d, grant in watched if d == demand or d not in demands]
+            own = [grant for d, grant in before if d == demand or d not in demands]
             had = max([max(grant.rate, grant.lost) for grant in own], default=0)
             rates = demand.acceptable_rates(request.channel)
             held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
-            if held and not self._holds(end, demand, held, rates, demand in old):
+            if held and not self._still_holds(end, demand, held, rates=rates, known=demand in old):
                 held = 0
             if rates and held == rates[0]:
                 grants[demand] = Grant(held)
@@ -127,12 +132,15 @@ class _Admission:
         self._grants[end] = grants
         return wanting
 
-    def _holds(self, end: End, demand: Demand, rate: int, rates: list[int], known: bool) -> bool:
+    def _still_holds(
+        self, end: End, demand: Demand, rate: int, *, rates: list[int], known: bool
+    ) -> bool:
+        """Whether a rate that a demand has been granted can stay on its present path."""
         if rate > self._ceilings.get(end, math.inf):
             return False
         if layers_of(self._request.channel) and rate not in rates:
             return False
-        if demand.yields and (spare := self._request.spare_room):
+        if demand.yields and (spare := self._request.router_room):
             ends = [end, *(hop.out for hop in self._base.path(end[0]))]
             if min(map(spare, ends)) < rate:
                 return False
@@ -154,15 +162,23 @@ class _Admission:
             if any(topology.is_lost(hop.src) for hop in path_in(tree.nodes, dpid)):
                 rate, _, deadline, _ = tree.nodes[dpid].total
                 path = cheapest_graft(
-                    topology, tree.nodes, self._room, dpid, rate, deadline, {}, True, True
+                    topology,
+                    tree.nodes,
+                    dpid,
+                    room=self._room,
+                    rate=rate,
+                    max_delay=deadline,
+                    move=True,
+                    avoid_lost=True,
                 )
                 tree.move(path or ())
 
-    def _lessen(self, penalty: Penalty) -> None:
-        tree, crowded = self._tree, self._request.crowded_room or self._room
+    def _move_off_penalties(self, penalty: Penalty) -> None:
+        """Move each running branch for which there is a path with less penalty."""
+        tree, anywhere = self._tree, self._request.best_effort_room or self._room
 
         def extend(total: float, link: Link) -> float:
-            return total + penalty(link.hop) if crowded(link.hop.out) > 0 else math.inf
+            return total + penalty(link.hop) if anywhere(link.hop.out) > 0 else math.inf
 
         least = search(self._topology, self._request.root[0], extend)
         for dpid, _ in self._base.descend():
@@ -170,13 +186,13 @@ class _Admission:
             if dpid not in least or present <= least[dpid].distance:
                 continue
             rate, metered, deadline, _ = tree.nodes[dpid].total
-            room = self._room if metered else crowded
-            goal = (self._topology, tree.nodes, room, dpid, rate, deadline)
-            path = cheapest_graft(*goal, {}, move=True, penalty=penalty)
+            room = self._room if metered else anywhere
+            path = self._search(dpid, room=room, rate=rate, max_delay=deadline, move=True)
             if path and sum(map(penalty, path)) < present:
                 tree.move(path)
 
     def _serve(self, end: End, demand: Demand) -> None:
+        """Grant a demand the best of its rates for which there is a path, or refuse it."""
         grants, channel = self._grants[end], self._request.channel
         rate, _, lost = grants[demand]
         rates, path = demand.acceptable_rates(channel), list[Hop]()
@@ -190,7 +206,7 @@ class _Admission:
         for better in [] if refusal else [each for each in rates if rate < each <= highest]:
             found = self._graft(end, demand, better, displaced=better <= lost)
             if isinstance(found, Refusal) and not demand.metered and not demand.yields:
-                found = self._crowd_in(end, demand, better, found)
+                found = self._graft_best_effort(end, demand, better, refusal=found)
             if not isinstance(found, Refusal):
                 rate, path = better, found
                 break
@@ -205,7 +221,10 @@ class _Admission:
             return Refusal("unreachable", Text("{port} leads to a switch", port=port_text(end)))
         return None
 
-    def _graft(self, end: End, demand: Demand, rate: int, displaced: bool) -> list[Hop] | Refusal:
+    def _graft(
+        self, end: End, demand: Demand, rate: int, *, displaced: bool
+    ) -> list[Hop] | Refusal:
+        """The path from the root that can bring a port `rate`, or why there is none."""
         dpid, max_delay, nodes = end[0], demand.max_delay, self._tree.nodes
         if end == self._request.root:
             return []
@@ -214,31 +233,47 @@ class _Admission:
         question = (dpid, rate, max_delay, displaced)
         if question in self._obstacles:
             return self._obstacles[question]
-        path = unconstrained_graft(self._topology, nodes, dpid, rate)
+        path = unconstrained_graft(self._topology, nodes, dpid, rate=rate)
         penalty = self._request.penalty
         if path and (
             not self._fits(path, rate, max_delay) or (penalty and any(map(penalty, path)))
         ):
-            least = self._least_delays(rate) if max_delay < math.inf else {}
-            goal = (self._topology, nodes, self._room, dpid, rate, max_delay, least)
-            path = cheapest_graft(*goal, penalty=penalty)
+            path = self._search(dpid, room=self._room, rate=rate, max_delay=max_delay)
             # A move is lossless only if every switch on the tree takes part.
             if path is None and (displaced or nodes.keys().isdisjoint(self._request.frozen)):
-                path = cheapest_graft(*goal, move=True, penalty=penalty)
+                path = self._search(
+                    dpid, room=self._room, rate=rate, max_delay=max_delay, move=True
+                )
         if path is None:
             self._obstacles[question] = self._explain(dpid, rate, max_delay)
             return self._obstacles[question]
         return self._unmeters_frozen(end, demand, path) or path
 
-    def _crowd_in(
-        self, end: End, demand: Demand, rate: int, refusal: Refusal
+    def _graft_best_effort(
+        self, end: End, demand: Demand, rate: int, *, refusal: Refusal
     ) -> list[Hop] | Refusal:
-        room, nodes = self._request.crowded_room, self._tree.nodes
+        """A path for an undeclared stream where no way has room. It will be limited there."""
+        room = self._request.best_effort_room
         if room is None or room(end) < rate:
             return refusal
-        goal = (self._topology, nodes, room, end[0], rate, demand.max_delay)
-        path = cheapest_graft(*goal, {}, penalty=self._request.penalty)
+        path = self._search(end[0], room=room, rate=rate, max_delay=demand.max_delay)
         return refusal if path is None else self._unmeters_frozen(end, demand, path) or path
+
+    def _search(
+        self, dpid: int, *, room: Room, rate: int, max_delay: float, move: bool = False
+    ) -> list[Hop] | None:
+        can_prune = max_delay < math.inf and room is self._room
+        return cheapest_graft(
+            self._topology,
+            self._tree.nodes,
+            dpid,
+            room=room,
+            rate=rate,
+            max_delay=max_delay,
+            least_delay=self._least_delays(rate) if can_prune else {},
+            move=move,
+            penalty=self._request.penalty,
+        )
 
     def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:
         if max_delay < math.inf and self._topology.delay(path) > max_delay + TOLERANCE_MS:
@@ -247,10 +282,10 @@ class _Admission:
         return all(load(out) >= rate or room(out) >= rate for out, _ in path)
 
     def _unmeters_frozen(self, end: End, demand: Demand, path: list[Hop]) -> Refusal | None:
-        """Taking a meter away is growth too, though no booking rises."""
-        frozen, watched = self._request.frozen, self._request.watched.nodes
+        """The refusal of a frozen switch that would have to drop a meter, which is growth too."""
+        frozen, before = self._request.frozen, self._request.confirmed.nodes
         for dpid, port in [end, *(hop.out for hop in path)] if frozen else ():
-            need = watched[dpid].needs.get(port) if dpid in watched else None
+            need = before[dpid].needs.get(port) if dpid in before else None
             if dpid in frozen and not demand.metered and (need is None or need.metered):
                 return frozen[dpid]
         return None
@@ -264,6 +299,7 @@ class _Admission:
         return self._fastest[rate]
 
     def _explain(self, dpid: int, rate: int, max_delay: float) -> Refusal:
+        """Why no path can bring a switch `rate` within `max_delay`."""
         root, frozen = self._request.root[0], self._request.frozen
         if frozen and (refusal := self._frozen_in_the_way(dpid, rate, max_delay)):
             return refusal

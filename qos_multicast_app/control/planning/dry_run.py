@@ -12,7 +12,7 @@ from .planner import Planner
 from .registry import Registry
 from .stream import Recheck, Stream
 
-_MOST_TURNS = 3  # A stream is planned again once others have made room for it.
+_MOST_TURNS = 3  # Plans for one stream, which is planned again once others have made room for it.
 
 
 def dry_run(
@@ -35,7 +35,7 @@ def dry_run(
         ledger.claim(stream.key, decision.claims or {})
         for end in decision.claims or ():
             due += planner.preemption.giving_way(end)
-        due += [stream] if plan.short else []
+        due += [stream] if plan.unmet else []
         yield stream
 
 

@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Mapping
 
-from ..network.paths import TOLERANCE_MS, Penalty, Reach, Room
+from ..network.paths import TOLERANCE_MS, Penalty, Reach, Room, walk_up
 from ..network.topology import Hop, Topology
 from .plans import Node, path_in
 
@@ -12,7 +12,7 @@ _Trail = tuple[Hop, int, "_Trail | None"]  # A hop, the rate added to it, and th
 
 
 def unconstrained_graft(
-    topology: Topology, nodes: Mapping[int, Node], goal: int, rate: int
+    topology: Topology, nodes: Mapping[int, Node], goal: int, *, rate: int
 ) -> list[Hop] | None:
     """The cheapest path from the root if room and delay did not matter, as they seldom do.
 
@@ -26,17 +26,13 @@ def unconstrained_graft(
     costs, came = dict[int, float](), dict[int, Hop]()
     while heap or joint is not None:
         if joint is not None and (not heap or left[joint] < heap[0][0]):
-            cost = costs[joint] = _cost_to_raise(topology, nodes, joint, rate)
+            cost = costs[joint] = _cost_to_raise(topology, nodes, joint, rate=rate)
             heapq.heappush(heap, (cost + left[joint], cost, joint))
             joint = next(joints, None)
             continue
         _, cost, dpid = heapq.heappop(heap)
         if dpid == goal:
-            branch = []
-            while dpid in came:
-                branch.append(came[dpid])
-                dpid = branch[-1].out[0]
-            return path_in(nodes, dpid) + branch[::-1]
+            return walk_up(lambda each: nodes[each].parent if each in nodes else came[each], goal)
         if cost != costs[dpid]:
             continue
         cost += 0 if dpid in nodes else switch_weights.get(dpid, 0)
@@ -48,7 +44,7 @@ def unconstrained_graft(
     return None
 
 
-def _cost_to_raise(topology: Topology, nodes: Mapping[int, Node], dpid: int, rate: int) -> float:
+def _cost_to_raise(topology: Topology, nodes: Mapping[int, Node], dpid: int, *, rate: int) -> float:
     """What it adds to bring `rate` to a switch of the tree, as a share of that rate."""
     cost, node = 0.0, nodes[dpid]
     while node.parent and node.total.rate < rate:
@@ -60,19 +56,21 @@ def _cost_to_raise(topology: Topology, nodes: Mapping[int, Node], dpid: int, rat
 def cheapest_graft(
     topology: Topology,
     nodes: Mapping[int, Node],
-    room: Room,
     goal: int,
+    *,
+    room: Room,
     rate: int,
-    max_delay: float,
-    least_delay: Mapping[int, Reach],
+    max_delay: float = math.inf,
+    least_delay: Mapping[int, Reach] = {},
     move: bool = False,
     avoid_lost: bool = False,
     penalty: Penalty | None = None,
 ) -> list[Hop] | None:
-    """Return a path from the root. With `move`, branches that it crosses may follow it too.
+    """The cheapest path from the root that has room and meets the delay bound, if there is one.
 
-    The least penalty counts before the least cost. The search runs backwards, keeping each label
-    that none beats in those, in time left and in rate.
+    With `move`, branches that it crosses may follow it too. `least_delay`, from the root to each
+    switch, only shortens the search. The least penalty counts before the least cost. The search
+    runs backwards, keeping each label that none beats in those, in time left and in rate.
     """
     incoming, order = topology.incoming, 0
     push, pop = heapq.heappush, heapq.heappop

@@ -16,13 +16,13 @@ _Value = TypeVar("_Value")
 _Backup = tuple[End, Hop]  # An end that would send more if a cable were cut.
 
 
-class Force(Enum):
+class Preempts(Enum):
     """Who has to give way to a claim."""
 
     NOBODY = auto()
-    ROUTERS = auto()
-    BACKUPS = auto()
-    STREAMS = auto()
+    ROUTERS = auto()  # Branches that lead only to routers.
+    BACKUPS = auto()  # Those, and the detours of lower priorities.
+    STREAMS = auto()  # Those, and the trees of lower priorities.
 
 
 class Claim(NamedTuple):
@@ -30,11 +30,14 @@ class Claim(NamedTuple):
 
     rate: int
     priority: float
-    force: Force
+    preempts: Preempts
 
 
 class Ledger:
-    """Backups for different cables share their room, since one cable is cut at a time."""
+    """The bookings of all streams at each end: for trees, for detours and as claims.
+
+    Detours round different cables share their room, since one cable is cut at a time.
+    """
 
     def __init__(self, topology: Topology, headroom: float) -> None:
         self.headroom = headroom
@@ -55,38 +58,51 @@ class Ledger:
 
     @property
     def has_backups(self) -> bool:
+        """Whether any stream has booked a detour."""
         return bool(self._backups)
 
     def scratch_copy(self) -> "Ledger":
-        """For trying things out: what is booked in it shows nowhere else."""
+        """A copy for trying things out: what is booked in it shows nowhere else."""
         other = copy(self)
         vars(other).update({name: _copied(table) for name, table in vars(self).items()})
         other._note_booking = lambda end, change: None
         return other
 
     def capacity(self, end: End) -> float:
+        """The rate that may be booked at an end: its bandwidth less the headroom."""
         return self._topology.bandwidth.get(end, 0) * (1 - self.headroom)
 
     def reserved(self, end: End) -> int:
+        """What the channels' trees have booked at an end."""
         return self._totals.get(end, 0)
 
-    def backup_reserved(self, end: End, without: StreamKey | None = None) -> int:
+    def backup_reserved(
+        self, end: End, *, without: StreamKey | None = None, cut: Hop | None = None
+    ) -> int:
+        """What detours would send from an end after the worst single cut, or after `cut`."""
         totals = self._backup_totals.get(end)
-        if totals and without:
-            return max(n - self._backups[end][cable].get(without, 0) for cable, n in totals.items())
-        return max(totals.values()) if totals else 0
+        if not totals:
+            return 0
+        if cut:
+            totals = {cut: totals[cut]} if cut in totals else {}
+        if without is None:
+            return max(totals.values(), default=0)
+        rates = self._backups[end]
+        return max([n - rates[cable].get(without, 0) for cable, n in totals.items()], default=0)
 
     def promised(self, end: End) -> int:
-        """To trees, to backups and to claims."""
+        """What an end has promised to trees, to detours and to claims."""
         promised = self._totals.get(end, 0) + self.backup_reserved(end)
         if end in self._claims:
             promised += sum(claim.rate for claim in self._claims[end].values())
         return promised
 
     def holds(self, stream: StreamKey) -> bool:
+        """Whether a stream has any booking."""
         return bool(self._ends.get(stream)) or stream in self._detours
 
     def ends_of(self, stream: StreamKey) -> Collection[End]:
+        """The ends at which a stream's tree is booked."""
         return self._ends.get(stream, {}).keys()
 
     def take_changes(self) -> Iterable[End]:
@@ -95,6 +111,7 @@ class Ledger:
         return changes
 
     def users(self, end: End) -> Mapping[StreamKey, int]:
+        """The trees that are booked at an end, the oldest first, each with its rate."""
         return self._users.get(end, {})
 
     def backups(self, end: End) -> Mapping[Hop, Mapping[StreamKey, int]]:
@@ -105,36 +122,43 @@ class Ledger:
         return self._undeclared.get(end, {})
 
     def claims(self, end: End) -> Mapping[StreamKey, Claim]:
+        """The claims on an end, by stream."""
         return self._claims.get(end, {})
 
     def ends(self) -> list[End]:
+        """Each end with a booking for a tree or a detour."""
         return list({**self._totals, **self._backup_totals})
 
     def is_overbooked(self, end: End) -> bool:
-        """A port that is down has no room to share out: all must leave it."""
+        """Whether an end has promised more than its capacity, so that someone must give way.
+
+        A port that is down is not: it has no room to share out, and all must leave it.
+        """
         if end not in self._topology.bandwidth:
             return False
         promised = self._totals.get(end, 0) + self.backup_reserved(end)
         if end in self._claims:
-            promised += sum(c.rate for c in self._claims[end].values() if c.force != Force.NOBODY)
+            promised += sum(
+                c.rate for c in self._claims[end].values() if c.preempts != Preempts.NOBODY
+            )
         return promised > self.capacity(end)
 
-    def room(self, end: End, stream: StreamKey, priority: float, cut: Hop | None = None) -> float:
+    def room(
+        self, end: End, stream: StreamKey, priority: float, *, cut: Hop | None = None
+    ) -> float:
         """What `stream` may send from `end`: at all times, or just while cable `cut` is down."""
         room = self.capacity(end)
         if users := self._users.get(end):
             room -= self._totals[end] - users.get(stream, 0)
-        if totals := self._backup_totals.get(end):
-            backups = self._backups[end]
-            cables = [cable for cable in totals if cut in (None, cable)]
-            room -= max((totals[c] - backups[c].get(stream, 0) for c in cables), default=0)
+        if end in self._backup_totals:
+            room -= self.backup_reserved(end, without=stream, cut=cut)
         for other, claim in self._claims[end].items() if end in self._claims else ():
             if other != stream and (cut or claim.priority >= priority):
                 room -= claim.rate
         return room
 
     def tight_ends(self, ends: Collection[End], rate: float) -> list[End]:
-        """Those on which some stream might not have room for `rate`."""
+        """Those of `ends` on which some stream might not have room for `rate`."""
         bandwidth, share, totals = self._topology.bandwidth, 1 - self.headroom, self._totals
         shared = self._backup_totals.keys() | self._claims.keys()
         if min(bandwidth.values()) * share - max(totals.values(), default=0) >= rate:
@@ -146,6 +170,7 @@ class Ledger:
         return self._releases - sum(self._own_releases[stream] for stream in ignoring)
 
     def note_release(self, stream: StreamKey | None = None) -> None:
+        """Note that room has appeared, perhaps by a stream's own doing."""
         self._releases += 1
         if stream:
             self._own_releases[stream] += 1
@@ -154,12 +179,16 @@ class Ledger:
         self,
         stream: StreamKey,
         plans: Sequence[Plan],
+        *,
         ends: Iterable[End],
         switches: Iterable[int],
         lagging: Collection[int] = (),
     ) -> None:
-        """Hold room on `ends`, and for the detours to `switches`, for plans that are installed
-        together. A packet follows only one. Switches that are `lagging` may send what they did."""
+        """Book `ends`, and the detours to `switches`, for plans that are installed together.
+
+        A packet follows only one of them, so the highest rate counts. Switches that are `lagging`
+        may still send what they did, and keep their bookings.
+        """
         own = self._ends.setdefault(stream, {})
         for end in ends:
             old = self._users[end].get(stream, 0) if end in self._users else 0
@@ -179,12 +208,13 @@ class Ledger:
     def book_whole(
         self, stream: StreamKey, plans: Sequence[Plan], lagging: Collection[int] = ()
     ) -> None:
+        """Book a stream's plans everywhere, and free what they no longer use."""
         ends = dict.fromkeys(self._ends.get(stream, ()))
         switches = dict.fromkeys(self._detours.get(stream, ()))
         for plan in plans:
             ends.update(dict.fromkeys(plan.ends()))
             switches.update(dict.fromkeys(plan.nodes))
-        self.book(stream, plans, ends, switches, lagging)
+        self.book(stream, plans, ends=ends, switches=switches, lagging=lagging)
 
     def book_undeclared(self, end: End, stream: StreamKey, rate: float) -> None:
         if rate < self.undeclared(end).get(stream, 0):
@@ -206,6 +236,7 @@ class Ledger:
             self._claimed[stream] = list(claims)
 
     def close(self, stream: StreamKey) -> None:
+        """Free all that a stream has booked or claimed."""
         self.book_whole(stream, [])
         self.claim(stream, {})
         del self._ends[stream], self._own_releases[stream]

@@ -17,9 +17,14 @@ from ..network.topology import Hop, Link
 from .redundant_trees import AVOIDED, RedundantTrees
 from .stream import Recheck, Stream
 
-_OFF_THE_GUIDE, _ON_THE_OTHERS_LINK, _ON_AN_AVOIDED_LINK = 1, 1000, 1_000_000
-_PRICE_STEPS, _DEAREST = 1000, 10**9
-_DISCOUNT_IN_USE = 1 / 8  # So that a new guide moves little.
+# Penalties for a hop. Each outweighs any path's sum of those before it.
+_OFF_THE_GUIDE = 1
+_ON_THE_OTHERS_LINK = 1000
+_ON_AN_AVOIDED_LINK = 1_000_000
+
+_PRICE_STEPS = 1000  # To a unit of cost or a millisecond, since prices are whole numbers.
+_DEAREST = 10**9  # The highest price of a link, which keeps it below that of any sharing.
+_DISCOUNT_IN_USE = 1 / 8  # The share of its price that a link in use costs, so that little moves.
 _Pair = tuple[Stream, Stream]
 
 
@@ -31,6 +36,7 @@ class Shared(NamedTuple):
 
     @classmethod
     def by(cls, roots: tuple[int, int], one: Sequence[Hop], other: Sequence[Hop]) -> "Shared":
+        """What the paths `one` and `other`, from these roots, have in common."""
         cables, switches = {hop.cable for hop in other}, {hop.src for hop in other}
         switches -= {roots[0]} if roots[0] == roots[1] else set()
         common = [hop.src for hop in one if hop.src in switches]
@@ -38,11 +44,14 @@ class Shared(NamedTuple):
 
     @property
     def size(self) -> tuple[int, int]:
+        """The numbers of cables and switches, by which less sharing compares as smaller."""
         return len(self.cables), len(self.switches)
 
 
 @dataclass(slots=True)
 class _Guide:
+    """The two trees that a pair should follow. It is perfect if they share nothing."""
+
     trees: RedundantTrees
     has_bounds: bool
     facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
@@ -50,13 +59,18 @@ class _Guide:
 
 
 class Pairs:
+    """Finds each stream's other copy, and steers the two along their guide."""
+
     def __init__(self, context: Context) -> None:
         self._topology, self._ledger = context.topology, context.ledger
         self._audience, self._streams = context.audience, context.streams
         self._guides: WeakKeyDictionary[Stream, _Guide] = WeakKeyDictionary()
 
     def other_copy(self, stream: Stream) -> Stream | None:
-        """That of the same source if there is one; else the oldest of each group are the pair."""
+        """The stream that forms a pair with this one, if any.
+
+        It is that of the same source if there is one; else the oldest of each group are the pair.
+        """
         group = self._audience.channels.other_copy(stream.key.group)
         if group is None or stream.root is None:
             return None
@@ -70,7 +84,7 @@ class Pairs:
         return others[0] if others and own and own[0].key == stream.key else None
 
     def shared(self, stream: Stream, dpid: int) -> Shared | None:
-        """None unless both copies reach the switch."""
+        """What a pair's paths to a switch have in common. None unless both copies reach it."""
         other = self.other_copy(stream)
         plans = [each.confirmed for each in (stream, other) if each]
         roots = [plan.root[0] for plan in plans if plan.root and dpid in plan.nodes]
@@ -82,11 +96,9 @@ class Pairs:
         """Whether the other copy is being moved or repaired."""
         if (other := self.other_copy(stream)) is None:
             return False
-        pending, hops = other.pending, (node.parent for node in other.confirmed.nodes.values())
+        pending = other.pending
         is_moving = pending and (pending.new_version or pending.recheck is Recheck.TREE)
-        return bool(is_moving or other.retired) or not all(
-            map(self._topology.has, filter(None, hops))
-        )
+        return bool(is_moving or other.retired) or other.confirmed.is_cut(self._topology)
 
     def guidance(self, stream: Stream, other: Stream) -> tuple[Penalty, bool]:
         """What leads a copy along the guide, and whether the pair shares more than it need."""

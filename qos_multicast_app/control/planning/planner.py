@@ -1,4 +1,8 @@
-"""Works out a stream's next plan. It changes nothing."""
+"""The planner: works out a stream's next plan from its inputs. It changes nothing.
+
+`decide` asks `room` what the stream may use, has `admission` graft and prune the tree, and
+`protection` add detours. For demands that do not fit it claims the room that others must give up.
+"""
 
 import math
 from collections import ChainMap
@@ -16,7 +20,7 @@ from ..network.paths import TOLERANCE_MS, Penalty
 from ..network.topology import End, Topology
 from ..packets import StreamKey
 from .admission import Request, admit
-from .ledger import Claim, Force
+from .ledger import Claim, Preempts
 from .pairs import Pairs
 from .plans import Edits, Plan
 from .preemption import Preemption
@@ -27,54 +31,59 @@ from .tree_builder import TreeBuilder
 
 
 class Decision(NamedTuple):
+    """A stream's next plan, and how it is to be installed."""
+
     plan: Plan
     edits: Edits
-    new_version: bool
-    spared: Collection[int]
-    claims: Mapping[End, Claim] | None  # None leaves them as they are.
-    is_proposal: bool = False
-    seeking_room: Collection[End] = ()
+    new_version: bool = False  # Whether it goes in beside the old rules, rather than in place.
+    frozen: Collection[int] = ()  # Switches that are not to be waited for.
+    claims: Mapping[End, Claim] | None = None  # None leaves them as they are.
+    is_proposal: bool = False  # Whether the tree is the solver's.
+    seeking_room: Collection[End] = ()  # Ports for which moves of other streams may make room.
 
 
 class Planner:
+    """Makes plans for all streams, and judges whether earlier ones still hold."""
+
     def __init__(
         self, context: Context, has_slack: Callable[[StreamKey, End], bool] = lambda *_: True
     ) -> None:
         """`has_slack` says whether an undeclared stream could use an end without being limited."""
         self.pairs, self.preemption = Pairs(context), Preemption(context)
-        self._topology, self._ledger = context.topology, context.ledger
+        self._context, self._topology, self._ledger = context, context.topology, context.ledger
         self._audience, self._has_slack = context.audience, has_slack
 
     def decide(self, stream: Stream) -> Decision:
+        """The plan that answers a stream's inputs as they are now."""
         available, base = self._available_room(stream), stream.base
+        frozen = available.frozen
         if stream.root is None:
-            return Decision(Plan(), Edits([], [], []), True, available.frozen, {})
+            return Decision(Plan(), Edits([], [], []), new_version=True, frozen=frozen, claims={})
         request = self._request(stream, stream.root, available)
         tree = admit(self._topology, base, request)
-        proposed = self._proposed(stream, tree, available)
-        tree = proposed or tree
-        if any(channel and channel.protect for channel in (tree.channel, base.channel)):
-            switches = self._to_protect(stream, tree)
-            protect(self._topology, tree, base, switches, available.backup_fits(tree))
-        plan, edits = tree.build()
-        new_version = not stream.exact or self._would_interrupt(base, plan, edits)
-        if new_version and not available.frozen.keys().isdisjoint(plan.nodes):
-            # A version needs every switch. Losing a few packets beats waiting for one that is away.
-            new_version = False
-        elif new_version and not available.frozen.keys().isdisjoint(_switches_of(plan)):
-            fits = available.backup_fits(tree, avoids_frozen=True)
-            protect(self._topology, tree, base, list(tree.nodes), fits)
-            plan, edits = tree.build()
-        claims = self._claims(stream, plan, edits, request, available)
-        seeking = self._seeking_room(base, plan, edits, available) if not claims else ()
-        is_proposal = proposed is not None
-        return Decision(plan, edits, new_version, available.frozen, claims, is_proposal, seeking)
+        proposed = self._as_proposed(stream, tree, available)
+        plan, edits, new_version = self._finish(stream, proposed or tree, available)
+        if proposed and not self._has_room(stream, plan, available):
+            proposed = None
+            plan, edits, new_version = self._finish(stream, tree, available)
+        claims = self._claims(stream, plan, edits=edits, request=request, available=available)
+        return Decision(
+            plan,
+            edits,
+            new_version=new_version,
+            frozen=frozen,
+            claims=claims,
+            is_proposal=proposed is not None,
+            seeking_room=()
+            if claims
+            else self._seeking_room(base, plan, edits=edits, available=available),
+        )
 
-    def try_out(self, stream: Stream, root: End, host: str, wishes: HostDemands) -> Plan:
-        """The plan that would follow if a host had these wishes."""
+    def try_out(self, stream: Stream, root: End, *, host: str, asked: HostDemands) -> Plan:
+        """The plan that would follow if a host had these demands."""
         available = self._available_room(stream)
         request = self._request(stream, root, available)
-        changed = dict(stream.receivers.demands_with(host, wishes))
+        changed = dict(stream.receivers.demands_with(host, asked))
         demands: Mapping[End, Collection[Demand]] = ChainMap(changed, request.demands)  # type: ignore[arg-type]
         request = replace(request, demands=demands, ports=[*request.ports, *changed])
         tree = admit(self._topology, stream.base, request)
@@ -83,61 +92,62 @@ class Planner:
     def on(self, view: Topology) -> "Planner":
         """The same planner, with the same bookings, for a network that is only imagined."""
         other = copy(self)
-        other._topology = view
+        other._context = copy(self._context)
+        other._topology = other._context.topology = view
         return other
 
-    def plain_repair(self, stream: Stream, set_aside: Mapping[End, int]) -> Decision | None:
+    def simple_repair(self, stream: Stream, set_aside: Mapping[End, int]) -> Decision | None:
         """A repair in place that leaves every receiver what it has, if there is one."""
         available, base = self._available_room(stream), stream.confirmed
-        if not self._is_plain(stream) or base.root is None:
+        if not self._is_simple(stream) or base.root is None:
             return None
 
         def room(end: End) -> float:
             return max(base.load(end), available.room(end) - set_aside.get(end, 0))
 
         request = replace(self._request(stream, base.root, available), room=room, review=True)
-        plan, edits = admit(self._topology, base, request).build()
+        tree = admit(self._topology, base, request)
+        plan, edits = tree.build()
         keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)
-        if keeps_all and not self._would_interrupt(base, plan, edits):
-            return Decision(plan, edits, False, (), None)
+        if keeps_all and not self._would_interrupt(base, tree):
+            return Decision(plan, edits)
         return None
 
     def still_holds(self, stream: Stream, base: Plan, repair: Decision) -> bool:
-        if base is not stream.confirmed or not self._is_plain(stream):
+        """Whether a repair that was precomputed from the plan `base` can be installed now."""
+        if base is not stream.confirmed or not self._is_simple(stream):
             return False
         available, topology, plan = self._available_room(stream), self._topology, repair.plan
-        if not all(topology.has(node.parent) for node in plan.nodes.values() if node.parent):
+        if plan.is_cut(topology):
             return False
         for end in repair.edits.ends:
             if (load := plan.load(end)) > stream.confirmed.load(end):
                 link = topology.links.get(end)
                 if load > available.room(end) or (link and topology.is_avoided(link.hop)):
                     return False
-        if available.frozen:
-            return available.frozen.keys().isdisjoint([*plan.nodes, *stream.confirmed.nodes])
-        return True
+        return not (available.is_any_frozen(plan.nodes) or available.is_any_frozen(base.nodes))
 
     def is_broken(self, stream: Stream) -> bool:
         """Whether the plan on its way is already wrong in a way that cannot wait."""
         plan, ledger = stream.wanted, self._ledger
         if plan.root and stream.root and plan.root != stream.root:
             return True
-        if not all(self._topology.has(n.parent) for n in plan.nodes.values() if n.parent):
+        if plan.is_cut(self._topology):
             return True
         overbooked = filter(ledger.is_overbooked, plan.ends())
-        return any(stream.key in self.preemption.cuts(end) for end in overbooked)
+        return any(stream.key in self.preemption.preempted(end) for end in overbooked)
 
-    def _is_plain(self, stream: Stream) -> bool:
+    def _is_simple(self, stream: Stream) -> bool:
         """Whether it is at rest, and has neither backups nor another copy to think of."""
         plan, channel = stream.confirmed, stream.channel
         if stream.state is not State.STABLE or stream.unconfirmed or stream.receivers.changed:
             return False
-        is_current = stream.exact and plan.root == stream.root and plan.channel is channel
+        is_current = stream.in_sync and plan.root == stream.root and plan.channel is channel
         return is_current and not (channel and channel.protect or self.pairs.other_copy(stream))
 
     def _available_room(self, stream: Stream) -> AvailableRoom:
         must_wait = bool(self._topology.drains) and self.pairs.must_wait(stream)
-        return AvailableRoom(self._topology, self._ledger, self.preemption, stream, must_wait)
+        return AvailableRoom(self._context, self.preemption, stream, must_wait=must_wait)
 
     def _steering(self, stream: Stream, available: AvailableRoom) -> tuple[Penalty | None, bool]:
         """What the stream should keep off, and whether its running branches are to move for it."""
@@ -148,10 +158,8 @@ class Planner:
             penalty, shares_too_much = self.pairs.guidance(stream, other)
         if penalty is None or stream.recheck is not Recheck.TREE or self.pairs.must_wait(stream):
             return penalty, False
-        avoided = [
-            n.parent for n in base.nodes.values() if n.parent and topology.is_avoided(n.parent)
-        ]
-        if not available.frozen.keys().isdisjoint(base.nodes):
+        avoided = list(filter(topology.is_avoided, base.hops()))
+        if available.is_any_frozen(base.nodes):
             # The move would cost a few packets, so it must save more.
             return penalty, any(hop.out in topology.lossy for hop in avoided)
         return penalty, shares_too_much or bool(avoided)
@@ -160,66 +168,90 @@ class Planner:
         base, demands = stream.base, stream.receivers.by_port
         ports, review = list(stream.receivers.changed), stream.recheck is Recheck.TREE
         if stream.recheck >= Recheck.REFUSALS:
-            ports += base.short_ports()
+            ports += base.unmet_ports()
         if review:
             ports += (e for e, asked in demands.items() if asked.keys() != base.grants_at(e).keys())
             ports += (end for end in base.ports() if end not in demands)
             routers = self._audience.routers.on(stream.key.vlan, ":" in stream.key.group)
             ports += (end for end in routers if end in demands)
         channel = self._channel(stream, available)
-        penalty, leaves = self._steering(stream, available)
+        penalty, moves_branches = self._steering(stream, available)
         return Request(
-            root, channel, demands, ports, available.room, available.frozen, stream.confirmed,
-            review, crowded_room=available.crowded_room, penalty=penalty, leaves=leaves,
-            spare_room=partial(self._spare_room, stream, available),
-        )  # fmt: skip
+            root=root,
+            channel=channel,
+            demands=demands,
+            ports=ports,
+            confirmed=stream.confirmed,
+            room=available.room,
+            best_effort_room=available.best_effort_room,
+            router_room=partial(self._router_room, stream, available),
+            frozen=available.frozen,
+            review=review,
+            penalty=penalty,
+            moves_branches=moves_branches,
+        )
 
-    def _spare_room(self, stream: Stream, available: AvailableRoom, end: End) -> float:
+    def _router_room(self, stream: Stream, available: AvailableRoom, end: End) -> float:
         """Room that nobody has claimed, and where a router's branch would limit no receiver."""
         key, base, room = stream.key, stream.base, available.room(end)
         if stream.channel:
             return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
-        return room if self._has_slack(key, end) or base.firm_load(end) else 0
+        return room if self._has_slack(key, end) or base.load_without_routers(end) else 0
 
     def _channel(self, stream: Stream, available: AvailableRoom) -> Channel | None:
         """Other layers take other rules on every switch, so they wait until all can follow."""
         base = stream.base
-        waits = not available.frozen.keys().isdisjoint(base.nodes) if available.frozen else False
+        waits = available.is_any_frozen(base.nodes)
         if waits and layers_of(base.channel) != layers_of(stream.channel):
             return base.channel
         return stream.channel
 
-    def _proposed(
+    def _as_proposed(
         self, stream: Stream, current: TreeBuilder, available: AvailableRoom
     ) -> TreeBuilder | None:
-        """The solver's tree, if nothing else has changed and it can still be had."""
-        proposal, base = stream.proposal, stream.base
+        """The solver's tree, if nothing else has changed and it is still usable and in time."""
+        proposal = stream.proposal
         if proposal is None or proposal.revision != stream.revision or stream.unconfirmed:
             return None
-        if self.pairs.other_copy(stream):
+        if self.pairs.other_copy(stream) or not current.is_unchanged:
             return None
         hops = proposal.parents.values()
         if not all(map(self._topology.has, hops)) or any(map(self._topology.is_avoided, hops)):
             return None
-        if not available.frozen.keys().isdisjoint([*_switches_of(base), *proposal.parents]):
-            return None
-        plan, edits = current.build()
-        if edits.switches or plan.root != base.root:
+        if available.is_any_frozen([*_switches_of(stream.base), *proposal.parents]):
             return None
         tree = current.fork()
         if not tree.reroute(proposal.parents):
             return None
-        in_time = tree.nodes[tree.root[0]].total.deadline >= -TOLERANCE_MS
-        plan = tree.build()[0]
+        return tree if tree.nodes[tree.root[0]].total.deadline >= -TOLERANCE_MS else None
+
+    def _has_room(self, stream: Stream, plan: Plan, available: AvailableRoom) -> bool:
+        """Whether every link of a tree that admission did not make has room for it."""
 
         def fits(end: End) -> bool:
-            load, is_firm = plan.load(end), plan.load(end) == plan.firm_load(end)
-            room = available.room(end) if is_firm else self._spare_room(stream, available, end)
+            load, is_firm = plan.load(end), plan.load(end) == plan.load_without_routers(end)
+            room = available.room(end) if is_firm else self._router_room(stream, available, end)
             return load <= max(0, room)
 
-        return tree if in_time and all(fits(hop.out) for hop in hops) else None
+        return all(fits(hop.out) for hop in plan.hops())
+
+    def _finish(
+        self, stream: Stream, tree: TreeBuilder, available: AvailableRoom
+    ) -> tuple[Plan, Edits, bool]:
+        """Give a tree its detours. Return its plan, its edits and whether it is a new version."""
+        base = stream.base
+        new_version = not stream.in_sync or self._would_interrupt(base, tree)
+        # A version needs every switch. Losing a few packets beats waiting for one that is away.
+        new_version = new_version and not available.is_any_frozen(tree.nodes)
+        if any(channel and channel.protect for channel in (tree.channel, base.channel)):
+            avoids_frozen = new_version and bool(available.frozen)
+            switches = list(tree.nodes) if avoids_frozen else self._to_protect(stream, tree)
+            fits = available.backup_fits(tree, avoids_frozen)
+            protect(self._topology, tree, previous=base, switches=switches, fits=fits)
+        return *tree.build(), new_version
 
     def _to_protect(self, stream: Stream, tree: TreeBuilder) -> list[int]:
+        """The switches whose detours must be looked for or checked again."""
         base = stream.base
         if stream.recheck is Recheck.TREE or tree.has_moved:
             return list(tree.nodes)
@@ -232,14 +264,14 @@ class Planner:
                 switches += (cable.src, cable.dst) if stream.key in rates else ()
         return list(dict.fromkeys(switches))
 
-    def _would_interrupt(self, old: Plan, new: Plan, edits: Edits) -> bool:
+    def _would_interrupt(self, old: Plan, new: TreeBuilder) -> bool:
         """Whether a change in place would cost a packet to a port that is getting them."""
         if old.root != new.root:
             return False
         if layers_of(old.channel) != layers_of(new.channel):
             return bool(old.grants)
         below = []
-        for dpid in edits.switches:
+        for dpid in new.edited_switches:
             before, after = old.nodes.get(dpid), new.nodes.get(dpid)
             if before and after and before.parent != after.parent:
                 below.append(dpid)
@@ -252,31 +284,44 @@ class Planner:
         return False
 
     def _claims(
-        self, stream: Stream, plan: Plan, edits: Edits, request: Request, available: AvailableRoom
+        self,
+        stream: Stream,
+        plan: Plan,
+        *,
+        edits: Edits,
+        request: Request,
+        available: AvailableRoom,
     ) -> Mapping[End, Claim] | None:
         """The room that others must give up for demands that do not fit."""
-        if not plan.short or not stream.channel:
+        if not plan.unmet or not stream.channel:
             return {}
-        if not stream.recheck and not any(end[0] in plan.short for end in edits.ports):
+        if not stream.recheck and not any(end[0] in plan.unmet for end in edits.ports):
             return None
-        for force in self._forces(stream, plan):
-            wish = replace(
-                request, ports=plan.short_ports(), room=available.room_by(force), review=False,
-                leaves=False, only_displaced=force is Force.STREAMS, spare_room=None,
-            )  # fmt: skip
-            tree = admit(self._topology, plan, wish)
+        for preempts in self._preemptions(stream, plan):
+            preempting = replace(
+                request,
+                ports=plan.unmet_ports(),
+                room=available.room_if_preempting(preempts),
+                review=False,
+                moves_branches=False,
+                only_displaced=preempts is Preempts.STREAMS,
+                router_room=None,
+            )
+            tree = admit(self._topology, plan, preempting)
             growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}
-            claims = {end: Claim(n, stream.priority, force) for end, n in growth.items() if n > 0}
+            claims = {
+                end: Claim(n, stream.priority, preempts) for end, n in growth.items() if n > 0
+            }
             if claims:
                 return claims
         return {}
 
     def _seeking_room(
-        self, base: Plan, plan: Plan, edits: Edits, available: AvailableRoom
+        self, base: Plan, plan: Plan, *, edits: Edits, available: AvailableRoom
     ) -> list[End]:
         """The ports that newly lack bandwidth on a link, if others have any second way to go."""
         topology = self._topology
-        if not plan.short or not plan.channel or len(topology.links) < 2 * len(topology.switches):
+        if not plan.unmet or not plan.channel or len(topology.links) < 2 * len(topology.switches):
             return []
         return [
             end
@@ -286,16 +331,16 @@ class Planner:
             and available.room(end) >= min(demand.rate for demand in plan.grants_at(end))
         ]
 
-    def _forces(self, stream: Stream, plan: Plan) -> Iterator[Force]:
-        """The gentler first, and only those that anyone might have to give way to."""
+    def _preemptions(self, stream: Stream, plan: Plan) -> Iterator[Preempts]:
+        """Whom a claim might pre-empt, the gentlest first, leaving out those that cannot help."""
         if self._audience.routers:
-            yield Force.ROUTERS
+            yield Preempts.ROUTERS
         outranks_some = stream.priority > self._audience.lowest_priority
         if outranks_some and self._ledger.has_backups:
-            yield Force.BACKUPS
-        grants = (grant for end in plan.short_ports() for grant in plan.grants_at(end).values())
+            yield Preempts.BACKUPS
+        grants = (grant for end in plan.unmet_ports() for grant in plan.grants_at(end).values())
         if (outranks_some or self._ledger.has_backups) and any(grant.lost for grant in grants):
-            yield Force.STREAMS
+            yield Preempts.STREAMS
 
 
 def _switches_of(plan: Plan) -> Iterable[int]:

@@ -6,16 +6,18 @@ each shares with the one before it the switches that did not change.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
 
 from ..membership.demands import Demand
+from ..network.paths import walk_up
 from ..network.topology import End, Hop, Topology
 
-# A source that keeps to its rate must lose nothing, though its clock and its pacing are imperfect.
+# Times a channel's rate that its meter lets through. A source that keeps to its rate must lose
+# nothing, though its clock and its pacing are imperfect.
 POLICER_MARGIN = 1.04
 UNANSWERED = "unanswered"  # The cause of a refusal that is no verdict: the receiver just waits.
 
@@ -47,10 +49,20 @@ class Need(NamedTuple):
     child: int | None = None
 
     def covers(self, other: "Need") -> bool:
-        return self[0] >= other[0] and self[1] <= other[1] and self[2] <= other[2]
+        """Whether a branch that meets this need meets the other too."""
+        return (
+            self.rate >= other.rate
+            and self.metered <= other.metered
+            and self.deadline <= other.deadline
+        )
 
     def merged(self, other: "Need") -> "Need":
-        return Need(max(self[0], other[0]), self[1] and other[1], min(self[2], other[2]))
+        """The least need that covers both."""
+        return Need(
+            max(self.rate, other.rate),
+            self.metered and other.metered,
+            min(self.deadline, other.deadline),
+        )
 
 
 class Node(NamedTuple):
@@ -69,13 +81,17 @@ _NO_GRANTS: Grants = {}
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Plan:
-    """`grants` is by switch and port; `short` names the switches where any has a refusal."""
+    """A stream's tree, with the rate of each branch and the answer to each demand.
+
+    `grants` is by switch and port. `unmet` names the switches where any has a refusal, and
+    `unprotected` those that lack the detour which the channel asks for.
+    """
 
     root: End | None = None
     channel: Channel | None = None
     nodes: Mapping[int, Node] = field(default_factory=dict)
     grants: Mapping[int, Mapping[int, Grants]] = field(default_factory=dict)
-    short: frozenset[int] = frozenset()
+    unmet: frozenset[int] = frozenset()
     unprotected: frozenset[int] = frozenset()
 
     @property
@@ -84,12 +100,13 @@ class Plan:
         return bool(self.root and self.nodes[self.root[0]].total.deadline < math.inf)
 
     def load(self, end: End) -> int:
+        """The rate that the plan sends from an end."""
         node = self.nodes.get(end[0])
         need = node.needs.get(end[1]) if node else None
         return need.rate if need else 0
 
-    def firm_load(self, end: End) -> int:
-        """What an end would send without the demands that yield."""
+    def load_without_routers(self, end: End) -> int:
+        """The rate that an end would send without the routers' demands."""
         load, firm = self.load(end), 0
         below = [end]
         while below and firm < load:
@@ -106,6 +123,7 @@ class Plan:
         return ((dpid, port) for dpid, node in self.nodes.items() for port in node.needs)
 
     def grants_at(self, end: End) -> Grants:
+        """The answer to each demand at a port."""
         ports = self.grants.get(end[0])
         return ports.get(end[1], _NO_GRANTS) if ports else _NO_GRANTS
 
@@ -113,13 +131,15 @@ class Plan:
         """Each port with a grant or a refusal."""
         return ((dpid, port) for dpid, ports in self.grants.items() for port in ports)
 
-    def short_ports(self) -> Iterator[End]:
-        for dpid in sorted(self.short):
+    def unmet_ports(self) -> Iterator[End]:
+        """Each port where some demand gets less than it asks for."""
+        for dpid in sorted(self.unmet):
             for port, grants in self.grants[dpid].items():
                 if any(grant.refusal for grant in grants.values()):
                     yield dpid, port
 
     def lacks_bandwidth(self, end: End) -> bool:
+        """Whether a receiver at a port gets less than it asks for because some end is full."""
         grants = (grant for demand, grant in self.grants_at(end).items() if not demand.yields)
         return any(grant.refusal and grant.refusal.cause == "bandwidth" for grant in grants)
 
@@ -132,9 +152,19 @@ class Plan:
             order += [need.child for need in node.needs.values() if need.child is not None]
 
     def path(self, dpid: int) -> list[Hop]:
+        """The hops from the root down to a switch."""
         return path_in(self.nodes, dpid)
 
+    def hops(self) -> list[Hop]:
+        """The tree's link directions, without its detours."""
+        return [node.parent for node in self.nodes.values() if node.parent]
+
+    def is_cut(self, topology: Topology) -> bool:
+        """Whether any link of the tree is down."""
+        return not all(map(topology.has, self.hops()))
+
     def cost(self, topology: Topology) -> float:
+        """The sum over the tree's links of cost times rate."""
         links = topology.links
         return sum(
             links[node.parent.out].cost * node.total.rate
@@ -159,26 +189,23 @@ class Plan:
         """
         node = self.nodes[dpid]
         while hop := node.parent:
-            if not topology.has(hop) and not _is_on_detour(node, topology, by_either_end=surely):
-                return hop
+            if not topology.has(hop):
+                ports = [hop.out, hop.into] if surely else [hop.out]
+                if not _is_on_detour(node, topology, ports):
+                    return hop
             node = self.nodes[hop.out[0]]
         return None
 
 
-def _is_on_detour(node: Node, topology: Topology, by_either_end: bool) -> bool:
+def _is_on_detour(node: Node, topology: Topology, watching: Iterable[End]) -> bool:
     """A switch fails over only when its port is down, not when the link has died silently."""
-    ends = node.parent[: 1 + by_either_end] if node.parent else ()
-    is_down = any(end not in topology.bandwidth for end in ends)
+    is_down = any(end not in topology.bandwidth for end in watching)
     return is_down and bool(node.detour) and all(map(topology.has, node.detour))
 
 
 def path_in(nodes: Mapping[int, Node], dpid: int) -> list[Hop]:
-    """The hops from the root down to a switch."""
-    hops = []
-    while hop := nodes[dpid].parent:
-        hops.append(hop)
-        dpid = hop.out[0]
-    return hops[::-1]
+    """The hops from a tree's root down to one of its switches."""
+    return walk_up(lambda each: nodes[each].parent, dpid)
 
 
 class Edits(NamedTuple):
@@ -190,7 +217,10 @@ class Edits(NamedTuple):
 
 
 def poses_another_problem(old: Plan, new: Plan, edits: Edits | None) -> bool:
-    """False if only ports came or went on switches whose other ports need as much."""
+    """Whether the solver would be asked something else for the new plan than for the old.
+
+    It would not if only ports came or went on switches whose other ports need as much.
+    """
     if old.root != new.root:
         return True
     for dpid, port in edits.ends if edits else {*old.ends(), *new.ends()}:

@@ -17,7 +17,7 @@ Fits = Callable[[int, Hop], bool]
 
 
 def protect(
-    topology: Topology, tree: TreeBuilder, previous: Plan, switches: Iterable[int], fits: Fits
+    topology: Topology, tree: TreeBuilder, *, previous: Plan, switches: Iterable[int], fits: Fits
 ) -> None:
     """Give the hops into `switches` their detours. Those of `previous` stay where they serve."""
     wanted = tree.channel is not None and tree.channel.protect
@@ -32,12 +32,15 @@ def protect(
         delay = topology.delay(path_in(tree.nodes, hop.src))
         time_left = node.total.deadline - delay + TOLERANCE_MS
         known = old.detour if old and old.parent == hop else ()
-        found = _detour(topology, hop, known, partial(fits, dpid), time_left)
-        tree.set_protection(dpid, *(((), found) if isinstance(found, str) else (found, None)))
+        found = _detour(topology, hop, known=known, fits=partial(fits, dpid), time_left=time_left)
+        if isinstance(found, str):
+            tree.set_protection(dpid, (), unprotected=found)
+        else:
+            tree.set_protection(dpid, found, unprotected=None)
 
 
 def _detour(
-    topology: Topology, hop: Hop, known: Detour, fits: Callable[[Hop], bool], time_left: float
+    topology: Topology, hop: Hop, *, known: Detour, fits: Callable[[Hop], bool], time_left: float
 ) -> Detour | str:
     """Return a detour, or why there is none."""
 

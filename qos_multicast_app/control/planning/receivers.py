@@ -16,7 +16,10 @@ class Cohort:
 
 
 class Receivers:
-    """A stale demand is one that inherited rules imply. It stands in until the hosts report."""
+    """Who wants a stream, with the ports whose demands have changed since its last plan.
+
+    A *stale* demand is one that inherited rules imply. It stands in until the hosts report.
+    """
 
     def __init__(self) -> None:
         self.by_host: dict[str, HostDemands] = {}
@@ -27,43 +30,46 @@ class Receivers:
         self.unreported: dict[End, dict[str, float]] = {}
         self.departed: list[str] = []
 
-    def update(self, host: str, wishes: HostDemands, now: float) -> None:
+    def update(self, host: str, asked: HostDemands, now: float) -> None:
+        """Replace a host's demands. With none, it has left."""
         known = self.by_host.get(host, {})
         for end, demand in known.items():
-            if end and wishes.get(end) != demand:
+            if end and asked.get(end) != demand:
                 del self.by_port[end][demand].hosts[host]
                 self.unreported.get(end, {}).pop(host, None)
                 self._drop_if_empty(end, demand)
-        for end, demand in wishes.items():
+        for end, demand in asked.items():
             if end and known.get(end) != demand:
                 self._cohort(end, demand).hosts[host] = None
                 self.unreported.setdefault(end, {})[host] = now
-        if wishes:
-            self.by_host[host] = wishes
+        if asked:
+            self.by_host[host] = asked
         elif known:
             del self.by_host[host]
             self.departed.append(host)
 
     def add_stale(self, demands: Mapping[End, Demand]) -> None:
+        """Take the demands that an earlier controller's rules imply."""
         self.stale.update(demands)
         for end, demand in demands.items():
             self._cohort(end, demand)
 
     def drop_stale(self, end: End) -> None:
+        """Forget a port's stale demand, since its hosts have had time to report."""
         if demand := self.stale.pop(end, None):
             self._drop_if_empty(end, demand)
 
     def demands_with(
-        self, host: str, wishes: HostDemands
+        self, host: str, asked: HostDemands
     ) -> Iterator[tuple[End, Collection[Demand]]]:
-        """What the ports of a host would demand if it had these wishes."""
-        for end in filter(None, {**self.by_host.get(host, {}), **wishes}):
+        """What the ports of a host would demand if it asked for this instead."""
+        for end in filter(None, {**self.by_host.get(host, {}), **asked}):
             demands = [
                 demand
                 for demand, cohort in self.by_port.get(end, {}).items()
                 if len(cohort.hosts) > (host in cohort.hosts) or self.stale.get(end) == demand
             ]
-            yield end, dict.fromkeys([*demands, wishes[end]] if end in wishes else demands)
+            yield end, dict.fromkeys([*demands, asked[end]] if end in asked else demands)
 
     def _cohort(self, end: End, demand: Demand) -> Cohort:
         cohorts = self.by_port.setdefault(end, {})

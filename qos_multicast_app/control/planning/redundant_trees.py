@@ -10,13 +10,16 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import count
 
+from ..network.paths import walk_up
 from ..network.topology import Hop, Link, Topology
 
 Price = Callable[[Link], int | None]
 """Of taking a cable into the trees, in either direction; None if it cannot be used."""
 
-# A price must stay below the first of these, or reach AVOIDED.
-_SHARED_SWITCH, _SHARED_LINK, AVOIDED = 10**12, 10**16, 10**20
+# Prices. Each outweighs any path's sum of those before it.
+_SHARED_SWITCH = 10**12  # A cable's own price must stay below this, unless it is to be avoided.
+_SHARED_LINK = 10**16  # Links fail more often than switches.
+AVOIDED = 10**20  # A drained or lossy link is worse than any sharing.
 _SOURCES = -1  # Stands for whatever feeds both roots.
 _Step = tuple[int, Hop | None]  # A switch, and the hop by which the stream enters it.
 _Vertex = tuple[int, bool]  # A switch, and whether the search has passed through it.
@@ -25,7 +28,10 @@ _END: _Vertex = (_SOURCES, True)
 
 
 class RedundantTrees:
-    """`parents` holds each copy's tree, with switches that only later receivers may need."""
+    """The two trees of a pair, which grow as switches are asked for.
+
+    `parents` holds each copy's tree, with switches that only later receivers may need.
+    """
 
     def __init__(self, topology: Topology, roots: tuple[int, int]) -> None:
         self.roots = roots
@@ -34,11 +40,8 @@ class RedundantTrees:
         self._order = [_SOURCES]
 
     def path(self, copy: int, dpid: int) -> list[Hop]:
-        hops = []
-        while hop := self.parents[copy].get(dpid):
-            hops.append(hop)
-            dpid = hop.src
-        return hops[::-1]
+        """The hops from a copy's root to a switch. The copies are numbered 0 and 1."""
+        return walk_up(self.parents[copy].get, dpid)
 
     def cover(self, dpid: int, price: Price, taken_by: Callable[[Hop], int] = lambda _: 0) -> None:
         """Add a switch by the cheapest two paths, if any lead to it from both roots.
@@ -73,7 +76,7 @@ class RedundantTrees:
         used: dict[_Arc, None] = {}
         potentials: dict[_Vertex, int] = {}
         for _ in range(2):
-            found = self._search((goal, True), price, used, potentials)
+            found = self._search((goal, True), price, used=used, potentials=potentials)
             if found is None:
                 return None
             arcs, potentials = found
@@ -92,7 +95,12 @@ class RedundantTrees:
         return ways
 
     def _search(
-        self, start: _Vertex, price: Price, used: dict[_Arc, None], potentials: dict[_Vertex, int]
+        self,
+        start: _Vertex,
+        price: Price,
+        *,
+        used: dict[_Arc, None],
+        potentials: dict[_Vertex, int],
     ) -> tuple[list[_Arc], dict[_Vertex, int]] | None:
         """Dijkstra's search over the arcs that are free, and backwards over those in use."""
         undoing = {arc[1]: arc for arc in used}

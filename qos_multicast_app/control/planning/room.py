@@ -1,11 +1,12 @@
 """What one stream may use of the network, at the moment when it is planned."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from ..base.context import Context
 from ..network.paths import Room
-from ..network.topology import Absence, End, Hop, Topology
-from .ledger import Force, Ledger
+from ..network.topology import Absence, End, Hop
+from .ledger import Preempts
 from .plans import UNANSWERED, Plan, Refusal
 from .preemption import Preemption
 from .stream import Recheck, Stream
@@ -13,23 +14,23 @@ from .tree_builder import TreeBuilder
 
 
 def absence_refusal(dpid: int, absence: Absence) -> Refusal:
+    """The refusal for receivers who need a switch that is away."""
     cause = UNANSWERED if absence is Absence.SLOW else "switch"
     return Refusal(cause, absence.of(dpid))
 
 
 class AvailableRoom:
-    """A stream keeps what it has, unless it must give way. A `frozen` switch is away or at fault:
-    it is trusted with nothing but what it is sure to be doing already."""
+    """The room of one stream at each end: what it has, unless it must give way, and what is free.
+
+    A `frozen` switch is away or at fault. It is trusted with nothing but what it is sure to be
+    doing already.
+    """
 
     def __init__(
-        self,
-        topology: Topology,
-        ledger: Ledger,
-        preemption: Preemption,
-        stream: Stream,
-        must_wait: bool = False,
+        self, context: Context, preemption: Preemption, stream: Stream, *, must_wait: bool = False
     ) -> None:
         """While it `must_wait` to move, it keeps what it has of a part that has been drained."""
+        topology, ledger = context.topology, context.ledger
         self.frozen = {dpid: absence_refusal(dpid, why) for dpid, why in topology.absent.items()}
         self.frozen.update((dpid, fault.refusal) for dpid, fault in stream.faults.items())
         self._topology, self._ledger, self._preemption = topology, ledger, preemption
@@ -38,22 +39,27 @@ class AvailableRoom:
         self._rooms: dict[End, float] = {}
         self._must_wait = must_wait
 
+    def is_any_frozen(self, switches: Iterable[int]) -> bool:
+        """Whether any of some switches is away or at fault."""
+        return bool(self.frozen) and not self.frozen.keys().isdisjoint(switches)
+
     def room(self, end: End) -> float:
+        """What the stream may send from an end."""
         room = self._rooms.get(end)
         if room is None:
             room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
             room = self._rooms[end] = self._within_limits(end, room)
         return room
 
-    def crowded_room(self, end: End) -> float:
-        """Where a stream of unknown rate may go if no way has room: anywhere, to be limited."""
+    def best_effort_room(self, end: End) -> float:
+        """The room for a stream of unknown rate if no way has any: it may go anywhere, limited."""
         return self._within_limits(end, math.inf)
 
-    def room_by(self, force: Force) -> Room:
+    def room_if_preempting(self, preempts: Preempts) -> Room:
         """The room that there would be if others gave way."""
 
         def room(end: End) -> float:
-            obtainable = self._preemption.obtainable(end, self._stream, force)
+            obtainable = self._preemption.obtainable(end, self._stream, preempts)
             return max(self.room(end), self._within_limits(end, obtainable))
 
         return room
@@ -61,6 +67,8 @@ class AvailableRoom:
     def backup_fits(
         self, tree: TreeBuilder, avoids_frozen: bool = False
     ) -> Callable[[int, Hop], bool]:
+        """The test of whether the detour into a switch of `tree` may take a step."""
+
         def fits(dpid: int, step: Hop) -> bool:
             is_barred = avoids_frozen and (step.src in self.frozen or step.dst in self.frozen)
             return not is_barred and self._backup_fits(tree, dpid, step)
@@ -74,7 +82,7 @@ class AvailableRoom:
         if end in self._rescued:
             room = max(room, min(self._rescued[end], self._preemption.keepable(end, self._stream)))
         if held and ledger.is_overbooked(end):
-            return self._preemption.cuts(end).get(key, room)
+            return self._preemption.preempted(end).get(key, room)
         return room
 
     def _for_undeclared(self, end: End) -> float:
@@ -98,7 +106,7 @@ class AvailableRoom:
             if self._topology.is_lost(other) and other not in (node.parent.src, dpid):
                 return False
         if not is_booked:
-            return ledger.room(end, key, self._priority, cable) >= need
+            return ledger.room(end, key, self._priority, cut=cable) >= need
         is_short = ledger.is_overbooked(end)
         return not (is_short and (key, cable) in self._preemption.excess_backups(end))
 

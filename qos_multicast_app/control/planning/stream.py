@@ -13,10 +13,14 @@ from ..packets import StreamKey
 from .plans import Edits, Plan, Refusal
 from .receivers import Receivers
 
-_FIRST_PAUSE, _LONGEST_PAUSE, _FORGIVEN_AFTER = 1.0, 30.0, 60.0
+_FIRST_PAUSE = 1.0  # Seconds of the first back-off, and that a switch may at first confirm nothing.
+_LONGEST_PAUSE = 30.0  # Seconds. A switch that has recovered is used again within this time.
+_FORGIVEN_AFTER = 60.0  # Seconds without a failure, after which pauses start afresh.
 
 
 class State(Enum):
+    """Where a stream is in its life. `streams/states.py` has the transitions."""
+
     RECOVERING = auto()  # An earlier controller's rules are being traced, and stay untouched.
     STABLE = auto()
     INSTALLING = auto()
@@ -34,7 +38,10 @@ class Recheck(IntEnum):
 
 
 class Fault(NamedTuple):
-    """Unless `intact`, the switch has lost the rules that it had confirmed."""
+    """Why a switch failed a stream's change.
+
+    Unless `intact`, it has also lost the rules that it had confirmed.
+    """
 
     refusal: Refusal
     intact: bool = True
@@ -71,7 +78,7 @@ class Proposal(NamedTuple):
 
 @dataclass(slots=True)
 class BackOff:
-    """Each failure that soon follows another doubles the pause before the next try."""
+    """The pause before a switch at fault is tried again. Failures in a row double it."""
 
     failures: int = 0
     timeouts: int = 0
@@ -83,6 +90,7 @@ class BackOff:
         return _doubled(self.timeouts if now - self.failed_at <= _FORGIVEN_AFTER else 0)
 
     def begin(self, now: float, timed_out: bool) -> None:
+        """Note a failure, and start a pause unless one is running."""
         if now - self.failed_at > _FORGIVEN_AFTER:
             self.failures = self.timeouts = 0
         self.failed_at = now
@@ -98,6 +106,8 @@ def _doubled(times: int) -> float:
 
 @dataclass(eq=False)
 class Stream:
+    """One source's packets to one group on one VLAN: its inputs, its plans and its state."""
+
     key: StreamKey
     state: State
     channel: Channel | None
@@ -106,17 +116,17 @@ class Stream:
     recheck: Recheck = Recheck.NONE
     proposal: Proposal | None = None
     revision: int = 0  # Rises when the solver would be asked something else.
-    releases_seen: int = 0
+    releases_seen: int = 0  # The ledger's count when its refusals were last tried.
     # Ports that lack bandwidth, and are not yet told so, since others may move for them.
     seeking_room: dict[End, None] = field(default_factory=dict)
 
-    confirmed: Plan = field(default_factory=Plan)
+    confirmed: Plan = field(default_factory=Plan)  # The last that all switches have confirmed.
     # Plans sent in place since then. Any switch may be following any of them.
     unconfirmed: list[Plan] = field(default_factory=list)
     pending: PendingChange | None = None
     retired: list[RetiredVersion] = field(default_factory=list)
-    tickets: int = 0
-    exact: bool = True  # False if the rules may differ from what the plans call for.
+    tickets: int = 0  # The number of its latest change.
+    in_sync: bool = True  # False if the rules may differ from what the plans call for.
 
     faults: dict[int, Fault] = field(default_factory=dict)
     back_off: BackOff = field(default_factory=BackOff)
@@ -124,6 +134,7 @@ class Stream:
 
     @property
     def priority(self) -> int:
+        """Its channel's priority, or 0 for an undeclared group."""
         return self.channel.priority if self.channel else 0
 
     @property
@@ -133,6 +144,7 @@ class Stream:
 
     @property
     def wanted(self) -> Plan:
+        """The newest plan, whether or not the switches have confirmed it."""
         return self.pending.plan if self.pending else self.base
 
     @property
@@ -141,12 +153,14 @@ class Stream:
         return self.root is not None and self.confirmed.root == self.wanted.root == self.root
 
     def current_plans(self) -> list[Plan]:
-        """Those that a packet sent from now on may follow."""
+        """The plans that a packet sent from now on may follow."""
         plans = [self.confirmed, *self.unconfirmed]
         return [*plans, self.pending.plan] if self.pending and self.pending.new_version else plans
 
     def booked_plans(self) -> list[Plan]:
+        """The plans that need room: the current ones, and those that packets are still on."""
         return [*self.current_plans(), *(plan for old in self.retired for plan in old.plans)]
 
     def event_fields(self) -> dict[str, object]:
+        """What names the stream in an event."""
         return {"group": self.key.group, "source": self.key.source}

@@ -5,14 +5,21 @@ from functools import reduce
 
 from qos_multicast_app.config import Channel
 
+from ..network.paths import walk_up
 from ..network.topology import End, Hop, Topology
 from .plans import Edits, Grants, Need, Node, Plan
 
 
 class TreeBuilder:
-    """After each call every switch carries just what the ports below it need."""
+    """A plan while it is being edited.
 
-    def __init__(self, topology: Topology, base: Plan, root: End, channel: Channel | None) -> None:
+    After each call every switch carries just what the ports below it need, so a branch that
+    nobody needs is pruned at once.
+    """
+
+    def __init__(
+        self, topology: Topology, base: Plan, *, root: End, channel: Channel | None
+    ) -> None:
         self.root, self.channel = root, channel
         self.nodes = dict(base.nodes)
         self.edited_ends: dict[End, None] = {}
@@ -25,9 +32,18 @@ class TreeBuilder:
 
     @property
     def edited_switches(self) -> Iterable[int]:
+        """The switches that may differ from those of the plan that it was built on."""
         return self._needs
 
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether the root and every switch are as in the plan that it was built on."""
+        base = self._base
+        are_same = (self.nodes.get(dpid) == base.nodes.get(dpid) for dpid in self._needs)
+        return self.root == base.root and all(are_same)
+
     def load(self, end: End) -> int:
+        """The rate that the tree sends from an end."""
         node = self.nodes.get(end[0])
         return node.needs[end[1]].rate if node and end[1] in node.needs else 0
 
@@ -49,7 +65,7 @@ class TreeBuilder:
 
     def fork(self) -> "TreeBuilder":
         """A builder with the same grants, for trying another tree."""
-        other = TreeBuilder(self._topology, self._base, self.root, self.channel)
+        other = TreeBuilder(self._topology, self._base, root=self.root, channel=self.channel)
         for end, grants in self._decided.items():
             other.set_grants(end, grants)
         return other
@@ -72,13 +88,11 @@ class TreeBuilder:
 
     def way_to(self, dpid: int, parents: Mapping[int, Hop]) -> list[Hop] | None:
         """The hops of `parents` that lead from this tree to a switch, if any do."""
-        path: list[Hop] = []
-        while dpid not in self.nodes:
-            if dpid not in parents or len(path) > len(parents):
-                return None
-            path.append(parents[dpid])
-            dpid = path[-1].src
-        return path[::-1]
+        nodes = self.nodes
+        path = walk_up(
+            lambda each: None if each in nodes else parents.get(each), dpid, len(parents)
+        )
+        return path if (path[0].src if path else dpid) in nodes else None
 
     def pass_up(self, dpid: int) -> None:
         """Tell a switch's parent what it needs, as after a change in their link's delay."""
@@ -86,12 +100,13 @@ class TreeBuilder:
             self._set_need(hop.out, self._upstream_need(hop, self.nodes[dpid].total))
 
     def set_protection(self, dpid: int, detour: tuple[Hop, ...], unprotected: str | None) -> None:
+        """Give the hop into a switch its detour, or the reason why it has none."""
         node = self.nodes[dpid]
         if (node.detour, node.unprotected) != (detour, unprotected):
             self.nodes[dpid] = Node(node.parent, self._own(dpid), node.total, detour, unprotected)
 
     def build(self) -> tuple[Plan, Edits]:
-        """If nothing differs, the plan is the very one that it was built on."""
+        """The finished plan and its edits. If nothing differs, it is the very plan built on."""
         base, nodes, switches = self._base, self.nodes, []
         for dpid in self._needs:
             if nodes.get(dpid) != base.nodes.get(dpid):
@@ -117,12 +132,12 @@ class TreeBuilder:
                 edited[dpid][port] = grants
             else:
                 edited[dpid].pop(port, None)
-            if dpid in base.short or _has_refusal([grants]):
+            if dpid in base.unmet or _has_refusal([grants]):
                 doubtful.add(dpid)
         every = {**base.grants, **edited}
         for dpid in [dpid for dpid, ports in edited.items() if not ports]:
             del every[dpid]
-        return every, _amended(base.short, {d: _has_refusal(edited[d].values()) for d in doubtful})
+        return every, _amended(base.unmet, {d: _has_refusal(edited[d].values()) for d in doubtful})
 
     def _clear(self) -> None:
         self.has_moved = True

@@ -37,6 +37,8 @@ class Change(NamedTuple):
 
 @dataclass(slots=True)
 class Confirmed:
+    """All switches that a change waited for have taken its rules."""
+
     stream: StreamKey
     ticket: int
 
@@ -62,10 +64,10 @@ class Inheritance(NamedTuple):
 
 
 class Trees(Protocol):
-    """Each stream's rules. One change to a stream is under way at a time."""
+    """The dataplane's side of each stream's rules. A stream has one change at a time."""
 
     def install(self, stream: StreamKey, change: Change) -> None:
-        """`Confirmed` or `Rejected` follows, unless a switch stalls."""
+        """Send a change. `Confirmed` or `Rejected` follows, unless a switch stalls."""
 
     def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> PreparedChange:
         """Work out a change in place that may come. Nothing is sent."""
@@ -86,14 +88,15 @@ class Trees(Protocol):
         """The switches of the tree that a finished or abandoned change has left behind."""
 
     def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
-        """False if earlier changes have left work for switches that can now be waited for."""
+        """Whether earlier changes have left no work for switches that can now be waited for."""
 
     def forget(self, stream: StreamKey) -> None:
         """Remove all of a stream's rules at once."""
 
     def trace(
         self, stream: StreamKey, topology: Topology, channel: Channel | None, default_rate: int
-    ) -> Inheritance: ...
+    ) -> Inheritance:
+        """The tree that inherited rules make, followed from the source's port."""
 
     def estimate(
         self, stream: StreamKey, channel: Channel | None, default_rate: int
@@ -110,8 +113,8 @@ class Trees(Protocol):
         """Remove inherited rules from a switch that the stream's tree was made without."""
 
 
-class ReadyRepair(NamedTuple):
-    """Worked out before the cut, for as long as the stream's plan is `base`."""
+class PrecomputedRepair(NamedTuple):
+    """A repair that was worked out before the cut. It holds while the stream's plan is `base`."""
 
     base: Plan
     decision: Decision

@@ -32,6 +32,7 @@ class Drains:
         return self._is_known(drain) and not self.users(drain)
 
     def tick(self) -> None:
+        """Report the drains that have become safe, or are in use again."""
         context = self._context
         if context.clock.now < self._next_check:
             return

@@ -1,12 +1,30 @@
-"""The state machine: the only writer of a stream, its bookings and its rules. See `states`."""
+"""The state machine: the only writer of a stream, its bookings and its rules.
+
+News never changes a rule by itself. It changes a stream's inputs and puts the stream in the work
+queue. At its turn the planner makes the next plan, `_install` books that and hands it to the
+dataplane, and `_commit` makes it the confirmed plan when every switch has answered its barrier.
+In between the old and the new plan are both booked, since packets may follow either.
+
+A join: `refresh_receivers` notes the new demand. The plan gains a branch, which is installed *in
+place*, by editing the stream's rules. After `_commit` the receiver is `active`.
+
+A cut: `repair` puts the streams of the link ahead of all others. Their plans are checked as a
+whole, and the switches behind the cut are grafted anew. That too is done in place, as those get
+nothing anyway. Where a move would cost a packet, the tree goes in as a *new version* beside the old
+one. The source's switch changes over last, and the old version is *retired* until its packets have
+arrived.
+
+A restart: `restart.py` traces the trees in the switches, and `adopt` makes each a confirmed plan.
+
+A switch that rejects a change or lets its deadline pass ends in `_fail`. `states.py` has the table
+of states, and says what follows from that.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from itertools import islice
 
 from qos_multicast_app.text import Text
-from qos_multicast_app.units import format_cost
 
 from ..base.context import Context
 from ..base.timers import Timers
@@ -19,18 +37,17 @@ from ..planning.receivers import Receivers
 from ..planning.room import absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
 from ..sharing.shares import Shares
-from .changes import Change, PreparedChange, ReadyRepair, Rejected
+from .changes import Change, PrecomputedRepair, PreparedChange, Rejected
 from .states import TRANSITIONS, Trigger
-from .status import report, report_reroute
+from .status import report, report_move, report_reroute
+from .work_queue import WorkQueue
 
-_PLANS_A_TURN, _REPAIRS_A_TURN = 32, 64
-_READY_FOR_ONE = 4  # So many ready repairs take as long as one that has to be planned.
-_HUSH_SECONDS = 0.2  # After a mass repair, the switches get the processor that they may share.
-_LONGEST_DELAY = 2.0  # Of a confirmed change's landing, for the sake of other streams' repairs.
-_LONGEST_WAIT = 30.0
-_REPAIR_HASTE = 0.5  # While receivers are dark, another way is tried sooner.
-_DRAIN_SECONDS = 0.25
-_ERROR_PAUSE = 0.1
+_LONGEST_DEFERRAL = 2.0  # Seconds that a confirmation waits for other streams' repairs.
+_LONGEST_CHANGE = 30.0  # Seconds that a change may take, even on switches that get on with others.
+_REPAIR_TIMEOUT_SHARE = 0.5  # Of the usual timeout: while receivers are dark, another way is tried.
+_IN_FLIGHT_SECONDS = 0.25  # That a packet may spend in queues, on top of the links' delays.
+_POLL_SECONDS = 0.25  # Between looks at a wait that has outlasted its first deadline.
+_ERROR_PAUSE_SHARE = 0.1  # Of a back-off, after an internal error, which is no switch's fault.
 
 
 class Machine:
@@ -40,39 +57,32 @@ class Machine:
         self._context, self._planner, self._shares = context, planner, shares
         self._clock, self._topology, self._ledger = context.clock, context.topology, context.ledger
         self._trees, self._observer = context.dataplane.trees, context.observer
-        self._due: dict[Stream, None] = {}
+        self._queue = WorkQueue(context.clock)
         self._settled: dict[Stream, bool] = {}
-        self._repairs: dict[int, dict[Stream, ReadyRepair | None]] = {}  # By priority.
-        self._landings: dict[Stream, int] = {}  # Confirmed tickets that wait for the repairs.
-        self._hushed_until = -math.inf
         self._timers: Timers[Stream] = Timers()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._due or self._repairs or (self._landings and not self.is_repairing))
+        """Whether `work` has more to do."""
+        return self._queue.has_work
 
     @property
     def is_repairing(self) -> bool:
-        return bool(self._repairs) or self._clock.now < self._hushed_until
+        """Whether streams are being repaired, so that all other work should wait."""
+        return self._queue.is_repairing
 
     def work(self) -> None:
-        """Plan some of the streams that are due, the highest priority first.
-
-        The more are waiting, the more go together, since they then share writes and barriers.
-        While receivers are dark, all else waits, even the booking of finished repairs.
-        """
-        if self._repairs:
-            self._repair_some()
-            return
-        for stream in list(islice(self._landings, 0 if self.is_repairing else _REPAIRS_A_TURN)):
-            self.confirmed(stream, self._landings.pop(stream))
-        count = max(_PLANS_A_TURN, len(self._due) // 4)
-        for stream in sorted(self._due, key=lambda stream: -stream.priority)[:count]:
-            self._due.pop(stream, None)
-            self._guarded(self._step, stream)
+        """Plan some of the streams that are due."""
+        for stream, ticket in self._queue.take_deferred():
+            self.confirmed(stream, ticket)
+        for stream, precomputed in self._queue.take_turn():
+            self._guarded(partial(self._step, precomputed=precomputed), stream)
 
     def tick(self) -> None:
-        self._timers.run_due(self._clock.now, lambda stream: self._guarded(self._expire, stream))
+        """Act on the deadlines that have passed."""
+        self._timers.run_due(
+            self._clock.now, lambda stream: self._guarded(self._timer_expired, stream)
+        )
 
     def take_settled(self) -> Mapping[Stream, bool]:
         """The streams whose changes have ended, each with whether the solver has a new problem."""
@@ -85,13 +95,14 @@ class Machine:
         return self._context.streams.add(Stream(key, state, channel))
 
     def set_source(self, stream: Stream, root: End | None) -> None:
+        """Have a stream enter at a port, or with None have its rules removed."""
         if root is None and stream.state is not State.REMOVING:
             self._enter(stream, Trigger.SOURCE_GONE)
             stream.receivers = Receivers()
         elif root and stream.state is State.REMOVING:
             self._enter(stream, Trigger.SOURCE_RETURNED)
         stream.root = root
-        self.examine(stream)
+        self.replan(stream)
 
     def refresh_channel(self, stream: Stream) -> None:
         """Bring a stream's channel into line with the configuration."""
@@ -99,7 +110,7 @@ class Machine:
         if channel != stream.channel:
             stream.channel = channel
             stream.revision += 1
-            self.examine(stream)
+            self.replan(stream)
 
     def possible_receivers(self, stream: Stream) -> Iterable[str]:
         """Every host that is a receiver of a stream, or may have to become one."""
@@ -117,63 +128,69 @@ class Machine:
                 del demands[root]  # The stream comes from that router.
             if demands != stream.receivers.by_host.get(host, {}):
                 stream.receivers.update(host, demands, self._clock.now)
-                self._due[stream] = None
+                self._queue.add(stream)
 
     def drop_stale(self, stream: Stream, end: End) -> None:
+        """Stop serving a port for the sake of an earlier controller's rules."""
         stream.receivers.drop_stale(end)
-        self._due[stream] = None
+        self._queue.add(stream)
 
     def propose(self, stream: Stream, proposal: Proposal) -> None:
+        """Have a stream move to the solver's tree, if that still fits at its turn."""
         stream.proposal = proposal
-        self._due[stream] = None
+        self._queue.add(stream)
 
     def stop_seeking_room(self, stream: Stream, end: End) -> None:
+        """Let a port's refusal be shown, since no more moves will be tried for it."""
         if end in stream.seeking_room:
             del stream.seeking_room[end]
             stream.receivers.unreported.setdefault(end, {})
-            self._due[stream] = None
+            self._queue.add(stream)
 
-    def examine(self, stream: Stream, recheck: Recheck = Recheck.TREE) -> None:
+    def replan(self, stream: Stream, recheck: Recheck = Recheck.TREE) -> None:
+        """Have a stream planned again, looking at as much as `recheck` says."""
         stream.recheck = max(stream.recheck, recheck)
-        self._due[stream] = None
+        self._queue.add(stream)
 
-    def repair(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
-        """Examine a stream that a cut has hit, ahead of all others."""
-        self.examine(stream)
-        waiting = self._repairs.setdefault(stream.priority, {})
-        waiting[stream] = ready or waiting.get(stream)
+    def repair(self, stream: Stream, precomputed: PrecomputedRepair | None = None) -> None:
+        """Have a stream that a cut has hit planned again, ahead of all others."""
+        stream.recheck = Recheck.TREE
+        self._queue.add_repair(stream, precomputed)
 
-    def relieve(self, end: End) -> None:
+    def preempt(self, end: End) -> None:
+        """Have the streams planned again that must give way at an overbooked end."""
         for stream in self._planner.preemption.giving_way(end):
-            self.examine(stream)
+            self.replan(stream)
 
     def retry_now(self, stream: Stream) -> None:
         """End a back-off early: a switch has returned, or a repair may need one at fault."""
         if stream.faults:
             stream.back_off.until = self._clock.now
-            self._arm(stream)
+            self._set_timer(stream)
 
     def adopt(self, stream: Stream, plan: Plan, stale: Mapping[End, Demand]) -> None:
         """Carry on from the tree that an earlier controller's rules make."""
-        stream.exact = self._trees.adopt(stream.key, plan)
+        stream.in_sync = self._trees.adopt(stream.key, plan)
         self._retire(stream, stream.tickets, [])
         self._enter(stream, Trigger.TRACED)
         stream.confirmed, stream.root = plan, plan.root
         stream.receivers.add_stale(stale)
-        self._settle(stream, True)
-        self.examine(stream)
+        self._settle(stream, is_new_problem=True)
+        self.replan(stream)
         self._ledger.claim(stream.key, {})
         self._book(stream, None)
 
     def confirmed(self, stream: Stream, ticket: int) -> None:
+        """Take the news that all switches have confirmed a change."""
         if not stream.pending or stream.pending.ticket != ticket:
             return
-        if self.is_repairing and stream not in self._due and not stream.pending.new_version:
-            self._landings[stream] = ticket
+        if self.is_repairing and stream not in self._queue and not stream.pending.new_version:
+            self._queue.deferred[stream] = ticket
         else:
-            self._guarded(self._land, stream)
+            self._guarded(self._commit, stream)
 
     def rejected(self, stream: Stream, event: Rejected) -> None:
+        """Take the news that a switch has refused or lost a stream's rules."""
         known = stream.faults.get(event.dpid)
         if stream.state is State.RECOVERING or (known and known.intact <= event.intact):
             return
@@ -186,44 +203,30 @@ class Machine:
         self._guarded(lambda stream: self._fail(stream, faults, timed_out=False), stream)
 
     def close(self, stream: Stream) -> None:
+        """Forget a stream whose rules have been removed."""
         self._trees.forget(stream.key)
         self._ledger.close(stream.key)
         self._context.undeclared.close(stream.key)
         self._shares.forget(stream.key)
         self._timers.cancel(stream)
-        self._due.pop(stream, None)
+        self._queue.discard(stream)
         self._context.streams.remove(stream.key)
-
-    def _repair_some(self) -> None:
-        """One priority at a time, so that the highest is sent at once."""
-        priority = max(self._repairs)
-        waiting, budget = self._repairs[priority], _REPAIRS_A_TURN * _READY_FOR_ONE
-        for stream, ready in list(islice(waiting.items(), budget)):
-            del waiting[stream]
-            if stream in self._due:
-                del self._due[stream]
-                self._guarded(partial(self._step, ready=ready), stream)
-                budget -= 1 if ready else _READY_FOR_ONE
-            if budget <= 0:
-                break
-        if not waiting:
-            del self._repairs[priority]
 
     def _settle(self, stream: Stream, is_new_problem: bool) -> None:
         self._settled[stream] = is_new_problem or self._settled.get(stream, False)
 
-    def _enter(self, stream: Stream, event: Trigger) -> None:
-        stream.state = TRANSITIONS[stream.state, event]
+    def _enter(self, stream: Stream, trigger: Trigger) -> None:
+        stream.state = TRANSITIONS[stream.state, trigger]
 
     def _guarded(self, action: Callable[[Stream], None], stream: Stream) -> None:
-        """After an internal error nothing is assumed of the stream's rules: all go in afresh."""
+        """Run one step. After an internal error, all of the stream's rules go in afresh."""
         try:
             action(stream)
         except Exception as error:
             now = self._clock.now
             stream.back_off.begin(now, timed_out=False)
-            stream.exact, stream.recheck = False, Recheck.TREE
-            stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE
+            stream.in_sync, stream.recheck = False, Recheck.TREE
+            stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE_SHARE
             stream.back_off.until = stream.back_off.until if stream.faults else math.inf
             self._timers.set(stream, stream.paused_until)
             self._observer.crashed(error)
@@ -231,95 +234,113 @@ class Machine:
                 self._enter(stream, Trigger.FAILED)
                 self._abandon(stream)
 
-    def _step(self, stream: Stream, ready: ReadyRepair | None = None) -> None:
+    def _step(self, stream: Stream, precomputed: PrecomputedRepair | None = None) -> None:
+        """Give a stream its turn."""
         if stream.state is State.RECOVERING:
             return
-        self._arm(stream)
+        self._set_timer(stream)
         if self._clock.now < stream.paused_until:
             return
         if stream.pending:
             if stream.recheck is not Recheck.TREE or not self._planner.is_broken(stream):
                 return
             self._abandon(stream)
-        if stream.root is None and stream.base.root is None and stream.exact:
-            self._settle(stream, False)
-        elif ready and self._planner.still_holds(stream, ready.base, ready.decision):
-            self._launch(stream, ready.decision, ready.prepared)
+        if stream.root is None and stream.base.root is None and stream.in_sync:
+            self._settle(stream, is_new_problem=False)
+        elif precomputed and self._planner.still_holds(
+            stream, precomputed.base, precomputed.decision
+        ):
+            self._install(stream, precomputed.decision, precomputed.prepared)
             stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
-            self._hushed_until = self._clock.now + _HUSH_SECONDS
+            self._queue.note_mass_repair()
         elif stream.recheck or stream.receivers.changed or stream.proposal:
-            self._launch(stream, self._planner.decide(stream))
+            self._install(stream, self._planner.decide(stream))
         else:
-            report(stream, self._topology, self._observer, self._clock.now)
+            report(stream, self._context)
 
-    def _launch(
-        self, stream: Stream, decision: Decision, ahead: PreparedChange | None = None
+    def _install(
+        self, stream: Stream, decision: Decision, prepared: PreparedChange | None = None
     ) -> None:
+        """Book a plan, and send it to the switches unless their rules stay the same."""
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
         recheck, edits, new_version = stream.recheck, decision.edits, decision.new_version
         if decision.is_proposal:
-            old, new = (format_cost(each.cost(self._topology)) for each in (base, plan))
-            text = Text("{stream} moves: cost {old} to {new}", stream=key, old=old, new=new)
-            self._observer.decided("tree", text, **stream.event_fields())
+            report_move(stream, plan, self._context)
         stream.recheck, stream.proposal, stream.receivers.changed = Recheck.NONE, None, {}
         for end in edits.ports:
             stream.receivers.unreported.setdefault(end, {})
         stream.seeking_room.update(dict.fromkeys(decision.seeking_room))
         if recheck:
             stream.releases_seen = self._ledger.releases(key)
-        same_rules = stream.exact and base.root == plan.root and base.channel == plan.channel
+        same_rules = stream.in_sync and base.root == plan.root and base.channel == plan.channel
         is_local = same_rules and not (new_version or stream.unconfirmed)
-        is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.spared)
+        is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.frozen)
         timeout = stream.back_off.timeout(now)
         if recheck is Recheck.TREE and not is_idle and self._planner.is_broken(stream):
-            timeout *= _REPAIR_HASTE
+            timeout *= _REPAIR_TIMEOUT_SHARE
         stream.tickets += 1
         stream.pending = PendingChange(
-            stream.tickets, plan, edits if is_local else None, recheck, new_version, now,
-            timeout, now + timeout, decision.is_proposal,
-        )  # fmt: skip
+            ticket=stream.tickets,
+            plan=plan,
+            edits=edits if is_local else None,
+            recheck=recheck,
+            new_version=new_version,
+            started=now,
+            timeout=timeout,
+            deadline=now + timeout,
+            is_proposal=decision.is_proposal,
+        )
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Trigger.PLANNED)
         self._book(stream, edits if same_rules else None)
         if decision.claims is not None:
             self._ledger.claim(key, decision.claims)
         for end in [*edits.ends, *(decision.claims or ())]:
-            self.relieve(end)
+            self.preempt(end)
         if is_idle:
-            self._land(stream, installed=False)
+            self._commit(stream, installed=False)
             return
-        self._arm(stream)
-        switches, first = edits.switches if same_rules else None, self._shares.make_room()
-        change = Change(stream.tickets, plan, new_version, switches, decision.spared, first, ahead)
+        self._set_timer(stream)
+        change = Change(
+            ticket=stream.tickets,
+            plan=plan,
+            new_version=new_version,
+            switches=edits.switches if same_rules else None,
+            spared=decision.frozen,
+            first=self._shares.make_room(),
+            prepared=prepared,
+        )
         self._trees.install(key, change)
 
-    def _land(self, stream: Stream, installed: bool = True) -> None:
+    def _commit(self, stream: Stream, installed: bool = True) -> None:
+        """Make the pending plan the confirmed one, and free what only the old one needed."""
         pending, old = stream.pending, stream.confirmed
         assert pending
         if pending.new_version:
             self._retire(stream, pending.ticket, [old, *stream.unconfirmed])
         stream.confirmed, stream.unconfirmed, stream.pending = pending.plan, [], None
-        stream.exact = True
+        stream.in_sync = True
         if installed and not pending.is_proposal and (pending.recheck or pending.new_version):
-            report_reroute(stream, old, self._topology, self._observer)
+            report_reroute(stream, old, self._context)
         self._enter(stream, Trigger.CONFIRMED_WITH_FAULTS if stream.faults else Trigger.CONFIRMED)
         if installed and not stream.faults:
             stream.back_off.failures = 0
         self._book(stream, None if pending.recheck is Recheck.TREE else pending.edits)
         is_new_problem = poses_another_problem(old, pending.plan, pending.edits)
         stream.revision += is_new_problem
-        self._arm(stream)
+        self._set_timer(stream)
         if stream.recheck or stream.receivers.changed or stream.proposal:
-            self._due[stream] = None
-        report(stream, self._topology, self._observer, self._clock.now)
+            self._queue.add(stream)
+        report(stream, self._context)
         self._settle(stream, is_new_problem)
 
     def _fail(self, stream: Stream, faults: Mapping[int, Fault], timed_out: bool) -> None:
+        """Give up the pending change, and plan again without the switches at fault."""
         self._enter(stream, Trigger.FAILED)
         stream.faults.update(faults)
         stream.back_off.begin(self._clock.now, timed_out)
         self._abandon(stream)
-        self.examine(stream)
+        self.replan(stream)
         for fault in faults.values():
             template = "{stream} keeps its old tree: {why}"
             self._observer.warn(Text(template, stream=stream.key, why=fault.refusal.reason))
@@ -333,10 +354,10 @@ class Machine:
     def _retire(self, stream: Stream, ticket: int, plans: list[Plan]) -> None:
         """Give the packets of an old version time to arrive."""
         delays = (delay for plan in plans for delay in plan.delays(self._topology).values())
-        until = self._clock.now + _DRAIN_SECONDS + 2 * max(delays, default=0) / 1000
+        until = self._clock.now + _IN_FLIGHT_SECONDS + 2 * max(delays, default=0) / 1000
         stream.retired.append(RetiredVersion(ticket, plans, until))
 
-    def _expire(self, stream: Stream) -> None:
+    def _timer_expired(self, stream: Stream) -> None:
         now = self._clock.now
         if stream.pending and now >= stream.pending.deadline:
             self._check_deadline(stream, stream.pending)
@@ -345,36 +366,36 @@ class Machine:
                 del stream.retired[0]
                 self._book(stream, None)
             else:
-                stream.retired[0] = stream.retired[0]._replace(until=now + _DRAIN_SECONDS)
+                stream.retired[0] = stream.retired[0]._replace(until=now + _POLL_SECONDS)
         if stream.state is State.BACKING_OFF and now >= stream.back_off.until:
             self._enter(stream, Trigger.BACK_OFF_ENDED)
             stream.faults, stream.back_off.until = {}, math.inf
             stream.revision += 1
-            self.examine(stream)
-            self._settle(stream, True)
-        self._due[stream] = None
+            self.replan(stream)
+            self._settle(stream, is_new_problem=True)
+        self._queue.add(stream)
 
     def _check_deadline(self, stream: Stream, pending: PendingChange) -> None:
-        """A switch that is busy with other streams' changes is not late, as long as it gets on."""
-        if self._landings.get(stream) == pending.ticket:
-            stream.pending = pending._replace(deadline=self._clock.now + _DRAIN_SECONDS)
-            if self._clock.now - pending.started >= _LONGEST_DELAY:
-                self._land(stream)
+        """Blame the switches that are late. One that gets on with other changes is not."""
+        if self._queue.deferred.get(stream) == pending.ticket:
+            stream.pending = pending._replace(deadline=self._clock.now + _POLL_SECONDS)
+            if self._clock.now - pending.started >= _LONGEST_DEFERRAL:
+                self._commit(stream)
             return
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:
             raise RuntimeError(f"the change to {stream.key} waits for nothing")
         timeout = pending.timeout
-        has_run_out = now - pending.started >= _LONGEST_WAIT
+        has_run_out = now - pending.started >= _LONGEST_CHANGE
         late = [dpid for dpid, heard in awaited.items() if has_run_out or now - heard >= timeout]
         if late:
             faults = {dpid: Fault(absence_refusal(dpid, Absence.SLOW)) for dpid in late}
             self._fail(stream, faults, timed_out=True)
         else:
-            stream.pending = pending._replace(deadline=now + _DRAIN_SECONDS)
+            stream.pending = pending._replace(deadline=now + _POLL_SECONDS)
 
-    def _arm(self, stream: Stream) -> None:
-        """One timer serves all of a stream's waits."""
+    def _set_timer(self, stream: Stream) -> None:
+        """Set the one timer that serves all of a stream's waits."""
         deadline = stream.back_off.until if stream.state is State.BACKING_OFF else math.inf
         if stream.pending:
             deadline = stream.pending.deadline
@@ -388,6 +409,7 @@ class Machine:
             self._timers.set(stream, deadline)
 
     def _book(self, stream: Stream, edits: Edits | None) -> None:
+        """Bring the ledger into line with a stream's plans, at `edits` or everywhere."""
         key, plans = stream.key, [plan for plan in stream.booked_plans() if plan.root]
         lagging = self._trees.lagging(key)
         for ledger, is_declared in ((self._ledger, True), (self._context.undeclared, False)):
@@ -397,5 +419,5 @@ class Machine:
             if edits is None:
                 ledger.book_whole(key, own, lagging)
             else:
-                ledger.book(key, own, edits.ends, edits.switches, lagging)
+                ledger.book(key, own, ends=edits.ends, switches=edits.switches, lagging=lagging)
         self._shares.rebooked(key, edits.ends if edits else None)

@@ -12,7 +12,7 @@ from ..packets import StreamKey
 from ..planning.planner import Planner
 from ..planning.stream import Recheck, State, Stream
 from ..sharing.shares import Shares
-from .changes import Confirmed, ReadyRepair, Rejected
+from .changes import Confirmed, PrecomputedRepair, Rejected
 from .machine import Machine
 from .restart import Restart
 from .sources import Sources
@@ -58,6 +58,7 @@ class Streams:
         return settled
 
     def tick(self) -> None:
+        """Run the timers, and try again some streams that lacked room if any has appeared."""
         is_recovering, is_repairing = self.restart.is_under_way, self.machine.is_repairing
         is_changing = self._changes > _BUSY_CHANGES_A_TICK or self.has_work
         self.is_busy = is_changing or is_recovering or is_repairing
@@ -71,7 +72,7 @@ class Streams:
             self._retries = dict.fromkeys(sorted(hopeful, key=lambda stream: -stream.priority))
         for stream in list(islice(self._retries, _RETRIES_A_TICK)):
             del self._retries[stream]
-            self.machine.examine(stream, Recheck.REFUSALS)
+            self.machine.replan(stream, Recheck.REFUSALS)
 
     def reconfigure(self) -> None:
         """Bring every stream into line with a new configuration."""
@@ -80,7 +81,7 @@ class Streams:
             self.sources.check(stream)
             self.machine.refresh_channel(stream)
             self.machine.refresh_receivers(stream)
-            self.machine.examine(stream)
+            self.machine.replan(stream)
 
     def packet_heard(self, key: StreamKey, port: Port, frame: bytes) -> None:
         """Take a stream's packet that no rule matched."""
@@ -88,6 +89,7 @@ class Streams:
             self.sources.heard(key, port.end, frame)
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
+        """End the streams whose source's port has no hosts any more."""
         if event is PortEvent.HOSTS_GONE:
             self.sources.port_gone(port.end)
 
@@ -98,7 +100,7 @@ class Streams:
                 self.machine.refresh_receivers(stream, (host,))
 
     def topology_changed(
-        self, changes: TopologyChanges, repairs: Mapping[End, Mapping[Stream, ReadyRepair]]
+        self, changes: TopologyChanges, repairs: Mapping[End, Mapping[Stream, PrecomputedRepair]]
     ) -> list[Stream]:
         """Have the streams on changed links planned again, and return them.
 
@@ -111,7 +113,7 @@ class Streams:
             touched += self._end_changed(end, repairs.get(end, {}))
         for end in sorted(changes.delays):
             for stream in (each for each in self.users(end) if each.wanted.has_bounds):
-                self.machine.examine(stream)
+                self.machine.replan(stream)
                 touched.append(stream)
         for dpid in sorted(changes.switches):
             self._switch_changed(dpid)
@@ -136,13 +138,13 @@ class Streams:
         trees = (*context.ledger.users(end), *context.undeclared.users(end))
         return [context.streams.all[key] for key in (*trees, *backups)]
 
-    def _end_changed(self, end: End, repairs: Mapping[Stream, ReadyRepair]) -> list[Stream]:
+    def _end_changed(self, end: End, repairs: Mapping[Stream, PrecomputedRepair]) -> list[Stream]:
         is_link, streams = end in self._context.topology.links, self.users(end)
         for stream in streams:
             if is_link:
-                self.machine.examine(stream)
+                self.machine.replan(stream)
             elif stream.pending and stream.recheck is Recheck.TREE and not stream.wanted.load(end):
-                continue  # It has left already, and will be examined when that is confirmed.
+                continue  # It has left already, and will be checked when that is confirmed.
             else:
                 self.machine.repair(stream, repairs.get(stream))
             if not is_link or self._context.ledger.is_overbooked(end):
@@ -153,15 +155,16 @@ class Streams:
         ports = self._context.ports.of(dpid).values()
         users = [stream for port in ports for stream in self.users(port.end)]
         for stream in [*users, *self.sources.at_switch(dpid)]:
-            self.machine.examine(stream)
+            self.machine.replan(stream)
         if dpid not in self._context.topology.absent:
             self.restart.switch_returned(dpid)
             for stream in (each for each in self._waiting if dpid in each.faults):
                 self.machine.retry_now(stream)
 
     def _wind_up(self, stream: Stream) -> None:
+        """Follow up a change that has ended."""
         plan = stream.confirmed
-        if stream.root and (plan.short or plan.unprotected or stream.faults):
+        if stream.root and (plan.unmet or plan.unprotected or stream.faults):
             self._waiting[stream] = None
         else:
             self._waiting.pop(stream, None)

@@ -21,7 +21,7 @@ from ..network.discovery import Discovery
 from ..network.ports import Interface
 from ..network.topology import End, Topology
 from ..packets import StreamKey
-from ..planning.ledger import Claim, Force
+from ..planning.ledger import Claim, Preempts
 from ..planning.plans import Grant, Plan
 from ..planning.stream import State, Stream
 from ..planning.tree_builder import TreeBuilder
@@ -29,7 +29,7 @@ from .changes import Inheritance
 from .machine import Machine
 from .sources import Sources
 
-_TRACES_A_TURN = 16  # Other events get their turn in between.
+_TRACES_A_TURN = 16  # Streams. Other events get their turn in between.
 
 _Round = tuple[Interface, bool]  # Of queries, with whether it is for IPv6.
 
@@ -116,6 +116,7 @@ class Restart:
                 self._recovering.pop(stream, None)
 
     def tick(self) -> None:
+        """End the waits for switches and for reports whose time is up."""
         now = self._context.clock.now
         if now >= self._context.returns_until:
             self._traceable.update(self._recovering)
@@ -137,7 +138,7 @@ class Restart:
         # An estimate keeps newcomers off the room, but is too rough to push anyone out.
         rate = context.audience.default_rate
         loads = context.dataplane.trees.estimate(stream.key, stream.channel, rate).items()
-        context.ledger.claim(stream.key, {e: Claim(n, math.inf, Force.NOBODY) for e, n in loads})
+        context.ledger.claim(stream.key, {e: Claim(n, math.inf, Preempts.NOBODY) for e, n in loads})
 
     def _adopt(self, stream: Stream, found: Inheritance) -> None:
         context, key = self._context, stream.key
@@ -177,7 +178,7 @@ class Restart:
 def _plan_of(found: Inheritance, stream: Stream, topology: Topology) -> Plan:
     if found.root is None:
         return Plan()
-    tree = TreeBuilder(topology, Plan(), found.root, stream.channel)
+    tree = TreeBuilder(topology, Plan(), root=found.root, channel=stream.channel)
     for end, demand in found.demands.items():
         path = tree.way_to(end[0], found.parents)
         tree.set_grants(end, {demand: Grant(demand.rate)}, path or ())

@@ -16,6 +16,8 @@ from ..planning.stream import State
 
 
 class Trigger(Enum):
+    """What takes a stream from one state to the next."""
+
     TRACED = auto()
     PLANNED = auto()  # The inputs differed from the plan, and a new one is on its way.
     CONFIRMED = auto()

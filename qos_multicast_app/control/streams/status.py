@@ -3,9 +3,9 @@
 from typing import Literal, NamedTuple
 
 from qos_multicast_app.text import Text
-from qos_multicast_app.units import format_rate
+from qos_multicast_app.units import format_cost, format_rate
 
-from ..base.observer import Observer
+from ..base.context import Context
 from ..membership.demands import Demand
 from ..network.topology import End, Topology, port_text
 from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
@@ -16,6 +16,8 @@ UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and p
 
 
 class Status(NamedTuple):
+    """A receiver's state, the rate that it gets, and why that is not all it asked for."""
+
     state: ReceiverState
     rate: int = 0
     refusal: Refusal | None = None
@@ -29,13 +31,14 @@ def _waiting(reason: str) -> Status:
 
 
 def status_without_tree(demand: Demand, why: Refusal) -> Status:
+    """The status of a receiver that no stream can serve yet."""
     if demand.forbidden:
         return Status("refused", 0, Refusal("forbidden", demand.forbidden))
     return Status("pending", 0, why)
 
 
-def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topology) -> Status:
-    """A receiver has the least that any plan now in the switches gives it."""
+def status_of(stream: Stream, end: End | None, demand: Demand, *, topology: Topology) -> Status:
+    """The status of a port's demand: the least that any plan now in the switches gives it."""
     if end is None:
         return status_without_tree(demand, UNLOCATED)
     least: Grant | None = None
@@ -57,13 +60,17 @@ def status_of(stream: Stream, end: End | None, demand: Demand, topology: Topolog
 
 
 def squeezed(status: Status, demand: Demand, squeeze: tuple[float, str] | None) -> Status:
-    """An undeclared stream that exceeds its limit loses packets for all who ask for more."""
+    """A status, corrected for an undeclared stream that sends more than its share.
+
+    That loses packets for all who ask for more than the share.
+    """
     if squeeze is None or not status.rate or (demand.metered and status.rate <= squeeze[0]):
         return status
     return Status("degraded", round(squeeze[0]), Refusal("bandwidth", squeeze[1]))
 
 
 def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
+    """Why packets may not be reaching a port that the plans serve."""
     if end not in topology.bandwidth:
         return Text("{port} is not up", port=port_text(end))
     if cut := stream.confirmed.cut_above(end[0], topology):
@@ -80,9 +87,16 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
     return None
 
 
-def report_reroute(stream: Stream, old: Plan, topology: Topology, observer: Observer) -> None:
+def report_move(stream: Stream, new: Plan, context: Context) -> None:
+    """Tell that a stream is moving to the solver's tree."""
+    before, after = (format_cost(plan.cost(context.topology)) for plan in (stream.base, new))
+    text = Text("{stream} moves: cost {old} to {new}", stream=stream.key, old=before, new=after)
+    context.observer.decided("tree", text, **stream.event_fields())
+
+
+def report_reroute(stream: Stream, old: Plan, context: Context) -> None:
     """Tell of it if any switch now gets the stream by another link than under `old`."""
-    nodes = stream.confirmed.nodes
+    nodes, topology, observer = stream.confirmed.nodes, context.topology, context.observer
     if all(nodes[d].parent == node.parent for d, node in old.nodes.items() if d in nodes):
         return
     hops = ((d, node.parent) for d, node in old.descend() if node.parent)
@@ -96,9 +110,10 @@ def report_reroute(stream: Stream, old: Plan, topology: Topology, observer: Obse
         observer.decided("tree", text, **stream.event_fields())
 
 
-def report(stream: Stream, topology: Topology, observer: Observer, now: float) -> None:
+def report(stream: Stream, context: Context) -> None:
     """Tell of the receivers that have left, or whose state or rate has changed."""
     receivers, key, fields = stream.receivers, stream.key, stream.event_fields()
+    topology, observer, now = context.topology, context.observer, context.clock.now
     departed, receivers.departed = receivers.departed, []
     for host in departed:
         text = Text("{host} left {stream}", host=host, stream=key)
@@ -108,7 +123,7 @@ def report(stream: Stream, topology: Topology, observer: Observer, now: float) -
         for demand, cohort in receivers.by_port.get(end, {}).items():
             if not cohort.hosts:
                 continue
-            state, rate, refusal = status_of(stream, end, demand, topology)
+            state, rate, refusal = status_of(stream, end, demand, topology=topology)
             is_news, cohort.reported = cohort.reported != (state, rate), (state, rate)
             if state == "pending":
                 is_settled = False

@@ -14,8 +14,8 @@ from .restart import Restart
 from .sources import Sources
 
 _PERIOD = 1.0  # Seconds from one round to the next, on a small network.
-_UNITS_A_SECOND = 1000  # A unit is one host, port or switch.
-_SEARCH_UNITS = 20  # For a refusal that is tried again.
+_UNITS_A_SECOND = 1000  # A unit is one host, port or switch. This bounds the sweep's load.
+_SEARCH_UNITS = 20  # For a refusal that is tried again, which takes a path search.
 _HURRY = 20  # Times the pace, after an internal error.
 
 
@@ -42,6 +42,7 @@ class Sweep:
         self._round.hasten()
 
     def tick(self) -> None:
+        """Do the next part of the round."""
         pace = _UNITS_A_SECOND * (_HURRY if self._hurried_rounds else 1)
         self._round.advance(pace=pace, period=_PERIOD)
 
@@ -49,7 +50,7 @@ class Sweep:
         machine, streams = self._machine, self._context.streams
         self._hurried_rounds = max(0, self._hurried_rounds - 1)
         for end in self._context.ledger.ends():
-            machine.relieve(end)
+            machine.preempt(end)
             yield 1
         for end in self._shares.ends():
             self._shares.reconsider([end])
@@ -64,7 +65,7 @@ class Sweep:
             self._sources.check(stream)
             if stream.state is State.RECOVERING:
                 self._restart.check(stream)
-            machine.examine(stream)
+            machine.replan(stream)
             plan = stream.base
-            searches = len(plan.short) + len(plan.unprotected)
+            searches = len(plan.unmet) + len(plan.unprotected)
             yield 1 + len(plan.nodes) + len(stream.receivers.by_port) + _SEARCH_UNITS * searches

@@ -13,7 +13,7 @@ DEARER_BY_4 = {(1, 4): {"cost": 2}}
 
 def if_cut(streams, stream, set_aside=None):
     planner = streams.planner.on(streams.network.if_cut(hop(1, 2)))
-    return planner.plain_repair(stream, set_aside or {})
+    return planner.simple_repair(stream, set_aside or {})
 
 
 def test_a_repair_goes_in_place_and_changes_nothing_yet():
@@ -55,7 +55,7 @@ def disturb(streams, stream, trouble):
         case "join":
             streams.join(stream, host(3), asks(1))
         case "rules in doubt":
-            stream.exact = False
+            stream.in_sync = False
         case "source moved":
             stream.root = host(3)
         case "channel changed":
@@ -100,7 +100,7 @@ def test_there_is_none_for_a_protected_stream():
 def test_it_is_checked_against_what_has_happened_since(trouble):
     streams = Streams(TWO_WAYS_ROUND, DEARER_BY_4)
     stream = streams.add({(1, 2): asks(8)})
-    ready = stream.confirmed, if_cut(streams, stream)
+    precomputed = stream.confirmed, if_cut(streams, stream)
     disturb(streams, stream, trouble)
     streams.network.cut(1, 2)
-    assert streams.planner.still_holds(stream, *ready) == (trouble in HARMLESS)
+    assert streams.planner.still_holds(stream, *precomputed) == (trouble in HARMLESS)

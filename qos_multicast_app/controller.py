@@ -12,6 +12,8 @@ __all__ = ["QosMulticast"]
 
 
 class QosMulticast(adapter.App):
+    """The controller as an app of Ryu or os-ken. It hands each switch to the `Loop`."""
+
     OFP_VERSIONS = [ofp.OFP_VERSION]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

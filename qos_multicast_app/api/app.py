@@ -25,6 +25,7 @@ _ABOUT = "Rates are bits a second and delays milliseconds. The token is needed i
 
 
 def create_app(service: Service) -> OpenAPI:
+    """The Flask application: every route, the page, the guards and the error handlers."""
     app = OpenAPI(
         __name__,
         info=Info(title="qos-multicast", version="1", description=_ABOUT),

@@ -69,7 +69,10 @@ def _read_body() -> bytes:
 
 
 def body_schema(model: type[BaseModel]) -> dict[str, Any]:
-    """The keys that the path gives may be repeated, so that what was read can be put back."""
+    """The OpenAPI description of a body that holds a record.
+
+    The keys that the path gives may be repeated, so that what was read can be put back.
+    """
     fields = model.model_json_schema(ref_template="#/components/schemas/{model}")["properties"]
     for name, field in fields.items():
         if "anyOf" not in field:  # null stands for the default

@@ -17,7 +17,7 @@ _GRAPHML_KEYS = {
 }
 
 
-class _Part(NamedTuple):
+class _Element(NamedTuple):
     """A node, or with a `target` an edge."""
 
     name: str
@@ -26,6 +26,7 @@ class _Part(NamedTuple):
 
 
 def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> Iterator[str]:
+    """The text of a drawing in one of `MEDIA_TYPES`. `names` are those of the switches."""
     if form == "dot":
         yield "digraph trees {\n"
         for number, tree in enumerate(trees):
@@ -33,7 +34,7 @@ def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> I
             title = f"{channel} from {tree.source or 'no source yet'}"
             title += f" on VLAN {tree.vlan}" if tree.vlan else ""
             yield f"  subgraph cluster_t{number} {{\n    label={_quoted(title)};\n"
-            yield from map(_as_dot, _parts(tree, names, f"t{number}"))
+            yield from map(_as_dot, _elements(tree, names, f"t{number}"))
             yield "  }\n"
         yield "}\n"
         return
@@ -43,21 +44,21 @@ def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> I
         yield f'  <key id="{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n'
     yield '  <graph edgedefault="directed">\n'
     for number, tree in enumerate(trees):
-        yield from map(_as_graphml, _parts(tree, names, f"t{number}"))
+        yield from map(_as_graphml, _elements(tree, names, f"t{number}"))
     yield "  </graph>\n</graphml>\n"
 
 
-def _parts(tree: Tree, names: Mapping[int, str | None], prefix: str) -> Iterator[_Part]:
+def _elements(tree: Tree, names: Mapping[int, str | None], prefix: str) -> Iterator[_Element]:
     switches = set()
 
-    def node(key: str, label: str, **facts: object) -> _Part:
+    def node(key: str, label: str, **facts: object) -> _Element:
         facts |= {"label": label, "group": tree.group, "source": tree.source, "vlan": tree.vlan}
-        return _Part(f"{prefix}:{key}", None, facts)
+        return _Element(f"{prefix}:{key}", None, facts)
 
-    def edge(start: str, end: str, **facts: object) -> _Part:
-        return _Part(f"{prefix}:{start}", f"{prefix}:{end}", facts)
+    def edge(start: str, end: str, **facts: object) -> _Element:
+        return _Element(f"{prefix}:{start}", f"{prefix}:{end}", facts)
 
-    def new_switches(*dpids: int) -> Iterator[_Part]:
+    def new_switches(*dpids: int) -> Iterator[_Element]:
         for dpid in dpids:
             if dpid not in switches:
                 switches.add(dpid)
@@ -87,8 +88,8 @@ def _quoted(text: str) -> str:
     return '"' + _printable(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _as_dot(part: _Part) -> str:
-    name, target, facts = part
+def _as_dot(element: _Element) -> str:
+    name, target, facts = element
     if target:
         label = format_rate(facts["rate"]) if "rate" in facts else ""
         style = "bold" if facts.get("protected") else "solid"
@@ -98,8 +99,8 @@ def _as_dot(part: _Part) -> str:
     return f'    "{name}" [label={_quoted(label)}, shape={shape}];\n'
 
 
-def _as_graphml(part: _Part) -> str:
-    name, target, facts = part
+def _as_graphml(element: _Element) -> str:
+    name, target, facts = element
     data = "".join(
         f'<data key="{key}">{_xml_text(value)}</data>'
         for key, value in facts.items()

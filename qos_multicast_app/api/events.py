@@ -10,6 +10,9 @@ from operator import itemgetter
 from typing import Any
 
 Event = dict[str, Any]
+"""One entry of the event stream: its `id`, `kind` and `time`, and the fields of that kind."""
+
+_KEPT_OF_A_KIND = 4096  # Events. It bounds the memory; older ones are only in the log.
 
 
 class Events:
@@ -18,7 +21,7 @@ class Events:
     Each kind has its own, so that a rush of joins cannot push out the cut that explains an outage.
     """
 
-    def __init__(self, capacity: int = 4096) -> None:
+    def __init__(self, capacity: int = _KEPT_OF_A_KIND) -> None:
         self._capacity = capacity
         self._latest: dict[str, deque[Event]] = {}
         self._last_dropped: dict[str, Event] = {}

@@ -16,16 +16,16 @@ from qos_multicast_app.api.queries import EventQuery
 from qos_multicast_app.api.replies import PREFIX
 from qos_multicast_app.api.service import Service
 
-MOST_READERS = 64
-_POLL_SECONDS = 0.05
-# Only a write finds out that a reader has left.
-_HEARTBEAT_SECONDS = 5
+MOST_READERS = 64  # Clients at once, since each polls on the controller's event loop.
+_POLL_SECONDS = 0.05  # The longest that an event waits to be sent; a person sees no delay.
+_HEARTBEAT_SECONDS = 5  # Only a write finds out that a reader has left, and frees its place.
 _MEDIA_TYPE = "text/event-stream"
 # The fields of an event in which each filter looks.
 _FIELDS = {"group": ("group",), "host": ("host", "source"), "dpid": ("dpid", "src", "dst")}
 
 
 def add_event_route(app: OpenAPI, service: Service) -> None:
+    """Serve `GET events`, to at most `MOST_READERS` clients at once."""
     places = threading.Semaphore(MOST_READERS)
     answer = {"description": "One JSON object an event", "content": {_MEDIA_TYPE: {}}}
 

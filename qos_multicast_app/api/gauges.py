@@ -20,7 +20,7 @@ _LINK_FIGURES = {
     "measured": "What each link direction carries",
 }
 _LINK_LABELS = ("src", "src_port", "dst")
-_SAMPLES_AT_ONCE = 200
+_SAMPLES_AT_ONCE = 200  # Formatted in one go, which must not hold up a join.
 _Audiences = Mapping[tuple[str, str], Counter[str]]  # By group and name.
 
 
@@ -36,6 +36,8 @@ class _Slice(Collector):
 
 
 class Gauges:
+    """The answer to a scrape: the counted metrics, and those read from the present state."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
         self._process = ProcessCollector(registry=None)
@@ -89,8 +91,8 @@ class Gauges:
             if stream.measured_rate is not None:
                 rates.add_metric(labels, stream.measured_rate)
         yield from (drops, rates)
-        yield from _receivers(audiences, "receivers", "state", STATES)
-        yield from _receivers(audiences, "deliveries", "delivery", DELIVERIES)
+        yield from _receivers(audiences, "receivers", label="state", values=STATES)
+        yield from _receivers(audiences, "deliveries", label="delivery", values=DELIVERIES)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
@@ -117,7 +119,7 @@ def _switches(found: Switches) -> Iterator[Metric]:
 
 
 def _receivers(
-    audiences: _Audiences, name: str, label: str, values: tuple[str, ...]
+    audiences: _Audiences, name: str, *, label: str, values: tuple[str, ...]
 ) -> Iterator[Metric]:
     """Receivers counted by one of their fields: for each channel, and in all."""
     meaning = f"Receivers by {label}"

@@ -5,10 +5,13 @@ from urllib.parse import quote
 
 from flask import Response, after_this_request, current_app, request
 
-_LONGEST_NAME, _MOST_NAMES = 40, 5
+# A warning repeats what the client sent, and proxies refuse long headers.
+_LONGEST_NAME = 40  # Characters of each unknown key.
+_MOST_NAMES = 5  # Unknown keys in one warning.
 
 
 def hint(text: str) -> None:
+    """Add a `Warning` header to the answer of the current request."""
     plain = quote(text, safe=" !#$%&'()*+,-./:;<=>?@[]_")  # A header holds ASCII on one line.
 
     @after_this_request
@@ -18,7 +21,10 @@ def hint(text: str) -> None:
 
 
 def hint_at_unknown_filters() -> None:
-    """A misspelt filter keeps everything. Refusing it would break clients that add their own."""
+    """Warn of the keys in a query that its route does not know.
+
+    A misspelt filter keeps everything. Refusing it would break clients that add their own.
+    """
     view = current_app.view_functions.get(request.endpoint or "")
     if request.method != "GET" or not request.args or view is None:
         return

@@ -13,13 +13,19 @@ from pydantic import BaseModel
 from qos_multicast_app.api.queries import Paging
 
 _Item = TypeVar("_Item")
-_SHORTEST_TURN, _LONGEST_TURN = 0.003, 0.008
-_LONG_LIST, _BLOCK_CHARACTERS = 100, 2**16
-_SORTED_AT_ONCE, _FREED_AT_ONCE = 1000, 200
+_SHORTEST_TURN_SECONDS = 0.003  # With shorter ones, the pauses would cost more than the work.
+_LONGEST_TURN_SECONDS = 0.008  # The most that a list may delay a join.
+_LONG_LIST = 100  # Items. A shorter list becomes JSON in one call, well within a turn.
+_BLOCK_CHARACTERS = 2**16  # Sent in one write: few system calls, and none of them long.
+_SORTED_AT_ONCE = 1000  # Items in one call of `sorted`, which cannot be paused.
+_FREED_AT_ONCE = 200  # Models freed in one go, which cannot be paused either.
 
 
 class _Turn:
-    """Shared by all lists, since one may be built inside another, and many at once."""
+    """The time until which lists may be built without a pause.
+
+    Shared by all lists, since one may be built inside another, and many at once.
+    """
 
     ends = 0.0
 
@@ -29,10 +35,11 @@ def keep_pace() -> None:
     if (paused := time.monotonic()) > _Turn.ends:
         time.sleep(0)
         now = time.monotonic()
-        _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN), _LONGEST_TURN)
+        _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN_SECONDS), _LONGEST_TURN_SECONDS)
 
 
 def paced(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The same items, with a turn for the other green threads whenever one is due."""
     for item in items:
         yield item
         keep_pace()
@@ -46,7 +53,10 @@ def paced_sort(items: Iterable[_Item], key: Callable[[_Item], Any]) -> Iterator[
 
 
 def paced_list(items: Iterable[_Item]) -> list[_Item]:
-    """Freeing many models at once takes long too, so the reply keeps them and frees them last."""
+    """A list that is built, and later freed, at that pace.
+
+    Freeing many models at once takes long too, so the reply keeps them and frees them last.
+    """
     found = list(paced(items))
     if len(found) > _FREED_AT_ONCE and has_request_context():
         g.setdefault("kept", []).extend(found)
@@ -66,10 +76,12 @@ def _sent(blocks: list[bytes], kept: list[object]) -> Iterator[bytes]:
 
 
 def one_page(items: Iterable[_Item], paging: Paging) -> Iterator[_Item]:
+    """The items that `offset` and `limit` select."""
     return islice(items, paging.offset, paging.limit and paging.offset + paging.limit)
 
 
 def reply_text(pieces: Iterable[str], mimetype: str) -> Response:
+    """An answer of known length, put together from its pieces and sent at that pace."""
     blocks, block, size = [], [], 0
     for piece in paced(pieces):
         block.append(piece)
@@ -82,11 +94,15 @@ def reply_text(pieces: Iterable[str], mimetype: str) -> Response:
 
 
 def reply_large(body: BaseModel) -> Response:
+    """A JSON answer whose long lists are written item by item."""
     return reply_text(_as_json(body), "application/json")
 
 
 def reply_page(name: str, items: Iterable[BaseModel], paging: Paging) -> Response:
-    """Each item becomes text at once, so that only one is in memory as objects."""
+    """One page of a list as JSON, under the key `name`, with its `next_offset`.
+
+    Each item becomes text at once, so that only one is in memory as objects.
+    """
 
     def pieces() -> Iterator[str]:
         rest = iter(items)

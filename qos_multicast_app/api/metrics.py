@@ -2,11 +2,15 @@
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+# The buckets reach from a graft on an idle controller to a long search.
+_BUCKET_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 
 class Metrics:
-    """Each reason or kind becomes a label, so it must come from a small fixed set."""
+    """Prometheus's counters and histograms.
+
+    Each reason or kind becomes a label, so it must come from a small fixed set.
+    """
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
@@ -21,25 +25,31 @@ class Metrics:
 
     def _histogram(self, name: str, meaning: str) -> Histogram:
         name = f"qos_multicast_{name}_seconds"
-        return Histogram(name, meaning, buckets=_SECONDS, registry=self.registry)
+        return Histogram(name, meaning, buckets=_BUCKET_SECONDS, registry=self.registry)
 
     def _counter(self, name: str, meaning: str, label: str) -> Counter:
         return Counter(f"qos_multicast_{name}", meaning, [label], registry=self.registry)
 
     def observe_join(self, seconds: float) -> None:
+        """Record the time from a join to the confirmation of its branch."""
         self._joins.observe(seconds)
 
     def observe_solve(self, seconds: float) -> None:
+        """Record how long the solver's process took over one question."""
         self._solves.observe(seconds)
 
     def count_refusal(self, reason: str) -> None:
+        """Count a receiver that gets less than it asked for."""
         self._refusals.labels(reason).inc()
 
     def count_bad_packet(self, reason: str) -> None:
+        """Count a packet that the controller has ignored."""
         self._bad_packets.labels(reason).inc()
 
     def count_internal_error(self) -> None:
+        """Count a fault in the controller's own code."""
         self._internal_errors.inc()
 
     def count_switch_error(self, kind: str) -> None:
+        """Count an OpenFlow error that a switch has answered with."""
         self._switch_errors.labels(kind).inc()

@@ -17,26 +17,38 @@ PROBLEM_KINDS: tuple[ProblemKind, ...] = get_args(ProblemKind)  # In the order o
 
 
 class Page(BaseModel):
+    """A stretch of a list, and the offset at which the next one starts."""
+
     next_offset: int | None = Field(default=None, description="null on the last page")
 
 
 class Channels(Page):
+    """The channels in force, from the file and from REST."""
+
     channels: tuple[Channel, ...]
 
 
 class LinkOverrides(Page):
+    """The link overrides in force, from the file and from REST."""
+
     links: tuple[LinkOverride, ...]
 
 
 class ReceiverRules(Page):
+    """The rules for receivers in force, from the file and from REST."""
+
     rules: tuple[ReceiverRule, ...]
 
 
 class Problem(BaseModel):
+    """The body of an answer with an error status."""
+
     error: str
 
 
 class Health(BaseModel):
+    """A controller's role, who leads its cluster, and whether it serves joins."""
+
     role: Literal["leader", "standby"]
     leader: str | None = None
     leader_url: str | None = None
@@ -44,6 +56,8 @@ class Health(BaseModel):
 
 
 class Switch(BaseModel):
+    """An OpenFlow switch, with its configured name and place on the map."""
+
     dpid: int
     name: str | None = None
     x: float | None = Field(default=None, description="longitude, or any plane coordinate")
@@ -53,6 +67,8 @@ class Switch(BaseModel):
 
 
 class Link(BaseModel):
+    """One direction of a working link, with what it can carry, has booked and carries."""
+
     src: int
     src_port: int
     dst: int
@@ -69,11 +85,14 @@ class Link(BaseModel):
     @computed_field(description="the share of `bandwidth` that is booked, or measured if more")  # type: ignore[prop-decorator]
     @property
     def load(self) -> float:
+        """How full the link is, where 1 is all of its bandwidth."""
         used = max(self.reserved + self.backup_reserved, self.measured or 0)
         return used / self.bandwidth if self.bandwidth else 0
 
 
 class DownLink(BaseModel):
+    """One direction of a link that has failed, or that leads to a lost switch."""
+
     src: int
     src_port: int
     dst: int
@@ -84,6 +103,8 @@ class DownLink(BaseModel):
 
 
 class Links(BaseModel):
+    """Each direction of each link: those that work, and those that are down."""
+
     links: list[Link]
     down_links: list[DownLink]
 
@@ -102,15 +123,21 @@ class Booking(BaseModel):
 
 
 class LinkInUse(Link):
+    """One direction of a link, with the streams that have booked it."""
+
     streams: list[Booking]
 
 
 class LinksInUse(BaseModel):
+    """The links between two switches."""
+
     links: list[LinkInUse]
     down_links: list[DownLink]
 
 
 class Switches(BaseModel):
+    """The switches that work, and those that have been away for long."""
+
     switches: list[Switch]
     lost_switches: list[Switch]
 
@@ -126,6 +153,8 @@ class Host(BaseModel):
 
 
 class Topology(BaseModel):
+    """The whole network: switches, links and hosts, and what has failed."""
+
     switches: list[Switch]
     links: list[Link]
     hosts: list[Host]
@@ -134,6 +163,8 @@ class Topology(BaseModel):
 
 
 class Branch(BaseModel):
+    """One link of a tree, from parent to child, with its rate and its backup."""
+
     src: int
     dst: int
     rate: float
@@ -146,6 +177,8 @@ class Branch(BaseModel):
 
 
 class SharedLink(BaseModel):
+    """A link that both copies of a redundant pair cross."""
+
     a: int
     a_port: int
     b: int
@@ -161,6 +194,8 @@ class Shared(BaseModel):
 
 
 class Receiver(BaseModel):
+    """One host's place in a stream: what it asked for, what it gets, and why."""
+
     host: str
     rate: float
     granted_rate: float
@@ -179,6 +214,8 @@ class Receiver(BaseModel):
 
 
 class Tree(BaseModel):
+    """One stream's branches and receivers, with its cost."""
+
     source: str | None = Field(description="null while the receivers wait for a source")
     group: str
     name: str | None = Field(default=None, description="the channel's")
@@ -196,10 +233,13 @@ class Tree(BaseModel):
     @computed_field(description="the share of the shortest-path tree's cost that is saved")  # type: ignore[prop-decorator]
     @property
     def saving(self) -> float | None:
+        """How much cheaper than shortest paths the tree is, where 1 is all of the cost."""
         return 1 - self.cost / self.shortest_path_cost if self.shortest_path_cost else None
 
 
 class Trees(Page):
+    """The trees that a query selects, in the order of their groups."""
+
     trees: list[Tree]
 
 
@@ -217,6 +257,8 @@ class Stream(BaseModel):
 
 
 class Streams(Page):
+    """The streams that a query selects, in the order of their groups."""
+
     streams: list[Stream]
 
 
@@ -234,6 +276,8 @@ class Machine(BaseModel):
 
 
 class Machines(Page):
+    """The known hosts, in the order of their addresses."""
+
     hosts: list[Machine]
 
 
@@ -247,6 +291,8 @@ class Reception(Receiver):
 
 
 class HostActivity(BaseModel):
+    """Where one host is, what it watches and what it sends."""
+
     host: str
     places: list[Host]
     watching: list[Reception]
@@ -270,6 +316,8 @@ class NetworkProblem(BaseModel):
 
 
 class NetworkProblems(Page):
+    """All that is wrong: failures first, and then who suffers."""
+
     problems: list[NetworkProblem]
 
 
@@ -287,10 +335,14 @@ class Verdict(BaseModel):
 
 
 class DryRun(BaseModel):
+    """What a join would get, with one verdict for each source."""
+
     verdicts: list[Verdict]
 
 
 class AffectedReceiver(BaseModel):
+    """A receiver that a drain concerns, and the rate that it is left with."""
+
     host: str
     group: str
     name: str | None = None
@@ -301,6 +353,8 @@ class AffectedReceiver(BaseModel):
 
 
 class DrainStatus(Drain):
+    """A drain in force, and how far the traffic has left its switch or link."""
+
     safe: bool = Field(description="whether no stream or backup uses the part any more")
     streams: int = Field(description="how many still do")
     other_traffic: bool = Field(description="whether unicast that has no other way does")
@@ -308,6 +362,8 @@ class DrainStatus(Drain):
 
 
 class Drains(Page):
+    """The switches and links that are taken out of use."""
+
     drains: list[DrainStatus]
 
 
@@ -332,4 +388,6 @@ class SwitchRules(BaseModel):
 
 
 class Rules(BaseModel):
+    """What the switches hold for one group."""
+
     switches: list[SwitchRules]

@@ -11,6 +11,8 @@ from qos_multicast_app.api.service import Service
 
 
 def add_overview_routes(app: OpenAPI, service: Service) -> None:
+    """Serve `problems`, `switches`, `links` and `hosts`."""
+
     @app.get(f"{PREFIX}/problems", responses={200: models.NetworkProblems})
     def problems(query: queries.Paging) -> Response:
         """All that is wrong: failures first, and then who suffers"""

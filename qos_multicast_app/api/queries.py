@@ -68,15 +68,19 @@ _GROUPS: TypeAdapter[str] = TypeAdapter(Groups)
 
 
 class GroupPath(BaseModel):
+    """A path that names one multicast group."""
+
     group: _Group
 
     @property
     def groups(self) -> str:
-        """As a channel's `group` has it."""
+        """The group, written as a channel's `group` is."""
         return str(self.group)
 
 
 class PrefixPath(GroupPath):
+    """A path that names a range of groups by an address and a prefix length."""
+
     length: int = Field(ge=0, le=128)
 
     @property
@@ -91,6 +95,8 @@ class PrefixPath(GroupPath):
 
 
 class RuleMatch(BaseModel):
+    """The keys that tell one rule for receivers from the others."""
+
     # A misspelt key would delete another rule.
     model_config = ConfigDict(extra="forbid")
 
@@ -102,23 +108,33 @@ class RuleMatch(BaseModel):
 
 
 class ReceiverPath(GroupPath):
+    """A path that names one host in one group."""
+
     host: _Host
 
 
 class MachinePath(BaseModel):
+    """A path that names a host by an IP or MAC address."""
+
     host: Annotated[str, AfterValidator(_ip_or_mac), _address_schema("10.0.0.2")]
 
 
 class LinkPath(BaseModel):
+    """A path that names the links between two switches."""
+
     a: Dpid
     b: Dpid
 
 
 class SwitchPath(BaseModel):
+    """A path that names a switch by its datapath id."""
+
     dpid: Dpid
 
 
 class LinkEnds(BaseModel):
+    """The keys that tell apart the overrides between the same two switches."""
+
     # A misspelt key would delete another override.
     model_config = ConfigDict(extra="forbid")
 
@@ -128,15 +144,21 @@ class LinkEnds(BaseModel):
 
 
 class Paging(BaseModel):
+    """The stretch of a list that is wanted; without a limit, all from the offset on."""
+
     offset: int = Field(default=0, ge=0, le=10**9)
     limit: int | None = Field(default=None, ge=1, le=10**9)
 
 
 class TopologyQuery(BaseModel):
+    """The filter that narrows the network to one switch."""
+
     dpid: Dpid | None = Field(default=None, description="only this switch, its links and hosts")
 
 
 class StreamQuery(Paging):
+    """The filters for streams and their receivers. One that is left out keeps all."""
+
     group: _Group | None = None
     host: _Host | None = Field(default=None, description="only this receiver")
     source: _Host | None = None
@@ -145,28 +167,36 @@ class StreamQuery(Paging):
     delivery: Delivery | None = Field(default=None, description="the same for a delivery")
 
     def keeps(self, stream: Stream) -> bool:
+        """Whether a stream passes every filter."""
         has_state = not self.state or stream.receivers[self.state] > 0
         has_delivery = not self.delivery or stream.deliveries[self.delivery] > 0
         return self.names(stream) and has_state and has_delivery
 
     def picks(self, receiver: Receiver) -> bool:
+        """Whether a receiver has the wanted state and delivery."""
         return self.state in (None, receiver.state) and self.delivery in (None, receiver.delivery)
 
     def names(self, stream: Stream | Tree) -> bool:
+        """Whether a stream has the wanted group, source and VLAN."""
         source = self.source and str(self.source)
         is_of_group = not self.group or str(self.group) == stream.group
         return is_of_group and source in (None, stream.source) and self.vlan in (None, stream.vlan)
 
     @property
     def group_and_host(self) -> tuple[str | None, str | None]:
+        """The two filters that the service applies itself, as text."""
         return str(self.group) if self.group else None, str(self.host) if self.host else None
 
 
 class TreeQuery(StreamQuery):
+    """The filters for streams, and the format in which their trees are wanted."""
+
     format: Literal["json", "dot", "graphml"] = "json"
 
 
 class EventQuery(BaseModel):
+    """Which events are wanted, from when, and whether to wait for more."""
+
     after: int | None = Field(default=None, ge=0, description="an event's id; 0 for all kept")
     since: _Time | None = Field(default=None, description="Unix seconds, or ISO 8601")
     until: _Time | None = Field(default=None, description="the same; it ends the stream too")

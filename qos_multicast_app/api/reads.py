@@ -52,6 +52,8 @@ def _around(dpid: int, whole: models.Topology) -> models.Topology:
 
 
 def add_read_routes(app: OpenAPI, service: Service) -> None:
+    """Serve the health, the topology, the streams with their trees, and the records in force."""
+
     @app.get(f"{PREFIX}/health", responses={200: models.Health}, security=[{}])
     def health() -> Response:
         """Whether the controller runs, and its role"""

@@ -11,6 +11,7 @@ PREFIX = "/api/v1"
 
 
 def reply(body: BaseModel, status: int = 200) -> Response:
+    """A JSON answer that is small enough to be made in one go."""
     return Response(body.model_dump_json(), status, mimetype="application/json")
 
 
@@ -20,6 +21,7 @@ def _problem(cause: str, status: int) -> Response:
 
 
 def invalid(error: ValidationError) -> Response:
+    """The answer to values that fail validation. It names each key at fault."""
     causes = (f"{'.'.join(map(str, e['loc'])) or 'body'}: {e['msg']}" for e in error.errors())
     return _problem("; ".join(causes).replace("Value error, ", ""), 422)
 

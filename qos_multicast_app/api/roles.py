@@ -15,11 +15,15 @@ def _standby_notice(service: Service) -> str | None:
 
 
 def require_leader(service: Service) -> None:
+    """On a standby, end the request with 503 and the leader's address."""
     if notice := _standby_notice(service):
         abort(503, notice)
 
 
 def hint_at_leader(service: Service) -> None:
-    """For a list that is truly empty here, since a standby holds no switch and no stream."""
+    """On a standby, add a warning with the leader's address.
+
+    It is for a list that is truly empty here, since a standby holds no switch and no stream.
+    """
     if notice := _standby_notice(service):
         hint(notice)

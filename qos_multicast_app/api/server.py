@@ -9,11 +9,11 @@ from qos_multicast_app.api.app import create_app
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import ApiSettings
 
-_IDLE_SECONDS = 60
+_IDLE_SECONDS = 60  # A silent client is dropped then, so that none holds a connection for ever.
 
 
 def listen(settings: ApiSettings) -> socket.socket:
-    """Bind now, so that a busy port or a bad certificate stops the start."""
+    """Bind the API's socket now, so that a busy port or a bad certificate stops the start."""
     import eventlet
     from eventlet.green import ssl as green_ssl
 

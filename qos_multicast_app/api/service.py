@@ -36,30 +36,40 @@ class Service(Protocol):
     """The controller, as the routes see it. It declines a request with a `RequestError`."""
 
     @property
-    def config(self) -> Config: ...
+    def config(self) -> Config:
+        """The file's configuration, with what is stored laid over it."""
 
     @property
-    def events(self) -> Events: ...
+    def events(self) -> Events:
+        """The latest decisions."""
 
     @property
-    def metrics(self) -> Metrics: ...
+    def metrics(self) -> Metrics:
+        """What has been counted and timed since the start."""
 
     def crashed(self, error: Exception) -> None:
         """Log and count an internal error."""
 
-    def health(self) -> Health: ...
+    def health(self) -> Health:
+        """This controller's role, and whether it serves joins."""
 
-    def topology(self) -> Topology: ...
+    def topology(self) -> Topology:
+        """The switches, the links and every host's address."""
 
-    def switches(self) -> Switches: ...
+    def switches(self) -> Switches:
+        """The switches that work and those that are lost, without links and hosts."""
 
-    def links(self) -> Links: ...
+    def links(self) -> Links:
+        """Each direction of each link, without its streams."""
 
-    def links_between(self, a: int, b: int) -> LinksInUse: ...
+    def links_between(self, a: int, b: int) -> LinksInUse:
+        """The links between two switches, with the streams that have booked them."""
 
-    def problems(self) -> Iterable[NetworkProblem]: ...
+    def problems(self) -> Iterable[NetworkProblem]:
+        """All that is wrong, in the order of `PROBLEM_KINDS`."""
 
-    def machines(self) -> Iterable[Machine]: ...
+    def machines(self) -> Iterable[Machine]:
+        """Each host once, however many addresses it has."""
 
     def activity(self, host: str) -> HostActivity:
         """What the host with this IP or MAC address watches and sends."""
@@ -83,33 +93,44 @@ class Service(Protocol):
     def dry_run(self, subscription: Subscription) -> Iterable[Verdict]:
         """Say what the join would get from each source, and change nothing."""
 
-    def subscribe(self, subscription: Subscription) -> None: ...
+    def subscribe(self, subscription: Subscription) -> None:
+        """Join a host to a group, or change what it asks for."""
 
-    def unsubscribe(self, group: str, host: str) -> None: ...
+    def unsubscribe(self, group: str, host: str) -> None:
+        """End a subscription. A membership by IGMP or MLD stays."""
 
-    def put_channel(self, channel: Channel) -> None: ...
+    def put_channel(self, channel: Channel) -> None:
+        """Store a channel, which replaces the file's for the same group."""
 
-    def delete_channel(self, group: str) -> None: ...
+    def delete_channel(self, group: str) -> None:
+        """Delete a stored channel, so that the file's applies again if there is one."""
 
-    def put_link(self, link: LinkOverride) -> None: ...
+    def put_link(self, link: LinkOverride) -> None:
+        """Store an override, whose values win over the file's."""
 
     def delete_link(self, link: LinkOverride) -> None:
         """Delete the stored override that has this one's key."""
 
-    def put_rule(self, rule: ReceiverRule) -> None: ...
+    def put_rule(self, rule: ReceiverRule) -> None:
+        """Store a rule, which replaces a stored one for the same receivers."""
 
     def delete_rule(self, rule: ReceiverRule) -> None:
         """Delete the stored rule that matches the same receivers."""
 
-    def put_policy(self, policy: Policy) -> None: ...
+    def put_policy(self, policy: Policy) -> None:
+        """Store what becomes of undeclared groups, whatever the file says."""
 
-    def delete_policy(self) -> None: ...
+    def delete_policy(self) -> None:
+        """Go back to the file's policy for undeclared groups."""
 
-    def drains(self) -> Iterable[DrainStatus]: ...
+    def drains(self) -> Iterable[DrainStatus]:
+        """Each drain in force, and whether its part is safe to switch off."""
 
     def try_drain(self, drain: Drain) -> DrainForecast:
         """Say what the drain would do, and change nothing."""
 
-    def put_drain(self, drain: Drain) -> DrainStatus: ...
+    def put_drain(self, drain: Drain) -> DrainStatus:
+        """Take a switch or a link out of use, and say how far that has come."""
 
-    def delete_drain(self, drain: Drain) -> None: ...
+    def delete_drain(self, drain: Drain) -> None:
+        """Put a switch or a link back into use."""

@@ -24,10 +24,11 @@ from qos_multicast_app.config import (
     Subscription,
 )
 
-_TURN_SECONDS = 10
+_TURN_SECONDS = 10  # The longest wait behind other writes. It outlasts one that retries at etcd.
 
 
 def add_write_routes(app: OpenAPI, service: Service) -> None:
+    """Serve the changes, one at a time and on the leader only, and their dry runs."""
     receiver = f"{PREFIX}/groups/<group>/receivers/<host>"
     channel = f"{PREFIX}/channels/<group>"
     prefix = f"{channel}/<int:length>"

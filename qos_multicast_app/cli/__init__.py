@@ -55,5 +55,6 @@ def _common_options(
 
 
 def main() -> None:
+    """The entry point of the console script."""
     atexit.register(gc.freeze)  # Else the last collection walks all of Numba's objects.
     app(prog_name="qos-multicast")

@@ -11,8 +11,12 @@ from urllib.parse import quote
 import typer
 
 DEFAULT_URL = "http://127.0.0.1:8090"
-FAILED, UNREACHABLE, NOT_SERVED = 1, 3, 4
-_TIMEOUT_SECONDS = 5, 120  # to connect, and for a large network's lists
+# Exit statuses. The parser has 2 for wrong usage.
+FAILED = 1
+UNREACHABLE = 3
+NOT_SERVED = 4  # The command worked, and found that someone lacks something.
+_CONNECT_SECONDS = 5  # Enough to repeat a lost SYN twice.
+_ANSWER_SECONDS = 120  # A busy controller builds a large network's lists slowly.
 
 Url = Annotated[str, typer.Option(envvar="QOS_MULTICAST_URL", help="The controller's address.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -20,12 +24,13 @@ Group = Annotated[str, typer.Argument(help="A group's address, or a channel's na
 
 
 def fail(sentence: str, status: int = FAILED) -> NoReturn:
+    """End the command with one line on standard error, and an exit status."""
     typer.echo(f"error: {sentence}", err=True)
     raise typer.Exit(status)
 
 
 class Client:
-    """Any failure ends the command with one sentence."""
+    """A controller's REST interface. Any failure ends the command with one sentence."""
 
     def __init__(self, url: str) -> None:
         self._url = url if "://" in url else f"http://{url}"
@@ -33,6 +38,7 @@ class Client:
     def request(
         self, method: str, *path: object, body: Any = None, stream: bool = False, **query: object
     ) -> Any:
+        """Send a request below `/api/v1`, and return the response if it has succeeded."""
         import requests
 
         url, token = self._url, os.environ.get("QOS_MULTICAST_TOKEN", "").strip()
@@ -48,7 +54,7 @@ class Client:
                 json=body,
                 headers=headers,
                 stream=stream,
-                timeout=_TIMEOUT_SECONDS,
+                timeout=(_CONNECT_SECONDS, _ANSWER_SECONDS),
                 proxies={"no_proxy": f"localhost,127.0.0.1,::1,{os.environ.get('no_proxy', '')}"},
             )
             cause = None if response.ok else response.json()["error"]
@@ -66,22 +72,25 @@ class Client:
         return response
 
     def call(self, method: str, *path: object, body: Any = None, **query: Any) -> Any:
+        """The JSON answer to a request."""
         try:
             return self.request(method, *path, body=body, **query).json()
         except ValueError:
             fail(f"what answers at {self._url} is not the controller", UNREACHABLE)
 
     def read(self, *path: object, **query: object) -> Any:
+        """The JSON answer to a GET that only the leader can answer."""
         self.require_leader()
         return self.call("GET", *path, **query)
 
     def require_leader(self) -> None:
-        """A standby knows no trees, and an empty list from it would mislead."""
+        """Fail on a standby, which knows no trees: an empty list from it would mislead."""
         if self.health["role"] == "standby":
             leader = self.health["leader_url"] or self.health["leader"] or "not elected"
             fail(f"{self._url} is a standby; the leader is {leader}")
 
     def events(self, **query: Any) -> Iterator[Any]:
+        """The events that the query selects, as they arrive."""
         with self.request("GET", "events", stream=True, **query) as response:
             try:
                 for line in response.iter_lines(chunk_size=None):
@@ -92,6 +101,7 @@ class Client:
 
     @cached_property
     def health(self) -> Any:
+        """The controller's role, which is asked for once."""
         return self.call("GET", "health")
 
     @cached_property
@@ -100,17 +110,23 @@ class Client:
         return {each["dpid"]: each["name"] for each in found["switches"] + found["lost_switches"]}
 
     def switch_name(self, dpid: int) -> str:
+        """A switch's configured name, or else its dpid."""
         return self._switch_names.get(dpid) or str(dpid)
 
     def route(self, switches: Iterable[int]) -> str | None:
+        """A path as a table shows it, such as `core>east>leaf`."""
         return ">".join(map(self.switch_name, switches)) or None
 
     def end(self, dpid: int | None, port: int | None) -> str | None:
+        """A port as a table shows it, such as `core:3`."""
         return None if dpid is None else f"{self.switch_name(dpid)}:{port}"
 
     def dpid(self, switch: str) -> int:
-        """A name comes before a number, since tables show names, and a name may be a number."""
-        if named := _named(switch, self._switch_names, "switches", "dpid"):
+        """The switch that the user means by a name or a number.
+
+        A name comes before a number, since tables show names, and a name may be a number.
+        """
+        if named := _named(switch, self._switch_names, things="switches", key="dpid"):
             return named[0]
         try:
             return int(switch, 16 if len(switch) == 16 else 0)
@@ -118,19 +134,20 @@ class Client:
             fail(f"no switch is named {switch!r}")
 
     def group(self, channel: str) -> str:
+        """The group that the user means by an address or a channel's name."""
         try:
             return str(ip_address(channel))
         except ValueError:
             names = {each["group"]: each["name"] for each in self.read("channels")["channels"]}
-        if not (named := _named(channel, names, "channels", "group")):
+        if not (named := _named(channel, names, things="channels", key="group")):
             fail(f"{channel!r} is neither a group's address nor a channel's name")
         if "/" in named[0]:
             fail(f"{channel} names the prefix {named[0]}; give one group of it")
         return named[0]
 
 
-def _named(name: str, names: dict[Any, str | None], things: str, key: str) -> list[Any]:
-    """At most one key. Case counts only where it tells names apart."""
+def _named(name: str, names: dict[Any, str | None], *, things: str, key: str) -> list[Any]:
+    """The key that has this name, if any. Case counts only where it tells names apart."""
     found = [each for each, its in names.items() if its == name]
     found = found or [each for each, its in names.items() if its and its.lower() == name.lower()]
     if len(found) > 1:

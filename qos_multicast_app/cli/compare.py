@@ -14,7 +14,7 @@ from .instance import CostUnit, Instance, build_instance, load_graph
 from .solve import timed_solve
 from .terminal import plain_errors, print_table, solving
 
-_TOLERANCE = 1 + 1e-9
+_TOLERANCE = 1 + 1e-9  # A factor that covers the rounding in sums of costs and delays.
 
 
 def compare(
@@ -41,7 +41,7 @@ def compare(
     """Run every applicable algorithm on a file: cost, gap to the optimum, and time."""
     with plain_errors():
         names = _chosen(algorithms)
-        instance = build_instance(load_graph(file, format), source, receivers, max_delay)
+        instance = build_instance(load_graph(file, format), source, receivers, max_delay=max_delay)
         options = {"seed": seed, "epsilon": epsilon, "levels": levels, "steiner": steiner}
         extras = {"lp_bounds": _lp_bounds(instance, pricing)} if with_lp_bounds else {}
         results, skipped = [], {}

@@ -10,8 +10,8 @@ from qos_multicast_app.units import parse_duration
 from .client import DEFAULT_URL, NOT_SERVED, Client, Json, Url, fail
 from .listing import channel, print_json, print_rows, rate, show
 
-_POLL_SECONDS = 0.1
-_ROWS_AN_OUTCOME = 20
+_POLL_SECONDS = 0.1  # Between looks at a drain, so that the command ends soon after it is safe.
+_ROWS_AN_OUTCOME = 20  # Receivers listed for each, which fit a screen. --json has them all.
 _OUTCOMES = {
     "refused": "be refused",
     "degraded": "be degraded",
@@ -22,7 +22,7 @@ _OtherEnd = Annotated[str | None, typer.Argument(help="With it, the links betwee
 
 
 class _Part:
-    """A switch, or all links between two."""
+    """What a drain takes out of use: a switch, or all links between two."""
 
     def __init__(self, client: Client, a: str, b: str | None) -> None:
         self.dpids = [client.dpid(each) for each in (a, b) if each is not None]
@@ -66,11 +66,11 @@ def drain(
     status = None
     if not dry_run:
         status = client.call("PUT", *part.path, body={"force": force})
-        status = _wait_until_settled(client, part, status, forecast, wait)
+        status = _wait_until_settled(client, part, status, forecast=forecast, wait=wait)
     if as_json:
         print_json({"forecast": forecast, "drain": status})
     elif status:
-        _print_status(part, status, forecast, wait)
+        _print_status(part, status, forecast, wait=wait)
     is_harmless = not any(forecast[outcome] for outcome in ("refused", "degraded", "staying"))
     if not (status["safe"] if status else is_harmless):
         raise typer.Exit(NOT_SERVED)
@@ -99,11 +99,11 @@ def _list_drains(client: Client, as_json: bool) -> None:
         + [each["streams"], len(each["staying"])]
         for each in found
     )
-    show({"drains": found}, as_json, "drained forced safe streams staying", rows)
+    show({"drains": found}, "drained forced safe streams staying", rows, as_json=as_json)
 
 
 def _wait_until_settled(
-    client: Client, part: _Part, status: Any, forecast: Any, wait: float
+    client: Client, part: _Part, status: Any, *, forecast: Any, wait: float
 ) -> Any:
     deadline = time.monotonic() + wait
     while not status["safe"] and not _is_stuck(status, forecast) and time.monotonic() < deadline:
@@ -134,7 +134,7 @@ def _print_forecast(part: _Part, forecast: Any) -> None:
         typer.echo()
 
 
-def _print_status(part: _Part, status: Any, forecast: Any, wait: float) -> None:
+def _print_status(part: _Part, status: Any, forecast: Any, *, wait: float) -> None:
     name = _sentence(part.name)
     if status["safe"]:
         typer.echo(f"{name} is drained, and safe to switch off.")

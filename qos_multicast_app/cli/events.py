@@ -11,12 +11,12 @@ from qos_multicast_app.units import parse_duration
 
 from .client import DEFAULT_URL, UNREACHABLE, Client, Url, fail
 
-_USUAL_COUNT = 50
+_USUAL_COUNT = 50  # Events listed unless more are asked for: about a screen.
 _GAP = "some events of this time are no longer kept; the log has them"
 
 
 def parse_moment(text: str) -> datetime:
-    """A time of day is its latest occurrence, and a duration is so long ago."""
+    """The time that a flag means: a date, the latest such time of day, or so long ago."""
     now = datetime.now()
     try:
         if re.match(r"\d\d?:", text):

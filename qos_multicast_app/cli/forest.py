@@ -53,4 +53,4 @@ def forest(
     else:
         print_links(graph, result.edges)
         unit = CostUnit((rate for _, rates in requests for rate in rates.values()), pricing)
-        print_cost(result.method, result.cost, result.lower_bound, unit)
+        print_cost(result.method, result.cost, lower_bound=result.lower_bound, unit=unit)

@@ -20,6 +20,8 @@ _TRANSIT_STUB = "Transit-stub"
 
 
 class Model(str, Enum):
+    """The kinds of random network."""
+
     WAXMAN = "waxman"
     TRANSIT_STUB = "transit-stub"
 

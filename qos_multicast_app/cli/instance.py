@@ -68,6 +68,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 @dataclass(frozen=True)
 class Instance:
+    """A network, and the tree that is wanted in it: its source, rates and delay bounds."""
+
     graph: nx.Graph
     source: Hashable
     receivers: dict[Hashable, float]
@@ -85,7 +87,11 @@ def load_graph(file: Path, format: str | None) -> nx.Graph:
 
 
 def build_instance(
-    graph: nx.Graph, source: str | None, receivers: list[str] | None, max_delay: str | None = None
+    graph: nx.Graph,
+    source: str | None,
+    receivers: list[str] | None,
+    *,
+    max_delay: str | None = None,
 ) -> Instance:
     """Combine what the file asks for with the flags, which win."""
     from ..formats.draft import find_node
@@ -144,16 +150,21 @@ def _split_entries(flag: str, names: set[Hashable]) -> list[str]:
 
 
 def node_name(graph: nx.Graph, node: Hashable) -> str:
+    """A node's label, followed by its id where the two differ."""
     label = graph.nodes[node].get("label", str(node))
     return label if label == str(node) else f"{label} ({node})"
 
 
 def rate_text(rate: float) -> str:
+    """A rate with its unit, or as a bare number if it is too small to be bits a second."""
     return format_rate(rate) if rate >= LOWEST_REAL_RATE else number(rate)
 
 
 class CostUnit:
-    """Costs are shown as the controller shows them, unless they hold no real rate."""
+    """The way to print costs.
+
+    They are shown as the controller shows them, unless they hold no real rate.
+    """
 
     def __init__(self, rates: Iterable[float], pricing: str) -> None:
         is_real = pricing == "rate" and max(rates, default=0) >= LOWEST_REAL_RATE

@@ -13,14 +13,17 @@ from .terminal import number, print_table
 
 
 def print_json(data: object) -> None:
+    """Print what `--json` asks for, indented."""
     typer.echo(json.dumps(data, indent=2))
 
 
 def print_rows(headings: str, rows: Iterable[Sequence[object]]) -> None:
+    """Print a table under headings that spaces separate. None is shown as a dash."""
     print_table(headings.split(), ([_cell(cell) for cell in row] for row in rows))
 
 
-def show(data: object, as_json: bool, headings: str, rows: Iterable[Sequence[object]]) -> None:
+def show(data: object, headings: str, rows: Iterable[Sequence[object]], *, as_json: bool) -> None:
+    """Print `data` as JSON if that is asked for, and else the rows as a table."""
     if as_json:
         print_json(data)
     else:
@@ -34,25 +37,31 @@ def _cell(value: object) -> object:
 
 
 def rate(value: float | None) -> str | None:
+    """A cell for bits a second, such as `8 Mb/s`."""
     return None if value is None else format_rate(value)
 
 
 def cost(value: float | None) -> str | None:
+    """A cell for a tree's cost, as link cost times Mb/s."""
     return None if value is None else format_cost(value)
 
 
 def share(value: float | None) -> str | None:
+    """A cell for a fraction, as a whole percentage."""
     return None if value is None else f"{value:.0%}"
 
 
 def moment(seconds: float | None) -> str | None:
+    """A cell for a Unix time, in the local zone."""
     return None if seconds is None else f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}"
 
 
 def channel(stream: Any) -> str:
+    """A cell for a stream's group, with its name and VLAN."""
     text = f"{stream['name']} ({stream['group']})" if stream["name"] else stream["group"]
     return text + (f" on VLAN {stream['vlan']}" if stream["vlan"] else "")
 
 
 def reasons(receiver: Any) -> str | None:
+    """A cell for why a receiver is granted less, or gets less, than it asked for."""
     return "; ".join(filter(None, (receiver["reason"], receiver["delivery_reason"]))) or None

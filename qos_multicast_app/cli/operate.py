@@ -18,8 +18,9 @@ from .terminal import plain_errors
 if TYPE_CHECKING:
     from qos_multicast_app.config import Channel
 
-_CONFIRMATION_SECONDS = 3
-_MEASURING_ERROR = 0.1
+_CONFIRMATION_SECONDS = 3  # How long `join` waits for the switches. It outlasts one that stalls.
+_POLL_SECONDS = 0.05  # Between its looks; most joins are confirmed by the first or second.
+_MEASURING_ERROR = 0.1  # The share by which a measured rate may be off without remark.
 
 
 def _path_to(dpid: int | None, tree: Any) -> list[int]:
@@ -58,7 +59,7 @@ def _show_receptions(client: Client, found: list[Any], as_json: bool) -> None:
         for each in found
     )
     headings = "source state delivery asked granted measured delay_ms bound_ms path reason"
-    listing.show({"receivers": found}, as_json, headings, rows)
+    listing.show({"receivers": found}, headings, rows, as_json=as_json)
 
 
 def _exit_unless_served(found: list[Any]) -> None:
@@ -92,6 +93,8 @@ def _overlap(client: Client, shared: Any, other: "Channel | None") -> str:
 
 
 class Drawing(str, Enum):
+    """The formats in which trees are printed as graphs."""
+
     dot = "dot"
     graphml = "graphml"
 
@@ -120,7 +123,7 @@ def trees(
         + [listing.share(tree["saving"]), len(tree["receivers"])]
         for tree in answer["trees"]
     )
-    listing.show(answer, as_json, f"{keys} cost lower_bound saving receivers", rows)
+    listing.show(answer, f"{keys} cost lower_bound saving receivers", rows, as_json=as_json)
     if answer["trees"] and not as_json:
         typer.echo(f"A cost is {COST_UNIT}.", err=True)
 
@@ -136,7 +139,7 @@ def rules(group: Group, url: Url = DEFAULT_URL, as_json: Json = False) -> None:
         for kind in ("flow", "group", "meter")
         for rule in held[f"{kind}s"]
     )
-    listing.show(answer, as_json, "source switch kind rule", rows)
+    listing.show(answer, "source switch kind rule", rows, as_json=as_json)
 
 
 def join(
@@ -171,7 +174,7 @@ def join(
         unconfirmed = any(each["source"] and each["state"] == "pending" for each in found)
         if not unconfirmed or time.monotonic() > deadline:
             break
-        time.sleep(0.05)
+        time.sleep(_POLL_SECONDS)
     _show_receptions(client, found, as_json)
     _exit_unless_served(found)
 
@@ -182,7 +185,9 @@ def _show_verdicts(client: Client, answer: Any, as_json: bool) -> None:
         + [listing.cost(each["added_cost"]), client.route(each["path"]), each["reason"]]
         for each in answer["verdicts"]
     )
-    listing.show(answer, as_json, "source state granted delay_ms added_cost path reason", rows)
+    listing.show(
+        answer, "source state granted delay_ms added_cost path reason", rows, as_json=as_json
+    )
     _exit_unless_served(answer["verdicts"])
 
 

@@ -9,8 +9,8 @@ import typer
 from .client import DEFAULT_URL, NOT_SERVED, Client, Json, Url
 from .listing import channel, moment, print_json, print_rows, rate, reasons, share, show
 
-_HOSTS_NAMED = 3
-_Switch = Annotated[str | None, typer.Argument(help="A switch's name or dpid.")]
+_HOSTS_NAMED = 3  # In a problem's row, which must leave room for the reason.
+_SwitchArgument = Annotated[str | None, typer.Argument(help="A switch's name or dpid.")]
 
 
 def status(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
@@ -29,7 +29,7 @@ def status(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     is_leader = summary["role"] == "leader"
     summary["problems"] = len(client.read("problems")["problems"]) if is_leader else None
     known = {name: value for name, value in summary.items() if value is not None}
-    show(summary, as_json, " ".join(known), [list(known.values())])
+    show(summary, " ".join(known), [list(known.values())], as_json=as_json)
 
 
 def problems(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
@@ -40,7 +40,7 @@ def problems(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
             [each["kind"].replace("_", " "), each["subject"], _sufferers(each), _why(each)]
             for each in found
         )
-        show({"problems": found}, as_json, "problem of receivers reason", rows)
+        show({"problems": found}, "problem of receivers reason", rows, as_json=as_json)
     else:
         typer.echo("Nothing is wrong.")
     if found:
@@ -57,7 +57,10 @@ def _why(failure: Any) -> str:
 
 
 def links(
-    a: _Switch = None, b: _Switch = None, url: Url = DEFAULT_URL, as_json: Json = False
+    a: _SwitchArgument = None,
+    b: _SwitchArgument = None,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
 ) -> None:
     """List the links, the fullest first; or one switch's; or the streams between two."""
     client = Client(url)
@@ -123,7 +126,12 @@ def hosts(
             + [each["vlan"], each["watching"], each["sending"], " ".join(each["addresses"][1:])]
             for each in found
         )
-        show({"hosts": found}, as_json, "host mac port vlan watching sending other_addresses", rows)
+        show(
+            {"hosts": found},
+            "host mac port vlan watching sending other_addresses",
+            rows,
+            as_json=as_json,
+        )
     elif as_json:
         print_json(client.read("hosts", host))
     else:

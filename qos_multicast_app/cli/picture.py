@@ -11,10 +11,10 @@ import networkx as nx
 from .instance import Instance, rate_text
 
 _SUFFIXES = (".svg", ".png", ".pdf")
-_MAX_LABELLED_NODES = 60
+_MAX_LABELLED_NODES = 60  # With more, the labels would cover each other.
 # Beyond this networkx's spring layout needs SciPy, and the result is a hairball anyway.
 _MAX_SPRING_NODES = 400
-_MAX_LEGEND_RATES = 10
+_MAX_LEGEND_RATES = 10  # With more, their colours cannot be told apart.
 
 
 def check_picture_path(path: Path) -> None:
@@ -26,8 +26,9 @@ def check_picture_path(path: Path) -> None:
 
 
 def draw_tree(
-    instance: Instance, edges: Sequence[tuple[Hashable, Hashable, float]], title: str, path: Path
+    instance: Instance, edges: Sequence[tuple[Hashable, Hashable, float]], *, title: str, path: Path
 ) -> None:
+    """Write a picture of a tree over its network. The suffix of `path` gives the format."""
     from matplotlib import colormaps, rc_context
     from matplotlib.collections import LineCollection
     from matplotlib.figure import Figure

@@ -16,7 +16,7 @@ from .terminal import plain_errors, print_table, solving
 if TYPE_CHECKING:
     from ..trees.core.tree import Tree
 
-_TELLING_RATIO = 2
+_TELLING_RATIO = 2  # Of cost to lower bound. Beyond it, the gap says more about the bound.
 
 
 def solve(
@@ -45,7 +45,7 @@ def solve(
             from .picture import check_picture_path
 
             check_picture_path(picture)
-        instance = build_instance(load_graph(file, format), source, receivers, max_delay)
+        instance = build_instance(load_graph(file, format), source, receivers, max_delay=max_delay)
         with solving(f"solving with {algorithm}"):
             tree, seconds = timed_solve(
                 instance,
@@ -66,7 +66,7 @@ def solve(
             from .picture import draw_tree
 
             title = f"{instance.graph.name}: {tree.algorithm}, cost {unit.text(tree.cost)}"
-            draw_tree(instance, tree.edges, title, picture)
+            draw_tree(instance, tree.edges, title=title, path=picture)
 
 
 def timed_solve(instance: Instance, algorithm: str, **options: Any) -> tuple[Tree, float]:
@@ -123,17 +123,19 @@ def _print_tree(instance: Instance, tree: Tree, unit: CostUnit) -> None:
             for node, rate in instance.receivers.items()
         ),
     )
-    print_cost(tree.algorithm, tree.cost, tree.lower_bound, unit)
+    print_cost(tree.algorithm, tree.cost, lower_bound=tree.lower_bound, unit=unit)
 
 
 def print_links(graph: Any, edges: Any) -> None:
+    """Print (parent, child, rate) triples as a table."""
     print_table(
         ("from", "to", "rate"),
         ((node_name(graph, a), node_name(graph, b), rate_text(rate)) for a, b, rate in edges),
     )
 
 
-def print_cost(algorithm: str, cost: float, lower_bound: float, unit: CostUnit) -> None:
+def print_cost(algorithm: str, cost: float, *, lower_bound: float, unit: CostUnit) -> None:
+    """Print a cost, and how close to the optimum its lower bound proves it to be."""
     if cost <= lower_bound * (1 + 1e-9):
         verdict = " (optimal)"
     elif cost <= _TELLING_RATIO * lower_bound:

@@ -11,6 +11,8 @@ from .terminal import plain_errors
 
 
 class Target(str, Enum):
+    """The stores to which the state can be copied."""
+
     etcd = "etcd"
     sqlite = "sqlite"
 

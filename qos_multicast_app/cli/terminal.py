@@ -55,4 +55,5 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def number(value: float) -> str:
+    """A number with thousands separated, and at most four decimals."""
     return f"{round(value, 4):,.15g}"

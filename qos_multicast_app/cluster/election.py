@@ -12,7 +12,7 @@ from qos_multicast_app.storage.etcd import EtcdStore
 
 from .lease import LeaderLease, log_crash
 
-_POLL_SECONDS = 0.15
+_POLL_SECONDS = 0.15  # Between looks at who leads. Each adds to the time that a takeover takes.
 # An etcd member that wakes from a stall can end a live lease. Its holder gets to retake it first.
 _HEAD_START_POLLS = 2
 _log = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ class Election:
     def _poll(self) -> None:
         waits = self._generation is None and self._vacant_polls < _HEAD_START_POLLS
         try:
-            standing = self._lease.look() if waits else self._lease.contend(self._generation)
+            leadership = self._lease.look() if waits else self._lease.contend(self._generation)
         except OSError as error:
             if not self._warned and time.monotonic() - self._last_answer > self._settings.lease:
                 _log.warning("%s; roles stay as they are", error)
@@ -96,16 +96,16 @@ class Election:
         self._last_answer, self._warned = time.monotonic(), False
         if self._stopped.is_set():
             return
-        self.leader, self.leader_url = standing.name, standing.url
-        self._vacant_polls = 0 if standing.name else self._vacant_polls + 1
-        if self._generation not in (None, standing.generation):
+        self.leader, self.leader_url = leadership.name, leadership.url
+        self._vacant_polls = 0 if leadership.name else self._vacant_polls + 1
+        if self._generation not in (None, leadership.generation):
             self._stand_down()
-        if standing.ours and self._generation is None:
-            if not standing.generation:
+        if leadership.ours and self._generation is None:
+            if not leadership.generation:
                 raise OSError("etcd has lost the generation, so a new election is needed")
-            self._store = EtcdStore(self._settings, standing.generation)
-            self._generation = standing.generation
-            self._on_elected(standing.generation, self._store)
+            self._store = EtcdStore(self._settings, leadership.generation)
+            self._generation = leadership.generation
+            self._on_elected(leadership.generation, self._store)
 
     def _stand_down(self) -> None:
         if self._generation is not None:

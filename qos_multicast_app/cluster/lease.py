@@ -14,7 +14,7 @@ from qos_multicast_app.storage.etcd import FENCE, fence_value
 from qos_multicast_app.storage.etcd_client import EtcdClient, Json, decode, key, put
 
 _LEADER = "leader"
-_RENEWALS_A_LEASE = 6
+_RENEWALS_A_LEASE = 6  # So that several may be lost before the lease ends.
 _log = logging.getLogger(__name__)
 
 
@@ -23,7 +23,7 @@ def log_crash(error: Exception) -> None:
     _log.error("internal error in the election", exc_info=error)
 
 
-class Standing(NamedTuple):
+class Leadership(NamedTuple):
     """Who leads, and the generation of the latest election, which outlives its winner."""
 
     generation: int
@@ -33,7 +33,10 @@ class Standing(NamedTuple):
 
 
 class LeaderLease:
-    """Raises OSError while etcd is away or its keys cannot be read."""
+    """One controller's claim to the leader's key.
+
+    Its methods raise OSError while etcd is away or its keys cannot be read.
+    """
 
     def __init__(
         self, settings: ClusterSettings, on_crash: Callable[[Exception], None] = log_crash
@@ -48,21 +51,22 @@ class LeaderLease:
         # Leaves time to try the next member before the lease ends.
         return EtcdClient(self._settings.etcd, timeout=self._settings.lease / 4)
 
-    def look(self) -> Standing:
+    def look(self) -> Leadership:
+        """Who leads now, without making a claim."""
         return self._look()[0]
 
-    def contend(self, held: int | None = None) -> Standing:
+    def contend(self, held: int | None = None) -> Leadership:
         """Take the lease if nobody holds it. `held` goes on if no election came after it."""
-        standing, fence_revision = self._look()
-        if standing.name is not None:
-            return standing
+        leadership, fence_revision = self._look()
+        if leadership.name is not None:
+            return leadership
         self.release()
         self._take_lease()
         url = self._settings.advertise and str(self._settings.advertise).rstrip("/")
         claim = [put(_LEADER, json.dumps({"name": self._settings.name, "url": url}), self._lease)]
-        if standing.generation != held:
+        if leadership.generation != held:
             # The clock keeps generations rising for the switches even if etcd is rebuilt.
-            generation = max(standing.generation + 1, time.time_ns() // 1_000_000)
+            generation = max(leadership.generation + 1, time.time_ns() // 1_000_000)
             claim.append(put(FENCE, fence_value(generation)))
         unchanged = [
             {"key": key(name), "target": "MOD", "result": "EQUAL", "mod_revision": revision}
@@ -70,10 +74,10 @@ class LeaderLease:
         ]
         self._etcd.call("kv/txn", compare=unchanged, success=claim)
         # Looking again also settles a claim that was repeated at a second member.
-        standing = self.look()
-        if not standing.ours:
+        leadership = self.look()
+        if not leadership.ours:
             self.release()
-        return standing
+        return leadership
 
     def release(self) -> None:
         """Give the lease up now or, if that fails, let it end. Never raises."""
@@ -84,10 +88,11 @@ class LeaderLease:
                 self._etcd.call("lease/revoke", ID=lease)
 
     def close(self) -> None:
+        """Give the lease up, and drop the connections to etcd."""
         self.release()
         self._etcd.close()
 
-    def _look(self) -> tuple[Standing, int]:
+    def _look(self) -> tuple[Leadership, int]:
         reads = [{"request_range": {"key": key(name)}} for name in (_LEADER, FENCE)]
         answers = self._etcd.call("kv/txn", success=reads)["responses"]
         leader, fence = (each["response_range"].get("kvs", [{}])[0] for each in answers)
@@ -100,7 +105,7 @@ class LeaderLease:
             with self._value_of(fence) as text:
                 generation = int(text.partition(".")[0])
         ours = int(leader.get("lease", -1)) == self._lease
-        return Standing(generation, name, url, ours), int(fence.get("mod_revision", 0))
+        return Leadership(generation, name, url, ours), int(fence.get("mod_revision", 0))
 
     @contextmanager
     def _value_of(self, row: Json) -> Iterator[str]:

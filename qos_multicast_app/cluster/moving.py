@@ -13,19 +13,25 @@ from .lease import LeaderLease
 
 
 def to_etcd(file: Path, cluster: ClusterSettings, replace: bool) -> Stored:
-    """Holds the leader lease meanwhile, so that no controller starts on half of the state."""
+    """Copy a file's records to the cluster, and return them.
+
+    It holds the leader lease meanwhile, so that no controller starts on half of the state.
+    """
     if not file.exists():
         raise ValueError(f"{file} does not exist, so there is nothing to move")
     with closing(SqliteStore(file)) as source, closing(LeaderLease(cluster)) as lease:
-        standing = lease.contend()
-        if not standing.ours:
-            raise ValueError(f"controller {standing.name} leads; stop the controllers first")
-        with closing(EtcdStore(cluster, standing.generation)) as target:
+        leadership = lease.contend()
+        if not leadership.ours:
+            raise ValueError(f"controller {leadership.name} leads; stop the controllers first")
+        with closing(EtcdStore(cluster, leadership.generation)) as target:
             return _copy(source, target, replace)
 
 
 def to_sqlite(file: Path, cluster: ClusterSettings, replace: bool) -> Stored:
-    """Reads one revision, so the cluster may be running."""
+    """Copy the cluster's records to a file, and return them.
+
+    It reads one revision, so the cluster may be running.
+    """
     with closing(EtcdStore(cluster)) as source, closing(SqliteStore(file)) as target:
         return _copy(source, target, replace)
 

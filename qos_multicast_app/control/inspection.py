@@ -86,6 +86,14 @@ class Inspection:
         """Whether a reading of a stream's counters is under way."""
         return self._verifier.is_refreshing(stream)
 
+    def channel(self, group: str) -> Channel | None:
+        """The channel that declares a group, by itself or by a prefix."""
+        return self.audience.channels.get(group)
+
+    def other_copy(self, group: str) -> str | None:
+        """The group that forms a redundant pair with this one."""
+        return self.audience.channels.other_copy(group)
+
     def algorithm(self, channel: Channel | None) -> str:
         """The name of the algorithm that is configured for a channel."""
         return self._improver.algorithm(channel)

@@ -25,10 +25,12 @@ class JournalledStore:
         self._store, self._journal = store, journal
 
     def put(self, record: Record) -> None:
+        """Store a record, and then publish an event with its values."""
         self._write(self._store.put, record)
         self._tell(record, "stored")
 
     def delete(self, record: Record) -> None:
+        """Delete a record, and then publish an event that names it."""
         self._write(self._store.delete, record)
         self._tell(record, "deleted")
 

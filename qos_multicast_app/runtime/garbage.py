@@ -3,12 +3,15 @@
 import gc
 import time
 
-_YOUNG_SECONDS, _FULL_SECONDS = 0.02, 3600.0
-_MOST_YOUNG = 1000
+_YOUNG_SECONDS = 0.02  # Between looks at the new objects, so that each look has few.
+_FULL_SECONDS = 3600.0  # Between collections of everything, each of which stalls the loop.
+_MOST_YOUNG = 1000  # New objects. A look at more would delay a join.
 
 
 def collect_in_steps() -> None:
-    """Most objects are rules that live long and form no cycle, so each is looked at once at most.
+    """Run in place of Python's own garbage collection, for ever.
+
+    Most objects are rules that live long and form no cycle, so each is looked at once at most.
 
     Python's own trigger counts allocations less releases. Under churn it fires too late, on a
     great many young objects at once. A burst of new objects waits for the hourly full collection.

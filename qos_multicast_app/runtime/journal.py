@@ -26,7 +26,7 @@ class _LogLimit:
 
 
 class Journal:
-    """The engine's `Observer` in a running controller."""
+    """The engine's `Observer` in a running controller. That protocol describes the methods."""
 
     def __init__(self) -> None:
         self.events, self.metrics = Events(), Metrics()

@@ -13,8 +13,8 @@ from qos_multicast_app.openflow.sessions import Sessions
 
 from .journal import Journal
 
-_TICK_SECONDS = 0.05
-_QUIET_SECONDS = 0.002
+_TICK_SECONDS = 0.05  # Between runs of the engine's timers, and so the most that one is late.
+_QUIET_SECONDS = 0.002  # Messages that follow a flush more closely share the next one.
 
 
 class Wire(Protocol):
@@ -23,13 +23,17 @@ class Wire(Protocol):
     dpid: int
 
     def write(self, data: bytes) -> bool:
-        """Never blocks. False if something is left over; an empty write tries that again."""
+        """Send without blocking. False if something is left over; an empty write retries that."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Hang up, after which the switch will connect again."""
 
 
 class Loop:
-    """All threads are green, so the engine is never entered by two at once."""
+    """The owner of the engine and of the switches' connections.
+
+    All threads are green, so the engine is never entered by two at once.
+    """
 
     def __init__(self, config: Config, journal: Journal) -> None:
         self._journal = journal
@@ -41,15 +45,17 @@ class Loop:
         self.stand_by(config)
 
     def lead(self, config: Config, generation: int | None) -> None:
-        """Start afresh from what the switches hold."""
+        """Take over the switches with a new engine, which starts from the rules that they hold."""
         self._replace_engine(config, generation, leading=True)
         for wire in list(self._wires.values()):
             self.connected(wire)
 
     def stand_by(self, config: Config) -> None:
+        """Forget all that the engine knows, and leave the connected switches alone."""
         self._replace_engine(config, None, leading=False)
 
     def connected(self, wire: Wire) -> None:
+        """Take a switch's new connection, in place of any that it had."""
         if self._wires.get(wire.dpid, wire) is not wire:
             self._wires[wire.dpid].close()
         self._wires[wire.dpid] = wire
@@ -63,13 +69,14 @@ class Loop:
                 wire.close()  # The switch then connects again, and gets a new session.
 
     def disconnected(self, wire: Wire) -> None:
+        """Forget a connection that has ended, unless a newer one has replaced it."""
         if self._wires.get(wire.dpid) is wire:
             del self._wires[wire.dpid]
             self.touch()
             self._guarded(lambda: self._sessions.disconnect(wire.dpid))
 
     def received(self, wire: Wire, messages: list[bytes]) -> list[bytes]:
-        """Return the messages that may concern other apps."""
+        """Take a switch's messages, and return those that may concern other apps."""
         if not self.leading or self._wires.get(wire.dpid) is not wire:
             return messages
         self._clock.advance(time.monotonic())
@@ -87,6 +94,7 @@ class Loop:
         return self.engine
 
     def flush(self) -> None:
+        """Have the engine act on what has changed, and send the result to the switches."""
         self._guarded(self.engine.work)
         self._guarded(self._write)
         self._flushed_at = time.monotonic()
@@ -94,7 +102,10 @@ class Loop:
             self._work.set()
 
     def run(self) -> None:
-        """Events that arrive while a flush runs are all handled before the next one."""
+        """Tick and flush for ever.
+
+        Events that arrive while a flush runs are all handled before the next one.
+        """
         next_tick = 0.0
         while True:
             if self._work.is_set():

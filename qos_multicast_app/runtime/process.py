@@ -45,7 +45,7 @@ class Process:
             signal.signal(signal.SIGTERM, self._note)
         else:
             service.lead(None, SqliteStore(config.state, tpool.execute))
-        self._listener: socket.socket | None = api.listen(config.api)
+        self._api_socket: socket.socket | None = api.listen(config.api)
         self.threads: list[Callable[[], None]] = [partial(self._supervise, task) for task in tasks]
         signal.signal(signal.SIGHUP, self._note)
         scheme = "https" if config.api.tls_cert else "http"
@@ -65,13 +65,19 @@ class Process:
             time.sleep(_RESTART_SECONDS)
 
     def _serve_api(self) -> None:
-        """The server closes its socket when it fails, as it does for want of file descriptors."""
-        listener, self._listener = self._listener, None
-        api.serve(listener or api.listen(self._service.file_config.api), self._service)
+        """Run the API's server, on a new socket if it has run before.
+
+        The server closes its socket when it fails, as it does for want of file descriptors.
+        """
+        bound, self._api_socket = self._api_socket, None
+        api.serve(bound or api.listen(self._service.file_config.api), self._service)
         raise OSError("the API's server has stopped accepting connections")
 
     def _note(self, number: int, _: object) -> None:
-        """A handler may interrupt the engine anywhere, so the work is left to a thread."""
+        """Remember a signal.
+
+        A handler may interrupt the engine anywhere, so the work is left to a thread.
+        """
         self._signals.add(number)
 
     def _watch_signals(self) -> None:

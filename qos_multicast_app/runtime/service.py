@@ -31,11 +31,16 @@ from .views.problems import problems
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
 
-_REFRESH_SECONDS, _REFRESHED_STREAMS = 0.25, 8
+_REFRESH_SECONDS = 0.25  # The longest that a request waits for fresh counters.
+_REFRESH_POLL_SECONDS = 0.01  # Between its looks: about a switch's round trip.
+_REFRESHED_STREAMS = 8  # Of one group, so that one with many sources cannot flood the switches.
 
 
 class Service:
-    """`config` is the file's configuration with what is stored laid over it."""
+    """The controller behind the routes. The API's `Service` protocol describes their methods.
+
+    `config` is `file_config` with what is stored laid over it.
+    """
 
     def __init__(self, config: Config, journal: Journal, loop: Loop) -> None:
         self.config = self.file_config = config
@@ -49,6 +54,7 @@ class Service:
         self._policy: Policy | None = None
 
     def lead(self, generation: int | None, store: Store) -> None:
+        """Become the leader, with what the store holds. Only a cluster has a `generation`."""
         stored = store.load()
         self._store = JournalledStore(store, self._journal)
         self._channels = {channel.group: channel for channel in stored.channels}
@@ -64,11 +70,13 @@ class Service:
             self._journal.decided("role", "this controller is the leader", role="leader")
 
     def stand_by(self) -> None:
+        """Give up the switches and the store to another leader."""
         self._store = None
         self._loop.stand_by(self.config)
         self._journal.decided("role", "this controller is a standby", role="standby")
 
     def reconfigure(self, file_config: Config) -> None:
+        """Put a file's configuration in force, with what is stored laid over it."""
         self.file_config = file_config
         self._merge()
         self._loop.touch().reconfigure(self.config)
@@ -94,7 +102,7 @@ class Service:
         return network_views.links(self._state, self._journal.left_at)
 
     def links_between(self, a: int, b: int) -> models.LinksInUse:
-        return network_views.links_between(self._state, a, b, self._journal.left_at)
+        return network_views.links_between(self._state, a, b, left_at=self._journal.left_at)
 
     def problems(self) -> Iterable[models.NetworkProblem]:
         return problems(self._state, self._journal.left_at)
@@ -114,7 +122,7 @@ class Service:
         for stream in streams:
             state.refresh_counters(stream)
         while any(map(state.awaits_counters, streams)) and time.monotonic() < deadline:
-            time.sleep(0.01)
+            time.sleep(_REFRESH_POLL_SECONDS)
 
     def streams(self, group: str | None = None, host: str | None = None) -> Iterable[models.Stream]:
         return tree_views.streams(self._state, group, host)

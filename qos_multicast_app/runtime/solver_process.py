@@ -15,31 +15,40 @@ from qos_multicast_app.control.optimiser.repacking import Moves, RoomQuestion
 from .journal import Journal, log
 
 _WORKER = (sys.executable, "-c", "from qos_multicast_app.runtime.worker import main; main()")
-# A first start compiles the kernels. An answer is due soon after its question's own time limit.
-_START_SECONDS, _GRACE_SECONDS = 900.0, 15.0
-_PAUSE_SECONDS, _IDLE_SECONDS = 1.0, 0.05
+_START_SECONDS = 900.0  # A first start compiles the kernels, which takes minutes on a busy machine.
+_GRACE_SECONDS = 15.0  # Past a question's own time limit, after which the worker counts as hung.
+_PAUSE_SECONDS = 1.0  # Before a failed worker is replaced, in case the next fails at once.
+_IDLE_SECONDS = 0.05  # Between looks for a question. No join waits for the answer.
 
 
-class Host(Protocol):
+class EngineOwner(Protocol):
+    """What holds the present engine, which is replaced when the controller's role changes."""
+
     engine: Engine
 
-    def touch(self) -> Engine: ...
+    def touch(self) -> Engine:
+        """Return the engine, set to the present, and have what is done to it acted on soon."""
 
 
 class SolverProcess:
-    """A worker that dies, hangs or cannot be started is replaced. Joins never depend on it."""
+    """The controller's end of the worker that runs the tree algorithms.
+
+    A worker that dies, hangs or cannot be started is replaced. Joins never depend on it.
+    """
 
     def __init__(
         self,
-        host: Host,
+        owner: EngineOwner,
         journal: Journal,
+        *,
         command: tuple[str, ...] = _WORKER,
         grace: float = _GRACE_SECONDS,
     ) -> None:
-        self._host, self._journal, self._command, self._grace = host, journal, command, grace
+        self._owner, self._journal, self._command, self._grace = owner, journal, command, grace
         self._known_arcs: Arcs = ()
 
     def run(self) -> None:
+        """Keep a worker at the engine's questions, for ever."""
         while True:
             try:
                 self.serve_with_one_worker()
@@ -53,6 +62,7 @@ class SolverProcess:
             time.sleep(_PAUSE_SECONDS)
 
     def serve_with_one_worker(self) -> None:
+        """Start a worker, and put questions to it until it fails, which raises."""
         worker = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             with Timeout(_START_SECONDS, TimeoutError("it did not start in time")):
@@ -61,7 +71,7 @@ class SolverProcess:
             log.info("the solver is ready")
             self._known_arcs = ()
             while True:
-                engine = self._host.engine
+                engine = self._owner.engine
                 if (job := engine.next_job()) is None:
                     time.sleep(_IDLE_SECONDS)
                     continue
@@ -69,7 +79,7 @@ class SolverProcess:
                 try:
                     answer = self._ask(worker, job.question)
                 finally:
-                    if engine is self._host.touch():
+                    if engine is self._owner.touch():
                         engine.finish_job(job, answer)
         finally:
             worker.kill()

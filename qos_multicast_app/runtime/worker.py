@@ -12,17 +12,18 @@ from typing import Any
 from qos_multicast_app.control.optimiser.questions import Answer, Arcs, Question
 from qos_multicast_app.control.optimiser.repacking import Moves, RoomQuestion, make_room
 
-_NICENESS = 10
+_NICENESS = 10  # On a shared core, the controller gets about nine tenths of the time.
 
 
 class Solver:
-    """Keeps the prepared network. A question without arcs is about the same as the last."""
+    """The worker's state: the network of the last question, prepared for the algorithms."""
 
     def __init__(self) -> None:
         self._arcs: Arcs = ()
         self._network: Any = None
 
     def answer(self, question: Question | RoomQuestion) -> Answer | Moves:
+        """A tree, or the moves that make room. A question without arcs is about the last ones."""
         return make_room(question) if isinstance(question, RoomQuestion) else self._tree(question)
 
     def _tree(self, question: Question) -> Answer:

@@ -14,20 +14,21 @@ from .store import FORMAT, Changes, RowStore, StateError
 
 FENCE = "fence"
 _RECORDS, _AFTER_RECORDS = "records/", "records0"
-_PAGE_ROWS = 500
-_ROWS_A_TRANSACTION = 100  # etcd allows 128 operations
-_PATIENCE_SECONDS = 5  # outlasts an election among etcd's members
+_PAGE_ROWS = 500  # In one answer, which must arrive within half a lease.
+_ROWS_A_TRANSACTION = 100  # etcd allows 128 operations.
+_RETRY_FOR_SECONDS = 5  # It outlasts an election among etcd's members.
 
 
 def fence_value(generation: int, write: int = 0) -> str:
+    """The fence after a generation's numbered write, padded so that later ones sort higher."""
     return f"{generation:020}.{write:020}"
 
 
 class EtcdStore(RowStore):
-    """Anyone may read; only the leader of the latest generation can write."""
+    """The records in etcd. Anyone may read; only the latest generation's leader can write."""
 
     def __init__(self, settings: ClusterSettings, generation: int = 0) -> None:
-        self._etcd = EtcdClient(settings.etcd, settings.lease / 2, _PATIENCE_SECONDS)
+        self._etcd = EtcdClient(settings.etcd, settings.lease / 2, _RETRY_FOR_SECONDS)
         self._generation = generation
         self._writes = count(1)
 

@@ -16,36 +16,44 @@ with warnings.catch_warnings():
     from etcd3gw.exceptions import Etcd3Exception
 
 _PREFIX = "/qos-multicast/"
-_RETRY_SECONDS = 0.1
+_PAUSE_SECONDS = 0.1  # Between rounds of the members: etcd's own heartbeat.
 Json = dict[str, Any]
 
 
 def encode(text: str) -> str:
+    """Text as the gateway takes keys and values, in base64."""
     return b64encode(text.encode()).decode()
 
 
 def decode(data: str) -> str:
+    """A key or value from the gateway, as text."""
     return b64decode(data).decode(errors="replace")
 
 
 def key(name: str) -> str:
+    """The encoded key for one of our names, under this project's prefix."""
     return encode(_PREFIX + name)
 
 
 def name_of(row: Json) -> str:
+    """The name for which `key` gives this row's key."""
     return decode(row["key"]).removeprefix(_PREFIX)
 
 
 def put(name: str, value: str, lease: int = 0) -> Json:
+    """The operation of a transaction that sets a name's value, for as long as a lease lasts."""
     return {"request_put": {"key": key(name), "value": encode(value), "lease": lease}}
 
 
 class EtcdClient:
-    """Stays with one member until it fails. Every request must be safe to repeat."""
+    """A connection to an etcd cluster.
 
-    def __init__(self, members: Sequence[HttpUrl], timeout: float, patience: float = 0) -> None:
-        """Give each member `timeout` seconds, and go round again for `patience` seconds."""
-        self._patience = patience
+    It stays with one member until it fails. Every request must be safe to repeat.
+    """
+
+    def __init__(self, members: Sequence[HttpUrl], timeout: float, retry_for: float = 0) -> None:
+        """Give each member `timeout` seconds, and go round again for `retry_for` seconds."""
+        self._retry_for = retry_for
         self._members = [_connect(url, timeout) for url in members]
         self._current = 0
         self._addresses = ", ".join(f"{url.host}:{url.port}" for url in members)
@@ -54,7 +62,8 @@ class EtcdClient:
         return f"etcd at {self._addresses}"
 
     def call(self, path: str, **body: Any) -> Json:
-        deadline = time.monotonic() + self._patience
+        """The answer to one of the gateway's calls, such as `kv/range`, or else OSError."""
+        deadline = time.monotonic() + self._retry_for
         while True:
             cause = None
             first = self._current
@@ -71,9 +80,10 @@ class EtcdClient:
             # Members that run may be electing their own leader; absent ones are not waited for.
             if cause is None or time.monotonic() >= deadline:
                 raise OSError(f"{self} is unavailable: {cause or 'no member can be reached'}")
-            time.sleep(_RETRY_SECONDS)
+            time.sleep(_PAUSE_SECONDS)
 
     def close(self) -> None:
+        """Drop the connections to all members."""
         for member in self._members:
             member.session.close()
 

@@ -10,7 +10,10 @@ _VALUES = {"bandwidth", "delay", "cost"}
 def laid_over(
     declared: Iterable[LinkOverride], stored: Iterable[LinkOverride]
 ) -> tuple[LinkOverride, ...]:
-    """The narrower entry wins on a link, so a stored value is written into each that it meets."""
+    """The overrides in force.
+
+    The narrower entry wins on a link, so a stored value is written into each that it meets.
+    """
     links = {link.key: link for link in declared}
     between: dict[frozenset[int], list[LinkOverride]] = {}
     for link in links.values():

@@ -16,11 +16,11 @@ _PREPARE = f"""
     CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     COMMIT;
 """
-_LOCK_SECONDS = 1  # outlasts another program's backup of the file
+_LOCK_SECONDS = 1  # It outlasts another program's backup of the file.
 
 
 class SqliteStore(RowStore):
-    """Checks an existing file at once. A missing one is created by the first write.
+    """The records in one file, which is checked at once, or else created by the first write.
 
     `offload` runs each write, so that an event loop can wait for the disk in another thread.
     """

@@ -34,6 +34,8 @@ class StateError(ValueError):
 
 
 class Stored(NamedTuple):
+    """All the records of a store, by kind."""
+
     subscriptions: tuple[Subscription, ...] = ()
     channels: tuple[Channel, ...] = ()
     links: tuple[LinkOverride, ...] = ()
@@ -43,9 +45,13 @@ class Stored(NamedTuple):
 
 
 class Store(Protocol):
-    """Takes one write at a time. It is durable once it returns, else it raises OSError."""
+    """Where records outlast the controller.
 
-    def load(self) -> Stored: ...
+    It takes one write at a time, which is durable once it returns, or else raises OSError.
+    """
+
+    def load(self) -> Stored:
+        """Read every record, or raise StateError if one cannot be understood."""
 
     def put(self, record: Record) -> None:
         """Add the record, or replace the one that has its key."""
@@ -53,11 +59,12 @@ class Store(Protocol):
     def delete(self, record: Record) -> None:
         """Delete the record that has this one's key, if there is one."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of the file or the connections."""
 
 
 class RowStore(ABC):
-    """A store on rows of key and JSON. Its `str` names it in messages."""
+    """A `Store` on rows of key and JSON. Its `str` names it in messages."""
 
     @abstractmethod
     def rows(self) -> Iterable[tuple[str, str]]:
@@ -68,7 +75,8 @@ class RowStore(ABC):
         """Set these rows, and delete those whose value is None."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of the file or the connections."""
 
     def load(self) -> Stored:
         records = [self._parse(key, text) for key, text in self.rows()]
@@ -102,6 +110,7 @@ class RowStore(ABC):
 
 
 def as_rows(records: Iterable[Record]) -> dict[str, str]:
+    """Each record's key, and its JSON without the values that are defaults."""
     return {_key(record): record.model_dump_json(exclude_defaults=True) for record in records}
 
 

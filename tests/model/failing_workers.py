@@ -49,7 +49,8 @@ def observe(failure, folder):
         python.symlink_to(sys.executable)
     command = (str(python), "-S", "-c", WORKER)
     grace = 1.5 if failure == "hangs" else 20
-    thread = eventlet.spawn(SolverProcess(host, journal, (*command, failure, mark), grace).run)
+    solver = SolverProcess(host, journal, command=(*command, failure, mark), grace=grace)
+    thread = eventlet.spawn(solver.run)
     outcomes.append(answered.wait(timeout=25))
     thread.kill()
     return {

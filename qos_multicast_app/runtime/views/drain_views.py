@@ -31,10 +31,10 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
         streams=len(users),
         other_traffic=other_traffic,
         staying=paced_list(
-            _receiver(state, stream, host, stream.wanted.grants_at(end)[demand])
+            _receiver(state, stream, host, grant=stream.wanted.grants_at(end)[demand])
             for stream in paced(users)
             for host, end, demand in _receivers(stream)
-            if _uses(stream.wanted, end, demand, ends)
+            if _uses(stream.wanted, end, demand, ends=ends)
         ),
     )
 
@@ -50,13 +50,13 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
             had, gets = (plan.grants_at(end).get(demand, _NOTHING) for plan in (old, new))
             if gets.rate < had.rate:
                 outcome = forecast.degraded if gets.rate else forecast.refused
-            elif _uses(new, end, demand, ends):
+            elif _uses(new, end, demand, ends=ends):
                 outcome = forecast.staying
             elif had.rate and old.path(end[0]) != new.path(end[0]):
                 outcome = forecast.moved
             else:
                 continue
-            outcome.append(_receiver(state, stream, host, gets))
+            outcome.append(_receiver(state, stream, host, grant=gets))
     return forecast
 
 
@@ -66,14 +66,14 @@ def _receivers(stream: Stream) -> Iterator[tuple[str, End, Demand]]:
         yield from ((host, end, demand) for end, demand in by_host.get(host, {}).items() if end)
 
 
-def _uses(plan: Plan, end: End, demand: Demand, ends: set[End]) -> bool:
+def _uses(plan: Plan, end: End, demand: Demand, *, ends: set[End]) -> bool:
     if not plan.grants_at(end).get(demand, _NOTHING).rate or end == plan.root:
         return False
     return end in ends or any(hop.out in ends for hop in plan.path(end[0]))
 
 
 def _receiver(
-    state: Inspection, stream: Stream, host: str, grant: Grant
+    state: Inspection, stream: Stream, host: str, *, grant: Grant
 ) -> models.AffectedReceiver:
     vlan, source, group = stream.key
     return models.AffectedReceiver(

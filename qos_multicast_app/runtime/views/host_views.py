@@ -41,7 +41,7 @@ def machines(state: Inspection) -> Iterator[models.Machine]:
 
 
 def activity(state: Inspection, name: str) -> models.HostActivity:
-    """`name` is an IP or MAC address. The host's other addresses count as well."""
+    """What the host with this IP or MAC address watches and sends, under any of its addresses."""
     seen = [
         each for each in paced(state.hosts) if name in each.addresses or name == each.mac.hex(":")
     ]
@@ -57,7 +57,7 @@ def activity(state: Inspection, name: str) -> models.HostActivity:
         ],
         sending=[
             tree_views.summary(state, stream)
-            for stream in tree_views.in_order(paced(list(state.streams.all.values())))
+            for stream in tree_views.in_order(paced(state.streams))
             if stream.key.source in names
         ],
     )

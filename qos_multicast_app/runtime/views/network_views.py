@@ -86,8 +86,8 @@ def down_links(state: Inspection, left_at: LeftAt) -> list[models.DownLink]:
     ]
 
 
-def links_between(state: Inspection, a: int, b: int, left_at: LeftAt) -> models.LinksInUse:
-    """Those from `a` come first."""
+def links_between(state: Inspection, a: int, b: int, *, left_at: LeftAt) -> models.LinksInUse:
+    """The links between two switches, with their streams. Those from `a` come first."""
     outgoing = state.topology.outgoing
     ends = [
         end
@@ -138,7 +138,7 @@ def _figures(state: Inspection, link: Link) -> dict[str, Any]:
 
 
 def _bookings(state: Inspection, end: End) -> list[models.Booking]:
-    """The largest first."""
+    """What each stream holds of a link direction, the largest first."""
     ledger, readings = state.ledger, state.readings
     rates = {**ledger.users(end), **ledger.undeclared(end)}
     backups: dict[StreamKey, int] = {}

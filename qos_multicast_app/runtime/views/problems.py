@@ -14,7 +14,7 @@ from qos_multicast_app.text import Text
 from . import network_views, tree_views
 from .addresses import in_numeric_order
 
-_HOSTS_NAMED = 10
+_HOSTS_NAMED = 10  # In one problem, whose size must not grow with the audience.
 
 
 @dataclass(slots=True)
@@ -81,7 +81,7 @@ def _of_receivers(
             Text("{group}", group=entry.group),
         )
     # Hosts join many groups to which nobody sends. Only a declared channel is missed.
-    is_awaited = bool(source or state.audience.channels.get(group))
+    is_awaited = bool(source or state.channel(group))
     troubles: dict[tuple[models.ProblemKind, str], _Sufferers] = {}
     for host, end, (standing, _, refusal), delivery in tree_views.outcomes(state, entry, None):
         found: list[tuple[models.ProblemKind, str]] = []

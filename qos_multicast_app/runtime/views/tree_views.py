@@ -40,7 +40,10 @@ class Waiting(NamedTuple):
 
 
 def topology(state: Inspection, left_at: network_views.LeftAt | None = None) -> models.Topology:
-    """A lost switch is listed apart, with its links as down and without its hosts."""
+    """The whole network.
+
+    A lost switch is listed apart, with its links as down and without its hosts.
+    """
     switches, links = network_views.switches(state), network_views.links(state, left_at or {})
     return models.Topology(**vars(switches), **vars(links), hosts=network_views.hosts(state))
 
@@ -49,7 +52,7 @@ def trees(state: Inspection, group: str | None, host: str | None = None) -> Iter
     """Each stream's tree, and one without a source for the receivers who wait for one."""
     for entry in entries(state, group, host):
         if isinstance(entry, Waiting):
-            yield _sourceless(state, *entry)
+            yield _sourceless(state, entry)
         else:
             yield _tree(state, entry, host)
 
@@ -186,21 +189,20 @@ def _why_waiting(state: Inspection, group: str) -> Refusal:
     return _RECOVERING if any(each.state is State.RECOVERING for each in known) else _NO_SOURCE
 
 
-def _sourceless(
-    state: Inspection, vlan: int, group: str, hosts: dict[str, HostDemands]
-) -> models.Tree:
+def _sourceless(state: Inspection, waiting: Waiting) -> models.Tree:
+    vlan, group, hosts = waiting
     reason = _why_waiting(state, group)
     return models.Tree(
         source=None,
         group=group,
         name=state.names.of_group(group),
         vlan=vlan or None,
-        algorithm=state.algorithm(state.audience.channels.get(group)),
+        algorithm=state.algorithm(state.channel(group)),
         cost=0,
         lower_bound=0,
         branches=[],
         receivers=paced_list(
-            _receiver(state, host, end, demand, status_without_tree(demand, reason))
+            _receiver(state, host, end, demand=demand, status=status_without_tree(demand, reason))
             for host in paced_sort(hosts, key=in_numeric_order)
             for end, demand in hosts[host].items()
         ),
@@ -208,7 +210,7 @@ def _sourceless(
 
 
 def _receiver(
-    state: Inspection, host: str, end: End | None, demand: Demand, status: Status
+    state: Inspection, host: str, end: End | None, *, demand: Demand, status: Status
 ) -> models.Receiver:
     dpid, port = end or (None, None)
     return models.Receiver(
@@ -237,7 +239,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     shared = cache(partial(_shared, state, stream))
 
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
-        shown = _receiver(state, host, end, demand, status(end, demand))
+        shown = _receiver(state, host, end, demand=demand, status=status(end, demand))
         if shown.granted_rate and end:
             shown.delivery, why = state.delivery(stream, end)
             shown.delivery_reason = state.names.put_into(why)
@@ -246,8 +248,20 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
             shown.measured_rate = outlets(end[0]).get(end[1], (None, 0))[0]
         return shown
 
-    def booked(hop: Hop, node: Node) -> float:
-        return node.total.rate if plan.channel else round(ledger.undeclared(hop.out).get(key, 0))
+    def branch(hop: Hop, node: Node) -> models.Branch:
+        booked = node.total.rate if plan.channel else round(ledger.undeclared(hop.out).get(key, 0))
+        measured, drops = outlets(hop.src).get(hop.out[1], (None, 0))
+        return models.Branch(
+            src=hop.src,
+            dst=hop.dst,
+            src_port=hop.out[1],
+            rate=booked,
+            protected=bool(node.detour),
+            unprotected_reason=state.names.put_into(node.unprotected),
+            backup=[hop.src, *(step.dst for step in node.detour)] if node.detour else [],
+            measured_rate=measured,
+            meter_drops=drops,
+        )
 
     return models.Tree(
         source=key.source,
@@ -263,13 +277,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
             for host in paced_sort([only] if only else list(by_host), key=in_numeric_order)
             for end, demand in by_host.get(host, {}).items()
         ),
-        branches=[
-            _branch(
-                state, hop, node, booked(hop, node), *outlets(hop.src).get(hop.out[1], (None, 0))
-            )
-            for _, node in paced(plan.descend())
-            if (hop := node.parent)
-        ],
+        branches=[branch(hop, node) for _, node in paced(plan.descend()) if (hop := node.parent)],
         root=root[0] if root else None,
         measured_rate=_source_rate(state, stream),
         meter_drops=_meter_drops(state, stream),
@@ -277,7 +285,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
 
 
 def _shared(state: Inspection, stream: Stream, dpid: int) -> models.Shared | None:
-    group = state.audience.channels.other_copy(stream.key.group)
+    group = state.other_copy(stream.key.group)
     if group is None or (shared := state.shared_with_other_copy(stream, dpid)) is None:
         return None
     links = [
@@ -300,19 +308,3 @@ def _source_rate(state: Inspection, stream: Stream) -> float | None:
 def _meter_drops(state: Inspection, stream: Stream) -> int:
     readings = state.readings
     return sum(readings.meter_drops(stream.key, dpid) for dpid in stream.confirmed.nodes)
-
-
-def _branch(
-    state: Inspection, hop: Hop, node: Node, booked: float, rate: float | None, drops: int
-) -> models.Branch:
-    return models.Branch(
-        src=hop.src,
-        dst=hop.dst,
-        src_port=hop.out[1],
-        rate=booked,
-        protected=bool(node.detour),
-        unprotected_reason=state.names.put_into(node.unprotected),
-        backup=[hop.src, *(step.dst for step in node.detour)] if node.detour else [],
-        measured_rate=rate,
-        meter_drops=drops,
-    )

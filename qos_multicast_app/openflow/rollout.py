@@ -12,7 +12,7 @@ from qos_multicast_app.control.streams.changes import Change, Confirmed, Prepare
 from .rules.layout import NO_RULES, Feed, Layout, Revision
 from .rules.pipeline import VERSIONS, is_ingress, version_of
 from .rules.values import Rules
-from .switch.session import Failure, Switch
+from .switch.session import Failure, SwitchSession
 
 _BySwitch = Mapping[int, Rules]
 
@@ -55,7 +55,7 @@ class Rollout:
     def __init__(
         self,
         stream: StreamKey,
-        switches: Mapping[int, Switch],
+        switches: Mapping[int, SwitchSession],
         post: Callable[[Event], None],
         version: int,
     ) -> None:

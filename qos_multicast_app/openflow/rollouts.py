@@ -12,13 +12,15 @@ from qos_multicast_app.control.streams.changes import Change, Inheritance, Prepa
 from .rollout import Rollout
 from .rules import inheritance
 from .rules.values import Rules
-from .switch.session import Failure, Switch
+from .switch.session import Failure, SwitchSession
 
 _REMEMBERED_STREAMS = 4096
 
 
 class Rollouts:
-    def __init__(self, switches: Mapping[int, Switch], post: Callable[[Event], None]) -> None:
+    def __init__(
+        self, switches: Mapping[int, SwitchSession], post: Callable[[Event], None]
+    ) -> None:
         self._switches, self._post = switches, post
         self._rollouts: dict[StreamKey, Rollout] = {}
         # By the switch whose shares they await.

@@ -27,29 +27,34 @@ from .rules.flooding import Sender, flood_rules, ports_of
 from .rules.pipeline import (
     BASE,
     FLOOD,
+    MASK_TEST,
     Blocked,
     Muted,
     RouterNote,
     base_rules,
     block_rules,
     fitted,
+    mask_test_rules,
     mute_rules,
     router_of,
     router_rules,
     unicast_rules,
 )
 from .rules.values import Owner, Rules
+from .stats.counters import SwitchCounters
 from .stats.poll_scheduler import PollScheduler
 from .stats.readings import SwitchReadings
-from .stats.tally import Count
-from .switch.session import Failure, Switch
+from .stats.tally import StreamCount
+from .switch.session import Failure, SwitchSession
 from .wire import messages
 from .wire.framing import ofp
 
-_LEAST_PATIENCE = 10.0
+_LEAST_TIMEOUT = 10.0  # Seconds without an answer, after which a connection is closed.
 
 
 class Sessions:
+    """The sessions with all switches: the `Dataplane` that control uses."""
+
     def __init__(
         self,
         config: Config,
@@ -59,18 +64,19 @@ class Sessions:
         generation: int | None = None,
     ) -> None:
         """`close` ends a switch's connection. `generation` is that of the leader's election."""
-        self._switches: dict[int, Switch] = {}
+        self._switches: dict[int, SwitchSession] = {}
+        self._counters: dict[int, SwitchCounters] = {}
         self._base_errors: dict[int, str] = {}
         self.trees = Rollouts(self._switches, self.post)
-        self.readings = SwitchReadings(self._switches, self._base_errors)
-        self._polls = PollScheduler(config, clock, self._switches)
+        self.readings = SwitchReadings(self._switches, self._counters, self._base_errors)
+        self._polls = PollScheduler(config, clock, self._counters)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
         self._quiet: dict[int, set[Sender]] = {}
         self._events: list[Event] = []
-        self._writers: dict[Switch, None] = {}  # In the order of their first message.
-        self._waiting: dict[Switch, None] = {}
+        self._writers: dict[SwitchSession, None] = {}  # In the order of their first message.
+        self._waiting: dict[SwitchSession, None] = {}
 
     @property
     def has_events(self) -> bool:
@@ -82,7 +88,10 @@ class Sessions:
 
     def connect(self, dpid: int, first_xid: int) -> None:
         if dpid not in self._switches:
-            self._switches[dpid] = Switch(dpid, self._clock, self, self._generation, self._queue)
+            switch = self._switches[dpid] = SwitchSession(
+                dpid, self._clock, self, generation=self._generation, queue=self._queue
+            )
+            self._counters[dpid] = SwitchCounters(switch, self._clock, self.post)
         self.disconnect(dpid)
         self._switches[dpid].connect(first_xid)
 
@@ -118,7 +127,7 @@ class Sessions:
             self._lay_out_flooding(self._switches[dpid], ports)
 
     def tick(self) -> None:
-        timeout = max(_LEAST_PATIENCE, self._config.discovery.timeout)
+        timeout = max(_LEAST_TIMEOUT, self._config.discovery.timeout)
         for switch in list(self._waiting):
             if switch.connection is None or not switch.connection.is_waiting:
                 del self._waiting[switch]
@@ -187,11 +196,11 @@ class Sessions:
             self.post(Counted(stream, dpid, round, tally))
 
         if dpid in self._switches:
-            Count(self._switches[dpid], stream, with_ports, self._clock.real, done)
+            StreamCount(self._counters[dpid], stream, with_ports=with_ports, done=done)
 
     def count_port(self, end: End, number: int) -> None:
-        if end[0] in self._switches:
-            self._switches[end[0]].count_port(end[1], lambda n: self.post(PortCounted(number, n)))
+        if counters := self._counters.get(end[0]):
+            counters.count_received(end[1], lambda n: self.post(PortCounted(number, n)))
 
     def audit_soon(self, dpid: int) -> None:
         self._polls.audit_soon(dpid)
@@ -207,6 +216,7 @@ class Sessions:
     def forget_switch(self, dpid: int) -> None:
         self.hang_up(dpid)
         self._switches.pop(dpid, None)
+        self._counters.pop(dpid, None)
         self._base_errors.pop(dpid, None)
         self._flood_ports.pop(dpid, None)
         self._quiet.pop(dpid, None)
@@ -214,28 +224,28 @@ class Sessions:
     def post(self, event: Event) -> None:
         self._events.append(event)
 
-    def switch_wrote(self, switch: Switch) -> None:
+    def switch_wrote(self, switch: SwitchSession) -> None:
         self._writers[switch] = None
 
-    def switch_failed(self, switch: Switch, error: str) -> None:
+    def switch_failed(self, switch: SwitchSession, error: str) -> None:
         self._observer.switch_error(error)
         if not switch.ready:
             self._warn(switch, f"refused us the master role: {error}")
         elif "exists" in error or "unknown" in error or "bad out group" in error:
             self.audit_soon(switch.dpid)
 
-    def switch_crashed(self, switch: Switch, error: Exception) -> None:
+    def switch_crashed(self, switch: SwitchSession, error: Exception) -> None:
         """What is known of the switch may be half changed, so it is read afresh."""
         self.hang_up(switch.dpid)
         self._observer.crashed(error)
 
-    def abilities_changed(self, switch: Switch) -> None:
+    def abilities_changed(self, switch: SwitchSession) -> None:
         for owner in switch.tables.owners():
             if isinstance(owner, StreamKey):
                 self.trees.refit(owner, switch.dpid)
             elif owner == FLOOD and switch.dpid in self._flood_ports:
                 self._lay_out_flooding(switch, self._flood_ports[switch.dpid])
-            else:
+            elif owner != MASK_TEST:
                 self._want(switch.dpid, owner, switch.tables.wants(owner))
         if switch.ready:
             self.post(AbilitiesChanged(switch.dpid, switch.abilities))
@@ -243,10 +253,10 @@ class Sessions:
     def shares_confirmed(self, dpid: int) -> None:
         self.trees.shares_confirmed(dpid)
 
-    def switch_described(self, switch: Switch) -> None:
+    def switch_described(self, switch: SwitchSession) -> None:
         self._polls.read_in_turn(switch)
 
-    def switch_read(self, switch: Switch, drifted: list[Owner], connected: bool) -> None:
+    def switch_read(self, switch: SwitchSession, drifted: list[Owner], connected: bool) -> None:
         dpid, tables = switch.dpid, switch.tables
         self._polls.stop_reading(switch)
         tables.want(BASE, base_rules(self._config.unicast))
@@ -257,6 +267,8 @@ class Sessions:
             self._observer.decided("switch", text, dpid=dpid, up=True)
         if not connected:
             return
+        if switch.abilities.vlan_masks:
+            tables.want(MASK_TEST, mask_test_rules())
         for owner in [owner for owner in tables.inherited if isinstance(owner, Muted | Blocked)]:
             tables.want(owner, {})
         streams = [owner for owner in tables.inherited if isinstance(owner, StreamKey)]
@@ -273,9 +285,13 @@ class Sessions:
         if streams or routes or routers or flooding:
             self.post(RulesInherited(dpid, streams, routes, routers, flooding))
 
-    def switch_answered(self, switch: Switch, owner: Owner, failure: Failure | None) -> None:
+    def switch_answered(self, switch: SwitchSession, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):
             self.trees.answered(owner, switch.dpid, failure)
+        elif owner == MASK_TEST and failure is None:
+            switch.test_vlan_mask()
+        elif owner == MASK_TEST and failure and failure[0]:
+            switch.tables.want(MASK_TEST, {})  # The switch cannot be tested so.
         elif owner == BASE and failure is None:
             self._base_errors.pop(switch.dpid, None)
             self.post(SwitchListens(switch.dpid))
@@ -287,10 +303,10 @@ class Sessions:
                 self._base_errors[switch.dpid] = error
                 self._warn(switch, self.readings.warnings(switch.dpid)[-1])
 
-    def _warn(self, switch: Switch, what: str) -> None:
+    def _warn(self, switch: SwitchSession, what: str) -> None:
         self._observer.warn(Text("switch {switch} {what}", switch=switch.dpid, what=what))
 
-    def _lay_out_flooding(self, switch: Switch, ports: FloodPorts) -> None:
+    def _lay_out_flooding(self, switch: SwitchSession, ports: FloodPorts) -> None:
         switch.flood_groups.want(ports.outputs)
         quiet = self._quiet.get(switch.dpid, ())
         rules = flood_rules(ports, quiet, switch.flood_groups.count, self._config.unicast)

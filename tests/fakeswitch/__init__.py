@@ -5,8 +5,19 @@ the specification and Open vSwitch differ, it follows the stricter of the two.
 """
 
 from .codec import Refusal
+from .habits import HABITS, USER_SWITCH
 from .network import Delivery, Network, Trace
 from .packet import udp_frame
 from .switch import Channel, Switch
 
-__all__ = ["Channel", "Delivery", "Network", "Refusal", "Switch", "Trace", "udp_frame"]
+__all__ = [
+    "HABITS",
+    "USER_SWITCH",
+    "Channel",
+    "Delivery",
+    "Network",
+    "Refusal",
+    "Switch",
+    "Trace",
+    "udp_frame",
+]

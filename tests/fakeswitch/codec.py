@@ -174,7 +174,7 @@ def meets_prerequisites(name, match):
     return needed is None or match.get(needed, (None,))[0] in values
 
 
-def _items(data):
+def items(data):
     """Split a list of structures that each start with a type and a length."""
     offset = 0
     while offset < len(data):
@@ -188,7 +188,7 @@ def _items(data):
 def decode_actions(data):
     """Return actions as tuples of a name and its arguments."""
     actions = []
-    for kind, item in _items(data):
+    for kind, item in items(data):
         if kind == 0:
             port, max_length = struct.unpack_from("!IH", item, 4)
             require(port not in (0, ANY, Reserved.NORMAL), Refusal.BAD_OUT_PORT)
@@ -220,7 +220,7 @@ class Instructions:
 @lru_cache(maxsize=4096)
 def decode_instructions(data):
     parts, raw = {}, {}
-    for kind, item in _items(data):
+    for kind, item in items(data):
         require(kind in (1, 2, 4, 6) and kind not in raw, Refusal.UNSUPPORTED_INSTRUCTION)
         raw[kind] = item
         if kind == 1:

@@ -2,34 +2,50 @@
 
 import struct
 
-from . import codec
+from . import codec, rewording
 from .codec import ANY, Refusal, Refused
+from .tables import GroupType
 
 _MORE_FOLLOWS = 1
 _MAX_BODY = 0xFFFF - 16
 _LINK_DOWN, _LIVE = 1, 4
 
 
-def describe_port(switch, number):
+def describe_port(switch, number, may_be_live=True):
     port = switch.ports[number]
     mac = (
         b"\x02" + (switch.dpid % (1 << 24)).to_bytes(3, "big") + (number % 2**16).to_bytes(2, "big")
     )
     name = f"s{switch.dpid}-eth{number}".encode()
-    state, kilobits = _LIVE if port.up else _LINK_DOWN, int(port.speed // 1000)
+    state, kilobits = _LIVE * may_be_live if port.up else _LINK_DOWN, int(port.speed // 1000)
     return struct.pack("!I4x6s2x16sII16xII", number, mac, name, 0, state, kilobits, kilobits)
+
+
+def _counters(switch, packets, octets):
+    habits = switch.tables.habits
+    absent = 0 if "leaves counters at zero" in habits else 2**64 - 1
+    packets = absent if "counts no packets" in habits else packets
+    return struct.pack("!QQ", packets, absent if "counts no bytes" in habits else octets)
 
 
 def _flows(switch, request):
     table, out_port, out_group, cookie, mask = struct.unpack_from("!B3xII4xQQ", request)
     match, _ = codec.decode_match(request, 32)
+    mask = 0 if "ignores cookies" in switch.tables.habits else mask
     for flow in switch.tables.select(table, match, cookie, mask, out_port, out_group):
         tail = codec.encode_match(flow.match) + flow.instructions.raw
+        if "rewords rules" in switch.tables.habits:
+            tail = rewording.match(flow.match) + rewording.instructions(flow.instructions.raw)
         head = struct.pack("!HBxI4x", 48 + len(tail), flow.table, int(switch.now - flow.added))
         head += struct.pack(
             "!HHHH4x", flow.priority, flow.idle_timeout, flow.hard_timeout, flow.flags
         )
-        yield head + struct.pack("!QQQ", flow.cookie, flow.packets, flow.octets) + tail
+        yield (
+            head
+            + struct.pack("!Q", flow.cookie)
+            + _counters(switch, flow.packets, flow.octets)
+            + tail
+        )
 
 
 def _requested(request, entries):
@@ -45,7 +61,10 @@ def _port_counters(switch, request):
 
 def _groups(switch, _):
     for number, group in switch.tables.groups.items():
-        yield struct.pack("!HBxI", 8 + len(group.raw), group.type, number) + group.raw
+        raw = group.raw
+        if "rewords rules" in switch.tables.habits:
+            raw = rewording.buckets(raw, is_ordered=group.type == GroupType.FAST_FAILOVER)
+        yield struct.pack("!HBxI", 8 + len(raw), group.type, number) + raw
 
 
 def _admits_lack(switch, ability):
@@ -59,8 +78,9 @@ def _group_features(switch, _):
 
 def _meter_counters(switch, request):
     for number, meter in _requested(request, switch.tables.meters):
-        head = struct.pack("!IH10xQQI4x", number, 56, meter.packets, meter.octets, int(switch.now))
-        yield head + struct.pack("!QQ", meter.dropped_packets, meter.dropped_octets)
+        head = struct.pack("!IH10x", number, 56) + _counters(switch, meter.packets, meter.octets)
+        band = _counters(switch, meter.dropped_packets, meter.dropped_octets)
+        yield head + struct.pack("!I4x", int(switch.now)) + band
 
 
 def _meters(switch, request):
@@ -71,7 +91,8 @@ def _meters(switch, request):
 def _meter_features(switch, _):
     count = switch.tables.max_meters
     flags = 0b1011 if _admits_lack(switch, "bursts") else 0b1111
-    yield struct.pack("!IIIB3x", count, 0b10, flags, 1) if count else bytes(16)
+    bands = 1 if "hides meters" in switch.tables.habits else 0b10
+    yield struct.pack("!IIIB3x", count, bands, flags, 1) if count else bytes(16)
 
 
 _ANSWERS = {

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 from . import codec, statistics
 from .codec import ANY, HEADER, Refusal, Refused, Reserved, Type, require
+from .habits import checked
 from .pipeline import Copy, run_actions
 from .tables import Tables
 
@@ -30,12 +31,14 @@ class Switch:
     """Set `reject` to a function of (message type, body) that returns a Refusal or None.
 
     It refuses what it `lacks`, and its features say so only if it `admits` that. If it `listens`
-    for its controllers, it sends them no packets until they ask.
+    for its controllers, it sends them no packets until they ask. `habits.py` lists its `habits`.
     """
 
-    def __init__(self, dpid, *, tables=254, meters=200_000, lacks=(), admits=True, listens=False):
+    def __init__(
+        self, dpid, *, tables=254, meters=200_000, lacks=(), admits=True, listens=False, habits=()
+    ):
         self.dpid = dpid
-        self.tables = Tables(tables, meters, lacks)
+        self.tables = Tables(tables, meters, lacks, checked(habits))
         self.admits, self.listens = admits, listens
         self.ports = {}
         self.channels = []
@@ -51,7 +54,8 @@ class Switch:
         return self.channels[-1]
 
     def wipe(self):
-        self.tables = Tables(self.tables.table_count, self.tables.max_meters, self.tables.lacks)
+        old = self.tables
+        self.tables = Tables(old.table_count, old.max_meters, old.lacks, old.habits)
 
     def advance(self, now):
         self.now = now
@@ -95,7 +99,8 @@ class Switch:
         self.tables.removed.clear()
 
     def _announce_port(self, number, reason):
-        body = struct.pack("!B7x", reason) + statistics.describe_port(self, number)
+        may_be_live = reason != 2 or "misreports restored ports" not in self.tables.habits
+        body = struct.pack("!B7x", reason) + statistics.describe_port(self, number, may_be_live)
         self._announce(Type.PORT_STATUS, body)
 
     def _announce(self, kind, body):

@@ -14,7 +14,7 @@ FlowCommand = IntEnum("FlowCommand", "ADD MODIFY MODIFY_STRICT DELETE DELETE_STR
 Command = IntEnum("Command", "ADD MODIFY DELETE", start=0)
 GroupType = IntEnum("GroupType", "ALL SELECT INDIRECT FAST_FAILOVER", start=0)
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
-_KILOBITS, _BURST, _RESET_COUNTS = 1, 4, 4
+_KILOBITS, _BURST, _STATISTICS, _RESET_COUNTS = 1, 4, 8, 4
 _BINNED = ("ipv4_dst", "metadata")
 _MAX_GROUP = 0xFFFFFF00
 
@@ -98,13 +98,26 @@ class Meter:
         return self.rate * 1000 if self.flags & _KILOBITS else float("inf")
 
 
+def _masks_vlan(match):
+    return match.get("vlan_vid", (0, 0xFFFF))[1] != 0xFFFF
+
+
+def _is_confusable(one, other):
+    def is_alike(name):
+        masks = {one[name][1], other[name][1]}
+        return one[name] == other[name] or (len(masks) == 2 and codec.full_mask(name) not in masks)
+
+    return one.keys() == other.keys() and all(map(is_alike, one))
+
+
 def _entries(flow):
     return [flow.bin, *flow.references, *["timed"] * bool(flow.hard_timeout or flow.idle_timeout)]
 
 
 class Tables:
-    def __init__(self, table_count, max_meters, lacks=()):
+    def __init__(self, table_count, max_meters, lacks=(), habits=()):
         self.table_count, self.max_meters, self.lacks = table_count, max_meters, lacks
+        self.habits = habits
         self.flows, self.groups, self.meters = {}, {}, {}
         self.removed = []  # (flow, reason), until the switch has announced them
         self._index = defaultdict(dict)  # Flows by their bin, by what they refer to, and if timed.
@@ -130,11 +143,11 @@ class Tables:
         candidates = self._listed((table, None, None))
         for name in _BINNED:
             candidates += self._listed((table, name, fields.get(name)))
-        found = None
+        found, ignores_masks = None, "ignores vlan masks" in self.habits
         for flow in sorted(candidates, key=attrgetter("priority"), reverse=True):
             if found and flow.priority < found.priority:
                 break
-            if flow.accepts(fields):
+            if flow.accepts(fields) and not (ignores_masks and _masks_vlan(flow.match)):
                 if found and found.instructions != flow.instructions:
                     raise AssertionError(f"OpenFlow does not say which wins: {found} or {flow}")
                 found = flow
@@ -176,6 +189,11 @@ class Tables:
             tables = range(self.table_count) if table == ALL_TABLES else [table]
             keys = [(number, priority, frozenset(match.items())) for number in tables]
             among = [self.flows[key] for key in keys if key in self.flows]
+            if "confuses masks" in self.habits:
+                peers = (
+                    f for f in self.flows.values() if (f.table, f.priority) == (table, priority)
+                )
+                self.remove([f for f in peers if f not in among and _is_confusable(f.match, match)])
         if deleting:
             self.remove(self.select(table, match, cookie, cookie_mask, *outputs, among))
             return
@@ -197,8 +215,7 @@ class Tables:
         require(meter is None or meter in self.meters, Refusal.INVALID_METER)
         uses_metadata = "metadata" in match or instructions.metadata[1]
         require(not (uses_metadata and "metadata" in self.lacks), Refusal.UNSUPPORTED_METADATA)
-        masks_vlan = match.get("vlan_vid", (0, 0xFFFF))[1] != 0xFFFF
-        require(not (masks_vlan and "vlan masks" in self.lacks), Refusal.BAD_MASK)
+        require(not (_masks_vlan(match) and "vlan masks" in self.lacks), Refusal.BAD_MASK)
         tags = int(codec.matches_tagged(match))
         for kind, *arguments in instructions.actions:
             if kind == "group":
@@ -254,6 +271,10 @@ class Tables:
         require(rate > 0, Refusal.BAD_RATE)
         require(not (flags & _BURST and "bursts" in self.lacks), Refusal.BAD_METER_FLAGS)
         assert not burst or 1000 * burst >= rate, "Open vSwitch would never refill this bucket"
+        rate = max(64, rate // 64 * 64) if "rounds rates" in self.habits else rate
+        burst = min(burst, rate) if "cuts bursts" in self.habits else burst
+        flags = flags & ~_STATISTICS if "changes meter flags" in self.habits else flags
+        band = body[8:12] + struct.pack("!II", rate, burst) + body[20:]
         old = self.meters.get(number)
         counts = astuple(old)[4:] if old else ()
-        self.meters[number] = Meter(flags, rate, burst, body[8:], *counts)
+        self.meters[number] = Meter(flags, rate, burst, band, *counts)

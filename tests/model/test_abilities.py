@@ -3,7 +3,6 @@
 import pytest
 
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
 
 from .recomputation import check_against_recomputation
 from .rig import Rig
@@ -85,17 +84,3 @@ def test_a_switch_that_returns_without_meters_leaves_the_limit_to_the_next():
     rig.connect(1)
     rig.run(0.3)
     assert_served(rig, "no meters", (8, 3))
-
-
-@known_fault("a source counts as sending only while its flow's byte counter rises")
-def test_a_channel_lives_on_a_switch_that_counts_packets_but_no_bytes():
-    rig = Rig(CONFIG | {"source_timeout": 5}, [(1, 2)])
-    rig.stream(11, GROUP)
-    rig.join(21, GROUP)
-    rig.run(1)
-    rig.keep_serving(GROUP, {21: [8]})
-    for _ in range(150):
-        for flow in rig.network.switches[1].tables.flows.values():
-            flow.octets = 2**63
-        rig.run(0.1)
-    assert not any("fallen silent" in line for line in rig.driver.notes.lines)

@@ -9,6 +9,7 @@ from qos_multicast_app.control.packets import (
     Report,
     build_report,
 )
+from qos_multicast_app.openflow.rules.pipeline import mask_test_rules
 from tests.fakeswitch import udp_frame
 from tests.fakeswitch.codec import LOCAL
 
@@ -64,7 +65,8 @@ def test_rules_that_miss_priority_tags_are_replaced_without_loss():
     rig.restart()
     rig.run(2)
     assert rig.network.trace(rig.hosts[11].end, tagged(rig._packet(GROUP), 0)).at(rig.hosts[21].end)
-    assert rig.rules() == rules
+    test_flows = len(mask_test_rules())  # The switches now take these too.
+    assert rig.rules() == {d: (flows + test_flows, *rest) for d, (flows, *rest) in rules.items()}
 
 
 def test_a_service_tag_makes_a_vlan_whose_hosts_are_queried_with_that_tag():

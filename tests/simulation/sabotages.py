@@ -148,7 +148,7 @@ SABOTAGES = {
         "a receiver that is shown as well gets packets",
     ),
     "audits": Sabotage(
-        replacing("openflow.switch.session.Switch.audit"),
+        replacing("openflow.switch.session.SwitchSession.audit"),
         "wiped_switch",
         "a receiver that is shown as well gets packets",
     ),

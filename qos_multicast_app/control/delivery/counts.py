@@ -19,17 +19,27 @@ class Outflow(NamedTuple):
     passed: int
 
 
+class MeterCount(NamedTuple):
+    """The packets that have met a meter, and how many of them it has dropped."""
+
+    offered: int
+    dropped: int
+
+
 class Tally(NamedTuple):
-    """One stream's packets at one switch. `ports` has all that each port has sent, if asked for."""
+    """One stream's packets at one switch. What the switch does not count is None or missing."""
 
     way: int
-    arrived: int
-    outflows: Mapping[int, Outflow]
-    ports: Mapping[int, int]
+    arrived: int | None
+    outflows: Mapping[int, Outflow | None]  # By port.
+    ports: Mapping[int, int]  # All that each port has sent, if that was asked for.
+    share: MeterCount | None  # At the first switch of an undeclared stream.
 
 
 @dataclass(slots=True)
 class Counted:
+    """The answer to `count`."""
+
     stream: StreamKey
     dpid: int
     round: int

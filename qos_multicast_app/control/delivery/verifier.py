@@ -50,7 +50,7 @@ class _Watch:
     tallies: dict[int, Tally] = field(default_factory=dict)
     asked: int = 0
     read_at: float = -math.inf
-    entered: int = -1
+    entered: int | None = None
     entered_at: float = 0.0
     silence: Delivery | None = None
 
@@ -169,9 +169,9 @@ class Verifier:
         if need.child is not None:
             far = watch.tallies[need.child]
             outflow, arrived = outflow._replace(way=hash((outflow.way, far.way))), far.arrived
-        elif end[1] in tally.ports:
-            arrived = tally.ports[end[1]]
         else:
+            arrived = tally.ports.get(end[1])
+        if arrived is None:
             return
         leg, now = watch.legs.get(end) or Leg(need), self._context.clock.now
         watch.legs[end], rises = leg, leg.rises
@@ -226,7 +226,7 @@ class Verifier:
     def _check_source(self, stream: Stream, watch: _Watch, event: Counted) -> None:
         """A group that nobody declared may well be silent most of the time."""
         now, channel, old = self._context.clock.now, stream.channel, watch.silence
-        if event.tally.arrived != watch.entered:
+        if event.tally.arrived is None or event.tally.arrived != watch.entered:
             watch.entered, watch.entered_at = event.tally.arrived, now
         timeout = _SILENT_READINGS * self._context.config.stats_interval
         watch.silence = None

@@ -16,10 +16,12 @@ class Share(NamedTuple):
 
 @dataclass(slots=True)
 class SourcesPolled:
-    """`sending` are the streams that have entered at the switch since its last poll."""
+    """What the counters of a switch say of the streams that enter there."""
 
     dpid: int
-    sending: Collection[StreamKey]
+    # Those that have sent since the last poll, or None if the switch counts nothing for its flows.
+    sending: Collection[StreamKey] | None
+    rates: Mapping[StreamKey, float]  # Bits a second, of those that have been measured.
     octets: Mapping[StreamKey, int]  # What each source has sent in all.
 
 

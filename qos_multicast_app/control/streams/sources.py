@@ -94,11 +94,14 @@ class Sources:
                 self._context.dataplane.resubmit(source.end, frame)
 
     def polled(self, event: SourcesPolled) -> None:
-        """Take a switch's counters, and end the streams that have been silent for too long."""
+        """Take a switch's counters, and end the streams that have been silent for too long.
+
+        Where nothing is counted, a stream lasts for as long as it has receivers.
+        """
         now = self._context.clock.now
         for stream in self.at_switch(event.dpid):
             source = self._sources[stream]
-            if stream.key in event.sending:
+            if stream.receivers.by_port if event.sending is None else stream.key in event.sending:
                 source.last_active = now
             source.quiet_for = now - source.last_active
             if source.quiet_for > self._context.config.source_timeout:

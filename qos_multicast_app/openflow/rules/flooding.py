@@ -1,4 +1,4 @@
-"""One switch's flooding: flows for each port that frames may come in by, and the groups they share.
+"""One switch's flooding: the flows for each port that frames may come in by.
 
 A port has no such flow until it is given one, so a cable that is plugged in closes no loop.
 """
@@ -10,15 +10,10 @@ from typing import NamedTuple
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.packets import QUERIER_MAC
 
-from ..switch.readback import Snapshot
-from ..wire import messages
-from ..wire.connection import Connection, Rank
-from ..wire.framing import ofp
 from .pipeline import BRIDGE_GROUP, Priority
 from .selectors import Selector, Value, selector
 from .values import CONTROLLER, Rule, Rules
 
-_PORTS_A_GROUP = 2000  # A group message holds at most 64 KiB.
 _QUIET_PORT, _QUIET_SENDER = 1, 2  # By so much their rules outrank the port's own.
 _Fields = dict[str, Value | tuple[Value, Value]]
 _LINK_LOCAL: tuple[_Fields, ...] = (
@@ -35,69 +30,6 @@ class Sender(NamedTuple):
     port: int
     src_mac: bytes = b""
     dst_mac: bytes = b""
-
-
-class FloodGroups:
-    """Like a share's meter, they serve many rules and change in place. None is ever removed."""
-
-    def __init__(self, doubt: Callable[[], None]) -> None:
-        self.error: str | None = None
-        self._doubt = doubt
-        self._wanted: list[tuple[int, ...]] | None = None
-        self._installed: list[tuple[int, ...]] = []
-        self._connection: Connection | None = None
-        self._unconfirmed = 0
-
-    @property
-    def count(self) -> int:
-        return len(self._wanted or ())
-
-    @property
-    def ports(self) -> frozenset[int]:
-        return frozenset(port for group in self._wanted or () for port in group)
-
-    @property
-    def is_confirmed(self) -> bool:
-        return self._connection is not None and not self._unconfirmed and not self.error
-
-    def want(self, ports: frozenset[int]) -> None:
-        ordered, count = sorted(ports), max(self.count, -(-len(ports) // _PORTS_A_GROUP))
-        starts = range(0, count * _PORTS_A_GROUP, _PORTS_A_GROUP)
-        self._wanted = [tuple(ordered[start : start + _PORTS_A_GROUP]) for start in starts]
-        self._send()
-
-    def resume(self, connection: Connection, snapshot: Snapshot) -> None:
-        """Start from what has been read back. At first, that is what is wanted."""
-        if self._connection is None:
-            self._unconfirmed = 0
-        self._connection, self._installed, self.error = connection, snapshot.flood_groups(), None
-        if self._wanted is None:
-            self._wanted = list(self._installed)
-        self._send()
-
-    def disconnect(self) -> None:
-        self._connection = None
-
-    def _send(self) -> None:
-        if (connection := self._connection) is None:
-            return
-        for index, ports in enumerate(self._wanted or ()):
-            if self._installed[index : index + 1] != [ports]:
-                command = ofp.OFPGC_MODIFY if index < len(self._installed) else ofp.OFPGC_ADD
-                message = messages.put_flood_group(command, messages.FLOOD_GROUP_IDS[index], ports)
-                connection.change(message, Rank.GROUPS, self._refused)
-                connection.confirm(self._note_confirmed)
-                self._installed[index : index + 1], self._unconfirmed = (
-                    [ports],
-                    self._unconfirmed + 1,
-                )
-
-    def _note_confirmed(self) -> None:
-        self._unconfirmed -= 1
-
-    def _refused(self, error: str) -> None:
-        self.error = error
-        self._doubt()
 
 
 def flood_rules(ports: FloodPorts, quiet: Iterable[Sender], groups: int, unicast: bool) -> Rules:

@@ -18,7 +18,10 @@ from .values import CONTROLLER, Owner, Rule, Rules
 
 
 class Priority(IntEnum):
-    """Each rule that sends to the controller has a mute rule one above it."""
+    """The priorities of table 0. A rule that sends to the controller has its mute rule one above.
+
+    Rules that mask the same field differently never share one: some switches take them for equal.
+    """
 
     OTHER = 1
     SPARE = 4_000
@@ -30,6 +33,7 @@ class Priority(IntEnum):
     FORBIDDEN = 16_000
     LINK_LOCAL = 17_000
     LOST_LABEL = 20_000
+    MASK_TEST = 21_000
     STREAM = 30_000
     LAYER = 30_010
     LOOP = 40_000
@@ -38,7 +42,7 @@ class Priority(IntEnum):
     PROBE = 60_000
 
 
-BASE, FLOOD = "base", "flood"
+BASE, FLOOD, MASK_TEST = "base", "flood", "mask test"  # Owners that every switch has once.
 BRIDGE_GROUP = "01:80:c2:00:00:00"
 _IP_GROUP_MACS = (
     ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"),
@@ -60,6 +64,10 @@ _FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priori
 _FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
 _LABEL_PREFIX = "03:51"
 _DETOUR_IDS = 2**24 - 3
+_MASK_TEST_MAC = f"{_LABEL_PREFIX}:ff:ff:ff:ff"  # A label that no stream has.
+MASK_TEST_FRAME = (
+    bytes.fromhex(_MASK_TEST_MAC.replace(":", "")) + QUERIER_MAC + b"\x88\xb5" + bytes(46)
+)
 _IPV4, _IPV6, _LLDP = 0x0800, 0x86DD, 0x88CC
 _IGMP, _UDP, _ICMPV6 = 2, 17, 58
 _MLD_TYPES = (130, 131, 132, 143)
@@ -104,8 +112,8 @@ def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fiel
         if unicast:
             yield Priority.OTHER, {}
             # Behind two tags, a stream looks like any other multicast, and must not be flooded.
-            for macs in _IP_GROUP_MACS:
-                yield Priority.UNSEEN_IP, {"eth_dst": macs}
+            for index, macs in enumerate(_IP_GROUP_MACS):
+                yield Priority.UNSEEN_IP + 2 * index, {"eth_dst": macs}
 
 
 def _with_prefix(two_bytes: str) -> tuple[str, str]:
@@ -121,8 +129,20 @@ def base_rules(unicast: bool) -> Rules:
     }
     for first in (1, 2, 4, 8) if unicast else ():  # The fifteen addresses after that of BPDUs.
         macs = (f"{BRIDGE_GROUP[:-2]}{first:02x}", f"ff:ff:ff:ff:ff:{256 - first:02x}")
-        rules[selector(Priority.ONE_CABLE, eth_dst=macs)] = Rule()
+        rules[selector(Priority.ONE_CABLE + first, eth_dst=macs)] = Rule()
     return {**rules, selector(Priority.LOST_LABEL, eth_dst=_with_prefix(_LABEL_PREFIX)): Rule()}
+
+
+def mask_test_rules() -> Rules:
+    """Rules that return `MASK_TEST_FRAME` to the controller unless `ANY_UNTAGGED` matches it.
+
+    OpenFlow does not define that mask, so a switch may accept it and never match it.
+    """
+    fields = [field("in_port", CONTROLLER), field("eth_dst", _MASK_TEST_MAC)]
+    return {
+        on_vlan(Priority.MASK_TEST, [*fields, ANY_UNTAGGED]): Rule(),
+        on_vlan(Priority.MASK_TEST, fields): Rule(port=CONTROLLER),
+    }
 
 
 def mute_rules(muted: Muted, unicast: bool) -> Rules:
@@ -184,6 +204,8 @@ def owner_of(place: Selector) -> Owner:
     """What a rule that was read back is for."""
     if place.priority // 10 * 10 in _FLOOD_PRIORITIES and place.in_port:
         return FLOOD
+    if place.eth_dst == _MASK_TEST_MAC:
+        return MASK_TEST
     try:
         is_forbidden = place.priority in _FORBIDDEN_PRIORITIES
         if (is_forbidden or place.priority in _STREAM_PRIORITIES) and place.in_port:

@@ -15,6 +15,8 @@ _FIELDS = {
     "ipv4_src": (11, 4), "ipv4_dst": (12, 4), "udp_dst": (16, 2), "ipv6_src": (26, 16),
     "ipv6_dst": (27, 16), "icmpv6_type": (29, 1),
 }  # fmt: skip
+# Fields that use fewer bits than their size. Of the metadata, a switch need only have 32.
+_NARROW_BITS = {"vlan_vid": 13, "ip_dscp": 6, "metadata": 32}
 _BASIC_CLASS = b"\x80\x00"
 _NAMES = {_BASIC_CLASS + bytes([number << 1]): name for name, (number, _) in _FIELDS.items()}
 _IN_PORT, _ETH_DST = b"\x80\x00\x00\x04", b"\x80\x00\x06\x06"
@@ -88,17 +90,21 @@ def _split(match: bytes) -> list[bytes]:
     fields, start = [], 0
     while start + 4 <= len(match):
         end = start + 4 + match[start + 3]
-        fields.append(_unmasked(match[start:end]) if match[start + 2] & 1 else match[start:end])
+        if packed := _unmasked(match[start:end]) if match[start + 2] & 1 else match[start:end]:
+            fields.append(packed)
         start = end
     return fields
 
 
+@lru_cache(maxsize=4096)
 def _unmasked(masked: bytes) -> bytes:
-    """A mask of all ones is the same as none."""
+    """A mask of all the field's bits is the same as none, and an empty one as no field."""
     size = masked[3] // 2
-    if masked[4 + size :] != b"\xff" * size:
-        return masked
-    return masked[:2] + bytes([masked[2] - 1, size]) + masked[4 : 4 + size]
+    mask, head = int.from_bytes(masked[4 + size :], "big"), masked[:2] + bytes([masked[2] - 1])
+    every_bit = (1 << _NARROW_BITS.get(_NAMES.get(head, ""), 8 * size)) - 1
+    if mask & every_bit == every_bit:
+        return head + bytes([size]) + masked[4 : 4 + size]
+    return masked if mask else b""
 
 
 @lru_cache(maxsize=4096)

@@ -1,91 +1,194 @@
-"""Measured rates and drops, from one switch's statistics."""
+"""One switch's counters: reading them, the regular polls, and the rates that follow.
 
-from array import array
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from typing import Generic, TypeVar
+OpenFlow makes nearly every counter optional. A switch should report one that it lacks as all ones,
+and some leave it at zero. Both read as zero here, so a kind of counter is believed only once the
+switch has shown one above zero. The controller's own probes soon see to that.
+"""
 
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+
+from qos_multicast_app.control.base.clock import Clock
+from qos_multicast_app.control.bridging.flood_ports import StormSeen
+from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
+
+from ..rules.pipeline import FLOOD, is_ingress, owner_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed
+from ..switch.session import SwitchSession
+from ..wire import messages, replies
+from ..wire.framing import Message, ofp
+from ..wire.replies import Flow, MeterCounters, PortCounters
+from .rates import Rates
 
-# Open vSwitch refreshes flow counters twice a second, so a single interval would be rough.
-_SAMPLES, _SHORTEST_SECONDS, _STALE_SECONDS = 4, 0.1, 4.0
-_STORM_FRAMES, _SMALL_FRAME = 300, 68
-_Key = TypeVar("_Key", bound=Hashable)
-
-
-class Rates(Generic[_Key]):
-    """Bits a second from byte counters. A counter missing from a reading is forgotten."""
-
-    def __init__(self) -> None:
-        # Each sample's time and count in turn. There is an entry for every rule, so it is packed.
-        self._samples: dict[_Key, Sequence[float]] = {}
-
-    def __iter__(self) -> Iterator[_Key]:
-        return iter(self._samples)
-
-    def update(self, octets: Mapping[_Key, int], now: float) -> None:
-        self._samples = {key: self._with(key, total, now) for key, total in octets.items()}
-
-    def add(self, octets: Mapping[_Key, int], now: float) -> None:
-        """Take a reading of only some counters, unless theirs are recent enough."""
-        for key, total in octets.items():
-            if key not in self._samples or now - self._samples[key][-2] >= _STALE_SECONDS:
-                self._samples[key] = self._with(key, total, now)
-
-    def _with(self, key: _Key, total: int, now: float) -> Sequence[float]:
-        earlier = self._samples.get(key, ())[2 - 2 * _SAMPLES :]
-        was_reset = earlier and total < earlier[-1]
-        return array("d", (*(() if was_reset else earlier), now, total))
-
-    def rate(self, key: _Key, recent: bool = False) -> float | None:
-        """Over all samples, or with `recent` over as few as span a meaningful time."""
-        samples = self._samples.get(key, ())
-        times, counts, first = samples[::2], samples[1::2], 0
-        while (
-            recent and first < len(times) - 2 and times[-1] - times[first + 1] >= _SHORTEST_SECONDS
-        ):
-            first += 1
-        if not times or times[-1] <= times[first]:
-            return None
-        return 8 * (counts[-1] - counts[first]) / (times[-1] - times[first])
-
-    def moved(self, key: _Key) -> bool:
-        """Whether the last reading showed traffic."""
-        counts = self._samples.get(key, ())[1::2]
-        return bool(counts and counts[-1] > (counts[-2] if len(counts) > 1 else 0))
+_STORM_FRAMES = 300  # A second, at one port. No host asks for addresses so often.
+_SMALL_FRAME = 68  # Bytes: an ARP request with a VLAN tag and its checksum.
 
 
-class Counters:
-    def __init__(self) -> None:
-        self.ports, self.meters = Rates[int](), Rates[int]()
-        self.arrivals, self.unicast = Rates[int](), Rates[int]()  # By port.
-        self.queues = Rates[int]()  # By port.
-        self.flows, self.sources = Rates[Selector](), Rates[Selector]()
-        self.drops: dict[int, int] = {}
-        self.arrived_frames, self.flooding = Rates[int](), Rates[int]()  # By port, and by meter.
+class SwitchCounters:
+    """The counters of one switch. Each `read_` calls back with them, and each `poll_` posts."""
+
+    def __init__(self, session: SwitchSession, clock: Clock, post: Callable[[Event], None]) -> None:
+        self.session = session
+        self._clock, self._post = clock, post
+        self.counts_packets = self.counts_bytes = False  # Those of flows.
+        self.sent, self.queues = Rates[int](), Rates[int]()  # By port.
+        self._received, self._received_frames = Rates[int](), Rates[int]()  # By port.
+        self._flows, self._sources = Rates[Selector](), Rates[Selector]()
+        self._passed, self._offered = Rates[int](), Rates[int]()  # By meter.
+        self.drops: dict[int, int] = {}  # Packets, by meter.
+        self._entered: dict[StreamKey, int] = {}  # The sum of its counters at the last poll.
         self._storming: set[int] = set()
 
-    def storming_ports(self, places: Collection[Selector]) -> list[int]:
-        """Where, at two readings in a row, many frames as small as ARP's met no rule of ours."""
-        earlier, self._storming = self._storming, set()
-        for port in self.arrived_frames:
-            frames = (self.arrived_frames.rate(port, recent=True) or 0) / 8
-            bits = self.arrivals.rate(port, recent=True) or 0
-            if frames >= _STORM_FRAMES and bits <= 8 * _SMALL_FRAME * frames:
-                own = (place for place in places if place.in_port in (port, None))
-                if 2 * sum(self.flows.rate(place, recent=True) or 0 for place in own) < bits:
-                    self._storming.add(port)
-        return sorted(self._storming & earlier)
+    def read_flows(self, request: Message, done: Callable[[list[Flow]], None]) -> None:
+        """Read the flows that a request selects. If the switch refuses, nothing follows."""
+
+        def note(body: bytes) -> None:
+            flows = list(replies.flows(body))
+            self.counts_packets = self.counts_packets or any(flow.packets for flow in flows)
+            self.counts_bytes = self.counts_bytes or any(flow.octets for flow in flows)
+            done(flows)
+
+        self.session.request(request, note, _give_up)
+
+    def read_meters(self, number: int, done: Callable[[dict[int, MeterCounters]], None]) -> None:
+        """Read one meter or all. If the switch refuses, nothing follows."""
+        request = messages.meter_counters(number)
+        self.session.request(request, lambda body: done(replies.meter_counters(body)), _give_up)
+
+    def read_ports(self, number: int, done: Callable[[list[PortCounters]], None]) -> None:
+        """Read one port or all. If the switch refuses, the list is empty."""
+        request = messages.port_counters(number)
+        self.session.request(request, lambda body: done(replies.port_counters(body)))
+
+    def count_received(self, port: int, done: Callable[[int | None], None]) -> None:
+        """Read a link's received packets once the switch has handled all before, or None."""
+
+        def note(ports: list[PortCounters]) -> None:
+            done(next(filter(None, (each.received_packets for each in ports)), None))
+
+        if self.session.connection and self.session.ready:
+            self.session.connection.confirm(partial(self.read_ports, port, note))
+
+    def poll_sources(self) -> None:
+        """Read what enters the network at this switch, and the queues for streams."""
+        self.read_flows(messages.own_flows(table=0, only_ingress=True), self._note_sources)
+        if (queue := self.session.abilities.queue) is not None:
+            self.session.request(messages.queue_counters(queue), self._note_queues)
+
+    def poll_branches(self) -> None:
+        """Read all ports, meters and flows."""
+        self.read_ports(ofp.OFPP_ANY, self._note_ports)
+        if self.session.abilities.meters:
+            self.read_meters(ofp.OFPM_ALL, self._note_meters)
+        self.read_flows(messages.own_flows(table=0), self._note_flows)
+
+    def add(self, flows: Mapping[Selector, int], meters: Mapping[int, MeterCounters]) -> None:
+        """Let the rates profit from one stream's bytes, which were read for another purpose."""
+        self._flows.add(flows, self._clock.real)
+        self._passed.add(_passed_octets(meters), self._clock.real)
+
+    def source_rate(self, places: Collection[Selector]) -> float | None:
+        """What a source sends into some rules of its port."""
+        known = [rate for rate in map(self._sources.rate, places) if rate is not None]
+        return sum(known) if known and self.counts_bytes else None
 
     def outlets(self, rules: Mapping[Selector, Installed]) -> dict[int, tuple[float | None, int]]:
         """The rate that one stream's rules send by each port, and what their meters dropped."""
         found: dict[int, tuple[float | None, int]] = {}
         for place, installed in rules.items():
-            rate = self.meters.rate(installed.share) if installed.share else self.flows.rate(place)
+            rate = self._flows.rate(place) if self.counts_bytes else None
+            rate = self._passed.rate(installed.share) if installed.share else rate
             for stage, meter in zip(installed.rule.stages, installed.meters, strict=True):
-                rate = self.meters.rate(meter) if meter else rate
+                rate = self._passed.rate(meter) if meter else rate
                 for branch in stage.branches:
                     total, drops = found.get(branch.output.port, (None, 0))
                     total = total if rate is None else (total or 0) + rate
                     found[branch.output.port] = (total, drops + self.drops.get(meter, 0))
         return found
+
+    def _note_sources(self, flows: list[Flow]) -> None:
+        flows = [flow for flow in flows if is_ingress(flow.selector)]
+        self._sources.update(self._octets(flows, self._sources), self._clock.real)
+        before, self._entered = self._entered, {}
+        places: dict[StreamKey, list[Selector]] = {}
+        octets: dict[StreamKey, int] = {}
+        for flow in flows:
+            if isinstance(stream := owner_of(flow.selector), StreamKey):
+                places.setdefault(stream, []).append(flow.selector)
+                octets[stream] = octets.get(stream, 0) + flow.octets
+                self._entered[stream] = self._entered.get(stream, 0) + flow.packets + flow.octets
+        sending = {key for key, total in self._entered.items() if total not in (0, before.get(key))}
+        rates = ((stream, self.source_rate(own)) for stream, own in places.items())
+        polled = SourcesPolled(
+            self.session.dpid,
+            sending=sending if self.counts_packets or self.counts_bytes else None,
+            rates={stream: rate for stream, rate in rates if rate is not None},
+            octets=octets if self.counts_bytes else {},
+        )
+        self._post(polled)
+
+    def _note_queues(self, body: bytes) -> None:
+        self.queues.update(replies.queue_octets(body), self._clock.real)
+
+    def _note_ports(self, ports: list[PortCounters]) -> None:
+        """Every port has sent probes, so one that shows no bytes does not count them."""
+        now = self._clock.real
+        self.sent.update({each.port: each.sent_octets for each in ports if each.sent_octets}, now)
+        self._received.update({each.port: each.received_octets for each in ports}, now)
+        self._received_frames.update({each.port: each.received_packets for each in ports}, now)
+
+    def _note_meters(self, meters: dict[int, MeterCounters]) -> None:
+        now, dpid, shares = self._clock.real, self.session.dpid, self.session.shares
+        before, self.drops = self.drops, {n: m.dropped_packets or 0 for n, m in meters.items()}
+        dropping = {n for n, drops in self.drops.items() if drops not in (0, before.get(n))}
+        ports = {port: n for port, n in shares.of_ports().items() if n in meters}
+        flood = shares.number_of(FLOOD) or 0
+        met = ((n, meters[n].offered_octets) for n in (*ports.values(), flood) if n in meters)
+        self._offered.update({n: octets for n, octets in met if octets is not None}, now)
+        self._passed.update(_passed_octets(meters), now)
+        if ports:
+            rates = ((port, self._offered.last_rate(number)) for port, number in ports.items())
+            offered = {port: rate for port, rate in rates if rate is not None}
+            self._post(UnicastPolled(dpid, offered, [p for p in ports if ports[p] in dropping]))
+        if (rate := self._offered.last_rate(flood)) is not None:
+            self._post(FloodPolled(dpid, rate, flood in dropping))
+        if dropping:
+            self.session.check_meters(dropping)
+
+    def _note_flows(self, flows: list[Flow]) -> None:
+        octets = self._octets(flows, self._flows)
+        self._flows.update(octets, self._clock.real)
+        if self.counts_bytes and (ports := self._storming_ports(octets)):
+            self._post(StormSeen(self.session.dpid, ports))
+
+    def _octets(self, flows: list[Flow], rates: Rates[Selector]) -> dict[Selector, int]:
+        """Each flow's bytes. A new key is the installed rule's own selector, to save memory."""
+        installed = self.session.tables.installed
+
+        def shared(new: Selector) -> Selector:
+            return next((own for own in installed.get(owner_of(new), ()) if own == new), new)
+
+        return {f.selector if f.selector in rates else shared(f.selector): f.octets for f in flows}
+
+    def _storming_ports(self, places: Collection[Selector]) -> list[int]:
+        """Where, at two readings in a row, many frames as small as ARP's met no rule of ours."""
+        earlier, self._storming = self._storming, set()
+        for port in self._received_frames:
+            frames = (self._received_frames.last_rate(port) or 0) / 8
+            bits = self._received.last_rate(port) or 0
+            if frames >= _STORM_FRAMES and bits <= 8 * _SMALL_FRAME * frames:
+                own = (place for place in places if place.in_port in (port, None))
+                if 2 * sum(self._flows.last_rate(place) or 0 for place in own) < bits:
+                    self._storming.add(port)
+        return sorted(self._storming & earlier)
+
+
+def _passed_octets(meters: Mapping[int, MeterCounters]) -> dict[int, int]:
+    return {n: m.passed_octets for n, m in meters.items() if m.passed_octets is not None}
+
+
+def _give_up(_: str) -> None:
+    """The connection has reported the error already."""

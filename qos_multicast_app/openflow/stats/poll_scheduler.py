@@ -1,7 +1,7 @@
 """When each switch is read: after it connects, for its counters, and for audits."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
 from qos_multicast_app.config import Config
@@ -9,13 +9,18 @@ from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.base.timers import Timers
 
 from ..rules.pipeline import base_rules
-from ..switch.session import Switch
+from ..switch.session import SwitchSession
+from .counters import SwitchCounters
 
-# Statistics and audits slow down beyond these, so that they never crowd out joins.
-_POLLED_SWITCHES_A_SECOND, _POLLED_RULES_A_SECOND, _AUDITED_RULES_A_SECOND = 50, 250, 100
+# Polls and audits slow down beyond these, so that they never crowd out joins.
+_POLLED_SWITCHES_A_SECOND = 50  # For their sources.
+_POLLED_RULES_A_SECOND = 250  # For their counters.
+_AUDITED_RULES_A_SECOND = 100
 _BASE_RULES = len(base_rules(unicast=True))
-_EARLY_AUDIT_SECONDS, _EARLY_POLL_SECONDS = 1.0, 0.25
-_READ_AT_ONCE, _READ_TURN_SECONDS = 8, 0.5
+_EARLY_AUDIT_SECONDS = 1.0  # Doubts come in bunches, and one audit is to settle them all.
+_EARLY_POLL_SECONDS = 0.25  # Likewise for a source that seems to have moved.
+_READ_AT_ONCE = 8  # Switches. All their lists at once would block the loop for seconds.
+_READ_TURN_SECONDS = 0.5  # A switch that takes longer to be read holds up no other.
 
 
 class _Duty(Enum):
@@ -25,12 +30,16 @@ class _Duty(Enum):
 
 
 class PollScheduler:
-    def __init__(self, config: Config, clock: Clock, switches: Mapping[int, Switch]) -> None:
+    """The timers of all switches' polls and audits, and the queue for their first reading."""
+
+    def __init__(
+        self, config: Config, clock: Clock, counters: Mapping[int, SwitchCounters]
+    ) -> None:
         self.config = config
-        self._clock, self._switches = clock, switches
+        self._clock, self._counters = clock, counters
         self._duties: Timers[tuple[int, _Duty]] = Timers()
-        self._unread: dict[Switch, None] = {}
-        self._reading: Timers[Switch] = Timers()
+        self._unread: dict[SwitchSession, None] = {}
+        self._reading: Timers[SwitchSession] = Timers()
         self._rule_counts: dict[int, int] = {}
         self._random = random.Random(0)
 
@@ -38,18 +47,18 @@ class PollScheduler:
     def is_reading(self) -> bool:
         return bool(self._unread or self._reading)
 
-    def read_in_turn(self, switch: Switch) -> None:
+    def read_in_turn(self, switch: SwitchSession) -> None:
         self._unread[switch] = None
         self._read_next()
 
-    def stop_reading(self, switch: Switch) -> None:
+    def stop_reading(self, switch: SwitchSession) -> None:
         """It has been read, or has gone."""
         self._unread.pop(switch, None)
         self._reading.cancel(switch)
         self._read_next()
 
     def start_duties(self, dpid: int) -> None:
-        self._rule_counts[dpid] = len(self._switches[dpid].tables.installed)
+        self._rule_counts[dpid] = len(self._counters[dpid].session.tables.installed)
         for duty in _Duty:
             pause = self._pause(duty) * self._random.uniform(0.5, 1)
             self._duties.set((dpid, duty), self._clock.now + pause)
@@ -65,32 +74,40 @@ class PollScheduler:
         self._reading.run_due(self._clock.now, lambda _: self._read_next())
 
     def _read_next(self) -> None:
-        """A few switches at a time: all their lists at once would block the loop for seconds."""
         while self._unread and len(self._reading) < _READ_AT_ONCE:
             switch = next(iter(self._unread))
             del self._unread[switch]
             self._reading.set(switch, self._clock.now + _READ_TURN_SECONDS)
-            switch.read_back()
+            _guarded(switch, switch.read_back)
 
     def _do(self, dpid: int, duty: _Duty) -> None:
-        switch = self._switches.get(dpid)
-        if switch is None or not switch.ready:
+        counters = self._counters.get(dpid)
+        if counters is None or not counters.session.ready:
             self._rule_counts.pop(dpid, None)
             return
+        session = counters.session
         if duty is _Duty.SOURCES:
-            self._rule_counts[dpid] = len(switch.tables.installed)
-            switch.poll_sources()
-            switch.poll_queues()
-        elif duty is _Duty.BRANCHES:
-            switch.poll_branches()
-        else:
-            switch.audit()
+            self._rule_counts[dpid] = len(session.tables.installed)
+        steps = {
+            _Duty.SOURCES: counters.poll_sources,
+            _Duty.BRANCHES: counters.poll_branches,
+            _Duty.AUDIT: session.audit,
+        }
         self._duties.set((dpid, duty), self._clock.now + self._pause(duty))
+        _guarded(session, steps[duty])
 
     def _pause(self, duty: _Duty) -> float:
         if duty is _Duty.SOURCES:
-            return max(self.config.stats_interval, len(self._switches) / _POLLED_SWITCHES_A_SECOND)
-        rules = sum(self._rule_counts.values()) + _BASE_RULES * len(self._switches)
+            return max(self.config.stats_interval, len(self._counters) / _POLLED_SWITCHES_A_SECOND)
+        rules = sum(self._rule_counts.values()) + _BASE_RULES * len(self._counters)
         if duty is _Duty.BRANCHES:
             return max(self.config.stats_interval, rules / _POLLED_RULES_A_SECOND)
         return max(self.config.audit_interval, rules / _AUDITED_RULES_A_SECOND)
+
+
+def _guarded(session: SwitchSession, step: Callable[[], None]) -> None:
+    """An error may leave a switch half read or its tables paused, so the session starts afresh."""
+    try:
+        step()
+    except Exception as error:
+        session.crashed(error)

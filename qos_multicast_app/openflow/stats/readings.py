@@ -11,24 +11,30 @@ from ..rules.describe import describe
 from ..rules.pipeline import FLOOD, is_ingress
 from ..rules.selectors import Selector
 from ..rules.values import UNLIMITED, Installed
-from ..switch.session import Switch
+from ..switch.session import SwitchSession
+from .counters import SwitchCounters
 
-_USUAL_TIERS = 4
+_USUAL_TIERS = 4  # Distinct rates of one stream. A switch with fewer tables gets a warning.
 
 
 class SwitchReadings:
-    """A switch may have been forgotten while a long list was being built."""
+    """The dataplane's `Readings`. A switch may be forgotten while a long list is being built."""
 
-    def __init__(self, switches: Mapping[int, Switch], base_errors: Mapping[int, str]) -> None:
-        self._switches, self._base_errors = switches, base_errors
+    def __init__(
+        self,
+        switches: Mapping[int, SwitchSession],
+        counters: Mapping[int, SwitchCounters],
+        base_errors: Mapping[int, str],
+    ) -> None:
+        self._switches, self._counters, self._base_errors = switches, counters, base_errors
 
     def port_rate(self, end: End) -> float | None:
-        switch = self._switches.get(end[0])
-        return switch.counters.ports.rate(end[1]) if switch else None
+        counters = self._counters.get(end[0])
+        return counters.sent.rate(end[1]) if counters else None
 
     def has_queue(self, end: End) -> bool:
-        switch = self._switches.get(end[0])
-        return bool(switch and switch.counters.queues.rate(end[1]))
+        counters = self._counters.get(end[0])
+        return bool(counters and counters.queues.has_risen(end[1]))
 
     def share(self, dpid: int, owner: int | StreamKey) -> float:
         return 1000 * self._switches[dpid].shares.limit_of(owner).kilobits_a_second
@@ -44,20 +50,18 @@ class SwitchReadings:
         )
 
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
-        entries = filter(is_ingress, self._installed(stream, dpid))
-        rates = [self._switches[dpid].counters.sources.rate(entry) for entry in entries]
-        known = [rate for rate in rates if rate is not None]
-        return sum(known) if known else None
+        entries = list(filter(is_ingress, self._installed(stream, dpid)))
+        return self._counters[dpid].source_rate(entries) if entries else None
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         installed = self._installed(stream, dpid)
-        return self._switches[dpid].counters.outlets(installed) if installed else {}
+        return self._counters[dpid].outlets(installed) if installed else {}
 
     def meter_drops(self, stream: StreamKey, dpid: int) -> int:
         meters = (
             m for r in self._installed(stream, dpid).values() for m in (*r.meters, r.share) if m
         )
-        return sum(self._switches[dpid].counters.drops.get(meter, 0) for meter in meters)
+        return sum(self._counters[dpid].drops.get(meter, 0) for meter in meters)
 
     def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None:
         installed = self._installed(stream, dpid)

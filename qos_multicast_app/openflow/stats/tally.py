@@ -1,76 +1,71 @@
-"""Reads one stream's packet counters on one switch."""
+"""One reading of one stream's packet counters on one switch."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
-from qos_multicast_app.control.delivery.counts import Outflow, Tally
+from qos_multicast_app.control.delivery.counts import MeterCount, Outflow, Tally
 from qos_multicast_app.control.packets import StreamKey
 
 from ..rules.pipeline import is_passing_detour
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Limit
-from ..switch.session import Switch
-from ..wire import messages, replies
+from ..wire import messages
+from ..wire.framing import ofp
+from ..wire.replies import Flow, MeterCounters, PortCounters
+from .counters import SwitchCounters
 
-_NO_METER = replies.MeterCounters(0, 0, 0, 0)
 
+class StreamCount:
+    """The requests for a `Tally`, which are sent at once. `done` hears when all are answered.
 
-class Count:
-    """Asks at once, and calls `done` when all answers are in. Anything amiss brings an audit."""
+    A rule or meter that is missing brings an audit.
+    """
 
     def __init__(
         self,
-        switch: Switch,
+        counters: SwitchCounters,
         stream: StreamKey,
+        *,
         with_ports: bool,
-        now: float,
         done: Callable[[Tally], None],
     ) -> None:
-        self._switch, self._stream, self._now, self._done = switch, stream, now, done
-        self._installed = switch.tables.installed.get(stream)
+        session = self._session = counters.session
+        self._counters, self._stream, self._done = counters, stream, done
+        self._installed = session.tables.installed.get(stream)
         self._rules = {
             place: each
             for place, each in (self._installed or {}).items()
-            if each.rule.stages and not is_passing_detour(place, switch.dpid)
+            if each.rule.stages and not is_passing_detour(place, session.dpid)
         }
-        self._flows: dict[Selector, replies.Flow] = {}
-        self._meters: dict[int, replies.MeterCounters] = {}
+        self._flows: dict[Selector, Flow] = {}
+        self._meters: dict[int, MeterCounters] = {}
         self._ports: Mapping[int, int] = {}
         self._limits: dict[int, Limit | None] = {}
         for each in self._rules.values():
-            self._limits[each.share] = switch.shares.limit_of(stream)
+            self._limits[each.share] = session.shares.limit_of(stream)
             self._limits.update(zip(each.meters, (s.limit for s in each.rule.stages), strict=True))
         self._limits.pop(0, None)
         self._awaited = 1 + len(self._limits) + with_ports
-        switch.poll(messages.stream_flows(stream), self._note_flows, _give_up)
+        counters.read_flows(messages.stream_flows(stream), self._note_flows)
         for number in self._limits:
-            switch.poll(messages.meter_counters(number), self._note_meter, _give_up)
+            counters.read_meters(number, self._note_meters)
         if with_ports:
-            switch.poll(messages.PORT_COUNTERS, self._note_ports, _give_up)
+            counters.read_ports(ofp.OFPP_ANY, self._note_ports)
 
-    def _note_flows(self, body: bytes) -> None:
-        self._flows = {flow.selector: flow for flow in replies.flows(body)}
+    def _note_flows(self, flows: list[Flow]) -> None:
+        self._flows = {flow.selector: flow for flow in flows}
         self._answered()
 
-    def _note_meter(self, body: bytes) -> None:
-        for number, counters in replies.meter_counters(body).items():
-            self._meters[number] = counters
-            if counters.dropped_packets:
-                self._switch.poll(messages.meter_limit(number), partial(self._check, number))
+    def _note_meters(self, meters: dict[int, MeterCounters]) -> None:
+        self._meters.update(meters)
         self._answered()
 
-    def _note_ports(self, body: bytes) -> None:
-        self._ports = {each.port: each.sent_packets for each in replies.port_counters(body)}
+    def _note_ports(self, ports: list[PortCounters]) -> None:
+        """Every port has sent probes, so one that shows no packets does not count them."""
+        self._ports = {each.port: each.sent_packets for each in ports if each.sent_packets}
         self._answered()
-
-    def _check(self, number: int, body: bytes) -> None:
-        """What a meter drops is no loss, provided that nobody has altered the meter."""
-        limits = (self._limits.get(number), self._switch.shares.limit_of(self._stream))
-        if self._is_current() and replies.meter_limit(body) not in limits:
-            self._switch.rules_in_doubt()
 
     def _is_current(self) -> bool:
-        tables, stream = self._switch.tables, self._stream
+        tables, stream = self._session.tables, self._stream
         return tables.installed.get(stream) is self._installed and tables.has_confirmed(stream)
 
     def _answered(self) -> None:
@@ -78,38 +73,47 @@ class Count:
         if self._awaited or not self._is_current():
             return
         if self._rules.keys() - self._flows.keys() or self._limits.keys() - self._meters.keys():
-            self._switch.rules_in_doubt()
-        counters = self._switch.counters
+            self._session.rules_in_doubt()
         own = (place for place in self._installed or () if place in self._flows)
-        counters.flows.add({place: self._flows[place].octets for place in own}, self._now)
-        counters.meters.add({n: each.passed_octets for n, each in self._meters.items()}, self._now)
-        arrived, outflows = 0, dict[int, Outflow]()
+        self._counters.add({place: self._flows[place].octets for place in own}, self._meters)
+        arrived, outflows, share = 0, dict[int, Outflow | None](), None
         for place, installed in self._rules.items():
             matched = self._flows[place].packets if place in self._flows else 0
             arrived += matched
             self._add_outflows(installed, hash(place), matched, outflows)
-        self._done(Tally(hash(frozenset(self._rules)), arrived, outflows, self._ports))
+            if (meter := self._meters.get(installed.share)) and meter.dropped_packets is not None:
+                share = MeterCount(meter.packets, meter.dropped_packets)
+        way = hash(frozenset(self._rules))
+        if self._counters.counts_packets:
+            self._done(Tally(way, arrived, outflows, self._ports, share))
+        else:
+            self._done(Tally(way, None, {}, {}, share))
 
     def _add_outflows(
-        self, installed: Installed, way: int, matched: int, outflows: dict[int, Outflow]
+        self, installed: Installed, way: int, matched: int, outflows: dict[int, Outflow | None]
     ) -> None:
-        offered, passed, is_metered = matched, matched, False
+        """Follow a rule's packets down its cascade. Behind an uncounted meter nothing is known."""
+        outflow: Outflow | None = Outflow(way, matched, matched, matched)
+        is_metered = False
         meters = (installed.share or installed.meters[0], *installed.meters[1:])
         for stage, number in zip(installed.rule.stages, meters, strict=True):
-            if number:
-                meter = self._meters.get(number, _NO_METER)
-                offered = offered if is_metered else meter.packets
-                passed, is_metered = meter.packets - meter.dropped_packets, True
-                way = hash(
-                    (way, number, self._limits[number])
-                )  # Setting it may clear its counters.
-            outflow = Outflow(way, matched, offered, passed)
+            if number and outflow:
+                outflow, is_metered = self._through(number, outflow, is_metered), True
             for branch in stage.branches:
-                other = outflows.get(port := branch.output.port)
-                outflows[port] = (
-                    Outflow(*map(sum, zip(other, outflow, strict=True))) if other else outflow
-                )
+                if (port := branch.output.port) not in outflows:
+                    outflows[port] = outflow
+                elif outflow and (other := outflows[port]):
+                    outflows[port] = Outflow(*map(sum, zip(other, outflow, strict=True)))
+                else:
+                    outflows[port] = None
 
-
-def _give_up(_: str) -> None:
-    """Without that answer there is no tally."""
+    def _through(self, number: int, before: Outflow, is_metered: bool) -> Outflow | None:
+        meter = self._meters.get(number)
+        if meter is None or meter.dropped_packets is None or (before.passed and not meter.packets):
+            return None
+        return Outflow(
+            way=hash((before.way, number, self._limits[number])),  # Setting it may clear counters.
+            matched=before.matched,
+            offered=before.offered if is_metered else meter.packets,
+            passed=meter.packets - meter.dropped_packets,
+        )

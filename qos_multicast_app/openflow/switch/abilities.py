@@ -46,9 +46,10 @@ def advertised(features: bytes, meters: bytes, groups: bytes, queue: int | None)
     count, bands, flags = struct.unpack_from("!III", meters.ljust(12, b"\0"))
     types, capabilities = struct.unpack_from("!II", groups.ljust(8, b"\0"))
     has_all_flags = flags & messages.METER_FLAGS == messages.METER_FLAGS
+    can_drop = bands & (1 << ofp.OFPMBT_DROP | ofp.OFPMBT_DROP)  # Some give the type, not its bit.
     return Abilities(
         tables=max(1, min(features[12], _LAST_TABLE)) if features else 1,
-        meters=bool(count and bands & 1 << ofp.OFPMBT_DROP and has_all_flags),
+        meters=bool(count and can_drop and has_all_flags),
         failover=bool(types & 1 << ofp.OFPGT_FF and capabilities & ofp.OFPGFC_CHAINING),
         queue=queue,
     )

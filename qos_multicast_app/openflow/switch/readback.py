@@ -1,7 +1,9 @@
 """Turns a switch's lists of flows, groups and meters back into rules."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import takewhile
+from operator import attrgetter
 
 from ..rules.selectors import Selector, mac_text
 from ..rules.values import Branch, Installed, Limit, Output, Rule, Stage
@@ -12,19 +14,21 @@ from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, later_selector
 # No wanted rule has this port, so whatever is marked with it gets replaced.
 _UNRECOGNISED = 0
 _STRANGE = Output(_UNRECOGNISED, "")
+_STRANGE_LIMIT = Limit(0, 0)
 _SET_ETH_DST, _TO_PORT = bytes.fromhex("0019001080000606"), bytes.fromhex("00000010")
 _TO_GROUP, _SET_QUEUE = bytes.fromhex("00160008"), bytes.fromhex("00150008")
-_ACTIONS_IN_BUCKET = 16
+_ACTIONS_IN_BUCKET = 16  # An offset in bytes.
+_OUTPUT = attrgetter("output")
 
 
 class Snapshot:
-    """`flows` are ours alone; `groups` and `meters` are everyone's."""
+    """What a switch held at one moment. The flows are ours; groups and meters are everyone's."""
 
-    def __init__(self, flows: bytes, groups: bytes, meters: bytes) -> None:
+    def __init__(self, flows: bytes, groups: bytes, meters: Mapping[int, bytes]) -> None:
         self._groups = {_number(entry[4:8]): entry for entry in entries(groups)}
-        self._meters = {_number(entry[4:8]): entry for entry in entries(meters)}
+        self._meters = meters
         self.group_types = {number: entry[2] for number, entry in self._groups.items()}
-        self.meter_flags = {number: _number(entry[2:4]) for number, entry in self._meters.items()}
+        self.meter_flags = {number: _number(setting[:2]) for number, setting in meters.items()}
         listed = list(replies.flows(flows))
         self._later = {(f.table, f.selector): f.instructions for f in listed if f.table}
         self.rules = {f.selector: self._read(f) for f in listed if not f.table}
@@ -43,6 +47,8 @@ class Snapshot:
         while instructions is not None:
             parts = {_number(part[:2]): part for part in entries(instructions, 2)}
             actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
+            if not actions:
+                parts.pop(ofp.OFPIT_APPLY_ACTIONS, None)
             if actions.startswith(_SET_QUEUE):
                 queue, actions = _number(actions[4:8]), actions[8:]
             while head.cookie & COPY and actions[:8] == _to_flood_group(floods):
@@ -55,7 +61,8 @@ class Snapshot:
                 groups.append(_number(actions[4:]))
                 meters.append(_number(parts.get(ofp.OFPIT_METER, b"")[4:]))
                 branches = self._branches(groups[-1], in_port, failovers)
-                stages.append(Stage(self.limit(meters[-1]), branches))
+                limit = (self.limit(meters[-1]) or _STRANGE_LIMIT) if meters[-1] else None
+                stages.append(Stage(limit, branches))
             elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
                 port = _number(actions[4:8])
             elif stages or (parts and (actions or not floods or len(parts) > 1)):
@@ -70,10 +77,11 @@ class Snapshot:
     def flood_groups(self) -> list[tuple[int, ...]]:
         """The ports of each."""
         numbers = takewhile(self._groups.__contains__, FLOOD_GROUP_IDS)
-        return [tuple(map(_plain_output, self._buckets(number))) for number in numbers]
+        return [tuple(sorted(map(_plain_output, self._buckets(number)))) for number in numbers]
 
     def limit(self, number: int) -> Limit | None:
-        return replies.meter_limit(self._meters.get(number, b"")) if number else None
+        """A meter's limit, or None if it is missing or not of our kind."""
+        return replies.meter_limit(self._meters.get(number, b""))
 
     def _branches(
         self, number: int, in_port: int | None, failovers: dict[Branch, int]
@@ -89,7 +97,7 @@ class Snapshot:
                 failovers[branches[-1]] = inner
             else:
                 branches.append(_branch(actions, in_port))
-        return tuple(branches)
+        return tuple(sorted(branches, key=_OUTPUT))  # The order of the buckets means nothing.
 
     def _buckets(self, group: int) -> list[bytes]:
         return [bucket[_ACTIONS_IN_BUCKET:] for bucket in entries(self._groups[group][8:])]
@@ -110,6 +118,8 @@ def _plain_output(actions: bytes) -> int:
 
 @lru_cache(maxsize=4096)
 def _branch(actions: bytes, in_port: int | None) -> Branch:
+    if actions.startswith(_TO_PORT):  # A bucket's actions are a set, in any order.
+        actions = actions[16:] + actions[:16]
     if len(actions) != 32 or not actions.startswith(_SET_ETH_DST) or actions[16:20] != _TO_PORT:
         return Branch(_STRANGE)
     port = _number(actions[20:24])

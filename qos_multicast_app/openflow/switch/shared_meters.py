@@ -42,6 +42,14 @@ class SharedMeters:
     def number_of(self, owner: Owner) -> int | None:
         return self._numbers.get(owner)
 
+    def limits(self) -> dict[int, Limit]:
+        """The limit of each meter, as far as the switch is known to have been given it."""
+        if not self.is_confirmed:
+            return {}
+        return {
+            n: self._wanted[owner] for owner, n in self._numbers.items() if owner in self._wanted
+        }
+
     def of_ports(self) -> dict[int, int]:
         return {owner: number for owner, number in self._numbers.items() if isinstance(owner, int)}
 
@@ -86,10 +94,8 @@ class SharedMeters:
             if installed.share and installed.share not in self._owners:
                 owner = self._owners[installed.share] = _owner(selector, installed.rule)
                 self._numbers[owner] = installed.share
-                found = snapshot.limit(installed.share) or UNLIMITED
-                # A meter that was wiped during the read-back has no rate, which no switch takes.
-                inherited = found if found.kilobits_a_second else UNLIMITED
-                if self._wanted.setdefault(owner, inherited) != found:
+                found = snapshot.limit(installed.share)
+                if self._wanted.setdefault(owner, found or UNLIMITED) != found:
                     self._modify(installed.share, self._wanted[owner])
 
     def disconnect(self) -> None:

@@ -6,14 +6,16 @@ from typing import Protocol
 
 from ..rules.pipeline import owner_of, version_of
 from ..rules.selectors import Selector
-from ..rules.values import Installed, Owner, Rule, Rules
+from ..rules.values import Installed, Limit, Owner, Rule, Rules
 from ..wire.connection import Connection, Rank
 from .installer import Installer
 from .readback import Snapshot
 from .shared_meters import SharedMeters
 
 
-class Listener(Protocol):
+class TableCallbacks(Protocol):
+    """What the tables tell of their changes."""
+
     def rules_confirmed(self, owner: Owner) -> None: ...
 
     def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
@@ -28,11 +30,11 @@ class Listener(Protocol):
 class Tables:
     """Outlives connections: what is wanted stays, what is installed is read back."""
 
-    def __init__(self, listener: Listener, shares: SharedMeters) -> None:
+    def __init__(self, callbacks: TableCallbacks, shares: SharedMeters) -> None:
         self._shares = shares
         self.installed: dict[Owner, dict[Selector, Installed]] = {}
         self.inherited: dict[Owner, None] = {}  # An earlier controller's, and not yet taken over.
-        self._listener = listener
+        self._callbacks = callbacks
         self._wanted: dict[Owner, Rules] = {}
         self._unconfirmed: dict[Owner, None] = {}
         self._damaged: set[Owner] = set()
@@ -52,8 +54,18 @@ class Tables:
     def has_confirmed(self, owner: Owner) -> bool:
         return owner not in self._unconfirmed
 
+    def meter_limits(self) -> dict[int, Limit]:
+        """The limit of each meter that the switch has confirmed, the shares' included."""
+        limits = self._shares.limits()
+        for owner, rules in self.installed.items():
+            for each in rules.values():
+                if any(each.meters) and owner not in self._unconfirmed:
+                    pairs = zip(each.meters, each.rule.stages, strict=True)
+                    limits.update((n, stage.limit) for n, stage in pairs if stage.limit)
+        return limits
+
     def want(self, owner: Owner, rules: Rules) -> bool:
-        """True if the switch has these rules already. If not, the listener will hear of them."""
+        """True if the switch has these rules already. If not, a callback will tell of them."""
         self.inherited.pop(owner, None)
         if owner not in self._unconfirmed and rules == self._wanted.get(owner, {}):
             return True
@@ -85,7 +97,7 @@ class Tables:
         found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
         self._connection, self._paused = connection, False
         self._installer = Installer(
-            connection, snapshot, max_meters, self._shares, self._listener.rules_in_doubt
+            connection, snapshot, max_meters, self._shares, self._callbacks.rules_in_doubt
         )
         self._installer.sweep(snapshot)
         for owner in {**self._wanted, **found, **self._unconfirmed}:
@@ -104,7 +116,7 @@ class Tables:
         self._connection = self._installer = self._when_idle = None
         self._busy.clear()
         for owner in list(self._unconfirmed):
-            self._listener.rules_failed(owner, None, owner not in self._damaged)
+            self._callbacks.rules_failed(owner, None, owner not in self._damaged)
 
     def _has_drifted(
         self, owner: Owner, believed: dict[Selector, Installed], present: Rules
@@ -126,7 +138,7 @@ class Tables:
             if next(update, False):
                 connection.confirm(partial(self._step, connection, update))
         except Exception as error:
-            self._listener.crashed(error)
+            self._callbacks.crashed(error)
 
     def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
         """Yields wherever the switch must first confirm what was sent."""
@@ -179,11 +191,11 @@ class Tables:
         if self.wants(owner) != wanted:
             self._start(owner)
         elif error:
-            self._listener.rules_failed(owner, error, owner not in self._damaged)
+            self._callbacks.rules_failed(owner, error, owner not in self._damaged)
         else:
             del self._unconfirmed[owner]
             self._damaged.discard(owner)
-            self._listener.rules_confirmed(owner)
+            self._callbacks.rules_confirmed(owner)
         self._note_idle()
 
     def _note_idle(self) -> None:

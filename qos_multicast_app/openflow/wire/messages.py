@@ -40,8 +40,6 @@ def _list_request(kind: int, body: bytes = b"") -> Message:
 _EVERY = struct.pack("!I4x", _ANY)
 PORTS, GROUPS = _list_request(ofp.OFPMP_PORT_DESC), _list_request(ofp.OFPMP_GROUP_DESC)
 METERS = _list_request(ofp.OFPMP_METER_CONFIG, _EVERY)
-PORT_COUNTERS = _list_request(ofp.OFPMP_PORT_STATS, _EVERY)
-METER_COUNTERS = _list_request(ofp.OFPMP_METER, _EVERY)
 GROUP_FEATURES = _list_request(ofp.OFPMP_GROUP_FEATURES)
 METER_FEATURES = _list_request(ofp.OFPMP_METER_FEATURES)
 
@@ -80,10 +78,6 @@ def meter_counters(number: int) -> Message:
 
 def queue_counters(queue: int) -> Message:
     return _list_request(ofp.OFPMP_QUEUE, struct.pack("!II", _ANY, queue))
-
-
-def meter_limit(number: int) -> Message:
-    return _list_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", number))
 
 
 def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
@@ -145,6 +139,12 @@ def add_failover(number: int, branch: Branch, in_port: int | None) -> Message:
 
 def delete_group(number: int) -> Message:
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_DELETE, ofp.OFPGT_ALL, number)
+
+
+@lru_cache(maxsize=1024)
+def meter_setting(limit: Limit) -> bytes:
+    """A limit as `replies.meter_settings` gives it, if the switch stores it as it was sent."""
+    return struct.pack("!HHII", METER_FLAGS, ofp.OFPMBT_DROP, *limit)
 
 
 def put_meter(command: int, number: int, limit: Limit) -> Message:

@@ -9,15 +9,20 @@ from qos_multicast_app.control.network.ports import PortDescription
 from ..rules.selectors import Selector, from_match
 from ..rules.values import Limit
 from .framing import entries, ofp
+from .messages import COOKIE, COOKIE_MASK
 
 _PORT = struct.Struct("!I4x6s2x16xII16xI4x")
 _FLOW = struct.Struct("!2xB9xH10xQQQ2xH")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _METER_COUNTERS = struct.Struct("!I12xQQ8xQQ")
-_MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48
+_METER_SETTING = struct.Struct("!HHII")
+_MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48  # Offsets in bytes.
+_ABSENT = 2**64 - 1  # A counter that the switch does not keep. Modulo this, it reads as zero.
 
 
 class Flow(NamedTuple):
+    """One flow entry, with its counters."""
+
     table: int
     selector: Selector
     cookie: int
@@ -27,6 +32,8 @@ class Flow(NamedTuple):
 
 
 class PortCounters(NamedTuple):
+    """What one port has received and sent in all."""
+
     port: int
     received_packets: int
     sent_packets: int
@@ -35,10 +42,12 @@ class PortCounters(NamedTuple):
 
 
 class MeterCounters(NamedTuple):
+    """What has met a meter, and what it has done with that. None is what it does not count."""
+
     packets: int
-    offered_octets: int
-    passed_octets: int
-    dropped_packets: int
+    dropped_packets: int | None
+    offered_octets: int | None
+    passed_octets: int | None
 
 
 def packet_in(body: bytes) -> tuple[int | None, bytes, int]:
@@ -70,15 +79,22 @@ def meter_count(features: bytes) -> int:
 
 
 def flows(body: bytes) -> Iterator[Flow]:
+    """Our own flows in a reply. Some switches list all, whatever cookie was asked for."""
     for entry in entries(body):
         table, priority, cookie, packets, octets, length = _FLOW.unpack_from(entry)
-        end = _MATCH_IN_FLOW + length
-        place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
-        yield Flow(table, place, cookie, packets, octets, entry[end + -length % 8 :])
+        if cookie & COOKIE_MASK == COOKIE:
+            end = _MATCH_IN_FLOW + length
+            place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
+            instructions = entry[end + -length % 8 :]
+            yield Flow(table, place, cookie, packets % _ABSENT, octets % _ABSENT, instructions)
 
 
 def port_counters(body: bytes) -> list[PortCounters]:
-    return list(map(PortCounters._make, _PORT_COUNTERS.iter_unpack(body)))
+    """The counters of each port in a reply."""
+    return [
+        PortCounters(port, received % _ABSENT, sent % _ABSENT, bytes_in % _ABSENT, out % _ABSENT)
+        for port, received, sent, bytes_in, out in _PORT_COUNTERS.iter_unpack(body)
+    ]
 
 
 def queue_octets(body: bytes) -> dict[int, int]:
@@ -86,16 +102,35 @@ def queue_octets(body: bytes) -> dict[int, int]:
     return dict(struct.iter_unpack("!I4xQ24x", body))
 
 
-def meter_limit(entry: bytes) -> Limit:
-    """No rule asks for the limit of a meter that is missing, or not of our kind."""
-    if len(entry) != 24 or not entry[3] & ofp.OFPMF_KBPS:
-        return Limit(0, 0)
-    return Limit(*struct.unpack_from("!II", entry, 12))
+def meter_settings(body: bytes) -> dict[int, bytes]:
+    """Each meter's flags, and the type, rate and burst of each of its bands."""
+    return {
+        int.from_bytes(entry[4:8], "big"): entry[2:4] + entry[8:10] + entry[12:20] + entry[24:]
+        for entry in entries(body)
+    }
+
+
+def meter_limit(setting: bytes) -> Limit | None:
+    """A meter's limit, or None unless it drops what exceeds one rate in kilobits."""
+    if len(setting) != _METER_SETTING.size:
+        return None
+    flags, band, kilobits, burst = _METER_SETTING.unpack(setting)
+    if not (flags & ofp.OFPMF_KBPS and band == ofp.OFPMBT_DROP and kilobits):
+        return None
+    return Limit(kilobits, burst if flags & ofp.OFPMF_BURST else 0)
 
 
 def meter_counters(body: bytes) -> dict[int, MeterCounters]:
-    counted = (entry for entry in entries(body, 4) if len(entry) >= _METER_COUNTERS.size)
-    return {
-        number: MeterCounters(packets, octets, octets - lost_octets, lost)
-        for number, packets, octets, lost, lost_octets in map(_METER_COUNTERS.unpack_from, counted)
-    }
+    """The counters of each meter in a reply."""
+    found = {}
+    for entry in entries(body, 4):
+        padded = entry.ljust(_METER_COUNTERS.size, b"\xff")  # A band may have no counters at all.
+        number, packets, octets, lost, lost_octets = _METER_COUNTERS.unpack_from(padded)
+        counts_bytes = octets != _ABSENT and bool(octets or not packets)
+        found[number] = MeterCounters(
+            packets % _ABSENT,
+            None if lost == _ABSENT else lost,
+            octets if counts_bytes else None,
+            octets - lost_octets if counts_bytes and lost_octets != _ABSENT else None,
+        )
+    return found

@@ -55,7 +55,7 @@ def first_verdict(seed, source, seconds, *, has_meter, in_step, loss=0.0, loss_f
     arrived = queued([t for t in passed if t < loss_from or chance.random() >= loss])
     near = refreshes(chance, seconds)
     far = near if in_step else refreshes(chance, seconds)
-    leg, now = Leg(NEED), 1.0
+    leg, now = Leg(NEED, 0), 1.0
 
     def flow_counter(packets, updates, at):
         return bisect(packets, updates[bisect(updates, at) - 1])

@@ -6,11 +6,11 @@ import pytest
 
 from qos_multicast_app.runtime.views import tree_views
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
+from tests.fakeswitch.packet import header_fields
 
 from .rig import TICK, Rig
 
-GROUP = "239.1.1.1"
+GROUP, OTHER, THIRD = "239.1.1.1", "239.9.9.9", "239.9.9.8"
 CONFIG = {"channels": [{"group": GROUP, "rate": "8M"}], "links": [{"a": 1, "b": 4, "cost": 3}]}
 A_TICK = 20
 
@@ -120,16 +120,108 @@ def test_a_request_reads_one_stream_afresh(rig):
     assert shown(rig)["10.0.4.1"] == ("ok", None)
 
 
-@known_fault("the loss of any one stream makes all trees avoid a link")
-def test_a_link_that_loses_one_senders_packets_keeps_the_streams_that_it_delivers(rig):
-    other, sender = "239.9.9.9", rig.hosts[12]
-    rig.join(22, other)
-    way = rig.trace(GROUP).crossings
-    for _ in range(300):
-        for _ in range(5):
+def send_oversized(rig, senders, seconds, *, links, beside=True):
+    """Some hosts send 10 packets a second that die on some links, beside a channel or not."""
+    for _ in range(round(seconds / TICK)):
+        for _ in range(5 * beside):
             rig.stream(11, GROUP)
-        rig.network.silent = set(rig.network.cables)
-        rig.network.send(sender.end, udp_frame(sender.mac, sender.address, other))
+        rig.network.silent = set(links)
+        for group, name in senders.items():
+            host = rig.hosts[name]
+            rig.network.send(host.end, udp_frame(host.mac, host.address, group))
         rig.network.silent = set()
         rig.run(TICK)
+
+
+def delivery_of(rig, group):
+    (receiver,) = rig.driver.tree(group).receivers
+    return receiver.delivery, receiver.delivery_reason
+
+
+@pytest.mark.parametrize("senders", [{OTHER: 12}, {OTHER: 12, THIRD: 11}], ids=len)
+def test_a_link_that_loses_some_senders_packets_keeps_the_streams_that_it_delivers(rig, senders):
+    for group in senders:
+        rig.join(22, group)
+    way = rig.trace(GROUP).crossings
+
+    def watch():
         assert rig.trace(GROUP).crossings == way
+
+    rig.watch = watch
+    send_oversized(rig, senders, 25, links=rig.network.cables)
+    assert delivery_of(rig, OTHER)[0] == "dark" and not has_trouble(rig)
+    assert rig.links[1, 2] not in rig.driver.state.topology.lossy
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_a_sender_whose_packets_fit_no_link_condemns_none_that_it_has_to_itself(is_declared):
+    rig = Rig(CONFIG if is_declared else {})
+    rig.join(21, GROUP)
+    send_oversized(rig, {GROUP: 11}, 40, links=rig.network.cables, beside=False)
+    topology = rig.driver.state.topology
+    assert len(topology.lossy_for) > 1 and not topology.lossy
+
+
+def test_a_stream_that_a_link_loses_goes_round_it_alone_and_later_returns(rig):
+    rig.join(22, OTHER)
+    send_oversized(rig, {OTHER: 12}, 22, links=[rig.links[1, 2]])
+    assert delivery_of(rig, OTHER) == ("ok", None) and branches(rig) == {(1, 2), (2, 3)}
+    assert f"on link 1:3 to 2:3 from {OTHER}" in rig.driver.state.warnings(1)[0]
+    rig.driver.engine._verifier._lossy_links._expiry.hasten(
+        (rig.links[1, 2], rig.driver.stream(OTHER).key), rig.driver.clock.now
+    )
+    send_oversized(rig, {OTHER: 12}, 3, links=[])
+    assert {(b.src, b.dst) for b in rig.driver.tree(OTHER).branches} == {(1, 2)}
+
+
+def test_a_link_that_loses_the_packets_of_two_ports_and_delivers_none_is_lossy_for_all():
+    rig = Rig({})
+    rig.join(22, OTHER)
+    rig.join(22, THIRD)
+    send_oversized(rig, {OTHER: 12, THIRD: 11}, 20, links=[rig.links[1, 2]], beside=False)
+    assert rig.driver.state.topology.lossy == {rig.links[1, 2]}
+
+
+@pytest.mark.parametrize(("dropped", "state"), [(0, "ok"), (4, "lossy"), (10, "dark")])
+def test_what_an_undeclared_streams_share_drops_is_loss(dropped, state):
+    rig = Rig({}, [(1, 2)])
+    rig.stream(12, OTHER)
+    rig.join(22, OTHER)
+    rig.subscribe(21, OTHER, rate="100k")
+    rig.run(6)
+    source, tables = rig.hosts[12], rig.network.switches[1].tables
+    flow = tables.lookup(0, {**header_fields(rig._packet(OTHER)), "in_port": source.end[1]})
+    del rig.sources[OTHER]
+
+    def send(dropped, seconds):
+        for _ in range(round(seconds / TICK)):
+            for _ in range(10 - dropped):
+                rig.network.send(source.end, udp_frame(source.mac, source.address, OTHER))
+            meter = tables.meters[flow.instructions.meter]
+            flow.packets += dropped
+            meter.packets += dropped
+            meter.dropped_packets += dropped
+            rig.run(TICK)
+        return {r.host: (r.delivery, r.delivery_reason) for r in rig.driver.tree(OTHER).receivers}
+
+    found = send(dropped, 6)
+    assert found[rig.hosts[22].address][0] == state
+    assert not dropped or f"{dropped}0% of its packets exceed" in found[rig.hosts[22].address][1]
+    assert dropped == 10 or found[rig.hosts[21].address] == ("ok", None)  # It asks for less.
+    assert set(send(0, 6).values()) == {("ok", None)}
+
+
+def test_a_receiver_is_dark_while_only_layers_that_it_does_not_take_are_sent():
+    layers = [{"dscp": 10, "rate": "1M"}, {"dscp": 12, "rate": "3M"}]
+    rig = Rig({"channels": [{"group": GROUP, "layers": layers}]}, [(1, 2)])
+    rig.subscribe(21, GROUP, rate="1M")
+    rig.subscribe(22, GROUP)
+    source = rig.hosts[11]
+    for marks, state in (([12], "dark"), ([10, 12], "ok"), ([12], "dark")):
+        for _ in range(140):
+            for dscp in marks:
+                rig.network.send(
+                    source.end, udp_frame(source.mac, source.address, GROUP, dscp=dscp)
+                )
+            rig.run(TICK)
+        assert [delivery for delivery, _ in shown(rig).values()] == [state, "ok"]

@@ -138,7 +138,7 @@ SABOTAGES = {
         replacing("control.delivery.verifier.Verifier.tick"), "lossy_link", "LossyLinks"
     ),
     "ways round a lossy link": Sabotage(
-        replacing("control.network.topology.Topology.set_lossy"),
+        replacing("control.delivery.lossy_links.LossyLinks.note_loss"),
         "lossy_link",
         "trees leave a lossy link",
     ),

@@ -23,8 +23,6 @@ outcome_of = cache(play_seed)
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_story_keeps_every_promise(seed):
-    if outcome_of(seed).cause == "LossyLinks: only a link that loses packets is shunned":
-        pytest.xfail("one sender's oversized packets condemn a link")
     assert outcome_of(seed).cause is None, outcome_of(seed).details
 
 

@@ -7,11 +7,14 @@ verdict takes several rises, each by more than the difference has lately been se
 
 from typing import NamedTuple
 
-_TOLERATED_LOSS, _SOUGHT_LOSS, _DARK_LOSS = 0.005, 0.02, 0.95
+_TOLERATED_LOSS = 0.005  # Of all packets. Less is not worth moving a tree for.
+_SOUGHT_LOSS = 0.02  # Of all packets. A suspicion lasts until so much would have shown.
+DARK_LOSS = 0.95  # Of all packets. What is left then serves no receiver.
 _READINGS_A_RISE = 5  # Their median counts, so that a stray reading does not.
-_RISES_FOR_A_VERDICT = 3
-_FALLS_KEPT, _NOISE_MARGIN = 20, 1.5
-_CALM_SECONDS = 6.0
+_RISES_FOR_A_VERDICT = 3  # Fewer may be one short outage, or a queue that fills.
+_FALLS_KEPT = 20  # Readings. Enough to span a few of a bursty source's cycles.
+_NOISE_MARGIN = 1.5  # Times the falls that were seen, since a larger one may yet come.
+_CALM_SECONDS = 6.0  # Without a rise, after which a leg is read no more often than others.
 
 
 class _Point(NamedTuple):
@@ -25,6 +28,8 @@ def is_discrepancy(sent: float, lost: float) -> bool:
 
 
 class Gauge:
+    """The running difference between what one leg has sent and delivered, and its rises."""
+
     __slots__ = ("_anchor", "_falls", "_last", "_recent", "_stirred_at", "loss", "lost", "rises")
 
     def __init__(self, now: float) -> None:
@@ -38,25 +43,28 @@ class Gauge:
 
     @property
     def is_lossy(self) -> bool:
+        """Whether packets keep being lost."""
         return self.rises >= _RISES_FOR_A_VERDICT
 
     @property
     def is_dark(self) -> bool:
-        return self.is_lossy and self.loss >= _DARK_LOSS
+        """Whether next to all of them are."""
+        return self.is_lossy and self.loss >= DARK_LOSS
 
     def is_in_doubt(self, now: float) -> bool:
         """Whether more readings would soon tell."""
-        is_rising = self.rises > 0 or self._excess(self._last) > self._allowance()
+        is_rising = self.rises > 0 or self._excess(self._last) > self._noise()
         return is_rising and now - self._stirred_at < _CALM_SECONDS
 
     def note(self, sent: float, lost: float, now: float) -> None:
-        if not self.rises and self._excess(self._last) <= self._allowance():
+        """Take one interval's packets. `lost` is below zero where more arrived than were sent."""
+        if not self.rises and self._excess(self._last) <= self._noise():
             self._stirred_at = now
         last = self._last = _Point(self._last.missing + lost, self._last.sent + sent)
         self._falls = [*self._falls[1 - _FALLS_KEPT :], max(-lost, 0)]
         recent = self._recent = [*self._recent[1 - _READINGS_A_RISE :], last]
         median = sorted(recent)[len(recent) // 2]
-        if len(recent) == _READINGS_A_RISE and self._excess(median) > self._allowance():
+        if len(recent) == _READINGS_A_RISE and self._excess(median) > self._noise():
             more = median.missing - self._anchor.missing
             self.loss = more / max(median.sent - self._anchor.sent, more)
             self.rises, self.lost = self.rises + 1, self.lost + more
@@ -67,14 +75,14 @@ class Gauge:
     def _has_recovered(self, now: float) -> bool:
         """The loss would have made another rise by now."""
         expected = max(self.loss if self.is_lossy else 0, _SOUGHT_LOSS)
-        due = (self._last.sent - self._anchor.sent) * expected > 2 * self._allowance()
-        is_quiet = self._excess(self._last) <= self._allowance()
+        due = (self._last.sent - self._anchor.sent) * expected > 2 * self._noise()
+        is_quiet = self._excess(self._last) <= self._noise()
         return due and is_quiet and now - self._stirred_at >= _CALM_SECONDS
 
     def _excess(self, point: _Point) -> float:
         sent = point.sent - self._anchor.sent
         return point.missing - self._anchor.missing - _TOLERATED_LOSS * sent
 
-    def _allowance(self) -> float:
-        """One packet may be on the wire. The largest fall may be a stray reading."""
+    def _noise(self) -> float:
+        """Packets that may seem to be missing: one on the wire, and the second largest fall."""
         return 1 + _NOISE_MARGIN * (sorted(self._falls)[-2] if len(self._falls) > 1 else 0)

@@ -10,12 +10,16 @@ _COUNTS = struct.Struct("5d")
 
 
 class Leg:
-    """A plan keeps a port's `Need` object for as long as nothing changes there."""
+    """The last counts at both ends of a leg, and a gauge once they have disagreed.
 
-    __slots__ = ("_counts", "_lag", "_lag_passed", "gauge", "has_delivered", "need")
+    A plan keeps a port's `Need` object for as long as nothing changes there.
+    """
 
-    def __init__(self, need: Need) -> None:
+    __slots__ = ("_counts", "_lag", "_lag_passed", "gauge", "has_delivered", "need", "sent_at")
+
+    def __init__(self, need: Need, now: float) -> None:
         self.need = need
+        self.sent_at = now  # When packets last left by it, or its counts began afresh.
         self.gauge: Gauge | None = None
         self.has_delivered = False
         self._counts = b""  # Packed, since there is a leg for every port of every tree.
@@ -23,6 +27,7 @@ class Leg:
 
     @property
     def rises(self) -> int:
+        """How often in a row the loss has risen."""
         return self.gauge.rises if self.gauge else 0
 
     def note(self, need: Need, outflow: Outflow, arrived: int, now: float) -> None:
@@ -32,11 +37,12 @@ class Leg:
         way_changed, matched, offered, passed, received = (late - early for late, early in pairs)
         is_same, self.need = before and need is self.need and not way_changed, need
         if not is_same or min(matched, offered, passed, received) < 0:
-            self._lag = self._lag_passed = 0
+            self._lag, self._lag_passed, self.sent_at = 0, 0, now
             self.gauge = self.gauge if self.gauge and self.gauge.is_lossy else None
             return
         sent = self._sent(matched, offered, passed)
-        self.has_delivered |= received > 0
+        if passed:  # A host's port also counts queries and floods, which prove nothing.
+            self.sent_at, self.has_delivered = now, self.has_delivered or received > 0
         if self.gauge is None and is_discrepancy(sent, sent - received):
             self.gauge = Gauge(now)
         if self.gauge:

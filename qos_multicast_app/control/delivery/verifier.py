@@ -16,21 +16,27 @@ from ..network.topology import End, port_text
 from ..planning.plans import Plan
 from ..planning.stream import Stream
 from .counts import Counted, Tally
+from .gauge import DARK_LOSS
+from .intake import Intake
 from .leg import Leg
+from .lossy_links import LossyLinks
 
 DeliveryState = Literal["ok", "lossy", "dark", "unknown"]
 
-_SWITCH_READINGS_A_SECOND = 800
-_PACE_WHILE_BUSY = 0.1
-_DOUBTFUL_PAUSE, _FRESH_SECONDS = 0.3, 1.0
-_SILENT_READINGS = 3
-_AVOIDED_SECONDS = 600.0  # After the last loss that was seen on a link.
+_SWITCH_READINGS_A_SECOND = 800  # In all. On a large network, rounds take longer instead.
+_PACE_WHILE_BUSY = 0.1  # Of that budget, so that a rush of joins does not wait for it.
+_DOUBTFUL_PAUSE = 0.3  # Seconds between the readings of a leg in doubt, for a quick verdict.
+_FRESH_SECONDS = 1.0  # A request for a reading is content with one so old.
+_SILENT_READINGS = 3  # Without a packet. One or two may only show a counter's lag.
 # A gauge gives its verdict between these two, so an audit has had its chance before trees move.
-_RISES_FOR_AN_AUDIT, _RISES_FOR_A_DETOUR = 2, 5
-_LOST_FOR_A_DETOUR = 30  # No tree moves for the sake of a rare sender's few packets.
+_RISES_FOR_AN_AUDIT = 2
+_RISES_FOR_A_DETOUR = 5
+_LOST_FOR_A_DETOUR = 30  # Packets. No tree moves for the sake of a rare sender's few packets.
 
 
 class Delivery(NamedTuple):
+    """The verdict on a receiver's packets, with its reason."""
+
     state: DeliveryState
     reason: str | None = None
 
@@ -42,6 +48,7 @@ OK, UNKNOWN = Delivery("ok"), Delivery("unknown")
 class _Watch:
     """What is known of one stream. A round reads its switches at the same moment."""
 
+    intake: Intake
     legs: dict[End, Leg] = field(default_factory=dict)
     doubtful: dict[End, None] = field(default_factory=dict)
     faults: dict[End, Delivery] = field(default_factory=dict)
@@ -50,29 +57,31 @@ class _Watch:
     tallies: dict[int, Tally] = field(default_factory=dict)
     asked: int = 0
     read_at: float = -math.inf
-    entered: int | None = None
-    entered_at: float = 0.0
     silence: Delivery | None = None
 
 
 class Verifier:
+    """Gives the verdict on each receiver's packets, from the counters along its tree."""
+
     def __init__(self, context: Context) -> None:
         self._context, self._streams = context, context.streams.all
         self._watches: dict[Stream, _Watch] = {}
         self._turns = PacedRound(context.clock, self._read_in_turn)
-        self._avoided: Timers[End] = Timers()
+        self._lossy_links = LossyLinks(context, self._delivers_any)
         self._soon: Timers[Stream] = Timers()
         self._wanted_whole: set[Stream] = set()
         self._rounds = count(1)
         self._random = random.Random(0)  # Pauses vary, so as not to keep step with a switch's own.
 
     def delivery(self, stream: Stream, end: End) -> Delivery:
-        """For a port that the stream's tree serves. The first fault from the source counts."""
+        """The verdict at a port that the tree serves. The first fault from the source counts."""
         watch, plan = self._watches.get(stream), stream.confirmed
         if watch is None or end[0] not in plan.nodes:
             return UNKNOWN
         if watch.silence:
             return watch.silence
+        if watch.intake.loss and self._lacks_share(stream, end):
+            return _beyond_share(watch.intake.loss, plan)
         ends = [*(hop.out for hop in plan.path(end[0])), *([] if end == plan.root else [end])]
         if fault := next(filter(None, map(watch.faults.get, ends)), None):
             return fault
@@ -90,20 +99,22 @@ class Verifier:
             self._soon.set(stream, now)
 
     def is_refreshing(self, stream: Stream) -> bool:
+        """Whether a reading of a stream's counters is due or under way."""
         watch = self._watches.get(stream)
         return stream in self._wanted_whole or bool(watch and watch.plan)
 
     def tick(self, is_busy: bool) -> None:
-        """Streams take turns within a budget. Those in doubt are read again sooner, and first."""
+        """Read streams in turn within a budget, and those in doubt sooner and first."""
         context = self._context
         now, pace = context.clock.now, _PACE_WHILE_BUSY if is_busy else 1
-        self._avoided.run_due(now, lambda end: context.topology.set_lossy(end, False))
+        self._lossy_links.tick()
         self._soon.run_due(now, self._read_again)
         self._turns.budget = max(self._turns.budget, -_SWITCH_READINGS_A_SECOND)
         period = self._varied(context.config.stats_interval)
         self._turns.advance(pace=pace * _SWITCH_READINGS_A_SECOND, period=period)
 
     def counted(self, event: Counted) -> None:
+        """Take one switch's counts, and judge each leg whose both ends have now been read."""
         stream, dpid = self._streams.get(event.stream), event.dpid
         watch = self._watches.get(stream) if stream else None
         if not stream or not watch or watch.round != event.round or not (plan := watch.plan):
@@ -145,7 +156,9 @@ class Verifier:
         if not self._is_running(stream):
             self._watches.pop(stream, None)
             return 0
-        watch, plan = self._watches.setdefault(stream, _Watch()), stream.confirmed
+        if stream not in self._watches:
+            self._watches[stream] = _Watch(Intake(self._context.clock.now))
+        watch, plan = self._watches[stream], stream.confirmed
         if ends is None:
             ends, watch.read_at = list(plan.ends()), self._context.clock.now
             watch.legs = {end: watch.legs[end] for end in ends if end in watch.legs}
@@ -173,7 +186,8 @@ class Verifier:
             arrived = tally.ports.get(end[1])
         if arrived is None:
             return
-        leg, now = watch.legs.get(end) or Leg(need), self._context.clock.now
+        now = self._context.clock.now
+        leg = watch.legs.get(end) or Leg(need, now)
         watch.legs[end], rises = leg, leg.rises
         leg.note(need, outflow, arrived, now)
         if leg.gauge and leg.rises < _RISES_FOR_A_DETOUR and leg.gauge.is_in_doubt(now):
@@ -181,28 +195,49 @@ class Verifier:
             if stream not in self._soon:
                 self._soon.set(stream, now + self._varied(_DOUBTFUL_PAUSE))
         if leg.rises != rises:
-            self._act(leg, end)
+            self._act(stream, leg, end)
+        was_unfed = end in watch.faults and not rises
+        if leg.rises != rises or was_unfed or self._is_unfed(stream, watch, leg):
             self._judge(stream, watch, leg, end)
 
-    def _act(self, leg: Leg, end: End) -> None:
+    def _act(self, stream: Stream, leg: Leg, end: End) -> None:
         context, child = self._context, leg.need.child
         if leg.rises == _RISES_FOR_AN_AUDIT:
             for dpid in (end[0], *([] if child is None else [child])):
                 context.dataplane.audit_soon(dpid)
         is_lasting = leg.rises >= _RISES_FOR_A_DETOUR
         if is_lasting and leg.gauge and leg.gauge.lost >= _LOST_FOR_A_DETOUR:
-            self._avoid(end)
+            self._lossy_links.note_loss(stream.key, end)
 
-    def _avoid(self, end: End) -> None:
-        """Have trees keep off a link that loses packets, for a while or until it is replugged."""
-        context = self._context
-        if link := context.topology.links.get(end):
-            self._avoided.set(end, context.clock.now + _AVOIDED_SECONDS)
-            if end not in context.topology.lossy:
-                context.topology.set_lossy(end, True)
-                hop = link.hop
-                text = Text("{link} loses packets; trees go round it where they can", link=hop)
-                context.observer.decided("link", text, src=hop.src, dst=hop.dst, up=True)
+    def _delivers_any(self, end: End) -> bool:
+        """Whether some stream is crossing a link with no sign of loss."""
+        now = self._context.clock.now
+        legs = ((s, watch.legs[end]) for s, watch in self._watches.items() if end in watch.legs)
+        return any(
+            leg.has_delivered
+            and now - leg.sent_at < self._timeout(stream)
+            and not (leg.gauge and (leg.rises or leg.gauge.is_in_doubt(now)))
+            for stream, leg in legs
+        )
+
+    def _lacks_share(self, stream: Stream, end: End) -> bool:
+        """Whether a port asks for more of an undeclared stream than its share lets in."""
+        plan = stream.confirmed
+        need = plan.nodes[end[0]].needs.get(end[1])
+        if need is None or plan.root is None:
+            return False
+        share = self._context.dataplane.readings.share(plan.root[0], stream.key)
+        return not need.metered or share < need.rate
+
+    def _is_unfed(self, stream: Stream, watch: _Watch, leg: Leg) -> bool:
+        """Whether the source has long been sending, but nothing that a leg is to carry."""
+        idle = watch.intake.passed_at - leg.sent_at
+        return idle > 0 and idle > self._timeout(stream)
+
+    def _timeout(self, stream: Stream) -> float:
+        """The seconds without a packet that count as silence."""
+        burst = stream.channel and stream.channel.burst or 0
+        return max(_SILENT_READINGS * self._context.config.stats_interval, 2 * burst)
 
     def _judge(self, stream: Stream, watch: _Watch, leg: Leg, end: End) -> None:
         gauge, old = leg.gauge, watch.faults.pop(end, OK)
@@ -220,17 +255,18 @@ class Verifier:
                 "{loss:.0%} of its packets are lost {place}", loss=gauge.loss, place=place
             )
             new = watch.faults[end] = Delivery("lossy", reason)
+        elif self._is_unfed(stream, watch, leg):
+            reason = Text("none of its packets are sent {place}", place=place)
+            new = watch.faults[end] = Delivery("dark", reason)
         if new.state != old.state:
             self._report(stream, new, Text("no more are lost {place}", place=place))
 
     def _check_source(self, stream: Stream, watch: _Watch, event: Counted) -> None:
-        """A group that nobody declared may well be silent most of the time."""
+        """Note what enters the tree. A group that nobody declared may well be mostly silent."""
         now, channel, old = self._context.clock.now, stream.channel, watch.silence
-        if event.tally.arrived is None or event.tally.arrived != watch.entered:
-            watch.entered, watch.entered_at = event.tally.arrived, now
-        timeout = _SILENT_READINGS * self._context.config.stats_interval
+        watch.intake.note(event.tally.arrived, event.tally.share, now)
         watch.silence = None
-        if now - watch.entered_at >= max(timeout, 2 * (channel and channel.burst or 0)):
+        if now - watch.intake.active_at >= self._timeout(stream):
             reason = Text("nothing comes from the source at switch {switch}", switch=event.dpid)
             watch.silence = Delivery("dark" if channel else "unknown", reason)
         if channel and watch.silence != old:
@@ -242,3 +278,10 @@ class Verifier:
         self._context.observer.decided(
             "delivery", text, delivery=delivery.state, **stream.event_fields()
         )
+
+
+def _beyond_share(loss: float, plan: Plan) -> Delivery:
+    assert plan.root
+    template = "{loss:.0%} of its packets exceed its share, and are dropped at switch {switch}"
+    reason = Text(template, loss=loss, switch=plan.root[0])
+    return Delivery("dark" if loss >= DARK_LOSS else "lossy", reason)

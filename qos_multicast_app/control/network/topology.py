@@ -1,7 +1,7 @@
 """The switches, their ports and the links that trees may use."""
 
 import heapq
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from enum import Enum
@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import Config, Drain, LinkOverride
 from qos_multicast_app.text import Text
+
+from ..packets import StreamKey
 
 End = tuple[int, int]
 """A datapath id and a port number."""
@@ -129,6 +131,7 @@ class Topology:
         self.guessed: set[End] = set()  # Their bandwidth is neither reported nor configured.
         self.outages: dict[Hop, Outage] = {}  # By cable, until a link is found at either end.
         self.lossy: set[End] = set()  # Link directions that trees keep off where they can.
+        self.lossy_for: dict[End, set[StreamKey]] = {}  # Those that only some streams keep off.
         self.drains: Mapping[tuple[int, ...], Drain] = {}
         self.switch_weights: dict[int, float] = {}
         self.revision = 0  # Rises whenever a link changes in anything but its delay.
@@ -171,6 +174,16 @@ class Topology:
     def is_avoided(self, hop: Hop) -> bool:
         """Whether a hop is drained or loses packets."""
         return hop.out in self.lossy or bool(self.drains and self.drains_at(hop.out))
+
+    def loses(self, end: End, stream: StreamKey) -> bool:
+        """Whether a link direction is taken to lose a stream's packets."""
+        return end in self.lossy or stream in self.lossy_for.get(end, ())
+
+    def avoided_by(self, stream: StreamKey) -> Callable[[Hop], bool] | None:
+        """The test for the hops that one stream keeps off, or None if there are none."""
+        if self.lossy_for and any(stream in streams for streams in self.lossy_for.values()):
+            return lambda hop: self.loses(hop.out, stream) or self.is_avoided(hop)
+        return self.is_avoided if self.lossy or self.drains else None
 
     def drains_at(self, end: End) -> list[Drain]:
         """The drains that take a link direction or a host port out of use."""
@@ -313,12 +326,20 @@ class Topology:
             self._changes.avoided.update([end] if is_lossy else [])
             self._note(end)
 
+    def set_lossy_for(self, end: End, stream: StreamKey, is_lossy: bool) -> None:
+        """Have one stream keep off a link direction, or use it again."""
+        if is_lossy != (stream in self.lossy_for.get(end, ())):
+            if streams := self.lossy_for.pop(end, set()) ^ {stream}:
+                self.lossy_for[end] = streams
+            self._note(end)
+
     def remove_cable(self, hop: Hop) -> bool:
         """Remove both directions of a link. False if neither was there."""
         present = [each for each in (hop, hop.reverse) if self.has(each)]
         for out, into in present:
             del self.links[out], self.incoming[into[0]][out], self.outgoing[out[0]][out]
             self.lossy.discard(out)
+            self.lossy_for.pop(out, None)
             self._changes.ends.add(out)
             self.revision += 1
         for out, _ in present:

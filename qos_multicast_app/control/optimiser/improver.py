@@ -156,8 +156,8 @@ class Improver:
                 limits[graph.numbers[end]] = room
         for dpid in topology.absent:
             limits.update((graph.numbers[end], 0) for end in topology.incoming[dpid])
-        if topology.lossy or topology.drains:
-            avoided = (hop.out for hop in graph.hops if topology.is_avoided(hop))
+        if avoids := topology.avoided_by(stream.key):
+            avoided = (hop.out for hop in graph.hops if avoids(hop))
             limits.update((graph.numbers[end], plan.load(end)) for end in avoided)
         if limits:
             self._hampered[stream] = None

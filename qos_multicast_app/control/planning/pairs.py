@@ -107,9 +107,10 @@ class Pairs:
         switches = _receiving(pair) if is_review else [end[0] for end in stream.receivers.changed]
         trees = self._guide(pair, switches).trees
         own, others = trees.parents if stream is pair[0] else trees.parents[::-1]
+        avoids = self._topology.avoided_by(stream.key)
 
         def penalty(hop: Hop) -> float:
-            total = _ON_AN_AVOIDED_LINK * self._topology.is_avoided(hop)
+            total = _ON_AN_AVOIDED_LINK if avoids and avoids(hop) else 0
             if own.get(hop.dst) == hop:
                 return total
             is_taken = others.get(hop.dst) == hop or others.get(hop.src) == hop.reverse

@@ -120,10 +120,11 @@ class Planner:
         available, topology, plan = self._available_room(stream), self._topology, repair.plan
         if plan.is_cut(topology):
             return False
+        avoids = topology.avoided_by(stream.key)
         for end in repair.edits.ends:
             if (load := plan.load(end)) > stream.confirmed.load(end):
                 link = topology.links.get(end)
-                if load > available.room(end) or (link and topology.is_avoided(link.hop)):
+                if load > available.room(end) or (link and avoids and avoids(link.hop)):
                     return False
         return not (available.is_any_frozen(plan.nodes) or available.is_any_frozen(base.nodes))
 
@@ -152,16 +153,17 @@ class Planner:
     def _steering(self, stream: Stream, available: AvailableRoom) -> tuple[Penalty | None, bool]:
         """What the stream should keep off, and whether its running branches are to move for it."""
         topology, other, base = self._topology, self.pairs.other_copy(stream), stream.base
-        penalty: Penalty | None = topology.is_avoided if topology.lossy or topology.drains else None
+        avoids = topology.avoided_by(stream.key)
+        penalty: Penalty | None = avoids
         shares_too_much = False
         if other:
             penalty, shares_too_much = self.pairs.guidance(stream, other)
         if penalty is None or stream.recheck is not Recheck.TREE or self.pairs.must_wait(stream):
             return penalty, False
-        avoided = list(filter(topology.is_avoided, base.hops()))
+        avoided = list(filter(avoids, base.hops())) if avoids else []
         if available.is_any_frozen(base.nodes):
             # The move would cost a few packets, so it must save more.
-            return penalty, any(hop.out in topology.lossy for hop in avoided)
+            return penalty, any(topology.loses(hop.out, stream.key) for hop in avoided)
         return penalty, shares_too_much or bool(avoided)
 
     def _request(self, stream: Stream, root: End, available: AvailableRoom) -> Request:
@@ -215,8 +217,8 @@ class Planner:
             return None
         if self.pairs.other_copy(stream) or not current.is_unchanged:
             return None
-        hops = proposal.parents.values()
-        if not all(map(self._topology.has, hops)) or any(map(self._topology.is_avoided, hops)):
+        hops, avoids = proposal.parents.values(), self._topology.avoided_by(stream.key)
+        if not all(map(self._topology.has, hops)) or (avoids and any(map(avoids, hops))):
             return None
         if available.is_any_frozen([*_switches_of(stream.base), *proposal.parents]):
             return None

@@ -51,7 +51,7 @@ def episode(*, harmless=False):
 
 
 class Feature:
-    """Subclass it in `features/`, and list it in `features/__init__.py`.
+    """Subclass it in any file of `features/`.
 
     A `share` of the stories draws its scenery and events. Its promises hold in all of them.
     """

@@ -37,6 +37,10 @@ def _paths(script):
 
 
 def _without(script, path):
+    """A channel stays while it is sent, as it would otherwise become an undeclared group."""
+    sent = (("settings", "channels", stream["group"]) for stream in script.streams.values())
+    if any(channel[: len(path)] == path for channel in sent):
+        return None
     trial = deepcopy(script)
     part = vars(trial)
     for key in path[:-1]:

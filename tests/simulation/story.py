@@ -1,9 +1,10 @@
 """Plays a script: things happen and go wrong, then all heals, and at last everyone leaves."""
 
-from .crashes import clear_caches
 from .feature import Broken
-from .features import FEATURES, Truthfulness
+from .features import FEATURES
+from .features.truthfulness import Truthfulness
 from .insides import count_rules
+from .insides.crashes import clear_caches
 from .shown import Shown
 from .world import START_SECONDS, TICK, World
 

@@ -11,8 +11,8 @@ import pytest
 
 from .author import draw_features
 from .features import FEATURES
+from .insides.sabotages import SABOTAGES
 from .runner import play, play_seed, share_judged
-from .sabotages import SABOTAGES
 from .script import Script
 
 STORIES = Path(__file__).parent / "stories"

@@ -1,60 +1,26 @@
-"""Each feature of the simulation. Scenery is drawn, and promises are checked, in this order."""
+"""The features of the simulation: each subclass of `Feature` in a file of this folder."""
 
-from .access import AccessRules, ForbiddenSenders
-from .admission import Admission, Priorities
-from .bridges import BridgedLinks, OutsideLoop
-from .capacity import Capacity
-from .controller_faults import ControllerFaults, InternalErrors
-from .delivery import LossyLinks
-from .drains import Drains
-from .link_faults import Cuts, SilentCuts
-from .lossless import Lossless
-from .membership import Members, OlderHosts, RareQueries, SourceFilters, Subscriptions
-from .other_traffic import Floods, Unicast
-from .pairs import Pairs
-from .protection import Protection
-from .routers import Routers
-from .sources import Channels, Ipv6, SecondSources, Sources, Vlans
-from .switch_faults import LesserSwitches, SwitchFaults
-from .topology import ParallelLinks, Topology
-from .truthfulness import Recomputation, Truthfulness
-from .undeclared import Undeclared
+import importlib
+import pkgutil
 
-FEATURES = [
-    Topology,
-    ParallelLinks,
-    BridgedLinks,
-    LesserSwitches,
-    Channels,
-    Undeclared,
-    Pairs,
-    Ipv6,
-    SecondSources,
-    Vlans,
-    Sources,
-    SilentCuts,
-    Truthfulness,
-    Lossless,
-    OlderHosts,
-    RareQueries,
-    Members,
-    SourceFilters,
-    Subscriptions,
-    AccessRules,
-    ForbiddenSenders,
-    Routers,
-    OutsideLoop,
-    Capacity,
-    Protection,
-    Priorities,
-    Admission,
-    Drains,
-    Unicast,
-    Floods,
-    LossyLinks,
-    Cuts,
-    SwitchFaults,
-    ControllerFaults,
-    InternalErrors,
-    Recomputation,
-]
+from ..feature import Feature
+
+# Features draw their scenery and check their promises in the order of their names, after these.
+_FIRST = (
+    "Topology",  # The cables, and then the streams, are what all other scenery builds on.
+    "ParallelLinks",
+    "Channels",
+    "Undeclared",
+    "Pairs",
+    "Ipv6",
+    "SecondSources",
+    "Vlans",
+    "SilentCuts",  # It notes its doubts before any look is judged.
+    "OutsideLoop",  # It finds out by which port its host is served.
+)
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")
+
+_by_name = {feature.__name__: feature for feature in Feature.__subclasses__()}
+FEATURES = [_by_name[name] for name in dict.fromkeys([*_FIRST, *sorted(_by_name)])]

@@ -1,7 +1,7 @@
 """The controller is paused, restarted or left without its solver, or meets an internal error."""
 
-from ..crashes import Crash
 from ..feature import Feature, event
+from ..insides.crashes import Crash
 
 _LURKING_SECONDS = 4  # For which an error waits for its function to be called.
 _SWEEP_SECONDS = 1.5  # For the sweep to find what an error has lost, and for that to be mended.

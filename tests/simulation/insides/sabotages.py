@@ -7,7 +7,7 @@ from unittest.mock import patch
 from qos_multicast_app.control.membership.table import Membership
 from qos_multicast_app.control.network.topology import Topology
 
-from .settings import Settings
+from ..settings import Settings
 
 
 class Sabotage(NamedTuple):

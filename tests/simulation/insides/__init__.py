@@ -1,4 +1,4 @@
-"""The controller as the simulation drives it. No other file here knows the engine's insides."""
+"""The controller as the simulation drives it. Only this package knows its private names."""
 
 from contextlib import nullcontext
 

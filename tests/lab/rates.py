@@ -13,9 +13,8 @@ import pytest
 from mininet_scripts.system import wait_until
 
 SLICES, SLICE_SECONDS = 10, 0.2
-# The controller's gauges are means over three seconds, of counters that may be half a second old.
-# Unlike the slices, they include a meter's first burst and a sender's pause.
-GAUGE_TOLERANCE = 0.25
+# A gauge's first spans are short, and their counters may be half a second old.
+GAUGE_TOLERANCE = 0.2
 
 
 def slices_by_sender(result):

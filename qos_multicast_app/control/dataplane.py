@@ -42,7 +42,7 @@ class RulesInherited:
 
 
 Reading = SourcesPolled | UnicastPolled | FloodPolled | StormSeen | Counted | PortCounted
-Event = SwitchEvent | RulesInherited | Reading | PacketArrived | Confirmed | Rejected
+DataplaneEvent = SwitchEvent | RulesInherited | Reading | PacketArrived | Confirmed | Rejected
 
 
 class RuleTexts(NamedTuple):
@@ -106,7 +106,7 @@ class Dataplane(Protocol):
     def is_reading(self) -> bool:
         """Whether switches that have connected are still being read."""
 
-    def take_events(self) -> list[Event]:
+    def take_events(self) -> list[DataplaneEvent]:
         """All that has happened since the last call."""
 
     def reconfigure(self, config: Config) -> None:

@@ -24,7 +24,7 @@ from .bridging.hosts import Hosts
 from .bridging.ingress_filter import IngressFilter
 from .bridging.segments import Segments
 from .bridging.unicast import Routes
-from .dataplane import Dataplane, Event, PacketArrived, RulesInherited
+from .dataplane import Dataplane, DataplaneEvent, PacketArrived, RulesInherited
 from .delivery.counts import Counted
 from .delivery.verifier import Verifier
 from .host_learning import HostLearning
@@ -201,7 +201,7 @@ class Engine:
                     dataplane.hang_up(event.dpid)
                 self._recover(error)
 
-    def _handle(self, event: Event) -> None:
+    def _handle(self, event: DataplaneEvent) -> None:
         match event:
             case PacketArrived():
                 self._packets.receive(event)

@@ -1,9 +1,41 @@
-"""Takes one stream from plan to plan, across switches, without a lost or doubled packet."""
+"""Takes one stream from plan to plan, across switches, without a lost or doubled packet.
+
+Each switch changes a rule in one step (see `switch/installer.py`), but switches change at
+different times. A rollout orders them so that every mixture of old and new rules is safe.
+
+Two things make that possible. A switch takes a stream only by the port of its parent, and only
+under the label of the tree's *version*, which the source's switch writes into each packet. And it
+drops any other labelled packet. So rules that nothing feeds yet do no harm, and neither do packets
+whose rules are not in yet.
+
+A change goes one of two ways, which control chooses:
+
+In place, when no port that is getting packets gets them by another path, as in a join, a leave or
+a repair. The switches that differ are sent their rules from the leaves upward, most of them at
+once. A switch waits for its *turn*, and meanwhile *holds* its old rules, in two cases:
+
+- A meter must be in before more traffic reaches it, and may go only once less does.
+- A new source's first switch goes last, since its packets wait at the controller until then.
+
+As a new version, when running branches move:
+
+    stage       the whole new tree goes in beside the old, under a label that nothing carries
+    turn over   once all have confirmed, the source's switch writes the new label
+    release     once the last old packets have arrived, control has the old tree removed
+
+Either way, nothing is sent until the switches whose shares shrink for the change have confirmed
+that. `Confirmed` is posted when all switches have answered but the *spared* ones, which control
+knows to be away or at fault. Those stay *unsettled*, and the next change takes them up again.
+
+If a switch refuses or disconnects, `Rejected` is posted, and control calls `abandon`. A new version
+is then withdrawn, and the source's switch turned back if need be. A change in place stays as far as
+it has got, and control undoes what must be undone by a further change.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
-from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.dataplane import DataplaneEvent
 from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.plans import Plan
@@ -19,7 +51,7 @@ _BySwitch = Mapping[int, Rules]
 
 @dataclass(slots=True)
 class _Version:
-    """The version that the source's switch labels packets for."""
+    """The rules of one version of the tree. The source's switch labels for the live one."""
 
     layout: Layout
     plan: Plan | None = None  # The one that the layout is known to follow.
@@ -37,26 +69,32 @@ class _Version:
 
 @dataclass(slots=True)
 class _Progress:
+    """How far the change under way has got."""
+
     change: Change
     awaited: set[int] = field(default_factory=set)
     # Switches that have not been sent their rules, each with those that must confirm first.
     turns: dict[int, set[int]] = field(default_factory=dict)
-    gates: set[int] = field(default_factory=set)  # Switches whose shares are still shrinking.
+    shrinking: set[int] = field(default_factory=set)  # Switches whose shares are still shrinking.
     staged: _Version | None = None  # A new version, while it is being installed beside the old.
     replaced: _Version | None = None  # The old one, while the source's switch turns over.
 
 
 @dataclass(slots=True)
 class _Revised(PreparedChange):
+    """A change in place that was worked out beforehand."""
+
     revision: Revision
 
 
 class Rollout:
+    """One stream's rules on all switches, and the change to them that is under way."""
+
     def __init__(
         self,
         stream: StreamKey,
         switches: Mapping[int, SwitchSession],
-        post: Callable[[Event], None],
+        post: Callable[[DataplaneEvent], None],
         version: int,
     ) -> None:
         self._stream, self._switches, self._post = stream, switches, post
@@ -82,16 +120,21 @@ class Rollout:
         return is_exact
 
     def install(self, change: Change) -> None:
+        """Begin a change."""
         self._progress = progress = _Progress(change)
         first = (dpid for dpid in change.first if dpid not in change.spared)
-        progress.gates = {dpid for dpid in first if not self._switches[dpid].shares.is_confirmed}
+        progress.shrinking = {
+            dpid for dpid in first if not self._switches[dpid].shares.is_confirmed
+        }
         (self._stage if change.new_version else self._change_in_place)(progress)
         self._proceed(progress)
 
     def prepare(self, plan: Plan, switches: Collection[int]) -> PreparedChange:
+        """Work out a change in place, and send nothing."""
         return _Revised(self._live.layout.revise(plan, switches, self._abilities))
 
     def abandon(self) -> None:
+        """Stop waiting, and turn the source's switch back if it was turning over."""
         progress, self._progress = self._progress, None
         if progress and progress.replaced:
             new, self._live = self._live, progress.replaced
@@ -102,6 +145,7 @@ class Rollout:
                 self._send(dpid)
 
     def release(self, ticket: int) -> bool:
+        """Remove the versions given up by `ticket`. False while packets may still be put on one."""
         if not all(map(self._has_confirmed, self._turning_back)):
             return False
         self._turning_back = []
@@ -124,23 +168,29 @@ class Rollout:
             self._send(each)
 
     def awaited(self) -> dict[int, float]:
+        """The switches that are being waited for, and when each last confirmed anything."""
         progress, found = self._progress, {}
         for dpid in (
-            sorted(progress.gates or progress.awaited - progress.turns.keys()) if progress else ()
+            sorted(progress.shrinking or progress.awaited - progress.turns.keys())
+            if progress
+            else ()
         ):
             connection = self._switches[dpid].connection if dpid in self._switches else None
             found[dpid] = connection.progress_at if connection else float("-inf")
         return found
 
     def lagging(self) -> list[int]:
+        """The switches of the tree that have not confirmed their present rules."""
         live = self._live
         behind = (d for d in live.unsettled if d in live.held or not self._has_confirmed(d))
         return [dpid for dpid in behind if dpid in live.layout.rules]
 
     def is_settled(self, spared: Collection[int]) -> bool:
+        """Whether earlier changes have left no work, but for spared switches."""
         return all(dpid in spared for dpid in self._live.unsettled)
 
     def answered(self, dpid: int, failure: Failure | None) -> None:
+        """Take a switch's confirmation or failure, and go on."""
         progress = self._progress
         is_awaited = progress and dpid in progress.awaited and dpid not in progress.turns
         if failure and (is_awaited or dpid in self._live.layout.rules):
@@ -150,7 +200,7 @@ class Rollout:
             self._proceed(progress)
 
     def free_version(self) -> int:
-        """Labels go round in turn, so that a freed one rests, but never one that is in use."""
+        """Take the next version that is not in use. Going round lets a freed label rest."""
         rules = (own for version in self._others.values() for own in version.values())
         used = {version_of(place.eth_dst) for own in rules for place in own}
         used.add(self._live.layout.version)
@@ -159,12 +209,13 @@ class Rollout:
         return self._newest
 
     def shares_confirmed(self, dpid: int) -> None:
-        if self._progress and dpid in self._progress.gates:
-            self._progress.gates.remove(dpid)
+        """Go on if this switch's shares were holding the change up."""
+        if self._progress and dpid in self._progress.shrinking:
+            self._progress.shrinking.remove(dpid)
             self._proceed(self._progress)
 
     def _change_in_place(self, progress: _Progress) -> None:
-        """From the leaves upward. A new branch drops its labelled packets until it is ready."""
+        """Give the switches that differ their turns, from the leaves upward."""
         live, change = self._live, progress.change
         layout, plan = live.layout, change.plan
         layout.apply(revision := self._revision(change))
@@ -195,7 +246,7 @@ class Rollout:
         return layout.revise(plan, [*switches, *unsettled], self._abilities, change.spared)
 
     def _order_meters(self, plan: Plan, turns: dict[int, set[int]]) -> None:
-        """A meter is confirmed before more reaches it, and is removed only once less does."""
+        """Have a meter confirmed before more reaches it, and removed only once less does."""
         feeds, trends = self._live.layout.feeds, {}
         for dpid, earlier in self._live.unsettled.items():
             new = feeds.get(dpid)
@@ -227,7 +278,7 @@ class Rollout:
         progress.awaited = set(entrances or turns).difference(progress.change.spared)
 
     def _proceed(self, progress: _Progress) -> None:
-        if progress.gates:
+        if progress.shrinking:
             return
         turns, awaited = progress.turns, progress.awaited
         while ready := [dpid for dpid, first in turns.items() if awaited.isdisjoint(first)]:
@@ -255,7 +306,7 @@ class Rollout:
         self._post(Confirmed(self._stream, progress.change.ticket))
 
     def _send(self, dpid: int) -> bool:
-        """True if the switch has nothing to do."""
+        """Give a switch its rules of all versions. True if it has them already."""
         live = self._live
         rules = live.held[dpid] if dpid in live.held else live.layout.rules.get(dpid, NO_RULES)
         for version in self._others.values():

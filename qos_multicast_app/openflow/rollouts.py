@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.dataplane import DataplaneEvent
 from qos_multicast_app.control.network.topology import End, Topology
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.plans import Plan
@@ -14,12 +14,14 @@ from .rules import inheritance
 from .rules.values import Rules
 from .switch.session import Failure, SwitchSession
 
-_REMEMBERED_STREAMS = 4096
+_REMEMBERED_STREAMS = 4096  # Ended ones. Each label need only rest for some milliseconds.
 
 
 class Rollouts:
+    """The dataplane's `Trees`, which describes most of these methods."""
+
     def __init__(
-        self, switches: Mapping[int, SwitchSession], post: Callable[[Event], None]
+        self, switches: Mapping[int, SwitchSession], post: Callable[[DataplaneEvent], None]
     ) -> None:
         self._switches, self._post = switches, post
         self._rollouts: dict[StreamKey, Rollout] = {}
@@ -64,19 +66,23 @@ class Rollouts:
         self._inherited.pop(stream, None)
 
     def answered(self, stream: StreamKey, dpid: int, failure: Failure | None) -> None:
+        """Pass on a switch's confirmation or failure."""
         if rollout := self._rollouts.get(stream):
             rollout.answered(dpid, failure)
 
     def refit(self, stream: StreamKey, dpid: int) -> None:
+        """Lay out a stream's rules anew on a switch whose abilities have changed."""
         if rollout := self._rollouts.get(stream):
             rollout.refit(dpid)
 
     def shares_confirmed(self, dpid: int) -> None:
+        """Let the changes go on that waited for a switch's shares."""
         for stream in self._held_up.pop(dpid, ()):
             if rollout := self._rollouts.get(stream):
                 rollout.shares_confirmed(dpid)
 
     def inherit(self, dpid: int, streams: Iterable[StreamKey]) -> None:
+        """Note the streams for which a switch holds an earlier controller's rules."""
         for stream in streams:
             self._inherited.setdefault(stream, {})[dpid] = None
 

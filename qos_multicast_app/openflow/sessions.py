@@ -7,7 +7,7 @@ from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.base.observer import Observer
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.bridging.unicast import Pair
-from qos_multicast_app.control.dataplane import Event, RulesInherited
+from qos_multicast_app.control.dataplane import DataplaneEvent, RulesInherited
 from qos_multicast_app.control.delivery.counts import Counted, Tally
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
 from qos_multicast_app.control.network.drop_rules import PacketKind, Traffic
@@ -53,7 +53,7 @@ _LEAST_TIMEOUT = 10.0  # Seconds without an answer, after which a connection is 
 
 
 class Sessions:
-    """The sessions with all switches: the `Dataplane` that control uses."""
+    """The sessions with all switches. `Dataplane` and `SessionCallbacks` describe most methods."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Sessions:
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
         self._quiet: dict[int, set[Sender]] = {}
-        self._events: list[Event] = []
+        self._events: list[DataplaneEvent] = []
         self._writers: dict[SwitchSession, None] = {}  # In the order of their first message.
         self._waiting: dict[SwitchSession, None] = {}
 
@@ -87,6 +87,7 @@ class Sessions:
         return self._polls.is_reading
 
     def connect(self, dpid: int, first_xid: int) -> None:
+        """Begin the handshake over a new connection, whose requests count from `first_xid`."""
         if dpid not in self._switches:
             switch = self._switches[dpid] = SwitchSession(
                 dpid, self._clock, self, generation=self._generation, queue=self._queue
@@ -96,6 +97,7 @@ class Sessions:
         self._switches[dpid].connect(first_xid)
 
     def disconnect(self, dpid: int) -> None:
+        """Note that a switch's connection has ended. Its wanted rules stay."""
         if switch := self._switches.get(dpid):
             switch.disconnect()
             self._polls.stop_reading(switch)
@@ -110,11 +112,12 @@ class Sessions:
             return True
 
     def take_bytes(self) -> dict[int, bytes]:
+        """What is to be sent to each switch."""
         writers, self._writers = self._writers, {}
         self._waiting.update(writers)
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
 
-    def take_events(self) -> list[Event]:
+    def take_events(self) -> list[DataplaneEvent]:
         events, self._events = self._events, []
         return events
 
@@ -221,7 +224,7 @@ class Sessions:
         self._flood_ports.pop(dpid, None)
         self._quiet.pop(dpid, None)
 
-    def post(self, event: Event) -> None:
+    def post(self, event: DataplaneEvent) -> None:
         self._events.append(event)
 
     def switch_wrote(self, switch: SwitchSession) -> None:
@@ -235,7 +238,7 @@ class Sessions:
             self.audit_soon(switch.dpid)
 
     def switch_crashed(self, switch: SwitchSession, error: Exception) -> None:
-        """What is known of the switch may be half changed, so it is read afresh."""
+        """Hang up, so that the switch is read afresh: what is known may be half changed."""
         self.hang_up(switch.dpid)
         self._observer.crashed(error)
 

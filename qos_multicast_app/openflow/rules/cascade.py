@@ -12,10 +12,10 @@ from qos_multicast_app.control.planning.plans import POLICER_MARGIN, Need
 from .values import Branch, Limit, Stage
 
 _DEFAULT_BURST_SECONDS = 2.0  # The usual buffer of a video encoder.
-_BRANCH_BURST_SECONDS = 0.1
+_BRANCH_BURST_SECONDS = 0.1  # Absorbs jitter, but lets little more through than was booked.
 # Two batches of segmentation offload, each of which a kernel's meter takes whole or not at all.
 _LEAST_BURST_KILOBITS = 1050
-_MOST_KILOBITS = 2**32 - 1
+_MOST_KILOBITS = 2**32 - 1  # What a meter's fields hold.
 _BUCKETS_A_GROUP = 1000  # A group message holds at most 64 KiB.
 
 Cascades = list[tuple[Layer | None, tuple[Stage, ...]]]

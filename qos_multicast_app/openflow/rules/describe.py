@@ -10,6 +10,7 @@ from .values import Installed, Limit, Output
 
 
 def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTexts:
+    """One stream's flows, groups and meters on one switch, as text."""
     flows, groups, meters = description = RuleTexts([], [], [])
     for place, (rule, tag, meter_ids, group_ids, failovers, share) in rules.items():
         match = " ".join(

@@ -14,7 +14,8 @@ from .pipeline import BRIDGE_GROUP, Priority
 from .selectors import Selector, Value, selector
 from .values import CONTROLLER, Rule, Rules
 
-_QUIET_PORT, _QUIET_SENDER = 1, 2  # By so much their rules outrank the port's own.
+_QUIET_PORT = 1  # By so much its rules outrank the port's ordinary ones.
+_QUIET_SENDER = 2  # Likewise, for one sender at a port.
 _Fields = dict[str, Value | tuple[Value, Value]]
 _LINK_LOCAL: tuple[_Fields, ...] = (
     {"eth_type": 0x0800, "ipv4_dst": ("224.0.0.0", "255.255.255.0")},

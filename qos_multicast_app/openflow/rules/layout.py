@@ -46,6 +46,8 @@ class Revision(NamedTuple):
 
 
 class Layout:
+    """The rules of one version of a tree, and how each switch is fed."""
+
     def __init__(self, stream: StreamKey, version: int) -> None:
         self.version = version
         self.edition = object()  # Another after each change.
@@ -69,6 +71,7 @@ class Layout:
         return revision.former
 
     def apply(self, revision: Revision) -> None:
+        """Take a revision that was worked out from the present edition."""
         self.edition, self.distrusted = object(), revision.distrusted
         _store(self.rules, revision.rules)
         _store(self.feeds, revision.feeds)
@@ -195,7 +198,7 @@ class Layout:
 
 
 def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:
-    """A flow has one meter, so the share takes a table of its own if the first stage has one."""
+    """Put a rule behind its share. As a flow has one meter, that may take another table."""
     if stages[0].limit is None:
         return Rule(stages, shared=True)
     return (

@@ -48,7 +48,7 @@ _IP_GROUP_MACS = (
     ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"),
     ("33:33:00:00:00:00", "ff:ff:00:00:00:00"),
 )
-VERSIONS = 256
+VERSIONS = 256  # One byte of a label.
 ANY_UNTAGGED = field("vlan_vid", (0, 0xFFF))
 """Matches a frame without a tag, and one whose tag only gives a priority."""
 # Such a rule lies above the one that matches only the former, so that either can replace the other.
@@ -63,7 +63,7 @@ _STREAM_PRIORITIES = _both(Priority.STREAM, Priority.LAYER)
 _FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
 _FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
 _LABEL_PREFIX = "03:51"
-_DETOUR_IDS = 2**24 - 3
+_DETOUR_IDS = 2**24 - 3  # Three bytes of a label. A prime, so that regular dpids seldom clash.
 _MASK_TEST_MAC = f"{_LABEL_PREFIX}:ff:ff:ff:ff"  # A label that no stream has.
 MASK_TEST_FRAME = (
     bytes.fromhex(_MASK_TEST_MAC.replace(":", "")) + QUERIER_MAC + b"\x88\xb5" + bytes(46)
@@ -122,6 +122,7 @@ def _with_prefix(two_bytes: str) -> tuple[str, str]:
 
 @lru_cache
 def base_rules(unicast: bool) -> Rules:
+    """The rules that every switch needs: what goes to the controller, and what is dropped."""
     rules = {
         selector(priority, **fields): Rule(port=CONTROLLER)
         for kind in PacketKind
@@ -146,6 +147,7 @@ def mask_test_rules() -> Rules:
 
 
 def mute_rules(muted: Muted, unicast: bool) -> Rules:
+    """The rules that keep one kind of a port's packets from the controller."""
     return {
         selector(priority + 1, in_port=muted.port, **fields): Rule()
         for priority, fields in _to_controller(muted.kind, unicast)
@@ -153,6 +155,7 @@ def mute_rules(muted: Muted, unicast: bool) -> Rules:
 
 
 def block_rules(blocked: Blocked) -> Rules:
+    """The rule that drops a forbidden sender's packets."""
     fields = [field("in_port", blocked.port), *stream_fields(blocked.stream, None)]
     return {on_vlan(Priority.FORBIDDEN, fields): Rule()}
 
@@ -169,18 +172,21 @@ def router_rules(note: RouterNote, router: Router) -> Rules:
 
 
 def router_of(dpid: int, note: RouterNote, place: Selector) -> tuple[Uplink, Router]:
+    """The router that an earlier controller's rule records."""
     address = place.fields().get("ipv6_src" if note.ipv6 else "ipv4_src", "0.0.0.0")
     uplink = Uplink((dpid, note.port), note.vlan, note.ipv6)
     return uplink, Router(str(address), place.priority - Priority.ROUTER)
 
 
 def unicast_rules(pair: Pair, in_port: int, out_port: int) -> Rules:
+    """A pair's rule on one switch of its route."""
     addresses = {"eth_src": pair.src_mac.hex(":"), "eth_dst": pair.dst_mac.hex(":")}
     fields = [field("in_port", in_port), *starmap(field, addresses.items()), _vlan(pair.vlan)]
     return {on_vlan(Priority.UNICAST, fields): Rule(port=out_port, shared=True)}
 
 
 def on_vlan(priority: int, fields: list[bytes]) -> Selector:
+    """A selector whose priority suits the way in which it matches its VLAN."""
     return from_fields(priority + _ABOVE_EXACT * (ANY_UNTAGGED in fields), fields)
 
 
@@ -236,7 +242,7 @@ def label(version: int, detour_to: int | None = None) -> str:
 
 
 def version_of(mac: str | None) -> int | None:
-    """None for an address that is no label."""
+    """The version in a label, or None for an address that is no label."""
     return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIX) else None
 
 

@@ -23,7 +23,7 @@ _IN_PORT, _ETH_DST = b"\x80\x00\x00\x04", b"\x80\x00\x06\x06"
 
 
 class Selector(NamedTuple):
-    """`in_port` and `eth_dst` repeat those fields of `match`, since they are asked for so often."""
+    """A priority and a match. `in_port` and `eth_dst` repeat the fields most asked for."""
 
     priority: int
     match: bytes
@@ -38,11 +38,12 @@ class Selector(NamedTuple):
 
 
 def selector(priority: int, **fields: Value | tuple[Value, Value]) -> Selector:
-    """A pair is a value and its mask."""
+    """A selector from named fields. A pair is a value and its mask."""
     return from_fields(priority, [field(name, value) for name, value in fields.items()])
 
 
 def from_fields(priority: int, fields: Iterable[bytes]) -> Selector:
+    """A selector from packed fields in any order."""
     ordered, in_port, eth_dst = sorted(fields), None, None
     for each in ordered[:3]:
         if each.startswith(_IN_PORT):
@@ -53,7 +54,7 @@ def from_fields(priority: int, fields: Iterable[bytes]) -> Selector:
 
 
 def from_match(priority: int, match: bytes) -> Selector:
-    """Switches list a match's fields in an order of their own."""
+    """A selector from a match as a switch lists it, in whatever order and form."""
     if not match.startswith(_IN_PORT):
         return from_fields(priority, _split(match))
     _, rest, _, eth_dst = _beside_port(match[8:])
@@ -68,6 +69,7 @@ def _beside_port(match: bytes) -> Selector:
 
 @lru_cache(maxsize=4096)
 def field(name: str, value: Value | tuple[Value, Value]) -> bytes:
+    """One packed field. A pair is a value and its mask."""
     number, size = _FIELDS[name]
     parts = value if isinstance(value, tuple) else (value,)
     payload = b"".join(_pack(part, size) for part in parts)
@@ -77,6 +79,7 @@ def field(name: str, value: Value | tuple[Value, Value]) -> bytes:
 
 @lru_cache(maxsize=4096)
 def mac_text(packed: bytes) -> str:
+    """A MAC address as text, which equal addresses share."""
     return packed.hex(":")
 
 

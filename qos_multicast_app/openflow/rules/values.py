@@ -9,25 +9,29 @@ CONTROLLER = 0xFFFFFFFD
 
 
 class Output(NamedTuple):
-    """Send a copy by `port`, with `mac` as its Ethernet destination."""
+    """A copy that leaves by `port`, with `mac` as its Ethernet destination."""
 
     port: int
     mac: str
 
 
 class Branch(NamedTuple):
-    """`backup` takes over while the port of `output` is down."""
+    """One bucket of a group. `backup` takes over while the port of `output` is down."""
 
     output: Output
     backup: Output | None = None
 
 
 class Limit(NamedTuple):
+    """A meter's rate and burst."""
+
     kilobits_a_second: int
     burst_kilobits: int
 
 
-UNLIMITED = Limit(400_000_000, 4_000_000)
+UNLIMITED = Limit(
+    400_000_000, 4_000_000
+)  # Beyond any port, with a burst that fits 32 bits as bits.
 
 
 class Stage(NamedTuple):

@@ -18,7 +18,7 @@ App: Any = getattr(_app_manager, "RyuApp" if NAME == "ryu" else "OSKenApp")
 spawn = load("lib.hub").spawn
 MAIN, DEAD = _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 
-_HANDSHAKE_SECONDS = 10
+_HANDSHAKE_SECONDS = 10  # For TLS. A silent peer must not keep a thread for ever.
 on_state_change = _handler.set_ev_cls(_events.EventOFPStateChange, [MAIN, DEAD])
 
 
@@ -26,7 +26,9 @@ _StreamServer: Any = load("lib.hub").StreamServer
 
 
 class _Server(_StreamServer):
-    """Ryu 4.34 uses up its TLS settings on the first switch, and fails every later one.
+    """The framework's listening socket, with two faults mended.
+
+    Ryu 4.34 uses up its TLS settings on the first switch, and fails every later one.
 
     Its short queue also turns switches away when all return at once, and each then waits a second.
     """
@@ -58,7 +60,7 @@ def prepare_framework() -> None:
 
 
 class DatapathWire:
-    """The framework's `send` blocks on a slow switch, which would hold up every other."""
+    """One switch's socket, without the framework's `send`, which blocks on a slow switch."""
 
     def __init__(
         self, datapath: Any, receive: Callable[["DatapathWire", list[bytes]], list[bytes]]
@@ -73,6 +75,7 @@ class DatapathWire:
         datapath.socket.intercept = self._intercept
 
     def write(self, data: bytes) -> bool:
+        """Send or queue some bytes. False if some are left over for the next call."""
         queue = self._datapath.send_q
         if queue is None:
             return True
@@ -86,6 +89,7 @@ class DatapathWire:
         return not self._backlog
 
     def close(self) -> None:
+        """End the connection."""
         with suppress(OSError):
             self._datapath.socket.shutdown(socket.SHUT_RDWR)
 

@@ -11,11 +11,11 @@ from eventlet.hubs import trampoline
 
 from ..wire.framing import split
 
-_READ_BYTES = 2**16
+_READ_BYTES = 2**16  # At once. The other switches then have their turn.
 
 
 class Tap:
-    """Acts as the socket. The framework reads only the whole messages that `intercept` returns."""
+    """A stand-in for the socket. The framework reads only what `intercept` returns."""
 
     def __init__(self, connection: Any) -> None:
         self.intercept: Callable[[list[bytes]], list[bytes]] = list
@@ -29,6 +29,7 @@ class Tap:
         return getattr(self._connection, name)
 
     def recv(self, size: int) -> bytes:
+        """Wait for bytes that are the framework's."""
         while not self._for_framework:
             if not (data := self._read()):
                 return b""
@@ -51,6 +52,7 @@ class Tap:
                 return self._plain.recv(_READ_BYTES)
 
     def sendall(self, data: bytes) -> None:
+        """Send the framework's bytes, keeping `send_at_once` from coming between them."""
         self._is_sending = True
         try:
             self._connection.sendall(data)

@@ -10,7 +10,7 @@ from functools import partial
 
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.bridging.flood_ports import StormSeen
-from qos_multicast_app.control.dataplane import Event
+from qos_multicast_app.control.dataplane import DataplaneEvent
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
 
@@ -30,7 +30,9 @@ _SMALL_FRAME = 68  # Bytes: an ARP request with a VLAN tag and its checksum.
 class SwitchCounters:
     """The counters of one switch. Each `read_` calls back with them, and each `poll_` posts."""
 
-    def __init__(self, session: SwitchSession, clock: Clock, post: Callable[[Event], None]) -> None:
+    def __init__(
+        self, session: SwitchSession, clock: Clock, post: Callable[[DataplaneEvent], None]
+    ) -> None:
         self.session = session
         self._clock, self._post = clock, post
         self.counts_packets = self.counts_bytes = False  # Those of flows.

@@ -15,7 +15,7 @@ from .counters import SwitchCounters
 # Polls and audits slow down beyond these, so that they never crowd out joins.
 _POLLED_SWITCHES_A_SECOND = 50  # For their sources.
 _POLLED_RULES_A_SECOND = 250  # For their counters.
-_AUDITED_RULES_A_SECOND = 100
+_AUDITED_RULES_A_SECOND = 100  # Reading a rule back costs more than its counters do.
 _BASE_RULES = len(base_rules(unicast=True))
 _EARLY_AUDIT_SECONDS = 1.0  # Doubts come in bunches, and one audit is to settle them all.
 _EARLY_POLL_SECONDS = 0.25  # Likewise for a source that seems to have moved.
@@ -45,31 +45,37 @@ class PollScheduler:
 
     @property
     def is_reading(self) -> bool:
+        """Whether a switch that has connected is still to be read."""
         return bool(self._unread or self._reading)
 
     def read_in_turn(self, switch: SwitchSession) -> None:
+        """Queue a switch that has connected for its first read-back."""
         self._unread[switch] = None
         self._read_next()
 
     def stop_reading(self, switch: SwitchSession) -> None:
-        """It has been read, or has gone."""
+        """Give the next switch its turn, since this one has been read or has gone."""
         self._unread.pop(switch, None)
         self._reading.cancel(switch)
         self._read_next()
 
     def start_duties(self, dpid: int) -> None:
+        """Start a switch's polls and audits, out of step with those of the others."""
         self._rule_counts[dpid] = len(self._counters[dpid].session.tables.installed)
         for duty in _Duty:
             pause = self._pause(duty) * self._random.uniform(0.5, 1)
             self._duties.set((dpid, duty), self._clock.now + pause)
 
     def audit_soon(self, dpid: int) -> None:
+        """Bring a switch's next audit forward."""
         self._duties.hasten((dpid, _Duty.AUDIT), self._clock.now + _EARLY_AUDIT_SECONDS)
 
     def poll_soon(self, dpid: int) -> None:
+        """Bring the next poll of a switch's sources forward."""
         self._duties.hasten((dpid, _Duty.SOURCES), self._clock.now + _EARLY_POLL_SECONDS)
 
     def tick(self) -> None:
+        """Run the duties that are due."""
         self._duties.run_due(self._clock.now, lambda due: self._do(*due))
         self._reading.run_due(self._clock.now, lambda _: self._read_next())
 
@@ -106,7 +112,7 @@ class PollScheduler:
 
 
 def _guarded(session: SwitchSession, step: Callable[[], None]) -> None:
-    """An error may leave a switch half read or its tables paused, so the session starts afresh."""
+    """Run a duty. An error may leave the tables paused, so the session then starts afresh."""
     try:
         step()
     except Exception as error:

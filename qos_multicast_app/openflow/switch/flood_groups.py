@@ -26,17 +26,21 @@ class FloodGroups:
 
     @property
     def count(self) -> int:
+        """How many groups there are."""
         return len(self._wanted or ())
 
     @property
     def ports(self) -> frozenset[int]:
+        """The ports in all of them."""
         return frozenset(port for group in self._wanted or () for port in group)
 
     @property
     def is_confirmed(self) -> bool:
+        """Whether the switch is known to have them as wanted."""
         return self._connection is not None and not self._unconfirmed and not self.error
 
     def want(self, ports: frozenset[int]) -> None:
+        """Have the groups hold exactly these ports."""
         ordered, count = sorted(ports), max(self.count, -(-len(ports) // _PORTS_A_GROUP))
         starts = range(0, count * _PORTS_A_GROUP, _PORTS_A_GROUP)
         self._wanted = [tuple(ordered[start : start + _PORTS_A_GROUP]) for start in starts]
@@ -52,6 +56,7 @@ class FloodGroups:
         self._send()
 
     def disconnect(self) -> None:
+        """Send nothing until `resume`."""
         self._connection = None
 
     def _send(self) -> None:

@@ -12,7 +12,7 @@ class Ids:
         self._next = 0
 
     def take(self) -> int:
-        """Return 0 if none is left."""
+        """A free number, or 0 if none is left."""
         while len(self.taken) < len(self.numbers):
             number = self.numbers[self._next % len(self.numbers)]
             self._next += 1

@@ -22,6 +22,8 @@ _NOTHING = Installed(Rule())
 
 @dataclass(slots=True)
 class Replacement:
+    """The change of one rule, from when it is prepared until it is finished."""
+
     selector: Selector
     old: Installed | None
     new: Installed
@@ -32,11 +34,14 @@ class Replacement:
     refused: set[int] = field(default_factory=set)
 
     def fail(self, number: int, error: str) -> None:
+        """Note a refusal: of the group or meter `number`, or with 0 of something else."""
         self.error = self.error or error
         self.refused.add(number)
 
 
 class Installer:
+    """Sends one connection's changes of rules, and hands out the ids that they need."""
+
     def __init__(
         self,
         connection: Connection,
@@ -124,6 +129,7 @@ class Installer:
         return change
 
     def turn_over(self, change: Replacement) -> None:
+        """Send the one message that moves packets to the new rule."""
         if change.turnover:
             self._add(change, 0, *change.turnover)
             change.turnover = None
@@ -141,6 +147,7 @@ class Installer:
         return change.old
 
     def remove(self, selector: Selector, installed: Installed, rank: Rank = Rank.FLOWS) -> None:
+        """Delete a rule with all that only it uses."""
         self._clear(messages.delete_flow(selector, 0), rank)
         self._release(installed, _NOTHING)
 

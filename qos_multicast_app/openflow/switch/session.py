@@ -5,7 +5,7 @@ from functools import partial
 from typing import Protocol
 
 from qos_multicast_app.control.base.clock import Clock
-from qos_multicast_app.control.dataplane import Event, PacketArrived
+from qos_multicast_app.control.dataplane import DataplaneEvent, PacketArrived
 from qos_multicast_app.control.network.events import EchoAnswered, PortChanged, SwitchDisconnected
 from qos_multicast_app.control.network.ports import PortDescription
 from qos_multicast_app.control.network.topology import Abilities
@@ -26,29 +26,37 @@ from .tables import Tables
 class SessionCallbacks(Protocol):
     """What a session tells whoever runs it."""
 
-    def post(self, event: Event) -> None: ...
+    def post(self, event: DataplaneEvent) -> None:
+        """Pass an event on to control."""
 
-    def switch_wrote(self, switch: "SwitchSession") -> None: ...
+    def switch_wrote(self, switch: "SwitchSession") -> None:
+        """The session has bytes to send."""
 
-    def switch_failed(self, switch: "SwitchSession", error: str) -> None: ...
+    def switch_failed(self, switch: "SwitchSession", error: str) -> None:
+        """The switch has answered a message with an error."""
 
-    def switch_crashed(self, switch: "SwitchSession", error: Exception) -> None: ...
+    def switch_crashed(self, switch: "SwitchSession", error: Exception) -> None:
+        """An internal error has interrupted the session."""
 
     def switch_described(self, switch: "SwitchSession") -> None:
-        """It is ready for `read_back`."""
+        """The handshake is over, and the switch is ready for `read_back`."""
 
     def switch_read(self, switch: "SwitchSession", drifted: list[Owner], connected: bool) -> None:
         """Its rules have been read back: after it `connected`, or else for an audit."""
 
     def switch_answered(
         self, switch: "SwitchSession", owner: Owner, failure: "Failure | None"
-    ) -> None: ...
+    ) -> None:
+        """The switch has confirmed one owner's rules, or failed to."""
 
-    def abilities_changed(self, switch: "SwitchSession") -> None: ...
+    def abilities_changed(self, switch: "SwitchSession") -> None:
+        """The switch has turned out to have other abilities."""
 
-    def shares_confirmed(self, dpid: int) -> None: ...
+    def shares_confirmed(self, dpid: int) -> None:
+        """The switch has confirmed all changes to its shares."""
 
-    def audit_soon(self, dpid: int) -> None: ...
+    def audit_soon(self, dpid: int) -> None:
+        """The switch may hold other rules than is thought."""
 
 
 Failure = tuple[str | None, bool]
@@ -85,6 +93,7 @@ class SwitchSession:
         self._known = self._auditing = False
 
     def connect(self, first_xid: int) -> None:
+        """Begin the handshake over a new connection."""
         self.disconnect()
         wake = partial(self._callbacks.switch_wrote, self)
         failed = partial(self._callbacks.switch_failed, self)
@@ -98,6 +107,7 @@ class SwitchSession:
             connection.request(claim, lambda _: self._describe(connection), _ignore, is_vital=True)
 
     def disconnect(self) -> None:
+        """Drop the connection, and fail the changes that were under way."""
         if self.ready:
             self._callbacks.post(SwitchDisconnected(self.dpid))
         self.connection, self.ready, self._auditing = None, False, False
@@ -106,7 +116,7 @@ class SwitchSession:
         self.tables.disconnect()
 
     def receive(self, message: bytes) -> bool:
-        """True for a reply to one of our requests, which is nobody else's business."""
+        """Take a message. True for a reply to our own request, which is nobody else's business."""
         _, kind, _, xid = HEADER.unpack_from(message)
         body = message[HEADER.size :]
         if kind == ofp.OFPT_PACKET_IN:
@@ -126,6 +136,7 @@ class SwitchSession:
         return False
 
     def send(self, message: Message) -> None:
+        """Send a message that needs no answer, if the switch is ready."""
         if self.connection and self.ready:
             self.connection.send(message)
 
@@ -137,6 +148,8 @@ class SwitchSession:
             self.connection.request(message, note, on_error)
 
     def echo(self) -> None:
+        """Measure the round trip to the switch."""
+
         def note(sent_at: float, _: bytes) -> None:
             self._callbacks.post(EchoAnswered(self.dpid, self._clock.since_sent(sent_at)))
 
@@ -178,15 +191,19 @@ class SwitchSession:
         connection.confirm(partial(_request_all, connection, requests, note))
 
     def rules_confirmed(self, owner: Owner) -> None:
+        """Pass on the tables' confirmation."""
         self._callbacks.switch_answered(self, owner, None)
 
     def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
+        """Pass on the tables' failure."""
         self._callbacks.switch_answered(self, owner, (error, intact))
 
     def rules_in_doubt(self) -> None:
+        """Ask for an early audit."""
         self._callbacks.audit_soon(self.dpid)
 
     def crashed(self, error: Exception) -> None:
+        """Report an internal error, after which the switch is read afresh."""
         self._callbacks.switch_crashed(self, error)
 
     def _describe(self, connection: Connection) -> None:

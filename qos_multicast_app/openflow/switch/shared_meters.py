@@ -21,7 +21,7 @@ from .readback import Snapshot
 
 
 class SharedMeters:
-    """Each belongs to a port number, a stream or flooding, and exists while a rule uses it."""
+    """The meters of shares. Each is a port's, a stream's or flooding's, while a rule uses it."""
 
     def __init__(self, confirmed: Callable[[], None], doubt: Callable[[], None]) -> None:
         self._confirmed, self._doubt = confirmed, doubt
@@ -34,12 +34,15 @@ class SharedMeters:
 
     @property
     def is_confirmed(self) -> bool:
+        """Whether the switch has confirmed every change of a rate."""
         return self._session is not None and not self._unconfirmed
 
     def limit_of(self, owner: Owner) -> Limit:
+        """The limit that is wanted for an owner."""
         return self._wanted.get(owner, UNLIMITED)
 
     def number_of(self, owner: Owner) -> int | None:
+        """The id of an owner's meter, if it has one."""
         return self._numbers.get(owner)
 
     def limits(self) -> dict[int, Limit]:
@@ -51,10 +54,11 @@ class SharedMeters:
         }
 
     def of_ports(self) -> dict[int, int]:
+        """The id of each port's meter."""
         return {owner: number for owner, number in self._numbers.items() if isinstance(owner, int)}
 
     def want(self, owner: Owner, share: Share | None) -> None:
-        """With None a meter stays as it is, until its last rule goes."""
+        """Set an owner's limit. With None its meter stays as it is, until its last rule goes."""
         if share is None:
             self._wanted.pop(owner, None)
         elif (limit := _limit(share)) != self._wanted.get(owner):
@@ -77,7 +81,7 @@ class SharedMeters:
         return self._numbers[owner]
 
     def release(self, number: int) -> bool:
-        """True if that was the meter's last rule, so that it is to be deleted."""
+        """Count one rule less. True if it was the meter's last, so that this is to be deleted."""
         self._users[number] -= 1
         if self._users[number] > 0:
             return False
@@ -99,6 +103,7 @@ class SharedMeters:
                     self._modify(installed.share, self._wanted[owner])
 
     def disconnect(self) -> None:
+        """Send nothing until `resume`."""
         self._session = None
 
     def _modify(self, number: int, limit: Limit) -> None:

@@ -16,19 +16,24 @@ from .shared_meters import SharedMeters
 class TableCallbacks(Protocol):
     """What the tables tell of their changes."""
 
-    def rules_confirmed(self, owner: Owner) -> None: ...
+    def rules_confirmed(self, owner: Owner) -> None:
+        """The switch has an owner's wanted rules."""
 
     def rules_failed(self, owner: Owner, error: str | None, intact: bool) -> None:
-        """`error` is None for a lost connection. Unless `intact`, the old rules are gone too."""
+        """An owner's rules did not go in.
+
+        `error` is None for a lost connection. Unless `intact`, the old rules are gone too.
+        """
 
     def rules_in_doubt(self) -> None:
         """The switch may hold something else than is thought."""
 
-    def crashed(self, error: Exception) -> None: ...
+    def crashed(self, error: Exception) -> None:
+        """An internal error has interrupted a change."""
 
 
 class Tables:
-    """Outlives connections: what is wanted stays, what is installed is read back."""
+    """One switch's rules, by owner. Those wanted outlive a connection; the rest is read back."""
 
     def __init__(self, callbacks: TableCallbacks, shares: SharedMeters) -> None:
         self._shares = shares
@@ -45,6 +50,7 @@ class Tables:
         self._paused = False
 
     def wants(self, owner: Owner) -> Rules:
+        """The rules that are wanted for an owner."""
         return self._wanted.get(owner, {})
 
     def owners(self) -> list[Owner]:
@@ -52,6 +58,7 @@ class Tables:
         return [owner for owner in self._wanted if owner not in self.inherited]
 
     def has_confirmed(self, owner: Owner) -> bool:
+        """Whether the switch is known to have an owner's wanted rules."""
         return owner not in self._unconfirmed
 
     def meter_limits(self) -> dict[int, Limit]:
@@ -65,7 +72,7 @@ class Tables:
         return limits
 
     def want(self, owner: Owner, rules: Rules) -> bool:
-        """True if the switch has these rules already. If not, a callback will tell of them."""
+        """Set an owner's rules. True if the switch has them already; if not, a callback follows."""
         self.inherited.pop(owner, None)
         if owner not in self._unconfirmed and rules == self._wanted.get(owner, {}):
             return True
@@ -113,6 +120,7 @@ class Tables:
         return drifted
 
     def disconnect(self) -> None:
+        """Fail the changes under way, and start none until `resume`."""
         self._connection = self._installer = self._when_idle = None
         self._busy.clear()
         for owner in list(self._unconfirmed):
@@ -141,7 +149,7 @@ class Tables:
             self._callbacks.crashed(error)
 
     def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
-        """Yields wherever the switch must first confirm what was sent."""
+        """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
         wanted, present = self.wants(owner), dict(self.installed.get(owner, ()))
         stale = [selector for selector in present if selector not in wanted]
         # A switch with one input at a time can neither double a packet nor close a loop.

@@ -13,7 +13,7 @@ from .messages import BARRIER
 OnError = Callable[[str], None]
 OnRefusal = Callable[[Message, tuple[int, int]], None]
 """Takes a change, and the type and code of the error that answered it."""
-_REMINDER_SECONDS = 0.25
+_REMINDER_SECONDS = 0.25  # Before a barrier is repeated: well within the deadline of a repair.
 _REPLIES = (
     ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ECHO_REPLY, ofp.OFPT_FEATURES_REPLY, ofp.OFPT_ROLE_REPLY,
     ofp.OFPT_GET_CONFIG_REPLY,
@@ -21,7 +21,7 @@ _REPLIES = (
 
 
 class Rank(IntEnum):
-    """A switch may reorder messages between barriers, so each rank is followed by one."""
+    """The order of changes. A switch may reorder between barriers, so one follows each rank."""
 
     LEAVES = 0  # Meters and failover groups, which refer to nothing, and inputs that must go first.
     SHARES = 1  # They shrink before any branch starts.
@@ -39,7 +39,7 @@ class _Request:
 
 
 class Connection:
-    """Collects messages until `take_bytes`, so that all streams share the same few barriers."""
+    """One connection's messages. They wait for `take_bytes`, so all share a few barriers."""
 
     def __init__(
         self,
@@ -64,13 +64,16 @@ class Connection:
 
     @property
     def is_waiting(self) -> bool:
+        """Whether any barrier or request is unanswered."""
         return bool(self._barriers or self._requests)
 
     def send(self, message: Message) -> None:
+        """Queue a message that needs neither order nor an answer."""
         self._unordered.append(self._encode(message))
         self._wake()
 
     def change(self, message: Message, rank: Rank, on_error: OnError) -> None:
+        """Queue a change of a flow, group or meter."""
         self._ranked.setdefault(rank, []).append(self._encode(message))
         self._error_handlers[self._xid], self._changes[self._xid] = on_error, message
         self._unsent_xids.append(self._xid)
@@ -95,6 +98,7 @@ class Connection:
             self._error_handlers[self._xid] = on_error
 
     def take_bytes(self) -> bytes:
+        """All that is queued, in order and with its barriers."""
         parts, self._unordered = self._unordered, []
         if self._ranked or self._unsent_waiters:
             if not self._barriers:

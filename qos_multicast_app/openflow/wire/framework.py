@@ -17,4 +17,5 @@ os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")
 
 
 def load(module: str) -> Any:
+    """Import one of the framework's modules."""
     return import_module(f"{NAME}.{module}")

@@ -42,7 +42,7 @@ def entries(data: bytes, length_at: int = 0) -> Iterator[bytes]:
 
 
 def error_name(body: bytes) -> str:
-    """Such as "table full"."""
+    """An error in words, such as "table full"."""
     kind, code = struct.unpack_from("!HH", body)
     if kind == ofp.OFPET_EXPERIMENTER:
         return "experimenter error"

@@ -45,16 +45,19 @@ METER_FEATURES = _list_request(ofp.OFPMP_METER_FEATURES)
 
 
 def claim_master_role(generation: int) -> Message:
+    """A request to be the only controller that may change the switch."""
     return ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", ofp.OFPCR_ROLE_MASTER, generation)
 
 
 def ask_for_packets(flags: bytes) -> Message:
+    """A configuration under which whole packets come to the controller."""
     return ofp.OFPT_SET_CONFIG, flags + struct.pack("!H", ofp.OFPCML_NO_BUFFER)
 
 
 def own_flows(
     table: int = ofp.OFPTT_ALL, only_ingress: bool = False, match: bytes = b""
 ) -> Message:
+    """A request for our flows and their counters."""
     bit = _INGRESS * only_ingress
     which = struct.pack("!B3xII4xQQ", table, _ANY, _ANY, COOKIE | bit, COOKIE_MASK | bit)
     return _list_request(ofp.OFPMP_FLOW, which + _match(match))
@@ -62,21 +65,24 @@ def own_flows(
 
 @lru_cache(maxsize=64)
 def stream_flows(stream: StreamKey) -> Message:
-    """Those of its source and group, on any VLAN."""
+    """A request for the flows of a stream's source and group, on any VLAN."""
     family, ethertype = ("ipv6", 0x86DD) if ":" in stream.group else ("ipv4", 0x0800)
     addresses = field(f"{family}_src", stream.source) + field(f"{family}_dst", stream.group)
     return own_flows(table=0, match=field("eth_type", ethertype) + addresses)
 
 
 def port_counters(port: int) -> Message:
+    """A request for the counters of one port, or of all."""
     return _list_request(ofp.OFPMP_PORT_STATS, struct.pack("!I4x", port))
 
 
 def meter_counters(number: int) -> Message:
+    """A request for the counters of one meter, or of all."""
     return _list_request(ofp.OFPMP_METER, struct.pack("!I4x", number))
 
 
 def queue_counters(queue: int) -> Message:
+    """A request for the counters of one queue at every port."""
     return _list_request(ofp.OFPMP_QUEUE, struct.pack("!II", _ANY, queue))
 
 
@@ -104,10 +110,12 @@ def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
 
 
 def later_selector(tag: int) -> Selector:
+    """The selector of a cascade's flows beyond table 0."""
     return from_fields(_LATER_PRIORITY, [field("metadata", tag)])
 
 
 def delete_flow(selector: Selector, table: int) -> Message:
+    """The removal of exactly one flow, provided that it is ours."""
     return _flow_mod(ofp.OFPFC_DELETE_STRICT, table, selector, COOKIE_MASK, b"")
 
 
@@ -118,6 +126,7 @@ def put_group(
     failovers: Mapping[Branch, int],
     in_port: int | None,
 ) -> Message:
+    """The addition or change of a stage's ALL group."""
     buckets = [
         _bucket(_to_group(failovers[branch]))
         if branch.backup
@@ -128,16 +137,19 @@ def put_group(
 
 
 def put_flood_group(command: int, number: int, ports: Sequence[int]) -> Message:
+    """The addition or change of an ALL group that floods."""
     buckets = b"".join(_bucket(_output(port)) for port in ports)
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + buckets
 
 
 def add_failover(number: int, branch: Branch, in_port: int | None) -> Message:
+    """The addition of a protected branch's fast-failover group."""
     buckets = b"".join(_output_bucket(o, o.port == in_port, o.port) for o in branch if o)
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_ADD, ofp.OFPGT_FF, number) + buckets
 
 
 def delete_group(number: int) -> Message:
+    """The removal of a group, and so of the flows that use it."""
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofp.OFPGC_DELETE, ofp.OFPGT_ALL, number)
 
 
@@ -148,17 +160,20 @@ def meter_setting(limit: Limit) -> bytes:
 
 
 def put_meter(command: int, number: int, limit: Limit) -> Message:
+    """The addition or change of a meter that drops what exceeds a limit."""
     band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, *limit)
     return ofp.OFPT_METER_MOD, _METER_MOD.pack(command, METER_FLAGS, number) + band
 
 
 def delete_meter(number: int) -> Message:
+    """The removal of a meter, and so of the flows that use it."""
     return ofp.OFPT_METER_MOD, _METER_MOD.pack(ofp.OFPMC_DELETE, 0, number)
 
 
 def packet_out(
     ports: Sequence[int], frame: bytes, in_port: int = ofp.OFPP_CONTROLLER, queue: int | None = None
 ) -> Message:
+    """An order to send a frame by some ports."""
     actions = _set_queue(queue) + b"".join(map(_output, ports))
     return ofp.OFPT_PACKET_OUT, _PACKET_OUT.pack(_ANY, in_port, len(actions)) + actions + frame
 

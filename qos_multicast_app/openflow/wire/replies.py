@@ -59,12 +59,13 @@ def packet_in(body: bytes) -> tuple[int | None, bytes, int]:
 
 
 def port_status(body: bytes) -> Iterator[tuple[int, PortDescription | None]]:
-    """A deleted port is None."""
+    """The port that a status message is about, with None if it is deleted."""
     for number, port in ports(body[8:]).items():
         yield number, None if body[0] == ofp.OFPPR_DELETE else port
 
 
 def ports(body: bytes) -> dict[int, PortDescription]:
+    """The ports in a list, without the reserved ones but for the local port."""
     found = {}
     for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
         if number <= ofp.OFPP_MAX or number == ofp.OFPP_LOCAL:
@@ -75,6 +76,7 @@ def ports(body: bytes) -> dict[int, PortDescription]:
 
 
 def meter_count(features: bytes) -> int:
+    """How many meters a switch's features promise."""
     return min(int.from_bytes(features[:4], "big"), ofp.OFPM_MAX)
 
 

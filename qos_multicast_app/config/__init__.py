@@ -8,6 +8,7 @@ from .records import (
     LinkOverride,
     Policy,
     ReceiverRule,
+    Rendition,
     Subscription,
     SwitchSettings,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "Policy",
     "ReceiverRule",
     "ReceiverRules",
+    "Rendition",
     "Subscription",
     "SwitchSettings",
     "Wishes",

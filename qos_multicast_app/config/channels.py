@@ -1,46 +1,94 @@
 """Finds the channel that declares a group, and says who may send to it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from ipaddress import ip_address, ip_network
 
-from .records import Channel
+from .records import Channel, Layer, Rendition
 from .rules import leading_bits, prefix_length
 
 
 class Channels:
-    """One hash look-up for each length of prefix. The longest prefix wins."""
+    """The declared channels, by group. The longest prefix wins.
+
+    Each rendition counts as a channel of its own, with one rate and its programme's other settings.
+    """
 
     def __init__(self, channels: Iterable[Channel]) -> None:
         tables: dict[int, dict[object, Channel]] = {}
         self._copies: dict[str, str] = {}
+        self._renditions: dict[str, tuple[Channel, ...]] = {}
+        self._carried: dict[str, Channel] = {}  # By a rendition's group.
+        self._programmes: dict[str, Channel] = {}  # Likewise.
         for channel in channels:
             if channel.apart_from:
-                self._copies |= {
-                    channel.group: channel.apart_from,
-                    channel.apart_from: channel.group,
-                }
+                self._copies[channel.group] = channel.apart_from
+            if channel.renditions:
+                self._add_renditions(channel)
             length = prefix_length(channel.group)
             tables.setdefault(length, {})[leading_bits(channel.group, length)] = channel
         self._tables = sorted(tables.items(), reverse=True)
+        for pair in list(self._copies.items()):
+            ladders = ([each.group for each in self.renditions(group)] or [group] for group in pair)
+            for one, other in (pair, *zip(*ladders, strict=False)):
+                self._copies |= {one: other, other: one}
 
     def get(self, group: str) -> Channel | None:
+        """The channel that a host gets by joining a group."""
+        if group in self._carried and group not in self._renditions:
+            return self._carried[group]
         for length, table in self._tables:
             if channel := table.get(leading_bits(group, length)):
                 return channel
         return None
 
+    def carried_by(self, group: str) -> Channel | None:
+        """The channel that is sent to a group. None too where viewers get only renditions."""
+        if group in self._carried or group in self._renditions:
+            return self._carried.get(group)
+        return self.get(group)
+
+    def renditions(self, group: str) -> Sequence[Channel]:
+        """The renditions that are offered at a group, the highest first."""
+        return self._renditions.get(group, ())
+
+    def programme_of(self, group: str) -> Channel | None:
+        """The channel of which a group is a rendition."""
+        return self._programmes.get(group)
+
     def other_copy(self, group: str) -> str | None:
-        """Either copy of a redundant pair may name the other."""
+        """The other group of a redundant pair. Renditions pair up from the highest down."""
         return self._copies.get(group)
 
+    def _add_renditions(self, channel: Channel) -> None:
+        ladder = sorted(channel.renditions, key=lambda each: -each.rate)
+        own = self._renditions[channel.group] = tuple(_alone(channel, each) for each in ladder)
+        self._carried |= {each.group: each for each in own}
+        self._programmes |= {each.group: channel for each in own}
 
-def check_pairs(channels: Iterable[Channel]) -> None:
+
+def _alone(channel: Channel, rendition: Rendition) -> Channel:
+    """A port that has to be rewritten is one layer, so that RTCP and FEC keep their own ports."""
+    port, rate = rendition.udp_port, rendition.rate
+    is_rewritten = port and channel.udp_port not in (None, port)
+    layers = (Layer(udp_port=port, rate=rate),) if is_rewritten else ()
+    own = {"group": rendition.group, "rate": rate, "udp_port": port, "layers": layers}
+    return channel.model_copy(update=own | {"renditions": (), "apart_from": None})
+
+
+def check_together(channels: Sequence[Channel]) -> None:
+    """Raise ValueError if channels contradict one another."""
     copies: dict[str, str] = {}
     for pair in ((each.group, each.apart_from) for each in channels if each.apart_from):
         for one, other in (pair, pair[::-1]):
             if copies.setdefault(one, other) != other:
                 raise ValueError(f"apart_from: {one} is paired with both {copies[one]} and {other}")
+    owners = {channel.group: channel.group for channel in channels}
+    for channel in channels:
+        for group in (each.group for each in channel.renditions):
+            if (owner := owners.setdefault(group, channel.group)) != channel.group:
+                clash = "a channel of its own" if owner == group else f"one of {owner}"
+                raise ValueError(f"{group} is both a rendition of {channel.group} and {clash}")
 
 
 def may_send(channel: Channel, source: str) -> bool:

@@ -82,6 +82,14 @@ class Layer(Model):
         return self
 
 
+class Rendition(Model):
+    """A channel's programme at one rate, which an encoder sends to a group of its own."""
+
+    group: Group
+    rate: Rate
+    udp_port: TransportPort | None = Field(default=None, description="the one that it is sent to")
+
+
 class Channel(Model):
     """A declared group, or each group of a prefix. When room is short, the higher priority wins."""
 
@@ -97,28 +105,56 @@ class Channel(Model):
         default=None, description="who may send; null for all"
     )
     apart_from: Group | None = Field(default=None, description="the other copy of a redundant pair")
+    udp_port: TransportPort | None = Field(default=None, description="what viewers listen on")
+    renditions: tuple[Rendition, ...] = ()
+    failover: bool = Field(default=False, description="forward one source at a time")
+    side_sources: tuple[Hosts, ...] = Field(
+        default=(), description="who may send a trickle, such as RTCP, beside `sources`"
+    )
 
     @property
     def full_rate(self) -> int:
-        """Bits a second of the whole channel."""
-        return self.rate or sum(layer.rate for layer in self.layers)
+        """Bits a second of the whole channel, or of its highest rendition."""
+        if self.rate:
+            return self.rate
+        return sum(layer.rate for layer in self.layers) or max(
+            (each.rate for each in self.renditions), default=0
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> "Channel":
         if not self.full_rate:
-            raise ValueError("a channel needs a rate, such as 8M, or layers")
+            raise ValueError("a channel needs a rate, such as 8M, or layers or renditions")
         if self.layers and self.full_rate != sum(layer.rate for layer in self.layers):
             raise ValueError("rate differs from the sum of the layers; leave it out")
         if len({layer.dscp is None for layer in self.layers}) > 1:
             raise ValueError("tell all layers apart by dscp, or all by udp_port")
         if len({(layer.dscp, layer.udp_port) for layer in self.layers}) < len(self.layers):
             raise ValueError("two layers have the same dscp or udp_port")
-        if any((":" in source) != (":" in self.group) for source in self.sources or ()):
+        senders = (*(self.sources or ()), *self.side_sources)
+        if any((":" in source) != (":" in self.group) for source in senders):
             raise ValueError("group and sources must be all IPv4 or all IPv6")
         if self.apart_from and "/" in self.group:
             raise ValueError("apart_from pairs two single groups, so it cannot go with a prefix")
         if self.apart_from == self.group:
             raise ValueError("apart_from must name the other copy's group, not this one")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_renditions(self) -> "Channel":
+        groups = [each.group for each in self.renditions]
+        if not groups:
+            return self
+        if self.layers:
+            raise ValueError("a channel has either layers or renditions, not both")
+        if "/" in self.group:
+            raise ValueError("renditions belong to a single group, so they cannot go with a prefix")
+        if self.full_rate != max(each.rate for each in self.renditions):
+            raise ValueError("rate differs from that of the highest rendition; leave it out")
+        if twice := next((group for group in groups if groups.count(group) > 1), None):
+            raise ValueError(f"two renditions have the group {twice}; send each to its own")
+        if any((":" in group) != (":" in self.group) for group in groups):
+            raise ValueError("group and renditions must be all IPv4 or all IPv6")
         return self
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field, HttpUrl, field_validator, model_validator
 
-from .channels import check_pairs
+from .channels import check_together
 from .records import Channel, LinkOverride, ReceiverRule, RouterPort, SwitchSettings
 from .values import (
     Address,
@@ -143,7 +143,7 @@ class Config(Model):
     @model_validator(mode="after")
     def _nothing_twice(self) -> "Config":
         _refuse_repeats("channels", (channel.group for channel in self.channels))
-        check_pairs(self.channels)
+        check_together(self.channels)
         _refuse_repeats("switches", (switch.dpid for switch in self.switches))
         _refuse_repeats("links", (link.key for link in self.links))
         return self

@@ -13,6 +13,7 @@ from qos_multicast_app.units import format_rate
 from .journal import Journal
 
 _RATES = ("rate", "min_rate", "bandwidth")
+_COUNTED = ("layers", "renditions")
 _UNITS = {"delay": "ms", "max_delay": "ms", "burst": "s"}
 # Subscriptions come in floods, which must not push the rare changes out of the events.
 _KINDS: dict[type, str] = {Subscription: "subscription", Drain: "drain"}
@@ -88,7 +89,7 @@ def _term(key: str, value: object) -> str:
     if key in _RATES and isinstance(value, int):
         return f"{key}: {format_rate(value).removesuffix('b/s').replace(' ', '')}"
     if isinstance(value, list):
-        return f"{key}: {len(value) if key == 'layers' else ' '.join(value) or 'none'}"
+        return f"{key}: {len(value) if key in _COUNTED else ' '.join(value) or 'none'}"
     if isinstance(value, float):
         return f"{key}: {value:g}{_UNITS.get(key, '')}"
     return f"{key}: {str(value).lower() if isinstance(value, bool) else value}"

@@ -15,7 +15,7 @@ from qos_multicast_app.config import (
     ReceiverRule,
     Subscription,
 )
-from qos_multicast_app.config.channels import check_pairs
+from qos_multicast_app.config.channels import check_together
 from qos_multicast_app.config.names import Names
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.packets import is_link_local
@@ -156,7 +156,7 @@ class Service:
         _check_group(channel.group)
         others = [each for each in self.config.channels if each.group != channel.group]
         try:
-            check_pairs([*others, channel])
+            check_together([*others, channel])
         except ValueError as error:
             raise RefusedError(str(error)) from None
         self._writable().put(channel)

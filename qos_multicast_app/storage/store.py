@@ -15,8 +15,9 @@ from qos_multicast_app.config import (
     Subscription,
 )
 
-# Format 2 only adds kinds of record and keys, so format 1 is read as it is. A write raises it.
-FORMAT = 2
+# Each format only adds kinds of record and keys, so an older one is read as it is. A write raises
+# the number.
+FORMAT = 3
 Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy | Drain
 Changes = Mapping[str, str | None]
 _KINDS: dict[str, type[Record]] = {

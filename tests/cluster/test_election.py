@@ -87,9 +87,9 @@ def test_a_request_delivered_late_undoes_nothing(etcd, stand, monkeypatch):
 
 
 def test_nobody_leads_on_a_newer_format(etcd, stand, caplog):
-    assert etcd.post(etcd.urls[0], "kv/put", key=key("format"), value=encode("3"))
+    assert etcd.post(etcd.urls[0], "kv/put", key=key("format"), value=encode("99"))
     assert elected(stand("a")).history == ["deposed"]
-    assert "format 3, which is newer" in caplog.text
+    assert "format 99, which is newer" in caplog.text
 
 
 def test_a_member_that_hangs_changes_nothing(etcd, stand):

@@ -29,7 +29,7 @@ def check_plan(plan, topology):
     assert [*sorted(dpid for dpid, _ in plan.descend())] == sorted(plan.nodes)
     assert plan.nodes.keys() == {plan.root[0], *(dpid for dpid, _ in needs)}
     for node in (node for node in plan.nodes.values() if node.needs):
-        rates, metered, deadlines, _ = zip(*node.needs.values(), strict=True)
+        rates, metered, deadlines, *_ = zip(*node.needs.values(), strict=True)
         assert node.total[:3] == (max(rates), all(metered), min(deadlines))
     refused = (e for e in plan.ports() if any(g.refusal for g in plan.grants_at(e).values()))
     assert plan.unmet == {dpid for dpid, _ in refused}

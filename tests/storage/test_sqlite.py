@@ -49,7 +49,7 @@ def test_an_empty_file_is_an_empty_state(open_store, file):
         (lambda file: file.write_text("x"), "not a state file"),
         (lambda file: file.write_bytes(file.read_bytes()[:5000]), "corrupt"),
         (lambda file: file.write_bytes(file.read_bytes()[:4096] + bytes(4096)), "corrupt"),
-        (sql("PRAGMA user_version = 3"), "format 3, which is newer"),
+        (sql("PRAGMA user_version = 99"), "format 99, which is newer"),
         (sql("PRAGMA application_id = 0"), "not a state file"),
         (sql("UPDATE records SET value = '{'"), "record channel/239.1.1.1"),
     ],

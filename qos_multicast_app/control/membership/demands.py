@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qos_multicast_app.config import Channel, Layer
 
 from ..network.topology import End
+from ..packets import AS_SENT, Rewrite
 
 
 def layers_of(channel: Channel | None) -> tuple[Layer, ...]:
@@ -17,6 +18,14 @@ def layers_of(channel: Channel | None) -> tuple[Layer, ...]:
 def layer_totals(channel: Channel | None) -> list[int]:
     """The rate of each layer together with those below it."""
     return list(accumulate(layer.rate for layer in layers_of(channel)))
+
+
+class Tuning(NamedTuple):
+    """What else a viewer of one rendition could have, in bits a second."""
+
+    best: int  # The highest rendition that its own rates allow, or 0.
+    floor: int  # The lowest that its port could step down to, which may be the present one.
+    was_watching: bool = False  # Whether it has lost another rendition, and has none now.
 
 
 class Demand(NamedTuple):
@@ -32,13 +41,21 @@ class Demand(NamedTuple):
     metered: bool = True
     forbidden: str | None = None  # The rule that forbids it, in words.
     yields: bool = False
+    rewrites: frozenset[Rewrite] = AS_SENT  # It gets one copy for each.
+    tuning: Tuning | None = None  # Set if the stream is one of several renditions for it.
+
+    def can_step_down(self, channel: Channel | None) -> bool:
+        """Whether a lower rendition than `channel` would do for it."""
+        return bool(self.tuning and channel and self.tuning.floor < channel.full_rate)
 
     def acceptable_rates(self, channel: Channel | None) -> list[int]:
-        """The rates that would serve it, best first: of a layered channel only whole layers."""
+        """The rates that would serve it, best first. Layers and renditions are never cut."""
         if self.forbidden:
             return []
         if channel is None:
             return [self.rate]
+        if self.tuning:
+            return [channel.full_rate] if self.min_rate <= channel.full_rate <= self.rate else []
         if not channel.layers:
             return [min(self.rate, channel.full_rate)]
         least = min(self.min_rate, channel.full_rate)

@@ -1,6 +1,6 @@
 """The packets that the controller reads and writes: IGMP, MLD and its own link probes."""
 
-from .addresses import QUERIER_MAC, UNSPECIFIED, StreamKey, is_link_local
+from .addresses import AS_SENT, QUERIER_MAC, UNSPECIFIED, Rewrite, StreamKey, is_link_local
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
 from .probes import (
@@ -15,6 +15,7 @@ from .probes import (
 from .spanning_tree import is_bpdu, is_for_one_cable, tells_of_topology_change
 
 __all__ = [
+    "AS_SENT",
     "PASSING_PREFIX",
     "QUERIER_MAC",
     "ROUND_LOOPS",
@@ -28,6 +29,7 @@ __all__ = [
     "Query",
     "RecordType",
     "Report",
+    "Rewrite",
     "StreamKey",
     "build_probe",
     "build_query",

@@ -23,6 +23,19 @@ class StreamKey(NamedTuple):
         return Text(template, group=self.group, source=self.source, vlan=self.vlan)
 
 
+class Rewrite(NamedTuple):
+    """What the last switch changes in a stream's packets for a receiver. None keeps a field."""
+
+    group: str | None = None
+    udp_port: int | None = None
+    source: str | None = None
+    vlan: int | None = None  # 0 takes the tag off.
+
+
+AS_SENT = frozenset([Rewrite()])
+"""The rewrites of a receiver that gets one copy, just as the source has sent it."""
+
+
 def is_link_local(group: str) -> bool:
     """Say whether a group is flooded whoever listens; in IPv6 the fourth digit is the scope."""
     return group[3] in "012" if ":" in group else group.startswith("224.0.0.")

@@ -19,6 +19,9 @@ from .grafting import cheapest_graft, unconstrained_graft
 from .plans import Grant, Plan, Refusal, path_in
 from .tree_builder import TreeBuilder
 
+_NO_RENDITION = Refusal("rate", "no rendition that is being sent lies between min_rate and rate")
+_SHARED_PORT = Refusal("rate", "its port has one rendition for all its viewers, and not this one's")
+
 
 @dataclass(slots=True, kw_only=True)
 class Request:
@@ -95,6 +98,7 @@ class _Admission:
                 end = (dpid, port)
                 link, most = links.get(end), min(ceiling, self._room(end))
                 if need.child is None:
+                    most = min(most, self._room(end) / len(need.rewrites))
                     if link or end not in self._topology.bandwidth:
                         self._ceilings[end] = 0
                     elif most < need.rate or delay > need.deadline + TOLERANCE_MS:
@@ -113,12 +117,14 @@ class _Admission:
         request, old = self._request, self._base.grants_at(end)
         demands, grants, wanting = request.demands.get(end, ()), {}, []
         # A receiver that changes its demand keeps its rate until the new one fits.
-        inherited = max([grant.rate for d, grant in old.items() if d not in demands], default=0)
+        former = [(d.rewrites, grant.rate) for d, grant in old.items() if d not in demands]
         before = request.confirmed.grants_at(end).items()
         for demand in demands:
             own = [grant for d, grant in before if d == demand or d not in demands]
             had = max([max(grant.rate, grant.lost) for grant in own], default=0)
             rates = demand.acceptable_rates(request.channel)
+            had = demand.rate if demand.tuning and demand.tuning.was_watching else had
+            inherited = max([rate for same, rate in former if same == demand.rewrites], default=0)
             held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
             if held and not self._still_holds(end, demand, held, rates=rates, known=demand in old):
                 held = 0
@@ -138,7 +144,7 @@ class _Admission:
         """Whether a rate that a demand has been granted can stay on its present path."""
         if rate > self._ceilings.get(end, math.inf):
             return False
-        if layers_of(self._request.channel) and rate not in rates:
+        if (demand.tuning or layers_of(self._request.channel)) and rate not in rates:
             return False
         if demand.yields and (spare := self._request.router_room):
             ends = [end, *(hop.out for hop in self._base.path(end[0]))]
@@ -160,7 +166,7 @@ class _Admission:
             if dpid not in tree.nodes or dpid in topology.absent:
                 continue
             if any(topology.is_lost(hop.src) for hop in path_in(tree.nodes, dpid)):
-                rate, _, deadline, _ = tree.nodes[dpid].total
+                rate, _, deadline, *_ = tree.nodes[dpid].total
                 path = cheapest_graft(
                     topology,
                     tree.nodes,
@@ -185,7 +191,7 @@ class _Admission:
             present = sum(map(penalty, path_in(tree.nodes, dpid))) if dpid in tree.nodes else 0
             if dpid not in least or present <= least[dpid].distance:
                 continue
-            rate, metered, deadline, _ = tree.nodes[dpid].total
+            rate, metered, deadline, *_ = tree.nodes[dpid].total
             room = self._room if metered else anywhere
             path = self._search(dpid, room=room, rate=rate, max_delay=deadline, move=True)
             if path and sum(map(penalty, path)) < present:
@@ -199,7 +205,9 @@ class _Admission:
         refusal = (
             Refusal("forbidden", demand.forbidden) if demand.forbidden else self._unusable(end)
         )
-        if not rates and not refusal:
+        if not rates and not refusal and demand.tuning:
+            refusal = _SHARED_PORT if demand.tuning.best else _NO_RENDITION
+        elif not rates and not refusal:
             totals = ", ".join(map(format_rate, layer_totals(channel)))
             refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
         highest = lost if self._request.only_displaced else math.inf
@@ -226,10 +234,10 @@ class _Admission:
     ) -> list[Hop] | Refusal:
         """The path from the root that can bring a port `rate`, or why there is none."""
         dpid, max_delay, nodes = end[0], demand.max_delay, self._tree.nodes
-        if end == self._request.root:
+        if (need := self._tree.need_for(end, {**self._grants[end], demand: Grant(rate)})) is None:
             return []
-        if self._room(end) < rate:
-            return self._bottleneck(end, port_text(end), rate)
+        if self._room(end) < (load := rate if len(need.rewrites) == 1 else need.load):
+            return self._bottleneck(end, port_text(end), load)
         question = (dpid, rate, max_delay, displaced)
         if question in self._obstacles:
             return self._obstacles[question]

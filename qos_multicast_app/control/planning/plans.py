@@ -6,7 +6,7 @@ each shares with the one before it the switches that did not change.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from qos_multicast_app.config import Channel
 from ..membership.demands import Demand
 from ..network.paths import walk_up
 from ..network.topology import End, Hop, Topology
+from ..packets import AS_SENT, Rewrite
 
 # Times a channel's rate that its meter lets through. A source that keeps to its rate must lose
 # nothing, though its clock and its pacing are imperfect.
@@ -47,6 +48,12 @@ class Need(NamedTuple):
     metered: bool = True
     deadline: float = math.inf
     child: int | None = None
+    rewrites: frozenset[Rewrite] = AS_SENT  # A host port sends one copy for each.
+
+    @property
+    def load(self) -> int:
+        """The rate of all its copies together."""
+        return self.rate * len(self.rewrites)
 
     def covers(self, other: "Need") -> bool:
         """Whether a branch that meets this need meets the other too."""
@@ -103,20 +110,41 @@ class Plan:
         """The rate that the plan sends from an end."""
         node = self.nodes.get(end[0])
         need = node.needs.get(end[1]) if node else None
-        return need.rate if need else 0
+        return need.rate * len(need.rewrites) if need else 0
 
     def load_without_routers(self, end: End) -> int:
         """The rate that an end would send without the routers' demands."""
-        load, firm = self.load(end), 0
-        below = [end]
-        while below and firm < load:
+        return self._load_for(end, lambda demand, rate: 0 if demand.yields else rate)
+
+    def least_load(self, end: End) -> int:
+        """The same, if also every viewer beyond it stepped down as far as it can."""
+
+        def least(demand: Demand, rate: int) -> int:
+            return 0 if demand.yields else demand.tuning.floor if demand.tuning else rate
+
+        return self._load_for(end, least)
+
+    def ports_beyond(self, end: End) -> Iterator[End]:
+        """The host ports that get the stream by way of an end, which may be one itself."""
+        below = [end] if self.load(end) else []
+        while below:
             dpid, port = below.pop()
             if (child := self.nodes[dpid].needs[port].child) is None:
-                grants = self.grants_at((dpid, port)).items()
-                firm = max([firm, *(grant.rate for demand, grant in grants if not demand.yields)])
+                yield dpid, port
             else:
                 below += ((child, onward) for onward in self.nodes[child].needs)
-        return firm
+
+    def _load_for(self, end: End, counted: Callable[[Demand, int], int]) -> int:
+        most = 0
+        for port in self.ports_beyond(end):
+            need, grants = self.nodes[end[0]].needs[end[1]], self.grants_at(port).items()
+            rates = {demand: counted(demand, g.rate) for demand, g in grants if g.rate}
+            most = max([most, *rates.values()])
+            if len(need.rewrites) > 1:
+                return most * len({r for d, n in rates.items() if n for r in d.rewrites})
+            if most >= need.rate:
+                break
+        return most
 
     def ends(self) -> Iterator[End]:
         """Each link direction and host port that sends the stream."""

@@ -6,9 +6,10 @@ those streams planned again. Each then finds its room there to be only what `pre
 keep, and takes another path or a lower rate. Once the switches have confirmed that, the room is
 free, the claim has kept others off it, and the claimant's next plan books it.
 
-Branches that lead only to routers go first, then detours, then the trees of the lowest priority,
-and among equals the newest. All this is worked out afresh from bookings, claims and priorities
-each time, so nobody has to remember having been told to leave.
+Branches that lead only to routers go first, then detours, then renditions whose viewers can step
+down, and last the other trees. Within each kind the lowest priority goes first, and among equals
+the newest. All this is worked out afresh from bookings, claims and priorities each time, so nobody
+has to remember having been told to leave.
 """
 
 import math
@@ -112,12 +113,19 @@ class Preemption:
         ranked = [(streams[key].priority, key, self._wanted(key, end)) for key in users]
         ranked += [(newcomer.priority, own, math.inf)] if newcomer else []
         ranked += [(c.priority, None, c.rate) for c in claims if c.preempts is Preempts.STREAMS]
-        left, preempted = self._ledger.capacity(end), {}
+        left, preempted, above_floor = self._ledger.capacity(end), {}, []
         for _, key, rate in sorted(ranked, key=lambda each: -each[0]):
-            if rate <= left:
-                left -= rate
+            least = min(rate, streams[key].wanted.least_load(end)) if key and key != own else rate
+            if least <= left:
+                left -= least
+                above_floor += [(key, least, rate)] if key and least < rate else []
             elif key:
                 preempted[key] = left
+        for key, least, rate in above_floor:
+            if rate - least <= left:
+                left -= rate - least
+            else:
+                preempted[key] = least
         return preempted, left
 
     def _for_routers(self, key: StreamKey, end: End) -> int:

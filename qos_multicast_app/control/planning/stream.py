@@ -112,6 +112,9 @@ class Stream:
     state: State
     channel: Channel | None
     root: End | None = None  # None once the source has gone.
+    is_sending: bool = True  # False while its counters show that its source has stopped.
+    is_standby: bool = False  # Its tree is ready, but its first switch holds its packets back.
+    carries_rtp: bool = False
     receivers: Receivers = field(default_factory=Receivers)
     recheck: Recheck = Recheck.NONE
     proposal: Proposal | None = None

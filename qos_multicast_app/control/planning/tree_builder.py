@@ -7,6 +7,7 @@ from qos_multicast_app.config import Channel
 
 from ..network.paths import walk_up
 from ..network.topology import End, Hop, Topology
+from ..packets import AS_SENT
 from .plans import Edits, Grants, Need, Node, Plan
 
 
@@ -45,14 +46,26 @@ class TreeBuilder:
     def load(self, end: End) -> int:
         """The rate that the tree sends from an end."""
         node = self.nodes.get(end[0])
-        return node.needs[end[1]].rate if node and end[1] in node.needs else 0
+        return node.needs[end[1]].load if node and end[1] in node.needs else 0
+
+    def need_for(self, end: End, grants: Grants) -> Need | None:
+        """What a host port must send for some grants, if anything."""
+        needs, rewrites = list[Need](), AS_SENT
+        for demand, grant in grants.items():
+            # A host on the source's own port hears what is sent directly.
+            own = demand.rewrites - AS_SENT if end == self.root else demand.rewrites
+            if grant.rate and own:
+                rewrites = rewrites | own if needs and own != rewrites else own
+                needs.append(Need(grant.rate, demand.metered, demand.max_delay))
+        if not needs:
+            return None
+        need = reduce(Need.merged, needs)
+        return need if rewrites is AS_SENT else need._replace(rewrites=rewrites)
 
     def set_grants(self, end: End, grants: Grants, path: Sequence[Hop] = ()) -> None:
         """Answer a port's demands. `path`, from the root, becomes the way to its switch."""
         self._decided[end] = grants
-        needs = [Need(g.rate, d.metered, d.max_delay) for d, g in grants.items() if g.rate]
-        # A host on the source's own port hears it directly.
-        need = reduce(Need.merged, needs) if needs and end != self.root else None
+        need = self.need_for(end, grants)
         former = self._attach(path)
         present = self.nodes[end[0]].needs.get(end[1]) if end[0] in self.nodes else None
         if need or (present and present.child is None):

@@ -91,7 +91,7 @@ class Machine:
 
     def open(self, key: StreamKey, state: State) -> Stream:
         """Register a new stream."""
-        channel = self._context.audience.channels.get(key.group)
+        channel = self._context.audience.channels.carried_by(key.group)
         return self._context.streams.add(Stream(key, state, channel))
 
     def set_source(self, stream: Stream, root: End | None) -> None:
@@ -106,7 +106,7 @@ class Machine:
 
     def refresh_channel(self, stream: Stream) -> None:
         """Bring a stream's channel into line with the configuration."""
-        channel = self._context.audience.channels.get(stream.key.group)
+        channel = self._context.audience.channels.carried_by(stream.key.group)
         if channel != stream.channel:
             stream.channel = channel
             stream.revision += 1

@@ -71,6 +71,9 @@ class Readings(Protocol):
     def floods_as_asked(self, dpid: int) -> bool:
         """Whether a switch has confirmed the last `flood`."""
 
+    def listened_at(self, dpid: int) -> float:
+        """When a switch was last read, and found with the rules that reach the controller."""
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         """What a stream's source sends into its first switch."""
 

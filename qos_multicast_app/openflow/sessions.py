@@ -263,6 +263,8 @@ class Sessions:
         dpid, tables = switch.dpid, switch.tables
         self._polls.stop_reading(switch)
         tables.want(BASE, base_rules(self._config.unicast))
+        if tables.has_confirmed(BASE):
+            switch.listened_at = self._clock.now
         if drifted:
             self._observer.switch_error("drift")
             template = "switch {switch} had lost or changed {count} sets of rules; restoring them"

@@ -165,23 +165,6 @@ def test_a_storm_that_bypasses_our_rules_is_reported(is_ours):
     assert ("disable-in-band" in str(rig.driver.state.warnings(2))) != is_ours
 
 
-@pytest.mark.parametrize("stalled", [1, 2])
-def test_a_loop_stays_blocked_while_a_stalled_switch_sends_no_probes(stalled):
-    rig = Bridged(1, 2)
-    rig.run(1.5)
-    for _ in range(2):
-        rig.add_host()
-        rig.run(2)
-    rig.watch = lambda: rig.check_flooding([11])
-    changes = rig.rule_changes()
-    for _ in range(10):  # At every phase of the probes and echoes.
-        rig.stalled = {stalled}
-        rig.run(2.6)
-        rig.stalled = set()
-        rig.run(1.5)
-    assert (rig.copies_on_the_bridge(), rig.rule_changes()) == (1, changes)
-
-
 def test_a_third_uplink_shows_that_a_cable_is_a_bridge():
     rig = Bridged(1, 2, passes_lldp=True)
     rig.run(1.5)
@@ -190,3 +173,43 @@ def test_a_third_uplink_shows_that_a_cable_is_a_bridge():
     rig.network.bridges[third] = rig.bridge
     rig.run(2)
     assert (rig.copies_on_the_bridge(), rig.link_count()) == (1, 1)
+
+
+def looped_by_a_bridge(*dpids):
+    rig = Bridged(*dpids)
+    rig.run(1.5)
+    for _ in range(2):
+        rig.add_host()
+        rig.run(2)
+    rig.watch = lambda: rig.check_flooding([11, 21])
+    return rig
+
+
+@pytest.mark.parametrize("stalled", [1, 2])
+def test_a_loop_stays_blocked_while_a_stalled_switch_sends_no_probes(stalled):
+    rig = looped_by_a_bridge(1, 2)
+    changes = rig.rule_changes()
+    for _ in range(3):
+        rig.stalled = {stalled}
+        rig.run(2.6)
+        rig.stalled = set()
+        rig.run(1.5)
+    assert (rig.copies_on_the_bridge(), rig.rule_changes()) == (1, changes)
+
+
+def test_a_loop_stays_blocked_while_a_wiped_switch_hears_no_probes():
+    rig = looped_by_a_bridge(2, 2)
+    rig.network.switches[2].wipe()
+    rig.run(8)
+    assert rig.copies_on_the_bridge() == 1
+
+
+@pytest.mark.parametrize("seconds_away", [3, 30])
+def test_a_loop_stays_broken_while_the_switch_that_serves_it_misses_a_restart(seconds_away):
+    rig = looped_by_a_bridge(1, 2, 2)
+    rig.restart()
+    rig.disconnect(1)
+    rig.run(seconds_away)
+    rig.connect(1)
+    rig.run(5)
+    assert rig.copies_on_the_bridge() == 1

@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 
 from ..base.context import Context
-from ..network.ports import Outside
+from ..network.ports import LISTENING_SECONDS, Outside
 from ..network.topology import End, Hop
 
 _UNSEEN = -1  # Stands for whatever lies behind inherited trunks whose links have not been found.
@@ -50,6 +50,7 @@ class FloodTree:
         self._trunks: set[End] = set()  # As last chosen, or inherited.
         self._unmatched: dict[End, None] = {}
         self._matched_by = -math.inf
+        self._probed_by = -math.inf  # A returning switch's open ports may be joined to others'.
 
     @property
     def unmatched(self) -> Collection[End]:
@@ -61,6 +62,7 @@ class FloodTree:
         self._unmatched.update(dict.fromkeys(trunks))
         self._trunks.update(self._unmatched)
         self._matched_by = self._context.clock.now + _MATCHING_SECONDS
+        self._probed_by = self._context.clock.now + LISTENING_SECONDS
 
     def trunks(self, open_ports: Mapping[int, Collection[int]], keeps_unmatched: bool) -> set[End]:
         """The ends that are to be open now. `open_ports` are all that each switch may flood by.
@@ -83,12 +85,13 @@ class FloodTree:
             actual.join(one[0], other[0])
         for dpid, _ in self._unmatched:
             actual.join(dpid, _UNSEEN)
-        may_open = not self._unmatched or now >= self._matched_by
+        may_open = now >= (self._matched_by if self._unmatched else self._probed_by)
         for cable in wanted:
             if cable in live or (may_open and actual.join(cable.src, cable.dst)):
                 trunks.update(cable)
                 self._carrying[cable] = math.inf
-        waits = (*self._carrying.values(), self._context.returns_until, self._matched_by)
+        returns = (self._context.returns_until, self._matched_by, self._probed_by)
+        waits = (*self._carrying.values(), *returns)
         self.next_change = min((until for until in waits if until > now), default=math.inf)
         self._trunks = set(trunks)
         return trunks

@@ -117,8 +117,7 @@ class Segments:
         idle = self._discovery.prober.interval * HOST_PORT_SLOWDOWN
         if probes.arrivals or port.outside is not Outside.NOT_JOINED:
             for other, seen in list(probes.arrivals.items()):
-                self._count_miss(seen, end[0], other[0])
-                if seen.misses > (_MISSES_IN_A_STORM if other == end else _MISSES):
+                if self._has_ceased(seen, end, other):
                     del probes.arrivals[other]
             self._judge(port)
         if self._is_cable(port) and probes.inhabited_until <= now:
@@ -132,12 +131,20 @@ class Segments:
         probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
         self._timers.set(end, now + (probes.pause if is_watched else idle))
 
-    def _count_miss(self, seen: Arrivals, *dpids: int) -> None:
-        """A switch that has stalled sends no probes, so a miss counts only if both still answer."""
-        if not seen.misses or all(self._discovery.has_answered(d, seen.missed_at) for d in dpids):
-            seen.misses, seen.missed_at = seen.misses + 1, self._clock.now
-        for dpid in dict.fromkeys(dpids) if seen.misses > 1 else ():
-            self._context.dataplane.echo(dpid)
+    def _has_ceased(self, seen: Arrivals, origin: End, far: End) -> bool:
+        """Count a probe as missed until it arrives, and say whether the ports have come apart.
+
+        A switch that has stalled or lost its rules passes no probe either, so both are audited.
+        """
+        dataplane, seen.misses = self._context.dataplane, seen.misses + 1
+        if seen.misses == 1:
+            seen.awaited_since = self._clock.now
+            return False
+        dpids = dict.fromkeys((origin[0], far[0]))
+        unsure = [d for d in dpids if dataplane.readings.listened_at(d) <= seen.awaited_since]
+        for dpid in unsure:
+            dataplane.audit_soon(dpid)
+        return not unsure and seen.misses > (_MISSES_IN_A_STORM if far == origin else _MISSES)
 
     def _hurry(self, port: Port) -> None:
         port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
@@ -158,11 +165,13 @@ class Segments:
         for each in segment:
             segment += (other for other in self._partners(each) if other not in segment)
         segment.sort(key=lambda each: each.end)
+        is_shut = all(each.role is Role.BLOCKED for each in segment)
         if echoing := [each for each in segment if _rounds(each, each) >= _ROUNDS_FOR_ECHO]:
             self._break_loop(segment, None, f"what it sends by port {echoing[0].end[1]} comes back")
+        elif is_shut and self._clock.now < self._context.returns_until:
+            return  # The port that serves it may be on a switch that has yet to return.
         elif len(segment) == 1:
-            if port.role is not Role.BLOCKED or self._clock.now >= self._context.returns_until:
-                self._assign(port, Outside.NOT_JOINED, blocked=False)
+            self._assign(port, Outside.NOT_JOINED, blocked=False)
         elif self._is_link(segment):
             self._make_link(*segment)
         else:

@@ -36,7 +36,6 @@ class Discovery:
         self._topology, self._ports = context.topology, context.ports
         self._timers: Timers[End] = Timers()
         self._round_trips: dict[int, deque[float]] = {}
-        self._answered_at: dict[int, float] = {}
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
         """Probe a port that has come up or spoken, and cut the link of one that is down."""
@@ -121,11 +120,6 @@ class Discovery:
     def note_round_trip(self, dpid: int, seconds: float) -> None:
         """Take the time of an echo, which a probe spends outside its link too."""
         self._round_trips.setdefault(dpid, deque(maxlen=_ROUND_TRIP_SAMPLES)).append(seconds)
-        self._answered_at[dpid] = self._clock.now
-
-    def has_answered(self, dpid: int, since: float) -> bool:
-        """Whether a switch has answered an echo since some time."""
-        return self._answered_at.get(dpid, -math.inf) >= since
 
     def _check(self, end: End) -> None:
         if (port := self._ports.if_up(end)) is None:

@@ -104,7 +104,7 @@ class Arrivals:
     sequence: int = -1
     rounds: int = 0
     misses: int = 0
-    missed_at: float = -math.inf
+    awaited_since: float = math.inf  # When the first probe after the last arrival was sent.
 
 
 @dataclass(slots=True)

@@ -49,6 +49,9 @@ class SwitchReadings:
             switch.flood_groups.is_confirmed and switch.tables.has_confirmed(FLOOD)
         )
 
+    def listened_at(self, dpid: int) -> float:
+        return self._switches[dpid].listened_at if dpid in self._switches else -math.inf
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = list(filter(is_ingress, self._installed(stream, dpid)))
         return self._counters[dpid].source_rate(entries) if entries else None

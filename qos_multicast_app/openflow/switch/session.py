@@ -1,5 +1,6 @@
 """The session with one switch: the handshake, its ports and abilities, and audits."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Protocol
@@ -87,6 +88,7 @@ class SwitchSession:
         self.abilities = self._advertised = Abilities(1, False, False, queue)
         self.connection: Connection | None = None
         self.ready = False
+        self.listened_at = -math.inf  # When a reading last found the base rules in place.
         self._clock, self._callbacks, self._generation = clock, callbacks, generation
         self._max_meters = 0
         self._seen_live: set[int] = set()

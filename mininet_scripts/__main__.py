@@ -2,8 +2,10 @@
 
 import argparse
 import contextlib
+import os
 import signal
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,19 @@ from mininet_scripts.lab import Lab
 from mininet_scripts.plan import make_plan
 from mininet_scripts.system import LabError, give_to_sudo_user
 from qos_multicast_app import ALGORITHMS
+from qos_multicast_app.config.loading import folder_of, load_config
 from qos_multicast_app.formats.document import read_document
+from qos_multicast_app.trees.names import load_function, locate
 
 _CONFIG_BYTES = 16 << 20
 _TOPOLOGY_HELP = "a file, or a name from topologies/ (default: %(default)s)"
+
+
+def _share_modules(algorithms: Iterable[str], folder: Path | None = None) -> None:
+    """Let the lab's controller, which runs in a folder of its own, find the user's algorithms."""
+    for home in filter(None, {locate(name, folder) for name in algorithms}):
+        paths = os.environ.get("PYTHONPATH"), str(home)
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 def _start_controller(lab: Lab, config: dict[str, Any]) -> Controller:
@@ -53,6 +64,8 @@ def _read_config(path: Path | None) -> dict[str, Any]:
 
 def _interact(options: argparse.Namespace) -> None:
     config = _read_config(options.config)
+    if options.config:
+        _share_modules(load_config(options.config).algorithms, folder_of(options.config))
     with Lab(options.topology) as lab:
         if options.bfd:
             lab.enable_bfd()
@@ -69,6 +82,7 @@ def _compare(options: argparse.Namespace) -> None:
         raise LabError(f"--output: the folder {table.parent} does not exist")
     graph = examples.graph_of(options.topology)
     config = compare.config_for(make_plan(graph), options.algorithms)
+    _share_modules(options.algorithms)
     with Lab(graph) as lab:
         controller = _start_controller(lab, config)
         trials = []
@@ -84,8 +98,11 @@ def _compare(options: argparse.Namespace) -> None:
 
 def _algorithms(text: str) -> list[str]:
     names = list(dict.fromkeys(text.split(",")))
-    if unknown := [name for name in names if name not in ALGORITHMS]:
-        raise argparse.ArgumentTypeError(f"{unknown[0]!r} is none of {', '.join(ALGORITHMS)}")
+    try:
+        for name in (name for name in names if name not in ALGORITHMS):
+            load_function(name)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
     return names
 
 
@@ -115,7 +132,7 @@ def _parser() -> argparse.ArgumentParser:
         "--algorithms",
         type=_algorithms,
         default="shortest-path,maxemchuk,restart-pd,beta-convex,auto",
-        help="separated by commas (default: %(default)s)",
+        help="names or module:function, separated by commas (default: %(default)s)",
     )
     trial.add_argument("--seconds", type=_seconds, default=4, help="to measure each (default: 4)")
     trial.add_argument(

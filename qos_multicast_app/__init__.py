@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from .formats import FormatError, load_topology
     from .trees import ALGORITHMS
     from .trees.core.errors import (
+        AlgorithmError,
         InfeasibleError,
+        InvalidTreeError,
         SolveError,
         TimeLimitError,
         TooLargeError,
@@ -20,13 +22,15 @@ if TYPE_CHECKING:
     from .trees.exact.primal_dual_bounds import LPBounds, lp_bounds
     from .trees.papers.delay.single_path import RestrictedPath, restricted_shortest_path
     from .trees.papers.forest import Forest, solve_forest
-    from .trees.solver import solve
+    from .trees.solver import check_tree, solve
 
 __all__ = [
     "ALGORITHMS",
+    "AlgorithmError",
     "Forest",
     "FormatError",
     "InfeasibleError",
+    "InvalidTreeError",
     "LPBounds",
     "Network",
     "RestrictedPath",
@@ -35,6 +39,7 @@ __all__ = [
     "TooLargeError",
     "Tree",
     "UnsupportedError",
+    "check_tree",
     "load_topology",
     "lp_bounds",
     "restricted_shortest_path",
@@ -44,9 +49,11 @@ __all__ = [
 
 _HOMES = {
     "ALGORITHMS": ".trees",
+    "AlgorithmError": ".trees.core.errors",
     "Forest": ".trees.papers.forest",
     "FormatError": ".formats",
     "InfeasibleError": ".trees.core.errors",
+    "InvalidTreeError": ".trees.core.errors",
     "LPBounds": ".trees.exact.primal_dual_bounds",
     "Network": ".trees.core.network",
     "RestrictedPath": ".trees.papers.delay.single_path",
@@ -55,6 +62,7 @@ _HOMES = {
     "TooLargeError": ".trees.core.errors",
     "Tree": ".trees.core.tree",
     "UnsupportedError": ".trees.core.errors",
+    "check_tree": ".trees.solver",
     "load_topology": ".formats",
     "lp_bounds": ".trees.exact.primal_dual_bounds",
     "restricted_shortest_path": ".trees.papers.delay.single_path",

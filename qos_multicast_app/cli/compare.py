@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ..trees import ALGORITHMS
 from . import instance as flags
 from .instance import CostUnit, Instance, build_instance, load_graph
-from .solve import timed_solve
+from .solve import load_own, timed_solve
 from .terminal import plain_errors, print_table, solving
 
 _TOLERANCE = 1 + 1e-9  # A factor that covers the rounding in sums of costs and delays.
@@ -21,7 +22,11 @@ def compare(
     file: flags.File,
     algorithms: Annotated[
         list[str] | None,
-        typer.Option("--algorithm", "-a", help="Only these. Repeat it, or separate by commas."),
+        typer.Option(
+            "--algorithm",
+            "-a",
+            help="Only these, or your module:function. Commas separate several.",
+        ),
     ] = None,
     source: flags.Source = None,
     receivers: flags.Receivers = None,
@@ -62,13 +67,13 @@ def compare(
 
 
 def _chosen(algorithms: list[str] | None) -> list[str]:
-    from ..trees import ALGORITHMS
+    """The named ones, so loaded that a typo shows before any work is done, or all installed."""
+    from ..trees.names import installed_names
 
     names = [name.strip() for flag in algorithms or () for name in flag.split(",")]
     for name in names:
-        if name not in ALGORITHMS:
-            raise ValueError(f"unknown algorithm {name!r}; accepted: {', '.join(ALGORITHMS)}")
-    return list(dict.fromkeys(names or ALGORITHMS))
+        load_own(name)
+    return list(dict.fromkeys(names or installed_names()))
 
 
 def _lp_bounds(instance: Instance, pricing: str) -> dict[str, float]:
@@ -80,17 +85,22 @@ def _lp_bounds(instance: Instance, pricing: str) -> dict[str, float]:
         return asdict(lp_bounds(instance.graph, instance.source, instance.receivers))
 
 
+def _warm_up(algorithm: str, has_bounds: bool, options: dict[str, Any]) -> None:
+    """A small run first, so that loading compiled code is not counted as solving."""
+    from ..generators import add_request, waxman
+
+    small = add_request(waxman(12), 4, [1, 2], delay_slack=1.5)
+    bounds = small.graph["max_delay"] if has_bounds else {}
+    with suppress(ValueError):
+        instance = Instance(small, small.graph["source"], small.graph["receivers"], bounds)
+        timed_solve(instance, algorithm, **options | {"levels": None})
+
+
 def _measure(
     instance: Instance, algorithm: str, time_limit: float | None, **options: Any
 ) -> dict[str, Any]:
-    from ..generators import add_request, waxman
-
-    # A small run first, so that loading compiled code is not counted as solving.
-    small = add_request(waxman(12), 4, [1, 2], delay_slack=1.5)
-    bounds = small.graph["max_delay"] if instance.max_delay else {}
-    with suppress(ValueError):
-        warm_up = Instance(small, small.graph["source"], small.graph["receivers"], bounds)
-        timed_solve(warm_up, algorithm, **options | {"levels": None})
+    if algorithm in ALGORITHMS:
+        _warm_up(algorithm, bool(instance.max_delay), options)
     # Given a limit, auto would search for all of it, where users get its fixed effort.
     limit = None if algorithm == "auto" else time_limit
     tree, seconds = timed_solve(instance, algorithm, time_limit=limit, **options)

@@ -13,6 +13,7 @@ from qos_multicast_app.units import COST_UNIT, format_rate
 
 from . import listing
 from .client import DEFAULT_URL, NOT_SERVED, Client, Group, Json, Url, fail
+from .solve import load_own
 from .terminal import plain_errors
 
 if TYPE_CHECKING:
@@ -203,12 +204,13 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
     """Show what a receiver gets, and why."""
     from qos_multicast_app.config import Channel
     from qos_multicast_app.config.channels import Channels
+    from qos_multicast_app.config.values import RECORDED
 
     client = Client(url)
     group = client.group(group)
     found = _receptions(client, group, host)
-    declared = map(Channel.model_validate, client.call("GET", "channels")["channels"])
-    channels = Channels(declared)
+    declared = client.call("GET", "channels")["channels"]
+    channels = Channels(Channel.model_validate(each, context=RECORDED) for each in declared)
     channel = channels.get(group)
     full_rate = channel.full_rate if channel else None
     for each in found:
@@ -228,7 +230,9 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
 def check(config: Path, as_json: Json = False) -> None:
     """Check a configuration file without starting the controller."""
     from qos_multicast_app.config import load_config
+    from qos_multicast_app.config.loading import folder_of
 
     with plain_errors():
-        load_config(config)
+        for algorithm in sorted(load_config(config).algorithms):
+            load_own(algorithm, folder_of(config))
     typer.echo(json.dumps({"valid": True}) if as_json else f"{config} is valid")

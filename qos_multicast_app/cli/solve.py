@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import json
+import signal
+import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..trees import ALGORITHMS
 from . import instance as flags
 from .instance import CostUnit, Instance, build_instance, load_graph, node_name, rate_text
 from .terminal import plain_errors, print_table, solving
@@ -17,12 +23,13 @@ if TYPE_CHECKING:
     from ..trees.core.tree import Tree
 
 _TELLING_RATIO = 2  # Of cost to lower bound. Beyond it, the gap says more about the bound.
+_SHORTEST_ALARM_SECONDS = 0.001  # One of 0 would never ring.
 
 
 def solve(
     file: flags.File,
     algorithm: Annotated[
-        str, typer.Option("--algorithm", "-a", help="`compare` lists them all.")
+        str, typer.Option("--algorithm", "-a", help="One that `compare` lists, or module:function.")
     ] = "auto",
     source: flags.Source = None,
     receivers: flags.Receivers = None,
@@ -45,6 +52,7 @@ def solve(
             from .picture import check_picture_path
 
             check_picture_path(picture)
+        load_own(algorithm)
         instance = build_instance(load_graph(file, format), source, receivers, max_delay=max_delay)
         with solving(f"solving with {algorithm}"):
             tree, seconds = timed_solve(
@@ -74,16 +82,52 @@ def timed_solve(instance: Instance, algorithm: str, **options: Any) -> tuple[Tre
     from ..trees.solver import solve
 
     given = {name: value for name, value in options.items() if value is not None}
-    start = time.perf_counter()
-    tree = solve(
-        instance.graph,
-        instance.source,
-        instance.receivers,
-        algorithm=algorithm,
-        max_delay=instance.max_delay or None,
-        **given,
-    )
-    return tree, time.perf_counter() - start
+    with nullcontext() if algorithm in ALGORITHMS else _minded(algorithm, given.get("time_limit")):
+        start = time.perf_counter()
+        tree = solve(
+            instance.graph,
+            instance.source,
+            instance.receivers,
+            algorithm=algorithm,
+            max_delay=instance.max_delay or None,
+            **given,
+        )
+        return tree, time.perf_counter() - start
+
+
+def load_own(algorithm: str, folder: Path | None = None) -> None:
+    """Import a user's function, unless the name is one of ours. Raises if that fails."""
+    from ..trees.names import load_function
+
+    if algorithm not in ALGORITHMS:
+        with redirect_stdout(sys.stderr):
+            load_function(algorithm, folder)
+
+
+class _Overdue(BaseException):
+    """Ends a user's function. Its own `except Exception` does not stop this."""
+
+
+@contextmanager
+def _minded(algorithm: str, seconds: float | None) -> Iterator[None]:
+    """Hold a user's function to the time limit, and keep what it prints out of the results."""
+
+    def interrupt(*_: object) -> None:
+        raise _Overdue
+
+    load_own(algorithm)
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))
+        if seconds is not None and seconds < threading.TIMEOUT_MAX and hasattr(signal, "SIGALRM"):
+            stack.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, interrupt))
+            former = signal.setitimer(signal.ITIMER_REAL, max(seconds, _SHORTEST_ALARM_SECONDS))
+            stack.callback(signal.setitimer, signal.ITIMER_REAL, *former)
+        try:
+            yield
+        except _Overdue:
+            raise ValueError(
+                f"{algorithm} gave no tree in {seconds:g} s; see --time-limit"
+            ) from None
 
 
 def _report(instance: Instance, tree: Tree, seconds: float) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from qos_multicast_app.formats.document import Document, read_document
 from qos_multicast_app.formats.text import FormatError
+from qos_multicast_app.trees.names import plug_ins
 
 from .settings import Config
 from .values import Model
@@ -35,12 +36,22 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
         document = read_document(path)
     except (FormatError, OSError) as error:
         raise ConfigError(str(error)) from error
+    plug_ins.cache_clear()  # A reload finds those that have been installed since the start.
+    folder = folder_of(path)
     try:
-        config = Config.model_validate({} if document.data is None else document.data)
+        config = Config.model_validate(
+            {} if document.data is None else document.data, context=folder
+        )
     except ValidationError as error:
         faults = (_describe(document, fault) for fault in error.errors()[:_MOST_ERRORS])
         raise ConfigError("\n".join(faults)) from None
-    return _anchored(config, Path(path).absolute().parent)
+    return _anchored(config, folder)
+
+
+def folder_of(path: str | os.PathLike[str] | None = None) -> Path:
+    """Where the files and modules are that the configuration of `load_config(path)` names."""
+    path = path or os.environ.get("QOS_MULTICAST_CONFIG")
+    return Path(path).absolute().parent if path else Path.cwd()
 
 
 def _anchored(config: Config, folder: Path) -> Config:

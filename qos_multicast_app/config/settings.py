@@ -140,6 +140,11 @@ class Config(Model):
     discovery: DiscoverySettings = DiscoverySettings()
     limits: Limits = Limits()
 
+    @property
+    def algorithms(self) -> set[str]:
+        """Every algorithm that is named, in general or for a channel."""
+        return {self.algorithm, *(each.algorithm for each in self.channels if each.algorithm)}
+
     @model_validator(mode="after")
     def _nothing_twice(self) -> "Config":
         _refuse_repeats("channels", (channel.group for channel in self.channels))

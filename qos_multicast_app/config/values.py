@@ -2,14 +2,26 @@
 
 import re
 from ipaddress import ip_address, ip_network
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
+from qos_multicast_app.trees.names import check_spelling, locate
 from qos_multicast_app.units import parse_delay, parse_duration, parse_number, parse_rate
 
 LOCAL_PORT = 0xFFFFFFFE
 """OpenFlow's number for the switch's own interface."""
+RECORDED = "recorded"
+"""The context for reading a record that a controller has accepted, whatever is installed here."""
 _LAST_PORT = 0xFFFFFF00
 
 
@@ -80,11 +92,12 @@ def _routed(text: str) -> str:
     return text
 
 
-def _algorithm(name: str) -> str:
-    from qos_multicast_app.trees import ALGORITHMS
-
-    if name not in ALGORITHMS:
-        raise ValueError(f"unknown algorithm {name!r}; accepted: {', '.join(ALGORITHMS)}")
+def _algorithm(name: str, info: ValidationInfo) -> str:
+    """With a file's folder as the context, the module must be there. None is ever imported."""
+    if isinstance(info.context, Path):
+        locate(name, info.context)
+    elif info.context != RECORDED:
+        check_spelling(name)
     return name
 
 

@@ -98,6 +98,10 @@ class Inspection:
         """The name of the algorithm that is configured for a channel."""
         return self._improver.algorithm(channel)
 
+    def algorithm_fault(self, stream: Stream) -> str | None:
+        """How a user's own function has failed to give a stream its tree, if it has."""
+        return self._improver.fault(stream)
+
     def figures(self, stream: Stream) -> Figures:
         """How cheap a stream's tree could be."""
         return self._improver.figures(stream)

@@ -11,6 +11,7 @@ from eventlet import tpool
 from qos_multicast_app import api
 from qos_multicast_app.config import ConfigError, load_config
 from qos_multicast_app.storage import SqliteStore
+from qos_multicast_app.trees import ALGORITHMS
 
 from .garbage import collect_in_steps
 from .journal import Journal
@@ -33,7 +34,7 @@ class Process:
         self.loop = Loop(config, self._journal)
         self._service = service = Service(config, self._journal, self.loop)
         self._signals: set[int] = set()
-        solver = SolverProcess(self.loop, self._journal)
+        self._solver = solver = SolverProcess(self.loop, self._journal)
         tasks = [self.loop.run, solver.run, self._watch_signals, collect_in_steps, self._serve_api]
         if config.cluster:
             from qos_multicast_app.cluster import Election
@@ -105,6 +106,8 @@ class Process:
             del kept["api"]
         for name in (name for name, value in kept.items() if getattr(new, name) != value):
             self._journal.warn(f"the change to `{name}` takes effect at the next start")
+        if (new.algorithms | self._service.config.algorithms).difference(ALGORITHMS):
+            self._solver.renew()
         try:
             self._service.reconfigure(new.model_copy(update=kept))
         except Exception:

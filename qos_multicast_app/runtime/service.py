@@ -21,6 +21,8 @@ from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.packets import is_link_local
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
+from qos_multicast_app.text import Text
+from qos_multicast_app.trees.names import installed_names
 
 from .changes import JournalledStore
 from .journal import Journal
@@ -52,6 +54,7 @@ class Service:
         self._links: dict[object, LinkOverride] = {}
         self._rules: dict[object, ReceiverRule] = {}
         self._policy: Policy | None = None
+        self._set_aside: dict[str, str | None] = {}  # Unknown algorithms of stored channels.
 
     def lead(self, generation: int | None, store: Store) -> None:
         """Become the leader, with what the store holds. Only a cluster has a `generation`."""
@@ -154,6 +157,11 @@ class Service:
 
     def put_channel(self, channel: Channel) -> None:
         _check_group(channel.group)
+        if channel.algorithm not in (None, *(known := self._known_algorithms())):
+            raise RefusedError(
+                f"algorithm: a request cannot load {channel.algorithm}; name it in the "
+                f"configuration file first, or choose from {', '.join(known)}"
+            )
         others = [each for each in self.config.channels if each.group != channel.group]
         try:
             check_together([*others, channel])
@@ -257,11 +265,29 @@ class Service:
             raise UnavailableError("this controller is a standby")
         return self._store
 
+    def _known_algorithms(self) -> list[str]:
+        """Those that the operator has installed, or has named in the file."""
+        return list(dict.fromkeys([*installed_names(), *sorted(self.file_config.algorithms)]))
+
+    def _stored_channels(self) -> dict[str, Channel]:
+        """The store must not load code either, so an algorithm that is not known is set aside."""
+        known = {None, *self._known_algorithms()}
+        unknown = {g: c.algorithm for g, c in self._channels.items() if c.algorithm not in known}
+        for group, name in sorted(unknown.items() - self._set_aside.items()):
+            template = (
+                "the stored channel {group} uses the general algorithm, since {name} is neither "
+                "installed nor named in the configuration file"
+            )
+            self._journal.warn(Text(template, group=group, name=name))
+        self._set_aside = unknown
+        general = {"algorithm": None}
+        return self._channels | {g: self._channels[g].model_copy(update=general) for g in unknown}
+
     def _merge(self) -> None:
         channels = {channel.group: channel for channel in self.file_config.channels}
         links = laid_over(self.file_config.links, self._links.values())
         merged = {
-            "channels": (*(channels | self._channels).values(),),
+            "channels": (*(channels | self._stored_channels()).values(),),
             "links": links,
             "receivers": (*self.file_config.receivers, *self._rules.values()),
             "undeclared": (self._policy or self.file_config).undeclared,

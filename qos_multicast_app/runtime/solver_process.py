@@ -46,6 +46,11 @@ class SolverProcess:
     ) -> None:
         self._owner, self._journal, self._command, self._grace = owner, journal, command, grace
         self._known_arcs: Arcs = ()
+        self._is_outdated = False
+
+    def renew(self) -> None:
+        """Have a new worker take the next question, so that users' modules are read afresh."""
+        self._is_outdated = True
 
     def run(self) -> None:
         """Keep a worker at the engine's questions, for ever."""
@@ -62,15 +67,15 @@ class SolverProcess:
             time.sleep(_PAUSE_SECONDS)
 
     def serve_with_one_worker(self) -> None:
-        """Start a worker, and put questions to it until it fails, which raises."""
+        """Start a worker, and put questions to it until it is outdated, or fails, which raises."""
         worker = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             with Timeout(_START_SECONDS, TimeoutError("it did not start in time")):
                 log.info("the solver starts; a first start compiles it, and no join waits for that")
                 _read(worker)
             log.info("the solver is ready")
-            self._known_arcs = ()
-            while True:
+            self._known_arcs, self._is_outdated = (), False
+            while not self._is_outdated:
                 engine = self._owner.engine
                 if (job := engine.next_job()) is None:
                     time.sleep(_IDLE_SECONDS)

@@ -14,6 +14,7 @@ from qos_multicast_app.config import (
     ReceiverRule,
     Subscription,
 )
+from qos_multicast_app.config.values import RECORDED
 
 # Each format only adds kinds of record and keys, so an older one is read as it is. A write raises
 # the number.
@@ -98,7 +99,7 @@ class RowStore(ABC):
 
     def _parse(self, key: str, text: str) -> Record:
         try:
-            return _KINDS[key.partition("/")[0]].model_validate_json(text)
+            return _KINDS[key.partition("/")[0]].model_validate_json(text, context=RECORDED)
         except (KeyError, ValidationError):
             raise StateError(f"{self} is corrupt: its record {key} cannot be read") from None
 

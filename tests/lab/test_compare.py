@@ -1,6 +1,8 @@
 """`./run compare`, as a user runs it."""
 
 import csv
+import os
+import shutil
 import subprocess
 import sys
 
@@ -8,17 +10,20 @@ import pytest
 
 from mininet_scripts.lab import CHECKOUT
 from qos_multicast_app import load_topology, solve
+from tests import own_algorithms
 from tests.lab.conftest import require_lab
 
 
-def compare(*arguments):
+def compare(*arguments, folder=CHECKOUT):
     command = [sys.executable, "-m", "mininet_scripts", "compare", *map(str, arguments)]
-    return subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 def test_the_cheaper_tree_puts_less_on_the_wire(tmp_path):
     require_lab()
-    session = compare("-a", "shortest-path,auto", "--seconds", 1, "-o", tmp_path / "out")
+    shutil.copy(own_algorithms.__file__, tmp_path / "mine.py")  # `paths` are the shortest ones.
+    session = compare("-a", "mine:paths,auto", "--seconds", 1, "-o", "out", folder=tmp_path)
     assert session.returncode == 0, session.stderr
     with (tmp_path / "out.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -42,7 +47,8 @@ def test_the_example_sets_all_default_algorithms_apart():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["-a", "auto,fastest"], "'fastest' is none of"),
+        (["-a", "auto,fastest"], "unknown algorithm 'fastest'"),
+        (["-a", "tests.own_algorithms:path"], "did you mean paths?"),
         (["--seconds", "nan"], "not a number from 1 to 300"),
         (["-o", "nowhere/out"], "the folder nowhere does not exist"),
     ],

@@ -1,6 +1,7 @@
 """Joins by the hosts' kernels become rate-limited trees, under the stock ryu-manager."""
 
 import re
+import shutil
 import time
 from statistics import median
 
@@ -9,7 +10,8 @@ import pytest
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from mininet_scripts.traffic import measure
-from tests.lab.checks import assert_silent, join_all, link_rates
+from tests import own_algorithms
+from tests.lab.checks import assert_silent, assert_undisturbed, join_all, link_rates
 from tests.lab.rates import assert_rates
 
 ALGORITHMS = {"restart-pd": "239.1.0.1", "beta-convex": "239.1.0.2"}
@@ -86,6 +88,55 @@ def test_each_receiver_and_branch_gets_its_own_rate(lab, controller, algorithm):
     assert slow_branch < 1.15e6
     assert max(non_member, unused_path) < 30e3
     assert controller.get(f"trees/{group}")["trees"][0]["algorithm"] == algorithm
+
+
+def test_a_users_function_that_fails_costs_no_packet(lab, controller):
+    causes = {
+        "raises": "raised NodeNotFound",
+        "hangs": "gave no answer in 5 s",
+        "exits": "ended its process with status 3",
+        "invents": "the link from 1 to 99 is not in the graph",
+    }
+    groups = {f"239.1.3.{number}": name for number, name in enumerate(causes, start=1)}
+    module, usual = lab.folder / "mine.py", controller.config["channels"]
+    shutil.copy(own_algorithms.__file__, module)
+
+    def configure(algorithm_for):
+        own = [{"group": g, "rate": "1M", "algorithm": algorithm_for(n)} for g, n in groups.items()]
+        controller.reload(channels=usual + own)
+
+    def trees_are_by(algorithm_for):
+        trees = {tree["group"]: tree for tree in controller.get("trees")["trees"]}
+        return all(trees[g]["algorithm"] == algorithm_for(name) for g, name in groups.items())
+
+    def faults():
+        found = controller.get("problems")["problems"]
+        return {groups[p["group"]]: p["reason"] for p in found if p["group"] in groups}
+
+    configure(lambda _: "mine:steiner")
+    wait_until(lambda: len(controller.get("channels")["channels"]) > len(usual), "the reload")
+    for group in groups:
+        lab.send("h1", group, rate="400k")
+    receivers = [each for group in groups for each in join_all(lab, group, ["h2", "h3"])]
+    wait_until(lambda: "a line for debugging" in controller.log, "the function to run", 120)
+    for receiver in receivers:
+        receiver.reset()
+
+    configure("mine:{}".format)
+    receivers += [each for group in groups for each in join_all(lab, group, ["h5"])]
+    wait_until(lambda: len(faults()) == len(causes), "a problem for each function", 60)
+    assert all(causes[name] in reason for name, reason in faults().items())
+    wait_until(lambda: trees_are_by(lambda _: "auto"), "auto to stand in")
+
+    with module.open("a") as file:
+        file.write(f"{' = '.join(causes)} = paths\n")
+    controller.reload()
+    wait_until(lambda: not faults() and trees_are_by("mine:{}".format), "the mended functions", 60)
+    time.sleep(1)  # for the last tree to move
+    assert_undisturbed(receivers)
+    assert_rates(receivers, [400e3] * len(receivers))
+    assert "internal_errors_total 0.0" in controller.get("/metrics")
+    controller.reload(channels=usual)
 
 
 @pytest.mark.parametrize("key", LAYERS)

@@ -2,11 +2,13 @@
 
 import pytest
 
+from qos_multicast_app.runtime.views.problems import problems
 from qos_multicast_app.trees import ALGORITHMS
 
 from .rig import Rig
 
 GROUP = "239.1.1.1"
+OWN = "tests.own_algorithms"
 # Each receiver's own best path is direct, but together they do better through switch 2.
 COSTS = {(1, 3): 10, (1, 4): 10, (1, 2): 7, (2, 3): 4, (2, 4): 4}
 DIRECT, SHARED = {(1, 3), (1, 4)}, {(1, 2), (2, 3), (2, 4)}
@@ -54,6 +56,41 @@ def test_a_named_algorithm_is_followed_even_to_a_dearer_tree():
 def test_auto_stands_in_for_an_algorithm_that_cannot_meet_a_bound():
     tree, found = two_receivers({"algorithm": "dst"}, max_delay=50)
     assert (tree.algorithm, found) == ("auto", SHARED)
+
+
+def warnings(rig):
+    return [each.reason for each in problems(rig.driver.state, {}) if each.kind == "warning"]
+
+
+@pytest.mark.parametrize(("function", "cost"), [("steiner", 18), ("paths", 20)])
+def test_a_users_function_is_followed(function, cost):
+    tree, _ = two_receivers({"algorithm": f"{OWN}:{function}"})
+    assert (tree.algorithm, tree.cost) == (f"{OWN}:{function}", cost * 8e6)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        ("raises", "raised NodeNotFound"),
+        ("quits", "raised SystemExit"),
+        ("exits", "ended its process with status 3"),
+        ("crashes", "ended its process by signal 9"),
+        ("invents", "the link from core to 99 is not in the graph"),
+        ("forgets", "switch east is not reached"),
+        ("missing", "has no missing"),
+    ],
+)
+def test_a_failing_function_is_a_problem_until_it_is_replaced(function, cause):
+    switches = [{"dpid": 1, "name": "core"}, {"dpid": 3, "name": "east"}]
+    rig = one_receiver({"algorithm": f"{OWN}:{function}", "switches": switches})
+    rig.join(41, GROUP)
+    rig.run(2)
+    assert rig.received(GROUP) == {31: [8], 41: [8]}
+    tree, (reason,) = rig.driver.tree(GROUP), warnings(rig)
+    assert (tree.algorithm, tree.cost) == ("auto", 15 * 8e6) and cause in reason
+    rig.driver.reconfigure(rig.driver.state.config.model_copy(update={"algorithm": f"{OWN}:paths"}))
+    rig.run(2)
+    assert (rig.driver.tree(GROUP).cost, warnings(rig)) == (20 * 8e6, [])
 
 
 def test_an_answer_that_comes_after_the_source_was_replugged_does_no_harm():

@@ -68,7 +68,7 @@ LINE = nx.path_graph("abc")
         (lambda: solve(LINE, ["a"], ["c"]), "a source must be a node of the graph"),
         (lambda: solve(LINE, "a", ["c"], weight="km"), "no edge has the attribute 'km'"),
         (lambda: solve(Network.from_networkx(LINE), "a", [], weight=None), "to from_networkx"),
-        (lambda: solve(LINE, "a", ["c"], start=LINE), "start must be a Tree or its arcs"),
+        (lambda: solve(LINE, "a", ["c"], start=7), "must be .parent, child. pairs or a graph"),
         (lambda: solve(nx.Graph([(0, 1, {"bandwidth": "8MB"})]), 0, [1]), "bandwidth of link 0-1"),
         (lambda: solve(LINE, "a", {"b": 1, "c": 0}), "rate of receiver 'c' must be above 0"),
         (lambda: solve(LINE, "a", {"c": "4M"}), "rate of receiver 'c' must be a number"),

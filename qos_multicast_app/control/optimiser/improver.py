@@ -55,6 +55,7 @@ class Improver:
         self._inherited: dict[Stream, None] = {}  # Not solved until their receivers have reported.
         self._releases_seen = 0
         self._figures: dict[Stream, Figures] = {}
+        self._faults: dict[Stream, tuple[str, str]] = {}  # A user's function, and how it failed.
         self._failed: dict[Stream, int] = {}
         self._graph = _Graph(-1, -1, [], {}, [])
         self._surveyed = (-1, -1)  # The revisions for which all streams were queued.
@@ -68,6 +69,12 @@ class Improver:
             estimate = _estimate(stream.confirmed, self._context.topology)
             known = self._figures[stream] = Figures(*estimate, known.algorithm)
         return known
+
+    def fault(self, stream: Stream) -> str | None:
+        """How a user's function failed on a stream, unless it has given a tree since."""
+        name, cause = self._faults.get(stream, (None, None))
+        is_needed = name == self.algorithm(stream.channel) and len(stream.confirmed.nodes) > 1
+        return cause if is_needed else None
 
     def consider(self, stream: Stream, urgent: bool) -> None:
         self._figures.pop(stream, None)
@@ -91,6 +98,7 @@ class Improver:
     def forget(self, stream: Stream) -> None:
         self._dequeue(stream)
         self._figures.pop(stream, None)
+        self._faults.pop(stream, None)
         self._failed.pop(stream, None)
 
     def next_job(self) -> TreeJob | None:
@@ -107,6 +115,9 @@ class Improver:
 
     def finish(self, job: TreeJob, answer: Answer) -> None:
         stream, question, topology = job.stream, job.question, self._context.topology
+        self._faults.pop(stream, None)
+        if answer.is_fault and answer.error and stream in self._context.streams:
+            self._faults[stream] = question.algorithm, answer.error
         if stream.revision != job.revision or not stream.root:
             return  # Whatever raised the revision has queued the stream again.
         if job.graph.revision != topology.revision:

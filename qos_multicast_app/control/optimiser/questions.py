@@ -23,3 +23,4 @@ class Answer(NamedTuple):
     lower_bound: float = 0.0
     shortest_path_cost: float = 0.0
     error: str | None = None  # With `arcs`, they are the tree of `auto` instead.
+    is_fault: bool = False  # The error is a bug in a user's function, not a limit of its method.

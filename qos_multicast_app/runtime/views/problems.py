@@ -26,10 +26,12 @@ class _Sufferers:
 
 
 def problems(state: Inspection, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
-    """All that is amiss at switches, links and receivers."""
+    """All that is amiss at switches, links, receivers and users' own algorithms."""
     found = [*_of_switches(state, left_at), *_of_links(state, left_at)]
     for entry in tree_views.entries(state, None, None):
         found += _of_receivers(state, entry)
+        if isinstance(entry, Stream):
+            found += _of_algorithm(state, entry)
     return paced_sort(found, key=lambda problem: models.PROBLEM_KINDS.index(problem.kind))
 
 
@@ -66,6 +68,20 @@ def _of_links(state: Inspection, left_at: network_views.LeftAt) -> Iterator[mode
                 since=link.since,
                 cause=[link.src, link.dst],
             )
+
+
+def _of_algorithm(state: Inspection, stream: Stream) -> Iterator[models.NetworkProblem]:
+    if fault := state.algorithm_fault(stream):
+        vlan, source, group = stream.key
+        yield models.NetworkProblem(
+            kind="warning",
+            subject=state.names.put_into(str(stream.key)),
+            reason=f"{state.names.put_into(fault)}; auto stands in",
+            cause=[],
+            group=group,
+            source=source,
+            vlan=vlan or None,
+        )
 
 
 def _of_receivers(

@@ -19,6 +19,29 @@ class InfeasibleError(SolveError):
         return type(self), (self.receiver, self.cause)
 
 
+class InvalidTreeError(SolveError):
+    """A tree that was made elsewhere is wrong, for the reason in `cause`.
+
+    `link` is the pair of nodes at fault, or `receiver` the node. Both are None if what was given is
+    not made of links at all.
+    """
+
+    def __init__(
+        self, cause: str, link: tuple[Hashable, Hashable] | None = None, receiver: Hashable = None
+    ) -> None:
+        subject = "the tree" if receiver is None else f"receiver {receiver!r}"
+        subject = f"link {link[0]!r}-{link[1]!r}" if link else subject
+        super().__init__(f"{subject} {cause}")
+        self.cause, self.link, self.receiver = cause, link, receiver
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, self.link, self.receiver)
+
+
+class AlgorithmError(SolveError):
+    """An algorithm cannot be found or loaded, or has raised the exception in `__cause__`."""
+
+
 class UnsupportedError(SolveError):
     """This algorithm does not handle such a request; another may."""
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -157,11 +157,9 @@ class Network:
     def _arcs_of(self, start: Tree | Iterable[int]) -> tuple[int, ...]:
         if isinstance(start, Tree):
             return tuple(self._surviving_arcs(start))
-        if not isinstance(start, Iterable) or hasattr(start, "is_directed"):
-            raise SolveError(f"start must be a Tree or its arcs, not {type(start).__name__}")
         arcs, count = tuple(start), len(self._capacity)
         for arc in arcs:
-            if not isinstance(arc, int | Integral) or not 0 <= arc < count:
+            if not 0 <= arc < count:
                 raise SolveError(f"start holds {arc!r}, which is not a position among {count} arcs")
         return arcs
 

@@ -1,6 +1,7 @@
 """One leg of a tree: from a switch's rule to the next switch's, or out of a host port."""
 
 import struct
+from operator import sub
 
 from ..planning.plans import Need
 from .counts import Outflow
@@ -33,8 +34,8 @@ class Leg:
     def note(self, need: Need, outflow: Outflow, arrived: int, now: float) -> None:
         """Take the counts of what was sent and of what has arrived."""
         before, self._counts = self._counts, _COUNTS.pack(*outflow, arrived)
-        pairs = zip(*map(_COUNTS.unpack, (self._counts, before or self._counts)), strict=True)
-        way_changed, matched, offered, passed, received = (late - early for late, early in pairs)
+        late, early = _COUNTS.unpack(self._counts), _COUNTS.unpack(before or self._counts)
+        way_changed, matched, offered, passed, received = map(sub, late, early)
         is_same, self.need = before and need is self.need and not way_changed, need
         if not is_same or min(matched, offered, passed, received) < 0:
             self._lag, self._lag_passed, self.sent_at = 0, 0, now

@@ -15,7 +15,7 @@ from ..base.timers import Timers
 from ..network.topology import End, port_text
 from ..planning.plans import Plan
 from ..planning.stream import Stream
-from .counts import Counted, Tally
+from .counts import Counted, Outflow, Tally
 from .gauge import DARK_LOSS
 from .intake import Intake
 from .leg import Leg
@@ -181,7 +181,7 @@ class Verifier:
             return
         if need.child is not None:
             far = watch.tallies[need.child]
-            outflow, arrived = outflow._replace(way=hash((outflow.way, far.way))), far.arrived
+            outflow, arrived = Outflow(hash((outflow.way, far.way)), *outflow[1:]), far.arrived
         else:
             arrived = tally.ports.get(end[1])
         if arrived is None:

@@ -60,16 +60,16 @@ class SwitchCounters:
         request = messages.meter_counters(number)
         self.session.request(request, lambda body: done(replies.meter_counters(body)), _give_up)
 
-    def read_ports(self, number: int, done: Callable[[list[PortCounters]], None]) -> None:
-        """Read one port or all. If the switch refuses, the list is empty."""
+    def read_ports(self, number: int, done: Callable[[PortCounters], None]) -> None:
+        """Read one port or all. If the switch refuses, there are no counters."""
         request = messages.port_counters(number)
-        self.session.request(request, lambda body: done(replies.port_counters(body)))
+        self.session.request(request, lambda body: done(PortCounters(body)))
 
     def count_received(self, port: int, done: Callable[[int | None], None]) -> None:
         """Read a link's received packets once the switch has handled all before, or None."""
 
-        def note(ports: list[PortCounters]) -> None:
-            done(next(filter(None, (each.received_packets for each in ports)), None))
+        def note(ports: PortCounters) -> None:
+            done(ports.received_packets().get(port))
 
         if self.session.connection and self.session.ready:
             self.session.connection.confirm(partial(self.read_ports, port, note))
@@ -90,7 +90,8 @@ class SwitchCounters:
     def add(self, flows: Mapping[Selector, int], meters: Mapping[int, MeterCounters]) -> None:
         """Let the rates profit from one stream's bytes, which were read for another purpose."""
         self._flows.add(flows, self._clock.real)
-        self._passed.add(_passed_octets(meters), self._clock.real)
+        if meters:
+            self._passed.add(_passed_octets(meters), self._clock.real)
 
     def source_rate(self, places: Collection[Selector]) -> float | None:
         """What a source sends into some rules of its port."""
@@ -135,12 +136,11 @@ class SwitchCounters:
     def _note_queues(self, body: bytes) -> None:
         self.queues.update(replies.queue_octets(body), self._clock.real)
 
-    def _note_ports(self, ports: list[PortCounters]) -> None:
-        """Every port has sent probes, so one that shows no bytes does not count them."""
+    def _note_ports(self, ports: PortCounters) -> None:
         now = self._clock.real
-        self.sent.update({each.port: each.sent_octets for each in ports if each.sent_octets}, now)
-        self._received.update({each.port: each.received_octets for each in ports}, now)
-        self._received_frames.update({each.port: each.received_packets for each in ports}, now)
+        self.sent.update(ports.sent_octets(), now)
+        self._received.update(ports.received_octets(), now)
+        self._received_frames.update(ports.received_packets(), now)
 
     def _note_meters(self, meters: dict[int, MeterCounters]) -> None:
         now, dpid, shares = self._clock.real, self.session.dpid, self.session.shares

@@ -59,9 +59,8 @@ class StreamCount:
         self._meters.update(meters)
         self._answered()
 
-    def _note_ports(self, ports: list[PortCounters]) -> None:
-        """Every port has sent probes, so one that shows no packets does not count them."""
-        self._ports = {each.port: each.sent_packets for each in ports if each.sent_packets}
+    def _note_ports(self, ports: PortCounters) -> None:
+        self._ports = ports.sent_packets()
         self._answered()
 
     def _is_current(self) -> bool:
@@ -72,7 +71,8 @@ class StreamCount:
         self._awaited -= 1
         if self._awaited or not self._is_current():
             return
-        if self._rules.keys() - self._flows.keys() or self._limits.keys() - self._meters.keys():
+        has_flows = self._rules.keys() <= self._flows.keys()
+        if not (has_flows and self._limits.keys() <= self._meters.keys()):
             self._session.rules_in_doubt()
         own = (place for place in self._installed or () if place in self._flows)
         self._counters.add({place: self._flows[place].octets for place in own}, self._meters)

@@ -31,14 +31,30 @@ class Flow(NamedTuple):
     instructions: bytes
 
 
-class PortCounters(NamedTuple):
-    """What one port has received and sent in all."""
+class PortCounters:
+    """The counters in one reply, each by port. One that is zero or not kept is left out."""
 
-    port: int
-    received_packets: int
-    sent_packets: int
-    received_octets: int
-    sent_octets: int
+    def __init__(self, body: bytes) -> None:
+        self._rows = list(_PORT_COUNTERS.iter_unpack(body))
+
+    def received_packets(self) -> dict[int, int]:
+        """The packets that each port has received."""
+        return self._column(1)
+
+    def sent_packets(self) -> dict[int, int]:
+        """The packets that each port has sent."""
+        return self._column(2)
+
+    def received_octets(self) -> dict[int, int]:
+        """The bytes that each port has received."""
+        return self._column(3)
+
+    def sent_octets(self) -> dict[int, int]:
+        """The bytes that each port has sent."""
+        return self._column(4)
+
+    def _column(self, index: int) -> dict[int, int]:
+        return {row[0]: row[index] for row in self._rows if 0 < row[index] < _ABSENT}
 
 
 class MeterCounters(NamedTuple):
@@ -89,14 +105,6 @@ def flows(body: bytes) -> Iterator[Flow]:
             place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
             instructions = entry[end + -length % 8 :]
             yield Flow(table, place, cookie, packets % _ABSENT, octets % _ABSENT, instructions)
-
-
-def port_counters(body: bytes) -> list[PortCounters]:
-    """The counters of each port in a reply."""
-    return [
-        PortCounters(port, received % _ABSENT, sent % _ABSENT, bytes_in % _ABSENT, out % _ABSENT)
-        for port, received, sent, bytes_in, out in _PORT_COUNTERS.iter_unpack(body)
-    ]
 
 
 def queue_octets(body: bytes) -> dict[int, int]:

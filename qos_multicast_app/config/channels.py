@@ -20,7 +20,9 @@ class Channels:
         self._renditions: dict[str, tuple[Channel, ...]] = {}
         self._carried: dict[str, Channel] = {}  # By a rendition's group.
         self._programmes: dict[str, Channel] = {}  # Likewise.
+        self.has_alternatives = False  # Whether any channel has renditions or fails over.
         for channel in channels:
+            self.has_alternatives |= bool(channel.renditions or channel.failover)
             if channel.apart_from:
                 self._copies[channel.group] = channel.apart_from
             if channel.renditions:

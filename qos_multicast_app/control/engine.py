@@ -45,6 +45,8 @@ from .optimiser.repacking import Moves
 from .packet_in import PacketIns
 from .planning.ledger import Ledger
 from .planning.registry import Registry
+from .planning.tuners import Tuners
+from .renditions import Chooser
 from .routers import Routers
 from .sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
 from .sharing.shares import Shares
@@ -67,6 +69,7 @@ def empty_context(
     context.membership = Membership(context)
     context.audience = Audience(config, context.membership, context.hosts)
     context.streams = Registry()
+    context.tuners = Tuners(context)
     context.ledger = Ledger(context.topology, config.headroom)
     context.undeclared = Ledger(context.topology, 0)
     return context
@@ -95,6 +98,7 @@ class Engine:
         self._streams = streams = Streams(
             context, shares=self._shares, discovery=discovery, host_search=self._host_search
         )
+        self._chooser = Chooser(context, streams)
         drains = Drains(context, streams)
         self._verifier = Verifier(context)
         self._optimiser = Optimiser(context, streams)
@@ -127,8 +131,8 @@ class Engine:
         timed = (
             dataplane, self._switches, discovery, context.notices, self._segments, flooding,
             context.drop_rules, self._packets, bridge, context.routes, self._host_search,
-            context.membership, self._routers, streams, self._optimiser, streams.restart,
-            streams.sweep, drains, self._link_watch,
+            context.membership, self._routers, self._chooser, streams, self._optimiser,
+            streams.restart, streams.sweep, drains, self._link_watch,
         )  # fmt: skip
         self._ticks: list[Callable[[], None]] = [part.tick for part in timed]
         self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
@@ -136,7 +140,13 @@ class Engine:
     @property
     def has_work(self) -> bool:
         """Whether `work` should be called again at once."""
-        return self._streams.has_work or self._context.dataplane.has_events
+        has_events = self._context.dataplane.has_events
+        return self._streams.has_work or self._chooser.has_work or has_events
+
+    @property
+    def rest(self) -> float:
+        """The seconds after which `work` should be called, though no tick or event has come."""
+        return self._chooser.wakes_at - self._context.clock.now
 
     def tick(self) -> None:
         """Run the timers that are due."""
@@ -150,7 +160,8 @@ class Engine:
         self._take_events()
         self._guarded(self._follow_topology)
         self._guarded(self._follow_audience)
-        self._guarded(lambda: self._optimiser.follow(self._streams.work()))
+        self._guarded(self._follow_streams)
+        self._guarded(self._chooser.work)
         self._guarded(self._flooding.work)
         self._guarded(self._follow_bridging)
         self._guarded(self._context.membership.querier.flush)
@@ -164,6 +175,7 @@ class Engine:
         context.membership.querier.reconfigure()
         context.audience.reconfigure(config)
         self._guarded(lambda: context.dataplane.reconfigure(config))
+        self._guarded(self._chooser.reconfigure)
         self._guarded(self._streams.reconfigure)
         self._optimiser.reconsider(context.streams)
         self._guarded(self._routers.reconfigure)
@@ -185,7 +197,7 @@ class Engine:
 
     def next_job(self) -> Job | None:
         """The next question for the solver's process, if there is one."""
-        return self._optimiser.next_job()
+        return None if self._chooser.is_busy else self._optimiser.next_job()
 
     def finish_job(self, job: Job, answer: Answer | Moves | None) -> None:
         """Take the solver's answer, which is None if it died or hung."""
@@ -245,10 +257,17 @@ class Engine:
     def _follow_audience(self) -> None:
         audience, groups = self._context.audience, self._context.streams.groups()
         changes = audience.take_changes()
+        self._chooser.audience_changed(changes)
+        self._guarded(self._chooser.work)
         self._streams.audience_changed(changes)
         self._routers.follow(changes)
         for router in audience.routers.take_changes():
             self._streams.audience_changed((group, router) for group in groups)
+
+    def _follow_streams(self) -> None:
+        settled = self._streams.work()
+        self._optimiser.follow(settled)
+        self._chooser.follow(settled)
 
     def _follow_bridging(self) -> None:
         """Limit new routes and flooding. A switch sets its meters first, so this is in time."""

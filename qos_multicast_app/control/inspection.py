@@ -71,7 +71,7 @@ class Inspection:
         """A function that says how a demand at a port fares in a stream."""
         squeeze = self._shares.squeeze(stream.key)
         return lambda end, demand: squeezed(
-            status_of(stream, end, demand, topology=self.topology), demand, squeeze
+            status_of(stream, end, demand, context=self._context), demand, squeeze
         )
 
     def delivery(self, stream: Stream, end: End) -> Delivery:

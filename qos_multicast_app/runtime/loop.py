@@ -1,5 +1,6 @@
 """Drives the engine from the event loop, with real time and real connections."""
 
+import math
 import secrets
 import threading
 import time
@@ -42,6 +43,7 @@ class Loop:
         self._backlogged: set[int] = set()
         self._work = threading.Event()
         self._flushed_at = 0.0
+        self._wakes_at = math.inf  # For the engine's waits that are shorter than a tick.
         self.stand_by(config)
 
     def lead(self, config: Config, generation: int | None) -> None:
@@ -98,7 +100,8 @@ class Loop:
         self._guarded(self.engine.work)
         self._guarded(self._write)
         self._flushed_at = time.monotonic()
-        if self.engine.has_work:
+        expected, self._wakes_at = self._wakes_at, self._clock.real + self.engine.rest
+        if self.engine.has_work or self._wakes_at < expected - _QUIET_SECONDS:
             self._work.set()
 
     def run(self) -> None:
@@ -111,7 +114,7 @@ class Loop:
             if self._work.is_set():
                 time.sleep(0)
             else:
-                self._work.wait(max(0.0, next_tick - time.monotonic()))
+                self._work.wait(max(0.0, min(next_tick, self._wakes_at) - time.monotonic()))
             self._work.clear()
             self._clock.advance(time.monotonic())
             if self._clock.real >= next_tick:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..network.topology import Topology
     from ..planning.ledger import Ledger
     from ..planning.registry import Registry
+    from ..planning.tuners import Tuners
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +46,7 @@ class Context:
     membership: "Membership" = field(init=False)
     audience: "Audience" = field(init=False)
     streams: "Registry" = field(init=False)
+    tuners: "Tuners" = field(init=False)
     ledger: "Ledger" = field(init=False)  # The bookings of declared channels.
     undeclared: "Ledger" = field(init=False)  # The trees of all other groups.
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from qos_multicast_app.config import Config, ReceiverRules, Subscription
+from qos_multicast_app.config import Channel, Config, ReceiverRules, Subscription
 from qos_multicast_app.config.channels import Channels, may_send
 from qos_multicast_app.text import Text
 
@@ -82,6 +82,8 @@ class Audience:
         for group, host in [each for each in changed if ":" in each[0]]:
             for vlan in self._hosts.vlans(host):
                 changed.update(dict.fromkeys((group, name) for name in self._aliases(host, vlan)))
+        for group, host in list(changed) if self.channels.has_alternatives else ():
+            changed.update({(each.group, host): None for each in self.channels.renditions(group)})
         return changed
 
     def forbids_sender(self, group: str, source: str) -> str | None:
@@ -94,18 +96,21 @@ class Audience:
         return Text("it is not among the sources of {group}", group=channel.group)
 
     def groups(self) -> set[str]:
-        """Each group that someone wants."""
-        return {*self._by_group, *(group for _, group in self._membership.groups())}
+        """Each group that someone wants, by itself or as one of a channel's renditions."""
+        joined = {*self._by_group, *(group for _, group in self._membership.groups())}
+        return joined.union(each.group for one in joined for each in self.channels.renditions(one))
 
     def vlans(self, group: str, host: str) -> set[int]:
         """The VLANs on which a host may want a group."""
         subscription = self._by_group.get(group, {}).get(host)
         subscribed = [self.place(subscription)[0]] if subscription else []
-        return {*self._membership.vlans(group), *subscribed}
+        as_viewer = self.vlans(channel, host) if (channel := self._offered_at(group)) else ()
+        return {*self._membership.vlans(group), *subscribed, *as_viewer}
 
     def hosts(self, group: str) -> list[str]:
         """Every name under which someone may want a group."""
-        names: dict[str, object] = {}
+        channel = self._offered_at(group)
+        names: dict[str, object] = dict.fromkeys(self.hosts(channel) if channel else ())
         for vlan in self._membership.vlans(group):
             members: Iterable[str] = self._membership.hosts(vlan, group)
             if ":" in group:
@@ -115,15 +120,34 @@ class Audience:
         return list(names | self._by_group.get(group, {}) | routers)
 
     def filters(self, vlan: int, group: str, host: str) -> Iterator[tuple[End | None, Filter]]:
-        """The sources that a host wants and may have, at each port where it is."""
+        """The sources that routers must send for a host's sake, each with the host's port.
+
+        A viewer needs all of a channel's renditions and sources, since it may be given any. Its
+        port is then None, as a router behind that port would not know this.
+        """
+        channels = self.channels
+        channel = (
+            channels.programme_of(group) or channels.get(group)
+            if channels.has_alternatives
+            else None
+        )
+        if channel is None or not (channel.renditions or channel.failover):
+            yield from self._filters(vlan, group, host)
+            return
+        if channels.programme_of(group) and channel.group != group:
+            yield from self._filters(vlan, group, host)
+        joined = channel.group if channel.renditions else group
+        for _, wanted in self._filters(vlan, joined, host) if channels.carried_by(group) else ():
+            yield None, _of_all_sources(channel, wanted) if channel.failover else wanted
+
+    def _filters(self, vlan: int, group: str, host: str) -> Iterator[tuple[End | None, Filter]]:
         listeners = self._membership.listeners(vlan, group, host)
         wanted: list[tuple[End | None, Filter]] = [
             (each.interface[:2], each.filter) for each in listeners
         ]
         if subscription := self._by_group.get(group, {}).get(host):
-            (own_vlan, end), source = self.place(subscription), subscription.source
-            only = Filter(False, frozenset([source])) if source else Filter(exclude=True)
-            wanted += [(end, only)] if own_vlan == vlan else []
+            own_vlan, end = self.place(subscription)
+            wanted += [(end, _filter_of(subscription))] if own_vlan == vlan else []
         return (
             each for each in wanted if not self._demand(host, each[0], vlan, group, None).forbidden
         )
@@ -152,17 +176,45 @@ class Audience:
     ) -> HostDemands:
         """What a host wants of one source, or of any; with `trial`, as if it had subscribed so."""
         subscription = trial or self._by_group.get(group, {}).get(host)
-        ends: list[End | None] = []
+        own = {
+            end: self._demand(host, end, vlan, group, subscription)
+            for end, wanted in self._joins(vlan, group, host, subscription)
+            if source is None or wanted.wants(source)
+        }
+        return self._as_router(vlan, group, host) | own if source and self.routers else own
+
+    def wishes_of(
+        self, vlan: int, group: str, host: str, trial: Subscription | None = None
+    ) -> dict[End, tuple[Demand, tuple[Filter, ...]]]:
+        """A host's demand and its source filters, at each port where it has joined a group."""
+        subscription = trial or self._by_group.get(group, {}).get(host)
+        joins = self._joins(vlan, group, host, subscription)
+        return {
+            end: (
+                self._demand(host, end, vlan, group, subscription),
+                tuple(wanted for other, wanted in joins if other == end),
+            )
+            for end, _ in joins
+            if end
+        }
+
+    def _joins(
+        self, vlan: int, group: str, host: str, subscription: Subscription | None
+    ) -> list[tuple[End | None, Filter]]:
+        joins: list[tuple[End | None, Filter]] = []
         for address in self._aliases(host, vlan) if ":" in group else (host,):
             for listener in self._membership.listeners(vlan, group, address):
-                is_its = ":" not in group or self._name(address, listener.interface, group) == host
-                if is_its and (source is None or listener.wants(source)):
-                    ends.append(listener.interface[:2])
-        if subscription and (source is None or subscription.source in (None, source)):
+                if ":" not in group or self._name(address, listener.interface, group) == host:
+                    joins.append((listener.interface[:2], listener.filter))
+        if subscription:
             own_vlan, end = self.place(subscription)
-            ends += [end] if own_vlan == vlan else []
-        own = {end: self._demand(host, end, vlan, group, subscription) for end in ends}
-        return self._as_router(vlan, group, host) | own if source and self.routers else own
+            joins += [(end, _filter_of(subscription))] if own_vlan == vlan else []
+        return joins
+
+    def _offered_at(self, group: str) -> str | None:
+        """The other address at which viewers may get a group, as a rendition."""
+        channel = self.channels.programme_of(group)
+        return channel.group if channel and channel.group != group else None
 
     def _as_router(self, vlan: int, group: str, host: str) -> HostDemands:
         """A router gets every stream unasked, since it may have receivers elsewhere."""
@@ -212,7 +264,8 @@ class Audience:
         dpid, port = end or (None, None)
         rule = self._rules.deciding(names, group, dpid, port, vlan)
         if rule is None or rule.allow:
-            return None
+            channel = self._offered_at(group)  # Joining a rendition must not get round a rule.
+            return self._forbids_receiver(host, end, vlan, channel) if channel else None
         named = rule.model_dump(
             include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True
         )
@@ -231,3 +284,16 @@ class Audience:
             del self._by_group[group]
         if not groups:
             del self._groups_of[host]
+
+
+def _filter_of(subscription: Subscription) -> Filter:
+    source = subscription.source
+    return Filter(False, frozenset([source])) if source else Filter(exclude=True)
+
+
+def _of_all_sources(channel: Channel, wanted: Filter) -> Filter:
+    """Only named sources can be asked for in a source-specific group."""
+    named = frozenset(each for each in channel.sources or () if "/" not in each)
+    if channel.sources and len(named) == len(set(channel.sources)):
+        return Filter(False, named)
+    return Filter(exclude=True) if wanted.exclude else Filter(False, wanted.sources | named)

@@ -25,7 +25,8 @@ class Tuning(NamedTuple):
 
     best: int  # The highest rendition that its own rates allow, or 0.
     floor: int  # The lowest that its port could step down to, which may be the present one.
-    was_watching: bool = False  # Whether it has lost another rendition, and has none now.
+    is_fixed: bool = False  # Whether it changes only if it would otherwise get nothing.
+    was_watching: bool = False  # Whether it had another rendition before this one.
 
 
 class Demand(NamedTuple):

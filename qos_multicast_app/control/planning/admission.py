@@ -19,6 +19,7 @@ from .grafting import cheapest_graft, unconstrained_graft
 from .plans import Grant, Plan, Refusal, path_in
 from .tree_builder import TreeBuilder
 
+_NO_PATH = Refusal("bandwidth", "no path has room")
 _NO_RENDITION = Refusal("rate", "no rendition that is being sent lies between min_rate and rate")
 _SHARED_PORT = Refusal("rate", "its port has one rendition for all its viewers, and not this one's")
 
@@ -42,6 +43,7 @@ class Request:
     # Check the whole tree against the network, and decide every port that it fails.
     review: bool = False
     only_displaced: bool = False  # Give receivers back what a failure took, and no more.
+    explains: bool = True  # False if no refusal will be read, which saves searches.
     penalty: Penalty | None = None
     moves_branches: bool = False  # Also move running branches to paths with less penalty.
 
@@ -308,6 +310,8 @@ class _Admission:
 
     def _explain(self, dpid: int, rate: int, max_delay: float) -> Refusal:
         """Why no path can bring a switch `rate` within `max_delay`."""
+        if not self._request.explains:
+            return _NO_PATH
         root, frozen = self._request.root[0], self._request.frozen
         if frozen and (refusal := self._frozen_in_the_way(dpid, rate, max_delay)):
             return refusal

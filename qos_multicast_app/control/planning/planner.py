@@ -89,6 +89,13 @@ class Planner:
         tree = admit(self._topology, stream.base, request)
         return tree.build()[0]
 
+    def trial_request(self, stream: Stream, root: End) -> tuple[Request, AvailableRoom]:
+        """A request that decides no port, for those who try demands and room of their own."""
+        available = self._available_room(stream)
+        request = self._request(stream, root, available)
+        idle = replace(request, ports=(), review=False, moves_branches=False, router_room=None)
+        return idle, available
+
     def on(self, view: Topology) -> "Planner":
         """The same planner, with the same bookings, for a network that is only imagined."""
         other = copy(self)
@@ -158,6 +165,9 @@ class Planner:
         shares_too_much = False
         if other:
             penalty, shares_too_much = self.pairs.guidance(stream, other)
+        elif stream.guide and stream.recheck is not Recheck.TREE:
+            guided = set(stream.guide.hops())
+            return lambda hop: hop not in guided, False
         if penalty is None or stream.recheck is not Recheck.TREE or self.pairs.must_wait(stream):
             return penalty, False
         avoided = list(filter(avoids, base.hops())) if avoids else []
@@ -302,7 +312,7 @@ class Planner:
         for preempts in self._preemptions(stream, plan):
             preempting = replace(
                 request,
-                ports=plan.unmet_ports(),
+                ports=(end for end in plan.unmet_ports() if not _can_step_down(plan, end)),
                 room=available.room_if_preempting(preempts),
                 review=False,
                 moves_branches=False,
@@ -321,16 +331,18 @@ class Planner:
     def _seeking_room(
         self, base: Plan, plan: Plan, *, edits: Edits, available: AvailableRoom
     ) -> list[End]:
-        """The ports that newly lack bandwidth on a link, if others have any second way to go."""
+        """The ports that newly lack bandwidth, if others might move or step down for them."""
         topology = self._topology
-        if not plan.unmet or not plan.channel or len(topology.links) < 2 * len(topology.switches):
+        has_loops = len(topology.links) >= 2 * len(topology.switches)
+        has_renditions = bool(self._context.tuners.programmes)
+        if not plan.unmet or not plan.channel or not (has_loops or has_renditions):
             return []
         return [
             end
             for end in edits.ports
             if plan.lacks_bandwidth(end)
             and not base.lacks_bandwidth(end)
-            and available.room(end) >= min(demand.rate for demand in plan.grants_at(end))
+            and (has_renditions or available.room(end) >= min(d.rate for d in plan.grants_at(end)))
         ]
 
     def _preemptions(self, stream: Stream, plan: Plan) -> Iterator[Preempts]:
@@ -343,6 +355,11 @@ class Planner:
         grants = (grant for end in plan.unmet_ports() for grant in plan.grants_at(end).values())
         if (outranks_some or self._ledger.has_backups) and any(grant.lost for grant in grants):
             yield Preempts.STREAMS
+
+
+def _can_step_down(plan: Plan, end: End) -> bool:
+    """Such a port takes a lower rendition rather than anyone's room."""
+    return any(demand.can_step_down(plan.channel) for demand in plan.grants_at(end))
 
 
 def _switches_of(plan: Plan) -> Iterable[int]:

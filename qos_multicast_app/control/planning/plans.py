@@ -120,7 +120,8 @@ class Plan:
         """The same, if also every viewer beyond it stepped down as far as it can."""
 
         def least(demand: Demand, rate: int) -> int:
-            return 0 if demand.yields else demand.tuning.floor if demand.tuning else rate
+            tuning = demand.tuning
+            return 0 if demand.yields else tuning.floor if tuning and not tuning.is_fixed else rate
 
         return self._load_for(end, least)
 
@@ -168,8 +169,11 @@ class Plan:
 
     def lacks_bandwidth(self, end: End) -> bool:
         """Whether a receiver at a port gets less than it asks for because some end is full."""
-        grants = (grant for demand, grant in self.grants_at(end).items() if not demand.yields)
-        return any(grant.refusal and grant.refusal.cause == "bandwidth" for grant in grants)
+        return any(
+            grant.refusal and grant.refusal.cause == "bandwidth"
+            for demand, grant in self.grants_at(end).items()
+            if not demand.yields and not demand.can_step_down(self.channel)
+        )
 
     def descend(self) -> Iterator[tuple[int, Node]]:
         """The switches, parents before children."""

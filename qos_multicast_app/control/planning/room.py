@@ -48,19 +48,19 @@ class AvailableRoom:
         room = self._rooms.get(end)
         if room is None:
             room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
-            room = self._rooms[end] = self._within_limits(end, room)
+            room = self._rooms[end] = self.within_limits(end, room)
         return room
 
     def best_effort_room(self, end: End) -> float:
         """The room for a stream of unknown rate if no way has any: it may go anywhere, limited."""
-        return self._within_limits(end, math.inf)
+        return self.within_limits(end, math.inf)
 
     def room_if_preempting(self, preempts: Preempts) -> Room:
         """The room that there would be if others gave way."""
 
         def room(end: End) -> float:
             obtainable = self._preemption.obtainable(end, self._stream, preempts)
-            return max(self.room(end), self._within_limits(end, obtainable))
+            return max(self.room(end), self.within_limits(end, obtainable))
 
         return room
 
@@ -110,7 +110,8 @@ class AvailableRoom:
         is_short = ledger.is_overbooked(end)
         return not (is_short and (key, cable) in self._preemption.excess_backups(end))
 
-    def _within_limits(self, end: End, room: float) -> float:
+    def within_limits(self, end: End, room: float) -> float:
+        """As much of some room at an end as drains and frozen switches let the stream use."""
         if self._topology.drains and self._topology.closing(end):
             room = min(room, self._base.load(end) if self._must_wait else 0)
         return self._despite_frozen(end, room) if self.frozen else room

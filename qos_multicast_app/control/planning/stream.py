@@ -111,6 +111,7 @@ class Stream:
     key: StreamKey
     state: State
     channel: Channel | None
+    programme: str | None = None  # The group that its viewers join, if it is a rendition.
     root: End | None = None  # None once the source has gone.
     is_sending: bool = True  # False while its counters show that its source has stopped.
     is_standby: bool = False  # Its tree is ready, but its first switch holds its packets back.
@@ -118,6 +119,7 @@ class Stream:
     receivers: Receivers = field(default_factory=Receivers)
     recheck: Recheck = Recheck.NONE
     proposal: Proposal | None = None
+    guide: Plan | None = None  # A tree that is known to fit, for its next plan to follow.
     revision: int = 0  # Rises when the solver would be asked something else.
     releases_seen: int = 0  # The ledger's count when its refusals were last tried.
     # Ports that lack bandwidth, and are not yet told so, since others may move for them.
@@ -139,6 +141,11 @@ class Stream:
     def priority(self) -> int:
         """Its channel's priority, or 0 for an undeclared group."""
         return self.channel.priority if self.channel else 0
+
+    @property
+    def rate(self) -> int:
+        """Its channel's full rate, or 0 for an undeclared group."""
+        return self.channel.full_rate if self.channel else 0
 
     @property
     def base(self) -> Plan:
@@ -166,4 +173,9 @@ class Stream:
 
     def event_fields(self) -> dict[str, object]:
         """What names the stream in an event."""
-        return {"group": self.key.group, "source": self.key.source}
+        fields: dict[str, object] = {"group": self.key.group, "source": self.key.source}
+        return (
+            fields | {"group": self.programme, "rendition": self.key.group}
+            if self.programme
+            else fields
+        )

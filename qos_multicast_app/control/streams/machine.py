@@ -92,7 +92,7 @@ class Machine:
     def open(self, key: StreamKey, state: State) -> Stream:
         """Register a new stream."""
         channel = self._context.audience.channels.carried_by(key.group)
-        return self._context.streams.add(Stream(key, state, channel))
+        return self._context.streams.add(Stream(key, state, channel, self._programme_of(key)))
 
     def set_source(self, stream: Stream, root: End | None) -> None:
         """Have a stream enter at a port, or with None have its rules removed."""
@@ -107,6 +107,7 @@ class Machine:
     def refresh_channel(self, stream: Stream) -> None:
         """Bring a stream's channel into line with the configuration."""
         channel = self._context.audience.channels.carried_by(stream.key.group)
+        stream.programme = self._programme_of(stream.key)
         if channel != stream.channel:
             stream.channel = channel
             stream.revision += 1
@@ -119,11 +120,10 @@ class Machine:
 
     def refresh_receivers(self, stream: Stream, hosts: Iterable[str] | None = None) -> None:
         """Bring a stream's receivers, or some of them, into line with the audience."""
-        (vlan, source, group), root = stream.key, stream.root
-        if root is None:
+        if (root := stream.root) is None:
             return
         for host in self.possible_receivers(stream) if hosts is None else hosts:
-            demands = self._context.audience.demands_of(vlan, group, source, host)
+            demands = self._context.tuners.demands_of(stream, host)
             if root in demands and demands[root].yields:
                 del demands[root]  # The stream comes from that router.
             if demands != stream.receivers.by_host.get(host, {}):
@@ -139,6 +139,11 @@ class Machine:
         """Have a stream move to the solver's tree, if that still fits at its turn."""
         stream.proposal = proposal
         self._queue.add(stream)
+
+    def guide(self, stream: Stream, plan: Plan) -> None:
+        """Have a stream's next plan take the paths of one that has been tried out."""
+        stream.guide = plan
+        self.replan(stream, Recheck.REFUSALS)
 
     def stop_seeking_room(self, stream: Stream, end: End) -> None:
         """Let a port's refusal be shown, since no more moves will be tried for it."""
@@ -212,6 +217,10 @@ class Machine:
         self._queue.discard(stream)
         self._context.streams.remove(stream.key)
 
+    def _programme_of(self, key: StreamKey) -> str | None:
+        channel = self._context.audience.channels.programme_of(key.group)
+        return channel.group if channel else None
+
     def _settle(self, stream: Stream, is_new_problem: bool) -> None:
         self._settled[stream] = is_new_problem or self._settled.get(stream, False)
 
@@ -267,6 +276,7 @@ class Machine:
         if decision.is_proposal:
             report_move(stream, plan, self._context)
         stream.recheck, stream.proposal, stream.receivers.changed = Recheck.NONE, None, {}
+        stream.guide = None
         for end in edits.ports:
             stream.receivers.unreported.setdefault(end, {})
         stream.seeking_room.update(dict.fromkeys(decision.seeking_room))

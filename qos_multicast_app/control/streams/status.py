@@ -37,7 +37,7 @@ def status_without_tree(demand: Demand, why: Refusal) -> Status:
     return Status("pending", 0, why)
 
 
-def status_of(stream: Stream, end: End | None, demand: Demand, *, topology: Topology) -> Status:
+def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Context) -> Status:
     """The status of a port's demand: the least that any plan now in the switches gives it."""
     if end is None:
         return status_without_tree(demand, UNLOCATED)
@@ -49,13 +49,18 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, topology: Topo
         least = grant if least is None or grant.rate <= least.rate else least
     if least is None or not stream.has_entry:
         return _PENDING
+    tuner = context.tuners.at(stream, end) if demand.tuning else None
+    if not least.rate and tuner and not tuner.is_refused and demand.can_step_down(stream.channel):
+        return _waiting("a rendition is being chosen")
     if not least.rate and end in stream.seeking_room:
         return _waiting("other streams may be moved to make room")
     if not least.rate:
         is_verdict = least.refusal and least.refusal.cause != UNANSWERED
         return Status("refused" if is_verdict else "pending", 0, least.refusal)
-    if reason := _interruption(stream, end, topology):
+    if reason := _interruption(stream, end, context.topology):
         return _waiting(reason)
+    if demand.tuning and least.rate < demand.tuning.best:
+        return Status("degraded", least.rate, tuner.why_not_higher if tuner else None)
     return Status("degraded" if least.refusal else "active", least.rate, least.refusal)
 
 
@@ -113,9 +118,11 @@ def report_reroute(stream: Stream, old: Plan, context: Context) -> None:
 def report(stream: Stream, context: Context) -> None:
     """Tell of the receivers that have left, or whose state or rate has changed."""
     receivers, key, fields = stream.receivers, stream.key, stream.event_fields()
-    topology, observer, now = context.topology, context.observer, context.clock.now
+    observer, now = context.observer, context.clock.now
     departed, receivers.departed = receivers.departed, []
     for host in departed:
+        if stream.programme and context.tuners.of(stream.programme, host):
+            continue  # It has only changed its rendition.
         text = Text("{host} left {stream}", host=host, stream=key)
         observer.decided("receiver", text, host=host, **fields)
     for end, waiting in list(receivers.unreported.items()):
@@ -123,7 +130,7 @@ def report(stream: Stream, context: Context) -> None:
         for demand, cohort in receivers.by_port.get(end, {}).items():
             if not cohort.hosts:
                 continue
-            state, rate, refusal = status_of(stream, end, demand, topology=topology)
+            state, rate, refusal = status_of(stream, end, demand, context=context)
             is_news, cohort.reported = cohort.reported != (state, rate), (state, rate)
             if state == "pending":
                 is_settled = False

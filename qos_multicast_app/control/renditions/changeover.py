@@ -1,0 +1,116 @@
+"""Carries out a trial: first the old renditions leave, and then the new ones come.
+
+So no port has two at once and no link is overbooked. The room in between is held by a claim.
+"""
+
+import math
+from collections.abc import Iterator
+
+from ..base.context import Context
+from ..network.topology import End
+from ..packets import StreamKey
+from ..planning.ledger import Claim, Preempts
+from ..planning.stream import Stream
+from ..planning.tuner import Tuner
+from ..streams.machine import Machine
+from .reasons import report_change
+from .trial import Trial
+
+# Seconds between the old rendition's confirmed removal and the new one's rules. Open vSwitch goes
+# on forwarding by its cache for some milliseconds after it has confirmed a change.
+_GUARD_SECONDS = 0.01
+_LONGEST_WAIT = 0.4  # Seconds, for a slow switch or the room of a retired version.
+_CLAIMANT = StreamKey(0, "", "")
+
+
+class Changeover:
+    """One set of changes of rendition, from the withdrawal until the new demands are made."""
+
+    def __init__(
+        self, context: Context, machine: Machine, trial: Trial, tunings: dict[Tuner, str | None]
+    ) -> None:
+        self.tunings = tunings
+        self._context, self._machine, self._trial = context, machine, trial
+        self._deadline = context.clock.now + _LONGEST_WAIT
+        self._clear_from = math.inf
+        self._guard = _GUARD_SECONDS
+        self._claims = self._growth()
+
+    @property
+    def due(self) -> float:
+        """When `finish` will succeed, unless the switches answer sooner."""
+        return min(self._deadline, self._clear_from)
+
+    def begin(self) -> None:
+        """Withdraw the old renditions."""
+        for tuner, rendition in self.tunings.items():
+            report_change(tuner, rendition, self._context)
+            self._context.tuners.tune(tuner, None)
+            for stream in list(playing(self._context, tuner)):
+                self._machine.drop_stale(stream, tuner.end)
+        claims = {end: Claim(n, math.inf, Preempts.ROUTERS) for end, n in self._claims.items()}
+        self._context.ledger.claim(_CLAIMANT, claims)
+
+    def finish(self) -> bool:
+        """Give the new renditions, if it is time. A port that is not clear is left untuned."""
+        context, now = self._context, self._context.clock.now
+        if self._clear_from == math.inf and self._is_clear():
+            self._clear_from = now + self._guard
+        if now < self.due:
+            return False
+        release_room(context)
+        for tuner, rendition in self.tunings.items():
+            if tuner.viewers and not any(playing(context, tuner)):
+                context.tuners.tune(tuner, rendition)
+        for stream, plan in self._trial.plans.items():
+            if stream in context.streams:
+                self._machine.guide(stream, plan)
+        return True
+
+    def _growth(self) -> dict[End, int]:
+        """What the new plans need beyond the branches that stay."""
+        kept, growth = self._trial.fork(), dict[End, int]()
+        kept.plans, kept.outcomes = {}, {}
+        kept.withdraw(self.tunings)
+        for stream, plan in self._trial.plans.items():
+            for end in plan.ends():
+                if (more := plan.load(end) - kept.plan(stream).load(end)) > 0:
+                    growth[end] = growth.get(end, 0) + more
+        return growth
+
+    def _is_clear(self) -> bool:
+        context = self._context
+        if any(any(playing(context, tuner)) for tuner in self.tunings):
+            return False
+        overbooked = list(filter(context.ledger.is_overbooked, self._claims))
+        for end in overbooked:
+            self._machine.preempt(end)  # Only now can it be routers that are in the way.
+        # A tree that has moved meanwhile still has packets on its old paths.
+        streams = (s for tuner in self.tunings for s in tuner.programme.streams.values())
+        plans = (plan for s in dict.fromkeys(streams) for old in s.retired for plan in old.plans)
+        delays = (delay for plan in plans for delay in plan.delays(context.topology).values())
+        self._guard = _GUARD_SECONDS + max(delays, default=0) / 1000
+        return not overbooked
+
+
+def release_room(context: Context) -> None:
+    """Give up the room that a changeover has held."""
+    context.ledger.claim(_CLAIMANT, {})
+
+
+def playing(context: Context, tuner: Tuner) -> Iterator[Stream]:
+    """The streams that a tuner's port may be getting under the channel's address."""
+    programme, (dpid, port) = tuner.programme, tuner.end
+    groups = [each.group for each in programme.channel.renditions]
+    own = (stream for group in groups for stream in context.streams.of_group(group))
+    booked = context.ledger.users(tuner.end)
+    for stream in dict.fromkeys([*own, *map(context.streams.all.__getitem__, booked)]):
+        if stream.key.vlan != programme.vlan:
+            continue
+        nodes = (plan.nodes.get(dpid) for plan in stream.current_plans() if plan.channel)
+        needs = (node.needs.get(port) for node in nodes if node)
+        may_lag = stream.key in booked and stream.key.group in groups
+        if any(need and tuner.sees(stream.key, need.rewrites) for need in needs) or (
+            may_lag and dpid in context.dataplane.trees.lagging(stream.key)
+        ):
+            yield stream

@@ -1,0 +1,342 @@
+"""Decides when to tune, and to search: at once for a port that is dark, and slowly for more."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ..base.context import Context
+from ..base.pacing import PacedRound
+from ..network.topology import End
+from ..planning.stream import Recheck, State, Stream
+from ..planning.tuner import Programme, Tuner
+from ..streams.reconciler import Streams
+from .changeover import Changeover, playing, release_room
+from .reasons import explain, not_offered
+from .search import Search
+from .trial import Trial, is_plannable
+
+# Seconds for renditions that start or stop together to all have done so.
+_SETTLING_SECONDS = 0.3
+_STEADY_SECONDS = 10.0  # For which a gain must last before viewers are disturbed for it.
+_REVIEW_SECONDS = 1.0  # Between the rounds that look for gains, on a small network.
+_RETRY_SECONDS = 0.5  # The least between two searches for the same dark port.
+# Work is counted in ports planned, each of which takes some 0.1 ms.
+_WORK_A_SEARCH = 200  # After so much, no further move is begun before other events get a turn.
+_WORK_A_SECOND = 1000  # In the background.
+_VIEWERS_A_SECOND = 1000  # That the sweep compares with the audience.
+
+_Port = tuple[Stream, End]
+_Conditions = tuple[int, int, int]
+
+
+class Chooser:
+    """The only part that tunes. One changeover is under way at a time."""
+
+    def __init__(self, context: Context, streams: Streams) -> None:
+        self._context, self._clock, self._tuners = context, context.clock, context.tuners
+        self._streams, self._machine = streams, streams.machine
+        self._due: dict[Tuner, None] = {}  # To be looked at.
+        self._waiting: dict[Tuner, None] = {}  # To be looked at again at the next tick.
+        self._dark: dict[Tuner | _Port, None] = {}  # To be searched for.
+        # Those searched for in vain, by stream, each with when and under which conditions.
+        self._refused: dict[Stream, dict[Tuner | _Port, tuple[float, _Conditions]]] = {}
+        self._changeover: Changeover | None = None
+        self._reviews = PacedRound(context.clock, self._review_all)
+        self._sweep = PacedRound(context.clock, self._go_round)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether ports are waiting for a search or a changeover."""
+        return bool(self._changeover or self._dark)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether `work` has more to do."""
+        return bool(self._due or (self._dark and not self._changeover))
+
+    @property
+    def wakes_at(self) -> float:
+        """When `work` has to be called, though nothing has happened."""
+        return self._changeover.due if self._changeover else math.inf
+
+    def audience_changed(self, changes: Iterable[tuple[str, str]]) -> None:
+        """Take each (group, host) whose wishes may have changed."""
+        for group, host in changes:
+            before = {tuner: tuner.highest_rate for tuner in self._tuners.of(group, host)}
+            for tuner in self._tuners.update(group, host):
+                self._due[tuner] = None
+                if tuner.rendition and tuner.highest_rate > before.get(tuner, math.inf):
+                    self._step_up_soon(tuner.programme)
+
+    def reconfigure(self) -> None:
+        """Follow new channels and rules."""
+        for programme in list(self._tuners.programmes.values()):
+            self._survey(programme)
+        self.audience_changed(list(self._tuners.viewers()))
+
+    def follow(self, settled: Iterable[Stream]) -> None:
+        """Take the streams whose changes have ended, and find the ports that they leave dark."""
+        for stream in settled if self._tuners.programmes or self._refused else ():
+            if stream.programme and (programme := self._tuners.programme_of(stream)):
+                self._survey(programme)
+            refused, dark = self._refused.pop(stream, {}), dict.fromkeys(self._dark_in(stream))
+            for target in refused.keys() - dark.keys():
+                if isinstance(target, Tuner) and target.is_refused:
+                    target.is_refused = False
+                    self._step_up_soon(target.programme)
+            if still := {target: refused[target] for target in dark if target in refused}:
+                self._refused[stream] = still
+            self._dark.update((target, None) for target in dark if target not in refused)
+
+    def work(self) -> None:
+        """Tune new viewers, go on with the changeover, and search for those who are dark."""
+        changeover, self._changeover = self._changeover, None  # An internal error ends it.
+        if changeover and changeover.finish():
+            self._due.update(dict.fromkeys(changeover.tunings))
+        else:
+            self._changeover = changeover
+        while self._due:
+            self._look_at(self._due.popitem()[0])
+        if self._dark and not self._changeover:
+            self._rescue()
+        self._streams.audience_changed(self._tuners.take_changes())
+
+    def tick(self) -> None:
+        """Try the dark ports again if room has appeared, and look for gains."""
+        self._due, self._waiting = self._due | self._waiting, {}
+        earliest, conditions = self._clock.now - _RETRY_SECONDS, self._conditions()
+        for targets in self._refused.values():
+            retries = (
+                t for t, (at, then) in targets.items() if at <= earliest and then != conditions
+            )
+            self._dark.update(dict.fromkeys(retries))
+        self._sweep.advance(pace=_VIEWERS_A_SECOND, period=_REVIEW_SECONDS)
+        if not self._machine.is_repairing:
+            self._reviews.advance(pace=_WORK_A_SECOND, period=_REVIEW_SECONDS)
+        self.work()
+
+    def _conditions(self) -> _Conditions:
+        context = self._context
+        return context.ledger.releases(), context.topology.revision, self._tuners.revision
+
+    def _step_up_soon(self, programme: Programme) -> None:
+        """The gain is owed to a viewer, and not to room that may go again."""
+        programme.better_since = -math.inf
+        self._reviews.hasten()
+
+    def _survey(self, programme: Programme) -> None:
+        if self._tuners.survey(programme):
+            programme.settles_at = self._clock.now + _SETTLING_SECONDS
+            self._due.update(dict.fromkeys(programme.tuners.values()))
+
+    def _go_round(self) -> Iterator[int]:
+        """Work everything out afresh, in case news was lost."""
+        if not self._changeover:
+            release_room(self._context)
+        if self._context.audience.channels.has_alternatives or self._tuners.programmes:
+            for viewer in self._tuners.viewers():
+                self.audience_changed([viewer])
+                self._due.update(dict.fromkeys(self._tuners.of(*viewer)))
+                yield 1
+
+    def _look_at(self, tuner: Tuner) -> None:
+        """Tune a port that has no rendition, or has one that it can no longer take."""
+        programme, changeover = tuner.programme, self._changeover
+        if not (tuner.viewers and programme.channel.renditions):
+            return
+        choices = {stream.key.group: stream for stream in tuner.choices()}
+        if tuner.rendition in choices or (changeover and tuner in changeover.tunings):
+            return
+        best = max((stream.rate for stream in choices.values()), default=0)
+        is_settling = self._clock.now < programme.settles_at
+        is_off_air = all(each.key.group != tuner.rendition for each in programme.on_air)
+        may_get_more = best < tuner.highest_rate or tuner.rendition is not None
+        if self._is_recovering(programme) or (is_settling and is_off_air and may_get_more):
+            self._waiting[tuner] = None
+        elif tuner.rendition is None:
+            self._tune_first(tuner, choices)
+        elif choices and all(tuner not in each for each in self._refused.values()):
+            self._dark[tuner] = None
+
+    def _tune_first(self, tuner: Tuner, choices: dict[str, Stream]) -> None:
+        """A port keeps what it is still getting, as after a restart."""
+        groups = list({stream.key.group for stream in playing(self._context, tuner)})
+        if len(groups) == 1 and groups[0] in choices:
+            stream = choices[groups[0]]
+        elif groups:
+            self._dark[tuner] = None
+            return
+        elif offered := [*choices.values(), *reversed(tuner.programme.on_air)]:
+            stream = offered[0]  # One that it cannot take at least shows the refusal.
+        else:
+            return
+        tuner.why_not_higher = not_offered(tuner, stream.rate)
+        self._tuners.tune(tuner, stream.key.group)
+
+    def _is_recovering(self, programme: Programme) -> bool:
+        """An earlier controller's rules may be sending any rendition to any port."""
+        restart, streams = self._streams.restart, self._context.streams
+        groups = (each.group for each in programme.channel.renditions)
+        own = (stream for group in groups for stream in streams.of_group(group))
+        return restart.is_under_way and any(each.state is State.RECOVERING for each in own)
+
+    def _dark_in(self, stream: Stream) -> Iterator[Tuner | _Port]:
+        plan = stream.confirmed
+        if not plan.channel or stream.is_standby or stream not in self._context.streams:
+            return
+        for end in plan.unmet_ports():
+            grants = plan.grants_at(end).items()
+            dark = [d for d, g in grants if not g.rate and d.acceptable_rates(plan.channel)]
+            tuner = self._tuners.at(stream, end)
+            if tuner and tuner.rendition == stream.key.group and any(d.tuning for d in dark):
+                yield tuner
+            elif any(not d.yields for d in dark) and plan.lacks_bandwidth(end):
+                yield from [(stream, end)] if self._tuners.programmes else []
+
+    def _rescue(self) -> None:
+        """Search for some of the dark ports, those that have lost their picture first."""
+        context = self._context
+        search = Search(context, Trial(context, self._streams.planner))
+        targets, self._dark = sorted(self._dark, key=_precedence), {}
+        tuners = [each for each in targets if isinstance(each, Tuner) and each.viewers]
+        self._waiting.update((t, None) for t in tuners if not search.is_ready(t.programme))
+        tuners = [
+            each for each in tuners if each not in self._waiting or search.is_ready(each.programme)
+        ]
+        for tuner in tuners:
+            tuner.was_watching = _was_watching(tuner)
+            if tuner.programme.is_fixed and tuner.was_watching:
+                search.restore(tuner)
+        search.retune([each for each in tuners if not _is_restored(search.best, each)])
+        ready, allowed = set(tuners), search.best.facts.work + _WORK_A_SEARCH
+        tried: list[Tuner | _Port] = []
+        for target in targets:
+            if isinstance(target, Tuner) and target not in ready:
+                continue
+            if search.best.facts.work > allowed:
+                self._dark[target] = None
+            elif isinstance(target, Tuner):
+                priority = target.programme.channel.priority
+                search.serve(target, up_to=math.inf if target.was_watching else priority)
+                if target.was_watching and priority > context.audience.lowest_priority:
+                    search.step_up(target, up_to=priority - 1)
+                tried.append(target)
+            elif not self._make_room(search, *target):
+                tried.append(target)
+        self._carry_out(search.best, tried)
+
+    def _make_room(self, search: Search, stream: Stream, end: End) -> bool:
+        if not is_plannable(stream, self._context):
+            return True  # It is being planned, and comes back if it is still refused.
+        for demand, grant in stream.wanted.grants_at(end).items():
+            if not grant.rate and not demand.yields and demand.acceptable_rates(stream.channel):
+                up_to = math.inf if grant.lost else stream.priority
+                if search.make_room(stream, end, demand, up_to=up_to):
+                    return True
+        return False
+
+    def _carry_out(self, trial: Trial, tried: Iterable[Tuner | _Port] = ()) -> None:
+        """Begin the changeover to a trial. Of those `tried`, the ones still dark are told so."""
+        tunings: dict[Tuner, str | None] = {
+            tuner: outcome.stream.key.group
+            for tuner, outcome in trial.outcomes.items()
+            if outcome.stream and _changes(trial, tuner, outcome.stream)
+        }
+        for target in tried:
+            if not isinstance(target, Tuner):
+                self._note_refused(target[0], target)
+            elif target not in tunings:
+                self._leave_dark(trial, target, tunings)
+        explain(trial, tunings)
+        for tuner in tunings:
+            tuner.programme.better_since = math.inf
+            tuner.was_watching |= bool(trial.outcome_before(tuner).served)
+            for targets in self._refused.values():
+                targets.pop(tuner, None)
+        if tunings or any(not stream.programme for stream in trial.plans):
+            self._changeover = Changeover(self._context, self._machine, trial, tunings)
+            self._changeover.begin()
+
+    def _leave_dark(self, trial: Trial, tuner: Tuner, tunings: dict[Tuner, str | None]) -> None:
+        """It waits on its lowest rendition, whose refusal is shown and tried again like any."""
+        present, served = trial.outcome_before(tuner)
+        choices = trial.choices(tuner)
+        stream = present if served else choices[-1] if choices else None
+        if stream is None or stream is not present:
+            tunings[tuner] = stream.key.group if stream else None
+            return
+        tuner.is_refused = True
+        self._note_refused(stream, tuner)
+        self._machine.replan(stream, Recheck.NONE)
+
+    def _note_refused(self, stream: Stream, target: Tuner | _Port) -> None:
+        self._refused.setdefault(stream, {})[target] = (self._clock.now, self._conditions())
+
+    def _review_all(self) -> Iterator[int]:
+        for programme in list(self._tuners.programmes.values()):
+            while self.is_busy:
+                yield _WORK_A_SECOND // 100
+            self._survey(programme)
+            yield 1 + self._review(programme)
+
+    def _review(self, programme: Programme) -> int:
+        """Look for a gain for a programme's viewers, take it if it has lasted, and say the work."""
+        now, conditions = self._clock.now, self._conditions()
+        search = Search(self._context, start := Trial(self._context, self._streams.planner))
+        if len(programme.on_air) < 2 or not search.is_ready(programme):
+            programme.better_since = math.inf
+            return 0
+        low = [tuner for tuner in programme.tuners.values() if _is_low(tuner)]
+        due = [tuner for tuner in low if tuner.reviewed[1] != conditions]
+        due.sort(key=lambda tuner: tuner.reviewed[0])
+        if due and not programme.is_fixed:
+            search.retune([tuner for tuner in low if start.outcome(tuner).served])
+        allowed, tried = start.facts.work + _WORK_A_SEARCH, []
+        for tuner in due:
+            if start.facts.work > allowed:
+                break
+            if not programme.is_fixed and search.best.outcome(tuner).served:
+                search.step_up(tuner, up_to=programme.channel.priority)
+            tried.append(tuner)
+        for tuner in tried:
+            if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:
+                tuner.reviewed = (now, conditions)
+        explain(start, tried)
+        programme.better_since = (
+            math.inf if search.best is start else min(programme.better_since, now)
+        )
+        if now - programme.better_since >= _STEADY_SECONDS:
+            self._carry_out(search.best)
+        return start.facts.work + len(programme.tuners) // 10
+
+
+def _precedence(target: Tuner | _Port) -> tuple[int, bool]:
+    if isinstance(target, Tuner):
+        return -target.programme.channel.priority, not _was_watching(target)
+    stream, end = target
+    return -stream.priority, not any(g.lost for g in stream.confirmed.grants_at(end).values())
+
+
+def _was_watching(tuner: Tuner) -> bool:
+    """Whether a port had a picture, so that it is no newcomer."""
+    stream = tuner.programme.streams.get(tuner.rendition or "")
+    if stream is None:
+        return tuner.was_watching or tuner.rendition is not None
+    grants = stream.confirmed.grants_at(tuner.end).items()
+    return tuner.was_watching or any(g.rate or g.lost for demand, g in grants if demand.tuning)
+
+
+def _is_restored(trial: Trial, tuner: Tuner) -> bool:
+    return tuner.programme.is_fixed and bool(trial.outcome(tuner).served)
+
+
+def _is_low(tuner: Tuner) -> bool:
+    """Whether a port is tuned to less than the highest rendition that it could take."""
+    stream = tuner.programme.streams.get(tuner.rendition or "")
+    return stream is not None and stream.rate < tuner.highest_rate
+
+
+def _changes(trial: Trial, tuner: Tuner, stream: Stream) -> bool:
+    """Whether a trial gives a port another rendition, or the same by another path."""
+    if trial.outcome_before(tuner) != trial.outcome(tuner):
+        return True
+    return trial.plan(stream).path(tuner.end[0]) != stream.wanted.path(tuner.end[0])

@@ -71,7 +71,7 @@ def empty_context(
     context.streams = Registry()
     context.tuners = Tuners(context)
     context.ledger = Ledger(context.topology, config.headroom)
-    context.undeclared = Ledger(context.topology, 0)
+    context.shares = Shares(context)
     return context
 
 
@@ -94,9 +94,8 @@ class Engine:
         learning = HostLearning(context)
         self._host_search = HostSearch(context, bridge)
         self._routers = Routers(context, bridge)
-        self._shares = Shares(context)
         self._streams = streams = Streams(
-            context, shares=self._shares, discovery=discovery, host_search=self._host_search
+            context, discovery=discovery, host_search=self._host_search
         )
         self._chooser = Chooser(context, streams)
         drains = Drains(context, streams)
@@ -119,7 +118,6 @@ class Engine:
             switches=self._switches,
             streams=streams,
             drains=drains,
-            shares=self._shares,
             verifier=self._verifier,
             improver=self._optimiser.improver,
         )
@@ -225,11 +223,11 @@ class Engine:
                 self._link_watch.counted(event)
             case SourcesPolled():
                 self._streams.sources.polled(event)
-                self._shares.sources_polled(event)
+                self._context.shares.sources_polled(event)
             case UnicastPolled():
-                self._shares.unicast_polled(event)
+                self._context.shares.unicast_polled(event)
             case FloodPolled():
-                self._shares.flood_polled(event)
+                self._context.shares.flood_polled(event)
             case StormSeen():
                 self._segments.storm_seen(event)
             case RulesInherited():
@@ -272,10 +270,10 @@ class Engine:
     def _follow_bridging(self) -> None:
         """Limit new routes and flooding. A switch sets its meters first, so this is in time."""
         for end in self._context.routes.take_changes():
-            self._shares.route_changed(end)
+            self._context.shares.route_changed(end)
         for dpid, former in self._flooding.take_changes().items():
             ports = self._flooding.ports(dpid)
-            self._shares.flood.set_outputs(dpid, ports.outputs, ports.trunks)
+            self._context.shares.flood.set_outputs(dpid, ports.outputs, ports.trunks)
             self._bridge.catch_up(dpid, ports.edge - former.edge)
 
     def _guarded(self, step: Callable[[], None]) -> None:

@@ -1,6 +1,6 @@
 """What those outside the engine may ask about it. Nothing here changes a decision."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from qos_multicast_app.config import Channel, Config, Drain
 from qos_multicast_app.config.names import Names
@@ -15,16 +15,16 @@ from .network.ports import Ports
 from .network.switches import Switches
 from .network.topology import End, Topology
 from .optimiser.improver import Figures, Improver
+from .packets import StreamKey
 from .planning.dry_run import dry_run
 from .planning.ledger import Ledger
 from .planning.pairs import Shared
 from .planning.plans import Plan
 from .planning.registry import Registry
 from .planning.stream import State, Stream
-from .sharing.shares import Shares
 from .streams.drains import Drains
 from .streams.reconciler import Streams
-from .streams.status import Status, squeezed, status_of
+from .streams.status import Status, limited, status_of
 
 
 class Inspection:
@@ -37,7 +37,6 @@ class Inspection:
         switches: Switches,
         streams: Streams,
         drains: Drains,
-        shares: Shares,
         verifier: Verifier,
         improver: Improver,
     ) -> None:
@@ -50,7 +49,7 @@ class Inspection:
         self.readings: Readings = context.dataplane.readings
         self.names = Names(context.config)
         self._context, self._switches, self._planner = context, switches, streams.planner
-        self._drains, self._shares = drains, shares
+        self._drains = drains
         self._verifier, self._improver = verifier, improver
 
     @property
@@ -69,10 +68,14 @@ class Inspection:
 
     def statuses(self, stream: Stream) -> Callable[[End | None, Demand], Status]:
         """A function that says how a demand at a port fares in a stream."""
-        squeeze = self._shares.squeeze(stream.key)
-        return lambda end, demand: squeezed(
-            status_of(stream, end, demand, context=self._context), demand, squeeze
+        exceeded = self._context.shares.undeclared.exceeded_limit(stream.key)
+        return lambda end, demand: limited(
+            status_of(stream, end, demand, context=self._context), demand, exceeded
         )
+
+    def undeclared_rates(self, end: End) -> Mapping[StreamKey, float]:
+        """What each undeclared stream sends from an end."""
+        return self._context.shares.undeclared.booked(end)
 
     def delivery(self, stream: Stream, end: End) -> Delivery:
         """What the counters say of a stream's packets for a port that it serves."""

@@ -15,5 +15,5 @@ def context_with(config=_BARE, topology=None):
     context = empty_context(config, Clock(0), Mock(), Mock())
     if topology:
         context.topology = topology
-        context.ledger, context.undeclared = Ledger(topology, headroom=0), Ledger(topology, 0)
+        context.ledger = Ledger(topology, headroom=0)
     return context

@@ -5,6 +5,7 @@ from qos_multicast_app.control.planning.planner import Planner
 from qos_multicast_app.control.planning.plans import Refusal
 from qos_multicast_app.control.planning.room import AvailableRoom
 from qos_multicast_app.control.planning.stream import Fault, Recheck, State, Stream
+from qos_multicast_app.control.sharing.readings import SourcesPolled
 from tests.model.recomputation import check_plan
 
 from .contexts import context_with
@@ -14,11 +15,11 @@ REJECTED = Refusal("switch", "it rejected a rule")
 
 
 class Streams:
-    def __init__(self, links, figures=None, **for_the_planner):
+    def __init__(self, links, figures=None):
         self.network = network = Network(links, figures)
         self.context = context = context_with(topology=network)
         self.all, self.ledger = context.streams.all, context.ledger
-        self.planner = Planner(context, **for_the_planner)
+        self.planner = Planner(context)
         self.preemption = self.planner.preemption
 
     def add(self, routes=None, detours=(), priority=0, channel=None, is_declared=True):
@@ -37,6 +38,14 @@ class Streams:
 
     def leave(self, stream, end):
         stream.receivers.update(str(end), {}, 0)
+
+    def measure(self, stream, rate):
+        """Have an undeclared stream's source found to send so much."""
+        shares = self.context.shares
+        shares.make_room()
+        shares.sources_polled(SourcesPolled(SOURCE[0], [stream.key], {stream.key: rate}))
+        self.context.clock.now += 1
+        shares.tick(is_recovering=False, is_repairing=False)
 
     def blame(self, stream, dpid, intact=True):
         stream.faults[dpid] = Fault(REJECTED, intact)
@@ -60,4 +69,4 @@ class Streams:
     def _confirm(self, stream, plan):
         stream.confirmed, stream.unconfirmed, stream.proposal = plan, [], None
         stream.receivers.changed, stream.recheck = {}, Recheck.NONE
-        self.ledger.book_whole(stream.key, [plan] if plan.channel else [])
+        self.ledger.book_whole(stream.key, [plan])

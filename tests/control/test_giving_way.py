@@ -13,9 +13,10 @@ ROUTER = asks(8, yields=True)
 UNDECLARED_ROUTER = asks(1, metered=False, yields=True)
 
 
-def without_slack(*ends):
-    """For the first stream that is added."""
-    return lambda key, end: not (key.group == "239.1.1.1" and end in ends)
+def tight_at(links, *ends):
+    """A network where an undeclared stream of 3 Mb/s fits all links but those of `ends`."""
+    tight = [link for link in links if out(*link) in ends]
+    return Streams(links, {link: {"bandwidth": 2 * M} for link in tight})
 
 
 def test_a_router_is_served_after_the_receivers_that_joined_with_it():
@@ -46,38 +47,47 @@ def test_a_running_routers_branch_stays_under_a_claim_that_forces_nobody():
 
 @pytest.mark.parametrize(("tight", "expected"), [([], {(1, 2)}), ([LINK], {(1, 3), (3, 2)})])
 def test_an_undeclared_stream_goes_to_a_router_only_where_there_is_slack(tight, expected):
-    streams = Streams(TRIANGLE, has_slack=without_slack(*tight))
+    streams = tight_at(TRIANGLE, *tight)
     stream = streams.add(is_declared=False)
+    streams.measure(stream, 3 * M)
     streams.join(stream, host(2), UNDECLARED_ROUTER)
     assert branches(streams.decide(stream).plan).keys() == expected
 
 
 @pytest.mark.parametrize(("tight", "stays"), [(out(1, 2), True), (out(2, 3), False)])
 def test_a_router_is_dropped_where_it_alone_takes_the_stream_over_a_tight_link(tight, stays):
-    streams = Streams([(1, 2), (2, 3)], has_slack=without_slack(tight))
+    streams = tight_at([(1, 2), (2, 3)], tight)
     routes = {(1, 2): asks(1, metered=False), (1, 2, 3): UNDECLARED_ROUTER}
     stream = streams.add(routes, is_declared=False)
+    streams.measure(stream, 3 * M)
     stream.receivers.changed[host(3)] = None
     assert bool(streams.decide(stream).plan.load(host(3))) == stays
 
 
 @pytest.mark.parametrize(
-    ("demand", "is_taken"), [(UNDECLARED_ROUTER, False), (asks(1, metered=False), True)]
+    ("demand", "rate", "is_taken"),
+    [
+        (UNDECLARED_ROUTER, 1.8, False),  # It would fit, but without its margin.
+        (asks(1, metered=False), 1.8, True),
+        (asks(1, metered=False), 3, False),
+    ],
 )
-def test_the_solver_cannot_move_a_routers_branch_to_where_it_would_be_dropped(demand, is_taken):
-    streams = Streams(TRIANGLE, has_slack=without_slack(LINK))
+def test_the_solver_moves_no_branch_to_where_it_would_be_dropped_or_squeezed(
+    demand, rate, is_taken
+):
+    streams = tight_at(TRIANGLE, LINK)
     stream = streams.add({(1, 3, 2): demand}, is_declared=False)
+    streams.measure(stream, rate * M)
     stream.proposal = Proposal(stream.revision, {2: hop(1, 2)})
     assert streams.decide(stream).is_proposal == is_taken
 
 
 def test_an_undeclared_stream_may_have_what_channels_and_its_like_have_left():
     streams = Streams(TRIANGLE)
-    stream, other = (streams.add({(1, 3): asks(7)}, is_declared=False) for _ in range(2))
+    stream, other = (streams.add({(1, n): asks(7)}, is_declared=False) for n in (3, 2))
     channel = streams.add({(1, 2): asks(3), (1, 3): asks(8)})
     streams.ledger.claim(channel.key, {LINK: Claim(M, -5, Preempts.NOBODY)})
-    streams.ledger.book_undeclared(LINK, other.key, 2 * M)
-    streams.ledger.book_undeclared(LINK, stream.key, M / 2)
+    streams.measure(other, 2 * M)
     available = streams.available(stream)
     assert [available.room(LINK), available.room(out(1, 3))] == [4 * M, 7 * M]
 

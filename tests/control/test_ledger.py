@@ -7,6 +7,7 @@ import pytest
 
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.ledger import Claim, Ledger, Preempts
+from qos_multicast_app.control.planning.plans import Need
 
 from .networks import PLAIN, PROTECTED, RING, TRIANGLE, M, Network, asks, hop, host, out, plan_of
 
@@ -147,8 +148,6 @@ def test_what_is_promised_counts_trees_backups_and_claims():
     ledger = booked(Ledger(Network(TRIANGLE), 0))
     ends = out(1, 2), out(3, 2), out(1, 3), out(2, 1)
     assert [ledger.promised(end) / M for end in ends] == [3, 3, 6, 0]
-    assert [ledger.holds(each) for each in STREAMS] == [True, True, False]
-    assert [set(ledger.ends_of(each)) for each in (B, C)] == [{out(1, 3), host(3)}, set()]
 
 
 def test_a_scratch_copy_leaves_the_books_and_the_links_alone():
@@ -162,10 +161,25 @@ def test_a_scratch_copy_leaves_the_books_and_the_links_alone():
     assert network.links[out(1, 3)].booked == 2 * M
 
 
-def test_an_undeclared_booking_takes_no_channels_room_and_only_its_fall_is_a_release():
-    ledger, releases = Ledger(Network(TRIANGLE), 0), []
-    for rate in (0.5, 2 * M, 2 * M, M):
-        ledger.book_undeclared(out(1, 2), A, rate)
-        releases.append(ledger.releases())
-    assert (releases, ledger.undeclared(out(1, 2))) == ([0, 0, 0, 1], {A: M})
-    assert ledger.room(out(1, 2), B, 0) == 10 * M
+def test_an_undeclared_tree_is_known_at_its_ends_but_takes_no_channels_room():
+    ledger, link = Ledger(network := Network(TRIANGLE), 0), out(1, 2)
+    plans = [plan_of(network, {(1, 2): each}, None) for each in (asks(3), asks(1, metered=False))]
+    ledger.book_whole(A, plans)
+    assert ledger.undeclared(link) == {A: Need(3 * M, metered=False)}
+    assert (ledger.trees(link), ledger.users(link), ledger.room(link, B, 0)) == ([A], {}, 10 * M)
+    assert ledger.take_changes() == {link: (A,), host(2): (A,)}
+    ledger.book_whole(A, [], lagging=[1])
+    assert list(ledger.undeclared_ends()) == [link]
+    ledger.close(A)
+    assert (ledger.trees(link), network.links[link].booked) == ([], 0)
+
+
+def test_a_group_that_is_declared_while_it_runs_is_booked_as_each_plan_says():
+    ledger, link = Ledger(network := Network(TRIANGLE), 0), out(1, 2)
+    before, after = (plan_of(network, {(1, 2): asks(3)}, each) for each in (None, PLAIN))
+    for plans in ([before], [before, after], [after], [after, before], [before], []):
+        ledger.book_whole(A, plans)
+        assert (A in ledger.undeclared(link), A in ledger.users(link)) == (
+            before in plans,
+            after in plans,
+        )

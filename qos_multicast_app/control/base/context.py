@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..planning.ledger import Ledger
     from ..planning.registry import Registry
     from ..planning.tuners import Tuners
+    from ..sharing.shares import Shares
 
 
 @dataclass(slots=True, eq=False)
@@ -47,8 +48,8 @@ class Context:
     audience: "Audience" = field(init=False)
     streams: "Registry" = field(init=False)
     tuners: "Tuners" = field(init=False)
-    ledger: "Ledger" = field(init=False)  # The bookings of declared channels.
-    undeclared: "Ledger" = field(init=False)  # The trees of all other groups.
+    ledger: "Ledger" = field(init=False)
+    shares: "Shares" = field(init=False)
 
     # After a restart, switches return one by one. Those still missing are awaited until this time.
     returns_until: float = -math.inf

@@ -95,7 +95,9 @@ class LinkWatch:
     def _look(self) -> None:
         context, prober = self._context, self._discovery.prober
         topology, now, miss_limit = context.topology, context.clock.real, prober.miss_limit
-        busy = {e for e in topology.links if context.ledger.users(e) or context.undeclared.users(e)}
+        busy = {
+            e for e in topology.links if context.ledger.users(e) or context.ledger.undeclared(e)
+        }
         pause = max(_SHORTEST_PAUSE, len(busy) / _PROBES_A_SECOND)
         probes_more = pause < prober.interval / 2
         pause = pause if probes_more else prober.interval

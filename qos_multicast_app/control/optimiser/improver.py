@@ -170,6 +170,10 @@ class Improver:
         if avoids := topology.avoided_by(stream.key):
             avoided = (hop.out for hop in graph.hops if avoids(hop))
             limits.update((graph.numbers[end], plan.load(end)) for end in avoided)
+        shares = self._context.shares.undeclared
+        if not plan.channel and (width := shares.width(stream.key)):
+            narrow = (end for end in graph.numbers if shares.room(stream.key, end) < width)
+            limits.update((graph.numbers[end], 0) for end in narrow)
         if limits:
             self._hampered[stream] = None
         algorithm = self.algorithm(stream.channel)

@@ -33,7 +33,7 @@ class PrecomputedRepairs:
     def __init__(self, context: Context, planner: Planner) -> None:
         self.least_streams = _LEAST_STREAMS
         self._context, self._planner = context, planner
-        self._ledgers, self._streams = (context.ledger, context.undeclared), context.streams.all
+        self._ledger, self._streams = context.ledger, context.streams.all
         self._outcomes: dict[End, dict[Stream, _Outcome]] = {}
         self._round, self._revision = PacedRound(context.clock, self._go_round), -1
 
@@ -56,12 +56,12 @@ class PrecomputedRepairs:
         """The busiest links first, for as long as there is memory."""
         links, left = self._context.topology.links, _MOST_UNITS
         busy: dict[End, list[Stream]] = {}
-        counts = {end: sum(len(each.users(end)) for each in self._ledgers) for end in links}
+        counts = {end: len(self._ledger.trees(end)) for end in links}
         for end in sorted(links, key=counts.__getitem__, reverse=True):
             if counts[end] < self.least_streams or left <= 0:
                 break
             busy[end] = []
-            users = (self._streams[key] for each in self._ledgers for key in each.users(end))
+            users = (self._streams[key] for key in self._ledger.trees(end))
             for stream in sorted(users, key=lambda stream: -stream.priority):
                 left -= _units(stream)
                 busy[end] += [stream] if left > 0 else []

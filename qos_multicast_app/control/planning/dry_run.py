@@ -31,7 +31,7 @@ def dry_run(
             continue
         decision = planner.decide(stream)
         stream.confirmed = plan = decision.plan
-        ledger.book_whole(stream.key, [plan] if plan.channel else [])
+        ledger.book_whole(stream.key, [plan])
         ledger.claim(stream.key, decision.claims or {})
         for end in decision.claims or ():
             due += planner.preemption.giving_way(end)

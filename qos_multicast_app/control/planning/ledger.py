@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from ..network.topology import End, Hop, Topology
 from ..packets import StreamKey
-from .plans import Plan
+from .plans import Need, Plan
 
 _Outer = TypeVar("_Outer")
 _Inner = TypeVar("_Inner")
@@ -44,7 +44,7 @@ class Ledger:
         self._topology = topology
         self._note_booking: Callable[[End, int], None] = topology.note_booking
         self._releases = 0
-        self._changes: dict[End, None] = {}
+        self._changes: dict[End, tuple[StreamKey, ...]] = {}
         self._own_releases: Counter[StreamKey] = Counter()
         self._totals: dict[End, int] = {}
         self._users: dict[End, dict[StreamKey, int]] = {}  # The oldest first.
@@ -52,7 +52,7 @@ class Ledger:
         self._backups: dict[End, dict[Hop, dict[StreamKey, int]]] = {}
         self._backup_totals: dict[End, dict[Hop, int]] = {}
         self._detours: dict[StreamKey, dict[int, dict[_Backup, int]]] = {}
-        self._undeclared: dict[End, dict[StreamKey, float]] = {}  # No channel has to heed these.
+        self._undeclared: dict[End, dict[StreamKey, Need]] = {}
         self._claims: dict[End, dict[StreamKey, Claim]] = {}
         self._claimed: dict[StreamKey, Collection[End]] = {}
 
@@ -97,36 +97,40 @@ class Ledger:
             promised += sum(claim.rate for claim in self._claims[end].values())
         return promised
 
-    def holds(self, stream: StreamKey) -> bool:
-        """Whether a stream has any booking."""
-        return bool(self._ends.get(stream)) or stream in self._detours
-
-    def ends_of(self, stream: StreamKey) -> Collection[End]:
-        """The ends at which a stream's tree is booked."""
-        return self._ends.get(stream, {}).keys()
-
-    def take_changes(self) -> Iterable[End]:
-        """The ends on which a promise has changed since the last call."""
+    def take_changes(self) -> Mapping[End, Collection[StreamKey]]:
+        """The ends that have changed since the last call, with the undeclared streams that did."""
         changes, self._changes = self._changes, {}
         return changes
 
     def users(self, end: End) -> Mapping[StreamKey, int]:
-        """The trees that are booked at an end, the oldest first, each with its rate."""
+        """The channels' trees that are booked at an end, the oldest first, each with its rate."""
         return self._users.get(end, {})
 
     def backups(self, end: End) -> Mapping[Hop, Mapping[StreamKey, int]]:
         """For each cable, what streams would send from `end` while it is cut."""
         return self._backups.get(end, {})
 
-    def undeclared(self, end: End) -> Mapping[StreamKey, float]:
+    def undeclared(self, end: End) -> Mapping[StreamKey, Need]:
+        """The undeclared streams whose trees cross an end, with what their receivers ask for.
+
+        They take no room from channels. What they really send is known to `sharing`.
+        """
         return self._undeclared.get(end, {})
+
+    def undeclared_ends(self) -> Iterable[End]:
+        """Each end that an undeclared stream crosses."""
+        return self._undeclared
+
+    def trees(self, end: End) -> list[StreamKey]:
+        """All streams whose trees cross an end, whether declared or not."""
+        return [*self._users.get(end, ()), *self._undeclared.get(end, ())]
 
     def claims(self, end: End) -> Mapping[StreamKey, Claim]:
         """The claims on an end, by stream."""
         return self._claims.get(end, {})
 
     def ends(self) -> list[End]:
-        """Each end with a booking for a tree or a detour."""
+        """Each end with a booking for a channel's tree or detour."""
         return list({**self._totals, **self._backup_totals})
 
     def is_overbooked(self, end: End) -> bool:
@@ -190,18 +194,23 @@ class Ledger:
         may still send what they did, and keep their bookings.
         """
         own = self._ends.setdefault(stream, {})
+        declared = [plan for plan in plans if plan.channel]
+        undeclared = [plan for plan in plans if not plan.channel]
         for end in ends:
+            if undeclared or end in self._undeclared:
+                self._book_undeclared(stream, undeclared, end, is_lagging=end[0] in lagging)
             old = self._users[end].get(stream, 0) if end in self._users else 0
-            new = max([plan.load(end) for plan in plans], default=0)
+            new = max([plan.load(end) for plan in declared], default=0)
             if new > old or (new < old and end[0] not in lagging):
-                own[end], self._changes[end] = True, None
+                own[end] = True
+                self._changes.setdefault(end, ())
                 _put(self._users, end, stream, new)
                 self._note_booking(end, new - old)
                 _set(self._totals, end, sum(self._users.get(end, {}).values()))
-                _set(own, end, new > 0)
+                _set(own, end, new > 0 or stream in self.undeclared(end))
                 if new < old:
                     self.note_release(stream)
-        if stream in self._detours or any(p.channel and p.channel.protect for p in plans):
+        if stream in self._detours or any(p.channel and p.channel.protect for p in declared):
             for dpid in switches:
                 self._book_detours(stream, plans, dpid)
 
@@ -216,22 +225,18 @@ class Ledger:
             switches.update(dict.fromkeys(plan.nodes))
         self.book(stream, plans, ends=ends, switches=switches, lagging=lagging)
 
-    def book_undeclared(self, end: End, stream: StreamKey, rate: float) -> None:
-        if rate < self.undeclared(end).get(stream, 0):
-            self.note_release()
-        _put(self._undeclared, end, stream, rate)
-
     def claim(self, stream: StreamKey, claims: Mapping[End, Claim]) -> None:
         """Replace a stream's claims."""
         for end in self._claimed.pop(stream, ()):
-            old, self._changes[end] = self._claims[end][stream], None
+            old = self._claims[end][stream]
+            self._changes.setdefault(end, ())
             if end not in claims:
                 _put(self._claims, end, stream, None)
             if end not in claims or claims[end].rate < old.rate:
                 self.note_release(stream)
         for end, claim in claims.items():
             _put(self._claims, end, stream, claim)
-            self._changes[end] = None
+            self._changes.setdefault(end, ())
         if claims:
             self._claimed[stream] = list(claims)
 
@@ -240,6 +245,21 @@ class Ledger:
         self.book_whole(stream, [])
         self.claim(stream, {})
         del self._ends[stream], self._own_releases[stream]
+
+    def _book_undeclared(
+        self, stream: StreamKey, plans: Sequence[Plan], end: End, *, is_lagging: bool
+    ) -> None:
+        old = self.undeclared(end).get(stream)
+        nodes = filter(None, (plan.nodes.get(end[0]) for plan in plans))
+        needs = [node.needs[end[1]] for node in nodes if end[1] in node.needs]
+        needs += [old] if old and is_lagging else []
+        new = Need(max(n.rate for n in needs), all(n.metered for n in needs)) if needs else None
+        if new != old:
+            self._ends[stream][end] = True
+            self._changes[end] = (*self._changes.get(end, ()), stream)
+            _put(self._undeclared, end, stream, new)
+            self._note_booking(end, (new.rate if new else 0) - (old.rate if old else 0))
+            _set(self._ends[stream], end, new is not None or stream in self.users(end))
 
     def _book_detours(self, stream: StreamKey, plans: Sequence[Plan], dpid: int) -> None:
         new: dict[_Backup, int] = {}
@@ -259,7 +279,7 @@ class Ledger:
             cables = self._backups.setdefault(end, {})
             change = rate - cables.get(cable, {}).get(stream, 0)
             _put(cables, cable, stream, rate)
-            self._changes[end] = None
+            self._changes.setdefault(end, ())
             _set(self._backups, end, cables)
             total = self._backup_totals.get(end, {}).get(cable, 0) + change
             _put(self._backup_totals, end, cable, total)

@@ -6,7 +6,7 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from ..base.context import Context
 from ..membership.demands import Demand, HostDemands, layers_of
 from ..network.paths import TOLERANCE_MS, Penalty
 from ..network.topology import End, Topology
-from ..packets import StreamKey
+from . import narrow_links
 from .admission import Request, admit
 from .ledger import Claim, Preempts
 from .pairs import Pairs
@@ -45,13 +45,10 @@ class Decision(NamedTuple):
 class Planner:
     """Makes plans for all streams, and judges whether earlier ones still hold."""
 
-    def __init__(
-        self, context: Context, has_slack: Callable[[StreamKey, End], bool] = lambda *_: True
-    ) -> None:
-        """`has_slack` says whether an undeclared stream could use an end without being limited."""
+    def __init__(self, context: Context) -> None:
         self.pairs, self.preemption = Pairs(context), Preemption(context)
         self._context, self._topology, self._ledger = context, context.topology, context.ledger
-        self._audience, self._has_slack = context.audience, has_slack
+        self._audience = context.audience
 
     def decide(self, stream: Stream) -> Decision:
         """The plan that answers a stream's inputs as they are now."""
@@ -61,7 +58,7 @@ class Planner:
             return Decision(Plan(), Edits([], [], []), new_version=True, frozen=frozen, claims={})
         request = self._request(stream, stream.root, available)
         tree = admit(self._topology, base, request)
-        proposed = self._as_proposed(stream, tree, available)
+        proposed = self._as_proposed(stream, tree, available=available, penalty=request.penalty)
         plan, edits, new_version = self._finish(stream, proposed or tree, available)
         if proposed and not self._has_room(stream, plan, available):
             proposed = None
@@ -162,19 +159,24 @@ class Planner:
         topology, other, base = self._topology, self.pairs.other_copy(stream), stream.base
         avoids = topology.avoided_by(stream.key)
         penalty: Penalty | None = avoids
-        shares_too_much = False
+        shares_too_much = can_widen = False
         if other:
             penalty, shares_too_much = self.pairs.guidance(stream, other)
         elif stream.guide and stream.recheck is not Recheck.TREE:
             guided = set(stream.guide.hops())
             return lambda hop: hop not in guided, False
+        elif not stream.channel:
+            narrow, can_widen = narrow_links.steering(
+                self._context, stream, available.best_effort_room
+            )
+            penalty = narrow or penalty
         if penalty is None or stream.recheck is not Recheck.TREE or self.pairs.must_wait(stream):
             return penalty, False
         avoided = list(filter(avoids, base.hops())) if avoids else []
         if available.is_any_frozen(base.nodes):
             # The move would cost a few packets, so it must save more.
-            return penalty, any(topology.loses(hop.out, stream.key) for hop in avoided)
-        return penalty, shares_too_much or bool(avoided)
+            return penalty, can_widen or any(topology.loses(hop.out, stream.key) for hop in avoided)
+        return penalty, shares_too_much or can_widen or bool(avoided)
 
     def _request(self, stream: Stream, root: End, available: AvailableRoom) -> Request:
         base, demands = stream.base, stream.receivers.by_port
@@ -208,7 +210,8 @@ class Planner:
         key, base, room = stream.key, stream.base, available.room(end)
         if stream.channel:
             return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
-        return room if self._has_slack(key, end) or base.load_without_routers(end) else 0
+        fits = self._context.shares.undeclared.fits(key, end)
+        return room if fits or base.load_without_routers(end) else 0
 
     def _channel(self, stream: Stream, available: AvailableRoom) -> Channel | None:
         """Other layers take other rules on every switch, so they wait until all can follow."""
@@ -219,7 +222,12 @@ class Planner:
         return stream.channel
 
     def _as_proposed(
-        self, stream: Stream, current: TreeBuilder, available: AvailableRoom
+        self,
+        stream: Stream,
+        current: TreeBuilder,
+        *,
+        available: AvailableRoom,
+        penalty: Penalty | None,
     ) -> TreeBuilder | None:
         """The solver's tree, if nothing else has changed and it is still usable and in time."""
         proposal = stream.proposal
@@ -227,8 +235,10 @@ class Planner:
             return None
         if self.pairs.other_copy(stream) or not current.is_unchanged:
             return None
-        hops, avoids = proposal.parents.values(), self._topology.avoided_by(stream.key)
-        if not all(map(self._topology.has, hops)) or (avoids and any(map(avoids, hops))):
+        hops = proposal.parents.values()
+        if stream.channel:  # Its penalty may be a mere preference, which the solver overrules.
+            penalty = self._topology.avoided_by(stream.key)
+        if not all(map(self._topology.has, hops)) or (penalty and any(map(penalty, hops))):
             return None
         if available.is_any_frozen([*_switches_of(stream.base), *proposal.parents]):
             return None

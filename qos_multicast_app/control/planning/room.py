@@ -37,7 +37,7 @@ class AvailableRoom:
         self._stream, self._base, self._priority = stream, stream.base, stream.priority
         self._rescued = self._on_detours() if stream.recheck is Recheck.TREE else {}
         self._rooms: dict[End, float] = {}
-        self._must_wait = must_wait
+        self._context, self._must_wait = context, must_wait
 
     def is_any_frozen(self, switches: Iterable[int]) -> bool:
         """Whether any of some switches is away or at fault."""
@@ -87,7 +87,7 @@ class AvailableRoom:
 
     def _for_undeclared(self, end: End) -> float:
         """It never has to leave an end, since its limit makes it give way."""
-        key, booked = self._stream.key, self._ledger.undeclared(end)
+        key, booked = self._stream.key, self._context.shares.undeclared.booked(end)
         room = self._ledger.room(end, key, -math.inf) - sum(booked.values()) + booked.get(key, 0)
         return max(self._base.load(end), room)
 

@@ -22,7 +22,6 @@ class SourcesPolled:
     # Those that have sent since the last poll, or None if the switch counts nothing for its flows.
     sending: Collection[StreamKey] | None
     rates: Mapping[StreamKey, float]  # Bits a second, of those that have been measured.
-    octets: Mapping[StreamKey, int]  # What each source has sent in all.
 
 
 @dataclass(slots=True)

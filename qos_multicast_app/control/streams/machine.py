@@ -36,7 +36,6 @@ from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
 from ..planning.room import absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
-from ..sharing.shares import Shares
 from .changes import Change, PrecomputedRepair, PreparedChange, Rejected
 from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
@@ -53,8 +52,8 @@ _ERROR_PAUSE_SHARE = 0.1  # Of a back-off, after an internal error, which is no 
 class Machine:
     """Takes each stream from plan to plan. News only marks one as due; `work` and `tick` act."""
 
-    def __init__(self, context: Context, planner: Planner, shares: Shares) -> None:
-        self._context, self._planner, self._shares = context, planner, shares
+    def __init__(self, context: Context, planner: Planner) -> None:
+        self._context, self._planner, self._shares = context, planner, context.shares
         self._clock, self._topology, self._ledger = context.clock, context.topology, context.ledger
         self._trees, self._observer = context.dataplane.trees, context.observer
         self._queue = WorkQueue(context.clock)
@@ -211,8 +210,7 @@ class Machine:
         """Forget a stream whose rules have been removed."""
         self._trees.forget(stream.key)
         self._ledger.close(stream.key)
-        self._context.undeclared.close(stream.key)
-        self._shares.forget(stream.key)
+        self._shares.undeclared.forget(stream.key)
         self._timers.cancel(stream)
         self._queue.discard(stream)
         self._context.streams.remove(stream.key)
@@ -317,7 +315,7 @@ class Machine:
             new_version=new_version,
             switches=edits.switches if same_rules else None,
             spared=decision.frozen,
-            first=self._shares.make_room(),
+            first=self._shares.make_room(stream),
             prepared=prepared,
         )
         self._trees.install(key, change)
@@ -422,12 +420,7 @@ class Machine:
         """Bring the ledger into line with a stream's plans, at `edits` or everywhere."""
         key, plans = stream.key, [plan for plan in stream.booked_plans() if plan.root]
         lagging = self._trees.lagging(key)
-        for ledger, is_declared in ((self._ledger, True), (self._context.undeclared, False)):
-            own = [plan for plan in plans if bool(plan.channel) == is_declared]
-            if not own and not ledger.holds(key):
-                continue
-            if edits is None:
-                ledger.book_whole(key, own, lagging)
-            else:
-                ledger.book(key, own, ends=edits.ends, switches=edits.switches, lagging=lagging)
-        self._shares.rebooked(key, edits.ends if edits else None)
+        if edits is None:
+            self._ledger.book_whole(key, plans, lagging)
+        else:
+            self._ledger.book(key, plans, ends=edits.ends, switches=edits.switches, lagging=lagging)

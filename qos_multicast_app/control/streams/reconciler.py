@@ -11,7 +11,6 @@ from ..network.topology import End, TopologyChanges
 from ..packets import StreamKey
 from ..planning.planner import Planner
 from ..planning.stream import Recheck, State, Stream
-from ..sharing.shares import Shares
 from .changes import Confirmed, PrecomputedRepair, Rejected
 from .machine import Machine
 from .restart import Restart
@@ -25,20 +24,16 @@ _BUSY_CHANGES_A_TICK = 10  # With more confirmations than these, work that can w
 class Streams:
     """Turns news of packets, receivers, links and switches into work for the state machine."""
 
-    def __init__(
-        self, context: Context, *, shares: Shares, discovery: Discovery, host_search: HostSearch
-    ) -> None:
-        self.planner = Planner(context, shares.has_slack)
-        self.machine = machine = Machine(context, self.planner, shares)
+    def __init__(self, context: Context, *, discovery: Discovery, host_search: HostSearch) -> None:
+        self.planner = Planner(context)
+        self.machine = machine = Machine(context, self.planner)
         self.sources = sources = Sources(context, machine)
         self.restart = restart = Restart(
             context, machine=machine, sources=sources, discovery=discovery, host_search=host_search
         )
-        self.sweep = Sweep(
-            context, machine=machine, shares=shares, sources=sources, restart=restart
-        )
+        self.sweep = Sweep(context, machine=machine, sources=sources, restart=restart)
         self.is_busy = False  # Then work that can wait should.
-        self._context, self._shares = context, shares
+        self._context, self._shares = context, context.shares
         self._waiting: dict[Stream, None] = {}  # Lacking room for a receiver or a backup.
         self._retries: dict[Stream, None] = {}
         self._releases_seen = self._changes = 0
@@ -64,7 +59,10 @@ class Streams:
         self.is_busy = is_changing or is_recovering or is_repairing
         self._changes = 0
         self.machine.tick()
-        self._shares.tick(is_recovering, is_repairing)
+        self._shares.tick(is_recovering=is_recovering, is_repairing=is_repairing)
+        for key in self._shares.undeclared.take_squeezed():
+            if stream := self._context.streams.all.get(key):
+                self.machine.replan(stream)
         ledger = self._context.ledger
         if not self._retries and self._releases_seen != ledger.releases():
             self._releases_seen = ledger.releases()
@@ -135,8 +133,7 @@ class Streams:
         """The streams whose trees or backups leave by an end."""
         context = self._context
         backups = (key for rates in context.ledger.backups(end).values() for key in rates)
-        trees = (*context.ledger.users(end), *context.undeclared.users(end))
-        return [context.streams.all[key] for key in (*trees, *backups)]
+        return [context.streams.all[key] for key in (*context.ledger.trees(end), *backups)]
 
     def _end_changed(self, end: End, repairs: Mapping[Stream, PrecomputedRepair]) -> list[Stream]:
         is_link, streams = end in self._context.topology.links, self.users(end)

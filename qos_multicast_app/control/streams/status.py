@@ -64,14 +64,17 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
     return Status("degraded" if least.refusal else "active", least.rate, least.refusal)
 
 
-def squeezed(status: Status, demand: Demand, squeeze: tuple[float, str] | None) -> Status:
-    """A status, corrected for an undeclared stream that sends more than its share.
+def limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) -> Status:
+    """A status, corrected for the limit that an undeclared stream has `exceeded`, with its reason.
 
-    That loses packets for all who ask for more than the share.
+    That loses packets for all who ask for more than the limit.
     """
-    if squeeze is None or not status.rate or (demand.metered and status.rate <= squeeze[0]):
+    if exceeded is None or not status.rate:
         return status
-    return Status("degraded", round(squeeze[0]), Refusal("bandwidth", squeeze[1]))
+    limit, reason = exceeded
+    if demand.metered and status.rate <= limit:
+        return status
+    return Status("degraded", round(limit), Refusal("bandwidth", reason))
 
 
 def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:

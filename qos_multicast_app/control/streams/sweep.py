@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from ..base.context import Context
 from ..base.pacing import PacedRound
 from ..planning.stream import State
-from ..sharing.shares import Shares
 from .machine import Machine
 from .restart import Restart
 from .sources import Sources
@@ -23,15 +22,9 @@ class Sweep:
     """The paced round that checks every overbooked link, share, receiver, source and tree."""
 
     def __init__(
-        self,
-        context: Context,
-        *,
-        machine: Machine,
-        shares: Shares,
-        sources: Sources,
-        restart: Restart,
+        self, context: Context, *, machine: Machine, sources: Sources, restart: Restart
     ) -> None:
-        self._context, self._machine, self._shares = context, machine, shares
+        self._context, self._machine, self._shares = context, machine, context.shares
         self._sources, self._restart = sources, restart
         self._round = PacedRound(context.clock, self._steps)
         self._hurried_rounds = 0
@@ -54,7 +47,7 @@ class Sweep:
             yield 1
         for end in self._shares.ends():
             self._shares.reconsider([end])
-            yield 1 + self._shares.crowd(end)
+            yield 1 + len(self._context.ledger.undeclared(end))
         for stream in streams:
             for host in machine.possible_receivers(stream):
                 machine.refresh_receivers(stream, [host])
@@ -68,4 +61,5 @@ class Sweep:
             machine.replan(stream)
             plan = stream.base
             searches = len(plan.unmet) + len(plan.unprotected)
+            searches += self._shares.undeclared.need_if_squeezed(stream.key) is not None
             yield 1 + len(plan.nodes) + len(stream.receivers.by_port) + _SEARCH_UNITS * searches

@@ -117,11 +117,9 @@ class SwitchCounters:
         self._sources.update(self._octets(flows, self._sources), self._clock.real)
         before, self._entered = self._entered, {}
         places: dict[StreamKey, list[Selector]] = {}
-        octets: dict[StreamKey, int] = {}
         for flow in flows:
             if isinstance(stream := owner_of(flow.selector), StreamKey):
                 places.setdefault(stream, []).append(flow.selector)
-                octets[stream] = octets.get(stream, 0) + flow.octets
                 self._entered[stream] = self._entered.get(stream, 0) + flow.packets + flow.octets
         sending = {key for key, total in self._entered.items() if total not in (0, before.get(key))}
         rates = ((stream, self.source_rate(own)) for stream, own in places.items())
@@ -129,7 +127,6 @@ class SwitchCounters:
             self.session.dpid,
             sending=sending if self.counts_packets or self.counts_bytes else None,
             rates={stream: rate for stream, rate in rates if rate is not None},
-            octets=octets if self.counts_bytes else {},
         )
         self._post(polled)
 

@@ -128,7 +128,7 @@ def _figures(state: Inspection, link: Link) -> dict[str, Any]:
     ledger, end = state.ledger, link.hop.out
     return _cable(state, link.hop) | {
         "bandwidth": state.topology.bandwidth[end],
-        "reserved": ledger.reserved(end) + round(sum(ledger.undeclared(end).values())),
+        "reserved": ledger.reserved(end) + round(sum(state.undeclared_rates(end).values())),
         "backup_reserved": ledger.backup_reserved(end),
         "delay_ms": link.delay,
         "cost": link.cost,
@@ -140,7 +140,7 @@ def _figures(state: Inspection, link: Link) -> dict[str, Any]:
 def _bookings(state: Inspection, end: End) -> list[models.Booking]:
     """What each stream holds of a link direction, the largest first."""
     ledger, readings = state.ledger, state.readings
-    rates = {**ledger.users(end), **ledger.undeclared(end)}
+    rates = {**ledger.users(end), **state.undeclared_rates(end)}
     backups: dict[StreamKey, int] = {}
     for streams in ledger.backups(end).values():
         for key, rate in streams.items():

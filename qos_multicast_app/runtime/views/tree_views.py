@@ -233,7 +233,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     keep_pace()
     figures, by_host = state.figures(stream), stream.receivers.by_host
 
-    status, ledger = state.statuses(stream), state.ledger
+    status = state.statuses(stream)
     keep_pace()
 
     shared = cache(partial(_shared, state, stream))
@@ -249,7 +249,9 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
         return shown
 
     def branch(hop: Hop, node: Node) -> models.Branch:
-        booked = node.total.rate if plan.channel else round(ledger.undeclared(hop.out).get(key, 0))
+        booked = (
+            node.total.rate if plan.channel else round(state.undeclared_rates(hop.out).get(key, 0))
+        )
         measured, drops = outlets(hop.src).get(hop.out[1], (None, 0))
         return models.Branch(
             src=hop.src,

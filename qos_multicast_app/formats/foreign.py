@@ -6,7 +6,7 @@ import re
 
 from .lines import split_at_content
 
-SPREADSHEET = "this is a spreadsheet: save the sheet of links as CSV, and give that file"
+SPREADSHEET = "this is a spreadsheet: save the sheet as CSV, and give that file"
 
 _OLE_DOCUMENT = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _ZIP_ARCHIVE = b"PK\x03\x04"

@@ -12,7 +12,7 @@ from .draft import Draft
 from .foreign import binary_refusal
 from .geography import derive_delays
 from .recognition import FORMATS, format_name, narrow, recognise
-from .text import FormatError, decode, is_windows_1252, read_bytes
+from .text import FormatError, decode_as_saved, read_bytes
 
 __all__ = ["load_topology"]
 
@@ -51,9 +51,7 @@ def _read(path: str | os.PathLike[str], suffix: str) -> tuple[str, list[str]]:
     content = read_bytes(path)
     if refusal := binary_refusal(content, suffix):
         raise ValueError(refusal)
-    if is_windows_1252(content):
-        return decode(content, path, "cp1252"), ["the text is Windows-1252, since it is not UTF-8"]
-    return decode(content, path), []
+    return decode_as_saved(content, path)
 
 
 def _parse(text: str, file: PurePath, given: str | None) -> Draft:

@@ -75,7 +75,14 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) ->
     return content.getvalue()
 
 
-def is_windows_1252(content: bytes) -> bool:
+def decode_as_saved(content: bytes, path: object) -> tuple[str, list[str]]:
+    """Return the text of a file that any program may have saved, and what was assumed of it."""
+    if _is_windows_1252(content):
+        return decode(content, path, "cp1252"), ["the text is Windows-1252, since it is not UTF-8"]
+    return decode(content, path), []
+
+
+def _is_windows_1252(content: bytes) -> bool:
     """Tell whether text that names no encoding, and is not UTF-8, fits Western Windows' own."""
     if content.isascii() or _marked_encoding(content):
         return False

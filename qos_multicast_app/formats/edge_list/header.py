@@ -6,10 +6,11 @@ import itertools
 import re
 import unicodedata
 
+from ..delimited import DELIMITERS, Row, first_rows, split_rows
 from ..draft import LINK_VALUES
 from ..lines import at_line, split_at_content
 from ..text import FormatError
-from .rows import Layout, Row, Table, first_rows, is_number, split_rows
+from .rows import Layout, Table, is_number
 
 _END_NAMES = (
     *(("source", "target"), ("source", "destination"), ("src", "dst"), ("src", "dest")),
@@ -21,12 +22,11 @@ _NODE_LIKE = (("a", "b"), ("u", "v"), ("node1", "node2"), ("nodea", "nodeb"))
 _VALUE_NAMES = {alias: name for name, (_, aliases) in LINK_VALUES.items() for alias in aliases}
 _VALUE_HEADING = re.compile(rf"({'|'.join(_VALUE_NAMES)})(?:[\s_(\[]+(.*?)[\])]?)?", re.IGNORECASE)
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
-_DELIMITERS = ",;\t| "
 _HEADER_WITHIN_ROWS = 20
 
 
 def table_under_header(text: str) -> Table | None:
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         rows = first_rows(text, delimiter, _HEADER_WITHIN_ROWS)
         for position, (line, cells) in enumerate(rows):
             with at_line(line):
@@ -39,7 +39,7 @@ def table_under_header(text: str) -> Table | None:
 def _table_under_comment(text: str) -> Table | None:
     """Read a header that is the last of the opening comments, as numpy and people write it."""
     comment = split_at_content(text)[0].rstrip().rpartition("\n")[2].strip().lstrip("# ")
-    for in_comment, delimiter in itertools.product(_DELIMITERS, repeat=2):
+    for in_comment, delimiter in itertools.product(DELIMITERS, repeat=2):
         rows = first_rows(comment, in_comment, 1) + first_rows(text, delimiter, 1)
         if len(rows) == 2 and len(headings := _with_units(rows[0][1])) == len(rows[1][1]):
             layout = _layout(headings)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
+from ..delimited import Row, first_rows, split_rows
 from ..foreign import not_read
 from ..text import FormatError
-from .rows import Layout, Row, Table, first_rows, is_number, split_rows
+from .rows import Layout, Table, is_number
 
 _ADD_A_HEADER = "begin with a header such as source,target,cost,delay,capacity"
 # The syntax of another format or delimiter: a bracket, arrow, key, comment or row of numbers.

@@ -1,0 +1,44 @@
+"""The commands that bring a line-up in and hand it out."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .client import fail
+from .terminal import plain_errors
+
+
+def import_file(
+    file: Annotated[
+        Path, typer.Argument(help="An M3U playlist, CSV or SDP; - for standard input.")
+    ],
+    rate: Annotated[
+        str | None, typer.Option(help="Such as 8M, for channels whose rate the file lacks.")
+    ] = None,
+) -> None:
+    """Print a line-up as the configuration's `channels`, and say what was skipped."""
+    from qos_multicast_app import lineup
+    from qos_multicast_app.formats.text import FormatError, read_bytes
+
+    try:
+        choices = lineup.Choices(None if rate is None else lineup.stated_rate(rate))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--rate") from None
+    is_piped = str(file) == "-"
+    name = "standard input" if is_piped else file
+    with plain_errors():
+        try:
+            content = sys.stdin.buffer.read() if is_piped else read_bytes(file)
+            channels, notes = lineup.Imported.of(lineup.read_records(content, choices))
+        except FormatError as error:
+            raise FormatError(error.cause, error.line, name) from None
+    for note in notes:
+        typer.echo(f"{name}{f', line {note.line}' if note.line else ''}: {note.text}", err=True)
+    if not channels:
+        fail(f"{name}: it gives no channel")
+    # A configuration is UTF-8 whatever the terminal's locale.
+    typer.echo("\n".join(lineup.as_yaml("channels", channels)).encode())
+    if skips := sum(note.is_skip for note in notes):
+        typer.echo(f"channels: {len(channels)}, skipped: {skips}", err=True)

@@ -27,7 +27,7 @@ class Streams:
         key = StreamKey(0, "10.0.0.1", f"239.1.1.{len(self.all) + 1}")
         channel = channel or (PROTECTED if detours else PLAIN)
         channel = channel.model_copy(update={"priority": priority}) if is_declared else None
-        stream = self.context.streams.add(Stream(key, State.STABLE, channel, SOURCE))
+        stream = self.context.streams.add(Stream(key, State.STABLE, channel, root=SOURCE))
         for route, demand in (routes or {}).items():
             self.join(stream, host(route[-1]), demand)
         self._confirm(stream, plan_of(self.network, routes or {}, channel, detours))

@@ -14,8 +14,9 @@ from ..planning.stream import Proposal, Stream
 from ..streams.machine import Machine
 from .questions import Answer, Arcs, Question
 
-_GRAFTED = "graft"
-_DEEP_SECONDS, _MOST_SECONDS = 0.5, 5.0
+_GRAFTED = "graft"  # Shown as a tree's algorithm when only admission has shaped it.
+_DEEP_SECONDS = 0.5  # For `auto`'s second, longer search. A join's question may wait behind it.
+_MOST_SECONDS = 5.0  # For any other algorithm, some of which would run for hours.
 
 
 class Figures(NamedTuple):
@@ -37,6 +38,8 @@ class _Graph(NamedTuple):
 
 
 class TreeJob(NamedTuple):
+    """A question about one stream's tree, with the revisions for which its answer holds."""
+
     stream: Stream
     revision: int
     graph: _Graph
@@ -44,14 +47,18 @@ class TreeJob(NamedTuple):
 
 
 class Improver:
-    """Trees whose receivers changed come first. Idle time goes to the rest, then to depth."""
+    """The queues of streams whose trees may be made cheaper.
+
+    Trees whose receivers changed come first. Idle time goes to the rest, and then to longer
+    searches.
+    """
 
     def __init__(self, context: Context, machine: Machine) -> None:
         self._context, self._machine, self._ledger = context, machine, context.ledger
         self._urgent: dict[Stream, None] = {}
         self._idle: dict[Stream, None] = {}
         self._deep: dict[Stream, None] = {}
-        self._hampered: dict[Stream, None] = {}  # Last solved while some link lacked room.
+        self._constrained: dict[Stream, None] = {}  # Last solved while some link lacked room.
         self._inherited: dict[Stream, None] = {}  # Not solved until their receivers have reported.
         self._releases_seen = 0
         self._figures: dict[Stream, Figures] = {}
@@ -61,9 +68,11 @@ class Improver:
         self._surveyed = (-1, -1)  # The revisions for which all streams were queued.
 
     def algorithm(self, channel: Channel | None) -> str:
+        """The name of the algorithm that is configured for a channel."""
         return (channel and channel.algorithm) or self._context.config.algorithm
 
     def figures(self, stream: Stream) -> Figures:
+        """How cheap a stream's tree could be: the solver's word, or until then an estimate."""
         known = self._figures.get(stream, Figures(0, 0))
         if not known.shortest_path_cost and stream.root:
             estimate = _estimate(stream.confirmed, self._context.topology)
@@ -77,6 +86,7 @@ class Improver:
         return cause if is_needed else None
 
     def consider(self, stream: Stream, urgent: bool) -> None:
+        """Queue a stream, ahead of idle work if its receivers' needs have changed."""
         self._figures.pop(stream, None)
         (self._urgent if urgent else self._idle)[stream] = None
 
@@ -85,8 +95,8 @@ class Improver:
         topology, streams = self._context.topology, self._context.streams
         if self._releases_seen != self._ledger.releases():
             self._releases_seen = self._ledger.releases()
-            self._idle.update(self._hampered)
-            self._hampered.clear()
+            self._idle.update(self._constrained)
+            self._constrained.clear()
         for stream in [each for each in self._inherited if not each.receivers.stale]:
             self._idle[stream] = self._inherited.pop(stream)
         revisions = (topology.revision, topology.delay_revision)
@@ -96,12 +106,14 @@ class Improver:
             self._surveyed = revisions
 
     def forget(self, stream: Stream) -> None:
+        """Drop a stream that has ended."""
         self._dequeue(stream)
         self._figures.pop(stream, None)
         self._faults.pop(stream, None)
         self._failed.pop(stream, None)
 
     def next_job(self) -> TreeJob | None:
+        """The question for the first stream in the queues that has a tree to improve."""
         for queue in (self._urgent, self._idle, self._deep):
             while queue:
                 stream = next(iter(queue))
@@ -114,6 +126,7 @@ class Improver:
         return None
 
     def finish(self, job: TreeJob, answer: Answer) -> None:
+        """Propose the answer's tree to the state machine, if it is current and worth the move."""
         stream, question, topology = job.stream, job.question, self._context.topology
         self._faults.pop(stream, None)
         if answer.is_fault and answer.error and stream in self._context.streams:
@@ -144,13 +157,13 @@ class Improver:
             self._deep[stream] = None
 
     def give_up(self, job: TreeJob) -> None:
-        """The solver died or hung. The question may be the cause, so it is put only once more."""
+        """Take a job on which the solver died or hung. As it may be why, it gets one more try."""
         if self._failed.get(job.stream) != job.revision and job.stream.root:
             self._failed[job.stream] = job.revision
             self._idle[job.stream] = None
 
     def _dequeue(self, stream: Stream) -> None:
-        for queue in (self._urgent, self._idle, self._deep, self._hampered, self._inherited):
+        for queue in (self._urgent, self._idle, self._deep, self._constrained, self._inherited):
             queue.pop(stream, None)
 
     def _job(self, stream: Stream, root: int, deep: bool) -> TreeJob:
@@ -175,7 +188,7 @@ class Improver:
             narrow = (end for end in graph.numbers if shares.room(stream.key, end) < width)
             limits.update((graph.numbers[end], 0) for end in narrow)
         if limits:
-            self._hampered[stream] = None
+            self._constrained[stream] = None
         algorithm = self.algorithm(stream.channel)
         question = Question(
             arcs=graph.arcs,

@@ -18,7 +18,10 @@ Job = TreeJob | RoomJob
 
 
 class Optimiser:
-    """Making room for a join comes before cheaper trees, and both wait for repairs."""
+    """The scheduler of background work.
+
+    Making room for a join comes before cheaper trees, and both wait for repairs.
+    """
 
     def __init__(self, context: Context, streams: Streams) -> None:
         self.improver = Improver(context, streams.machine)
@@ -27,6 +30,7 @@ class Optimiser:
         self._context, self._streams = context, streams
 
     def tick(self) -> None:
+        """Run the timers, and precompute some repairs if the streams leave time for it."""
         self._room_maker.tick()
         self.improver.survey()
         if not self._streams.is_busy:

@@ -16,11 +16,16 @@ from ..planning.plans import Plan
 from ..planning.stream import State, Stream
 from ..streams.changes import PrecomputedRepair
 
-_LEAST_STREAMS = 16  # Fewer are repaired in a few milliseconds anyway.
-# Time and memory go by units: some for each repair, and more for each switch of its tree.
-_UNITS_A_REPAIR, _UNITS_A_SECOND, _MOST_UNITS = 10, 5600, 60_000
-_UNITS_A_SWITCH, _LINKS_A_UNIT = 2, 8
-_PERIOD, _OLDEST_SECONDS = 1.0, 120.0
+_LEAST_STREAMS = 16  # On a link. Fewer are repaired in a few milliseconds anyway.
+_PERIOD = 1.0  # Seconds from one round over the links to the next, at least.
+_OLDEST_SECONDS = 120.0  # Then a repair is worked out again, since bookings drift.
+
+# Time and memory are counted in units, since both grow with the size of a tree.
+_UNITS_A_REPAIR = 10  # For the part of a repair that every tree has.
+_UNITS_A_SWITCH = 2  # For each switch of its tree.
+_LINKS_A_UNIT = 8  # Or streams, when they are only counted or copied.
+_UNITS_A_SECOND = 5600  # The pace, which leaves most of the processor to joins.
+_MOST_UNITS = 60_000  # Of all repairs that are kept, which bounds their memory.
 
 
 class _Outcome(NamedTuple):
@@ -30,6 +35,8 @@ class _Outcome(NamedTuple):
 
 
 class PrecomputedRepairs:
+    """For each busy link direction, the repairs of the streams that cross it."""
+
     def __init__(self, context: Context, planner: Planner) -> None:
         self.least_streams = _LEAST_STREAMS
         self._context, self._planner = context, planner
@@ -43,17 +50,19 @@ class PrecomputedRepairs:
         return {stream: each.repair for stream, each in outcomes if each.repair}
 
     def forget_all(self) -> None:
+        """Drop every repair, since the network that they were made for has changed."""
         self._outcomes = {}
         self._round.abandon()
 
     def tick(self) -> None:
+        """Work out the next few repairs."""
         if self._revision != self._context.topology.revision:
             self._revision = self._context.topology.revision
             self.forget_all()
         self._round.advance(pace=_UNITS_A_SECOND, period=_PERIOD)
 
     def _go_round(self) -> Iterator[int]:
-        """The busiest links first, for as long as there is memory."""
+        """Go over the busiest links first, for as long as there is memory."""
         links, left = self._context.topology.links, _MOST_UNITS
         busy: dict[End, list[Stream]] = {}
         counts = {end: len(self._ledger.trees(end)) for end in links}
@@ -68,10 +77,10 @@ class PrecomputedRepairs:
         self._outcomes = {end: self._outcomes[end] for end in busy if end in self._outcomes}
         yield (len(links) + sum(map(len, busy.values()))) // _LINKS_A_UNIT
         for end, streams in busy.items():
-            yield from self._provide_for(end, streams)
+            yield from self._precompute(end, streams)
 
-    def _provide_for(self, end: End, streams: list[Stream]) -> Iterator[int]:
-        """Each repair leaves the room that the others need, and so they spread."""
+    def _precompute(self, end: End, streams: list[Stream]) -> Iterator[int]:
+        """Work out one link's repairs. Each leaves the others their room, so they spread."""
         topology, clock = self._context.topology, self._context.clock
         known = self._outcomes.get(end, {})
         outcomes = self._outcomes[end] = {

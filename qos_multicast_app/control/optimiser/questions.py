@@ -8,6 +8,8 @@ Arcs = Sequence[tuple[int, int, float, float]]
 
 
 class Question(NamedTuple):
+    """One stream's tree problem. `start` holds the arcs of its present tree."""
+
     arcs: Arcs
     limits: dict[int, float]  # The room on those arcs that lack it for the highest rate.
     source: int
@@ -18,6 +20,8 @@ class Question(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """The arcs of the solver's tree, with its cost and the figures that it is judged by."""
+
     arcs: Sequence[int] = ()
     cost: float = 0.0
     lower_bound: float = 0.0

@@ -12,14 +12,17 @@ from ..planning.admission import Request, admit
 from ..planning.plans import Grant, Plan
 
 _MOST_PLANS = 1500  # Tried in all, which bounds the effort.
-_DEEPEST, _WAYS_TRIED, _MOST_MOVES = 3, 4, 8
+_DEEPEST = 3  # Levels of moves that make room for moves. The effort grows steeply with each.
+_WAYS_TRIED = 4  # Trees for one stream, before the search gives it up.
+_MOST_MOVES = 8  # For one join, which waits while they are made one after another.
+_RETRY_PENALTY = 4  # Times dearer that a link becomes whenever it could not be cleared.
 _Demands = dict[End, list[Demand]]
 Moves = list[tuple[int, dict[int, Hop]]]
 """The number of a plan and its new parents. Each move fits once those before it are complete."""
 
 
 class RoomQuestion(NamedTuple):
-    """The first of `plans` wants more at the port `end`. Only those may move."""
+    """The problem of making room: the first of `plans` wants more at `end`, and all may move."""
 
     topology: Topology
     free: dict[End, float]
@@ -34,12 +37,12 @@ class _State(NamedTuple):
 
 
 def make_room(question: RoomQuestion) -> Moves:
-    """No moves if none were found. The fewest levels of moves that make room for moves win."""
+    """The moves that make room, with as few levels as possible, or none if none were found."""
     search = _Search(question.topology, question.end)
     start = _State(question.plans, question.free, [])
     demands = _served(start.plans[0]) | {question.end: [*start.plans[0].grants_at(question.end)]}
     for depth in range(1, _DEEPEST + 1):
-        if found := search.place(start, 0, demands, {}, frozenset(), depth):
+        if found := search.place(start, 0, demands, limits={}, fixed=frozenset(), depth=depth):
             return found.moves[:-1]
     return []
 
@@ -54,6 +57,7 @@ class _Search:
         state: _State,
         number: int,
         demands: _Demands,
+        *,
         limits: dict[End, float],
         fixed: frozenset[int],
         depth: int,
@@ -75,17 +79,17 @@ class _Search:
             return min(least + more, limits.get(end, math.inf))
 
         def shortage(hop: Hop) -> float:
-            return max(highest - room(hop.out), 0) * 4 ** failures[hop.out]
+            return max(highest - room(hop.out), 0) * _RETRY_PENALTY ** failures[hop.out]
 
-        if new := self._replan(old, demands, room, None, gaining):
+        if new := self._replan(old, demands, room, penalty=None, gaining=gaining):
             return _moved(state, number, new)
         tried = []
         for _ in range(_WAYS_TRIED if depth else 0):
-            new = self._replan(old, demands, obtainable, shortage, gaining)
+            new = self._replan(old, demands, obtainable, penalty=shortage, gaining=gaining)
             if new is None or self._plans_left <= 0:
                 return None
             cleared, blocked = (
-                self._clear(state, old, new, fixed, depth)
+                self._clear(state, old, new, fixed=fixed, depth=depth)
                 if new.nodes not in tried
                 else (None, None)
             )
@@ -96,7 +100,7 @@ class _Search:
         return None
 
     def _clear(
-        self, state: _State, old: Plan, new: Plan, fixed: frozenset[int], depth: int
+        self, state: _State, old: Plan, new: Plan, *, fixed: frozenset[int], depth: int
     ) -> tuple[_State | None, End | None]:
         """Return the state in which `new` fits, or else the end that could not be cleared."""
         growth = {end: more for end in new.ends() if (more := new.load(end) - old.load(end)) > 0}
@@ -107,13 +111,24 @@ class _Search:
                     break
                 plan = state.plans[other]
                 limit = {end: max(plan.load(end) + state.free[end], 0)}
-                state = self.place(state, other, _served(plan), limit, fixed, depth - 1) or state
+                state = (
+                    self.place(
+                        state, other, _served(plan), limits=limit, fixed=fixed, depth=depth - 1
+                    )
+                    or state
+                )
             if state.free[end] < 0:
                 return None, end
         return _booked(state, growth, -1), None
 
     def _replan(
-        self, old: Plan, demands: _Demands, room: Room, penalty: Penalty | None, gaining: list[End]
+        self,
+        old: Plan,
+        demands: _Demands,
+        room: Room,
+        *,
+        penalty: Penalty | None,
+        gaining: list[End],
     ) -> Plan | None:
         """None unless all `demands` get what they had, and the ports `gaining` get more."""
         self._plans_left -= 1

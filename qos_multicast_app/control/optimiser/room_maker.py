@@ -12,11 +12,14 @@ from ..planning.stream import Proposal, Recheck, Stream
 from ..streams.machine import Machine
 from .repacking import Moves, RoomQuestion
 
-_PENDING_SECONDS, _RETRY_SECONDS = 8.0, 10.0
+_PENDING_SECONDS = 8.0  # That a join is kept waiting for the search, and again for the moves.
+_RETRY_SECONDS = 10.0  # Between searches for a stream that has been refused, as each is dear.
 _MOST_PORTS = 2000  # Of all trees in a question, which the event loop has to pack.
 
 
 class RoomJob(NamedTuple):
+    """A question about making room, with the stream and revision of each of its plans."""
+
     streams: list[Stream]
     revisions: list[int]
     question: RoomQuestion
@@ -31,7 +34,10 @@ class _Attempt:
 
 
 class RoomMaker:
-    """One attempt runs at a time, and no tree is improved meanwhile, which might undo it."""
+    """The joins that lack room, and the moves that are under way for one of them.
+
+    One attempt runs at a time, and no tree is improved meanwhile, which might undo it.
+    """
 
     def __init__(self, context: Context, machine: Machine, pairs: Pairs) -> None:
         self._context, self._ledger, self._streams = context, context.ledger, context.streams.all
@@ -43,10 +49,11 @@ class RoomMaker:
 
     @property
     def is_moving(self) -> bool:
+        """Whether streams are being moved for a join."""
         return self._attempt is not None
 
     def consider(self, stream: Stream) -> None:
-        """New refusals are looked at at once; old ones now and then, if room has appeared."""
+        """Queue a stream's new refusals at once, and old ones now and then if room has appeared."""
         plan, now, releases = stream.confirmed, self._context.clock.now, self._ledger.releases()
         ends = list(stream.seeking_room)
         if plan.unmet and plan.channel and stream.root:
@@ -61,6 +68,7 @@ class RoomMaker:
             self._deadlines.set(task, now + _PENDING_SECONDS)
 
     def next_job(self) -> RoomJob | None:
+        """The question for the first join that still lacks bandwidth."""
         while self._queue and not self._attempt:
             stream, end = task = next(iter(self._queue))
             del self._queue[task]
@@ -70,6 +78,7 @@ class RoomMaker:
         return None
 
     def finish(self, job: RoomJob, moves: Moves) -> None:
+        """Begin the moves that the solver has found, or let the join be refused."""
         stream, end = job.streams[0], job.question.end
         if not moves or (stream, end) not in self._deadlines:
             self._end((stream, end))
@@ -80,6 +89,7 @@ class RoomMaker:
         self.tick()
 
     def tick(self) -> None:
+        """Begin the next move once the last is complete, and end the waits that are over."""
         self._deadlines.run_due(self._context.clock.now, self._end)
         attempt = self._attempt
         if attempt is None or (attempt.mover and self._is_busy(attempt.mover)):

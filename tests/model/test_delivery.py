@@ -225,3 +225,11 @@ def test_a_receiver_is_dark_while_only_layers_that_it_does_not_take_are_sent():
                 )
             rig.run(TICK)
         assert [delivery for delivery, _ in shown(rig).values()] == [state, "ok"]
+
+
+def test_a_dark_leg_does_not_stay_ok_because_its_rules_keep_changing(rig):
+    rig.leave(31, GROUP)
+    for rate in ("3M", "4M", "5M", "6M"):
+        rig.subscribe(31, GROUP, rate=rate)
+        play(rig, 4, (2, 3) if rate != "3M" else None)
+    assert shown(rig)["10.0.3.1"][0] != "ok" or (2, 3) not in branches(rig)

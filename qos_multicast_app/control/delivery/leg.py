@@ -39,7 +39,9 @@ class Leg:
         is_same, self.need = before and need is self.need and not way_changed, need
         if not is_same or min(matched, offered, passed, received) < 0:
             self._lag, self._lag_passed, self.sent_at = 0, 0, now
-            self.gauge = self.gauge if self.gauge and self.gauge.is_lossy else None
+            # Loss that has begun to show must outlast a change of rules, or it might never tell.
+            self.gauge = self.gauge if self.rises else None
+            self.has_delivered &= not self.rises
             return
         sent = self._sent(matched, offered, passed)
         if passed:  # A host's port also counts queries and floods, which prove nothing.

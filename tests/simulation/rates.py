@@ -9,21 +9,31 @@ from .settings import MEGABIT
 from .shown import way_to
 
 POLICER_MARGIN = 1.04  # By which a source may exceed its channel's rate.
+_METER_STEP = 64_000  # To which a switch that rounds rates does so.
 
 
-def carried(world, stream):
-    """By end, what the rules let through of a source that keeps to its channel's rate."""
-    rates, is_declared = Counter(), world.settings.channel(stream.group)
+def carried(world, stream, *, as_sent=False):
+    """By end, what the rules let through. `as_sent` is of a source that keeps to its rate."""
+    rates, is_declared = Counter(), bool(world.settings.channel(stream.group))
     for route, sent in world.routes(stream).items():
         for output in (*route.crossings, *route.deliveries):
-            limit = _without_margin(output.limit) if is_declared else output.limit
-            rates[output.end] += sent if is_declared and limit == math.inf else limit
+            limit = as_meant(output.limit, is_declared)
+            is_all = is_declared and (limit == math.inf or (as_sent and limit > sent))
+            rates[output.end] += sent if is_all else limit
     return rates
 
 
-def _without_margin(limit):
-    """Every rate in a story is a whole number of Mb/s, and none is 4% above another."""
-    return round(limit / POLICER_MARGIN) if limit < math.inf and limit % MEGABIT else limit
+def as_meant(limit, is_policed):
+    """The whole Mb/s that a meter stands for, with a policer's margin or in a switch's steps.
+
+    Every rate in a story is such a number, and none is 4% above another.
+    """
+    for margin in (1, POLICER_MARGIN)[: 1 + is_policed] if limit < math.inf else ():
+        rate = math.ceil(limit / margin / MEGABIT - 1e-9) * MEGABIT
+        exact = round(rate * margin)
+        if limit in (exact, exact - exact % _METER_STEP):
+            return rate
+    return limit
 
 
 def needs(shown, tree, *, with_routers=True):
@@ -45,10 +55,6 @@ def least_delay(shown, ends, source, target):
     return nx.single_source_dijkstra_path_length(graph, source).get(target)
 
 
-def is_shunned(link):
-    return link.drained or link.lossy
-
-
 def has_clear_way(world, shown, look):
     """Whether a receiver could surely keep off all drained and lossy links.
 
@@ -65,7 +71,8 @@ def has_clear_way(world, shown, look):
     ends = [
         end
         for end, link in shown.links.items()
-        if not is_shunned(link) and free_room(world, link) + own.get(end, 0) >= rate
+        if not shown.is_avoided(end, look.stream)
+        and free_room(world, link) + own.get(end, 0) >= rate
     ]
     return least_delay(shown, ends, look.tree.root, look.end[0]) is not None
 

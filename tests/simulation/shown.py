@@ -54,6 +54,10 @@ class Shown:
             if each.state in WELL and (end := (each.dpid, each.port)) != stream.end
         ]
 
+    def is_avoided(self, end, stream):
+        """Whether a link is drained, or has been found to lose a stream's packets."""
+        return self.links[end].drained or self._world.controller.finds_lossy(end, stream.key)
+
     def host(self, receiver):
         return self._hosts[receiver.host]
 

@@ -109,6 +109,8 @@ class Tracer:
 
     def rules_changed(self, dpid, message):
         """Take a message that a switch has handled. Return whether any route may have changed."""
+        if "confuses masks" in self._network.switches[dpid].tables.habits:
+            return self._forget(dpid, lambda _: True)  # A flow may replace one of another match.
         if message[1] == Type.FLOW_MOD:
             table = message[_TABLE_IN_FLOW_MOD]
             match = codec.decode_match(message, _MATCH_IN_FLOW_MOD)[0].items()

@@ -9,9 +9,9 @@ from ..rates import carried, least_delay, needs
 from ..settings import MEGABIT
 from ..shown import way_to
 from .drains import is_closed
+from .lesser_switches import limits_rates
 from .membership import RATES
 from .protection import backup_loads, detours
-from .switch_faults import limits_rates
 
 # After these a receiver is a newcomer again, since the controller may have lost sight of it.
 _FORGETTING = (

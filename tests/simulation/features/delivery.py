@@ -2,11 +2,13 @@
 
 from ..feature import Feature, event
 from ..rates import has_clear_way
+from ..settings import MEGABIT
 from ..shown import switches_on
+from .lesser_switches import counts_packets
 from .truthfulness import parts_of
+from .undeclared import is_metered, share_of
 
 _NOTICING_SECONDS = 10  # Within which lasting loss shows.
-_TRICKLE = 0.05  # The share of its packets below which a stream does not arrive.
 
 
 def _draw_loss(draw):
@@ -46,7 +48,11 @@ class LossyLinks(Feature):
     def watch(self, shown):
         world, lacking = self.world, {}
         for look in shown.looks:
-            if look.receiver.delivery == "ok" and self._lacks(look) and self._is_visible(look):
+            if (
+                look.receiver.delivery == "ok"
+                and self._lacks(shown, look)
+                and self._is_visible(look)
+            ):
                 # A branch that changes is measured afresh.
                 key = (look.stream, look.end, look.way, len(look.tree.receivers))
                 lacking[key] = since = self._lacking_since.get(key, world.time)
@@ -56,31 +62,45 @@ class LossyLinks(Feature):
 
     def at_rest(self, shown):
         world = self.world
-        for look in shown.looks:
-            delivery = look.receiver.delivery
-            if self._lacks(look):
+        for look in filter(self._is_counted, shown.looks):
+            delivery, stream = look.receiver.delivery, look.stream
+            if self._lacks(shown, look):
                 self.expect(delivery != "ok", "ok means that packets arrive", look)
             else:
                 self.expect(delivery == "ok", "who gets all is shown as ok", look)
-            if (
-                any((end, None) in world.losses for end in look.way)
-                and look.stream in shown.channels
-            ):
+            losing = [end for end in look.way if (end, None) in world.losses]
+            if losing and stream in shown.channels:
                 self.expect(delivery in ("lossy", "dark"), "lasting loss is shown", look)
-                first = next(end for end in look.way if (end, None) in world.losses)
-                is_stuck = shown.links[first].lossy and not has_clear_way(world, shown, look)
+                is_stuck = shown.is_avoided(losing[0], stream)
+                is_stuck = is_stuck and not has_clear_way(world, shown, look)
                 self.expect(is_stuck, "trees leave a lossy link if they can", look)
-        condemned = {end for end, link in shown.links.items() if link.lossy} - self._ever_lossy
-        self.expect(not condemned, "only a link that loses packets is shunned", sorted(condemned))
+        for end in sorted(shown.links.keys() - self._ever_lossy):
+            avoiders = [s for s in shown.trees if world.controller.finds_lossy(end, s.key)]
+            blameless = [stream.name for stream in avoiders if (end, stream) not in world.losses]
+            is_just = not shown.links[end].lossy and not blameless
+            self.expect(is_just, "only a link that loses packets is avoided", end, blameless)
 
-    def _lacks(self, look):
+    def _is_counted(self, look):
+        """Beside a switch that counts no packets, nothing may be claimed."""
+        is_counted = all(counts_packets(self.world, dpid) for dpid in switches_on(look))
+        is_honest = is_counted or look.receiver.delivery != "ok"
+        self.expect(is_honest, "ok means that packets were counted", look)
+        return is_counted
+
+    def _lacks(self, shown, look):
         world, stream = self.world, look.stream
         losses, arrival = world.losses_of(stream), world.route(stream).at(look.end)
         if not stream.is_sending or not arrival or any(end in losses for end in arrival.way):
             return True
-        return arrival.limit < _TRICKLE * min(
-            look.receiver.rate, *stream.rates_by_dscp(world.settings).values()
+        if world.settings.channel(stream.group):
+            return False
+        sent = stream.rate * MEGABIT
+        due = (
+            min(sent, look.receiver.rate)
+            if is_metered(world, shown.host(look.receiver), stream)
+            else sent
         )
+        return share_of(world, stream) < due
 
     def _is_visible(self, look):
         world = self.world

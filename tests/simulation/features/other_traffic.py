@@ -9,7 +9,7 @@ from tests.model.frames import arp
 from ..feature import Feature, event
 from ..rates import POLICER_MARGIN
 from ..settings import MEGABIT
-from .switch_faults import has_meters
+from .lesser_switches import has_meters
 
 _LEAST_METER_RATE = 1000  # A meter cannot say less.
 _LEAST_FLOOD = 32_000  # ARP passes even a link that is booked to the full.

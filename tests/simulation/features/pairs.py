@@ -4,7 +4,7 @@ import networkx as nx
 
 from ..feature import Feature, event
 from ..hosts import ALL
-from ..rates import free_room, is_shunned
+from ..rates import free_room
 from ..shown import way_to
 
 
@@ -57,8 +57,8 @@ class Pairs(Feature):
 
         def is_fit(end):
             own = sum(each.rate for each in branches if (each.src, each.src_port) == end)
-            link = shown.links[end]
-            return not is_shunned(link) and free_room(world, link) + own >= rate
+            is_avoided = any(shown.is_avoided(end, stream) for stream in streams)
+            return not is_avoided and free_room(world, shown.links[end]) + own >= rate
 
         graph = nx.empty_graph([target])
         for end, link in shown.links.items():

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 
 from ..feature import Feature
-from ..rates import carried, free_room, is_shunned, least_delay
+from ..rates import carried, free_room, least_delay
 
 
 @contextmanager
@@ -62,12 +62,12 @@ class Protection(Feature):
             for branch in tree.branches:
                 is_told = is_wanted == bool(branch.protected or branch.unprotected_reason)
                 self.expect(is_told, "a branch is protected or says why not", stream, repr(branch))
-                is_due = is_wanted and self._can_protect(shown, tree, branch)
+                is_due = is_wanted and self._can_protect(shown, stream, branch)
                 promise = "a branch with a way round is protected"
                 self.expect(branch.protected or not is_due, promise, stream, repr(branch))
 
-    def _can_protect(self, shown, tree, branch):
-        world = self.world
+    def _can_protect(self, shown, stream, branch):
+        world, tree = self.world, shown.trees[stream]
         has_bounds = any(each.max_delay_ms for each in tree.receivers)
         if has_bounds or "chaining" in world.network.switches[branch.src].tables.lacks:
             return False
@@ -75,7 +75,7 @@ class Protection(Feature):
             end
             for end, link in shown.links.items()
             if end[1] != branch.src_port
-            and not is_shunned(link)
+            and not shown.is_avoided(end, stream)
             and free_room(world, link) >= branch.rate
         ]
         return least_delay(shown, ends, branch.src, branch.dst) is not None

@@ -124,6 +124,7 @@ class Sources(Feature):
 
         def can_find_out():
             is_heard = stream.is_sending and world.is_up(new) and world.obeys(old[0], new[0])
+            is_heard = is_heard and not world.doubts.touch([old[0], new[0]])  # Neither is wiped.
             return is_heard and not world.controller.is_recovering
 
         seconds = world.settings["stats_interval"] + _MOVE_SECONDS + _PACKET_IN_SECONDS

@@ -1,4 +1,4 @@
-"""Switches that lack abilities, reject rules, stall, go away or are wiped."""
+"""Switches that reject rules, stall, go away or are wiped."""
 
 import struct
 from functools import partial
@@ -18,36 +18,6 @@ _HANG_UP_SECONDS = 10  # After which the controller gives up on an answer, and o
 _READ_SECONDS = 1  # To read a switch, and put it right.
 _REST_SECONDS = 4  # Between brief absences, which would otherwise add up to a lost switch.
 _LLDP = b"\x88\xcc"
-_LESSER = [
-    {"meters": 0},
-    {"tables": 1},
-    {"tables": 2},
-    *({"lacks": [lack]} for lack in ("bursts", "chaining", "metadata", "vlan masks")),
-]
-
-
-def limits_rates(world, dpid):
-    """Whether a switch can give each branch a rate of its own."""
-    tables = world.network.switches[dpid].tables
-    return has_meters(world, dpid) and tables.table_count > 3 and "metadata" not in tables.lacks
-
-
-def has_meters(world, dpid):
-    tables = world.network.switches[dpid].tables
-    return bool(tables.max_meters) and "bursts" not in tables.lacks
-
-
-class LesserSwitches(Feature):
-    """Switches that lack abilities. They deliver all the same, if not at each branch's rate."""
-
-    share = 0.35
-
-    @staticmethod
-    def draw(draw, script):
-        script.scenery["switches"] = {
-            draw.switch(): draw.choice(_LESSER) | {"admits": draw.maybe()}
-            for _ in range(draw.randint(1, 3))
-        }
 
 
 class SwitchFaults(Feature):

@@ -3,11 +3,11 @@
 import math
 
 from ..feature import Feature, event
-from ..rates import carried, free_room, is_shunned, least_delay
+from ..rates import as_meant, carried, free_room, least_delay
 from ..settings import MEGABIT
 from .drains import is_closed
+from .lesser_switches import has_meters
 from .sources import add_stream
-from .switch_faults import has_meters
 
 _RATES = (0.04, 0.5, 2, 6, 30)  # Mb/s, from chatter to more than most links have.
 _ROUNDING = 0.99  # A meter counts whole kilobits.
@@ -18,6 +18,21 @@ def _draw_rate(draw):
     channels, streams = draw.script.settings["channels"], draw.script.streams
     names = [name for name, stream in streams.items() if stream["group"] not in channels]
     return [draw.choice(names), draw.choice(_RATES)]
+
+
+def is_metered(world, host, stream):
+    """Whether a host has asked for a rate of its own."""
+    is_subscribed = (host.name, stream.group) in world.subscriptions
+    return is_subscribed or bool(world.settings.rule_value("rate", host, stream.group))
+
+
+def share_of(world, stream):
+    """What a stream's first meter lets into the network."""
+    flow = world.route(stream).first_flow
+    meter = world.network.switches[stream.end[0]].tables.meters.get(
+        flow and flow.instructions.meter
+    )
+    return as_meant(meter.bits_per_second, is_policed=False) if meter else math.inf
 
 
 class Undeclared(Feature):
@@ -45,11 +60,10 @@ class Undeclared(Feature):
 
     def _check_receiver(self, shown, stream, receiver, limit):
         world, host, sent = self.world, shown.host(receiver), stream.rate * MEGABIT
-        is_metered = (host.name, stream.group) in world.subscriptions
-        is_metered |= bool(world.settings.rule_value("rate", host, stream.group))
+        has_rate = is_metered(world, host, stream)
         details = (stream, limit, repr(receiver))
         if receiver.state == "active":
-            due = min(sent, receiver.rate if is_metered else sent)
+            due = min(sent, receiver.rate if has_rate else sent)
             is_whole = limit is None or limit >= _ROUNDING * due
             self.expect(is_whole, "an active receiver gets all that is sent", *details)
         elif receiver.state == "degraded":
@@ -62,25 +76,21 @@ class Undeclared(Feature):
             ]
             has_way = least_delay(shown, ends, stream.end[0], receiver.dpid) is not None
             is_due = has_way and world.settings.may_receive(host, stream.group)
-            is_due = is_due and not (
-                is_metered or host.is_router or is_closed(world, receiver.dpid)
-            )
+            is_due = is_due and not (has_rate or host.is_router or is_closed(world, receiver.dpid))
             self.expect(not is_due, "all who can be reached are served", *details)
 
     def _check_that_it_need_starve(self, shown, stream, rates):
         """Not if links with twice the room that it needs lead to all its receivers."""
         world, tree, sent = self.world, shown.trees[stream], stream.rate * MEGABIT
-        route = world.route(stream)
-        meter = route.first_flow and route.first_flow.instructions.meter
-        meter = world.network.switches[stream.end[0]].tables.meters.get(meter)
-        limit = meter.bits_per_second if meter else math.inf
+        limit = share_of(world, stream)
         squeezed = [each for each in tree.receivers if each.state == "degraded"]
         if not squeezed or limit >= _STARVING * sent or not has_meters(world, stream.end[0]):
             return
         ends = [
             end
             for end, link in shown.links.items()
-            if not is_shunned(link) and free_room(world, link) >= 2 * sent + 0.1 * link.bandwidth
+            if not shown.is_avoided(end, stream)
+            and free_room(world, link) >= 2 * sent + 0.1 * link.bandwidth
         ]
         served = [each for each in tree.receivers if each.granted_rate]
         has_way = all(least_delay(shown, ends, tree.root, r.dpid) is not None for r in served)

@@ -7,6 +7,7 @@ from qos_multicast_app.control.packets import (
     Query,
     RecordType,
     Report,
+    StreamKey,
     build_query,
     build_report,
     parse_frame,
@@ -113,6 +114,10 @@ class Controller(Driver):
 
     def drain_status(self, drain):
         return drain_views.status(self.state, drain)
+
+    def finds_lossy(self, end, key):
+        """The API shows only the links that are lossy for all streams."""
+        return self.state.topology.loses(end, StreamKey(*key))
 
     def check_against_recomputation(self):
         check_against_recomputation(self)

@@ -1,0 +1,55 @@
+"""Switches that lack abilities, or whose habits are not those of Open vSwitch."""
+
+from tests.fakeswitch import HABITS, USER_SWITCH
+
+from ..feature import Feature
+
+_LACKS = [
+    {"meters": 0},
+    {"tables": 1},
+    {"tables": 2},
+    *({"lacks": [lack]} for lack in ("bursts", "chaining", "metadata", "vlan masks")),
+]
+_COUNTERS = ("counts no bytes", "counts no packets")
+
+
+def limits_rates(world, dpid):
+    """Whether a switch can give each branch a rate of its own."""
+    tables = world.network.switches[dpid].tables
+    return has_meters(world, dpid) and tables.table_count > 3 and "metadata" not in tables.lacks
+
+
+def has_meters(world, dpid):
+    tables = world.network.switches[dpid].tables
+    return bool(tables.max_meters) and "bursts" not in tables.lacks
+
+
+def counts_packets(world, dpid):
+    return "counts no packets" not in world.network.switches[dpid].tables.habits
+
+
+class LesserSwitches(Feature):
+    """They deliver all the same, if not at each branch's rate."""
+
+    share = 0.35
+
+    @staticmethod
+    def draw(draw, script):
+        switches = script.scenery.setdefault("switches", {})
+        for dpid in draw.sample(script.switches, draw.randint(1, 3)):
+            switches.setdefault(dpid, {}).update(draw.choice(_LACKS), admits=draw.maybe())
+
+
+class Habits(Feature):
+    """All promises hold on them. Each keeps one kind of counter, by which a source is followed."""
+
+    share = 0.4
+
+    @staticmethod
+    def draw(draw, script):
+        switches = script.scenery.setdefault("switches", {})
+        for dpid in draw.sample(script.switches, draw.randint(1, 4)):
+            habits = draw.sample(
+                sorted(HABITS.keys() - {draw.choice(_COUNTERS)}), draw.one(1, 3, 8)
+            )
+            switches.setdefault(dpid, {})["habits"] = draw.one(habits, habits, sorted(USER_SWITCH))

@@ -51,6 +51,10 @@ def _remove_inherited_rules(restart, dpid, keys):
         restart._context.dataplane.trees.disown(key, dpid)
 
 
+def _condemn(lossy_links, end):
+    lossy_links._context.topology.set_lossy(end, True)
+
+
 SABOTAGES = {
     "IPv6": Sabotage(
         only_if(Membership, "report", lambda _, __, host, *___: ":" not in host),
@@ -110,6 +114,32 @@ SABOTAGES = {
         replacing("openflow.switch.abilities.after_error", lambda able, *_: able),
         "lesser_switches",
         "Admission",
+    ),
+    "meters in a switch's own form": Sabotage(
+        replacing("openflow.switch.stored_meters.StoredMeters.differing", lambda *_: {}),
+        "habits",
+        "the rules stop changing",
+    ),
+    "the test of VLAN masks": Sabotage(
+        replacing("openflow.switch.session.SwitchSession.test_vlan_mask"), "habits", "gets packets"
+    ),
+    "undeclared groups": Sabotage(
+        replacing(
+            "control.membership.audience.Audience.forbids_sender",
+            lambda audience, group, _: None if audience.channels.get(group) else "it is undeclared",
+        ),
+        "undeclared",
+        "each source has its tree",
+    ),
+    "wider ways for undeclared groups": Sabotage(
+        replacing("control.planning.narrow_links.steering", lambda *_: (None, False)),
+        "undeclared",
+        "it does not starve",
+    ),
+    "blame for the sender": Sabotage(
+        replacing("control.delivery.lossy_links.LossyLinks._judge", _condemn),
+        "oversized_packets",
+        "only a link that loses packets is avoided",
     ),
     "streams for routers": Sabotage(
         replacing("control.routers.routers.Routers.beacon_heard"),

@@ -11,6 +11,7 @@ from tests.model.driver import Injected
 _PACKAGE = Path(qos_multicast_app.__file__).parent
 _FOLDERS = (str(_PACKAGE / "control"), str(_PACKAGE / "openflow"))
 _MODULES = ("qos_multicast_app.control.", "qos_multicast_app.openflow.")
+_NAMED_TARGETS = {"the news of receivers": "Chooser.audience_changed"}  # For the kept stories.
 
 
 def clear_caches():
@@ -27,7 +28,7 @@ class Crash:
 
     def __init__(self, target, struck):
         self._is_lurking = True
-        self._target, self._struck, self._seen = target, struck, set()
+        self._target, self._struck, self._seen = _NAMED_TARGETS.get(target, target), struck, set()
 
     def give_up(self):
         self._is_lurking = False

@@ -72,7 +72,7 @@ SABOTAGES = {
         "each member is a receiver",
     ),
     "source filters": Sabotage(
-        replacing("control.membership.listeners.Listener.wants", lambda *_: True),
+        replacing("control.membership.listeners.Filter.wants", lambda *_: True),
         "two_sources",
         "a port gets only what a host there has asked for",
     ),

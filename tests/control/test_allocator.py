@@ -46,20 +46,23 @@ def test_beside_a_channel_all_limits_together_fit_the_residual(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_elsewhere_any_one_stream_can_take_all_that_the_others_leave(seed):
+def test_elsewhere_a_measured_stream_can_take_all_that_is_free_and_new_ones_share_it(seed):
     for end, loads, parts in random_cases(seed, booked=(0,)):
-        needs = {key: load.need for key, load in loads.items() if not load.is_guess}
-        for key, part in parts.items():
-            free = end.for_streams - sum(needs.values()) + needs.get(key, 0)
-            assert min(free, part.load.ceiling) <= may_send(part) + SLOP
-            assert may_send(part) <= end.for_streams + SLOP
+        assert end.is_strict == (end.unicast is not None and end.unicast > end.shared / 4)
+        if end.is_strict:
+            continue
+        free = max(end.for_streams - sum(part.counted for part in parts.values()), 0)
+        for part in (parts[key] for key, load in loads.items() if not load.is_guess):
+            assert min(free, part.load.ceiling) <= may_send(part) <= end.for_streams + SLOP
+        new = [parts[key] for key, load in loads.items() if load.is_guess]
+        assert sum(may_send(part) - part.counted - LEAST_RATE for part in new) <= free + SLOP
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_stream_has_its_need_unless_those_before_it_leave_less(seed):
+def test_a_stream_has_what_it_counts_for_unless_those_before_it_leave_less(seed):
     for _, _, parts in random_cases(seed, booked=(0, 0.5)):
         for part in parts.values():
-            assert min(part.load.need, part.room) <= part.least <= part.ideal <= part.most
+            assert min(part.counted, part.room) <= part.least <= part.ideal <= part.most
 
 
 def test_chatter_comes_first_and_then_the_order_given():

@@ -157,7 +157,7 @@ def test_one_more_group_among_many_leaves_the_limits_of_the_others_alone():
     groups = [f"239.9.8.{number}" for number in range(1, 61)]
     for group in groups[:33]:
         rig.start(group)
-    rig.run(0.2)
+    rig.run(6)  # A first reading raises a limit too.
     before = [rig.limit(group) for group in groups[:33]]
     for group in groups[33:]:
         rig.start(group)

@@ -53,6 +53,14 @@ class Sending(Rig):
             frame
         )
 
+    def converse(self):
+        """Have unicast routes made over the link, and return a frame from host 12 to host 22."""
+        for one, other in ((self.hosts[22], self.hosts[12]), (self.hosts[12], self.hosts[22])):
+            frame = udp_frame(one.mac, one.address, other.address, dst_mac=other.mac)
+            self.network.send(one.end, frame)
+            self.exchange()
+        return frame
+
     def gets(self, group, receiver=22):
         (copy,) = self.trace(group).at(self.hosts[receiver].end)
         return copy.rate_limit / MEGABIT
@@ -159,23 +167,36 @@ def test_streams_that_hold_each_other_back_round_a_ring_come_to_rest():
 
 
 @pytest.mark.parametrize("has_unicast", [False, True])
-@pytest.mark.parametrize("seconds", [1, 8], ids=["before any reading", "measured"])
 @pytest.mark.parametrize("groups", [1, 24])
-def test_any_of_many_quiet_senders_can_speed_up_on_an_idle_link(groups, seconds, has_unicast):
+def test_any_of_many_quiet_senders_can_speed_up_on_an_idle_link(groups, has_unicast):
     rig = Sending([(1, 2)])
     source, reader = rig.hosts[12], rig.hosts[22]
-    for one, other in ((reader, source), (source, reader)) * has_unicast:
-        rig.network.send(one.end, udp_frame(one.mac, one.address, other.address, dst_mac=other.mac))
-        rig.exchange()
+    if has_unicast:
+        rig.converse()
     names = [f"239.255.0.{1 + n % groups}" for n in range(24)]
     frames = [udp_frame(bytes([2, 1, 0, 0, 0, n]), f"10.1.0.{n + 1}", names[n]) for n in range(24)]
     for group, frame in zip(names, frames, strict=True):
         rig.join(22, group)
         rig.network.send(source.end, frame)
-    for _ in range(10 * seconds):
+    for _ in range(80):
         rig.run(0.1)
         for frame in frames:
             rig.count(source.end, frame, 10_000)
     for frame in frames:
         (copy,) = rig.network.trace(source.end, frame).at(reader.end)
         assert 7 * MEGABIT <= copy.rate_limit <= 10 * MEGABIT
+
+
+@pytest.mark.parametrize("count", [1, 3, 24])
+def test_floods_that_begin_together_never_overfill_an_idle_link(count):
+    """A queue that they had filled would cost a channel that joins its first packets."""
+    rig = Sending([(1, 2)])
+    unicast, groups = rig.converse(), [f"239.9.8.{n + 1}" for n in range(count)]
+    for group in groups:
+        rig.start(group, 20)
+    rig.send(1)
+    assert min(map(rig.gets, groups)) > 0.2
+    for _ in range(6):
+        (copy,) = rig.network.trace(rig.hosts[12].end, unicast).crossings
+        assert copy.rate_limit / MEGABIT + sum(map(rig.gets, groups)) <= 10
+        rig.send(1)

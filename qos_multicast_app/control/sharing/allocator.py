@@ -32,7 +32,7 @@ _MOST_SPARE = 0.04  # On a slow one, where one burst is a larger share.
 _UNICAST_STEPS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _UNICAST_GROWTH = 2  # Times its rate that unicast is left, so that TCP can find more room.
 
-# Beside a channel, streams and unicast compete for the slack.
+# Where slack does not overlap, streams and unicast compete for it.
 _SLACK_BESIDE_BUSY_UNICAST = 0.1  # The streams' share of it, since unicast can use the rest.
 _SLACK_BESIDE_IDLE_UNICAST = 0.9  # The rest lets unicast begin.
 _MOST_SPEED_UP = 10  # Times a stream's rate, so that chatter takes little from idle unicast.
@@ -46,11 +46,24 @@ _LOOSE_SLACK_KEPT = 0.8  # A limit that includes less than this is raised.
 NO_LIMIT = Share(math.inf, math.inf)
 
 
+class Others(NamedTuple):
+    """The streams on an end that keep their parts while more are added."""
+
+    taken: float = 0.0
+    streams: int = 0
+    guesses: int = 0  # Those among them whose rate has not been measured.
+
+
+_NOBODY = Others()
+
+
 class Residual(NamedTuple):
     """The residual bandwidth of an end: what its channels leave to other traffic.
 
-    An end with a channel `is_strict`: the limits of unicast and streams add up to `shared` at most.
-    Elsewhere their slack overlaps, so that whoever speeds up first can use all the free room.
+    An end with a channel, or with heavy unicast, `is_strict`: the limits of unicast and streams add
+    up to `shared` at most. Elsewhere the slack of measured streams overlaps, so that whoever speeds
+    up first can use all the free room. A new stream's never does: it may well be a flood, and a
+    queue that has filled would cost the next channel its first packets.
     """
 
     flooding: float  # The limit for broadcasts.
@@ -112,46 +125,54 @@ def residual(
     flood_base = max(spare / 2, _LEAST_FLOOD_RATE)
     flood_extra = min(max(flooding - flood_base, 0), (unbooked - spare) / 2)
     for_streams = shared = unbooked - spare - flood_extra
+    is_strict = booked > 0
     if unicast is not None:
-        enough = (step for step in _UNICAST_STEPS if step * shared >= _UNICAST_GROWTH * unicast)
-        for_streams *= 1 - next(enough, _UNICAST_STEPS[-1])
-    return Residual(flood_base + flood_extra, shared, for_streams, unicast, burst, booked > 0)
+        enough = [step for step in _UNICAST_STEPS if step * shared >= _UNICAST_GROWTH * unicast]
+        for_streams *= 1 - min(enough, default=_UNICAST_STEPS[-1])
+        is_strict = is_strict or not enough
+    return Residual(flood_base + flood_extra, shared, for_streams, unicast, burst, is_strict)
 
 
 def allocate(
-    end: Residual, loads: Mapping[StreamKey, Load], *, taken: float = 0, count: int = 0
+    end: Residual, loads: Mapping[StreamKey, Load], others: Others = _NOBODY
 ) -> dict[StreamKey, Allocation]:
-    """Divide a residual among `loads`, after `count` other streams have `taken` some of it.
+    """Divide what `others` leave of a residual among `loads`.
 
-    Chatter is served first, and then the others in the order given. What remains is *slack*, by
-    which a stream can speed up before that has been measured.
+    Chatter is served first, and then the rest in the order given. What remains is *slack*, by which
+    a stream can speed up before that has been measured.
     """
-    left, rooms = max(end.for_streams - taken, 0), {}
+    left, rooms = max(end.for_streams - others.taken, 0), {}
     for key in sorted(loads, key=lambda key: loads[key].rate > CHATTER_RATE):
         rooms[key] = left
         left -= min(_counted(end, loads[key]), left)
-    count += len(loads)
+    streams = others.streams + len(loads)
+    guesses = others.guesses + sum(load.is_guess for load in loads.values())
     return {
-        key: _allocation(end, load, room=rooms[key], slack=left, count=count)
+        key: _allocation(end, load, room=rooms[key], slack=left, streams=streams, guesses=guesses)
         for key, load in loads.items()
     }
 
 
 def _counted(end: Residual, load: Load) -> float:
-    """Where no channel is at stake, a mere guess takes nothing from other streams."""
-    return 0 if load.is_guess and not end.is_strict else load.need
+    """Unless the end is strict, a mere guess above chatter takes nothing from other streams."""
+    return 0 if load.is_guess and load.rate > CHATTER_RATE and not end.is_strict else load.need
 
 
-def _allocation(end: Residual, load: Load, *, room: float, slack: float, count: int) -> Allocation:
-    given, counted = min(load.need, room), _counted(end, load)
+def _allocation(
+    end: Residual, load: Load, *, room: float, slack: float, streams: int, guesses: int
+) -> Allocation:
+    counted = _counted(end, load)
+    given = min(counted, room)
     if end.is_strict:
-        # Divided by a power of two, so that one more stream seldom changes the others' limits.
-        slack = _beside_unicast(end, slack / 2 ** (count - 1).bit_length(), load.rate)
+        slack = _beside_unicast(end, _part(slack, streams), load.rate)
         ideal = given + slack * _STRICT_SLACK_USED
         least = max(given, ideal / 2)
     else:
-        slack = min(slack, room - given) if room < math.inf else slack
-        ideal = given + slack * (_LOOSE_SLACK_USED if count > 1 else 1)
+        if load.is_guess:
+            pool, slack = slack, _beside_unicast(end, _part(slack, guesses), load.rate)
+            more = min(load.need - counted, pool / guesses)  # Its guess, if all can have theirs.
+            given, slack = given + more, max(slack - more, 0)
+        ideal = given + slack * (_LOOSE_SLACK_USED if streams > 1 else 1)
         least = given + slack * _LOOSE_SLACK_KEPT
     most = max(given + slack, LEAST_RATE)
     if load.ceiling <= most:
@@ -159,8 +180,13 @@ def _allocation(end: Residual, load: Load, *, room: float, slack: float, count: 
     return Allocation(load, room, counted, least, max(ideal, LEAST_RATE), most)
 
 
+def _part(slack: float, streams: int) -> float:
+    """Divided by a power of two, so that one more stream seldom changes the others' limits."""
+    return slack / (1 << (streams - 1).bit_length())
+
+
 def _beside_unicast(end: Residual, slack: float, rate: float) -> float:
-    """What a stream keeps of its slack on a strict end."""
+    """What a stream keeps of slack that does not overlap."""
     if end.unicast is None:
         return slack
     is_idle = _UNICAST_GROWTH * end.unicast <= _UNICAST_STEPS[0] * end.shared

@@ -27,6 +27,7 @@ from .allocator import (
     NO_LIMIT,
     Allocation,
     Load,
+    Others,
     Residual,
     allocate,
 )
@@ -73,6 +74,7 @@ class _Division:
     booked: dict[StreamKey, float] = field(default_factory=dict)
     counted: dict[StreamKey, float] = field(default_factory=dict)
     limits: dict[StreamKey, float] = field(default_factory=dict)
+    guesses: set[StreamKey] = field(default_factory=set)  # Those not measured yet.
 
 
 class UndeclaredShares:
@@ -135,12 +137,15 @@ class UndeclaredShares:
         return limit, Text(template, rate=format_rate(round(limit, -3)), place=place)
 
     def left_for_unicast(self, end: End, residual: Residual) -> float:
-        """What the streams leave of an end. Beside a channel, each counts with its whole limit."""
+        """What the streams leave of an end. Each counts with its limit, unless that may overlap."""
         if end not in self._divisions or residual.shared == math.inf:
             return residual.shared
+        division = self._divisions[end]
         if residual.is_strict:
-            return residual.shared - sum(self._divisions[end].limits.values())
-        return residual.shared - min(self._counted(end), residual.for_streams)
+            return residual.shared - sum(division.limits.values())
+        limits, counted = division.limits, division.counted
+        slack = math.fsum(max(limits.get(key, 0) - counted[key], 0) for key in division.guesses)
+        return residual.shared - min(self._counted(end) + slack, residual.for_streams)
 
     def limits_fit(self, end: End) -> bool:
         """Whether the limits in force keep the guarantee to an end's channels."""
@@ -204,11 +209,10 @@ class UndeclaredShares:
         if not self._crosses(key, end):
             self._withdraw(key, end)
             return [key]
-        residual, others = self._residual(end), self.booked(end)
+        residual, others = self._residual(end), self._others(key, end)
         loads = {key: self._load(key, end, residual)}
-        taken, number = self._counted(end, without=key), len(others) - (key in others)
-        parts = allocate(residual, loads, taken=taken, count=number)
-        if others and parts[key].room < loads[key].need and not self.is_paused(end):
+        parts = allocate(residual, loads, others)
+        if others.streams and parts[key].room < loads[key].need and not self.is_paused(end):
             return self.divide([end])  # It may rank before some of the others.
         self._assign(end, parts, residual)
         return [key]
@@ -307,6 +311,15 @@ class UndeclaredShares:
         is_booked = key in self._context.ledger.undeclared(end)
         return is_booked and not self._context.streams.all[key].wanted.channel
 
+    def _others(self, key: StreamKey, end: End) -> Others:
+        if (division := self._divisions.get(end)) is None:
+            return Others()
+        return Others(
+            taken=self._counted(end, without=key),
+            streams=len(division.booked) - (key in division.booked),
+            guesses=len(division.guesses) - (key in division.guesses),
+        )
+
     def _counted(self, end: End, without: StreamKey | None = None) -> float:
         counted = self._divisions[end].counted if end in self._divisions else {}
         return sum(counted.values()) - (counted.get(without, 0) if without else 0)
@@ -317,7 +330,9 @@ class UndeclaredShares:
             record.rank = next(self._ranks)
         is_guess = record.measured.latest is None
         rate = need.rate / record.senders if is_guess else record.measured.peak
-        if record.inherited and record.inherited < math.inf and residual.is_strict:
+        if record.inherited and not residual.is_strict:
+            rate, is_guess = 0, False  # Its limit overlapped those of others, and still may.
+        elif record.inherited and record.inherited < math.inf:
             rate = record.inherited / JITTER_MARGIN  # The earlier controller set that room aside.
         tightest, plan = record.bottleneck, self._context.streams.all[key].wanted
         is_tighter = tightest is not None and tightest != end and plan.load(tightest)
@@ -335,12 +350,14 @@ class UndeclaredShares:
                 self._context.ledger.note_release()
             self._records[key].allocations[end] = part
             division.booked[key], division.counted[key] = booked, part.counted
+            (division.guesses.add if part.load.is_guess else division.guesses.discard)(key)
 
     def _withdraw(self, key: StreamKey, end: End) -> None:
         if key in self.booked(end):
             division = self._divisions[end]
             del self._records[key].allocations[end], division.booked[key], division.counted[key]
             division.limits.pop(key, None)
+            division.guesses.discard(key)
             if not division.booked:
                 del self._divisions[end]
             self._context.ledger.note_release()

@@ -72,6 +72,8 @@ class Machine:
 
     def work(self) -> None:
         """Plan some of the streams that are due."""
+        if not self._queue.has_work:
+            return
         for stream, ticket in self._queue.take_deferred():
             self.confirmed(stream, ticket)
         for stream, precomputed in self._queue.take_turn():

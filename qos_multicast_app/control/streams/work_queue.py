@@ -62,8 +62,9 @@ class WorkQueue:
 
     def take_deferred(self) -> Iterator[tuple[Stream, int]]:
         """One turn's deferred confirmations, once the repairs are over."""
-        for stream in list(islice(self.deferred, 0 if self.is_repairing else _REPAIRS_A_TURN)):
-            yield stream, self.deferred.pop(stream)
+        if self.deferred and not self.is_repairing:
+            for stream in list(islice(self.deferred, _REPAIRS_A_TURN)):
+                yield stream, self.deferred.pop(stream)
 
     def take_turn(self) -> Iterator[tuple[Stream, PrecomputedRepair | None]]:
         """One turn's streams, each with its precomputed repair if it has one."""

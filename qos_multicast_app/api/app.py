@@ -13,11 +13,13 @@ from qos_multicast_app.api.feed import add_event_route
 from qos_multicast_app.api.gauges import Gauges
 from qos_multicast_app.api.guards import check_request
 from qos_multicast_app.api.hints import hint_at_unknown_filters
+from qos_multicast_app.api.lineup import add_lineup_routes
 from qos_multicast_app.api.listing import reply_text
 from qos_multicast_app.api.overview import add_overview_routes
 from qos_multicast_app.api.page import page
 from qos_multicast_app.api.reads import add_read_routes
 from qos_multicast_app.api.replies import PREFIX, declined, http_error, internal_error, invalid
+from qos_multicast_app.api.roles import Writing
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.api.writes import add_write_routes
 
@@ -39,7 +41,9 @@ def create_app(service: Service) -> OpenAPI:
     app.register_blueprint(page)
     add_read_routes(app, service)
     add_overview_routes(app, service)
-    add_write_routes(app, service)
+    writing = Writing(service)
+    add_write_routes(app, service, writing)
+    add_lineup_routes(app, service, writing)
     add_event_route(app, service)
     gauges = Gauges(service)
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from flask import abort, request
 from pydantic import BaseModel, ValidationError
+from werkzeug.wsgi import get_input_stream
 
 from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.replies import invalid
@@ -25,7 +26,7 @@ def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
     if request.args:
         abort(422, "this route takes no query; put the values in a JSON body")
     try:
-        body = json.loads(_read_body() or b"{}")
+        body = json.loads(read_body() or b"{}")
     except (ValueError, RecursionError) as error:
         abort(422, f"the body is not JSON: {error}")
     if not isinstance(body, dict):
@@ -54,17 +55,21 @@ def record_named_by(model: type[_Record], *parts: BaseModel) -> _Record:
         abort(invalid(error))
 
 
-def _read_body() -> bytes:
+def read_body(times: int = 1) -> bytes:
+    """The request's body, which may be so many times `limits.request_bytes` long."""
+    limit = times * (request.max_content_length or 0)
+    too_long = f"the body is over the limit of {limit:,} bytes, which follows limits.request_bytes"
     if request.headers.get("Transfer-Encoding", "").lower() != "chunked":
-        return request.get_data()
+        if (request.content_length or 0) > limit:
+            abort(413, too_long)
+        return get_input_stream(request.environ, max_content_length=limit).read()
     # eventlet ends such a body itself but does not tell Flask, which would take it for empty.
-    limit = request.max_content_length or 0
     try:
         data: bytes = request.input_stream.read(limit + 1)
     except (OSError, ValueError):
         abort(400, "the body's chunks are malformed")
     if len(data) > limit:
-        abort(413)
+        abort(413, too_long)
     return data
 
 

@@ -11,6 +11,7 @@ from werkzeug.exceptions import Forbidden, Unauthorized
 from qos_multicast_app.config import ApiSettings
 
 _OPEN_ENDPOINTS = {"health", "ready", "static", "page.index", "page.library"}
+_KEY_DIGITS = 20  # 80 bits: too many to guess, and few enough to type into a television.
 
 
 def _names_loopback(authority: str) -> bool:
@@ -19,6 +20,16 @@ def _names_loopback(authority: str) -> bool:
         return name == "localhost" or ip_address(name).is_loopback
     except ValueError:
         return False
+
+
+def playlist_key(token: str) -> str:
+    """What opens the playlist alone. Players send no header, and viewers must get no token."""
+    return hmac.new(token.encode(), b"playlist.m3u", "sha256").hexdigest()[:_KEY_DIGITS]
+
+
+def _has_playlist_key(token: str) -> bool:
+    key = request.args.get("key", "").encode(errors="replace")
+    return request.endpoint == "playlist" and hmac.compare_digest(key, playlist_key(token).encode())
 
 
 def check_request(settings: ApiSettings) -> None:
@@ -35,7 +46,7 @@ def check_request(settings: ApiSettings) -> None:
     if settings.token and request.endpoint not in _OPEN_ENDPOINTS:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         matches = hmac.compare_digest(token.encode("latin-1", "replace"), settings.token.encode())
-        if scheme.lower() != "bearer" or not matches:
+        if not (scheme.lower() == "bearer" and matches or _has_playlist_key(settings.token)):
             raise Unauthorized(
                 "send api.token as 'Authorization: Bearer TOKEN'",
                 www_authenticate=WWWAuthenticate("bearer"),

@@ -391,3 +391,18 @@ class Rules(BaseModel):
     """What the switches hold for one group."""
 
     switches: list[SwitchRules]
+
+
+class ImportNote(BaseModel):
+    """Something in a line-up that was skipped or assumed."""
+
+    line: int | None
+    text: str
+    skipped: bool
+
+
+class ImportedLineup(BaseModel):
+    """The channels that a line-up gives, and what became of the rest of it."""
+
+    channels: list[Channel]
+    notes: list[ImportNote]

@@ -19,6 +19,7 @@ from pydantic import (
 
 from qos_multicast_app.api.models import Delivery, Receiver, State, Stream, Tree
 from qos_multicast_app.config.values import Dpid, Groups, Hosts, SwitchPort, Vlan
+from qos_multicast_app.lineup import stated_rate
 
 
 def _multicast(address: IPvAnyAddress) -> IPvAnyAddress:
@@ -54,6 +55,11 @@ def _unix_time(value: object) -> object:
         return datetime.fromisoformat(text).timestamp()
     except (ValueError, OverflowError):
         raise ValueError("write Unix seconds, or a time such as 2030-01-31T20:41:00Z") from None
+
+
+def _with_unit(rate: str) -> str:
+    stated_rate(rate)
+    return rate
 
 
 def _address_schema(example: str) -> WithJsonSchema:
@@ -192,6 +198,24 @@ class TreeQuery(StreamQuery):
     """The filters for streams, and the format in which their trees are wanted."""
 
     format: Literal["json", "dot", "graphml"] = "json"
+
+
+class PlaylistQuery(BaseModel):
+    """What a player may send in place of the token."""
+
+    key: str | None = Field(default=None, description="as in the answer's Content-Location")
+
+
+class ImportQuery(BaseModel):
+    """What is said beside a line-up."""
+
+    # A misspelt key would store other channels than were meant.
+    model_config = ConfigDict(extra="forbid")
+
+    rate: Annotated[str, AfterValidator(_with_unit), Field(examples=["8M"])] | None = Field(
+        default=None, description="for channels whose rate the line-up lacks"
+    )
+    replace: bool = Field(default=False, description="false keeps the channels that exist")
 
 
 class EventQuery(BaseModel):

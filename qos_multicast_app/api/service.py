@@ -1,6 +1,6 @@
 """What the API needs from the controller."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from qos_multicast_app.api.events import Events
@@ -30,6 +30,7 @@ from qos_multicast_app.config import (
     ReceiverRule,
     Subscription,
 )
+from qos_multicast_app.lineup import Programme
 
 
 class Service(Protocol):
@@ -99,8 +100,11 @@ class Service(Protocol):
     def unsubscribe(self, group: str, host: str) -> None:
         """End a subscription. A membership by IGMP or MLD stays."""
 
-    def put_channel(self, channel: Channel) -> None:
-        """Store a channel, which replaces the file's for the same group."""
+    def programmes(self) -> Iterable[Programme]:
+        """Each channel as a player opens it."""
+
+    def put_channels(self, channels: Sequence[Channel]) -> None:
+        """Store channels as one change. Each replaces the file's for the same group."""
 
     def delete_channel(self, group: str) -> None:
         """Delete a stored channel, so that the file's applies again if there is one."""

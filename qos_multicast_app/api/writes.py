@@ -1,11 +1,8 @@
 """Routes that change what is stored: subscriptions, channels, overrides and rules."""
 
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from flask import Response, abort, request
+from flask import Response, request
 from flask_openapi3.openapi import OpenAPI
 from pydantic import BaseModel
 
@@ -13,7 +10,7 @@ from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_record, record_named_by
 from qos_multicast_app.api.listing import reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
-from qos_multicast_app.api.roles import require_leader
+from qos_multicast_app.api.roles import Writing, require_leader
 from qos_multicast_app.api.service import Service
 from qos_multicast_app.config import (
     Channel,
@@ -24,28 +21,14 @@ from qos_multicast_app.config import (
     Subscription,
 )
 
-_TURN_SECONDS = 10  # The longest wait behind other writes. It outlasts one that retries at etcd.
 
-
-def add_write_routes(app: OpenAPI, service: Service) -> None:
+def add_write_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
     """Serve the changes, one at a time and on the leader only, and their dry runs."""
     receiver = f"{PREFIX}/groups/<group>/receivers/<host>"
     channel = f"{PREFIX}/channels/<group>"
     prefix = f"{channel}/<int:length>"
     rules, policy = f"{PREFIX}/receiver-rules", f"{PREFIX}/policy"
     override = f"{PREFIX}/link-overrides/<int:a>/<int:b>"
-    # A write to etcd yields, and the store and the controller must see writes in one order.
-    turn = threading.Lock()
-
-    @contextmanager
-    def writing() -> Iterator[None]:
-        if not turn.acquire(timeout=_TURN_SECONDS):
-            abort(503, "the store is busy with earlier changes")
-        try:
-            require_leader(service)
-            yield
-        finally:
-            turn.release()
 
     @app.put(
         receiver,
@@ -91,7 +74,7 @@ def add_write_routes(app: OpenAPI, service: Service) -> None:
         """Declare or replace a channel"""
         record = read_record(Channel, {"group": path.groups})
         with writing():
-            service.put_channel(record)
+            service.put_channels([record])
         return reply(record)
 
     @app.delete(channel, responses={204: None})

@@ -29,6 +29,12 @@ def fail(sentence: str, status: int = FAILED) -> NoReturn:
     raise typer.Exit(status)
 
 
+def print_warnings(response: Any) -> None:
+    """Pass on the hints in an answer's `Warning` headers."""
+    for hint in response.headers.get("Warning", "").split('"')[1::2]:
+        typer.echo(f"warning: {hint}", err=True)
+
+
 class Client:
     """A controller's REST interface. Any failure ends the command with one sentence."""
 
@@ -67,8 +73,7 @@ class Client:
         if cause:
             fail(cause)
         if body is not None:
-            for hint in response.headers.get("Warning", "").split('"')[1::2]:
-                typer.echo(f"warning: {hint}", err=True)
+            print_warnings(response)
         return response
 
     def call(self, method: str, *path: object, body: Any = None, **query: Any) -> Any:

@@ -3,10 +3,11 @@
 import sys
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urljoin
 
 import typer
 
-from .client import fail
+from .client import DEFAULT_URL, Client, Url, fail, print_warnings
 from .terminal import plain_errors
 
 
@@ -42,3 +43,18 @@ def import_file(
     typer.echo("\n".join(lineup.as_yaml("channels", channels)).encode())
     if skips := sum(note.is_skip for note in notes):
         typer.echo(f"channels: {len(channels)}, skipped: {skips}", err=True)
+
+
+def playlist(
+    link: Annotated[
+        bool, typer.Option("--link", help="Print its address, which needs no token.")
+    ] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Print the line-up as an M3U playlist for players."""
+    response = Client(url).request("GET", "playlist.m3u")
+    print_warnings(response)
+    if link:
+        typer.echo(urljoin(response.url, response.headers["Content-Location"]))
+    else:
+        typer.echo(response.content, nl=False)

@@ -1,6 +1,6 @@
 """Makes an event of each change that is stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from qos_multicast_app.api.errors import UnavailableError
 from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
@@ -30,14 +30,24 @@ class JournalledStore:
         self._write(self._store.put, record)
         self._tell(record, "stored")
 
+    def put_channels(self, channels: Sequence[Channel]) -> None:
+        """Store channels in one write. Several make one event, which names their groups."""
+        self._write(self._store.put, *channels)
+        if len(channels) == 1:
+            self._tell(channels[0], "stored")
+        else:
+            record = {"channels": [each.group for each in channels]}
+            text = f"a line-up of {len(channels)} channels is stored"
+            self._journal.decided("change", text, action="stored", record=record)
+
     def delete(self, record: Record) -> None:
         """Delete a record, and then publish an event that names it."""
         self._write(self._store.delete, record)
         self._tell(record, "deleted")
 
-    def _write(self, write: Callable[[Record], None], record: Record) -> None:
+    def _write(self, write: Callable[..., None], *records: Record) -> None:
         try:
-            write(record)
+            write(*records)
         except OSError as error:
             raise UnavailableError(f"the change could not be stored: {error}") from error
 

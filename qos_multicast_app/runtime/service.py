@@ -1,7 +1,7 @@
 """What the API can ask of the controller. A change is stored before it takes effect."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
@@ -19,6 +19,7 @@ from qos_multicast_app.config.channels import check_together
 from qos_multicast_app.config.names import Names
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.packets import is_link_local
+from qos_multicast_app.lineup import Programme
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
 from qos_multicast_app.text import Text
@@ -27,7 +28,8 @@ from qos_multicast_app.trees.names import installed_names
 from .changes import JournalledStore
 from .journal import Journal
 from .loop import Loop
-from .views import drain_views, host_views, network_views, tree_views
+from .views import channel_views, drain_views, host_views, network_views, tree_views
+from .views.addresses import in_numeric_order
 from .views.problems import problems
 
 if TYPE_CHECKING:
@@ -155,20 +157,26 @@ class Service:
             self._loop.touch().unsubscribe(group, host)
             self._loop.flush()
 
-    def put_channel(self, channel: Channel) -> None:
-        _check_group(channel.group)
-        if channel.algorithm not in (None, *(known := self._known_algorithms())):
-            raise RefusedError(
-                f"algorithm: a request cannot load {channel.algorithm}; name it in the "
-                f"configuration file first, or choose from {', '.join(known)}"
-            )
-        others = [each for each in self.config.channels if each.group != channel.group]
+    def programmes(self) -> Iterable[Programme]:
+        return channel_views.programmes(self._state)
+
+    def put_channels(self, channels: Sequence[Channel]) -> None:
+        known = self._known_algorithms()
+        for channel in channels:
+            _check_group(channel.group)
+            if channel.algorithm not in (None, *known):
+                raise RefusedError(
+                    f"algorithm: a request cannot load {channel.algorithm}; name it in the "
+                    f"configuration file first, or choose from {', '.join(known)}"
+                )
+        new = {channel.group: channel for channel in channels}
+        others = [each for each in self.config.channels if each.group not in new]
         try:
-            check_together([*others, channel])
+            check_together([*others, *channels])
         except ValueError as error:
             raise RefusedError(str(error)) from None
-        self._writable().put(channel)
-        self._channels[channel.group] = channel
+        self._writable().put_channels(channels)
+        self._channels |= new
         self.reconfigure(self.file_config)
 
     def delete_channel(self, group: str) -> None:
@@ -285,9 +293,11 @@ class Service:
 
     def _merge(self) -> None:
         channels = {channel.group: channel for channel in self.file_config.channels}
+        # Players number the channels in this order, so it must not depend on when each was stored.
+        stored = sorted(self._stored_channels().items(), key=lambda each: in_numeric_order(each[0]))
         links = laid_over(self.file_config.links, self._links.values())
         merged = {
-            "channels": (*(channels | self._stored_channels()).values(),),
+            "channels": (*(channels | dict(stored)).values(),),
             "links": links,
             "receivers": (*self.file_config.receivers, *self._rules.values()),
             "undeclared": (self._policy or self.file_config).undeclared,

@@ -55,8 +55,8 @@ class Store(Protocol):
     def load(self) -> Stored:
         """Read every record, or raise StateError if one cannot be understood."""
 
-    def put(self, record: Record) -> None:
-        """Add the record, or replace the one that has its key."""
+    def put(self, *records: Record) -> None:
+        """Add the records, or replace those that have their keys."""
 
     def delete(self, record: Record) -> None:
         """Delete the record that has this one's key, if there is one."""
@@ -91,8 +91,8 @@ class RowStore(ABC):
             tuple(each for each in records if isinstance(each, Drain)),
         )
 
-    def put(self, record: Record) -> None:
-        self.write(as_rows([record]))
+    def put(self, *records: Record) -> None:
+        self.write(as_rows(records))
 
     def delete(self, record: Record) -> None:
         self.write({_key(record): None})

@@ -11,7 +11,7 @@ def test_a_channel_can_be_a_prefix(client, service):
     body = {"rate": "8M", "burst": "500ms", "sources": ["10.0.9.0/24"], "group": "239.1.0.0/16"}
     answer = client.put(f"{API}/channels/239.1.0.0/16", json=body).json
     assert (answer["burst"], answer["sources"]) == (0.5, ["10.0.9.0/24"])
-    service.config = Config(channels=service.put_channel.call_args.args)
+    service.config = Config(channels=service.put_channels.call_args.args[0])
     for path in ("239.1.0.0/16", "239.1.0.0%2F16", "239.1.7.7"):
         assert client.get(f"{API}/channels/{path}").json == answer
     assert client.get(f"{API}/channels/239.1.0.0/17").status_code == 404
@@ -22,7 +22,7 @@ def test_a_channel_can_be_a_prefix(client, service):
 @pytest.mark.parametrize("prefix", ["239.1.1.1/16", "239.1.0.0/33", "224.0.0.0/3"])
 def test_a_wrong_prefix_is_refused(client, service, prefix):
     assert client.put(f"{API}/channels/{prefix}", json={"rate": "1M"}).status_code == 422
-    service.put_channel.assert_not_called()
+    service.put_channels.assert_not_called()
 
 
 def test_the_body_may_spell_the_group_of_the_path_differently_but_name_no_other(client):

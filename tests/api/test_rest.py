@@ -99,7 +99,7 @@ def test_page_files_need_no_token(client, service, path):
 
 def test_channels_and_link_overrides(client, service):
     assert client.put("/api/v1/channels/239.1.1.1", json={"rate": "8M"}).json["rate"] == 8e6
-    assert service.put_channel.call_args.args[0].group == "239.1.1.1"
+    assert service.put_channels.call_args.args[0][0].group == "239.1.1.1"
     assert "needs a rate" in client.put("/api/v1/channels/239.1.1.1").json["error"]
     service.delete_channel.side_effect = NotFoundError("no such channel")
     assert client.delete("/api/v1/channels/239.1.1.2").status_code == 404

@@ -143,3 +143,14 @@ def test_room_is_sought_once_and_only_where_moves_could_help(links, demand, port
     assert list(streams.decide(stream).seeking_room) == [host(2, 2)] * seeks
     streams.join(stream, host(2, 2), demand._replace(min_rate=1))
     assert not streams.decide(stream).seeking_room
+
+
+@pytest.mark.parametrize(
+    ("demand", "moves"), [(UNDECLARED_ROUTER, False), (asks(1, metered=False), True)]
+)
+def test_a_routers_branch_leaves_a_lossy_link_only_for_a_way_on_which_it_can_stay(demand, moves):
+    streams = tight_at(TRIANGLE, out(1, 3))
+    stream = streams.add({(1, 2): demand}, is_declared=False)
+    streams.measure(stream, 3 * M)
+    streams.network.set_lossy(LINK, True)
+    assert (streams.review(stream).plan.load(LINK) == 0) == moves

@@ -189,12 +189,14 @@ class _Admission:
             return total + penalty(link.hop) if anywhere(link.hop.out) > 0 else math.inf
 
         least = search(self._topology, self._request.root[0], extend)
-        for dpid, _ in self._base.descend():
+        for dpid, node in self._base.descend():
             present = sum(map(penalty, path_in(tree.nodes, dpid))) if dpid in tree.nodes else 0
             if dpid not in least or present <= least[dpid].distance:
                 continue
             rate, metered, deadline, *_ = tree.nodes[dpid].total
             room = self._room if metered else anywhere
+            if node.parent and not self._base.load_without_routers(node.parent.out):
+                room = self._request.router_room or room  # Elsewhere it could not stay.
             path = self._search(dpid, room=room, rate=rate, max_delay=deadline, move=True)
             if path and sum(map(penalty, path)) < present:
                 tree.move(path)

@@ -51,7 +51,7 @@ class UnicastShares:
         ends = [end for end in ends if end in self.limits]
         for end in ends:
             rate = event.offered.get(end[1], 0)
-            if end[1] in event.dropping:
+            if end[1] in event.dropping and self.limits[end].rate < math.inf:
                 # TCP slows down to its limit, so its rate says nothing of what it wants.
                 rate = topology.bandwidth.get(end, 0)
                 limit = format_rate(round(self.limits[end].rate, -3))

@@ -28,6 +28,7 @@ __all__ = ["check_tree", "solve", "warm_up"]
 
 _SEARCHING = "auto", "exact"
 _AT_FIXED_PRICES = "priority-greedy", "priority-union", "shortest-path", *_SEARCHING
+_SWEEPS_TO_FINISH = 1.5  # What ending a search takes, in searches for the shortest paths.
 _warming_up = threading.Lock()
 
 
@@ -86,7 +87,10 @@ def solve(
     network = Network._of(graph, weight)
     problem = Problem(network, source, receivers, max_delay, name)
     hint = () if start is None else _start_arcs(problem, start)
+    began = time.monotonic()
     problem.check_paths()
+    if name in _SEARCHING:  # They use all their time, and the last step and the result come on top.
+        deadline -= _SWEEPS_TO_FINISH * (time.monotonic() - began)
     if not len(problem.receivers):
         return problem.tree([])
     if fixed and function is None and name not in _AT_FIXED_PRICES:

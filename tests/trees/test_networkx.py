@@ -1,5 +1,7 @@
 """What somebody who comes from networkx expects."""
 
+import random
+
 import networkx as nx
 import pytest
 
@@ -7,6 +9,7 @@ import qos_multicast_app
 from qos_multicast_app import (
     FormatError,
     InfeasibleError,
+    Network,
     load_topology,
     lp_bounds,
     restricted_shortest_path,
@@ -100,3 +103,19 @@ def test_names_at_the_top_and_at_the_paths_of_version_one(tmp_path):
     (tmp_path / "broken.json").write_text("{")
     with pytest.raises(FormatError):
         load_topology(tmp_path / "broken.json")
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+@pytest.mark.parametrize(("name", "scale"), [(int, 1), (str, 0.3), (lambda n: 99 * n - 5, 2**50)])
+def test_a_large_graphs_arcs_follow_its_edges_and_leave_each_node_cheapest_first(kind, name, scale):
+    chance, graph = random.Random(0), kind()
+    for _ in range(5000):
+        ends = (name(chance.randrange(300)) for _ in range(2))
+        graph.add_edge(*ends, cost=scale * chance.randrange(5))
+    network = Network.from_networkx(graph)
+    arcs, nodes, step = network._arcs, network._nodes, 1 if graph.is_directed() else 2
+    rows = zip(arcs.tail[::step], arcs.head[::step], arcs.cost[::step], strict=True)
+    assert [(nodes[a], nodes[b], cost) for a, b, cost in rows] == list(graph.edges(data="cost"))
+    laid_out = network._layout.arcs[["tail", "cost"]].tolist()
+    assert laid_out == sorted(laid_out)
+    assert sorted(set(network._given) - {-1}) == list((arcs.tail != arcs.head).nonzero()[0])

@@ -1,6 +1,7 @@
 """The stages that look for a cheaper tree. Each takes the work that it may do."""
 
 import math
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -33,6 +34,7 @@ class Heuristics:
     def __init__(self, standing: Standing) -> None:
         self._standing, self._problem, self._local = standing, standing.problem, standing.local
         self._elite: list[Indices] = []
+        self._growing_seconds = 0.0  # What the first tree took. Growing one cannot be interrupted.
 
     @property
     def stage_work(self) -> int:
@@ -124,7 +126,8 @@ class Heuristics:
 
     def _guided_tree(self, dual: Dual, wider: Graph) -> Indices | None:
         """A tree from the arcs that the bound has paid for in full, improved within `wider`."""
-        if self._standing.finished():
+        is_late = time.monotonic() + self._growing_seconds > self._local.deadline
+        if is_late or self._standing.finished():
             return None
         problem, graph, rates = self._problem, dual.graph, dual.useful_rates(0.0)
         if dual.root != problem.source:
@@ -145,8 +148,9 @@ class Heuristics:
     def _classic_tree(self, options: Options) -> Indices:
         """The cheapest of the papers' trees. Only the first is finished whatever the time."""
         standing, problem, deadline = self._standing, self._problem, options.part(_CLASSICS_SHARE)
-        first = problem.bare_tree()
+        first, began = problem.bare_tree(), time.monotonic()
         grow_in_time(problem, problem.layout, first, options.part(_FIRST_TREE_SHARE))
+        self._growing_seconds = time.monotonic() - began
         nearest, repairs = cheapest_repaired(problem, [first]), []
         with suppress(TimeLimitError):
             repairs.append(cheapest_repaired(problem, [restarted_tree(problem, deadline)]))
@@ -159,7 +163,9 @@ class Heuristics:
             except ConflictError as conflict:
                 if not trees and standing.cost == math.inf:
                     trees.append(settle_conflict(problem, options, conflict.suspect))
-        standing.offer(cheapest := min(trees, key=problem.cost, default=standing.best))
+        trees = trees or [standing.best]
+        cheapest = min(trees, key=problem.cost) if len(trees) > 1 else trees[0]
+        standing.offer(cheapest)
         return cheapest
 
     def _keep(self, tree: Indices) -> None:

@@ -70,11 +70,15 @@ class Dual:
         request = self.root, problem.demands, self.goals, weights, earliest_arrivals(problem)
         share = _WORK_BETWEEN_CLOCKS + 4 * len(ascent.prices)
         most = _MOST_WORK + _MOST_WORK_PER_PRICE * len(ascent.prices)
+        # A long step wastes less, since each begins its cut anew. But none may pass the deadline.
+        step, began = share if deadline == math.inf else _WORK_BETWEEN_CLOCKS, time.monotonic()
         while self.work < most or deadline < math.inf:
-            self.bound += ascend(graph, *request, ascent, share)
+            self.bound += ascend(graph, *request, ascent, step)
             before, self.work = self.work, int(ascent.tally["work"][0])
-            if self.work - before < share or time.monotonic() >= deadline:
+            if self.work - before < step or (now := time.monotonic()) >= deadline:
                 break
+            affordable = step * (deadline - now) / (now - began) if now > began else math.inf
+            step, began = int(min(max(affordable, _WORK_BETWEEN_CLOCKS), share)), now
 
     @property
     def complete(self) -> bool:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, zip_longest
+from itertools import chain, count, zip_longest
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .attributes import Weight, edge_columns
+from .attributes import Column, Weight, edge_columns
 from .digraph import Digraph
 from .errors import SolveError
 from .kernels.graph import NONE, Floats, Graph, Indices, find_twins, lay_out
@@ -30,18 +30,19 @@ def checked_number(value: Any, what: str, *, unlimited: bool = False) -> float:
 
 
 def checked_numbers(
-    values: Sequence[Any], what: Callable[[int], str], *, unlimited: bool = False
+    values: Column, what: Callable[[int], str], *, unlimited: bool = False
 ) -> Floats:
     """`checked_number` for many; `what` describes the value at a position."""
-    if isinstance(values, np.ndarray):
+    if isinstance(values, np.ndarray) and (values.dtype != float or values.ndim != 1):
         values = values.tolist()
-    if set(map(type, values)) <= {int, float}:
+    if isinstance(values, np.ndarray) or set(map(type, values)) <= {int, float}:
         try:
             numbers = np.array(values, float)
         except OverflowError:
             numbers = np.array([math.nan])
         if numbers.min(initial=0) >= 0 and (unlimited or numbers.max(initial=0) < math.inf):
             return numbers
+    values = values.tolist() if isinstance(values, np.ndarray) else values
     checked = [checked_number(one, what(at), unlimited=unlimited) for at, one in enumerate(values)]
     return np.array(checked, float)
 
@@ -71,8 +72,9 @@ class Network:
         """
         if not hasattr(graph, "is_directed"):
             raise SolveError(f"expected a networkx graph or a Network, not {type(graph).__name__}")
-        tails, heads, columns = edge_columns(graph, weight)
-        return cls._build(graph, tails, heads, columns, both_ways=not graph.is_directed())
+        index = dict(zip(graph, count()))
+        tail, head, columns = edge_columns(graph, weight, index)
+        return cls._build(index, tail, head, columns=columns, both_ways=not graph.is_directed())
 
     @classmethod
     def from_arcs(
@@ -89,8 +91,9 @@ class Network:
         lengths = [len(column) for column in (tails, heads, cost, delay, capacity)]
         if len(set(lengths)) > 1:
             raise SolveError(f"tails, heads, cost, delay and capacity differ in length: {lengths}")
-        everyone = dict.fromkeys(chain(nodes, tails, heads))
-        return cls._build(everyone, tails, heads, (cost, delay, capacity), both_ways=False)
+        index = dict(zip(dict.fromkeys(chain(nodes, tails, heads)), count()))
+        tail, head = (np.array([index[end] for end in ends], np.int64) for ends in (tails, heads))
+        return cls._build(index, tail, head, columns=(cost, delay, capacity), both_ways=False)
 
     def with_capacity(self, capacity: Sequence[float]) -> Network:
         """The same network with another capacity for each arc."""
@@ -117,34 +120,34 @@ class Network:
     @classmethod
     def _build(
         cls,
-        nodes: Iterable[Hashable],
-        tails: Sequence[Hashable],
-        heads: Sequence[Hashable],
-        columns: Sequence[Sequence[Any]],
+        index: dict[Hashable, int],
+        tail: Indices,
+        head: Indices,
+        *,
+        columns: Sequence[Column],
         both_ways: bool,
     ) -> Network:
-        def checked(values: Sequence[Any], name: str) -> Floats:
+        nodes = list(index)
+
+        def checked(values: Column, name: str) -> Floats:
             numbers = checked_numbers(
                 values,
-                lambda at: f"the {name} of link {tails[at]!r}-{heads[at]!r}",
+                lambda at: f"the {name} of link {nodes[tail[at]]!r}-{nodes[head[at]]!r}",
                 unlimited=name == "capacity",
             )
             return numbers.repeat(2) if both_ways else numbers
 
         cost, delay, capacity = map(checked, columns, ("cost", "delay", "capacity"))
-        index = {node: position for position, node in enumerate(nodes)}
-        tail, head = (np.array([index[end] for end in ends], np.int64) for ends in (tails, heads))
         if both_ways:
-            tail, head = np.ravel([tail, head], "F"), np.ravel([head, tail], "F")
+            tail, head = np.stack([tail, head], 1).ravel(), np.stack([head, tail], 1).ravel()
             twin = np.arange(len(tail)) ^ 1
         else:
             twin = find_twins(tail, head, cost)
-        layout, given = lay_out(len(index), tail, head, cost, delay, twin)
+        layout, given = lay_out(len(index), tail, head, columns=(cost, delay, capacity), twin=twin)
         laid_out = np.full(len(tail) + 1, NONE)
         laid_out[given] = np.arange(len(given))
         arcs = Digraph(len(index), tail, head, cost, delay, np.ones(len(tail), np.bool_))
-        network = cls(list(index), index, arcs, capacity, layout, given, laid_out[:-1], both_ways)
-        return network._with_checked_capacity(capacity)
+        return cls(nodes, index, arcs, capacity, layout, given, laid_out[:-1], both_ways)
 
     def _positions(self, nodes: Iterable[Hashable], role: str) -> list[int]:
         try:
@@ -157,10 +160,10 @@ class Network:
     def _arcs_of(self, start: Tree | Iterable[int]) -> tuple[int, ...]:
         if isinstance(start, Tree):
             return tuple(self._surviving_arcs(start))
-        arcs, count = tuple(start), len(self._capacity)
+        arcs, size = tuple(start), len(self._capacity)
         for arc in arcs:
-            if not 0 <= arc < count:
-                raise SolveError(f"start holds {arc!r}, which is not a position among {count} arcs")
+            if not 0 <= arc < size:
+                raise SolveError(f"start holds {arc!r}, which is not a position among {size} arcs")
         return arcs
 
     def _surviving_arcs(self, tree: Tree) -> Iterator[int]:

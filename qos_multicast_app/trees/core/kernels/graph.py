@@ -7,7 +7,7 @@ the twin carries nothing. So one list for each node gives its outgoing arcs, its
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 whole = cast(Callable[[Any], int], np.int64)  # One width, so that nothing is compiled twice.
+
+_ARCS_AT_ONCE = 4096  # Rows that stay in the processor's cache while their fields are written.
 
 NONE = -1
 ROOT = -2  # what enters the source
@@ -81,22 +83,44 @@ def find_twins(tail: Indices, head: Indices, cost: Floats) -> Indices:
 
 
 def lay_out(
-    node_count: int, tail: Indices, head: Indices, cost: Floats, delay: Floats, twin: Indices
+    node_count: int, tail: Indices, head: Indices, *, columns: Sequence[Floats], twin: Indices
 ) -> tuple[Graph, Indices]:
-    """The graph, still without capacity, and each arc's position in the input, or `NONE`."""
-    lonely = np.flatnonzero(twin == NONE)
-    twin = np.append(twin, lonely)
-    twin[lonely] = len(tail) + np.arange(len(lonely))
-    position = np.append(np.arange(len(tail)), np.full(len(lonely), NONE))
-    tail, head = np.append(tail, head[lonely]), np.append(head, tail[lonely])
-    cost, delay = np.append(cost, cost[lonely]), np.append(delay, delay[lonely])
-    order = np.lexsort((cost, tail))
-    order = order[tail[order] != head[order]]
+    """The graph, and each arc's position in the input or `NONE`.
+
+    `columns` are the costs, delays and capacities.
+    """
+    (cost, delay, capacity), given = columns, len(tail)
+    if len(lonely := np.flatnonzero(twin == NONE)):
+        twin = np.append(twin, lonely)
+        twin[lonely] = given + np.arange(len(lonely))
+        tail, head = np.append(tail, head[lonely]), np.append(head, tail[lonely])
+        cost, delay = np.append(cost, cost[lonely]), np.append(delay, delay[lonely])
+        capacity = np.append(capacity, np.zeros(len(lonely)))
+    order = _by_tail_and_cost(node_count, tail, cost)
+    if (loops := tail == head).any():
+        order = order[~loops[order]]
     renumbered = np.empty(len(tail), np.int64)
     renumbered[order] = np.arange(len(order))
-    arcs = np.zeros(len(order), _ARC)
-    for name, column in ("tail", tail), ("head", head), ("cost", cost), ("delay", delay):
-        arcs[name] = column[order]
-    arcs["twin"], arcs["back_delay"] = renumbered[twin[order]], delay[twin[order]]
-    first = np.append(0, np.cumsum(np.bincount(tail[order], minlength=node_count)))
-    return Graph(first, arcs), position[order]
+    arcs = np.empty(len(order), _ARC)
+    for start in range(0, len(order), _ARCS_AT_ONCE):
+        rows, own = arcs[start : start + _ARCS_AT_ONCE], order[start : start + _ARCS_AT_ONCE]
+        back = twin[own]
+        rows["tail"], rows["head"], rows["twin"] = tail[own], head[own], renumbered[back]
+        rows["cost"], rows["capacity"], rows["delay"] = cost[own], capacity[own], delay[own]
+        rows["back_capacity"], rows["back_delay"] = capacity[back], delay[back]
+    first = np.append(0, np.cumsum(np.bincount(tail[~loops], minlength=node_count)))
+    order[order >= given] = NONE
+    return Graph(first, arcs), order
+
+
+def _by_tail_and_cost(node_count: int, tail: Indices, cost: Floats) -> Indices:
+    """The order of a stable sort. Packing all keys into one number makes it much faster."""
+    place_bits = len(tail).bit_length()
+    cost_bits = 63 - node_count.bit_length() - place_bits
+    if len(tail) < _ARCS_AT_ONCE or cost_bits < place_bits:
+        return np.lexsort((cost, tail))
+    fits = cost.max() < 2**cost_bits and (cost == np.rint(cost)).all()
+    rank = cost.astype(np.int64) if fits else np.unique(cost, return_inverse=True)[1]
+    keys = (tail << cost_bits | rank) << place_bits | np.arange(len(tail))
+    keys.sort()
+    return keys & (1 << place_bits) - 1

@@ -78,6 +78,22 @@ groups:
           summary: "{{ or $labels.name $labels.group }} has {{ $value }} of its receivers {{ $labels.state }}."
           description: Run `qos-multicast problems` for the reasons.
 
+      - alert: MulticastBackupNotReady
+        expr: qos_multicast_channel_backups_not_ready > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ or $labels.name $labels.group }} has a backup source that is not ready."
+          description: Run `qos-multicast channels {{ $labels.group }}` for which and why.
+
+      - alert: MulticastRenditionOffAir
+        expr: qos_multicast_channel_renditions_off_air > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ or $labels.name $labels.group }} lacks {{ $value }} of its renditions."
+          description: Run `qos-multicast channels {{ $labels.group }}` for which.
+
       - alert: MulticastSwitchWarning
         expr: qos_multicast_switch_warnings > 0
         for: 5m

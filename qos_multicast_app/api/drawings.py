@@ -10,7 +10,7 @@ from qos_multicast_app.units import format_rate
 MEDIA_TYPES = {"dot": "text/vnd.graphviz", "graphml": "application/graphml+xml"}
 _GRAPHML_KEYS = {
     **dict.fromkeys(("kind", "label", "group", "source", "dpid"), ("node", "string")),
-    **dict.fromkeys(("state", "reason"), ("node", "string")),
+    **dict.fromkeys(("state", "reason", "rendition", "role"), ("node", "string")),
     "vlan": ("node", "long"),
     "rate": ("edge", "double"),
     "protected": ("edge", "boolean"),
@@ -32,6 +32,8 @@ def draw(trees: Iterable[Tree], names: Mapping[int, str | None], form: str) -> I
         for number, tree in enumerate(trees):
             channel = f"{tree.name} ({tree.group})" if tree.name else tree.group
             title = f"{channel} from {tree.source or 'no source yet'}"
+            title += f" as {tree.rendition}" if tree.rendition else ""
+            title += {"standby": ", standing by", "side": ", side traffic"}.get(tree.role or "", "")
             title += f" on VLAN {tree.vlan}" if tree.vlan else ""
             yield f"  subgraph cluster_t{number} {{\n    label={_quoted(title)};\n"
             yield from map(_as_dot, _elements(tree, names, f"t{number}"))
@@ -53,6 +55,7 @@ def _elements(tree: Tree, names: Mapping[int, str | None], prefix: str) -> Itera
 
     def node(key: str, label: str, **facts: object) -> _Element:
         facts |= {"label": label, "group": tree.group, "source": tree.source, "vlan": tree.vlan}
+        facts |= {"rendition": tree.rendition, "role": tree.role}
         return _Element(f"{prefix}:{key}", None, facts)
 
     def edge(start: str, end: str, **facts: object) -> _Element:

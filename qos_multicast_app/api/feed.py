@@ -21,7 +21,11 @@ _POLL_SECONDS = 0.05  # The longest that an event waits to be sent; a person see
 _HEARTBEAT_SECONDS = 5  # Only a write finds out that a reader has left, and frees its place.
 _MEDIA_TYPE = "text/event-stream"
 # The fields of an event in which each filter looks.
-_FIELDS = {"group": ("group",), "host": ("host", "source"), "dpid": ("dpid", "src", "dst")}
+_FIELDS = {
+    "group": ("group", "rendition", "former"),
+    "host": ("host", "source"),
+    "dpid": ("dpid", "src", "dst"),
+}
 
 
 def add_event_route(app: OpenAPI, service: Service) -> None:

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.models import DELIVERIES, STATES, DownLink, Link, Switches
 from qos_multicast_app.api.service import Service
+from qos_multicast_app.config.channels import Channels
 
 _LINK_FIGURES = {
     "bandwidth": "What each link direction can carry",
@@ -47,7 +48,7 @@ class Gauges:
         reported = chain(self._service.metrics.registry.collect(), self._process.collect())
         switches = self._service.switches()
         network = chain(_switches(switches), self._links(switches))
-        for metric in chain(reported, self._role(), network, self._streams()):
+        for metric in chain(reported, self._role(), network, self._streams(), self._sources()):
             for start in range(0, len(metric.samples) or 1, _SAMPLES_AT_ONCE):
                 text = generate_latest(_Slice(metric, start)).decode()
                 yield text.split("\n", 2)[2] if start else text  # HELP and TYPE stand once.
@@ -82,17 +83,48 @@ class Gauges:
         drops = CounterMetricFamily("qos_multicast_meter_drops", "Packets dropped", labels=keys)
         rates = _gauge("stream_measured_bits_per_second", "What a source sends", *keys)
         audiences: _Audiences = defaultdict(Counter)
+        # Two encoders with one address have the same labels, and count together.
+        dropped, sent = Counter[tuple[str, ...]](), defaultdict[tuple[str, ...], float](float)
         for stream in paced(self._service.streams()):
             audience = audiences[stream.group, stream.name or ""]
             audience.update(stream.receivers | stream.deliveries)
-            labels = [stream.group, stream.source or "", str(stream.vlan or "")]
+            labels = stream.rendition or stream.group, stream.source or "", str(stream.vlan or "")
             if stream.meter_drops is not None:
-                drops.add_metric(labels, stream.meter_drops)
+                dropped[labels] += stream.meter_drops
             if stream.measured_rate is not None:
-                rates.add_metric(labels, stream.measured_rate)
+                sent[labels] += stream.measured_rate
+        for metric, values in ((drops, dropped), (rates, sent)):
+            for own, value in paced(values.items()):
+                metric.add_metric(own, value)
         yield from (drops, rates)
         yield from _receivers(audiences, "receivers", label="state", values=STATES)
         yield from _receivers(audiences, "deliveries", label="delivery", values=DELIVERIES)
+
+    def _sources(self) -> Iterator[Metric]:
+        keys = "group", "name", "rendition"
+        viewers = _gauge("rendition_receivers", "Receivers that get a rendition", *keys)
+        forwarded = _gauge("source_forwarded", "1 for the one in use", *keys, "source", "port")
+        lacking = {
+            "off_air": _gauge("channel_renditions_off_air", "Those not sent", "group", "name"),
+            "no_backup": _gauge("channel_backups_not_ready", "Those not ready", "group", "name"),
+        }
+        channels = Channels(paced(self._service.config.channels))
+        for channel, sources in self._service.alternatives():
+            labels = [channel.group, channel.name or ""]
+            ladder = [each.group for each in channels.renditions(channel.group)]
+            for group in ladder:
+                count = sum(each.receivers for each in sources if each.group == group)
+                viewers.add_metric([*labels, group], count)
+            in_use: dict[tuple[str, ...], bool] = {}  # One port may send on several VLANs.
+            for each in sources:
+                if each.source and each.dpid is not None and each.state != "side":
+                    own = each.group if ladder else "", each.source, f"{each.dpid}:{each.port}"
+                    in_use[own] = in_use.get(own, False) or each.state == "forwarded"
+            for place, value in in_use.items():
+                forwarded.add_metric([*labels, *place], value)
+            for kind, gauge in lacking.items():
+                gauge.add_metric(labels, sum(each.problem == kind for each in sources))
+        yield from (viewers, forwarded, *lacking.values())
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

@@ -1,4 +1,4 @@
-"""Routes for the line-up as a whole: out as a playlist, and in from a file."""
+"""Routes for the line-up as a whole: how it fares, its playlist, and its import from a file."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +11,7 @@ from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import read_body
 from qos_multicast_app.api.guards import playlist_key
 from qos_multicast_app.api.hints import hint
-from qos_multicast_app.api.listing import paced, paced_list, reply_large, reply_text
+from qos_multicast_app.api.listing import paced, paced_list, reply_large, reply_page, reply_text
 from qos_multicast_app.api.replies import PREFIX
 from qos_multicast_app.api.roles import Writing, require_leader
 from qos_multicast_app.api.service import Service
@@ -43,6 +43,13 @@ def add_lineup_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         response.headers["Content-Location"] = f"playlist.m3u{key}"
         response.headers["Content-Type"] = f"{_PLAYLIST_TYPE}; charset=utf-8"
         return response
+
+    @app.get(f"{PREFIX}/lineup", responses={200: models.Lineup})
+    def channel_statuses(query: queries.LineupQuery) -> Response:
+        """Every channel, idle ones too, with its sources' health and its audience"""
+        require_leader(service)
+        found = service.lineup(str(query.group) if query.group else None)
+        return reply_page("channels", found, query)
 
     @app.post(f"{PREFIX}/lineup", responses={200: models.ImportedLineup}, openapi_extensions=_FILE)
     def import_lineup(query: queries.ImportQuery) -> Response:

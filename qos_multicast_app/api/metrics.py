@@ -19,6 +19,7 @@ class Metrics:
         self._refusals = self._counter("refusals", "Joins that were refused", "reason")
         self._bad_packets = self._counter("bad_packets", "Packets that were ignored", "reason")
         self._switch_errors = self._counter("switch_errors", "Errors from switches", "kind")
+        self._retunings = self._counter("rendition_changes", "Ports that changed", "cause")
         self._internal_errors = Counter(
             "qos_multicast_internal_errors", "Faults in the controller", registry=self.registry
         )
@@ -41,6 +42,10 @@ class Metrics:
     def count_refusal(self, reason: str) -> None:
         """Count a receiver that gets less than it asked for."""
         self._refusals.labels(reason).inc()
+
+    def count_rendition_change(self, cause: str) -> None:
+        """Count a port that has had a picture and goes to another rendition."""
+        self._retunings.labels(cause).inc()
 
     def count_bad_packet(self, reason: str) -> None:
         """Count a packet that the controller has ignored."""

@@ -11,9 +11,30 @@ STATES: tuple[State, ...] = get_args(State)
 Delivery = Literal["ok", "lossy", "dark", "unknown"]
 DELIVERIES: tuple[Delivery, ...] = get_args(Delivery)
 ProblemKind = Literal[
-    "switch_lost", "link_down", "dark", "lossy", "refused", "degraded", "pending", "warning"
-]
+    "switch_lost", "link_down", "dark", "lossy", "refused", "degraded", "pending", "off_air",
+    "no_backup", "warning",
+]  # fmt: skip
 PROBLEM_KINDS: tuple[ProblemKind, ...] = get_args(ProblemKind)  # In the order of the list.
+Role = Literal["forwarded", "standby", "side"]
+SourceState = Literal["forwarded", "standby", "unready", "silent", "missing", "side"]
+
+
+class OfChannel(BaseModel):
+    """What names a stream's channel. A rendition goes by the group that its viewers join."""
+
+    group: str
+    name: str | None = Field(default=None, description="the channel's")
+    rendition: str | None = Field(default=None, description="the group to which one is sent")
+
+
+class OfStream(OfChannel):
+    """What names a stream, and what it is to its channel."""
+
+    source: str | None = Field(description="null while the receivers wait for a source")
+    vlan: int | None = None
+    role: Role | None = Field(default=None, description="only a forwarded one lists receivers")
+    root: int | None = Field(default=None, description="the source's switch")
+    root_port: int | None = Field(default=None, description="the source's port")
 
 
 class Page(BaseModel):
@@ -109,13 +130,9 @@ class Links(BaseModel):
     down_links: list[DownLink]
 
 
-class Booking(BaseModel):
-    """What one stream holds of one direction of a link."""
+class Booking(OfStream):
+    """What one stream holds of one direction of a link. A standby shares the forwarded one's."""
 
-    group: str
-    name: str | None = None
-    source: str
-    vlan: int | None
     priority: int
     rate: float
     backup_rate: float = Field(description="what it would send here while another link is cut")
@@ -199,6 +216,7 @@ class Receiver(BaseModel):
     host: str
     rate: float
     granted_rate: float
+    rendition: str | None = Field(default=None, description="the group that it is getting")
     delay_ms: float | None
     state: State
     reason: str | None = None
@@ -213,18 +231,13 @@ class Receiver(BaseModel):
     )
 
 
-class Tree(BaseModel):
+class Tree(OfStream):
     """One stream's branches and receivers, with its cost."""
 
-    source: str | None = Field(description="null while the receivers wait for a source")
-    group: str
-    name: str | None = Field(default=None, description="the channel's")
     algorithm: str
     cost: float
     lower_bound: float
     shortest_path_cost: float | None = None
-    vlan: int | None = None
-    root: int | None = Field(default=None, description="the source's switch")
     measured_rate: float | None = Field(default=None, description="what the source sends")
     meter_drops: int | None = Field(default=None, description="packets dropped by all its meters")
     branches: list[Branch]
@@ -243,13 +256,9 @@ class Trees(Page):
     trees: list[Tree]
 
 
-class Stream(BaseModel):
+class Stream(OfStream):
     """A tree without its branches and receivers."""
 
-    source: str | None
-    group: str
-    name: str | None = None
-    vlan: int | None
     receivers: dict[str, int] = Field(description="how many are in each state")
     deliveries: dict[str, int] = Field(default={}, description="the same by their `delivery`")
     measured_rate: float | None = None
@@ -308,6 +317,7 @@ class NetworkProblem(BaseModel):
     since: float | None = Field(default=None, description="Unix seconds, for a failure")
     cause: list[int] = Field(description="the switch to look at, the two ends of the link, or none")
     group: str | None = None
+    rendition: str | None = None
     source: str | None = None
     vlan: int | None = None
     receivers: int = 0
@@ -328,6 +338,8 @@ class Verdict(BaseModel):
     admitted: bool
     state: State
     granted_rate: float
+    rendition: str | None = Field(default=None, description="the group that it would get")
+    stepping_down: int = Field(default=0, description="how many others would get a lower one")
     reason: str | None = None
     path: list[int] = Field(default=[], description="switches from the source's to the host's")
     added_cost: float | None = None
@@ -340,12 +352,10 @@ class DryRun(BaseModel):
     verdicts: list[Verdict]
 
 
-class AffectedReceiver(BaseModel):
+class AffectedReceiver(OfChannel):
     """A receiver that a drain concerns, and the rate that it is left with."""
 
     host: str
-    group: str
-    name: str | None = None
     source: str
     vlan: int | None = None
     granted_rate: float
@@ -380,6 +390,7 @@ class SwitchRules(BaseModel):
     """What one switch holds for one stream."""
 
     dpid: int
+    rendition: str | None = None
     source: str | None = None
     vlan: int | None = None
     flows: list[str]
@@ -391,6 +402,38 @@ class Rules(BaseModel):
     """What the switches hold for one group."""
 
     switches: list[SwitchRules]
+
+
+class Source(BaseModel):
+    """One sender of a channel or of one of its renditions, or one that is missed."""
+
+    group: str = Field(description="to which it sends: a rendition, or one group of a prefix")
+    source: str | None = Field(description="null if one is missing whose address is not known")
+    vlan: int | None = None
+    dpid: int | None = None
+    port: int | None = None
+    state: SourceState
+    reason: str | None = None
+    measured_rate: float | None = None
+    receivers: int = Field(default=0, description="how many are granted its packets")
+    problem: ProblemKind | None = Field(default=None, description="as which it is listed")
+
+
+class ChannelStatus(BaseModel):
+    """A channel in force, with its sources and its audience."""
+
+    channel: Channel
+    stored: bool = Field(description="whether REST has stored it, and so can delete it")
+    in_file: bool = Field(description="whether the configuration file declares its group")
+    sources: list[Source]
+    receivers: dict[str, int] = Field(description="how many are in each state")
+    deliveries: dict[str, int] = Field(description="the same by their `delivery`")
+
+
+class Lineup(Page):
+    """Every channel, whether or not it is sent or watched."""
+
+    channels: list[ChannelStatus]
 
 
 class ImportNote(BaseModel):

@@ -185,7 +185,7 @@ class StreamQuery(Paging):
     def names(self, stream: Stream | Tree) -> bool:
         """Whether a stream has the wanted group, source and VLAN."""
         source = self.source and str(self.source)
-        is_of_group = not self.group or str(self.group) == stream.group
+        is_of_group = not self.group or str(self.group) in (stream.group, stream.rendition)
         return is_of_group and source in (None, stream.source) and self.vlan in (None, stream.vlan)
 
     @property
@@ -198,6 +198,12 @@ class TreeQuery(StreamQuery):
     """The filters for streams, and the format in which their trees are wanted."""
 
     format: Literal["json", "dot", "graphml"] = "json"
+
+
+class LineupQuery(Paging):
+    """The filter that narrows the line-up to one channel."""
+
+    group: _Group | None = Field(default=None, description="its own, or a rendition's")
 
 
 class PlaylistQuery(BaseModel):

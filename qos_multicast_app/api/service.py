@@ -6,6 +6,7 @@ from typing import Protocol
 from qos_multicast_app.api.events import Events
 from qos_multicast_app.api.metrics import Metrics
 from qos_multicast_app.api.models import (
+    ChannelStatus,
     DrainForecast,
     DrainStatus,
     Health,
@@ -14,6 +15,8 @@ from qos_multicast_app.api.models import (
     LinksInUse,
     Machine,
     NetworkProblem,
+    OfChannel,
+    Source,
     Stream,
     Switches,
     SwitchRules,
@@ -99,6 +102,12 @@ class Service(Protocol):
 
     def unsubscribe(self, group: str, host: str) -> None:
         """End a subscription. A membership by IGMP or MLD stays."""
+
+    def lineup(self, group: str | None = None) -> Iterable[ChannelStatus]:
+        """Each channel with its sources and audience, or only the one that declares a group."""
+
+    def alternatives(self) -> Iterable[tuple[OfChannel, list[Source]]]:
+        """The sources of each channel that has renditions or fails over."""
 
     def programmes(self) -> Iterable[Programme]:
         """Each channel as a player opens it."""

@@ -1,13 +1,17 @@
-"""The commands that bring a line-up in and hand it out."""
+"""The commands that bring a line-up in, show how it fares and hand it out."""
 
 import sys
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import urljoin
 
 import typer
 
-from .client import DEFAULT_URL, Client, Url, fail, print_warnings
+from qos_multicast_app.units import format_rate
+
+from . import listing
+from .client import DEFAULT_URL, Client, Json, Url, fail, print_warnings
 from .terminal import plain_errors
 
 
@@ -58,3 +62,45 @@ def playlist(
         typer.echo(urljoin(response.url, response.headers["Content-Location"]))
     else:
         typer.echo(response.content, nl=False)
+
+
+def channels(
+    group: Annotated[str | None, typer.Argument(help="An address or a channel's name.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
+) -> None:
+    """List the channels, idle ones too; or one channel's renditions and sources."""
+    client = Client(url)
+    answer = client.read("lineup", group=group and client.group(group))
+    if group is None:
+        rows = map(_channel_row, answer["channels"])
+        listing.show(answer, "group name rate sources receivers", rows, as_json=as_json)
+    elif answer["channels"]:
+        _show_sources(client, answer, as_json)
+    else:
+        fail(f"no channel is declared for {group}")
+
+
+def _channel_row(status: Any) -> list[object]:
+    channel = status["channel"]
+    rates = sorted((each["rate"] for each in channel["renditions"]), reverse=True)
+    rates = rates or [channel["rate"] or sum(each["rate"] for each in channel["layers"])]
+    sources = listing.by_state(Counter(each["state"] for each in status["sources"]))
+    shown = ", ".join(map(format_rate, rates))
+    return [
+        channel["group"],
+        channel["name"],
+        shown,
+        sources,
+        listing.by_state(status["receivers"]),
+    ]
+
+
+def _show_sources(client: Client, answer: Any, as_json: bool) -> None:
+    rows = (
+        [each["group"], each["source"], each["vlan"], client.end(each["dpid"], each["port"])]
+        + [each["state"], listing.rate(each["measured_rate"]), each["receivers"], each["reason"]]
+        for each in answer["channels"][0]["sources"]
+    )
+    headings = "group source vlan? port state measured receivers reason"
+    listing.show(answer, headings, rows, as_json=as_json)

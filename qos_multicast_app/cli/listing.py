@@ -18,8 +18,17 @@ def print_json(data: object) -> None:
 
 
 def print_rows(headings: str, rows: Iterable[Sequence[object]]) -> None:
-    """Print a table under headings that spaces separate. None is shown as a dash."""
-    print_table(headings.split(), ([_cell(cell) for cell in row] for row in rows))
+    """Print a table under headings that spaces separate. None is shown as a dash.
+
+    A column whose heading ends with `?` is left out if no row has anything in it.
+    """
+    table = list(rows)
+    kept = {
+        column: heading.removesuffix("?")
+        for column, heading in enumerate(headings.split())
+        if not heading.endswith("?") or any(row[column] for row in table)
+    }
+    print_table(list(kept.values()), ([_cell(row[column]) for column in kept] for row in table))
 
 
 def show(data: object, headings: str, rows: Iterable[Sequence[object]], *, as_json: bool) -> None:
@@ -57,9 +66,16 @@ def moment(seconds: float | None) -> str | None:
 
 
 def channel(stream: Any) -> str:
-    """A cell for a stream's group, with its name and VLAN."""
+    """A cell for a stream's group, with its name, rendition, VLAN and role."""
     text = f"{stream['name']} ({stream['group']})" if stream["name"] else stream["group"]
-    return text + (f" on VLAN {stream['vlan']}" if stream["vlan"] else "")
+    text += f" as {stream['rendition']}" if stream.get("rendition") else ""
+    text += f" on VLAN {stream['vlan']}" if stream.get("vlan") else ""
+    return text + {"standby": ", standing by", "side": ", side traffic"}.get(stream.get("role"), "")
+
+
+def by_state(counts: dict[str, int]) -> str:
+    """A cell for receivers or sources that are counted by state."""
+    return ", ".join(f"{count} {state}" for state, count in counts.items() if count) or "none"
 
 
 def reasons(receiver: Any) -> str | None:

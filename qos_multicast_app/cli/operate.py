@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 _CONFIRMATION_SECONDS = 3  # How long `join` waits for the switches. It outlasts one that stalls.
 _POLL_SECONDS = 0.05  # Between its looks; most joins are confirmed by the first or second.
 _MEASURING_ERROR = 0.1  # The share by which a measured rate may be off without remark.
+_SOURCE_STATES = {
+    "forwarded": "is forwarded",
+    "standby": "stands by",
+    "unready": "is not ready to take over",
+    "silent": "is silent",
+    "missing": "is missing",
+}
 
 
 def _path_to(dpid: int | None, tree: Any) -> list[int]:
@@ -38,6 +45,7 @@ def _receptions(client: Client, group: str, host: str) -> list[Any]:
     return [
         {
             "source": tree["source"],
+            "vlan": tree["vlan"],
             **receiver,
             "source_rate": tree["measured_rate"],
             "path": _path_to(receiver["dpid"], tree) if receiver["granted_rate"] else [],
@@ -49,7 +57,7 @@ def _receptions(client: Client, group: str, host: str) -> list[Any]:
 
 def _show_receptions(client: Client, found: list[Any], as_json: bool) -> None:
     rows = (
-        [each["source"], each["state"], each["delivery"]]
+        [each["source"], each["rendition"], each["state"], each["delivery"]]
         + [listing.rate(each[key]) for key in ("rate", "granted_rate", "measured_rate")]
         + [
             each["delay_ms"],
@@ -59,7 +67,9 @@ def _show_receptions(client: Client, found: list[Any], as_json: bool) -> None:
         ]
         for each in found
     )
-    headings = "source state delivery asked granted measured delay_ms bound_ms path reason"
+    headings = (
+        "source rendition? state delivery asked granted measured delay_ms bound_ms path reason"
+    )
     listing.show({"receivers": found}, headings, rows, as_json=as_json)
 
 
@@ -68,18 +78,37 @@ def _exit_unless_served(found: list[Any]) -> None:
         raise typer.Exit(NOT_SERVED)
 
 
-def _shortfalls(reception: Any, full_rate: float | None) -> Iterator[str]:
+def _shortfalls(reception: Any, channel: "Channel | None") -> Iterator[str]:
     """Why a receiver that was given all it asked for may still lack quality."""
     asked, sent = reception["rate"], reception["source_rate"]
+    full_rate = channel.full_rate if channel else None
     if full_rate and asked < full_rate:
         yield (
             f"It asks for {format_rate(asked)} of the channel's {format_rate(full_rate)}, "
             "by its subscription or a `receivers` rule."
         )
+    if reception["rendition"]:
+        full_rate = reception["granted_rate"]
     if sent is not None and sent < reception["granted_rate"] * (1 - _MEASURING_ERROR):
         yield f"{reception['source']} sends only {format_rate(sent)}."
     if sent is not None and full_rate and sent > full_rate * (1 + _MEASURING_ERROR):
         yield f"{reception['source']} sends {format_rate(sent)}, and is policed to the channel's."
+
+
+def _choices(reception: Any, status: Any) -> Iterator[str]:
+    """Which of a channel's renditions and sources a receiver gets, and what else there is."""
+    rates = sorted((each["rate"] for each in status["channel"]["renditions"]), reverse=True)
+    if rates and reception["rendition"]:
+        yield (
+            f"It gets the rendition {reception['rendition']}, of "
+            f"{format_rate(reception['granted_rate'])}; the channel has "
+            f"{', '.join(map(format_rate, rates))}."
+        )
+    for each in status["sources"] if status["channel"]["failover"] else ():
+        is_its_own = each["group"] == (reception["rendition"] or each["group"])
+        if is_its_own and each["vlan"] == reception["vlan"] and each["state"] != "side":
+            why = f": {each['reason']}" if each["reason"] else ""
+            yield f"{each['source'] or 'A source'} {_SOURCE_STATES[each['state']]}{why}."
 
 
 def _overlap(client: Client, shared: Any, other: "Channel | None") -> str:
@@ -121,10 +150,13 @@ def trees(
             listing.cost(tree["cost"]),
             listing.cost(tree["lower_bound"]),
         ]
-        + [listing.share(tree["saving"]), len(tree["receivers"])]
+        + [listing.share(tree["saving"]), len(tree["receivers"]), tree["rendition"]]
+        + [None if tree["role"] == "forwarded" else tree["role"]]
         for tree in answer["trees"]
     )
-    listing.show(answer, f"{keys} cost lower_bound saving receivers", rows, as_json=as_json)
+    listing.show(
+        answer, f"{keys} cost lower_bound saving receivers rendition? role?", rows, as_json=as_json
+    )
     if answer["trees"] and not as_json:
         typer.echo(f"A cost is {COST_UNIT}.", err=True)
 
@@ -135,12 +167,12 @@ def rules(group: Group, url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     group = client.group(group)
     answer = client.read("trees", group, "rules")
     rows = (
-        [held["source"], client.switch_name(held["dpid"]), kind, rule]
+        [held["rendition"], held["source"], client.switch_name(held["dpid"]), kind, rule]
         for held in answer["switches"]
         for kind in ("flow", "group", "meter")
         for rule in held[f"{kind}s"]
     )
-    listing.show(answer, "source switch kind rule", rows, as_json=as_json)
+    listing.show(answer, "rendition? source switch kind rule", rows, as_json=as_json)
 
 
 def join(
@@ -172,7 +204,8 @@ def join(
     deadline = time.monotonic() + _CONFIRMATION_SECONDS
     while True:
         found = _receptions(client, group, host)
-        unconfirmed = any(each["source"] and each["state"] == "pending" for each in found)
+        pending = [each["source"] for each in found if each["state"] == "pending"]
+        unconfirmed = any(pending) or (pending and _has_renditions_on_air(client, group))
         if not unconfirmed or time.monotonic() > deadline:
             break
         time.sleep(_POLL_SECONDS)
@@ -180,15 +213,21 @@ def join(
     _exit_unless_served(found)
 
 
+def _has_renditions_on_air(client: Client, group: str) -> bool:
+    """A viewer of those has no source for the moment in which its rendition is chosen."""
+    streams = client.read("streams", group=group)["streams"]
+    return any(each["rendition"] and each["source"] for each in streams)
+
+
 def _show_verdicts(client: Client, answer: Any, as_json: bool) -> None:
     rows = (
-        [each["source"], each["state"], listing.rate(each["granted_rate"]), each["delay_ms"]]
-        + [listing.cost(each["added_cost"]), client.route(each["path"]), each["reason"]]
+        [each["source"], each["rendition"], each["state"], listing.rate(each["granted_rate"])]
+        + [each["delay_ms"], listing.cost(each["added_cost"]), client.route(each["path"])]
+        + [each["stepping_down"], each["reason"]]
         for each in answer["verdicts"]
     )
-    listing.show(
-        answer, "source state granted delay_ms added_cost path reason", rows, as_json=as_json
-    )
+    headings = "source rendition? state granted delay_ms added_cost path stepping_down? reason"
+    listing.show(answer, headings, rows, as_json=as_json)
     _exit_unless_served(answer["verdicts"])
 
 
@@ -212,9 +251,11 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
     declared = client.call("GET", "channels")["channels"]
     channels = Channels(Channel.model_validate(each, context=RECORDED) for each in declared)
     channel = channels.get(group)
-    full_rate = channel.full_rate if channel else None
+    has_alternatives = channel and (channel.renditions or channel.failover)
+    statuses = client.read("lineup", group=group)["channels"] if has_alternatives else []
     for each in found:
-        each["notes"] = list(_shortfalls(each, full_rate))
+        each["notes"] = list(_shortfalls(each, channel))
+        each["notes"] += [note for status in statuses for note in _choices(each, status)]
         if shared := each["shared_with_other_copy"]:
             each["notes"].append(_overlap(client, shared, channels.get(shared["group"])))
     if found or as_json:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .client import DEFAULT_URL, NOT_SERVED, Client, Json, Url
-from .listing import channel, moment, print_json, print_rows, rate, reasons, share, show
+from .listing import by_state, channel, moment, print_json, print_rows, rate, reasons, share, show
 
 _HOSTS_NAMED = 3  # In a problem's row, which must leave room for the reason.
 _SwitchArgument = Annotated[str | None, typer.Argument(help="A switch's name or dpid.")]
@@ -150,7 +150,7 @@ def _print_activity(client: Client, activity: Any) -> None:
         for each in activity["watching"]
     ]
     sending = [
-        [channel(each), rate(each["measured_rate"]), _audience(each["receivers"])]
+        [channel(each), rate(each["measured_rate"]), by_state(each["receivers"])]
         for each in activity["sending"]
     ]
     tables = (
@@ -166,10 +166,6 @@ def _print_activity(client: Client, activity: Any) -> None:
         typer.echo("\n" * bool(number) + ("" if rows else f"{instead}\n"), nl=False)
         if rows:
             print_rows(headings, rows)
-
-
-def _audience(counts: dict[str, int]) -> str:
-    return ", ".join(f"{count} {state}" for state, count in counts.items() if count) or "none"
 
 
 def alert_rules() -> None:

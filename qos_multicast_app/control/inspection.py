@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from qos_multicast_app.config import Channel, Config, Drain
+from qos_multicast_app.config import Channel, Config, Drain, Subscription
 from qos_multicast_app.config.names import Names
 
 from .base.context import Context
@@ -22,6 +22,9 @@ from .planning.pairs import Shared
 from .planning.plans import Plan
 from .planning.registry import Registry
 from .planning.stream import State, Stream
+from .planning.tuner import Wish
+from .planning.tuners import Tuners
+from .renditions.forecast import Forecast, forecast
 from .streams.drains import Drains
 from .streams.reconciler import Streams
 from .streams.status import Status, limited, status_of
@@ -45,6 +48,7 @@ class Inspection:
         self.hosts: Hosts = context.hosts
         self.audience: Audience = context.audience
         self.streams: Registry = context.streams
+        self.tuners: Tuners = context.tuners
         self.ledger: Ledger = context.ledger
         self.readings: Readings = context.dataplane.readings
         self.names = Names(context.config)
@@ -116,6 +120,15 @@ class Inspection:
     def try_join(self, stream: Stream, root: End, host: str, demands: HostDemands) -> Plan:
         """The plan that would follow if a host had these demands."""
         return self._planner.try_out(stream, root, host=host, asked=demands)
+
+    def try_viewing(self, channel: Channel, trial: Subscription) -> Forecast | None:
+        """What a subscription would get of a channel with renditions, if any can be tried."""
+        (vlan, end), host = self.audience.place(trial), trial.host
+        if end is None:
+            return None
+        wish = Wish(*self.audience.wishes_of(vlan, channel.group, host, trial)[end])
+        context, planner = self._context, self._planner
+        return forecast(context, planner, channel, vlan=vlan, end=end, host=host, wish=wish)
 
     def drain_users(self, drain: Drain) -> list[Stream]:
         """The streams whose trees or backups cross a part."""

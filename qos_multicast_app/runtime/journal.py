@@ -38,6 +38,8 @@ class Journal:
         text = self.names.put_into(text)
         log.info("%s", text)
         self.events.publish(kind, text=text, **fields)
+        if kind == "rendition":
+            self.metrics.count_rendition_change(str(fields["cause"]))
         if kind == "switch" and isinstance(dpid := fields.get("dpid"), int):
             if fields.get("up"):
                 self.left_at.pop(dpid, None)

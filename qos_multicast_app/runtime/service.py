@@ -28,8 +28,9 @@ from qos_multicast_app.trees.names import installed_names
 from .changes import JournalledStore
 from .journal import Journal
 from .loop import Loop
-from .views import channel_views, drain_views, host_views, network_views, tree_views
+from .views import channel_views, drain_views, dry_runs, host_views, network_views, tree_views
 from .views.addresses import in_numeric_order
+from .views.entries import streams_of
 from .views.problems import problems
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ class Service:
 
     def refresh(self, group: str) -> None:
         state, deadline = self._state, time.monotonic() + _REFRESH_SECONDS
-        streams = state.streams.of_group(group)[:_REFRESHED_STREAMS]
+        streams = streams_of(state, group)[:_REFRESHED_STREAMS]
         for stream in streams:
             state.refresh_counters(stream)
         while any(map(state.awaits_counters, streams)) and time.monotonic() < deadline:
@@ -137,7 +138,7 @@ class Service:
 
     def dry_run(self, subscription: Subscription) -> Iterable[models.Verdict]:
         self._check(subscription)
-        return tree_views.dry_run(self._state, subscription)
+        return dry_runs.verdicts(self._state, subscription)
 
     def subscribe(self, subscription: Subscription) -> None:
         self._check(subscription)
@@ -156,6 +157,13 @@ class Service:
         if self._loop.leading:
             self._loop.touch().unsubscribe(group, host)
             self._loop.flush()
+
+    def lineup(self, group: str | None = None) -> Iterable[models.ChannelStatus]:
+        in_file = {channel.group for channel in self.file_config.channels}
+        return channel_views.lineup(self._state, group, stored=self._channels, in_file=in_file)
+
+    def alternatives(self) -> Iterable[tuple[models.OfChannel, list[models.Source]]]:
+        return channel_views.alternatives(self._state)
 
     def programmes(self) -> Iterable[Programme]:
         return channel_views.programmes(self._state)

@@ -61,6 +61,10 @@ class Page:
         )
         ActionChains(self.driver, 0).move_to_element_with_offset(canvas, x, y).click().perform()
 
+    def shoot(self, path):
+        """Save a picture, for whoever has to judge the look."""
+        self.driver.save_screenshot(path)
+
     def script_errors(self):
         entries = self.driver.get_log("browser")
         return [

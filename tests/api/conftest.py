@@ -7,6 +7,7 @@ from qos_multicast_app.config import Config
 from tests.api.application import application_for, serving
 from tests.api.metro import Metro
 from tests.api.samples import receiver, summary, tree
+from tests.api.studio import Studio
 
 
 @pytest.fixture
@@ -22,6 +23,7 @@ def service():
     service.switches = lambda: models.Switches(**dict(service.topology()))
     service.links = lambda: models.Links(**dict(service.topology()))
     service.problems.return_value = service.drains.return_value = []
+    service.alternatives.return_value = service.lineup.return_value = []
     refused = receiver("10.0.0.3", state="refused", granted_rate=0, reason="no room")
     lossy = receiver("10.0.0.2", delivery="lossy", delivery_reason="4% are lost")
     service.all_trees = [
@@ -58,5 +60,12 @@ def url(service):
 @pytest.fixture
 def metro():
     network = Metro()
+    with serving(network.service) as network.url:
+        yield network
+
+
+@pytest.fixture
+def studio():
+    network = Studio()
     with serving(network.service) as network.url:
         yield network

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from qos_multicast_app.cli import app
-from tests.api.metro import FILM, SPORT
+from tests.api.metro import FILM, NEWS, SPORT
 
 
 @pytest.fixture
@@ -26,12 +26,15 @@ def promtool(*arguments, **options):
 
 
 def test_the_rules_name_only_metrics_that_exist(rules, metro):
+    metro.client.put(f"/api/v1/channels/{SPORT}", json={"rate": "3M", "failover": True})
     exposed = set(re.findall(r"(?m)^\w+", metro.client.get("/metrics").text))
     assert set(re.findall(r"qos_multicast_\w+", rules)) <= exposed
 
 
 def test_the_rules_fire_for_what_is_wrong_and_nothing_else(rules, metro, tmp_path):
     metro.client.put("/api/v1/link-overrides/3/10", json={"bandwidth": "9.5M"})
+    ladder = [{"group": NEWS, "rate": "6M"}, {"group": "239.9.1.1", "rate": "1M"}]
+    metro.client.put(f"/api/v1/channels/{NEWS}", json={"renditions": ladder, "failover": True})
     metro.cut(4, 1)
     metro.client.put("/api/v1/drains/links/3/4")
     metro.cut(3, 4)
@@ -43,6 +46,8 @@ def test_the_rules_fire_for_what_is_wrong_and_nothing_else(rules, metro, tmp_pat
         '{alertname="MulticastLinkDown", link="core:4 to south:4"}',
         '{alertname="MulticastLinkDown", link="south:4 to core:4"}',
         '{alertname="MulticastLinkNearlyFull", link="east:5 to leaf:3"}',
+        f'{{alertname="MulticastBackupNotReady", group="{NEWS}"}}',
+        f'{{alertname="MulticastRenditionOffAir", group="{NEWS}"}}',
         f'{{alertname="MulticastChannelDark", group="{SPORT}"}}',
         f'{{alertname="MulticastReceiversUnserved", group="{FILM}"}}',
     ]

@@ -4,7 +4,7 @@ import pytest
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.packets import GroupRecord, RecordType, Report, build_report
-from qos_multicast_app.runtime.views import tree_views
+from qos_multicast_app.runtime.views import dry_runs
 from tests.fakeswitch import udp_frame
 
 from .rig import Rig
@@ -98,7 +98,7 @@ def test_the_most_specific_rule_decides_and_the_refusal_names_it():
         "10.0.4.1": refused,
     }
     assert rig.driver.receivers("239.1.9.9") == {"10.0.4.1": refused}
-    (verdict,) = tree_views.dry_run(rig.driver.state, rig.subscriptions[41, GROUP])
+    (verdict,) = dry_runs.verdicts(rig.driver.state, rig.subscriptions[41, GROUP])
     assert (verdict.state, verdict.reason) == refused
 
 

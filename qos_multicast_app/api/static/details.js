@@ -5,15 +5,15 @@ import { h } from "./dom.js";
 import { drainBox, drainButton } from "./drains.js";
 import { receiverRoute } from "./join.js";
 import {
-  RECEPTION_HEADINGS, VERDICTS, channelName, joined, linkName, linkTable, loadBar, problemList, receptionCells,
-  receptionRemark, shareBar, streamAddress, streamTable, switchPath, table, timeline, toHost, toLink, toStream, toSwitch, toned,
+  RECEPTION_HEADINGS, channelAddress, joined, linkName, linkTable, loadBar, problemList, receptionCells, receptionRemark,
+  roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toHost, toLink,
+  toStream, toSwitch, toned, worstFirst,
 } from "./parts.js";
 import { cost, digits, percent, rate, since } from "./text.js";
 
-const RECENT_EVENTS = 15;
+export const RECENT_EVENTS = 15;
 
-const history = (events) => [h("h3", "Latest events"), timeline(events)];
-const severity = (each) => VERDICTS.findIndex((word) => word === each.state || word === each.delivery);
+export const history = (events) => [h("h3", "Latest events"), timeline(events)];
 
 function causedAt(...dpids) {
   const found = known.problems.filter(({ cause, group }) => group && cause.length === dpids.length && cause.every((dpid) => dpids.includes(String(dpid))));
@@ -37,8 +37,9 @@ function receiverTable(tree) {
     each.max_delay_ms == null ? digits(each.delay_ms) : `${digits(each.delay_ms)} of ${digits(each.max_delay_ms)}`,
     h("button", { onclick: () => act(() => call("DELETE", receiverRoute(tree.group, each.host))) }, "Leave"),
   ];
-  const worstFirst = [...tree.receivers].sort((a, b) => severity(a) - severity(b));
-  return table("receivers", ["Host", ...RECEPTION_HEADINGS, "Delay, ms", ""], worstFirst, cells, receptionRemark);
+  if (tree.role === "standby") return h("p.faint", { id: "receivers" }, "It stands by: its tree is ready, and its first switch holds its packets back.");
+  if (tree.role === "side") return h("p.faint", { id: "receivers" }, "It is side traffic, such as RTCP. It is delivered, but is not the programme and has no booking.");
+  return table("receivers", ["Host", ...RECEPTION_HEADINGS, "Delay, ms", ""], worstFirst(tree.receivers), cells, receptionRemark);
 }
 
 function protection(branch) {
@@ -46,17 +47,21 @@ function protection(branch) {
   return branch.unprotected_reason && toned("degraded", `unprotected: ${branch.unprotected_reason}`);
 }
 
-export async function stream(group, source, vlan) {
-  const [{ trees }, events] = await Promise.all([get(route("trees", group)), readEvents({ group, last: RECENT_EVENTS })]);
-  const tree = trees.find((each) => each.source === source && String(each.vlan ?? "") === vlan) ?? trees[0];
+export async function stream(group, ...parts) {
+  const [{ trees }, { channels: declared }, events] = await Promise.all([
+    get(route("trees", group)), get(`lineup?group=${encodeURIComponent(group)}`), readEvents({ group, last: RECENT_EVENTS })]);
+  const likeness = (each) => streamParts(each).filter((part, index) => part === parts[index]).length;
+  const [tree] = [...trees].sort((a, b) => likeness(b) - likeness(a));
   if (!tree) return { content: [h("h2", group), h("p.faint", "Nobody sends or watches this group.")], form: "join", more: history(events) };
   const others = trees.filter((each) => each !== tree).map((each) => (
-    h("a", { href: streamAddress(each) }, each.source ?? "no source yet", each.vlan && ` on VLAN ${each.vlan}`)));
+    h("a", { href: streamAddress(each) }, each.source ?? "no source yet", each.rendition && ` as ${each.rendition}`, each.vlan && ` on VLAN ${each.vlan}`,
+      roleNote(each) && [" (", roleNote(each), ")"])));
   const branchCells = (each) => [toLink({ src: each.src, dst: each.dst }), rate(each.rate), rate(each.measured_rate), each.meter_drops ?? "–"];
   return {
     focus: { tree },
     content: [
-      h("h2", channelName(tree)), treeFacts(tree), others.length > 0 && h("p", "The group also comes from ", joined(others, ", "), "."),
+      h("h2", streamName(tree), declared.length > 0 && h("a.aside", { href: channelAddress(tree.group) }, "The channel ›")),
+      treeFacts(tree), others.length > 0 && h("p", "The group also comes from ", joined(others, ", "), "."),
       h("h3", "Receivers"), receiverTable(tree),
     ],
     form: "join",
@@ -66,7 +71,7 @@ export async function stream(group, source, vlan) {
 
 function direction(each, number) {
   const cells = (booking) => [
-    toStream(booking), booking.priority, shareBar(booking.rate / each.bandwidth),
+    [toStream(booking), roleNote(booking) && [", ", roleNote(booking)]], booking.priority, shareBar(booking.rate / each.bandwidth),
     booking.rate ? rate(booking.rate) : h("span.faint", `backup of ${rate(booking.backup_rate)}`), rate(booking.measured_rate),
   ];
   return [

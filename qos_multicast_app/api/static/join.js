@@ -3,12 +3,13 @@
 import { act, call, route } from "./api.js";
 import { byId } from "./dom.js";
 import { address, streamAddress, switchPath } from "./parts.js";
-import { cost, rate } from "./text.js";
+import { cost, counted, rate } from "./text.js";
 
 export const receiverRoute = (group, host) => route("groups", group, "receivers", host);
 
 const describeVerdict = (each) => `From ${each.source ?? "no source yet"}: ${each.state}`
-  + (each.admitted ? `, ${rate(each.granted_rate)} by ${switchPath(each.path)}, added cost ${cost(each.added_cost)}` : "")
+  + (each.admitted ? `, ${rate(each.granted_rate)}${each.rendition ? ` as ${each.rendition}` : ""} by ${switchPath(each.path)}, added cost ${cost(each.added_cost)}` : "")
+  + (each.stepping_down ? `; ${counted(each.stepping_down, "viewer")} would step down` : "")
   + (each.reason ? `; ${each.reason}.` : ".");
 
 export function suggest(field, value) {

@@ -35,8 +35,8 @@ export const CHOSEN = "#fde047";
 export const CROSS = "#0f172a";
 
 const TONES = {
-  good: ["active", "ok"],
-  poor: ["degraded", "lossy", "pending", "warning"],
+  good: ["active", "ok", "forwarded"],
+  poor: ["degraded", "lossy", "pending", "warning", "off_air", "no_backup", "unready", "silent"],
   bad: ["refused", "dark", "link_down", "switch_lost"],
 };
 // The worst that a few states, deliveries or kinds of problem amount to.

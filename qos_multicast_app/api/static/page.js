@@ -1,8 +1,11 @@
 // Shows the view that the address names, and keeps it and the header up to date.
 
 import { Refusal, get, known, readTopology } from "./api.js";
+import { channel, channels } from "./channels.js";
 import * as details from "./details.js";
 import { byId, h, render } from "./dom.js";
+import { add, edit, openEditor } from "./editor.js";
+import { upload } from "./importer.js";
 import { suggest } from "./join.js";
 import * as lists from "./lists.js";
 import { tone } from "./looks.js";
@@ -15,8 +18,9 @@ const REFRESH_MS = 1000;
 // Waiting ten times as long as an answer took keeps the page's load on the controller small.
 const REST_FACTOR = 10;
 
-const TABS = { problems: "Problems", links: "Links", streams: "Streams", hosts: "Hosts", events: "Events" };
-const VIEWS = new Map(Object.entries({ ...lists, stream: details.stream, link: details.link, switch: details.oneSwitch, host: details.host }));
+const TABS = { problems: "Problems", channels: "Channels", links: "Links", streams: "Streams", hosts: "Hosts", events: "Events" };
+const OF_CHANNELS = { channels, channel, add, edit, import: upload };
+const VIEWS = new Map(Object.entries({ ...lists, ...OF_CHANNELS, stream: details.stream, link: details.link, switch: details.oneSwitch, host: details.host }));
 
 function wantedView() {
   const [name, ...parts] = location.hash.slice(2).split("/").map(decodeURIComponent);
@@ -35,7 +39,7 @@ function drawHeader() {
   ], " · "));
   const count = problems.length > 0 && [" ", h(`span.badge.${tone(...problems.map((each) => each.kind))}`, problems.length)];
   render(byId("tabs"), Object.entries(TABS).map(([tab, title]) => (
-    h("a", { href: address(tab), "aria-current": [name, `${name}s`].includes(tab) ? "page" : null }, title, tab === "problems" && count))));
+    h("a", { href: address(tab), "aria-current": [name, `${name}s`, name in OF_CHANNELS && "channels"].includes(tab) ? "page" : null }, title, tab === "problems" && count))));
   document.title = `${problems.length ? `(${problems.length}) ` : ""}qos-multicast`;
 }
 
@@ -53,7 +57,7 @@ async function drawView() {
   if (drawing !== lastDrawing) return; // The user has gone on meanwhile.
   render(byId("view"), view.content);
   render(byId("more"), view.more);
-  for (const form of ["join", "event-filter"]) byId(form).hidden = form !== view.form;
+  for (const form of ["join", "event-filter", "editor", "importer"]) byId(form).hidden = form !== view.form;
   drawHeader();
   drawMap(view.focus ?? {});
   document.body.classList.remove("stale");
@@ -83,7 +87,8 @@ async function poll() {
 
 function follow() {
   const [name, [subject]] = wantedView();
-  if (name === "stream" || name === "host") suggest(name === "stream" ? "group" : "host", subject);
+  if (["stream", "channel", "host"].includes(name)) suggest(name === "host" ? "host" : "group", subject);
+  openEditor();
   byId("error").textContent = byId("verdict").textContent = "";
   byId("panel").scrollTop = 0;
 }

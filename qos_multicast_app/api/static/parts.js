@@ -8,15 +8,21 @@ import { clock, day, percent, rate, since } from "./text.js";
 const ROWS_AT_FIRST = 200;
 const HOSTS_NAMED = 3;
 // The worst first.
-export const VERDICTS = ["refused", "dark", "lossy", "degraded", "pending", "active"];
+const VERDICTS = ["refused", "dark", "lossy", "degraded", "pending", "active"];
 
 export const address = (...parts) => `#/${route(...parts)}`;
-export const streamAddress = (each) => address("stream", each.group, ...(each.source ? [each.source, each.vlan ?? ""] : []));
+// Two encoders may share an address, and then only their ports tell their streams apart.
+export const streamParts = (each) => [each.source, each.vlan ?? "", each.rendition ?? "", each.root == null ? "" : `${each.root}:${each.root_port}`].map(String);
+export const streamAddress = (each) => address("stream", each.group, ...(each.source ? streamParts(each) : []));
+export const channelAddress = (group) => address("channel", group);
 export const channelName = (each) => (each.name ? `${each.name} (${each.group})` : each.group) + (each.vlan ? ` on VLAN ${each.vlan}` : "");
 export const switchPath = (dpids) => dpids.map(switchName).join(" → ");
 export const joined = (items, between) => items.flatMap((item, index) => (index ? [between, item] : [item]));
 
-export const toStream = (each) => h("a", { href: streamAddress(each) }, channelName(each));
+const ROLES = { standby: "stands by", side: "side traffic" };
+export const streamName = (each) => channelName(each) + (each.rendition ? ` as ${each.rendition}` : "");
+export const toStream = (each) => h("a", { href: streamAddress(each) }, streamName(each));
+export const roleNote = (each) => ROLES[each.role] && h("span.faint", ROLES[each.role]);
 export const toHost = (host) => (host ? h("a", { href: address("host", host) }, host) : h("span.faint", "none yet"));
 export const toSwitch = (dpid, port) => (dpid == null ? "–" : h("a", { href: address("switch", dpid) }, switchName(dpid), port && `:${port}`));
 export const linkName = (link) => [["src", link.src_port], ["dst", link.dst_port]]
@@ -75,8 +81,13 @@ export function linkTable({ links, down_links: down }) {
 
 export function streamTable(streams) {
   return table("streams", ["Channel", "Source", "Sends", "Receivers"], streams, (each) => (
-    [toStream(each), toHost(each.source), rate(each.measured_rate), audience([each])]));
+    [toStream(each), toHost(each.source), rate(each.measured_rate), roleNote(each) || audience([each])]));
 }
+
+export const worstFirst = (receivers) => {
+  const severity = (each) => VERDICTS.findIndex((word) => word === each.state || word === each.delivery);
+  return [...receivers].sort((a, b) => severity(a) - severity(b));
+};
 
 export const receptionCells = (each) => [toned(each.state), toned(each.delivery), rate(each.rate), rate(each.granted_rate), rate(each.measured_rate)];
 export const RECEPTION_HEADINGS = ["State", "Delivery", "Asked", "Granted", "Measured"];
@@ -101,7 +112,8 @@ export function receptionRemark(each) {
 function problemRow(problem) {
   const { kind, subject, reason, cause, hosts, receivers } = problem;
   const causeAddress = cause.length > 0 && address(cause.length > 1 ? "link" : "switch", ...cause);
-  const subjectAddress = problem.group ? streamAddress(problem) : causeAddress;
+  const isOfSource = ["off_air", "no_backup"].includes(kind);
+  const subjectAddress = problem.group ? (isOfSource ? channelAddress(problem.group) : streamAddress(problem)) : causeAddress;
   const more = receivers - HOSTS_NAMED;
   return h("div.problem",
     badge(kind, kind.replace("_", " ")),
@@ -119,14 +131,15 @@ export function problemList(problems) {
 function eventTone(event) {
   if (event.action || ["config", "drain"].includes(event.kind)) return "changed";
   if (event.kind === "warning" || event.text.includes(" loses packets")) return "poor";
+  if (event.kind === "rendition") return event.cause === "step_up" ? "good" : "poor";
   if ("up" in event) return event.up ? "good" : "bad";
   return tone(event.state, event.delivery) ?? "";
 }
 
 function eventRow(event) {
   if (event.kind === "gap") return h("li", h("time"), h("span", "Earlier events are no longer kept; the log has them."));
-  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && address("switch", event.dpid))
-    || (event.group && !event.group.includes("/") && streamAddress({ group: event.group }));
+  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && !event.rendition && address("switch", event.dpid))
+    || (event.group && (event.rendition || event.group.includes("/") ? channelAddress(event.group) : streamAddress({ group: event.group })));
   const milliseconds = (event.time % 1).toFixed(6).slice(1, 5);
   return h(`li.${eventTone(event)}`, h("time", clock(event.time), milliseconds), href ? h("a", { href }, event.text) : h("span", event.text));
 }

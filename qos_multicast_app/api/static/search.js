@@ -2,7 +2,7 @@
 
 import { get, known, switchName } from "./api.js";
 import { byId, h, render } from "./dom.js";
-import { address, channelName, streamAddress } from "./parts.js";
+import { address, channelAddress, channelName, streamAddress } from "./parts.js";
 import { inNumericOrder } from "./text.js";
 
 const MOST_MATCHES = 12;
@@ -13,7 +13,13 @@ let channels = []; // Those that nobody sends or watches are in no other list.
 
 function* candidates() {
   for (const [id, each] of known.switches) yield { kind: "switch", text: switchName(id), words: [each.name, id], href: address("switch", id) };
-  for (const { group, name } of [...known.streams, ...channels.filter((each) => !each.group.includes("/"))]) {
+  // A channel that is one stream opens as that, with its tree on the map.
+  const streams = Map.groupBy(known.streams, (each) => each.group);
+  for (const { group, name, renditions } of channels.filter((each) => streams.get(each.group)?.length !== 1 || each.renditions.length)) {
+    streams.delete(group);
+    yield { kind: "channel", text: channelName({ group, name }), words: [name, group, ...renditions.map((each) => each.group)], href: channelAddress(group) };
+  }
+  for (const [group, [{ name }]] of streams) {
     yield { kind: name ? "channel" : "group", text: channelName({ group, name }), words: [name, group], href: streamAddress({ group }) };
   }
   for (const each of known.topology.hosts) {

@@ -15,6 +15,12 @@ export function rate(bits) {
   return `${digits(bits / size)}\u00a0${prefix}b/s`;
 }
 
+// As the configuration has it, with every digit.
+export function exactRate(bits) {
+  const [prefix, power] = [["G", 9], ["M", 6], ["k", 3]].find(([, least]) => bits >= 10 ** least) ?? ["", 0];
+  return `${Number(`${bits}e-${power}`)}${prefix}`;
+}
+
 export const day = (seconds) => new Date(1000 * seconds).toDateString();
 export const clock = (seconds) => new Date(1000 * seconds).toTimeString().slice(0, 8);
 

@@ -1,6 +1,6 @@
 """Drains as the API's models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
@@ -8,10 +8,12 @@ from qos_multicast_app.config import Drain
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.network.topology import End
-from qos_multicast_app.control.planning.plans import Grant, Plan
+from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.planning.plans import UNANSWERED, Grant, Plan, Refusal
 from qos_multicast_app.control.planning.stream import Stream
 
 from .addresses import in_numeric_order
+from .entries import identity, listed
 from .tree_views import reason_of
 
 _NOTHING = Grant(0)
@@ -33,7 +35,7 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
         staying=paced_list(
             _receiver(state, stream, host, grant=stream.wanted.grants_at(end)[demand])
             for stream in paced(users)
-            for host, end, demand in _receivers(stream)
+            for host, end, demand in _receivers(state, stream)
             if _uses(stream.wanted, end, demand, ends=ends)
         ),
     )
@@ -44,11 +46,16 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
     ends, planned = set(state.topology.ends_of(drain)), state.try_drain(drain)
     before = {stream.key: stream.wanted for stream in state.streams}
     forecast = models.DrainForecast()
-    for stream in {each.key: each for each in paced(planned)}.values():
+    after = {each.key: each for each in paced(planned)}
+    for stream in after.values():
         old, new = before[stream.key], stream.confirmed
-        for host, end, demand in _receivers(stream):
+        for host, end, demand in _receivers(state, stream):
             had, gets = (plan.grants_at(end).get(demand, _NOTHING) for plan in (old, new))
-            if gets.rate < had.rate:
+            if gets.rate < had.rate and (backup := _stand_in(state, stream, end, after=after)):
+                reason = f"the backup {backup.key.source} takes over"
+                gets = had._replace(refusal=Refusal(UNANSWERED, reason))
+                outcome = forecast.moved
+            elif gets.rate < had.rate:
                 outcome = forecast.degraded if gets.rate else forecast.refused
             elif _uses(new, end, demand, ends=ends):
                 outcome = forecast.staying
@@ -56,12 +63,27 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
                 outcome = forecast.moved
             else:
                 continue
-            outcome.append(_receiver(state, stream, host, grant=gets))
+            outcome.append(shown := _receiver(state, stream, host, grant=gets))
+            lacks_room = gets.refusal and gets.refusal.cause == "bandwidth"
+            if lacks_room and demand.can_step_down(stream.channel):
+                shown.reason = f"{shown.reason}; it gets a lower rendition if one fits"
     return forecast
 
 
-def _receivers(stream: Stream) -> Iterator[tuple[str, End, Demand]]:
-    by_host = stream.receivers.by_host
+def _stand_in(
+    state: Inspection, stream: Stream, end: End, *, after: Mapping[StreamKey, Stream]
+) -> Stream | None:
+    """A standby that would still reach a port. `after` has the streams that the drain changes."""
+    for other in state.streams.of_group(stream.key.group):
+        plan = after[other.key].confirmed if other.key in after else other.wanted
+        is_ready = other.is_standby and other.is_sending and other.key.vlan == stream.key.vlan
+        if is_ready and any(grant.rate for grant in plan.grants_at(end).values()):
+            return other
+    return None
+
+
+def _receivers(state: Inspection, stream: Stream) -> Iterator[tuple[str, End, Demand]]:
+    by_host = listed(state, stream)
     for host in paced_sort(list(by_host), key=in_numeric_order):
         yield from ((host, end, demand) for end, demand in by_host.get(host, {}).items() if end)
 
@@ -75,8 +97,9 @@ def _uses(plan: Plan, end: End, demand: Demand, *, ends: set[End]) -> bool:
 def _receiver(
     state: Inspection, stream: Stream, host: str, *, grant: Grant
 ) -> models.AffectedReceiver:
-    vlan, source, group = stream.key
     return models.AffectedReceiver(
-        host=host, group=group, source=source, vlan=vlan or None, granted_rate=grant.rate,
-        reason=reason_of(state, grant.refusal), name=state.names.of_group(group),
-    )  # fmt: skip
+        **vars(identity(state, stream)),
+        host=host,
+        granted_rate=grant.rate,
+        reason=reason_of(state, grant.refusal),
+    )

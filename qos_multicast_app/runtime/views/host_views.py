@@ -7,10 +7,10 @@ from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
 from qos_multicast_app.control.bridging.hosts import Host
 from qos_multicast_app.control.inspection import Inspection
-from qos_multicast_app.control.planning.stream import Stream
 
 from . import tree_views
 from .addresses import in_numeric_order
+from .entries import entries, identity, in_order, listed
 from .network_views import place
 
 _Counts = defaultdict[int, Counter[str]]  # By VLAN and address.
@@ -57,7 +57,7 @@ def activity(state: Inspection, name: str) -> models.HostActivity:
         ],
         sending=[
             tree_views.summary(state, stream)
-            for stream in tree_views.in_order(paced(state.streams))
+            for stream in in_order(paced(state.streams))
             if stream.key.source in names
         ],
     )
@@ -72,13 +72,12 @@ def _group_counts(state: Inspection) -> tuple[_Counts, _Counts]:
     watching: _Counts = defaultdict(Counter)
     sending: _Counts = defaultdict(Counter)
     counted: dict[tuple[int, str], set[str]] = {}  # A group may have several sources.
-    for entry in tree_views.entries(state, None, None):
-        if isinstance(entry, Stream):
-            (vlan, source, group), hosts = entry.key, list(entry.receivers.by_host)
-            sending[vlan][source] += 1
-        else:
-            vlan, group, hosts = entry.vlan, entry.group, list(entry.hosts)
-        known = counted.setdefault((vlan, group), set())
+    for entry in entries(state, None, None):
+        named, hosts = identity(state, entry), list(listed(state, entry))
+        vlan = named.vlan or 0
+        if named.source:
+            sending[vlan][named.source] += 1
+        known = counted.setdefault((vlan, named.group), set())
         for host in paced(hosts):
             watching[vlan][host] += host not in known
             known.add(host)

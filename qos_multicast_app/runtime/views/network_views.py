@@ -13,6 +13,7 @@ from qos_multicast_app.control.network.topology import Absence, End, Hop, Link
 from qos_multicast_app.control.packets import StreamKey
 
 from .addresses import in_numeric_order
+from .entries import identity
 
 LeftAt = Mapping[int, float]
 """For each switch that is away, the Unix time at which it left."""
@@ -147,10 +148,7 @@ def _bookings(state: Inspection, end: End) -> list[models.Booking]:
             backups[key] = max(rate, backups.get(key, 0))
     found = [
         models.Booking(
-            group=key.group,
-            name=state.names.of_group(key.group),
-            source=key.source,
-            vlan=key.vlan or None,
+            **vars(identity(state, stream)),
             priority=stream.priority,
             rate=round(rates.get(key, 0)),
             backup_rate=backups.get(key, 0),

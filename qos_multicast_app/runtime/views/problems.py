@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from heapq import nsmallest
+from typing import Any
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
@@ -11,10 +12,15 @@ from qos_multicast_app.control.network.topology import Hop
 from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.text import Text
 
-from . import network_views, tree_views
+from . import channel_views, network_views
 from .addresses import in_numeric_order
+from .entries import Entry, entries, identity, outcomes
 
 _HOSTS_NAMED = 10  # In one problem, whose size must not grow with the audience.
+_CONSEQUENCES = {
+    "off_air": "viewers cannot have this rendition: ",
+    "no_backup": "a backup is not ready: ",
+}
 
 
 @dataclass(slots=True)
@@ -26,9 +32,9 @@ class _Sufferers:
 
 
 def problems(state: Inspection, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
-    """All that is amiss at switches, links, receivers and users' own algorithms."""
-    found = [*_of_switches(state, left_at), *_of_links(state, left_at)]
-    for entry in tree_views.entries(state, None, None):
+    """All that is amiss at switches, links, sources, receivers and users' own algorithms."""
+    found = [*_of_switches(state, left_at), *_of_links(state, left_at), *_of_sources(state)]
+    for entry in entries(state, None, None):
         found += _of_receivers(state, entry)
         if isinstance(entry, Stream):
             found += _of_algorithm(state, entry)
@@ -70,36 +76,47 @@ def _of_links(state: Inspection, left_at: network_views.LeftAt) -> Iterator[mode
             )
 
 
+def _of_sources(state: Inspection) -> Iterator[models.NetworkProblem]:
+    """Those of the alternatives that would not be there when needed."""
+    for channel, sources in channel_views.alternatives(state):
+        has_renditions = bool(state.audience.channels.renditions(channel.group))
+        for each in sources:
+            if each.problem:
+                template = "{group} from {source}" if each.source else "{group}"
+                subject = Text(template, group=each.group, source=each.source)
+                yield models.NetworkProblem(
+                    kind=each.problem,
+                    subject=state.names.put_into(subject),
+                    reason=_CONSEQUENCES[each.problem] + (each.reason or ""),
+                    cause=[],
+                    group=channel.group,
+                    rendition=each.group if has_renditions else None,
+                    source=each.source,
+                    vlan=each.vlan,
+                )
+
+
+def _concerning(state: Inspection, entry: Entry) -> dict[str, Any]:
+    return identity(state, entry).model_dump(include={"group", "rendition", "source", "vlan"})
+
+
 def _of_algorithm(state: Inspection, stream: Stream) -> Iterator[models.NetworkProblem]:
     if fault := state.algorithm_fault(stream):
-        vlan, source, group = stream.key
         yield models.NetworkProblem(
             kind="warning",
             subject=state.names.put_into(str(stream.key)),
             reason=f"{state.names.put_into(fault)}; auto stands in",
             cause=[],
-            group=group,
-            source=source,
-            vlan=vlan or None,
+            **_concerning(state, stream),
         )
 
 
-def _of_receivers(
-    state: Inspection, entry: Stream | tree_views.Waiting
-) -> Iterator[models.NetworkProblem]:
-    if isinstance(entry, Stream):
-        (vlan, _, group), source, subject = entry.key, entry.key.source, str(entry.key)
-    else:
-        vlan, group, source, subject = (
-            entry.vlan,
-            entry.group,
-            None,
-            Text("{group}", group=entry.group),
-        )
+def _of_receivers(state: Inspection, entry: Entry) -> Iterator[models.NetworkProblem]:
+    subject = str(entry.key) if isinstance(entry, Stream) else Text("{group}", group=entry.group)
     # Hosts join many groups to which nobody sends. Only a declared channel is missed.
-    is_awaited = bool(source or state.channel(group))
+    is_awaited = isinstance(entry, Stream) or bool(state.channel(entry.group))
     troubles: dict[tuple[models.ProblemKind, str], _Sufferers] = {}
-    for host, end, (standing, _, refusal), delivery in tree_views.outcomes(state, entry, None):
+    for host, end, (standing, _, refusal), delivery in outcomes(state, entry, None):
         found: list[tuple[models.ProblemKind, str]] = []
         if refusal and standing != "active" and (standing != "pending" or is_awaited):
             found.append((standing, refusal.reason))
@@ -115,9 +132,7 @@ def _of_receivers(
             subject=state.names.put_into(subject),
             reason=state.names.put_into(reason),
             cause=_switches_in(reason),
-            group=group,
-            source=source,
-            vlan=vlan or None,
+            **_concerning(state, entry),
             receivers=len(sufferers.hosts),
             hosts=nsmallest(_HOSTS_NAMED, paced(sufferers.hosts), key=in_numeric_order),
             receiver_switches=sorted(sufferers.switches),

@@ -1,42 +1,35 @@
-"""The engine's state as the API's models.
+"""Streams and their trees as the API's models.
 
 Long lists are built at a pace that lets the engine run, so anything may change meanwhile.
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache, partial
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cache, partial
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
-from qos_multicast_app.config import Subscription
-from qos_multicast_app.control.delivery.verifier import UNKNOWN, Delivery
 from qos_multicast_app.control.inspection import Inspection
-from qos_multicast_app.control.membership.demands import Demand, HostDemands
+from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.network.topology import End, Hop
-from qos_multicast_app.control.planning.plans import UNANSWERED, Grant, Node, Refusal
-from qos_multicast_app.control.planning.stream import State, Stream
+from qos_multicast_app.control.planning.plans import Node, Refusal
+from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.control.streams.status import (
-    UNLOCATED,
     Status,
-    status_without_tree,
 )
 
 from . import network_views
 from .addresses import in_numeric_order
-
-_PORTS_REMEMBERED = 2048  # Many hosts may share a port, but a large cache is slow to free.
-_NO_SOURCE = Refusal(UNANSWERED, "no source is sending to this group yet")
-_RECOVERING = Refusal(UNANSWERED, "the controller has restarted, and is tracing the group's rules")
-
-
-class Waiting(NamedTuple):
-    """Receivers of a group who have no source."""
-
-    vlan: int
-    group: str
-    hosts: dict[str, HostDemands]
+from .entries import (
+    Entry,
+    Waiting,
+    entries,
+    identity,
+    known_streams,
+    listed,
+    outcomes,
+    waiting_status,
+)
 
 
 def topology(state: Inspection, left_at: network_views.LeftAt | None = None) -> models.Topology:
@@ -65,144 +58,43 @@ def streams(
         yield summary(state, entry, host)
 
 
-def summary(state: Inspection, entry: Stream | Waiting, only: str | None = None) -> models.Stream:
+def summary(state: Inspection, entry: Entry, only: str | None = None) -> models.Stream:
     """One stream in figures, without its receivers."""
     states: dict[str, int] = dict.fromkeys(models.STATES, 0)
     deliveries: dict[str, int] = dict.fromkeys(models.DELIVERIES, 0)
     for _, _, status, delivery in outcomes(state, entry, only):
         states[status.state] += 1
         deliveries[delivery.state] += 1
-    if isinstance(entry, Stream):
-        group, source, vlan = entry.key.group, entry.key.source, entry.key.vlan
-        rate, drops = _source_rate(state, entry), _meter_drops(state, entry)
-    else:
-        group, source, vlan, rate, drops = entry.group, None, entry.vlan, None, None
+    stream = entry if isinstance(entry, Stream) else None
     return models.Stream(
-        source=source,
-        group=group,
-        name=state.names.of_group(group),
-        vlan=vlan or None,
+        **vars(identity(state, entry)),
         receivers=states,
         deliveries=deliveries,
-        measured_rate=rate,
-        meter_drops=drops,
+        measured_rate=source_rate(state, stream) if stream else None,
+        meter_drops=_meter_drops(state, stream) if stream else None,
     )
-
-
-def outcomes(
-    state: Inspection, entry: Stream | Waiting, only: str | None
-) -> Iterator[tuple[str, End | None, Status, Delivery]]:
-    """How each receiver fares, at a small part of the cost of its model."""
-    if isinstance(entry, Waiting):
-        why = _why_waiting(state, entry.group)
-        for host, demands in paced(entry.hosts.items()):
-            for end, demand in demands.items():
-                yield host, end, status_without_tree(demand, why), UNKNOWN
-        return
-    remembered, by_host = lru_cache(_PORTS_REMEMBERED), entry.receivers.by_host
-    status = remembered(state.statuses(entry))
-    delivery = remembered(partial(state.delivery, entry))
-    for host in paced([only] if only else list(by_host)):
-        for end, demand in by_host.get(host, {}).items():
-            found = status(end, demand)
-            yield host, end, found, delivery(end) if found.rate and end else UNKNOWN
 
 
 def rules(state: Inspection, group: str) -> Iterator[models.SwitchRules]:
     """What each switch holds for a group's streams."""
-    for key in sorted(stream.key for stream in state.streams.of_group(group)):
+    for stream in sorted(known_streams(state, group), key=lambda each: each.key):
+        named = identity(state, stream).model_dump(include={"rendition", "source", "vlan"})
         for dpid in sorted(state.topology.switches):
-            if texts := state.readings.rules(key, dpid):
-                lists, vlan = texts._asdict(), key.vlan or None
-                yield models.SwitchRules(dpid=dpid, source=key.source, vlan=vlan, **lists)
-
-
-def dry_run(state: Inspection, trial: Subscription) -> list[models.Verdict]:
-    """What a subscription would get, without making it."""
-    network, verdicts = state.topology, []
-    vlan, end = state.audience.place(trial)
-    for stream in _streams(state, trial.group):
-        key = stream.key
-        if not stream.root or key.vlan != vlan or trial.source not in (None, key.source):
-            continue
-        demands = state.audience.demands_of(vlan, key.group, key.source, trial.host, trial)
-        plan = state.try_join(stream, stream.root, trial.host, demands)
-        rate, refusal, _ = plan.grants_at(end)[demands[end]] if end else Grant(0, UNLOCATED)
-        verdict = models.Verdict(
-            source=key.source,
-            admitted=rate > 0,
-            state="refused" if not rate else "degraded" if refusal else "active",
-            granted_rate=rate,
-            reason=reason_of(state, refusal),
-        )
-        if rate and end:
-            verdict.path = [*(hop.src for hop in plan.path(end[0])), end[0]]
-            verdict.added_cost = plan.cost(network) - stream.base.cost(network)
-            verdict.delay_ms = plan.delays(network).get(end[0])
-        verdicts.append(verdict)
-    demand = state.audience.demands_of(vlan, trial.group, None, trial.host, trial)[end]
-    status = status_without_tree(demand, _NO_SOURCE)
-    unknown = models.Verdict(
-        source=None,
-        admitted=False,
-        state=status.state,
-        granted_rate=0,
-        reason=reason_of(state, status.refusal),
-    )
-    return verdicts or [unknown]
-
-
-def entries(state: Inspection, group: str | None, host: str | None) -> Iterator[Stream | Waiting]:
-    """Group by group, its streams and then those who wait for one; with `host`, only its own."""
-    audience = state.audience
-    names = {group} if group else {*audience.groups(), *state.streams.groups()}
-    for name in paced_sort(names, key=in_numeric_order):
-        running = _streams(state, name)
-        yield from (each for each in running if not host or host in each.receivers.by_host)
-        keep_pace()
-        waiting: dict[int, dict[str, HostDemands]] = {}
-        for each in paced([host] if host else audience.hosts(name)):
-            for vlan in audience.vlans(name, each):
-                if any(s.key.vlan == vlan and each in s.receivers.by_host for s in running):
-                    continue
-                if demands := audience.demands_of(vlan, name, None, each):
-                    waiting.setdefault(vlan, {})[each] = demands
-        yield from (Waiting(vlan, name, waiting[vlan]) for vlan in sorted(waiting))
-
-
-def in_order(streams: Iterable[Stream]) -> list[Stream]:
-    """Those that have a source, by group, VLAN and source."""
-
-    def rank(stream: Stream) -> tuple[bytes, int, bytes]:
-        vlan, source, group = stream.key
-        return in_numeric_order(group), vlan, in_numeric_order(source)
-
-    return list(paced_sort((stream for stream in streams if stream.root), key=rank))
-
-
-def _streams(state: Inspection, group: str) -> list[Stream]:
-    return in_order(state.streams.of_group(group))
-
-
-def _why_waiting(state: Inspection, group: str) -> Refusal:
-    known = state.streams.of_group(group)
-    return _RECOVERING if any(each.state is State.RECOVERING for each in known) else _NO_SOURCE
+            if texts := state.readings.rules(stream.key, dpid):
+                yield models.SwitchRules(dpid=dpid, **named, **texts._asdict())
 
 
 def _sourceless(state: Inspection, waiting: Waiting) -> models.Tree:
-    vlan, group, hosts = waiting
-    reason = _why_waiting(state, group)
+    _, group, hosts = waiting
+    status = partial(waiting_status, state, waiting)
     return models.Tree(
-        source=None,
-        group=group,
-        name=state.names.of_group(group),
-        vlan=vlan or None,
+        **vars(identity(state, waiting)),
         algorithm=state.algorithm(state.channel(group)),
         cost=0,
         lower_bound=0,
         branches=[],
         receivers=paced_list(
-            _receiver(state, host, end, demand=demand, status=status_without_tree(demand, reason))
+            _receiver(state, host, end, demand=demand, status=status(end, demand))
             for host in paced_sort(hosts, key=in_numeric_order)
             for end, demand in hosts[host].items()
         ),
@@ -229,9 +121,9 @@ def _receiver(
 def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     key, plan, network = stream.key, stream.confirmed, state.topology
     outlets = cache(partial(state.readings.outlets, key))
-    delays, cost, root = plan.delays(network), plan.cost(network), stream.root
+    delays, cost, named = plan.delays(network), plan.cost(network), identity(state, stream)
     keep_pace()
-    figures, by_host = state.figures(stream), stream.receivers.by_host
+    figures, by_host = state.figures(stream), listed(state, stream)
 
     status = state.statuses(stream)
     keep_pace()
@@ -241,6 +133,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
         shown = _receiver(state, host, end, demand=demand, status=status(end, demand))
         if shown.granted_rate and end:
+            shown.rendition = named.rendition
             shown.delivery, why = state.delivery(stream, end)
             shown.delivery_reason = state.names.put_into(why)
             shown.shared_with_other_copy = shared(end[0])
@@ -266,10 +159,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
         )
 
     return models.Tree(
-        source=key.source,
-        group=key.group,
-        name=state.names.of_group(key.group),
-        vlan=key.vlan or None,
+        **vars(named),
         algorithm=figures.algorithm or state.algorithm(stream.channel),
         cost=cost,
         lower_bound=min(figures.lower_bound, cost),
@@ -280,8 +170,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
             for end, demand in by_host.get(host, {}).items()
         ),
         branches=[branch(hop, node) for _, node in paced(plan.descend()) if (hop := node.parent)],
-        root=root[0] if root else None,
-        measured_rate=_source_rate(state, stream),
+        measured_rate=source_rate(state, stream),
         meter_drops=_meter_drops(state, stream),
     )
 
@@ -302,7 +191,8 @@ def reason_of(state: Inspection, refusal: Refusal | None) -> str | None:
     return state.names.put_into(refusal.reason) if refusal else None
 
 
-def _source_rate(state: Inspection, stream: Stream) -> float | None:
+def source_rate(state: Inspection, stream: Stream) -> float | None:
+    """What a stream's source was last measured to send."""
     readings = state.readings
     return readings.source_rate(stream.key, stream.root[0]) if stream.root else None
 

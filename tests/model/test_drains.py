@@ -124,3 +124,16 @@ def test_a_drain_is_not_safe_while_switches_are_yet_to_connect(drain, away):
         if rig.received(HIGH):
             assert not drain_views.status(rig.driver.state, drain).safe
     assert len(away) < 3 or rig.received(HIGH) == {31: [8]}
+
+
+def test_a_drain_is_not_safe_while_rules_that_could_not_be_traced_still_forward():
+    rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=1)
+    rig.restart()
+    rig.disconnect(2)
+    rig.run(1)
+    for dpid in (1, 3):
+        rig.disconnect(dpid)
+    rig.driver.engine.set_drains([drain])
+    for _ in range(30):
+        rig.run(1)
+        assert rig.received(HIGH) and not drain_views.status(rig.driver.state, drain).safe

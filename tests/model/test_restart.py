@@ -8,7 +8,7 @@ import pytest
 from qos_multicast_app.control.packets import Query, parse_frame
 from tests.fakeswitch import udp_frame
 
-from .rig import MEGABIT, Rig
+from .rig import MEGABIT, Rig, booked_rate
 
 GROUP = "239.1.1.1"
 PLAIN = {"group": GROUP, "rate": "8M"}
@@ -161,3 +161,44 @@ def test_a_standby_source_does_not_cut_off_the_switches_that_return_late(standby
         rig.network.send(standby.end, udp_frame(standby.mac, rig.hosts[11].address, GROUP))
         rig.run(1)
     assert rig.driver.receivers(GROUP) == {"10.0.4.1": ("active", None)}
+
+
+def test_rules_that_cannot_be_traced_keep_their_room_until_they_are_gone():
+    other = PLAIN | {"group": "239.1.1.2"}
+    rig = Rig({"channels": [PLAIN, other]}, [(1, 2), (2, 3)], 10 * MEGABIT)
+    for source, group in ((11, GROUP), (21, other["group"])):
+        rig.stream(source, group)
+        rig.subscribe(31, group)
+        rig.run(1)
+
+    def at_most_one_fits():
+        assert not (rig.received(GROUP) and rig.received(other["group"]))
+
+    rig.watch = at_most_one_fits
+    rig.restart()
+    rig.disconnect(1)
+    rig.run(25)
+    assert rig.received(other["group"]) == {31: [8]}
+
+
+@pytest.mark.parametrize("by_restart", [False, True])
+@pytest.mark.parametrize("megabits", [4, 100])
+@pytest.mark.parametrize("backwards", [False, True])
+def test_old_and_new_layers_never_add_up_to_more_than_a_link_has(backwards, megabits, by_restart):
+    channels = [(PLAIN | {"rate": "4M"}, 4), (layered(10, 12), 1 if megabits < 8 else 8)]
+    (old, _), (new, granted) = reversed(channels) if backwards else channels
+    rig = Rig({"channels": [old]}, [(1, 2)], megabits * MEGABIT)
+    rig.stream(11, GROUP)
+    rig.subscribe(21, GROUP)
+    rig.run(1)
+
+    def watch():
+        traces = [rig.trace(GROUP, dscp=mark) for mark in (10, 12)]
+        limits = {booked_rate(copy) for trace in traces for copy in trace.crossings}  # By meter.
+        assert sum(limits) <= megabits * MEGABIT
+        assert megabits < 100 or all(trace.deliveries for trace in traces)
+
+    rig.watch, rig.config = watch, {"channels": [new]}
+    rig.restart() if by_restart else rig.driver.reconfigure(rig.config)
+    rig.run(1)
+    assert rig.driver.tree(GROUP).receivers[0].granted_rate == granted * MEGABIT

@@ -40,6 +40,7 @@ class Decision(NamedTuple):
     claims: Mapping[End, Claim] | None = None  # None leaves them as they are.
     is_proposal: bool = False  # Whether the tree is the solver's.
     seeking_room: Collection[End] = ()  # Ports for which moves of other streams may make room.
+    overlap: Mapping[End, int] | None = None  # What is sent unbooked while its layers change.
 
 
 class Planner:
@@ -63,6 +64,8 @@ class Planner:
         if proposed and not self._has_room(stream, plan, available):
             proposed = None
             plan, edits, new_version = self._finish(stream, tree, available)
+        if available.changes_layers:  # Who lacks room now may have it when the old rules are gone.
+            return Decision(plan, edits, new_version, frozen, {}, overlap=available.overlap(plan))
         claims = self._claims(stream, plan, edits=edits, request=request, available=available)
         return Decision(
             plan,

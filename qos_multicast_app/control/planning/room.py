@@ -38,6 +38,7 @@ class AvailableRoom:
         self._rescued = self._on_detours() if stream.recheck is Recheck.TREE else {}
         self._rooms: dict[End, float] = {}
         self._context, self._must_wait = context, must_wait
+        self.changes_layers = stream.changes_layers and not self.is_any_frozen(self._base.nodes)
 
     def is_any_frozen(self, switches: Iterable[int]) -> bool:
         """Whether any of some switches is away or at fault."""
@@ -48,8 +49,20 @@ class AvailableRoom:
         room = self._rooms.get(end)
         if room is None:
             room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
+            if self.changes_layers and room < self._most_sent():
+                room -= self._base.load(end)
             room = self._rooms[end] = self.within_limits(end, room)
         return room
+
+    def overlap(self, plan: Plan) -> dict[End, int]:
+        """What old and new layers may send together, beyond the greater of their bookings.
+
+        The first switch takes one message for each layer, so for a moment both pass packets.
+        """
+        most = self._most_sent()
+        loads = ((end, self._base.load(end), plan.load(end)) for end in plan.ends())
+        extra = {end: round(min(old + new, most)) - max(old, new) for end, old, new in loads}
+        return {end: rate for end, rate in extra.items() if rate > 0}
 
     def best_effort_room(self, end: End) -> float:
         """The room for a stream of unknown rate if no way has any: it may go anywhere, limited."""
@@ -74,6 +87,13 @@ class AvailableRoom:
             return not is_barred and self._backup_fits(tree, dpid, step)
 
         return fits
+
+    def _most_sent(self) -> float:
+        """By a source that keeps to its old channel or its new one, if both are known."""
+        old, new = self._base.channel, self._stream.channel
+        if old is None or new is None or self._stream.has_other_layers:
+            return math.inf
+        return max(old.full_rate, new.full_rate)
 
     def _for_channel(self, end: End) -> float:
         ledger, key = self._ledger, self._stream.key

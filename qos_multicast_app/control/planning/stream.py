@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
 
+from ..membership.demands import layers_of
 from ..network.topology import End, Hop
 from ..packets import StreamKey
 from .plans import Edits, Plan, Refusal
@@ -132,6 +133,9 @@ class Stream:
     retired: list[RetiredVersion] = field(default_factory=list)
     tickets: int = 0  # The number of its latest change.
     in_sync: bool = True  # False if the rules may differ from what the plans call for.
+    has_other_layers: bool = False  # Whether rules that are not in sync were made for such.
+    # What its rules may send beyond its plans until it is next at rest. It claims that room.
+    extra_loads: Mapping[End, int] = field(default_factory=dict)
 
     faults: dict[int, Fault] = field(default_factory=dict)
     back_off: BackOff = field(default_factory=BackOff)
@@ -156,6 +160,13 @@ class Stream:
     def wanted(self) -> Plan:
         """The newest plan, whether or not the switches have confirmed it."""
         return self.pending.plan if self.pending else self.base
+
+    @property
+    def changes_layers(self) -> bool:
+        """Whether its rules are for other layers than its channel has."""
+        old = self.base.channel
+        differs = old is not self.channel and layers_of(old) != layers_of(self.channel)
+        return bool((differs or self.has_other_layers) and self.channel and self.base.root)
 
     @property
     def has_entry(self) -> bool:

@@ -61,6 +61,7 @@ class Inheritance(NamedTuple):
     detours: Mapping[int, tuple[Hop, ...]]
     demands: Mapping[End, Demand]
     missing: Sequence[End]  # Ports that it sends by, whose links have not been found yet.
+    has_other_layers: bool  # Whether it tells packets apart otherwise than its channel now does.
 
 
 class Trees(Protocol):

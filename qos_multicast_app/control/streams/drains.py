@@ -55,6 +55,9 @@ class Drains:
         is_early = context.clock.now < self._started + context.config.restart_grace
         if is_early or restart.is_under_way or restart.awaits_switches:
             return False
-        switches = context.topology.switches
-        are_read = all(dpid in switches for dpid in drain.key)
+        topology = context.topology
+        if any(map(context.ledger.claims, topology.ends_of(drain))):
+            return False  # Rules that could not be traced are still there.
+        switches = topology.switches
+        are_read = all(dpid in switches and dpid not in topology.absent for dpid in drain.key)
         return are_read or (bool(switches) and context.ports.are_explored)

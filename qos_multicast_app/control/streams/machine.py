@@ -28,15 +28,15 @@ from qos_multicast_app.text import Text
 
 from ..base.context import Context
 from ..base.timers import Timers
-from ..membership.demands import Demand
 from ..network.topology import Absence, End
 from ..packets import StreamKey
+from ..planning.ledger import Claim, Preempts
 from ..planning.planner import Decision, Planner
 from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
 from ..planning.room import absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
-from .changes import Change, PrecomputedRepair, PreparedChange, Rejected
+from .changes import Change, Inheritance, PrecomputedRepair, PreparedChange, Rejected
 from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
 from .work_queue import WorkQueue
@@ -174,16 +174,21 @@ class Machine:
             stream.back_off.until = self._clock.now
             self._set_timer(stream)
 
-    def adopt(self, stream: Stream, plan: Plan, stale: Mapping[End, Demand]) -> None:
+    def hold_room(self, stream: Stream, loads: Mapping[End, int]) -> None:
+        """Keep newcomers off what a stream's rules may send unbooked, until it is next at rest."""
+        stream.extra_loads = loads
+        self._claim(stream, {})
+
+    def adopt(self, stream: Stream, plan: Plan, found: Inheritance) -> None:
         """Carry on from the tree that an earlier controller's rules make."""
         stream.in_sync = self._trees.adopt(stream.key, plan)
         self._retire(stream, stream.tickets, [])
         self._enter(stream, Trigger.TRACED)
         stream.confirmed, stream.root = plan, plan.root
-        stream.receivers.add_stale(stale)
+        stream.has_other_layers = found.has_other_layers
+        stream.receivers.add_stale(found.demands)
         self._settle(stream, is_new_problem=True)
         self.replan(stream)
-        self._ledger.claim(stream.key, {})
         self._book(stream, None)
 
     def confirmed(self, stream: Stream, ticket: int) -> None:
@@ -254,6 +259,9 @@ class Machine:
             if stream.recheck is not Recheck.TREE or not self._planner.is_broken(stream):
                 return
             self._abandon(stream)
+        if stream.extra_loads and stream.in_sync and not stream.retired:
+            self.hold_room(stream, {})
+            stream.recheck = Recheck.TREE
         if stream.root is None and stream.base.root is None and stream.in_sync:
             self._settle(stream, is_new_problem=False)
         elif precomputed and self._planner.still_holds(
@@ -303,8 +311,10 @@ class Machine:
         stream.unconfirmed += [] if new_version else [plan]
         self._enter(stream, Trigger.PLANNED)
         self._book(stream, edits if same_rules else None)
+        if decision.overlap:
+            stream.extra_loads = {**stream.extra_loads, **decision.overlap}
         if decision.claims is not None:
-            self._ledger.claim(key, decision.claims)
+            self._claim(stream, decision.claims)
         for end in [*edits.ends, *(decision.claims or ())]:
             self.preempt(end)
         if is_idle:
@@ -327,9 +337,11 @@ class Machine:
         pending, old = stream.pending, stream.confirmed
         assert pending
         if pending.new_version:
+            if stream.changes_layers:
+                self.replan(stream)  # Its receivers need no longer leave room for the old rules.
             self._retire(stream, pending.ticket, [old, *stream.unconfirmed])
         stream.confirmed, stream.unconfirmed, stream.pending = pending.plan, [], None
-        stream.in_sync = True
+        stream.in_sync, stream.has_other_layers = True, False
         if installed and not pending.is_proposal and (pending.recheck or pending.new_version):
             report_reroute(stream, old, self._context)
         self._enter(stream, Trigger.CONFIRMED_WITH_FAULTS if stream.faults else Trigger.CONFIRMED)
@@ -417,6 +429,13 @@ class Machine:
             self._timers.cancel(stream)
         else:
             self._timers.set(stream, deadline)
+
+    def _claim(self, stream: Stream, claims: Mapping[End, Claim]) -> None:
+        """Extra loads are too rough and too brief to push anyone out."""
+        if stream.extra_loads:
+            loads = stream.extra_loads.items()
+            claims = {**{end: Claim(n, math.inf, Preempts.NOBODY) for end, n in loads}, **claims}
+        self._ledger.claim(stream.key, claims)
 
     def _book(self, stream: Stream, edits: Edits | None) -> None:
         """Bring the ledger into line with a stream's plans, at `edits` or everywhere."""

@@ -8,8 +8,7 @@ The rules say which ports got the stream, but not who asked. So each branch keep
 until a round of queries has ended at its port, and at least for `restart_grace`.
 """
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 
 from qos_multicast_app.text import Text
@@ -21,7 +20,6 @@ from ..network.discovery import Discovery
 from ..network.ports import Interface
 from ..network.topology import End, Topology
 from ..packets import StreamKey
-from ..planning.ledger import Claim, Preempts
 from ..planning.plans import Grant, Plan
 from ..planning.stream import State, Stream
 from ..planning.tree_builder import TreeBuilder
@@ -135,10 +133,11 @@ class Restart:
         for end in found.missing:
             self._missing.setdefault(end, {})[stream] = None
             self._discovery.expect_link(end)
-        # An estimate keeps newcomers off the room, but is too rough to push anyone out.
-        rate = context.audience.default_rate
-        loads = context.dataplane.trees.estimate(stream.key, stream.channel, rate).items()
-        context.ledger.claim(stream.key, {e: Claim(n, math.inf, Preempts.NOBODY) for e, n in loads})
+        self._machine.hold_room(stream, self._estimate(stream))
+
+    def _estimate(self, stream: Stream) -> Mapping[End, int]:
+        rate = self._context.audience.default_rate
+        return self._context.dataplane.trees.estimate(stream.key, stream.channel, rate)
 
     def _adopt(self, stream: Stream, found: Inheritance) -> None:
         context, key = self._context, stream.key
@@ -147,7 +146,9 @@ class Restart:
             self._stale.setdefault(awaited, {})[stream] = None
             if awaited not in self._rounds:
                 self._await_reports(awaited)
-        self._machine.adopt(stream, _plan_of(found, stream, context.topology), found.demands)
+        plan, loads = _plan_of(found, stream, context.topology), self._estimate(stream).items()
+        self._machine.hold_room(stream, {end: n for end, n in loads if not plan.load(end)})
+        self._machine.adopt(stream, plan, found)
         self._recovering.pop(stream, None)
         if stream.root is None or stream.root not in context.topology.bandwidth:
             self._sources.end(stream, "its source's port was not found")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.membership.demands import Demand, layer_totals
+from qos_multicast_app.control.membership.demands import Demand, layer_totals, layers_of
 from qos_multicast_app.control.network.topology import End, Hop, Topology
 from qos_multicast_app.control.planning.plans import POLICER_MARGIN
 from qos_multicast_app.control.streams.changes import Inheritance
@@ -26,7 +26,8 @@ def trace(
     if root:
         found.follow(root)
     demands = {end: _demand(flow, channel, default_rate) for end, flow in found.outlets.items()}
-    return Inheritance(root, found.parents, found.detours, demands, found.missing)
+    has_other_layers = not all(_has_layers_of(channel, flow) for flow in found.outlets.values())
+    return Inheritance(root, found.parents, found.detours, demands, found.missing, has_other_layers)
 
 
 def upper_loads(
@@ -116,11 +117,16 @@ def _limited(stages: tuple[Stage, ...], kilobits: float) -> Iterator[tuple[Branc
         yield from ((branch, kilobits) for branch in branches)
 
 
+def _has_layers_of(channel: Channel | None, flow: _Flow) -> bool:
+    """Whether a flow is of a channel's lowest layers, or is whole and the channel has none."""
+    marks: list[_Mark] = [(layer.dscp, layer.udp_port) for layer in layers_of(channel)]
+    return flow.keys() == set(marks[: len(flow)] or [None])
+
+
 def _demand(flow: _Flow, channel: Channel | None, default_rate: int) -> Demand:
     """The configuration may have changed, so the rules' own rates count before its layers."""
     totals = layer_totals(channel)
-    marks = [(layer.dscp, layer.udp_port) for layer in channel.layers] if channel else []
-    if flow.keys() == set(marks[: len(flow)]):
+    if totals and _has_layers_of(channel, flow):
         return Demand(totals[len(flow) - 1])
     bits = 1000 * sum(flow.values()) / (1 if None in flow else POLICER_MARGIN)
     if channel is None:

@@ -19,6 +19,7 @@ from .network.topology import End
 from .packets import StreamKey
 from .sharing.readings import FloodPolled, Share, SourcesPolled, UnicastPolled
 from .streams.changes import Confirmed, Rejected, Trees
+from .streams.ingress import Marks, SourceMarked, SourcesWatched
 
 
 @dataclass(slots=True)
@@ -39,10 +40,12 @@ class RulesInherited:
     routes: Mapping[Pair, int]  # With the port that each leaves by.
     routers: Mapping[Uplink, Router]
     flooding: FloodPorts | None
+    marks: Mapping[tuple[StreamKey, End], Marks]  # They stay until `mark_source` changes them.
 
 
 Reading = SourcesPolled | UnicastPolled | FloodPolled | StormSeen | Counted | PortCounted
-DataplaneEvent = SwitchEvent | RulesInherited | Reading | PacketArrived | Confirmed | Rejected
+Answer = Confirmed | Rejected | SourceMarked
+DataplaneEvent = SwitchEvent | RulesInherited | Reading | SourcesWatched | PacketArrived | Answer
 
 
 class RuleTexts(NamedTuple):
@@ -75,7 +78,13 @@ class Readings(Protocol):
         """When a switch was last read, and found with the rules that reach the controller."""
 
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
-        """What a stream's source sends into its first switch."""
+        """What a stream's source sends into its first switch, held back or not."""
+
+    def is_sending(self, stream: StreamKey, dpid: int) -> bool | None:
+        """The last verdict on a watched source, or None if there has been none."""
+
+    def confirmed_marks(self, stream: StreamKey, end: End) -> Marks | None:
+        """A source's marks, or None until its switch has confirmed those last asked for."""
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         """For each port, the stream's rate there and the packets that its meter dropped."""
@@ -147,6 +156,18 @@ class Dataplane(Protocol):
 
     def note_router(self, uplink: Uplink, router: Router | None) -> None:
         """Leave word in the switch for the next controller, or with None take it away."""
+
+    def mark_source(self, stream: StreamKey, end: End, marks: Marks) -> None:
+        """Set a source's marks, from before any later change. `Marks()` takes them all away.
+
+        `SourceMarked` follows, also if the switch has them already.
+        """
+
+    def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
+        """Watch closely whether a source sends into a switch, or with None stop doing so.
+
+        `SourcesWatched` follows whenever the verdict changes.
+        """
 
     def echo(self, dpid: int) -> None:
         """Ask a switch for a sign of life. `EchoAnswered` follows."""

@@ -52,6 +52,7 @@ from .sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
 from .sharing.shares import Shares
 from .streams.changes import Confirmed, Rejected
 from .streams.drains import Drains
+from .streams.ingress import SourceMarked, SourcesWatched
 from .streams.reconciler import Streams
 
 
@@ -224,6 +225,8 @@ class Engine:
             case SourcesPolled():
                 self._streams.sources.polled(event)
                 self._context.shares.sources_polled(event)
+            case SourceMarked() | SourcesWatched():
+                pass
             case UnicastPolled():
                 self._context.shares.unicast_polled(event)
             case FloodPolled():

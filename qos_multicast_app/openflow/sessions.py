@@ -20,6 +20,7 @@ from qos_multicast_app.control.network.events import (
 from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import Share
+from qos_multicast_app.control.streams.ingress import Marks
 from qos_multicast_app.text import Text
 
 from .rollouts import Rollouts
@@ -190,6 +191,12 @@ class Sessions:
         note = RouterNote(port, vlan, ipv6)
         self._want(dpid, note, router_rules(note, router) if router else {})
 
+    def mark_source(self, stream: StreamKey, end: End, marks: Marks) -> None:
+        raise NotImplementedError
+
+    def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
+        raise NotImplementedError
+
     def echo(self, dpid: int) -> None:
         if dpid in self._switches:
             self._switches[dpid].echo()
@@ -288,7 +295,7 @@ class Sessions:
         self._polls.start_duties(dpid)
         self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports)))
         if streams or routes or routers or flooding:
-            self.post(RulesInherited(dpid, streams, routes, routers, flooding))
+            self.post(RulesInherited(dpid, streams, routes, routers, flooding, {}))
 
     def switch_answered(self, switch: SwitchSession, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):

@@ -1,6 +1,6 @@
 """The packets that the controller reads and writes: IGMP, MLD and its own link probes."""
 
-from .addresses import AS_SENT, QUERIER_MAC, UNSPECIFIED, Rewrite, StreamKey, is_link_local
+from .addresses import AS_SENT, QUERIER_MAC, TWINS, UNSPECIFIED, Rewrite, StreamKey, is_link_local
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
 from .probes import (
@@ -31,6 +31,7 @@ __all__ = [
     "Report",
     "Rewrite",
     "StreamKey",
+    "TWINS",
     "build_probe",
     "build_query",
     "build_report",

@@ -10,17 +10,26 @@ QUERIER_MAC = bytes.fromhex("02514d000001")
 UNSPECIFIED = ("0.0.0.0", "::")
 """What a host sends from while it has no address."""
 
+TWINS = 4
+"""How many encoders may send to one group from one address. A label has two bits for them."""
+
 
 class StreamKey(NamedTuple):
-    """One source's packets to one group on one VLAN, which is 0 for untagged frames."""
+    """One source's packets to one group on one VLAN, which is 0 for untagged frames.
+
+    `twin` tells apart encoders that send from one address at different ports.
+    """
 
     vlan: int
     source: str
     group: str
+    twin: int = 0  # Below `TWINS`.
 
     def __str__(self) -> Text:
         template = "{group} from {source}" + (" on VLAN {vlan}" if self.vlan else "")
-        return Text(template, group=self.group, source=self.source, vlan=self.vlan)
+        template += " (encoder {nth})" if self.twin else ""
+        fields = {"group": self.group, "source": self.source, "vlan": self.vlan}
+        return Text(template, nth=self.twin + 1, **fields)
 
 
 class Rewrite(NamedTuple):

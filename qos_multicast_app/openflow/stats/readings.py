@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.streams.ingress import Marks
 
 from ..rules.describe import describe
 from ..rules.pipeline import FLOOD, is_ingress
@@ -55,6 +56,12 @@ class SwitchReadings:
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = list(filter(is_ingress, self._installed(stream, dpid)))
         return self._counters[dpid].source_rate(entries) if entries else None
+
+    def is_sending(self, stream: StreamKey, dpid: int) -> bool | None:
+        raise NotImplementedError
+
+    def confirmed_marks(self, stream: StreamKey, end: End) -> Marks | None:
+        raise NotImplementedError
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         installed = self._installed(stream, dpid)

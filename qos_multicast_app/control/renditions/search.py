@@ -22,6 +22,7 @@ from ..planning.stream import Stream
 from ..planning.tuner import Programme, Tuner
 from .trial import Trial, is_plannable
 
+_PATHS_TRIED = 3  # For one push. Each keeps off the fullest link of those before it.
 _VICTIMS_TRIED = 3  # So many of the streams on a full link are each tried as the first to leave.
 
 _Score = tuple[float, ...]
@@ -68,7 +69,7 @@ class Search:
         for stream in self.best.choices(tuner):
             present = self.best.outcome(tuner).stream
             if present and stream.rate > present.rate:
-                self._take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=1))
+                self._take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
 
     def make_room(self, stream: Stream, end: End, demand: Demand, *, up_to: float) -> bool:
         """Have viewers step down until an ordinary channel's receiver fits. False if it cannot."""
@@ -134,11 +135,21 @@ class Search:
             start, stream, tuner.end, place=place, up_to=up_to, depth=depth
         ):
             yield trial
-            # Those who have changed may do better on one rendition together.
+            # Now that the stream is there, others may gain by sharing it.
             changed = [t for t, new in trial.outcomes.items() if new != self.best.outcome(t)]
             fellows = [each for each in changed if each.programme is tuner.programme]
-            if len(fellows) > 1 and not tuner.programme.is_fixed:
+            if tuner.programme.is_fixed:
+                continue
+            if len(fellows) > 1:
                 yield self._filled(trial, fellows)
+            if sharers := self._sharers(trial, stream, tuner.programme):
+                yield self._filled(trial, [*sharers, *(t for t in changed if t not in fellows)])
+
+    def _sharers(self, trial: Trial, stream: Stream, programme: Programme) -> list[Tuner]:
+        """The ports that have less than a rendition, and could take it."""
+        tuners = (t for t in programme.tuners.values() if stream in trial.choices(t))
+        outcomes = ((tuner, trial.outcome(tuner)) for tuner in tuners)
+        return [t for t, (own, served) in outcomes if own and served and own.rate < stream.rate]
 
     def _evictions(
         self,
@@ -154,10 +165,13 @@ class Search:
 
         The path counts first on the room that stepping down would free, and then on all.
         """
-        paths = []
-        for takes_all in (False, True):
+        paths, barred = [], set[End]()
+        for takes_all in (False, *[True] * _PATHS_TRIED):
             trial = start.fork()
-            if not place(trial, self._obtainable(start, stream, up_to, takes_all=takes_all)):
+            obtainable = self._obtainable(start, stream, up_to, takes_all=takes_all)
+            if not place(trial, lambda end, more=obtainable: 0 if end in barred else more(end)):
+                if takes_all:
+                    return
                 continue
             plan, old = trial.plan(stream), start.plan(stream)
             ends = [*(hop.out for hop in plan.path(port[0])), port] if plan.load(port) else []
@@ -165,12 +179,13 @@ class Search:
             if not full:
                 yield trial
                 return
+            if takes_all:
+                barred.add(min(full, key=trial.free))
             if ends in paths:
-                return
+                continue
             paths.append(ends)
-            for first in range(
-                min(len(self._victims(trial, full[0], stream, up_to)), _VICTIMS_TRIED)
-            ):
+            victims = self._victims(trial, full[0], stream, up_to)
+            for first in range(min(len(victims), _VICTIMS_TRIED)):
                 if found := self._evicted(trial, full, stream=stream, up_to=up_to, first=first):
                     yield self._refilled(*found, up_to=up_to, depth=depth)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
@@ -18,14 +19,23 @@ from .trial import Trial, is_plannable
 _SETTLING_SECONDS = 0.3
 _STEADY_SECONDS = 10.0  # For which a gain must last before viewers are disturbed for it.
 _REVIEW_SECONDS = 1.0  # Between the rounds that look for gains, on a small network.
-_RETRY_SECONDS = 0.5  # The least between two searches for the same dark port.
-# Work is counted in ports planned, each of which takes some 0.1 ms.
+_FIRST_PAUSE = 0.5  # Seconds between two searches for the same dark port. It doubles,
+_LONGEST_PAUSE = 8.0  # up to this. Room for its lowest rendition is found without a search.
+# A unit of work is a port or a plan, and takes some 0.1 ms.
 _WORK_A_SEARCH = 200  # After so much, no further move is begun before other events get a turn.
 _WORK_A_SECOND = 1000  # In the background.
 _VIEWERS_A_SECOND = 1000  # That the sweep compares with the audience.
 
 _Port = tuple[Stream, End]
 _Conditions = tuple[int, int, int]
+
+
+class _Failure(NamedTuple):
+    """A search that left a port dark. The next waits for `until`, and for other conditions."""
+
+    conditions: _Conditions
+    pause: float
+    until: float
 
 
 class Chooser:
@@ -37,8 +47,7 @@ class Chooser:
         self._due: dict[Tuner, None] = {}  # To be looked at.
         self._waiting: dict[Tuner, None] = {}  # To be looked at again at the next tick.
         self._dark: dict[Tuner | _Port, None] = {}  # To be searched for.
-        # Those searched for in vain, by stream, each with when and under which conditions.
-        self._refused: dict[Stream, dict[Tuner | _Port, tuple[float, _Conditions]]] = {}
+        self._refused: dict[Stream, dict[Tuner | _Port, _Failure]] = {}  # Searched for in vain.
         self._changeover: Changeover | None = None
         self._reviews = PacedRound(context.clock, self._review_all)
         self._sweep = PacedRound(context.clock, self._go_round)
@@ -103,10 +112,12 @@ class Chooser:
     def tick(self) -> None:
         """Try the dark ports again if room has appeared, and look for gains."""
         self._due, self._waiting = self._due | self._waiting, {}
-        earliest, conditions = self._clock.now - _RETRY_SECONDS, self._conditions()
+        now, conditions = self._clock.now, self._conditions()
         for targets in self._refused.values():
             retries = (
-                t for t, (at, then) in targets.items() if at <= earliest and then != conditions
+                t
+                for t, last in targets.items()
+                if last.until <= now and last.conditions != conditions
             )
             self._dark.update(dict.fromkeys(retries))
         self._sweep.advance(pace=_VIEWERS_A_SECOND, period=_REVIEW_SECONDS)
@@ -269,7 +280,11 @@ class Chooser:
         self._machine.replan(stream, Recheck.NONE)
 
     def _note_refused(self, stream: Stream, target: Tuner | _Port) -> None:
-        self._refused.setdefault(stream, {})[target] = (self._clock.now, self._conditions())
+        failures = self._refused.setdefault(stream, {})
+        pause = (
+            min(2 * failures[target].pause, _LONGEST_PAUSE) if target in failures else _FIRST_PAUSE
+        )
+        failures[target] = _Failure(self._conditions(), pause, self._clock.now + pause)
 
     def _review_all(self) -> Iterator[int]:
         for programme in list(self._tuners.programmes.values()):

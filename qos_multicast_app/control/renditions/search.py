@@ -22,6 +22,7 @@ from ..planning.stream import Stream
 from ..planning.tuner import Programme, Tuner
 from .trial import Trial, is_plannable
 
+_WORK_A_MOVE = 600  # See `Facts.work`. A push tries nothing more after that, as others wait.
 _PATHS_TRIED = 3  # For one push. Each keeps off the fullest link of those before it.
 _VICTIMS_TRIED = 3  # So many of the streams on a full link are each tried as the first to leave.
 
@@ -36,6 +37,7 @@ class Search:
         self._context, self._tuners = context, context.tuners
         priorities = {each.channel.priority for each in context.tuners.programmes.values()}
         self._priorities = sorted(priorities, reverse=True)
+        self._work_limit = 0
         self._is_ready: dict[Programme, bool] = {}
 
     def is_ready(self, programme: Programme) -> bool:
@@ -51,7 +53,7 @@ class Search:
 
     def serve(self, tuner: Tuner, *, up_to: float) -> None:
         """Get a port a picture, if need be by moving viewers of priorities `up_to` this."""
-        choices = self.best.choices(tuner)
+        choices = self._begin_move().choices(tuner)
         wanted = max((self.best.viewers(tuner, stream) for stream in choices), default=0)
         for stream in reversed(choices):
             if self.best.outcome(tuner).served >= wanted:
@@ -60,20 +62,20 @@ class Search:
 
     def restore(self, tuner: Tuner) -> None:
         """Get a port the rendition that it has just lost, if others can step down for that."""
-        stream = self.best.outcome_before(tuner).stream
+        stream = self._begin_move().outcome_before(tuner).stream
         if stream and stream in self.best.choices(tuner):
             self._take(self._pushes(self.best, tuner, stream, up_to=math.inf, depth=1))
 
     def step_up(self, tuner: Tuner, *, up_to: float) -> None:
         """Get a port a higher rendition, if that gains more than others lose by it."""
-        for stream in self.best.choices(tuner):
+        for stream in reversed(self._begin_move().choices(tuner)):
             present = self.best.outcome(tuner).stream
             if present and stream.rate > present.rate:
                 self._take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
 
     def make_room(self, stream: Stream, end: End, demand: Demand, *, up_to: float) -> bool:
         """Have viewers step down until an ordinary channel's receiver fits. False if it cannot."""
-        start = self.best
+        start = self._begin_move()
         served = [each for each, grant in start.plan(stream).grants_at(end).items() if grant.rate]
         least = demand._replace(rate=demand.acceptable_rates(stream.channel)[-1])
 
@@ -85,6 +87,10 @@ class Search:
         harmless = [trial for trial in found if not self._harms(trial)]
         self.best = max(harmless, key=self._score, default=start)
         return bool(harmless)
+
+    def _begin_move(self) -> Trial:
+        self._work_limit = self.best.facts.work + _WORK_A_MOVE
+        return self.best
 
     def _take(self, trials: Iterable[Trial]) -> None:
         self.best = max([self.best, *trials], key=self._merit)
@@ -165,11 +171,13 @@ class Search:
 
         The path counts first on the room that stepping down would free, and then on all.
         """
-        paths, barred = [], set[End]()
+        paths, barred = list[list[End]](), set[End]()
         for takes_all in (False, *[True] * _PATHS_TRIED):
+            if paths and start.facts.work > self._work_limit:
+                return
             trial = start.fork()
-            obtainable = self._obtainable(start, stream, up_to, takes_all=takes_all)
-            if not place(trial, lambda end, more=obtainable: 0 if end in barred else more(end)):
+            obtainable = self._obtainable(start, stream, up_to, takes_all=takes_all, barred=barred)
+            if not place(trial, obtainable):
                 if takes_all:
                     return
                 continue
@@ -186,11 +194,19 @@ class Search:
             paths.append(ends)
             victims = self._victims(trial, full[0], stream, up_to)
             for first in range(min(len(victims), _VICTIMS_TRIED)):
+                if first and start.facts.work > self._work_limit:
+                    return
                 if found := self._evicted(trial, full, stream=stream, up_to=up_to, first=first):
                     yield self._refilled(*found, up_to=up_to, depth=depth)
 
     def _obtainable(
-        self, trial: Trial, stream: Stream, up_to: float, *, takes_all: bool
+        self,
+        trial: Trial,
+        stream: Stream,
+        up_to: float,
+        *,
+        takes_all: bool,
+        barred: Collection[End],
     ) -> Callable[[End], float]:
         def gain(other: Stream, end: End) -> int:
             load, programme = trial.plan(other).load(end), self._tuners.programme_of(other)
@@ -199,7 +215,7 @@ class Search:
             return load if takes_all or is_own else max(0, load - lowest)
 
         def obtainable(end: End) -> float:
-            if trial.free(end) >= stream.rate:
+            if end in barred or trial.free(end) >= stream.rate:
                 return 0
             return sum(gain(other, end) for other in self._movable(trial, end, stream, up_to))
 
@@ -250,7 +266,8 @@ class Search:
         """One that finds no room may push others in its turn."""
         trial = self._filled(start, tuners)
         dark = [each for each in tuners if not trial.outcome(each).served]
-        if dark and depth > 1 and (choices := trial.choices(dark[0])):
+        has_time = trial.facts.work <= self._work_limit
+        if dark and depth > 1 and has_time and (choices := trial.choices(dark[0])):
             for pushed in self._pushes(trial, dark[0], choices[-1], up_to=up_to, depth=depth - 1):
                 rest = [each for each in dark if not pushed.outcome(each).served]
                 if not self._harms(found := self._filled(pushed, rest)):

@@ -36,7 +36,7 @@ class Facts:
 
     context: Context
     planner: Planner
-    work: int = 0  # The number of ports that have been planned.
+    work: int = 0  # One for each port that has been planned, and one for each plan.
     free: dict[End, float] = field(default_factory=dict)
     outcomes: dict[Tuner, Outcome] = field(default_factory=dict)
     choices: dict[Tuner, list[Stream]] = field(default_factory=dict)
@@ -165,7 +165,7 @@ class Trial:
         request = replace(
             request, demands=demands, ports=demands, room=room, penalty=penalty, explains=explains
         )
-        facts.work += len(demands)
+        facts.work += 1 + len(demands)
         return self._keep(stream, admit(facts.context.topology, base, request))
 
     def _crowding(self, stream: Stream, other: Penalty | None) -> Penalty:

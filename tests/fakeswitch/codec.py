@@ -38,6 +38,7 @@ class Refusal(Enum):
     BAD_OUT_PORT = (2, 4)
     BAD_OUT_GROUP = (2, 9)
     MATCH_INCONSISTENT = (2, 10)
+    BAD_SET_TYPE = (2, 13)
     BAD_SET_ARGUMENT = (2, 15)
     UNSUPPORTED_INSTRUCTION = (3, 1)
     BAD_GOTO = (3, 2)

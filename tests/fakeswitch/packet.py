@@ -4,9 +4,10 @@ import struct
 from functools import lru_cache
 from ipaddress import ip_address
 
-from .codec import VLAN_PRESENT
+from .codec import FIELDS, VLAN_PRESENT
 
 _TAG, _SERVICE_TAG = b"\x81\x00", b"\x88\xa8"
+_ADDRESS_OFFSETS = {"ipv4_src": 12, "ipv4_dst": 16, "ipv6_src": 8, "ipv6_dst": 24}
 
 
 def udp_frame(src_mac, source, destination, *, dst_mac=None, dscp=0, port=5001, vlan=0):
@@ -72,9 +73,22 @@ def edited(frame, action):
         start = 0 if name == "eth_dst" else 6
         return frame[:start] + value.to_bytes(6, "big") + frame[start + 6 :]
     if name not in ("vlan_vid", "vlan_pcp"):
-        raise NotImplementedError(f"the fake switch cannot set {name}")
+        return _with_field(frame, name, value)
     if not tagged:
         return frame
     tag = _number(frame, 14, 2)
     tag = tag & 0xF000 | value & 0xFFF if name == "vlan_vid" else tag & 0x1FFF | value << 13
     return frame[:14] + tag.to_bytes(2, "big") + frame[16:]
+
+
+def _with_field(frame, name, value):
+    """Set an IP address or the UDP port, if the frame has one. Checksums stay as they are."""
+    fields, size = header_fields(frame), FIELDS[name][1]
+    if name not in fields:
+        return frame
+    start = 18 if fields["vlan_vid"] else 14
+    if name == "udp_dst":
+        start += 2 + (4 * (frame[start] & 0xF) if "ipv4_dst" in fields else 40)
+    else:
+        start += _ADDRESS_OFFSETS[name]
+    return frame[:start] + value.to_bytes(size, "big") + frame[start + size :]

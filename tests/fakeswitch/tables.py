@@ -250,6 +250,8 @@ class Tables:
         require(exist, Refusal.BAD_OUT_GROUP)
         require(not (group.chained and "chaining" in self.lacks), Refusal.NO_CHAINING)
         for bucket in group.buckets:
+            fields = {action[1] for action in bucket.actions if action[0] == "set_field"}
+            require(fields <= {"eth_dst"} or "rewrites" not in self.lacks, Refusal.BAD_SET_TYPE)
             watches = (bucket.watch_port, bucket.watch_group) != (ANY, ANY)
             require(watches == (kind == GroupType.FAST_FAILOVER), Refusal.BAD_WATCH)
         self.groups[number] = group

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from qos_multicast_app.control.packets import AS_SENT
 from qos_multicast_app.control.planning.stream import State
 from qos_multicast_app.openflow.rules.layout import Layout
 from qos_multicast_app.openflow.rules.pipeline import is_ingress, version_of
@@ -13,7 +14,8 @@ def needs_of(plan, topology):
     needs = {}
     for end in plan.ports():
         for demand, grant in plan.grants_at(end).items():
-            at, left = end if grant.rate and end != plan.root else None, demand.max_delay
+            is_direct = end == plan.root and demand.rewrites == AS_SENT
+            at, left = end if grant.rate and not is_direct else None, demand.max_delay
             while at:
                 rate, metered, deadline = needs.get(at, (0, True, math.inf))
                 needs[at] = (max(rate, grant.rate), metered and demand.metered, min(deadline, left))

@@ -224,7 +224,7 @@ class Rig:
     def check_rules(self):
         for trace in (self.trace(group, dscp=BASE_DSCP) for group in self.sources):
             assert not trace.looped
-            assert len({copy[:2] for copy in trace.deliveries}) == len(trace.deliveries)
+            assert len({copy[:3] for copy in trace.deliveries}) == len(trace.deliveries)
         self.watch()
 
     def _new_driver(self):

@@ -91,7 +91,7 @@ class Switches:
             matching = (r for p, r in rules if (p.in_port, p.eth_dst) == (in_port, mac))
             for limit, branches in (stage for rule in matching for stage in rule.stages):
                 rate = min(rate, _booked(limit)) if limit else rate
-                for (port, label), _ in branches:
+                for (port, label, _), _ in branches:
                     assert (dpid, port) not in sent
                     sent[dpid, port] = rate
                     if link := self.network.links.get((dpid, port)):

@@ -3,8 +3,9 @@
 import pytest
 
 from qos_multicast_app.config import Layer
-from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.packets import Rewrite, StreamKey
 from qos_multicast_app.openflow.rules.pipeline import Priority, base_rules, stream_fields
+from qos_multicast_app.openflow.rules.rewrites import copies
 from qos_multicast_app.openflow.rules.selectors import field, from_fields, selector
 from qos_multicast_app.openflow.rules.values import Branch, Installed, Limit, Output, Rule, Stage
 from qos_multicast_app.openflow.wire import messages
@@ -85,6 +86,31 @@ def test_a_group_with_a_plain_branch_one_that_turns_back_and_a_protected_one(com
     buckets = [bucket(LABEL, 2), bucket(LABEL, ofp.OFPP_IN_PORT), onward]
     ours = messages.put_group(command, 7, branches, {protected: 8}, in_port=3)
     assert_same(ours, "OFPGroupMod", command, ofp.OFPGT_ALL, 7, buckets)
+
+
+@pytest.mark.parametrize(
+    ("stream", "rewrite", "tag", "fields"),
+    [
+        (
+            StreamKey(0, "10.0.0.1", "239.9.1.1"),
+            Rewrite("239.1.1.1", 5000, "10.0.0.2", 7),
+            [parser.OFPActionPushVlan()],
+            {"eth_dst": "01:00:5e:01:01:01", "ipv4_dst": "239.1.1.1", "ipv4_src": "10.0.0.2"}
+            | {"udp_dst": 5000, "vlan_vid": 0x1007},
+        ),
+        (
+            StreamKey(9, "fd00::1", "ff0e::9"),
+            Rewrite(group="ff0e::1", source="fd00::2", vlan=0),
+            [parser.OFPActionPopVlan()],
+            {"eth_dst": "33:33:00:00:00:01", "ipv6_dst": "ff0e::1", "ipv6_src": "fd00::2"},
+        ),
+    ],
+)
+def test_a_bucket_that_rewrites(stream, rewrite, tag, fields):
+    edits = [parser.OFPActionSetField(**{name: value}) for name, value in fields.items()]
+    buckets = [parser.OFPBucket(actions=[*tag, *edits, parser.OFPActionOutput(2)])]
+    ours = messages.put_group(ofp.OFPGC_ADD, 7, copies(stream, 2, frozenset([rewrite])), {}, 3)
+    assert_same(ours, "OFPGroupMod", ofp.OFPGC_ADD, ofp.OFPGT_ALL, 7, buckets)
 
 
 def test_a_failover_group_watches_the_real_port_of_a_detour_that_turns_back():

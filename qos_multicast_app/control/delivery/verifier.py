@@ -82,7 +82,8 @@ class Verifier:
             return watch.silence
         if watch.intake.loss and self._lacks_share(stream, end):
             return _beyond_share(watch.intake.loss, plan)
-        ends = [*(hop.out for hop in plan.path(end[0])), *([] if end == plan.root else [end])]
+        is_direct = end == plan.root and not plan.load(end)  # It hears the source itself.
+        ends = [*(hop.out for hop in plan.path(end[0])), *([] if is_direct else [end])]
         if fault := next(filter(None, map(watch.faults.get, ends)), None):
             return fault
         for dpid, _ in ends:

@@ -17,17 +17,21 @@ _BRANCH_BURST_SECONDS = 0.1  # Absorbs jitter, but lets little more through than
 _LEAST_BURST_KILOBITS = 1050
 _MOST_KILOBITS = 2**32 - 1  # What a meter's fields hold.
 _BUCKETS_A_GROUP = 1000  # A group message holds at most 64 KiB.
+_REWRITING_BUCKETS_A_GROUP = 400  # Each takes up to 136 bytes.
 
+Buckets = Mapping[int, tuple[Branch, ...]]  # By port, in their order.
 Cascades = list[tuple[Layer | None, tuple[Stage, ...]]]
 
 
 def layered_cascades(
-    channel: Channel, needs: Mapping[int, Need], branches: Mapping[int, Branch], policed: bool
+    channel: Channel, needs: Mapping[int, Need], branches: Buckets, policed: bool
 ) -> Cascades:
     """One stage for each layer that some port takes."""
     cascades: Cascades = []
     for layer, total in zip(channel.layers, layer_totals(channel), strict=True):
-        if taking := [branch for port, branch in branches.items() if needs[port].rate >= total]:
+        if taking := [
+            b for port, own in branches.items() if needs[port].rate >= total for b in own
+        ]:
             limit = _policer(layer.rate, channel.burst) if policed else None
             cascades.append((layer, tuple(_stages(limit, taking))))
     return cascades
@@ -36,7 +40,7 @@ def layered_cascades(
 def plain_cascade(
     channel: Channel | None,
     needs: Mapping[int, Need],
-    branches: Mapping[int, Branch],
+    branches: Buckets,
     arriving: float,
     able: Abilities,
 ) -> tuple[tuple[Stage, ...], dict[int, float]]:
@@ -58,15 +62,18 @@ def plain_cascade(
     leaving = {}
     for limit, ports in tiers:
         lowers = limit is not None and limit.kilobits_a_second < arriving
-        stages += _stages(limit if lowers else None, [branches[port] for port in ports])
+        stages += _stages(limit if lowers else None, [b for port in ports for b in branches[port]])
         arriving = limit.kilobits_a_second if limit and lowers else arriving
         leaving.update(dict.fromkeys(ports, arriving))
     return tuple(stages), leaving
 
 
 def _stages(limit: Limit | None, branches: list[Branch]) -> Iterator[Stage]:
-    for start in range(0, len(branches), _BUCKETS_A_GROUP):
-        yield Stage(None if start else limit, tuple(branches[start : start + _BUCKETS_A_GROUP]))
+    size = _BUCKETS_A_GROUP
+    if len(branches) > _REWRITING_BUCKETS_A_GROUP and any(each.output.edits for each in branches):
+        size = _REWRITING_BUCKETS_A_GROUP
+    for start in range(0, len(branches), size):
+        yield Stage(None if start else limit, tuple(branches[start : start + size]))
 
 
 @lru_cache(maxsize=1024)

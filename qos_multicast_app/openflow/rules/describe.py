@@ -1,12 +1,13 @@
 """Installed rules in words, for people who compare them with a switch's own listing."""
 
 from collections.abc import Mapping
+from itertools import starmap
 
 from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.units import format_rate
 
-from .selectors import Selector
-from .values import Installed, Limit, Output
+from .selectors import VLAN_PRESENT, Selector, Value
+from .values import POP_VLAN, PUSH_VLAN, Installed, Limit, Output
 
 
 def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTexts:
@@ -47,4 +48,10 @@ def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTex
 
 
 def _output(output: Output) -> str:
-    return f"port {output.port} as {output.mac}"
+    return " ".join([f"port {output.port} as {output.mac}", *starmap(_edit, output.edits)])
+
+
+def _edit(name: str, value: Value) -> str:
+    if name in (PUSH_VLAN, POP_VLAN):
+        return name
+    return f"{name}={int(value) & ~VLAN_PRESENT if name == 'vlan_vid' else value}"

@@ -1,15 +1,18 @@
 """Works out, from the rules that an earlier controller left, the tree that they make."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from qos_multicast_app.config import Channel
 from qos_multicast_app.control.membership.demands import Demand, layer_totals, layers_of
 from qos_multicast_app.control.network.topology import End, Hop, Topology
+from qos_multicast_app.control.packets import AS_SENT, Rewrite
 from qos_multicast_app.control.planning.plans import POLICER_MARGIN
 from qos_multicast_app.control.streams.changes import Inheritance
 
 from .pipeline import Priority, is_ingress, version_of
+from .rewrites import rewrite_of
 from .values import UNLIMITED, Branch, Output, Rules, Stage
 
 _Mark = tuple[object, object] | None  # A layer's DSCP and port, or None for a whole stream.
@@ -25,7 +28,10 @@ def trace(
     found = _Tracer(rules, topology)
     if root:
         found.follow(root)
-    demands = {end: _demand(flow, channel, default_rate) for end, flow in found.outlets.items()}
+    demands = {
+        end: _demand(flow, channel, default_rate)._replace(rewrites=found.rewrites[end])
+        for end, flow in found.outlets.items()
+    }
     has_other_layers = not all(_has_layers_of(channel, flow) for flow in found.outlets.values())
     return Inheritance(root, found.parents, found.detours, demands, found.missing, has_other_layers)
 
@@ -34,12 +40,13 @@ def upper_loads(
     rules: Mapping[int, Rules], channel: Channel | None, default_rate: int
 ) -> dict[End, int]:
     """The most that the rules may be sending from each end, while they cannot be traced."""
-    loads: dict[End, int] = {}
+    loads = Counter[End]()
     for dpid, own in rules.items():
         for in_port, mac in dict.fromkeys((place.in_port, place.eth_dst) for place in own):
+            sent = Counter[End]()
             for branch, flow in _branches(own, in_port, mac, {}).items():
-                end, rate = (dpid, branch.output.port), _demand(flow, channel, default_rate).rate
-                loads[end] = max(loads.get(end, 0), rate)
+                sent[dpid, branch.output.port] += _demand(flow, channel, default_rate).rate
+            loads |= sent
     return loads
 
 
@@ -48,6 +55,7 @@ class _Tracer:
         self.parents: dict[int, Hop] = {}
         self.detours: dict[int, tuple[Hop, ...]] = {}
         self.outlets: dict[End, _Flow] = {}
+        self.rewrites: dict[End, frozenset[Rewrite]] = {}  # Of the same ports.
         self.missing: list[End] = []
         self._rules, self._topology = rules, topology
 
@@ -59,7 +67,7 @@ class _Tracer:
             ).items():
                 end = (dpid, branch.output.port)
                 if version_of(branch.output.mac) is None:
-                    self.outlets[end] = flow
+                    self._note_outlet(end, branch.output, flow)
                     continue
                 detour = tuple(self._way(dpid, branch.backup)) if branch.backup else ()
                 if hop := self._hop(end):
@@ -75,6 +83,11 @@ class _Tracer:
                     if detour and detour[-1].dst == hop.dst:
                         self.detours[hop.dst] = detour
                     arrivals.append(arrival)
+
+    def _note_outlet(self, end: End, output: Output, flow: _Flow) -> None:
+        rewrites = frozenset([rewrite_of(output)]) if output.edits else AS_SENT
+        self.rewrites[end] = self.rewrites[end] | rewrites if end in self.rewrites else rewrites
+        self.outlets[end] = flow
 
     def _way(self, dpid: int, output: Output) -> list[Hop]:
         """A detour goes on for as long as its label stays the same."""

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
-from ipaddress import ip_address
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.network.topology import Abilities, Hop
-from qos_multicast_app.control.packets import StreamKey, group_mac
-from qos_multicast_app.control.planning.plans import Node, Plan
+from qos_multicast_app.control.packets import AS_SENT, StreamKey
+from qos_multicast_app.control.planning.plans import Need, Node, Plan
 
 from .cascade import Cascades, layered_cascades, plain_cascade
 from .pipeline import Priority, fitted, label, on_vlan, stream_fields
+from .rewrites import copies, mac_of
 from .selectors import Selector, field
 from .values import UNLIMITED, Branch, Output, Rule, Rules, Stage
 
@@ -56,10 +56,7 @@ class Layout:
         # Spared switches whose children keep a meter, since those may yet get the higher rate.
         self.distrusted = _NOBODY
         self._stream, self._fields = stream, stream_fields(stream, None)
-        self._label, self._to_hosts = (
-            label(version),
-            group_mac(ip_address(stream.group).packed).hex(":"),
-        )
+        self._label, self._to_hosts = label(version), mac_of(stream.group)
         self._detours: dict[int, tuple[Hop, ...]] = {}
         self._transit: dict[int, Rules] = {}  # Rules that only pass a detour on.
 
@@ -143,7 +140,7 @@ class Layout:
                     if detour is old:
                         del transit[after.src][place]
                     else:
-                        onward = Stage(None, (_branch(after.out[1], mark),))
+                        onward = Stage(None, _only(after.out[1], mark))
                         transit[after.src][place] = Rule(
                             (onward,), queue=abilities(after.src).queue
                         )
@@ -152,12 +149,9 @@ class Layout:
     def _rules_of(
         self, plan: Plan, dpid: int, node: Node, arriving: float, able: Abilities
     ) -> tuple[Rules, Mapping[int, float]]:
-        channel, needs, to_hosts = plan.channel, node.needs, self._to_hosts
+        channel, needs = plan.channel, node.needs
         branches = {
-            port: _branch(port, to_hosts)
-            if need.child is None
-            else self._to(need.child, plan, able)
-            for port, need in sorted(needs.items())
+            port: self._buckets(port, need, plan, able) for port, need in sorted(needs.items())
         }
         cascades: Cascades = []
         leaving: Mapping[int, float] = {}
@@ -183,13 +177,19 @@ class Layout:
                 rules[self._selector(port, mac, layer)] = own
         return rules, leaving
 
-    def _to(self, child: int, plan: Plan, able: Abilities) -> Branch:
-        hop, _, _, detour, _ = plan.nodes[child]
-        assert hop
-        branch = _branch(hop.out[1], self._label)
+    def _buckets(self, port: int, need: Need, plan: Plan, able: Abilities) -> tuple[Branch, ...]:
+        if need.child is None:
+            is_plain = need.rewrites == AS_SENT
+            return (
+                _only(port, self._to_hosts)
+                if is_plain
+                else copies(self._stream, port, need.rewrites)
+            )
+        detour = plan.nodes[need.child].detour
         if detour and able.failover:
-            return Branch(branch.output, Output(detour[0].out[1], label(self.version, child)))
-        return branch
+            backup = Output(detour[0].out[1], label(self.version, need.child))
+            return (Branch(Output(port, self._label), backup),)
+        return _only(port, self._label)
 
     def _selector(self, in_port: int, mac: str | None, layer: Layer | None) -> Selector:
         fields = stream_fields(self._stream, layer) if layer else self._fields
@@ -216,8 +216,8 @@ def _metered_at_once(rule: Rule) -> Rule:
 
 
 @lru_cache(maxsize=2**13)
-def _branch(port: int, mac: str) -> Branch:
-    return Branch(Output(port, mac))
+def _only(port: int, mac: str) -> tuple[Branch]:
+    return (Branch(Output(port, mac)),)
 
 
 def _parents_first(plan: Plan, switches: Iterable[int]) -> list[int]:

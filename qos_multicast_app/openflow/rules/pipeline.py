@@ -13,7 +13,7 @@ from qos_multicast_app.control.network.drop_rules import PacketKind
 from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, StreamKey
 
-from .selectors import Selector, Value, field, from_fields, selector
+from .selectors import VLAN_PRESENT, Selector, Value, field, from_fields, selector
 from .values import CONTROLLER, Owner, Rule, Rules
 
 
@@ -71,7 +71,6 @@ MASK_TEST_FRAME = (
 _IPV4, _IPV6, _LLDP = 0x0800, 0x86DD, 0x88CC
 _IGMP, _UDP, _ICMPV6 = 2, 17, 58
 _MLD_TYPES = (130, 131, 132, 143)
-_VLAN_PRESENT = 0x1000
 _Fields = dict[str, Value | tuple[Value, Value]]
 
 
@@ -270,7 +269,7 @@ def stream_fields(stream: StreamKey, layer: Layer | None) -> list[bytes]:
 
 
 def _vid(vlan: int) -> int:
-    return vlan and vlan | _VLAN_PRESENT
+    return vlan and vlan | VLAN_PRESENT
 
 
 def _vlan(vlan: int) -> bytes:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 Value = int | str
 """A number, or an address as text."""
+VLAN_PRESENT = 0x1000  # The bit of `vlan_vid` that stands for a tag.
 
 # Each field's number and size. By rising number, prerequisites come first.
 _FIELDS = {
@@ -112,10 +113,11 @@ def _unmasked(masked: bytes) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _read_fields(match: bytes) -> Mapping[str, Value]:
-    return dict(filter(None, map(_read_field, _split(match))))
+    return dict(filter(None, map(read_field, _split(match))))
 
 
-def _read_field(packed: bytes) -> tuple[str, Value] | None:
+def read_field(packed: bytes) -> tuple[str, Value] | None:
+    """A packed field's name and value, or None if it has a mask or is not known."""
     name, payload = _NAMES.get(packed[:3]), packed[4:]
     if name is None:
         return None

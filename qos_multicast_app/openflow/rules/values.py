@@ -3,9 +3,13 @@
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from .selectors import Selector
+from .selectors import Selector, Value
 
 CONTROLLER = 0xFFFFFFFD
+PUSH_VLAN, POP_VLAN = "push_vlan", "pop_vlan"
+
+Edits = tuple[tuple[str, Value], ...]
+"""Fields with their new values, and `PUSH_VLAN` or `POP_VLAN` with 0. They are sorted by name."""
 
 
 class Output(NamedTuple):
@@ -13,6 +17,7 @@ class Output(NamedTuple):
 
     port: int
     mac: str
+    edits: Edits = ()  # What else is changed in it.
 
 
 class Branch(NamedTuple):

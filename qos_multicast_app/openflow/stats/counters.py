@@ -5,6 +5,7 @@ and some leave it at zero. Both read as zero here, so a kind of counter is belie
 switch has shown one above zero. The controller's own probes soon see to that.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
@@ -106,10 +107,10 @@ class SwitchCounters:
             rate = self._passed.rate(installed.share) if installed.share else rate
             for stage, meter in zip(installed.rule.stages, installed.meters, strict=True):
                 rate = self._passed.rate(meter) if meter else rate
-                for branch in stage.branches:
-                    total, drops = found.get(branch.output.port, (None, 0))
-                    total = total if rate is None else (total or 0) + rate
-                    found[branch.output.port] = (total, drops + self.drops.get(meter, 0))
+                for port, copies in Counter(each.output.port for each in stage.branches).items():
+                    total, drops = found.get(port, (None, 0))
+                    total = total if rate is None else (total or 0) + copies * rate
+                    found[port] = (total, drops + self.drops.get(meter, 0))
         return found
 
     def _note_sources(self, flows: list[Flow]) -> None:

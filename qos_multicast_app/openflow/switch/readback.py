@@ -5,17 +5,19 @@ from functools import lru_cache
 from itertools import takewhile
 from operator import attrgetter
 
-from ..rules.selectors import Selector, mac_text
+from ..rules.selectors import Selector, Value, read_field
 from ..rules.values import Branch, Installed, Limit, Output, Rule, Stage
 from ..wire import replies
 from ..wire.framing import entries, ofp
-from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, later_selector
+from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, TAG_ACTIONS, later_selector
 
 # No wanted rule has this port, so whatever is marked with it gets replaced.
 _UNRECOGNISED = 0
 _STRANGE = Output(_UNRECOGNISED, "")
 _STRANGE_LIMIT = Limit(0, 0)
-_SET_ETH_DST, _TO_PORT = bytes.fromhex("0019001080000606"), bytes.fromhex("00000010")
+_UNKNOWN = "unknown"  # The name of an action that no bucket of ours has.
+_TAG_NAMES = {action: name for name, action in TAG_ACTIONS.items()}
+_TO_PORT = bytes.fromhex("00000010")
 _TO_GROUP, _SET_QUEUE = bytes.fromhex("00160008"), bytes.fromhex("00150008")
 _ACTIONS_IN_BUCKET = 16  # An offset in bytes.
 _OUTPUT = attrgetter("output")
@@ -118,10 +120,18 @@ def _plain_output(actions: bytes) -> int:
 
 @lru_cache(maxsize=4096)
 def _branch(actions: bytes, in_port: int | None) -> Branch:
-    if actions.startswith(_TO_PORT):  # A bucket's actions are a set, in any order.
-        actions = actions[16:] + actions[:16]
-    if len(actions) != 32 or not actions.startswith(_SET_ETH_DST) or actions[16:20] != _TO_PORT:
+    """A bucket's actions are a set, so their order means nothing."""
+    edits = dict(map(_action, entries(actions, 2)))
+    if _UNKNOWN in edits or not edits.keys() >= {"output", "eth_dst"}:
         return Branch(_STRANGE)
-    port = _number(actions[20:24])
+    port, mac = int(edits.pop("output")), str(edits.pop("eth_dst"))
     port = (in_port or _UNRECOGNISED) if port == ofp.OFPP_IN_PORT else port
-    return Branch(Output(port, mac_text(actions[8:14])))
+    return Branch(Output(port, mac, tuple(sorted(edits.items()))))
+
+
+def _action(action: bytes) -> tuple[str, Value]:
+    if action.startswith(_TO_PORT):
+        return "output", _number(action[4:8])
+    if _number(action[:2]) == ofp.OFPAT_SET_FIELD and len(action) > 8:
+        return read_field(action[4 : 8 + action[7]]) or (_UNKNOWN, 0)
+    return _TAG_NAMES.get(action, _UNKNOWN), 0

@@ -3,12 +3,13 @@
 import struct
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import starmap
 
 from qos_multicast_app.control.packets import StreamKey
 
 from ..rules.pipeline import is_ingress
-from ..rules.selectors import Selector, field, from_fields
-from ..rules.values import Branch, Installed, Limit, Output
+from ..rules.selectors import Selector, Value, field, from_fields
+from ..rules.values import POP_VLAN, PUSH_VLAN, Branch, Installed, Limit, Output
 from .framing import Message, ofp
 
 COOKIE = 0x514D_4341_5354_0000
@@ -26,6 +27,10 @@ _GROUP_MOD, _METER_MOD = struct.Struct("!HBxI"), struct.Struct("!HHI")
 _SHORT = struct.Struct("!HHI")  # An action or instruction with one number.
 _OUTPUT, _BUCKET = struct.Struct("!HHIH6x"), struct.Struct("!H2xII4x")
 _PACKET_OUT = struct.Struct("!IIH6x")
+TAG_ACTIONS = {
+    PUSH_VLAN: struct.pack("!HHH2x", ofp.OFPAT_PUSH_VLAN, 8, 0x8100),
+    POP_VLAN: struct.pack("!HH4x", ofp.OFPAT_POP_VLAN, 8),
+}
 
 BARRIER: Message = (ofp.OFPT_BARRIER_REQUEST, b"")
 ECHO: Message = (ofp.OFPT_ECHO_REQUEST, b"")
@@ -215,5 +220,14 @@ def _bucket(actions: bytes, watch_port: int = _ANY) -> bytes:
 def _output_bucket(output: Output, turns_back: bool, watch_port: int = _ANY) -> bytes:
     # A switch drops a packet sent by number to the port that it came from.
     port = ofp.OFPP_IN_PORT if turns_back else output.port
-    rewrite = struct.pack("!HH12s", ofp.OFPAT_SET_FIELD, 16, field("eth_dst", output.mac))
-    return _bucket(rewrite + _output(port), watch_port)
+    edits = sorted((("eth_dst", output.mac), *output.edits), key=lambda e: e[0] not in TAG_ACTIONS)
+    return _bucket(b"".join(starmap(_edit, edits)) + _output(port), watch_port)
+
+
+def _edit(name: str, value: Value) -> bytes:
+    if name in TAG_ACTIONS:
+        return TAG_ACTIONS[name]
+    packed = field(name, value)
+    padding = -(4 + len(packed)) % 8
+    head = struct.pack("!HH", ofp.OFPAT_SET_FIELD, 4 + len(packed) + padding)
+    return head + packed + bytes(padding)

@@ -1,0 +1,55 @@
+"""The copies that a host port sends: what a receiver's rewrites change in a packet, and back."""
+
+from functools import lru_cache
+from ipaddress import ip_address
+
+from qos_multicast_app.control.packets import Rewrite, StreamKey, group_mac
+
+from .selectors import VLAN_PRESENT, Value
+from .values import POP_VLAN, PUSH_VLAN, Branch, Edits, Output
+
+
+@lru_cache(maxsize=2**13)
+def copies(stream: StreamKey, port: int, rewrites: frozenset[Rewrite]) -> tuple[Branch, ...]:
+    """The buckets for a host port, in the order in which they are read back."""
+    outputs = (
+        Output(port, mac_of(each.group or stream.group), _edits(stream, each)) for each in rewrites
+    )
+    return tuple(map(Branch, sorted(set(outputs))))
+
+
+@lru_cache(maxsize=4096)
+def mac_of(group: str) -> str:
+    """A group's Ethernet address."""
+    return group_mac(ip_address(group).packed).hex(":")
+
+
+def rewrite_of(output: Output) -> Rewrite:
+    """The rewrite that an earlier controller's bucket makes."""
+    edits = dict(output.edits)
+    group, source = (edits.get(f"ipv4_{end}") or edits.get(f"ipv6_{end}") for end in ("dst", "src"))
+    vlan = int(edits["vlan_vid"]) & ~VLAN_PRESENT if "vlan_vid" in edits else None
+    return Rewrite(
+        group=str(group) if group else None,
+        udp_port=int(edits.get("udp_dst", 0)) or None,
+        source=str(source) if source else None,
+        vlan=0 if POP_VLAN in edits else vlan,
+    )
+
+
+def _edits(stream: StreamKey, rewrite: Rewrite) -> Edits:
+    family, edits = "ipv6" if ":" in stream.group else "ipv4", dict[str, Value]()
+    for end, old, new in (
+        ("dst", stream.group, rewrite.group),
+        ("src", stream.source, rewrite.source),
+    ):
+        if new and new != old:
+            edits[f"{family}_{end}"] = str(ip_address(new))
+    if rewrite.udp_port:
+        edits["udp_dst"] = rewrite.udp_port
+    if rewrite.vlan and rewrite.vlan != stream.vlan:
+        edits["vlan_vid"] = rewrite.vlan | VLAN_PRESENT
+        edits |= {} if stream.vlan else {PUSH_VLAN: 0}
+    elif rewrite.vlan == 0 and stream.vlan:
+        edits[POP_VLAN] = 0
+    return tuple(sorted(edits.items()))

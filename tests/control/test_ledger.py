@@ -26,7 +26,8 @@ TREES = {
 class Books:
     """What has been promised, from the plans and claims alone."""
 
-    def __init__(self, plans, claims):
+    def __init__(self, plans, claims, together=()):
+        self.together = together
         self.users, self.claims = defaultdict(dict), defaultdict(dict)
         self.backups = defaultdict(dict)
         self.by_stream = {key: {} for key in STREAMS}
@@ -46,7 +47,12 @@ class Books:
 
     def sent(self, end, cut, without=None):
         tables = (self.users[end], self.backups[end].get(cut, {}))
-        return sum(rate for rates in tables for key, rate in rates.items() if key != without)
+        sent = {key: sum(rates.get(key, 0) for rates in tables) for key in self.beside(without)}
+        return max([sent.pop(key, 0) for key in self.together], default=0) + sum(sent.values())
+
+    def beside(self, key):
+        own = self.together if key in self.together else [key]
+        return [other for other in STREAMS if other not in own]
 
 
 def check_end(ledger, books, end, capacity, chance):
@@ -58,7 +64,7 @@ def check_end(ledger, books, end, capacity, chance):
     forced = sum(claim.rate for claim in claims.values() if claim.preempts is not Preempts.NOBODY)
     assert ledger.is_overbooked(end) == (worst + forced > capacity)
     key, priority, cut = chance.choice(STREAMS), chance.randint(0, 2), chance.choice(cables)
-    others = [claim for other, claim in claims.items() if other != key]
+    others = [claim for other, claim in claims.items() if other in books.beside(key)]
     taken = books.sent(end, cut, key) + sum(claim.rate for claim in others)
     assert ledger.room(end, key, priority, cut=cut) == capacity - taken
     taken = max(books.sent(end, cut, key) for cut in cables)
@@ -66,8 +72,9 @@ def check_end(ledger, books, end, capacity, chance):
     assert ledger.room(end, key, priority) == capacity - taken
 
 
+@pytest.mark.parametrize("has_alternatives", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
+def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed, has_alternatives):
     chance, network = random.Random(seed), Network(TRIANGLE, WIDE)
     ledger, plans, claims, books = Ledger(network, HEADROOM), {}, {}, Books({}, {})
     choices = [
@@ -77,11 +84,17 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
         for detours in (known, [])
     ]
     for _ in range(50):
-        key, luck = chance.choice(STREAMS), chance.random()
+        key, luck, together = chance.choice(STREAMS), chance.random(), books.together
+        if has_alternatives and chance.random() < 0.2:
+            together = [A, *chance.sample([B, C], chance.randint(0, 2))]
+            ledger.share_booking(books.together[:1])
+            ledger.share_booking(together)
         releases, by_others = ledger.releases(), ledger.releases(key)
+        was_shared = key in together and len(together) > 1
         if is_closing := luck < 0.15 and key in plans:
             ledger.close(key)
             plans.pop(key), claims.pop(key, None)
+            together = [other for other in together if other != key]
         elif luck < 0.45:
             claims[key] = {
                 end: Claim(
@@ -93,8 +106,9 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
         else:
             plans[key] = chance.sample(choices, chance.randint(1, 2))
             ledger.book_whole(key, plans[key])
-        had, books = books.by_stream[key], Books(plans, claims)
+        had, books = books.by_stream[key], Books(plans, claims, together)
         has_freed = any(books.by_stream[key].get(place, 0) < rate for place, rate in had.items())
+        has_freed |= is_closing and was_shared
         assert ledger.releases() > releases if has_freed else ledger.releases() == releases
         assert is_closing or ledger.releases(key) == by_others
         assert ledger.has_backups == any(books.backups.values())
@@ -105,7 +119,8 @@ def test_the_ledger_agrees_with_a_recomputation_after_every_change(seed):
         for rate in (2 * M, 8 * M):
             tight = {end for end in network.links if books.sent(end, None) + rate > 12 * M}
             shared = {end for end in network.links if books.backups[end] or books.claims[end]}
-            assert set(ledger.tight_ends(network.links, rate)) == tight | shared
+            found = set(ledger.tight_ends(network.links, rate))
+            assert tight <= found <= tight | shared if has_alternatives else found == tight | shared
 
 
 def test_a_port_that_is_down_has_no_room():

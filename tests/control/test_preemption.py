@@ -62,6 +62,43 @@ def test_a_claim_displaces_what_its_force_and_priority_allow(
     assert streams.preemption.giving_way(LINK) == [tree] * tree_goes + [backup] * backup_goes
 
 
+def standing_by_for(streams, main, standby):
+    standby.is_standby = True
+    streams.ledger.share_booking([main.key, standby.key])
+    return standby
+
+
+def test_a_standby_uses_its_mains_room_and_leaves_with_it():
+    streams = Streams(TRIANGLE)
+    main = over_the_link(streams, 6)
+    standby = standing_by_for(streams, main, over_the_link(streams, 6))
+    over_the_link(streams, 4)
+    assert (streams.ledger.reserved(LINK), streams.preemption.giving_way(LINK)) == (10 * M, [])
+    newest = over_the_link(streams, 1)
+    assert streams.preemption.giving_way(LINK) == [newest]
+    over_the_link(streams, 5, priority=1)
+    assert streams.preemption.giving_way(LINK) == [main, standby]
+
+
+@pytest.mark.parametrize(("priority", "obtainable"), [(0, 10), (1, 4)])
+def test_a_standby_alone_on_a_link_gives_way_before_a_forwarded_stream(priority, obtainable):
+    streams = Streams(TRIANGLE)
+    standby = standing_by_for(streams, streams.add(), over_the_link(streams, 6, priority))
+    displaced = over_the_link(streams, 6)
+    assert streams.preemption.preempted(LINK) == {standby.key: 4 * M}
+    assert streams.preemption.obtainable(LINK, displaced, Preempts.STREAMS) == obtainable * M
+    assert streams.preemption.obtainable(LINK, displaced, Preempts.BACKUPS) == 4 * M
+
+
+def test_the_backups_of_alternatives_share_their_room_with_each_other_and_with_trees():
+    streams = Streams([*TRIANGLE, (1, 4), (2, 4)])
+    own = [over_the_link(streams, 8), *(backed_up_by_the_link(streams, 8) for _ in range(2))]
+    streams.ledger.share_booking([stream.key for stream in own])
+    assert streams.ledger.promised(LINK) == 8 * M
+    other = backed_up_by_the_link(streams, 3)
+    assert streams.preemption.excess_backups(LINK) == [(other.key, hop(1, 3))]
+
+
 def test_a_stream_that_is_already_leaving_displaces_nobody():
     streams = Streams(TRIANGLE)
     leaving, _ = over_the_link(streams, 8, priority=1), over_the_link(streams, 8)

@@ -1,7 +1,7 @@
 """Joins and leaves edit a plan, its bookings and its rules. Here all are made from nothing."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 from qos_multicast_app.control.packets import AS_SENT
 from qos_multicast_app.control.planning.stream import State
@@ -41,7 +41,7 @@ def check_plan(plan, topology):
 def check_against_recomputation(rig):
     """For a controller at rest."""
     engine, sessions = rig.driver.engine, rig.driver.sessions
-    topology, ledger, booked = engine.state.topology, engine.state.ledger, Counter()
+    topology, ledger, loads = engine.state.topology, engine.state.ledger, defaultdict(Counter)
     for key, stream in engine.state.streams.all.items():
         plan = stream.confirmed
         assert stream.state is State.STABLE
@@ -49,7 +49,9 @@ def check_against_recomputation(rig):
             end: set(demands) for end, demands in stream.receivers.by_port.items()
         }
         check_plan(plan, topology)
-        booked.update({end: plan.load(end) for end in plan.ends() if plan.channel})
+        if plan.channel:  # Of the sources that fail over, the one that sends most counts.
+            booker = (key.vlan, key.group) if plan.channel.failover else key
+            loads[booker] |= Counter({end: plan.load(end) for end in plan.ends()})
         installed = {
             dpid: {place: each.rule for place, each in switch.tables.installed[key].items()}
             for dpid, switch in sessions._switches.items()
@@ -59,4 +61,5 @@ def check_against_recomputation(rig):
         layout = Layout(key, next((version_of(place.eth_dst) for place in labelled), 0))
         layout.update(plan, plan.nodes, topology.switches.get)
         assert installed == layout.rules
+    booked = sum(loads.values(), Counter())
     assert {end: ledger.reserved(end) for end in ledger.ends() if ledger.reserved(end)} == booked

@@ -36,7 +36,8 @@ class Claim(NamedTuple):
 class Ledger:
     """The bookings of all streams at each end: for trees, for detours and as claims.
 
-    Detours round different cables share their room, since one cable is cut at a time.
+    Detours round different cables share their room, since one cable is cut at a time. So do the
+    *alternatives* of a group, its sources that fail over, since one is forwarded at a time.
     """
 
     def __init__(self, topology: Topology, headroom: float) -> None:
@@ -55,11 +56,26 @@ class Ledger:
         self._undeclared: dict[End, dict[StreamKey, Need]] = {}
         self._claims: dict[End, dict[StreamKey, Claim]] = {}
         self._claimed: dict[StreamKey, Collection[End]] = {}
+        self._alternatives: dict[StreamKey, tuple[StreamKey, ...]] = {}  # Each is among its own.
 
     @property
     def has_backups(self) -> bool:
         """Whether any stream has booked a detour."""
         return bool(self._backups)
+
+    @property
+    def has_alternatives(self) -> bool:
+        """Whether any streams share their bookings."""
+        return bool(self._alternatives)
+
+    def alternatives(self, stream: StreamKey) -> tuple[StreamKey, ...]:
+        """The streams that share one booking with a stream, itself included."""
+        return self._alternatives.get(stream) or (stream,)
+
+    def held(self, end: End, stream: StreamKey, cut: Hop | None = None) -> int:
+        """The most that any of a stream's alternatives has booked: always, or for a `cut`."""
+        trees, detours = self.users(end), self.backups(end).get(cut, {}) if cut else {}
+        return max(trees.get(key, 0) + detours.get(key, 0) for key in self.alternatives(stream))
 
     def scratch_copy(self) -> "Ledger":
         """A copy for trying things out: what is booked in it shows nowhere else."""
@@ -87,6 +103,11 @@ class Ledger:
             totals = {cut: totals[cut]} if cut in totals else {}
         if without is None:
             return max(totals.values(), default=0)
+        if without in self._alternatives:
+            tree = self.held(end, without)
+            return max(
+                [n + tree - self.held(end, without, c) for c, n in totals.items()], default=0
+            )
         rates = self._backups[end]
         return max([n - rates[cable].get(without, 0) for cable, n in totals.items()], default=0)
 
@@ -153,11 +174,12 @@ class Ledger:
         """What `stream` may send from `end`: at all times, or just while cable `cut` is down."""
         room = self.capacity(end)
         if users := self._users.get(end):
-            room -= self._totals[end] - users.get(stream, 0)
+            own = self.held(end, stream) if stream in self._alternatives else users.get(stream, 0)
+            room -= self._totals[end] - own
         if end in self._backup_totals:
             room -= self.backup_reserved(end, without=stream, cut=cut)
         for other, claim in self._claims[end].items() if end in self._claims else ():
-            if other != stream and (cut or claim.priority >= priority):
+            if other not in self.alternatives(stream) and (cut or claim.priority >= priority):
                 room -= claim.rate
         return room
 
@@ -204,9 +226,13 @@ class Ledger:
             if new > old or (new < old and end[0] not in lagging):
                 own[end] = True
                 self._changes.setdefault(end, ())
-                _put(self._users, end, stream, new)
-                self._note_booking(end, new - old)
-                _set(self._totals, end, sum(self._users.get(end, {}).values()))
+                if stream in self._alternatives:
+                    self._count(end, stream, -1)
+                    _put(self._users, end, stream, new)
+                    self._count(end, stream, 1)
+                else:
+                    _put(self._users, end, stream, new)
+                    self._add_to_total(end, new - old)
                 _set(own, end, new > 0 or stream in self.undeclared(end))
                 if new < old:
                     self.note_release(stream)
@@ -240,11 +266,56 @@ class Ledger:
         if claims:
             self._claimed[stream] = list(claims)
 
+    def share_booking(self, streams: Sequence[StreamKey]) -> list[End]:
+        """Make exactly these streams alternatives. Return the ends that are counted afresh.
+
+        Any that have been their alternatives until now, and are left out, are on their own again.
+        """
+        if not streams or all(self.alternatives(key) == tuple(streams) for key in streams):
+            return []
+        concerned = dict.fromkeys(other for key in streams for other in self.alternatives(key))
+        ends = list(dict.fromkeys(end for key in concerned for end in self._booked_by(key)))
+
+        def count(sign: int) -> None:
+            for first in dict.fromkeys(self.alternatives(key)[0] for key in concerned):
+                for end in ends:
+                    self._count(end, first, sign)
+
+        count(-1)
+        for key in concerned:
+            is_shared = key in streams and len(streams) > 1
+            _set(self._alternatives, key, tuple(streams) if is_shared else None)
+        count(1)
+        for end in ends:
+            self._changes.setdefault(end, ())
+        self.note_release()
+        return ends
+
     def close(self, stream: StreamKey) -> None:
         """Free all that a stream has booked or claimed."""
         self.book_whole(stream, [])
         self.claim(stream, {})
+        self.share_booking([key for key in self.alternatives(stream) if key != stream])
         del self._ends[stream], self._own_releases[stream]
+
+    def _booked_by(self, stream: StreamKey) -> list[End]:
+        detours = self._detours.get(stream, {}).values()
+        return [*self._ends.get(stream, ()), *(end for each in detours for end, _ in each)]
+
+    def _count(self, end: End, stream: StreamKey, sign: int) -> None:
+        """Add what a stream and its alternatives hold to an end's totals, or take that off."""
+        tree = self.held(end, stream)
+        self._add_to_total(end, sign * tree)
+        for cable in self.backups(end):
+            self._add_to_backups(end, cable, sign * (self.held(end, stream, cable) - tree))
+
+    def _add_to_total(self, end: End, change: int) -> None:
+        self._note_booking(end, change)
+        _set(self._totals, end, self._totals.get(end, 0) + change)
+
+    def _add_to_backups(self, end: End, cable: Hop, change: int) -> None:
+        total = self._backup_totals.get(end, {}).get(cable, 0)
+        _put(self._backup_totals, end, cable, total + change)
 
     def _book_undeclared(
         self, stream: StreamKey, plans: Sequence[Plan], end: End, *, is_lagging: bool
@@ -276,13 +347,13 @@ class Ledger:
             # While a tree moves, its versions may cross one cable in both directions.
             both_ways = (self._detours.get(stream, {}).get(d, {}) for d in (cable.src, cable.dst))
             rate = max(each.get((end, cable), 0) for each in both_ways)
+            held = self.held(end, stream, cable)
             cables = self._backups.setdefault(end, {})
             change = rate - cables.get(cable, {}).get(stream, 0)
             _put(cables, cable, stream, rate)
             self._changes.setdefault(end, ())
             _set(self._backups, end, cables)
-            total = self._backup_totals.get(end, {}).get(cable, 0) + change
-            _put(self._backup_totals, end, cable, total)
+            self._add_to_backups(end, cable, self.held(end, stream, cable) - held)
             if change < 0:
                 self.note_release(stream)
 

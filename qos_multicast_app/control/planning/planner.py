@@ -75,7 +75,7 @@ class Planner:
             claims=claims,
             is_proposal=proposed is not None,
             seeking_room=()
-            if claims
+            if claims or stream.is_standby
             else self._seeking_room(base, plan, edits=edits, available=available),
         )
 
@@ -317,8 +317,8 @@ class Planner:
         request: Request,
         available: AvailableRoom,
     ) -> Mapping[End, Claim] | None:
-        """The room that others must give up for demands that do not fit."""
-        if not plan.unmet or not stream.channel:
+        """The room that others must give up for demands that do not fit. A standby claims none."""
+        if not plan.unmet or not stream.channel or stream.is_standby:
             return {}
         if not stream.recheck and not any(end[0] in plan.unmet for end in edits.ports):
             return None
@@ -334,6 +334,9 @@ class Planner:
             )
             tree = admit(self._topology, plan, preempting)
             growth = {end: tree.load(end) - plan.load(end) for end in tree.edited_ends}
+            for other in filter(stream.key.__ne__, self._ledger.alternatives(stream.key)):
+                for end, more in growth.items():
+                    growth[end] = min(more, tree.load(end) - self._ledger.users(end).get(other, 0))
             claims = {
                 end: Claim(n, stream.priority, preempts) for end, n in growth.items() if n > 0
             }
@@ -366,7 +369,8 @@ class Planner:
         if outranks_some and self._ledger.has_backups:
             yield Preempts.BACKUPS
         grants = (grant for end in plan.unmet_ports() for grant in plan.grants_at(end).values())
-        if (outranks_some or self._ledger.has_backups) and any(grant.lost for grant in grants):
+        has_reserves = self._ledger.has_backups or self._ledger.has_alternatives
+        if (outranks_some or has_reserves) and any(grant.lost for grant in grants):
             yield Preempts.STREAMS
 
 

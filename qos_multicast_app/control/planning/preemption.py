@@ -6,23 +6,47 @@ those streams planned again. Each then finds its room there to be only what `pre
 keep, and takes another path or a lower rate. Once the switches have confirmed that, the room is
 free, the claim has kept others off it, and the claimant's next plan books it.
 
-Branches that lead only to routers go first, then detours, then renditions whose viewers can step
-down, and last the other trees. Within each kind the lowest priority goes first, and among equals
-the newest. All this is worked out afresh from bookings, claims and priorities each time, so nobody
-has to remember having been told to leave.
+Branches that lead only to routers go first, then detours, then the trees of sources that stand by,
+then renditions whose viewers can step down, and last the other trees. Within each kind the lowest
+priority goes first, and among equals the newest. All this is worked out afresh from bookings,
+claims and priorities each time, so nobody has to remember having been told to leave.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ..base.context import Context
 from ..network.topology import End, Hop
 from ..packets import StreamKey
-from .ledger import Preempts
+from .ledger import Ledger, Preempts
 from .stream import Stream
 
 _ROUNDING = 999  # Bits a second by which a rate read from a meter, in kilobits, may be too high.
 _PREEMPTING_BACKUPS = (Preempts.BACKUPS, Preempts.STREAMS)
+
+
+class _Handout:
+    """An end's room while it is handed out. What a stream has, its alternatives may use too."""
+
+    def __init__(self, ledger: Ledger, left: float) -> None:
+        self.left, self._ledger = left, ledger
+        self._given: dict[StreamKey, float] = {}
+
+    def most(self, key: StreamKey) -> float:
+        """What a stream could have in all."""
+        return self.left + self._given.get(self._ledger.alternatives(key)[0], 0)
+
+    def give(self, key: StreamKey, rate: float) -> None:
+        """Let a stream have `rate` in all."""
+        first = self._ledger.alternatives(key)[0]
+        if (more := rate - self._given.get(first, 0)) > 0:
+            self.left, self._given[first] = self.left - more, rate
+
+    def give_all(self, rates: Iterable[tuple[StreamKey, float]]) -> "_Handout":
+        """Let each stream have its rate, whether or not that fits."""
+        for key, rate in rates:
+            self.give(key, rate)
+        return self
 
 
 class Preemption:
@@ -45,12 +69,13 @@ class Preemption:
         left -= sum(
             c.rate for c in claims.values() if c.preempts in (Preempts.ROUTERS, Preempts.BACKUPS)
         )
-        for key in sorted(users, key=lambda key: -self._streams[key].priority):
+        spare = _Handout(self._ledger, left)
+        for key in sorted(users, key=self._precedence):
             plan = self._streams[key].wanted
             if key not in preempted and (extra := plan.load(end) - plan.load_without_routers(end)):
                 # Its own backups are no reason: they make way, or go with their version.
-                if extra <= left - self._ledger.backup_reserved(end, without=key):
-                    left -= extra
+                if extra <= spare.most(key) - self._ledger.backup_reserved(end, without=key):
+                    spare.give(key, extra)
                 else:
                     preempted[key] = plan.load_without_routers(end)
         return preempted
@@ -58,17 +83,17 @@ class Preemption:
     def excess_backups(self, end: End) -> list[tuple[StreamKey, Hop]]:
         """The backups that an end has no room for, each with the cable that it guards."""
         ledger, excess = self._ledger, []
-        free = ledger.capacity(end) - sum(self._wanted(key, end) for key in ledger.users(end))
+        trees = {key: self._wanted(key, end) for key in ledger.users(end)}
         claims = {
             k: c.rate for k, c in ledger.claims(end).items() if c.preempts in _PREEMPTING_BACKUPS
         }
-        free -= sum(claims.values())
+        free = ledger.capacity(end) - sum(claims.values())
         for cable, rates in ledger.backups(end).items():
-            left = free
-            for key in sorted(rates, key=lambda key: -self._streams[key].priority):
+            room = _Handout(ledger, free).give_all(trees.items())
+            for key in sorted(rates, key=self._precedence):
                 # A stream's own claim is no reason: it would take the backup up again at once.
-                if rates[key] <= left + claims.get(key, 0):
-                    left -= rates[key]
+                if (rate := trees.get(key, 0) + rates[key]) <= room.most(key) + claims.get(key, 0):
+                    room.give(key, rate)
                 else:
                     excess.append((key, cable))
         return excess
@@ -77,15 +102,21 @@ class Preemption:
         """What a stream could send from an end if others gave way.
 
         Routers and lower priorities' backups give way to any receiver. To one that a failure has
-        displaced, so do those priorities' trees, and the backups of its own.
+        displaced, so do those priorities' trees, and the backups and standbys of its own.
         """
         ledger, rank, displaced = self._ledger, stream.priority, preempts is Preempts.STREAMS
 
-        def staying(rates: Mapping[StreamKey, int], lowest: float) -> int:
-            others = (key for key in rates if key != stream.key)
-            return sum(rates[key] for key in others if self._streams[key].priority >= lowest)
+        own = ledger.alternatives(stream.key)
 
-        firm = {key: rate - self._for_routers(key, end) for key, rate in ledger.users(end).items()}
+        def staying(rates: Mapping[StreamKey, int], lowest: float) -> float:
+            others = (k for k in rates if k not in own and self._streams[k].priority >= lowest)
+            return -_Handout(ledger, 0).give_all((key, rates[key]) for key in others).left
+
+        firm = {
+            key: rate - self._for_routers(key, end)
+            for key, rate in ledger.users(end).items()
+            if not (displaced and self._precedence(key) >= (True, -rank))
+        }
         taken = staying(firm, rank if displaced else -math.inf)
         backups = ledger.backups(end).values()
         lowest = -math.inf if preempts is Preempts.ROUTERS else rank + 1 if displaced else rank
@@ -107,26 +138,34 @@ class Preemption:
         A `newcomer` is the last of its priority, and asks for everything.
         """
         own, streams = newcomer.key if newcomer else None, self._streams
-        users = (key for key in self._ledger.users(end) if key != own)
+        users = [key for key in self._ledger.users(end) if key != own]
+        users += [own] if own else []
+        rates = {key: math.inf if key == own else self._wanted(key, end) for key in users}
+        standbys = sorted((key for key in users if streams[key].is_standby), key=self._precedence)
         claims = (claim for key, claim in self._ledger.claims(end).items() if key != own)
         ranked: list[tuple[float, StreamKey | None, float]]
-        ranked = [(streams[key].priority, key, self._wanted(key, end)) for key in users]
-        ranked += [(newcomer.priority, own, math.inf)] if newcomer else []
+        ranked = [(streams[k].priority, k, rates[k]) for k in users if not streams[k].is_standby]
         ranked += [(c.priority, None, c.rate) for c in claims if c.preempts is Preempts.STREAMS]
-        left, preempted, above_floor = self._ledger.capacity(end), {}, []
+        room, preempted, above_floor = _Handout(self._ledger, self._ledger.capacity(end)), {}, []
         for _, key, rate in sorted(ranked, key=lambda each: -each[0]):
             least = min(rate, streams[key].wanted.least_load(end)) if key and key != own else rate
-            if least <= left:
-                left -= least
-                above_floor += [(key, least, rate)] if key and least < rate else []
-            elif key:
-                preempted[key] = left
-        for key, least, rate in above_floor:
-            if rate - least <= left:
-                left -= rate - least
+            if key is None:
+                room.left -= least if least <= room.left else 0
+            elif least <= room.most(key):
+                room.give(key, least)
+                above_floor += [(key, least)] if least < rate else []
             else:
-                preempted[key] = least
-        return preempted, left
+                preempted[key] = room.most(key)
+        for key, floor in [*above_floor, *((key, None) for key in standbys)]:
+            if rates[key] <= room.most(key):
+                room.give(key, rates[key])
+            else:
+                preempted[key] = room.most(key) if floor is None else floor
+        return preempted, room.left
+
+    def _precedence(self, key: StreamKey) -> tuple[bool, int]:
+        stream = self._streams[key]
+        return stream.is_standby, -stream.priority
 
     def _for_routers(self, key: StreamKey, end: End) -> int:
         """What a stream has booked only for routers."""

@@ -10,10 +10,12 @@ _TAG, _SERVICE_TAG = b"\x81\x00", b"\x88\xa8"
 _ADDRESS_OFFSETS = {"ipv4_src": 12, "ipv4_dst": 16, "ipv6_src": 8, "ipv6_dst": 24}
 
 
-def udp_frame(src_mac, source, destination, *, dst_mac=None, dscp=0, port=5001, vlan=0):
+def udp_frame(
+    src_mac, source, destination, *, dst_mac=None, dscp=0, port=5001, vlan=0, payload=bytes(32)
+):
     """Return a UDP frame without checksums; `dst_mac` defaults to the group's."""
     source, destination = ip_address(source).packed, ip_address(destination).packed
-    udp = struct.pack("!HHHH", 40000, port, 40, 0) + bytes(32)
+    udp = struct.pack("!HHHH", 40000, port, 8 + len(payload), 0) + payload
     if len(source) == 4:
         group_mac = bytes([1, 0, 0x5E, destination[1] & 0x7F]) + destination[2:]
         header = struct.pack("!HBBH4xBB2x", 0x0800, 0x45, dscp << 2, 20 + len(udp), 32, 17)

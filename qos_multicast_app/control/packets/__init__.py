@@ -2,6 +2,7 @@
 
 from .addresses import AS_SENT, QUERIER_MAC, TWINS, UNSPECIFIED, Rewrite, StreamKey, is_link_local
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
+from .media import Media, media_of
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
 from .probes import (
     PASSING_PREFIX,
@@ -25,6 +26,7 @@ __all__ = [
     "Frame",
     "GroupRecord",
     "MalformedPacket",
+    "Media",
     "Probe",
     "Query",
     "RecordType",
@@ -41,6 +43,7 @@ __all__ = [
     "is_for_one_cable",
     "is_link_local",
     "is_probe_like",
+    "media_of",
     "parse_frame",
     "parse_probe",
     "tells_of_topology_change",

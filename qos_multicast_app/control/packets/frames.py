@@ -1,4 +1,4 @@
-"""Ethernet, ARP and IP headers around IGMP and MLD. Other payloads are never looked at."""
+"""Ethernet, ARP and IP headers around IGMP, MLD and UDP."""
 
 import struct
 from collections.abc import Callable
@@ -20,13 +20,14 @@ _ETHERNET = struct.Struct("!6s6sH")
 _VLAN_TAG = struct.Struct("!HH")
 _IPV4 = struct.Struct("!BBH2xHBB2x4s4s")
 _IPV6 = struct.Struct("!IHBB16s16s")
+_UDP = struct.Struct("!2xHH2x")
 _ARP = struct.Struct("!2xH10x4s6x4s")
 
 _TYPE_IPV4, _TYPE_ARP, _TYPE_VLAN, _TYPE_IPV6 = 0x0800, 0x0806, 0x8100, 0x86DD
 _TYPE_SERVICE_TAG, _TYPE_OLD_SERVICE_TAG = 0x88A8, 0x9100
 _TAG_TYPES = (_TYPE_VLAN, _TYPE_SERVICE_TAG, _TYPE_OLD_SERVICE_TAG)
-_HOP_BY_HOP, _PROTOCOL_IGMP, _PROTOCOL_ICMPV6, _PROTOCOL_PIM = 0, 2, 58, 103
-_DONT_FRAGMENT, _FRAGMENT_BITS = 0x4000, 0x3FFF
+_HOP_BY_HOP, _PROTOCOL_IGMP, _PROTOCOL_UDP, _PROTOCOL_ICMPV6, _PROTOCOL_PIM = 0, 2, 17, 58, 103
+_DONT_FRAGMENT, _FRAGMENT_BITS, _FRAGMENT_OFFSET = 0x4000, 0x3FFF, 0x1FFF
 _NETWORK_CONTROL = 0xC0
 _NEIGHBOUR_SOLICITATION = 135
 _SOLICITED_NODES = IPv6Address("ff02::1:ff00:0").packed[:13]
@@ -55,6 +56,24 @@ def parse_frame(data: bytes) -> Frame:
     parser = _PARSERS.get(ethertype)
     contents = parser(data[start:]) if parser else _NO_CONTENTS
     return Frame(src_mac, dst_mac, vlan, ethertype, *contents, hidden)
+
+
+def parse_udp(data: bytes) -> tuple[int, bytes] | None:
+    """The destination port and payload of a frame that `parse_frame` has read, if it is UDP."""
+    start = _ETHERNET.size
+    while (ethertype := int.from_bytes(data[start - 2 : start], "big")) in _TAG_TYPES:
+        start += _VLAN_TAG.size
+    if ethertype == _TYPE_IPV4:
+        first_byte, _, _, fragment, _, protocol, *_ = _IPV4.unpack_from(data, start)
+        is_udp = protocol == _PROTOCOL_UDP and not fragment & _FRAGMENT_OFFSET
+        start += 4 * (first_byte & 0xF)
+    else:
+        is_udp = ethertype == _TYPE_IPV6 and _IPV6.unpack_from(data, start)[2] == _PROTOCOL_UDP
+        start += _IPV6.size
+    if not is_udp or len(data) < start + _UDP.size:
+        return None
+    port, length = _UDP.unpack_from(data, start)
+    return port, bytes(data[start + _UDP.size : start + length])
 
 
 def build_query(query: Query, src_mac: bytes, src_ip: str, vlan: int = 0) -> bytes:

@@ -117,6 +117,7 @@ class Stream:
     is_sending: bool = True  # False while its counters show that its source has stopped.
     is_standby: bool = False  # Its tree is ready, but its first switch holds its packets back.
     carries_rtp: bool = False
+    udp_port: int | None = None  # Of its media, if its first packets have been seen.
     receivers: Receivers = field(default_factory=Receivers)
     recheck: Recheck = Recheck.NONE
     proposal: Proposal | None = None

@@ -7,7 +7,7 @@ from qos_multicast_app.text import Text
 from ..base.context import Context
 from ..network.ports import Port
 from ..network.topology import End, port_text
-from ..packets import StreamKey
+from ..packets import Media, StreamKey, media_of
 from ..planning.stream import State, Stream
 from ..sharing.readings import SourcesPolled
 from .machine import Machine
@@ -25,6 +25,7 @@ class _Source:
     quiet_for: float = 0.0  # Seconds without a packet, as of the last statistics.
     early_frames: list[bytes] = field(default_factory=list)  # Those that came before the tree.
     frames_to_hold: int = _EARLY_FRAMES
+    media: Media | None = None  # What those frames have shown.
 
 
 class Sources:
@@ -83,6 +84,9 @@ class Sources:
         elif source.frames_to_hold:
             source.frames_to_hold -= 1
             source.early_frames.append(frame)
+            if media := media_of(frame):
+                source.media = media = min(media, source.media or media)
+                stream.udp_port, stream.carries_rtp = media.udp_port, media.is_rtp
             self.pass_on(stream)
 
     def pass_on(self, stream: Stream) -> None:

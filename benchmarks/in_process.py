@@ -18,6 +18,7 @@ class InProcess:
     def __init__(self, simulation: Simulation, **settings: object) -> None:
         self.simulation, self.cpu = simulation, 0.0
         self.driver = driver = Driver(simulation.configuration() | settings, print, 0.0)
+        driver.notes.decided = lambda *_, **__: None  # The tests' own checks are not measured.
         engine = driver.engine
         loop: Any = SimpleNamespace(
             engine=engine,

@@ -139,8 +139,8 @@ class Engine:
     @property
     def has_work(self) -> bool:
         """Whether `work` should be called again at once."""
-        has_events = self._context.dataplane.has_events
-        return self._streams.has_work or self._chooser.has_work or has_events
+        has_work = self._streams.has_work or self._context.dataplane.has_events
+        return has_work or (self._chooser.is_needed and self._chooser.has_work)
 
     @property
     def rest(self) -> float:
@@ -160,7 +160,6 @@ class Engine:
         self._guarded(self._follow_topology)
         self._guarded(self._follow_audience)
         self._guarded(self._follow_streams)
-        self._guarded(self._chooser.work)
         self._guarded(self._flooding.work)
         self._guarded(self._follow_bridging)
         self._guarded(self._context.membership.querier.flush)
@@ -258,8 +257,9 @@ class Engine:
     def _follow_audience(self) -> None:
         audience, groups = self._context.audience, self._context.streams.groups()
         changes = audience.take_changes()
-        self._chooser.audience_changed(changes)
-        self._guarded(self._chooser.work)
+        if self._chooser.is_needed:
+            self._chooser.audience_changed(changes)
+            self._guarded(self._chooser.work)
         self._streams.audience_changed(changes)
         self._routers.follow(changes)
         for router in audience.routers.take_changes():
@@ -268,7 +268,9 @@ class Engine:
     def _follow_streams(self) -> None:
         settled = self._streams.work()
         self._optimiser.follow(settled)
-        self._chooser.follow(settled)
+        if self._chooser.is_needed:
+            self._chooser.follow(settled)
+            self._chooser.work()
 
     def _follow_bridging(self) -> None:
         """Limit new routes and flooding. A switch sets its meters first, so this is in time."""

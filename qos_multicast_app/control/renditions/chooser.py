@@ -43,6 +43,8 @@ class Chooser:
 
     def __init__(self, context: Context, streams: Streams) -> None:
         self._context, self._clock, self._tuners = context, context.clock, context.tuners
+        # Once true it stays so, which lets the last tuners wind down.
+        self.is_needed = context.audience.channels.has_alternatives
         self._streams, self._machine = streams, streams.machine
         self._due: dict[Tuner, None] = {}  # To be looked at.
         self._waiting: dict[Tuner, None] = {}  # To be looked at again at the next tick.
@@ -78,6 +80,7 @@ class Chooser:
 
     def reconfigure(self) -> None:
         """Follow new channels and rules."""
+        self.is_needed |= self._context.audience.channels.has_alternatives
         for programme in list(self._tuners.programmes.values()):
             self._survey(programme)
         self.audience_changed(list(self._tuners.viewers()))

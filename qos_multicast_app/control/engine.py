@@ -135,6 +135,10 @@ class Engine:
         )  # fmt: skip
         self._ticks: list[Callable[[], None]] = [part.tick for part in timed]
         self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
+        self._steps = (
+            self._follow_topology, self._follow_audience, self._follow_streams, flooding.work,
+            self._follow_bridging, context.membership.querier.flush,
+        )  # fmt: skip
 
     @property
     def has_work(self) -> bool:
@@ -151,18 +155,12 @@ class Engine:
         """Run the timers that are due."""
         self._context.clock.tick()
         self._take_events()  # No wait may run out for an answer that has already come.
-        for tick in self._ticks:
-            self._guarded(tick)
+        self._guarded(*self._ticks)
 
     def work(self) -> None:
         """Act on what has changed."""
         self._take_events()
-        self._guarded(self._follow_topology)
-        self._guarded(self._follow_audience)
-        self._guarded(self._follow_streams)
-        self._guarded(self._flooding.work)
-        self._guarded(self._follow_bridging)
-        self._guarded(self._context.membership.querier.flush)
+        self._guarded(*self._steps)
 
     def reconfigure(self, config: Config) -> None:
         """Put a new configuration in force."""
@@ -255,19 +253,22 @@ class Engine:
             self._optimiser.reconsider(self._streams.topology_changed(changes, repairs))
 
     def _follow_audience(self) -> None:
-        audience, groups = self._context.audience, self._context.streams.groups()
+        audience = self._context.audience
         changes = audience.take_changes()
         if self._chooser.is_needed:
             self._chooser.audience_changed(changes)
             self._guarded(self._chooser.work)
-        self._streams.audience_changed(changes)
+        if changes:
+            self._streams.audience_changed(changes)
         self._routers.follow(changes)
         for router in audience.routers.take_changes():
+            groups = self._context.streams.groups()
             self._streams.audience_changed((group, router) for group in groups)
 
     def _follow_streams(self) -> None:
         settled = self._streams.work()
-        self._optimiser.follow(settled)
+        if settled:
+            self._optimiser.follow(settled)
         if self._chooser.is_needed:
             self._chooser.follow(settled)
             self._chooser.work()
@@ -281,11 +282,12 @@ class Engine:
             self._context.shares.flood.set_outputs(dpid, ports.outputs, ports.trunks)
             self._bridge.catch_up(dpid, ports.edge - former.edge)
 
-    def _guarded(self, step: Callable[[], None]) -> None:
-        try:
-            step()
-        except Exception as error:
-            self._recover(error)
+    def _guarded(self, *steps: Callable[[], None]) -> None:
+        for step in steps:
+            try:
+                step()
+            except Exception as error:
+                self._recover(error)
 
     def _recover(self, error: Exception) -> None:
         self._streams.sweep.hurry()

@@ -34,7 +34,7 @@ def test_a_join_decides_its_own_port_and_goes_in_place():
     streams.join(stream, host(2, 2), asks(8))
     plan, edits, *rest = streams.decide(stream)
     assert (branches(plan), edits.ports) == ({(1, 2): 8, (1, 4): 3}, [host(2, 2)])
-    assert rest == [False, {}, {}, False, []]
+    assert rest == [False, {}, {}, False, [], None]
 
 
 def test_rules_in_doubt_are_replaced_by_a_new_version():

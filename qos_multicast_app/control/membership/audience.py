@@ -78,7 +78,10 @@ class Audience:
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose demands may have changed."""
         changed, self._changed = self._changed, {}
-        changed.update(dict.fromkeys(self._membership.take_changes()))
+        if reported := self._membership.take_changes():
+            changed.update(dict.fromkeys(reported))
+        if not changed:
+            return ()
         for group, host in [each for each in changed if ":" in each[0]]:
             for vlan in self._hosts.vlans(host):
                 changed.update(dict.fromkeys((group, name) for name in self._aliases(host, vlan)))

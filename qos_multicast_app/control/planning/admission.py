@@ -290,8 +290,13 @@ class _Admission:
     def _fits(self, path: list[Hop], rate: int, max_delay: float) -> bool:
         if max_delay < math.inf and self._topology.delay(path) > max_delay + TOLERANCE_MS:
             return False
-        load, room = self._tree.load, self._room
-        return all(load(out) >= rate or room(out) >= rate for out, _ in path)
+        nodes = self._tree.nodes
+        for hop in reversed(path):
+            if (node := nodes.get(hop.into[0])) and node.parent == hop and node.total.rate >= rate:
+                break  # All that lies above carries at least as much.
+            if self._room(hop.out) < rate:
+                return False
+        return True
 
     def _unmeters_frozen(self, end: End, demand: Demand, path: list[Hop]) -> Refusal | None:
         """The refusal of a frozen switch that would have to drop a meter, which is growth too."""

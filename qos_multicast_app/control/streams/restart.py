@@ -106,7 +106,7 @@ class Restart:
 
     def work(self) -> None:
         """Trace some streams, and take over those whose trees are whole."""
-        for stream in list(islice(self._traceable, _TRACES_A_TURN * self.has_work)):
+        for stream in list(islice(self._traceable, _TRACES_A_TURN)) if self.has_work else ():
             del self._traceable[stream]
             if stream.state is State.RECOVERING:
                 self._recover(stream)

@@ -21,7 +21,7 @@ PATHS = (
     "trees", "trees?format=dot", "trees?format=graphml", "trees?state=refused", "trees/{group}",
     "trees/{group}/rules", "streams", "topology", "channels", "health", "openapi.json", "/metrics",
     "problems", "switches", "links", "links/{link}", "hosts", "hosts/{host}", "topology?dpid=1",
-    "drains",
+    "drains", "lineup", "playlist.m3u",
     "streams?host={host}", "events?follow=false&after=0", "events?follow=false&last=15&dpid=1",
 )  # fmt: skip
 

@@ -9,9 +9,9 @@ LIKE_AN_ADDRESS = re.compile(r"://|\d\.\d+\.\d|:[\da-fA-F]*:")  # Also a mistype
 
 _IPV4 = r"\d{1,3}(?:\.\d{1,3}){3}"
 _HOST = rf"{_IPV4}|\[[\da-f:.]+(?:%[\w.-]+)?\]"
-# udpxy takes any of :%~+-^ before the port, and other relays a slash.
 _STREAM = re.compile(
-    rf"(?:(?P<source>[^@/\s]*)@)?(?P<group>{_HOST})(?:[:%~+^/-](?P<port>\d+))?/?(?:\.ts)?", re.I
+    rf"(?:(?P<source>[^@/\s]*)@)?(?P<group>{_HOST})(?:(?P<mark>[:%~+^/-])(?P<port>\d+))?/?(?:\.ts)?",
+    re.I,
 )
 # VLC names the demuxer after a slash, as in udp/ts.
 _DIRECT = re.compile(r"(?:udp|rtp|igmp)(?:stream)?[46]?(?:/\w+)?:/*(?=[@\[\w])", re.I)
@@ -45,17 +45,22 @@ def is_source_specific(group: str) -> bool:
 
 
 def parse_address(text: str) -> Address:
-    """Read a multicast stream's URL or bare address, or raise ValueError with the cause."""
+    """Read a multicast URL, a bare group or a prefix, or raise ValueError with the cause."""
     text = _ESCAPE.sub(lambda escape: unquote(escape[0]), text.strip())
     if wrapped := _WRAPPED.search(text):
         text = text if wrapped.start() == 0 else wrapped[0]
     location = _OPTIONS.split(text, maxsplit=1)[0].strip()
-    prefix = _DIRECT.match(location) or _RELAY.match(location)
-    rest = location[prefix.end() :] if prefix else location
-    if found := _STREAM.fullmatch(rest):
+    relay = _RELAY.match(location)
+    rest = location[start.end() :] if (start := relay or _DIRECT.match(location)) else location
+    found = _STREAM.fullmatch(rest)
+    # udpxy takes any of :%~+-^ before the port, and other relays a slash. Elsewhere those would
+    # mark a range of groups.
+    if found and (relay or found["mark"] in (None, ":")):
         group, port, source = found["group"], found["port"], found["source"]
     elif re.fullmatch(r"(?i)([^@]*@)?ff[\da-f]{2}:[\da-f:]+", rest):
         (source, _, group), port = rest.rpartition("@"), None
+    elif re.fullmatch(r"(?i)[\da-f.:]+/\d{1,3}", text) and ip_network(text).is_multicast:
+        return Address(str(ip_network(text)))
     else:
         raise ValueError(_why_not(text))
     listed = [each for option in _SOURCES_OPTION.findall(text) for each in option.split(",")]
@@ -119,4 +124,4 @@ def _why_not(text: str) -> str:
     scheme = re.match(r"([a-z][\w+.-]{0,15})://", text, re.I)
     if scheme and not re.match(r"(?i)udp|rtp|igmp", scheme[1]):
         return f"its {scheme[1].lower()} address names no multicast group"
-    return f"{text!r:.60} is not the address of a multicast stream"
+    return f"{text!r:.60} is not a multicast stream's address or a prefix"

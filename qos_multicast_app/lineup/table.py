@@ -28,7 +28,8 @@ from .entries import Entry, Note, skipped, stated_rate
 
 _SAMPLE_ROWS = 60  # By which the delimiter and the columns are told. Titles take a few of them.
 _COMMENT = re.compile(r"^[^\S\n]*#(.*)", re.MULTILINE)
-_RATE_WITH_UNIT = re.compile(r"\d[\d.,]*\s*[kmg](b[a-z/]*)?", re.IGNORECASE)
+# With a unit, or too large to be a port or a number on a remote control.
+_LIKE_A_RATE = re.compile(r"\d[\d.,]*\s*[kmg](b[a-z/]*)?|\d{3,}000", re.IGNORECASE)
 _TICKS = {"x": True, "✓": True}  # Beside the yes, true and 1 that the configuration reads.
 
 
@@ -172,7 +173,7 @@ def _settings(values: dict[str, str]) -> dict[str, object]:
 
 def _without_header(rows: list[Row], delimiter: str) -> Iterator[Entry | Note]:
     """Each cell is known by its look. A bare number is a port only right after the address."""
-    rates = [cell for _, cells in rows for cell in cells if _RATE_WITH_UNIT.fullmatch(cell)]
+    rates = [cell for _, cells in rows for cell in cells if _LIKE_A_RATE.fullmatch(cell)]
     decimal_mark, has_numbers = decimal_mark_of(rates, delimiter), False
     for line, cells in rows:
         at = next((at for at, cell in enumerate(cells) if find_address(cell)), None)
@@ -183,9 +184,9 @@ def _without_header(rows: list[Row], delimiter: str) -> Iterator[Entry | Note]:
         words: list[str] = []
         try:
             for column, cell in enumerate(cells):
-                if column == at + 1 and cell.isdecimal() and not address.port:
+                if column == at + 1 and cell.isdecimal() and len(cell) < 6 and not address.port:
                     address = _with_port(address, cell)
-                elif column > at and _RATE_WITH_UNIT.fullmatch(cell) and cell.upper() != "4K":
+                elif column > at and _LIKE_A_RATE.fullmatch(cell) and cell.upper() != "4K":
                     rate = rate or stated_rate(quantity(cell, "", decimal_mark))
                 elif re.fullmatch(r"\d+([.,]\d+)?", cell) and not (words and delimiter == " "):
                     has_numbers |= column > at

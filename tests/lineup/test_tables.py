@@ -19,6 +19,7 @@ LADDER = [{"group": "239.9.1.1", "rate": 8e6}, {"group": "239.9.1.2", "rate": 3e
         'name group port rate\n"News HD" 239.1.1.1 5000 8.5M',
         "12,News HD,239.1.1.1,5000,8.5M,current affairs",
         "udp://@239.1.1.1:5000;News HD;8,5M",
+        "239.1.1.1:5000,News HD,8500000",
         "News HD 239.1.1.1:5000 8.5M",
     ],
 )
@@ -102,3 +103,10 @@ def test_a_doubtful_row_is_skipped_and_never_guessed(run_import):
 def test_the_rate_option_serves_only_rows_without_one(run_import):
     channels = run_import("group,rate\n239.1.1.1,8M\n239.1.1.2,", "--rate", "2M").channels
     assert [each["rate"] for each in channels] == [8e6, 2e6]
+
+
+def test_a_range_of_groups_is_never_taken_for_a_port(run_import):
+    text = "group,rate\n239.1.0.0/24,4M\nff3e::/112,4M\n239.2.1.1-10,4M\n239.3.1.1/24,4M"
+    channels, said, _ = run_import(text)
+    assert channels == [{"group": each, "rate": 4e6} for each in ("239.1.0.0/24", "ff3e::/112")]
+    assert "line 4: skipped" in said[0] and "line 5: skipped" in said[1]

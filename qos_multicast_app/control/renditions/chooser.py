@@ -299,7 +299,8 @@ class Chooser:
     def _review(self, programme: Programme) -> int:
         """Look for a gain for a programme's viewers, take it if it has lasted, and say the work."""
         now, conditions = self._clock.now, self._conditions()
-        search = Search(self._context, start := Trial(self._context, self._streams.planner))
+        start = Trial(self._context, self._streams.planner, is_for_gain=True)
+        search = Search(self._context, start)
         if len(programme.on_air) < 2 or not search.is_ready(programme):
             programme.better_since = math.inf
             return 0

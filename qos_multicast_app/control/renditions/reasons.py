@@ -58,6 +58,8 @@ def report_change(tuner: Tuner, new: str | None, context: Context) -> None:
         cause, why = "step_up", "there is room for it"
     else:
         cause, why = "step_down", tuner.why_not_higher.reason if tuner.why_not_higher else ""
+    if programme.is_fixed:
+        why = Text("{why}; an RTP player there must open the channel again", why=why)
     group, (dpid, port) = programme.channel.group, tuner.end
     text = Text(
         "{port} changes to {rendition}, of {rate}, for {group}: {why}",

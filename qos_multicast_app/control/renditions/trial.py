@@ -36,6 +36,7 @@ class Facts:
 
     context: Context
     planner: Planner
+    is_for_gain: bool  # A mere gain is not worth a drained or a lossy link.
     work: int = 0  # One for each port that has been planned, and one for each plan.
     free: dict[End, float] = field(default_factory=dict)
     outcomes: dict[Tuner, Outcome] = field(default_factory=dict)
@@ -47,8 +48,8 @@ class Facts:
 class Trial:
     """The streams' newest plans, with some of them edited. A `fork` is cheap."""
 
-    def __init__(self, context: Context, planner: Planner) -> None:
-        self.facts = Facts(context, planner)
+    def __init__(self, context: Context, planner: Planner, *, is_for_gain: bool = False) -> None:
+        self.facts = Facts(context, planner, is_for_gain)
         self.plans: dict[Stream, Plan] = {}
         self.outcomes: dict[Tuner, Outcome] = {}
         self._growth: dict[End, int] = {}
@@ -156,9 +157,13 @@ class Trial:
             assert base.root
             facts.requests[stream] = facts.planner.trial_request(stream, base.root)
         request, available = facts.requests[stream]
+        topology = facts.context.topology
+        avoids = topology.avoided_by(stream.key) if facts.is_for_gain else None
 
         def room(end: End) -> float:
             own, more = base.load(end), beyond(end) if beyond else 0
+            if avoids and (link := topology.links.get(end)) and avoids(link.hop):
+                return own
             return max(own, available.within_limits(end, own + self.free(end) + more))
 
         penalty = self._crowding(stream, request.penalty) if beyond else request.penalty
@@ -166,7 +171,7 @@ class Trial:
             request, demands=demands, ports=demands, room=room, penalty=penalty, explains=explains
         )
         facts.work += 1 + len(demands)
-        return self._keep(stream, admit(facts.context.topology, base, request))
+        return self._keep(stream, admit(topology, base, request))
 
     def _crowding(self, stream: Stream, other: Penalty | None) -> Penalty:
         """Each link on which others would have to give way counts, but less than any other."""

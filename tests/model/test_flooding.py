@@ -300,3 +300,33 @@ def test_a_link_that_is_found_between_open_ports_does_not_displace_a_trunk():
     assert len(rig.driver.state.topology.links) == 8
     crossed = rig.network.trace(rig.hosts[11].end, plain(rig.hosts[11])).crossings
     assert near not in {copy[:2] for copy in crossed}
+
+
+def test_wiped_switches_do_not_flood_twice_into_one_that_misses_a_restart():
+    rig = Rig({}, [(1, 2), (2, 3), (3, 1)])
+    rig.network.set_link(rig.links[3, 1], up=False)
+    rig.run(1)
+    rig.network.set_link(rig.links[3, 1], up=True)
+    rig.network.add_switch(4)
+    rig.network.add_link(1, 4)
+    rig.connect(4)
+    rig.open_ports().run(1)
+    for dpid in (1, 3):
+        rig.network.switches[dpid].wipe()
+    rig.restart()
+    rig.disconnect(2)
+    rig.watch = lambda: rig.check_flooding([11, 31])
+    rig.open_ports().open_ports().run(15)
+
+
+def test_a_trunk_into_a_switch_that_has_gone_away_is_traced_too():
+    rig = never_looping(Rig({}).open_ports())
+    end = rig.links[1, 2]
+    rig.network.silent = {end, rig.network.cables[end]}
+    rig.network.switches[2].wipe()
+    rig.restart()
+    rig.run(0.5)
+    rig.disconnect(1)
+    rig.open_ports().run(2)
+    rig.network.silent = set()
+    rig.open_ports().open_ports().run(2)

@@ -10,13 +10,14 @@ no loop by itself. What remains is to never mistake a link's port for a host's:
 - A former link's port stays closed until a host shows itself, or for a while after a replugging.
 - After a restart, an inherited trunk may lead to a switch that has not returned but still floods.
   Such a switch swallows probes, so a tracer is flooded into it, and any port by which that comes
-  back is a link's. A dead link would pass no tracer, so no silent port opens beside such a trunk.
+  back is a link's. A wiped switch has no trunks to tell by, so a tracer also leaves by each port
+  that listens. A dead link would pass no tracer, so no silent port opens beside such a trunk.
 
 A review works all parts out afresh from the ports' roles, and the dataplane sends the difference.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 from ..base.context import Context
@@ -138,6 +139,11 @@ class Flooding:
                 self._reserve(port)
             if self._has_come(port.reserved_until):
                 self._ports.set_role(port, Role.LISTENING)
+        elif port.role is Role.LISTENING and self._needs_tracer(port):
+            self._context.dataplane.emit(port.end[0], [port.end[1]], TRACER)
+            port.is_traced = True
+            port.listens_until = max(port.listens_until, self._clock.now + _TRACING_SECONDS)
+            self._has_come(port.listens_until)
         elif port.has_spoken:
             if self._has_listened(port) and self._has_traced(port.listens_until):
                 self._ports.set_role(port, Role.HOSTS)
@@ -184,15 +190,28 @@ class Flooding:
             return False
         return self._has_come(port.listens_until) and port.end[0] not in self._topology.absent
 
+    def _needs_tracer(self, port: Port) -> bool:
+        """After a restart, a wiped switch's port may lead to one that is away and still floods."""
+        is_plain = port.outside is Outside.NOT_JOINED
+        return is_plain and not port.is_traced and self._context.returns_until > -math.inf
+
     def _has_traced(self, since: float) -> bool:
         """Whether a port would have shown that it leads to a switch which is away."""
         if self._traced_at < since:
             if not self._tree.unmatched:
                 return True
-            for dpid, number in islice(self._tree.unmatched, _MOST_TRACERS):
+            for dpid, number in islice(self._ways_to_unmatched(), _MOST_TRACERS):
                 self._context.dataplane.emit(dpid, [number], TRACER)
             self._traced_at = self._clock.now
         return self._has_come(self._traced_at + _TRACING_SECONDS)
+
+    def _ways_to_unmatched(self) -> Iterator[End]:
+        """The unmatched trunks, or where their own switches are away, the trunks into those."""
+        topology = self._topology
+        yield from (end for end in self._tree.unmatched if end[0] not in topology.absent)
+        for dpid in topology.absent:
+            ends = topology.incoming.get(dpid, ())
+            yield from (end for end in ends if end[1] in self.ports(end[0]).trunks)
 
     def _has_come(self, time: float) -> bool:
         """Whether a time has come. If not, there will be a review then."""

@@ -44,7 +44,8 @@ class IngressFilter:
             if not is_copy:
                 self._take_from_link(port, frame, data)
             return False
-        if data == TRACER and port.role in (Role.LISTENING, Role.SILENT):
+        is_unknown = port.role in (Role.LISTENING, Role.SILENT)
+        if data == TRACER and is_unknown and port.outside is Outside.NOT_JOINED:
             self._ports.set_role(port, Role.FORMER_LINK)
         if port.role is Role.BLOCKED or frame.src_mac == QUERIER_MAC:
             return False

@@ -96,8 +96,7 @@ class Network:
         dpid, port = end
         if not self.switches[dpid].is_up(port):
             return Trace()
-        outputs = run_tables(self.switches[dpid], Copy(frame, port), count=count)
-        return self._follow(dpid, outputs, count=count)
+        return self._follow(dpid, self._arrive(end, Copy(frame, port), count), count=count)
 
     def _transmit(self, dpid, outputs):
         self.on_trace(self._follow(dpid, outputs, count=True))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from qos_multicast_app.openflow.rules.pipeline import Priority
 from tests.fakeswitch import HABITS, USER_SWITCH, udp_frame
 
 from .driver import Injected
@@ -179,3 +180,26 @@ def test_an_internal_error_in_any_poll_costs_one_connection(duty, monkeypatch):
     rig.connect(2)
     rig.run(1)
     assert_served(rig)
+
+
+def test_half_of_an_earlier_controllers_mask_test_proves_nothing():
+    rig = Rig(CONFIG, [(1, 2)])
+    tables = rig.network.switches[1].tables
+    tests = [
+        flow for flow in tables.flows.values() if flow.priority // 100 == Priority.MASK_TEST // 100
+    ]
+    tables.remove([max(tests, key=lambda flow: flow.priority)])
+    rig.restart()
+    rig.run(3)
+    assert len(tests) == 2 and rig.driver.state.warnings(1) == []
+
+
+def test_without_byte_counters_an_undeclared_stream_is_measured_by_its_packets():
+    rig = Rig({"default_rate": "10k"}, [(1, 2)], habits={"counts no bytes"})
+    rig.subscribe(21, FREE)
+    for _ in range(100):
+        for _ in range(50):
+            rig.stream(11, FREE)
+        rig.run(0.1)
+    sent = 500 * 8 * len(rig.trace(FREE).deliveries[0].frame)
+    assert rig.driver.reservations()[1, 2] == pytest.approx(sent, rel=0.1)

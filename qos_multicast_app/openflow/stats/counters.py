@@ -6,7 +6,7 @@ switch has shown one above zero. The controller's own probes soon see to that.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from qos_multicast_app.control.base.clock import Clock
@@ -41,6 +41,8 @@ class SwitchCounters:
         self._received, self._received_frames = Rates[int](), Rates[int]()  # By port.
         self._flows, self._sources = Rates[Selector](), Rates[Selector]()
         self._passed, self._offered = Rates[int](), Rates[int]()  # By meter.
+        # These stand in where the switch counts no bytes.
+        self._source_frames, self._offered_frames = Rates[Selector](), Rates[int]()
         self.drops: dict[int, int] = {}  # Packets, by meter.
         self._entered: dict[StreamKey, int] = {}  # The sum of its counters at the last poll.
         self._storming: set[int] = set()
@@ -124,12 +126,36 @@ class SwitchCounters:
                 self._entered[stream] = self._entered.get(stream, 0) + flow.packets + flow.octets
         sending = {key for key, total in self._entered.items() if total not in (0, before.get(key))}
         rates = ((stream, self.source_rate(own)) for stream, own in places.items())
+        if not self.counts_bytes and self.counts_packets:
+            self._source_frames.update({f.selector: f.packets for f in flows}, self._clock.real)
+            rates = ((stream, self._estimated_rate(own)) for stream, own in places.items())
         polled = SourcesPolled(
             self.session.dpid,
             sending=sending if self.counts_packets or self.counts_bytes else None,
             rates={stream: rate for stream, rate in rates if rate is not None},
         )
         self._post(polled)
+
+    def _estimated_rate(self, places: Sequence[Selector]) -> float | None:
+        """A source's rate by its packets, for a switch that counts only its ports' bytes."""
+        known = [rate for rate in map(self._source_frames.rate, places) if rate is not None]
+        size = self._mean_frame_size([places[0].in_port or 0])
+        return sum(known) * size if known and size else None
+
+    def _offered_rate(self, meter: int) -> float | None:
+        """What has lately met a share's meter, which is 0 if the switch gives no clue."""
+        if meter in self._offered:
+            return self._offered.last_rate(meter)
+        frames = self._offered_frames.last_rate(meter)
+        return frames and frames * self._mean_frame_size(list(self._received))
+
+    def _mean_frame_size(self, ports: Collection[int]) -> float:
+        """In bytes, of what has lately arrived at some ports. 0 if that is not known."""
+        octets, frames = (
+            sum(rates.rate(port) or 0 for port in ports)
+            for rates in (self._received, self._received_frames)
+        )
+        return octets / frames if frames else 0
 
     def _note_queues(self, body: bytes) -> None:
         self.queues.update(replies.queue_octets(body), self._clock.real)
@@ -146,14 +172,16 @@ class SwitchCounters:
         dropping = {n for n, drops in self.drops.items() if drops not in (0, before.get(n))}
         ports = {port: n for port, n in shares.of_ports().items() if n in meters}
         flood = shares.number_of(FLOOD) or 0
-        met = ((n, meters[n].offered_octets) for n in (*ports.values(), flood) if n in meters)
+        met = [(n, meters[n].offered_octets) for n in (*ports.values(), flood) if n in meters]
+        uncounted = {n: meters[n].packets for n, octets in met if octets is None}
+        self._offered_frames.update(uncounted, now)
         self._offered.update({n: octets for n, octets in met if octets is not None}, now)
         self._passed.update(_passed_octets(meters), now)
         if ports:
-            rates = ((port, self._offered.last_rate(number)) for port, number in ports.items())
+            rates = ((port, self._offered_rate(number)) for port, number in ports.items())
             offered = {port: rate for port, rate in rates if rate is not None}
             self._post(UnicastPolled(dpid, offered, [p for p in ports if ports[p] in dropping]))
-        if (rate := self._offered.last_rate(flood)) is not None:
+        if (rate := self._offered_rate(flood)) is not None:
             self._post(FloodPolled(dpid, rate, flood in dropping))
         if dropping:
             self.session.check_meters(dropping)

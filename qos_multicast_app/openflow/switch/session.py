@@ -11,7 +11,8 @@ from qos_multicast_app.control.network.events import EchoAnswered, PortChanged, 
 from qos_multicast_app.control.network.ports import PortDescription
 from qos_multicast_app.control.network.topology import Abilities
 
-from ..rules.pipeline import MASK_TEST_FRAME
+from ..rules.pipeline import MASK_TEST, MASK_TEST_FRAME, mask_test_rules
+from ..rules.selectors import Selector
 from ..rules.values import CONTROLLER, Owner
 from ..wire import messages, replies
 from ..wire.connection import Connection, OnError
@@ -92,7 +93,7 @@ class SwitchSession:
         self._clock, self._callbacks, self._generation = clock, callbacks, generation
         self._max_meters = 0
         self._seen_live: set[int] = set()
-        self._known = self._auditing = False
+        self._known = self._auditing = self._has_returned_mask_test = False
 
     def connect(self, first_xid: int) -> None:
         """Begin the handshake over a new connection."""
@@ -124,7 +125,9 @@ class SwitchSession:
         if kind == ofp.OFPT_PACKET_IN:
             in_port, frame, cookie = replies.packet_in(body)
             if in_port == CONTROLLER and frame.startswith(MASK_TEST_FRAME):
-                self._set_abilities(self.abilities._replace(vlan_masks=False))
+                self._has_returned_mask_test = True
+                if self.ready:
+                    self._judge_vlan_mask(self.tables.installed.get(MASK_TEST, {}))
             elif self.ready and in_port:
                 is_copy = cookie & ~messages.SHARED == messages.COOKIE | messages.COPY
                 self._callbacks.post(PacketArrived((self.dpid, in_port), frame, is_copy))
@@ -229,11 +232,18 @@ class SwitchSession:
         self, connection: Connection, flows: bytes, groups: bytes, meters: Mapping[int, bytes]
     ) -> None:
         snapshot, connected = Snapshot(flows, groups, meters), not self.ready
+        self._judge_vlan_mask(snapshot.rules)
         self.flood_groups.resume(connection, snapshot)
         drifted = self.tables.resume(connection, snapshot, self._max_meters, adopt=not self._known)
         if self.connection is connection:
             self.ready, self._auditing, self._known = True, False, True
             self._callbacks.switch_read(self, drifted, connected)
+
+    def _judge_vlan_mask(self, places: Collection[Selector]) -> None:
+        """The frame also returns if a crash has left only one of the test's two rules."""
+        has_returned, self._has_returned_mask_test = self._has_returned_mask_test, False
+        if has_returned and all(place in places for place in mask_test_rules()):
+            self._set_abilities(self.abilities._replace(vlan_masks=False))
 
     def _by_liveness(self, number: int, port: PortDescription) -> PortDescription:
         """A port that ceases to be live, as by BFD, is down. Some switches never call one live."""

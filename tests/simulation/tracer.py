@@ -15,9 +15,10 @@ from tests.fakeswitch import codec
 from tests.fakeswitch.codec import Reserved, Type
 from tests.fakeswitch.pipeline import Copy, run_tables
 
+from .insides import is_labelled
+
 _MATCH_IN_FLOW_MOD, _TABLE_IN_FLOW_MOD = 48, 24
 _NUMBER_IN_GROUP_OR_METER_MOD = 12
-_LABEL = b"\x03\x51"  # Begins the destination of a stream's packets between switches.
 _MOST_COPIES = 2000  # A storm that rewrites its frames would otherwise never repeat itself.
 
 
@@ -151,7 +152,7 @@ class Tracer:
             limit, way = (cause.limit, (*cause.way, cause.end)) if cause else (math.inf, ())
             for end, sent, own_limit in visit.outputs:
                 output = Output(end, sent, min(limit, own_limit), way)
-                is_link = end in self._links or (end in network.bridges and sent[:2] == _LABEL)
+                is_link = end in self._links or (end in network.bridges and is_labelled(sent))
                 (route.crossings if is_link else route.deliveries).append(output)
                 queue.extend((far, sent, output, history) for far in self._beyond(end, sent))
         return route

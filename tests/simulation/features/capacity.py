@@ -4,7 +4,7 @@ from collections import Counter
 
 from ..feature import Feature, event
 from ..rates import carried
-from .lesser_switches import limits_rates
+from .lesser_switches import limits_rates, unlimited_ends
 from .topology import draw_bandwidth
 
 _GIVING_WAY_SECONDS = 3  # For streams to leave a link that has shrunk, or that a detour has filled.
@@ -92,7 +92,8 @@ class Capacity(Feature):
         for stream in (s for s in world.streams.values() if world.settings.channel(s.group)):
             if self._routes.get(stream) != (routes := world.routes(stream)):
                 rates = carried(world, stream, as_sent=True).items()
-                new = {e: n for e, n in rates if e in world.links and limits_rates(world, e[0])}
+                unlimited = unlimited_ends(world, stream)
+                new = {e: n for e, n in rates if e in world.links and e not in unlimited}
                 old = self._loads.get(stream, {})
                 self._routes[stream], self._loads[stream] = routes, new
                 self._totals.subtract(old)

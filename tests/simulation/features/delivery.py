@@ -94,13 +94,19 @@ class LossyLinks(Feature):
             return True
         if world.settings.channel(stream.group):
             return False
-        sent = stream.rate * MEGABIT
-        due = (
-            min(sent, look.receiver.rate)
-            if is_metered(world, shown.host(look.receiver), stream)
-            else sent
-        )
-        return share_of(world, stream) < due
+        return self._is_beyond_share(shown, look)
+
+    def _is_beyond_share(self, shown, look):
+        """Whether a share drops what some receiver at the port is to get."""
+        world, stream = self.world, look.stream
+        share = share_of(world, stream)
+
+        def lacks(each):
+            has_rate = is_metered(world, shown.host(each), stream)
+            return not has_rate or each.granted_rate > share or "not declared" in str(each.reason)
+
+        served = (r for r in look.tree.receivers if (r.dpid, r.port) == look.end and r.granted_rate)
+        return share < stream.rate * MEGABIT and any(map(lacks, served))
 
     def _is_visible(self, look):
         world = self.world

@@ -3,6 +3,7 @@
 from tests.fakeswitch import HABITS, USER_SWITCH
 
 from ..feature import Feature
+from ..insides import is_on_detour
 
 _LACKS = [
     {"meters": 0},
@@ -17,6 +18,16 @@ def limits_rates(world, dpid):
     """Whether a switch can give each branch a rate of its own."""
     tables = world.network.switches[dpid].tables
     return has_meters(world, dpid) and tables.table_count > 3 and "metadata" not in tables.lacks
+
+
+def unlimited_ends(world, stream):
+    """The branches of switches that cannot limit them. A detour is its first switch's branch."""
+    ends, heads = set(), {}
+    for each in (each for route in world.routes(stream) for each in route.crossings):
+        dpid = each.end[0]
+        dpid = heads.setdefault(each.frame[:6], dpid) if is_on_detour(each.frame) else dpid
+        ends.update([] if limits_rates(world, dpid) else [each.end])
+    return ends
 
 
 def has_meters(world, dpid):

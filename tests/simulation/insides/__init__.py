@@ -12,7 +12,7 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from qos_multicast_app.openflow.rules.pipeline import Priority
+from qos_multicast_app.openflow.rules.pipeline import Priority, label, version_of
 from qos_multicast_app.runtime.views import drain_views, network_views, tree_views
 from tests.fakeswitch.codec import Type
 from tests.model.driver import Driver
@@ -29,6 +29,8 @@ __all__ = [
     "build_report",
     "concerns_forbidden_sender",
     "count_rules",
+    "is_labelled",
+    "is_on_detour",
     "parse_frame",
 ]
 
@@ -39,6 +41,16 @@ def concerns_forbidden_sender(message):
     """Whether a message is for a rule that drops a sender. Those lapse and return for ever."""
     priority = int.from_bytes(message[_PRIORITY_IN_FLOW_MOD], "big")
     return message[1] == Type.FLOW_MOD and Priority.FORBIDDEN <= priority < Priority.LINK_LOCAL
+
+
+def is_labelled(frame):
+    """Whether a frame is a stream's, on its way between switches."""
+    return version_of(frame[:6].hex(":")) is not None
+
+
+def is_on_detour(frame):
+    mac = frame[:6].hex(":")
+    return is_labelled(frame) and mac != label(version_of(mac))
 
 
 def count_rules(world):

@@ -84,3 +84,21 @@ def test_a_switch_that_returns_without_meters_leaves_the_limit_to_the_next():
     rig.connect(1)
     rig.run(0.3)
     assert_served(rig, "no meters", (8, 3))
+
+
+@pytest.mark.parametrize("tables", [1, 2])
+@pytest.mark.parametrize("top_rate", [None, "50M"])
+def test_an_undeclared_stream_leaves_a_channel_its_room_without_a_table_for_each_rate(
+    tables, top_rate
+):
+    free, links = "239.9.9.9", [{"a": 1, "b": 2, "bandwidth": "10M"}]
+    config = {"channels": [{"group": GROUP, "rate": "8M"}], "links": links}
+    rig = Rig(config, [(1, 2), (1, 3), (1, 4)], tables=tables)
+    for group in (GROUP, free):
+        rig.stream(11, group)
+    rig.subscribe(21, GROUP)
+    for name, rate in ((22, "1M"), (31, top_rate), (41, "20M")):
+        rig.subscribe(name, free, rate=rate)
+    rig.run(3)
+    (crossing,) = (copy for copy in rig.trace(free).crossings if copy[:2] == rig.links[1, 2])
+    assert crossing.rate_limit <= 2e6

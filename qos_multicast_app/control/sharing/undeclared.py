@@ -20,6 +20,7 @@ from ..base.context import Context
 from ..base.timers import Timers
 from ..network.topology import End
 from ..packets import StreamKey
+from ..planning.plans import Plan
 from .allocator import (
     CHATTER_RATE,
     JITTER_MARGIN,
@@ -338,10 +339,16 @@ class UndeclaredShares:
         is_tighter = tightest is not None and tightest != end and plan.load(tightest)
         return Load(
             rate,
-            ceiling=need.rate if need.metered else math.inf,
+            ceiling=need.rate if need.metered and self._meters_all(plan, end[0]) else math.inf,
             bottleneck=record.room if is_tighter else math.inf,
             is_guess=is_guess,
         )
+
+    def _meters_all(self, plan: Plan, dpid: int) -> bool:
+        """Whether a switch has meters, and a table for the share and each of a plan's rates."""
+        able, node = self._context.topology.switches.get(dpid), plan.nodes.get(dpid)
+        rates = {need[:2] for need in node.needs.values()} if node else ()
+        return able is None or (able.meters and able.tables > len(rates))
 
     def _assign(self, end: End, parts: dict[StreamKey, Allocation], residual: Residual) -> None:
         division = self._divisions.setdefault(end, _Division(residual.burst))

@@ -153,12 +153,17 @@ class Layout:
         branches = {
             port: self._buckets(port, need, plan, able) for port, need in sorted(needs.items())
         }
+        is_shared = channel is None and node.parent is None and able.meters
         cascades: Cascades = []
         leaving: Mapping[int, float] = {}
         if channel and channel.layers:
             cascades = layered_cascades(channel, needs, branches, able.meters and not node.parent)
         elif needs:
-            stages, leaving = plain_cascade(channel, needs, branches, arriving, able)
+            left = able
+            if is_shared and all(need.metered for need in needs.values()):
+                # The share guards the channels, so it gets its table before any receiver's rate.
+                left = able._replace(tables=able.tables - 1, meters=able.tables > 1)
+            stages, leaving = plain_cascade(channel, needs, branches, arriving, left)
             cascades = [(None, stages)]
         rules, ways_in = {}, list[tuple[int, str | None]]()
         if node.parent:
@@ -168,7 +173,6 @@ class Layout:
         elif plan.root:
             ways_in.append((plan.root[1], None))
             rules[self._selector(plan.root[1], None, None)] = Rule()
-        is_shared = channel is None and node.parent is None and able.meters
         for layer, stages in cascades:
             rule = _within_share(stages, able) if is_shared else Rule(stages)
             rule = rule if able.queue is None else rule._replace(queue=able.queue)

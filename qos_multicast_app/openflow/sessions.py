@@ -302,7 +302,7 @@ class Sessions:
             self.trees.answered(owner, switch.dpid, failure)
         elif owner == MASK_TEST and failure is None:
             switch.test_vlan_mask()
-        elif owner == MASK_TEST and failure and failure[0]:
+        elif owner == MASK_TEST and failure and failure[0] not in (None, "table full"):
             switch.tables.want(MASK_TEST, {})  # The switch cannot be tested so.
         elif owner == BASE and failure is None:
             self._base_errors.pop(switch.dpid, None)

@@ -203,3 +203,14 @@ def test_without_byte_counters_an_undeclared_stream_is_measured_by_its_packets()
         rig.run(0.1)
     sent = 500 * 8 * len(rig.trace(FREE).deliveries[0].frame)
     assert rig.driver.reservations()[1, 2] == pytest.approx(sent, rel=0.1)
+
+
+def test_the_mask_test_is_made_once_a_full_table_has_room():
+    rig = Rig(CONFIG, [(1, 2)], habits={"ignores vlan masks"})
+    rig.network.switches[1].wipe()
+    rig.reject_flows(1)
+    rig.restart()
+    rig.run(0.5)
+    rig.reject_flows(1, rejecting=False)
+    rig.run(3)
+    assert any("priority tag" in each for each in rig.driver.state.warnings(1))

@@ -330,3 +330,18 @@ def test_a_trunk_into_a_switch_that_has_gone_away_is_traced_too():
     rig.open_ports().run(2)
     rig.network.silent = set()
     rig.open_ports().open_ports().run(2)
+
+
+def test_two_ports_that_hear_a_switch_which_was_never_seen_do_not_both_open():
+    rig = never_looping(Rig({}, [(1, 2), (2, 3), (3, 4), (4, 1), (1, 5)]).open_ports())
+    end = rig.links[4, 1]
+    rig.network.silent = {end, rig.network.cables[end]}
+    for dpid in (2, 4):
+        rig.network.switches[dpid].wipe()
+    rig.restart()
+    rig.disconnect(1)
+    rig.watch = lambda: None  # Until the dead link passes a frame, nothing can tell of it.
+    rig.open_ports().run(3)
+    rig.network.silent = set()
+    rig.open_ports().open_ports().run(2)
+    rig.check_flooding([11, 31])

@@ -213,3 +213,15 @@ def test_a_loop_stays_broken_while_the_switch_that_serves_it_misses_a_restart(se
     rig.connect(1)
     rig.run(5)
     assert rig.copies_on_the_bridge() == 1
+
+
+def test_a_blocked_port_that_is_replugged_stays_shut_while_the_other_switch_is_away():
+    rig = looped_by_a_bridge(1, 2)
+    ends = rig.bridge.ends
+    (blocked,) = (end for end in ends if "loop" in str(rig.driver.state.warnings(end[0])))
+    rig.disconnect(3 - blocked[0])
+    for up in (False, True):
+        rig.network.set_link(blocked, up=up)
+        rig.run(1)
+    rig.open_ports().open_ports().run(2)
+    assert rig.copies_on_the_bridge() == 1

@@ -8,20 +8,19 @@ no loop by itself. What remains is to never mistake a link's port for a host's:
 - A silent port may be a dead link's. So its first broadcasts go by the controller, until a host is
   known there or it has listened again.
 - A former link's port stays closed until a host shows itself, or for a while after a replugging.
-- After a restart, an inherited trunk may lead to a switch that has not returned but still floods.
-  Such a switch swallows probes, so a tracer is flooded into it, and any port by which that comes
-  back is a link's. A wiped switch has no trunks to tell by, so a tracer also leaves by each port
-  that listens. A dead link would pass no tracer, so no silent port opens beside such a trunk.
+- A switch that is away still floods, but swallows probes. After a restart it may not even be known
+  of. So a tracer then leaves by every way out before a port opens, and any port by which that comes
+  back is a link's. A dead link would pass no tracer, so no silent port opens beside an inherited
+  trunk whose link has not been found.
 
 A review works all parts out afresh from the ports' roles, and the dataplane sends the difference.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping
 
 from ..base.context import Context
-from ..network.ports import Outside, Port, PortEvent, Role
+from ..network.ports import LISTENING_SECONDS, Outside, Port, PortEvent, Role
 from ..network.topology import End
 from ..packets import QUERIER_MAC
 from .flood_ports import FloodPorts
@@ -30,7 +29,7 @@ from .flood_tree import FloodTree
 TRACER = bytes.fromhex("035300000000") + QUERIER_MAC + b"\x90\x00" + bytes(46)
 """A frame that any switch of ours floods, like all multicast that is not IP."""
 
-_MOST_TRACERS = 16  # In one go. Each crosses every switch that is away.
+_HIDDEN_SECONDS = 600.0  # After a restart, for how long a switch may be away and not known of.
 _TRACING_SECONDS = 0.3  # The time that a tracer is given to come back.
 _SWEEP_SECONDS = 5.0  # Between reviews when nothing happens; more on a large network.
 _FEW_SWITCHES = 50  # Up to so many, a review follows each change at once.
@@ -139,19 +138,13 @@ class Flooding:
                 self._reserve(port)
             if self._has_come(port.reserved_until):
                 self._ports.set_role(port, Role.LISTENING)
-        elif port.role is Role.LISTENING and self._needs_tracer(port):
-            self._context.dataplane.emit(port.end[0], [port.end[1]], TRACER)
-            port.is_traced = True
-            port.listens_until = max(port.listens_until, self._clock.now + _TRACING_SECONDS)
-            self._has_come(port.listens_until)
         elif port.has_spoken:
-            if self._has_listened(port) and self._has_traced(port.listens_until):
+            if self._has_traced(port) and self._has_listened(port):
                 self._ports.set_role(port, Role.HOSTS)
-        elif port.role is Role.LISTENING and self._has_listened(port):
-            if not self._tree.unmatched:
-                self._ports.set_role(port, Role.SILENT)
-            else:
-                self._silent_ports_wait = True
+        elif port.role is Role.LISTENING and self._tree.unmatched:
+            self._silent_ports_wait |= self._has_listened(port)
+        elif port.role is Role.LISTENING and self._has_traced(port) and self._has_listened(port):
+            self._ports.set_role(port, Role.SILENT)
 
     def _parts(self, dpid: int, trunks: set[End]) -> FloodPorts:
         hosts, links, outlets, spares, blocked = (set[int]() for _ in FloodPorts._fields)
@@ -190,28 +183,29 @@ class Flooding:
             return False
         return self._has_come(port.listens_until) and port.end[0] not in self._topology.absent
 
-    def _needs_tracer(self, port: Port) -> bool:
-        """After a restart, a wiped switch's port may lead to one that is away and still floods."""
-        is_plain = port.outside is Outside.NOT_JOINED
-        return is_plain and not port.is_traced and self._context.returns_until > -math.inf
-
-    def _has_traced(self, since: float) -> bool:
+    def _has_traced(self, port: Port) -> bool:
         """Whether a port would have shown that it leads to a switch which is away."""
-        if self._traced_at < since:
-            if not self._tree.unmatched:
+        if self._traced_at + LISTENING_SECONDS < port.listens_until:
+            may_be_hidden = self._clock.now < self._context.returns_until + _HIDDEN_SECONDS
+            if not (may_be_hidden or self._tree.unmatched or self._topology.absent):
                 return True
-            for dpid, number in islice(self._ways_to_unmatched(), _MOST_TRACERS):
-                self._context.dataplane.emit(dpid, [number], TRACER)
+            if self._context.dataplane.is_reading and not self._has_listened(port):
+                return False
+            for dpid in self._topology.switches:
+                self._context.dataplane.emit(dpid, self._ways_out(dpid), TRACER)
             self._traced_at = self._clock.now
         return self._has_come(self._traced_at + _TRACING_SECONDS)
 
-    def _ways_to_unmatched(self) -> Iterator[End]:
-        """The unmatched trunks, or where their own switches are away, the trunks into those."""
-        topology = self._topology
-        yield from (end for end in self._tree.unmatched if end[0] not in topology.absent)
-        for dpid in topology.absent:
-            ends = topology.incoming.get(dpid, ())
-            yield from (end for end in ends if end[1] in self.ports(end[0]).trunks)
+    def _ways_out(self, dpid: int) -> list[int]:
+        """The ports that are flooded to, or may soon be, and lead to no switch that is present."""
+        topology, outputs = self._topology, self.ports(dpid).outputs
+
+        def leads_out(port: Port) -> bool:
+            if link := topology.links.get(port.end):
+                return link.hop.dst in topology.absent and port.end[1] in outputs
+            return port.is_up and (port.end[1] in outputs or port.role is Role.LISTENING)
+
+        return [number for number, port in self._ports.of(dpid).items() if leads_out(port)]
 
     def _has_come(self, time: float) -> bool:
         """Whether a time has come. If not, there will be a review then."""

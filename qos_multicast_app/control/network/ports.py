@@ -132,7 +132,6 @@ class Port:
     up_since: float = math.inf
     listens_until: float = math.inf
     has_spoken: bool = False
-    is_traced: bool = False  # Whether flooding has sent a tracer by it since it came up.
     held: list[bytes] = field(default_factory=list)  # Frames to be flooded once it opens.
 
     neighbour: int | None = None  # The switch that it leads to, or last did.
@@ -274,7 +273,7 @@ class Ports:
         if not port.is_up:
             port.link_probes, port.loop_probes = LinkProbes(), LoopProbes()
             port.up_since, port.listens_until = now, now + LISTENING_SECONDS
-            port.is_up, port.is_traced = True, False
+            port.is_up = True
         self.revision += 1
         self.announce(port, PortEvent.UP)
         if port.may_have_hosts:

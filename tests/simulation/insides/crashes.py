@@ -11,7 +11,7 @@ from tests.model.driver import Injected
 _PACKAGE = Path(qos_multicast_app.__file__).parent
 _FOLDERS = (str(_PACKAGE / "control"), str(_PACKAGE / "openflow"))
 _MODULES = ("qos_multicast_app.control.", "qos_multicast_app.openflow.")
-_NAMED_TARGETS = {"the news of receivers": "Chooser.audience_changed"}  # For the kept stories.
+_NAMED_TARGETS = {"the news of receivers": "Machine.refresh_receivers"}  # For the kept stories.
 
 
 def clear_caches():

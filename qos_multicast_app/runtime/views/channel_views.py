@@ -57,7 +57,7 @@ def programmes(state: Inspection) -> Iterator[Programme]:
             if channel.name and group != channel.group:
                 name += f" {group}"
             sources = _main_source(channel, streams) if is_source_specific(group) else ()
-            address = Address(group, _udp_port(channel), sources)
+            address = Address(group, _udp_port(channel, streams), sources)
             is_rtp = any(each.carries_rtp for each in streams)
             yield Programme(name, address, channel.full_rate, is_rtp)
 
@@ -84,7 +84,9 @@ def _main_source(channel: Channel, streams: list[Stream]) -> tuple[str, ...]:
     return (*named, *sending)[:1]
 
 
-def _udp_port(channel: Channel) -> int | None:
+def _udp_port(channel: Channel, streams: list[Stream]) -> int | None:
+    """The one that is configured, or else the one that its source was seen to send to."""
     highest_first = sorted(channel.renditions, key=lambda each: -each.rate)
     ports = [channel.udp_port, *(each.udp_port for each in channel.layers)]
-    return next(filter(None, ports + [each.udp_port for each in highest_first]), None)
+    ports += [each.udp_port for each in highest_first]
+    return next(filter(None, ports + [each.udp_port for each in streams]), None)

@@ -14,6 +14,7 @@ class Marks(NamedTuple):
     held_back: bool = False  # The gate: its packets are counted as its own, and then dropped.
     rtp: bool = False  # A record that it sends RTP.
     chosen: bool = False  # A record that an operator has chosen it.
+    side: bool = False  # A record that it is side traffic, and books nothing.
 
 
 @dataclass(slots=True)

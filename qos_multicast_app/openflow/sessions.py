@@ -20,7 +20,7 @@ from qos_multicast_app.control.network.events import (
 from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import Share
-from qos_multicast_app.control.streams.ingress import Marks
+from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
 from qos_multicast_app.text import Text
 
 from .rollouts import Rollouts
@@ -30,6 +30,7 @@ from .rules.pipeline import (
     FLOOD,
     MASK_TEST,
     Blocked,
+    Mark,
     Muted,
     RouterNote,
     base_rules,
@@ -43,9 +44,11 @@ from .rules.pipeline import (
 )
 from .rules.values import Owner, Rules
 from .stats.counters import SwitchCounters
+from .stats.liveness import Liveness
 from .stats.poll_scheduler import PollScheduler
 from .stats.readings import SwitchReadings
 from .stats.tally import StreamCount
+from .switch import source_marks
 from .switch.session import Failure, SwitchSession
 from .wire import messages
 from .wire.framing import ofp
@@ -67,9 +70,13 @@ class Sessions:
         """`close` ends a switch's connection. `generation` is that of the leader's election."""
         self._switches: dict[int, SwitchSession] = {}
         self._counters: dict[int, SwitchCounters] = {}
+        self._liveness: dict[int, Liveness] = {}
+        self._watched: dict[StreamKey, int] = {}  # With the switch that watches each.
         self._base_errors: dict[int, str] = {}
         self.trees = Rollouts(self._switches, self.post)
-        self.readings = SwitchReadings(self._switches, self._counters, self._base_errors)
+        self.readings = SwitchReadings(
+            self._switches, self._counters, self._liveness, self._base_errors
+        )
         self._polls = PollScheduler(config, clock, self._counters)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
@@ -94,6 +101,7 @@ class Sessions:
                 dpid, self._clock, self, generation=self._generation, queue=self._queue
             )
             self._counters[dpid] = SwitchCounters(switch, self._clock, self.post)
+            self._liveness[dpid] = Liveness(self._counters[dpid], self._clock, self.post)
         self.disconnect(dpid)
         self._switches[dpid].connect(first_xid)
 
@@ -139,6 +147,8 @@ class Sessions:
                 self._warn(switch, f"has not answered for {timeout:g} s")
                 self.hang_up(switch.dpid)
         self._polls.tick()
+        for dpid in self._liveness.keys() & self._watched.values() if self._watched else ():
+            self._liveness[dpid].tick()
 
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None:
         if ports and dpid in self._switches:
@@ -192,10 +202,17 @@ class Sessions:
         self._want(dpid, note, router_rules(note, router) if router else {})
 
     def mark_source(self, stream: StreamKey, end: End, marks: Marks) -> None:
-        raise NotImplementedError
+        if switch := self._switches.get(end[0]):
+            source_marks.want(switch, end[1], stream, marks)
+            self._report_marks(switch, end[1], stream, None)
 
     def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
-        raise NotImplementedError
+        former = self._watched.pop(stream, None)
+        if former is not None and former != dpid and former in self._liveness:
+            self._liveness[former].forget(stream)
+        if dpid is not None and dpid in self._liveness:
+            self._watched[stream] = dpid
+            self._liveness[dpid].watch(stream)
 
     def echo(self, dpid: int) -> None:
         if dpid in self._switches:
@@ -227,6 +244,7 @@ class Sessions:
         self.hang_up(dpid)
         self._switches.pop(dpid, None)
         self._counters.pop(dpid, None)
+        self._liveness.pop(dpid, None)
         self._base_errors.pop(dpid, None)
         self._flood_ports.pop(dpid, None)
         self._quiet.pop(dpid, None)
@@ -294,12 +312,15 @@ class Sessions:
         self.trees.inherit(dpid, streams)
         self._polls.start_duties(dpid)
         self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports)))
-        if streams or routes or routers or flooding:
-            self.post(RulesInherited(dpid, streams, routes, routers, flooding, {}))
+        marks = source_marks.inherited(switch)
+        if streams or routes or routers or flooding or marks:
+            self.post(RulesInherited(dpid, streams, routes, routers, flooding, marks))
 
     def switch_answered(self, switch: SwitchSession, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):
             self.trees.answered(owner, switch.dpid, failure)
+        elif isinstance(owner, Mark) and (failure is None or failure[0]):
+            self._report_marks(switch, owner.port, owner.stream, failure[0] if failure else None)
         elif owner == MASK_TEST and failure is None:
             switch.test_vlan_mask()
         elif owner == MASK_TEST and failure and failure[0] not in (None, "table full"):
@@ -314,6 +335,15 @@ class Sessions:
             if owner == BASE and self._base_errors.get(switch.dpid) != error:
                 self._base_errors[switch.dpid] = error
                 self._warn(switch, self.readings.warnings(switch.dpid)[-1])
+
+    def _report_marks(
+        self, switch: SwitchSession, port: int, stream: StreamKey, error: str | None
+    ) -> None:
+        if error:
+            self.audit_soon(switch.dpid)  # Which tries again.
+        if error or source_marks.are_confirmed(switch, port, stream):
+            marks = source_marks.wanted(switch, port, stream)
+            self.post(SourceMarked(stream, (switch.dpid, port), marks, error))
 
     def _warn(self, switch: SwitchSession, what: str) -> None:
         self._observer.warn(Text("switch {switch} {what}", switch=switch.dpid, what=what))

@@ -28,6 +28,16 @@ def _counters(switch, packets, octets):
     return struct.pack("!QQ", packets, absent if "counts no bytes" in habits else octets)
 
 
+def _as_refreshed(switch, kind, key, entry):
+    """The packets and bytes of a flow or meter, as first asked for in this period."""
+    counts = (entry.packets, entry.octets)
+    if seconds := switch.refresh_seconds[kind]:
+        period, earlier = switch.now // seconds, switch.refreshed.get(key, (None,))
+        counts = earlier[1] if earlier[0] == period else counts
+        switch.refreshed[key] = (period, counts)
+    return _counters(switch, *counts)
+
+
 def _flows(switch, request):
     table, out_port, out_group, cookie, mask = struct.unpack_from("!B3xII4xQQ", request)
     match, _ = codec.decode_match(request, 32)
@@ -43,7 +53,7 @@ def _flows(switch, request):
         yield (
             head
             + struct.pack("!Q", flow.cookie)
-            + _counters(switch, flow.packets, flow.octets)
+            + _as_refreshed(switch, "flows", flow.key, flow)
             + tail
         )
 
@@ -78,7 +88,7 @@ def _group_features(switch, _):
 
 def _meter_counters(switch, request):
     for number, meter in _requested(request, switch.tables.meters):
-        head = struct.pack("!IH10x", number, 56) + _counters(switch, meter.packets, meter.octets)
+        head = struct.pack("!IH10x", number, 56) + _as_refreshed(switch, "meters", number, meter)
         band = _counters(switch, meter.dropped_packets, meter.dropped_octets)
         yield head + struct.pack("!I4x", int(switch.now)) + band
 

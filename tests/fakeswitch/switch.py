@@ -44,6 +44,8 @@ class Switch:
         self.channels = []
         self.now = 0.0
         self.generation = None
+        self.refresh_seconds = {"flows": 0, "meters": 0}  # How seldom it updates their counters.
+        self.refreshed = {}  # What it then reports: by counter, the period and the counts.
         self.reject = lambda kind, body: None
         self.transmit = lambda outputs: None  # The network takes packet-outs from here.
         self.refusals = []

@@ -11,7 +11,7 @@ from qos_multicast_app.control.packets import AS_SENT, Rewrite
 from qos_multicast_app.control.planning.plans import POLICER_MARGIN
 from qos_multicast_app.control.streams.changes import Inheritance
 
-from .pipeline import Priority, is_ingress, version_of
+from .pipeline import Priority, is_ingress, kind_of, version_of
 from .rewrites import rewrite_of
 from .values import UNLIMITED, Branch, Output, Rules, Stage
 
@@ -116,7 +116,7 @@ def _branches(
     found: dict[Branch, _Flow] = {}
     for place, rule in rules.items():
         if place.in_port == in_port and place.eth_dst == mac:
-            fields = place.fields() if place.priority >= Priority.LAYER else None
+            fields = place.fields() if kind_of(place) is Priority.LAYER else None
             mark = (fields.get("ip_dscp"), fields.get("udp_dst")) if fields else None
             for branch, kilobits in _limited(rule.stages, arriving.get(mark, math.inf)):
                 found.setdefault(branch, {})[mark] = kilobits

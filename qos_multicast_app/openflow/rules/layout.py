@@ -12,7 +12,7 @@ from qos_multicast_app.control.packets import AS_SENT, StreamKey
 from qos_multicast_app.control.planning.plans import Need, Node, Plan
 
 from .cascade import Cascades, layered_cascades, plain_cascade
-from .pipeline import Priority, fitted, label, on_vlan, stream_fields
+from .pipeline import Priority, fitted, label, stream_fields, stream_selector
 from .rewrites import copies, mac_of
 from .selectors import Selector, field
 from .values import UNLIMITED, Branch, Output, Rule, Rules, Stage
@@ -56,7 +56,7 @@ class Layout:
         # Spared switches whose children keep a meter, since those may yet get the higher rate.
         self.distrusted = _NOBODY
         self._stream, self._fields = stream, stream_fields(stream, None)
-        self._label, self._to_hosts = label(version), mac_of(stream.group)
+        self._label, self._to_hosts = label(stream.twin, version), mac_of(stream.group)
         self._detours: dict[int, tuple[Hop, ...]] = {}
         self._transit: dict[int, Rules] = {}  # Rules that only pass a detour on.
 
@@ -130,7 +130,7 @@ class Layout:
             new = plan.nodes[dpid].detour if dpid in plan.nodes else ()
             if old == new:
                 continue
-            detours[dpid], mark = new, label(self.version, dpid)
+            detours[dpid], mark = new, self._detour_label(dpid)
             due.update((step.src, None) for step in (*old, *new))
             for detour in (old, new):
                 for before, after in pairwise(detour):
@@ -169,7 +169,7 @@ class Layout:
         if node.parent:
             ways_in.append((node.parent.into[1], self._label))
             if node.detour:
-                ways_in.append((node.detour[-1].into[1], label(self.version, dpid)))
+                ways_in.append((node.detour[-1].into[1], self._detour_label(dpid)))
         elif plan.root:
             ways_in.append((plan.root[1], None))
             rules[self._selector(plan.root[1], None, None)] = Rule()
@@ -191,14 +191,18 @@ class Layout:
             )
         detour = plan.nodes[need.child].detour
         if detour and able.failover:
-            backup = Output(detour[0].out[1], label(self.version, need.child))
+            backup = Output(detour[0].out[1], self._detour_label(need.child))
             return (Branch(Output(port, self._label), backup),)
         return _only(port, self._label)
+
+    def _detour_label(self, dpid: int) -> str:
+        return label(self._stream.twin, self.version, dpid)
 
     def _selector(self, in_port: int, mac: str | None, layer: Layer | None) -> Selector:
         fields = stream_fields(self._stream, layer) if layer else self._fields
         arrival = [field("in_port", in_port), *([field("eth_dst", mac)] if mac else ())]
-        return on_vlan(Priority.LAYER if layer else Priority.STREAM, arrival + fields)
+        kind = Priority.LAYER if layer else Priority.STREAM
+        return stream_selector(kind, self._stream, arrival + fields)
 
 
 def _within_share(stages: tuple[Stage, ...], able: Abilities) -> Rule:

@@ -11,7 +11,7 @@ from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
 from qos_multicast_app.control.network.drop_rules import PacketKind
 from qos_multicast_app.control.network.topology import Abilities
-from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, StreamKey
+from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, TWINS, StreamKey
 
 from .selectors import VLAN_PRESENT, Selector, Value, field, from_fields, selector
 from .values import CONTROLLER, Owner, Rule, Rules
@@ -29,13 +29,17 @@ class Priority(IntEnum):
     UNSEEN_IP = 6_000
     ONE_CABLE = 7_000
     UNICAST = 10_000
+    RTP = 14_000
+    CHOSEN = 14_010
+    SIDE_TRAFFIC = 14_020
     NEW_MULTICAST = 15_000
     FORBIDDEN = 16_000
     LINK_LOCAL = 17_000
-    LOST_LABEL = 20_000
+    LOST_LABEL = 20_002
     MASK_TEST = 21_000
     STREAM = 30_000
     LAYER = 30_010
+    GATE = 30_020
     LOOP = 40_000
     ROUTER = 49_000  # Plus the router's version.
     MEMBERSHIP = 50_000
@@ -53,18 +57,32 @@ ANY_UNTAGGED = field("vlan_vid", (0, 0xFFF))
 """Matches a frame without a tag, and one whose tag only gives a priority."""
 # Such a rule lies above the one that matches only the former, so that either can replace the other.
 _ABOVE_EXACT = 2
+# Each further twin's rules lie so much higher. At the source, nothing else tells whose they are.
+_TWIN_STEP = 100
 
 
 def _both(*priorities: int) -> frozenset[int]:
     return frozenset(each + more for each in priorities for more in (0, _ABOVE_EXACT))
 
 
-_STREAM_PRIORITIES = _both(Priority.STREAM, Priority.LAYER)
+# In the order of the fields of `Marks`.
+MARK_KINDS = (Priority.GATE, Priority.RTP, Priority.CHOSEN, Priority.SIDE_TRAFFIC)
+_TREE_KINDS = (Priority.STREAM, Priority.LAYER)
+_STREAM_KINDS = {
+    priority: (kind, twin)
+    for kind in (Priority.FORBIDDEN, *MARK_KINDS, *_TREE_KINDS)
+    for twin in range(TWINS)
+    for priority in _both(kind + _TWIN_STEP * twin)
+}
+_INGRESS_PRIORITIES = frozenset(
+    priority for priority, (kind, _) in _STREAM_KINDS.items() if kind >= Priority.STREAM
+)
 _FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
-_FORBIDDEN_PRIORITIES, _UNICAST_PRIORITIES = _both(Priority.FORBIDDEN), _both(Priority.UNICAST)
-_LABEL_PREFIX = "03:51"
+_UNICAST_PRIORITIES = _both(Priority.UNICAST)
+_LABEL_PREFIXES = tuple(f"{twin << 2 | 3:02x}:51" for twin in range(TWINS))  # Local and multicast.
+_ANY_LABEL = (f"{_LABEL_PREFIXES[0]}:00:00:00:00", "f3:ff:00:00:00:00")
 _DETOUR_IDS = 2**24 - 3  # Three bytes of a label. A prime, so that regular dpids seldom clash.
-_MASK_TEST_MAC = f"{_LABEL_PREFIX}:ff:ff:ff:ff"  # A label that no stream has.
+_MASK_TEST_MAC = f"{_LABEL_PREFIXES[0]}:ff:ff:ff:ff"  # A label that no stream has.
 MASK_TEST_FRAME = (
     bytes.fromhex(_MASK_TEST_MAC.replace(":", "")) + QUERIER_MAC + b"\x88\xb5" + bytes(46)
 )
@@ -86,6 +104,14 @@ class Blocked(NamedTuple):
 
     port: int
     stream: StreamKey
+
+
+class Mark(NamedTuple):
+    """One of a source's marks at its port. Each is an owner, so that none waits for another."""
+
+    port: int
+    stream: StreamKey
+    kind: Priority
 
 
 class RouterNote(NamedTuple):
@@ -130,7 +156,7 @@ def base_rules(unicast: bool) -> Rules:
     for first in (1, 2, 4, 8) if unicast else ():  # The fifteen addresses after that of BPDUs.
         macs = (f"{BRIDGE_GROUP[:-2]}{first:02x}", f"ff:ff:ff:ff:ff:{256 - first:02x}")
         rules[selector(Priority.ONE_CABLE + first, eth_dst=macs)] = Rule()
-    return {**rules, selector(Priority.LOST_LABEL, eth_dst=_with_prefix(_LABEL_PREFIX)): Rule()}
+    return {**rules, selector(Priority.LOST_LABEL, eth_dst=_ANY_LABEL): Rule()}
 
 
 def mask_test_rules() -> Rules:
@@ -155,8 +181,17 @@ def mute_rules(muted: Muted, unicast: bool) -> Rules:
 
 def block_rules(blocked: Blocked) -> Rules:
     """The rule that drops a forbidden sender's packets."""
-    fields = [field("in_port", blocked.port), *stream_fields(blocked.stream, None)]
-    return {on_vlan(Priority.FORBIDDEN, fields): Rule()}
+    return _drop_at(blocked.port, blocked.stream, Priority.FORBIDDEN)
+
+
+def mark_rules(mark: Mark) -> Rules:
+    """A gate lies above the stream's rules. Any other mark is a record, which no packet reaches."""
+    return _drop_at(*mark)
+
+
+def _drop_at(port: int, stream: StreamKey, kind: Priority) -> Rules:
+    fields = [field("in_port", port), *stream_fields(stream, None)]
+    return {stream_selector(kind, stream, fields): Rule()}
 
 
 def router_rules(note: RouterNote, router: Router) -> Rules:
@@ -189,6 +224,16 @@ def on_vlan(priority: int, fields: list[bytes]) -> Selector:
     return from_fields(priority + _ABOVE_EXACT * (ANY_UNTAGGED in fields), fields)
 
 
+def stream_selector(kind: Priority, stream: StreamKey, fields: list[bytes]) -> Selector:
+    """The selector of a rule for one stream, from which `owner_of` can tell the twin."""
+    return on_vlan(kind + _TWIN_STEP * stream.twin, fields)
+
+
+def kind_of(place: Selector) -> Priority | None:
+    """The plain priority of a rule for one stream, whatever its twin and VLAN."""
+    return _STREAM_KINDS[place.priority][0] if place.priority in _STREAM_KINDS else None
+
+
 def fitted(rules: Rules, able: Abilities) -> Rules:
     """The same without the shares' meters or the VLAN masks, for a switch that lacks them."""
     if not able.meters:
@@ -212,13 +257,8 @@ def owner_of(place: Selector) -> Owner:
     if place.eth_dst == _MASK_TEST_MAC:
         return MASK_TEST
     try:
-        is_forbidden = place.priority in _FORBIDDEN_PRIORITIES
-        if (is_forbidden or place.priority in _STREAM_PRIORITIES) and place.in_port:
-            fields = place.fields()
-            family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
-            source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
-            stream = StreamKey(_vlan_of(fields), source, group)
-            return Blocked(place.in_port, stream) if is_forbidden else stream
+        if place.priority in _STREAM_KINDS and place.in_port:
+            return _stream_owner(place.in_port, place.fields(), *_STREAM_KINDS[place.priority])
         if place.priority in _UNICAST_PRIORITIES:
             fields = place.fields()
             macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))
@@ -233,27 +273,38 @@ def owner_of(place: Selector) -> Owner:
     return Muted(place.in_port, kind) if kind and place.in_port else BASE
 
 
+def _stream_owner(port: int, fields: Mapping[str, Value], kind: Priority, twin: int) -> Owner:
+    family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
+    source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
+    stream = StreamKey(_vlan_of(fields), source, group, twin)
+    if kind in _TREE_KINDS:
+        return stream
+    return Blocked(port, stream) if kind is Priority.FORBIDDEN else Mark(port, stream, kind)
+
+
 @lru_cache(maxsize=4096)
-def label(version: int, detour_to: int | None = None) -> str:
+def label(twin: int, version: int, detour_to: int | None = None) -> str:
     """The Ethernet destination that a packet carries between switches."""
     detour = 0 if detour_to is None else detour_to % _DETOUR_IDS + 1
-    return f"{_LABEL_PREFIX}:{(version << 24 | detour).to_bytes(4, 'big').hex(':')}"
+    return f"{_LABEL_PREFIXES[twin]}:{(version << 24 | detour).to_bytes(4, 'big').hex(':')}"
 
 
 def version_of(mac: str | None) -> int | None:
     """The version in a label, or None for an address that is no label."""
-    return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIX) else None
+    return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIXES) else None
 
 
 def is_passing_detour(place: Selector, dpid: int) -> bool:
     """True for a rule that only passes on the detour to another switch."""
-    version = version_of(place.eth_dst)
-    return version is not None and place.eth_dst not in (label(version), label(version, dpid))
+    if (version := version_of(place.eth_dst)) is None:
+        return False
+    _, twin = _STREAM_KINDS[place.priority]
+    return place.eth_dst not in (label(twin, version), label(twin, version, dpid))
 
 
 def is_ingress(place: Selector) -> bool:
-    """True for a stream's rule at the source's port, where packets have no label yet."""
-    return place.eth_dst is None and place.priority in _STREAM_PRIORITIES
+    """True for a stream's rule or gate at the source's port, where packets have no label yet."""
+    return place.eth_dst is None and place.priority in _INGRESS_PRIORITIES
 
 
 def stream_fields(stream: StreamKey, layer: Layer | None) -> list[bytes]:

@@ -15,7 +15,7 @@ from qos_multicast_app.control.dataplane import DataplaneEvent
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
 
-from ..rules.pipeline import FLOOD, is_ingress, owner_of
+from ..rules.pipeline import FLOOD, Mark, is_ingress, owner_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed
 from ..switch.session import SwitchSession
@@ -37,6 +37,7 @@ class SwitchCounters:
         self.session = session
         self._clock, self._post = clock, post
         self.counts_packets = self.counts_bytes = False  # Those of flows.
+        self.counts_at_meters = False
         self.sent, self.queues = Rates[int](), Rates[int]()  # By port.
         self._received, self._received_frames = Rates[int](), Rates[int]()  # By port.
         self._flows, self._sources = Rates[Selector](), Rates[Selector]()
@@ -44,7 +45,7 @@ class SwitchCounters:
         # These stand in where the switch counts no bytes.
         self._source_frames, self._offered_frames = Rates[Selector](), Rates[int]()
         self.drops: dict[int, int] = {}  # Packets, by meter.
-        self._entered: dict[StreamKey, int] = {}  # The sum of its counters at the last poll.
+        self._entered: dict[Selector, int] = {}  # The sum of a flow's counters at the last poll.
         self._storming: set[int] = set()
 
     def read_flows(self, request: Message, done: Callable[[list[Flow]], None]) -> None:
@@ -60,8 +61,14 @@ class SwitchCounters:
 
     def read_meters(self, number: int, done: Callable[[dict[int, MeterCounters]], None]) -> None:
         """Read one meter or all. If the switch refuses, nothing follows."""
-        request = messages.meter_counters(number)
-        self.session.request(request, lambda body: done(replies.meter_counters(body)), _give_up)
+
+        def note(body: bytes) -> None:
+            meters = replies.meter_counters(body)
+            if not self.counts_at_meters:
+                self.counts_at_meters = any(m.packets or m.offered_octets for m in meters.values())
+            done(meters)
+
+        self.session.request(messages.meter_counters(number), note, _give_up)
 
     def read_ports(self, number: int, done: Callable[[PortCounters], None]) -> None:
         """Read one port or all. If the switch refuses, there are no counters."""
@@ -117,14 +124,18 @@ class SwitchCounters:
 
     def _note_sources(self, flows: list[Flow]) -> None:
         flows = [flow for flow in flows if is_ingress(flow.selector)]
+        before, self._entered = self._entered, {f.selector: f.packets + f.octets for f in flows}
+        owners = {place: owner_of(place) for place in self._entered}
+        gates = {owner[:2] for owner in owners.values() if isinstance(owner, Mark)}
+        # A rule under a gate would measure a silence that is not its source's.
+        flows = [f for f in flows if (f.selector.in_port, owners[f.selector]) not in gates]
         self._sources.update(self._octets(flows, self._sources), self._clock.real)
-        before, self._entered = self._entered, {}
-        places: dict[StreamKey, list[Selector]] = {}
-        for flow in flows:
-            if isinstance(stream := owner_of(flow.selector), StreamKey):
-                places.setdefault(stream, []).append(flow.selector)
-                self._entered[stream] = self._entered.get(stream, 0) + flow.packets + flow.octets
-        sending = {key for key, total in self._entered.items() if total not in (0, before.get(key))}
+        places, sending = dict[StreamKey, list[Selector]](), set[StreamKey]()
+        for place, owner in owners.items():
+            if isinstance(stream := owner.stream if isinstance(owner, Mark) else owner, StreamKey):
+                places.setdefault(stream, []).append(place)
+                if self._entered[place] not in (0, before.get(place)):
+                    sending.add(stream)
         rates = ((stream, self.source_rate(own)) for stream, own in places.items())
         if not self.counts_bytes and self.counts_packets:
             self._source_frames.update({f.selector: f.packets for f in flows}, self._clock.real)

@@ -12,8 +12,10 @@ from ..rules.describe import describe
 from ..rules.pipeline import FLOOD, is_ingress
 from ..rules.selectors import Selector
 from ..rules.values import UNLIMITED, Installed
+from ..switch import source_marks
 from ..switch.session import SwitchSession
 from .counters import SwitchCounters
+from .liveness import Liveness
 
 _USUAL_TIERS = 4  # Distinct rates of one stream. A switch with fewer tables gets a warning.
 
@@ -25,9 +27,11 @@ class SwitchReadings:
         self,
         switches: Mapping[int, SwitchSession],
         counters: Mapping[int, SwitchCounters],
+        liveness: Mapping[int, Liveness],
         base_errors: Mapping[int, str],
     ) -> None:
         self._switches, self._counters, self._base_errors = switches, counters, base_errors
+        self._liveness = liveness
 
     def port_rate(self, end: End) -> float | None:
         counters = self._counters.get(end[0])
@@ -54,14 +58,17 @@ class SwitchReadings:
         return self._switches[dpid].listened_at if dpid in self._switches else -math.inf
 
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
-        entries = list(filter(is_ingress, self._installed(stream, dpid)))
+        entries = list(filter(is_ingress, self._with_gates(stream, dpid)))
         return self._counters[dpid].source_rate(entries) if entries else None
 
     def is_sending(self, stream: StreamKey, dpid: int) -> bool | None:
-        raise NotImplementedError
+        return self._liveness[dpid].is_sending(stream) if dpid in self._liveness else None
 
     def confirmed_marks(self, stream: StreamKey, end: End) -> Marks | None:
-        raise NotImplementedError
+        switch = self._switches.get(end[0])
+        if switch and source_marks.are_confirmed(switch, end[1], stream):
+            return source_marks.wanted(switch, end[1], stream)
+        return None
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         installed = self._installed(stream, dpid)
@@ -74,7 +81,7 @@ class SwitchReadings:
         return sum(self._counters[dpid].drops.get(meter, 0) for meter in meters)
 
     def rules(self, stream: StreamKey, dpid: int) -> RuleTexts | None:
-        installed = self._installed(stream, dpid)
+        installed = self._with_gates(stream, dpid)
         return (
             describe(installed, self._switches[dpid].shares.limit_of(stream)) if installed else None
         )
@@ -97,6 +104,10 @@ class SwitchReadings:
         if dpid in self._base_errors:
             found.append(f"rejected the rules that reach the controller: {self._base_errors[dpid]}")
         return found
+
+    def _with_gates(self, stream: StreamKey, dpid: int) -> Mapping[Selector, Installed]:
+        own = self._installed(stream, dpid)
+        return {**source_marks.gates(self._switches[dpid], stream), **own} if own else {}
 
     def _installed(self, stream: StreamKey, dpid: int) -> Mapping[Selector, Installed]:
         switch = self._switches.get(dpid)

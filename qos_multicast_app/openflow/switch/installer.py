@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
+from ..rules.pipeline import Priority, kind_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Rule
 from ..wire import messages
@@ -116,7 +117,7 @@ class Installer:
         change.new = Installed(rule, *ids)
         for table in range(1, len(rule.stages)):
             self._add(change, 0, messages.add_flow(selector, change.new, table), Rank.FLOWS)
-        change.turnover = (messages.add_flow(selector, change.new, 0), Rank.FLOWS)
+        change.turnover = (messages.add_flow(selector, change.new, 0), _rank_of(selector))
         if before == _NOTHING and not change.error:
             self.turn_over(change)
         return change
@@ -125,7 +126,7 @@ class Installer:
         """Take packets from another input, with the groups and meters that are there already."""
         change = Replacement(new, None, installed)
         self._clear(messages.delete_flow(old, 0), Rank.LEAVES)
-        self._add(change, 0, messages.add_flow(new, installed, 0), Rank.FLOWS)
+        self._add(change, 0, messages.add_flow(new, installed, 0), _rank_of(new))
         return change
 
     def turn_over(self, change: Replacement) -> None:
@@ -192,6 +193,11 @@ class Installer:
                 for number in sorted(ours):
                     self._clear(delete(number), rank)
                 self._connection.confirm(partial(ids.taken.difference_update, ours))
+
+
+def _rank_of(selector: Selector) -> Rank:
+    """When a flow of table 0 is added. A gate must be in before the rule that it covers."""
+    return Rank.LEAVES if kind_of(selector) is Priority.GATE else Rank.FLOWS
 
 
 def _only_changed_group(old: Rule, new: Rule) -> int | None:

@@ -172,7 +172,9 @@ class Tables:
                 installer.remove(selector, old, Rank.LEAVES)
         changes += [installer.prepare(s, present.get(s), rule) for s, rule in due.items()]
         turns_over = any(change.turnover for change in changes)
-        if not turns_over or any(change.needs_confirming or change.error for change in changes):
+        only_removes = stale and not (changes or inputs)  # As a gate opens: nothing to wait for.
+        is_unsure = any(change.needs_confirming or change.error for change in changes)
+        if is_unsure or not (turns_over or only_removes):
             yield True
         if turns_over and not any(change.error for change in changes):
             for change in changes:

@@ -23,7 +23,8 @@ _REPLIES = (
 class Rank(IntEnum):
     """The order of changes. A switch may reorder between barriers, so one follows each rank."""
 
-    LEAVES = 0  # Meters and failover groups, which refer to nothing, and inputs that must go first.
+    # Meters and failover groups, which refer to nothing; gates; and inputs that must go first.
+    LEAVES = 0
     SHARES = 1  # They shrink before any branch starts.
     GROUPS = 2
     FLOWS = 3

@@ -13,6 +13,7 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 _TOOLS = ("ovs-vswitchd", "mnexec", "ethtool", "ifconfig", "ip", "tc", "unshare")
+_NICENESS = -15  # Of those that move packets. It weighs some thirty ordinary processes.
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -49,7 +50,11 @@ def entered(path: str, kind: str) -> Iterator[None]:
 def raise_priority(process_id: int = 0) -> None:
     """Keep a packet mover on time on a busy machine, where that is allowed."""
     with contextlib.suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, process_id, -15)
+        os.setpriority(os.PRIO_PROCESS, process_id, _NICENESS)
+    # Most kernels share the processors among sessions first, so its own session needs it too.
+    with contextlib.suppress(OSError):
+        if os.getsid(process_id) == (process_id or os.getpid()):
+            Path(f"/proc/{process_id or 'self'}/autogroup").write_text(str(_NICENESS))
 
 
 def give_to_sudo_user(*paths: Path) -> None:

@@ -5,6 +5,7 @@ import json
 import signal
 import socket
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -95,6 +96,21 @@ class Controller:
         if status != 200:
             raise LabError(f"GET {path} gave {status}: {body}")
         return body
+
+    def put(self, path: str, body: Any) -> None:
+        status, answer = self.request("PUT", path, body)
+        if status not in (200, 201):
+            raise LabError(f"PUT {path} gave {status}: {answer}")
+
+    def wait_for_streams(self, groups: Collection[str], sources: int = 1) -> None:
+        """Wait until so many sources of each group or rendition are known."""
+
+        def found() -> bool:
+            streams = self.get("streams")["streams"]
+            known = [each["rendition"] or each["group"] for each in streams if each["source"]]
+            return all(known.count(group) >= sources for group in groups)
+
+        wait_until(found, f"streams to {', '.join(groups)}")
 
     def wait_for_links(self, cables: int | None = None, timeout: float = 60) -> None:
         """Wait until every switch is known, and so many cables (by default all) both ways."""

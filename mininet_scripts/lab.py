@@ -15,7 +15,7 @@ from typing import Any
 
 from mininet_scripts.controller import DEFAULT_COMMAND, Controller
 from mininet_scripts.examples import graph_of
-from mininet_scripts.plan import Cable, Host, interface_name, make_plan
+from mininet_scripts.plan import Cable, Host, interface_name, make_plan, token_bucket
 from mininet_scripts.relay import Relay
 from mininet_scripts.system import LabError, entered, wait_until, why_unavailable
 from mininet_scripts.traffic import DEFAULT_PORT, Receiver
@@ -239,6 +239,17 @@ class Lab:
     def set_link(self, one: int, other: int, up: bool, index: int = 0) -> None:
         for name in self.cable(one, other, index).interfaces:
             self.run(f"ip link set {name} {'up' if up else 'down'}")
+
+    def set_bandwidth(self, one: int, other: int, bandwidth: float, index: int = 0) -> None:
+        """Change a cable's bits a second, and tell the controller as an operator would."""
+        cable = self.cable(one, other, index)
+        if not cable.bandwidth:
+            raise LabError(f"the topology must give the link from {one} to {other} a bandwidth")
+        for controller in self.controllers[:1]:
+            facts = {"a_port": cable.a_port, "b_port": cable.b_port, "bandwidth": bandwidth}
+            controller.put(f"link-overrides/{cable.a}/{cable.b}", facts)
+        for name in cable.interfaces:
+            self.run(f"tc qdisc change dev {name} handle 2: {token_bucket(bandwidth)}")
 
     def silence_link(self, one: int, other: int, index: int = 0) -> None:
         """Lose every frame of a cable from now on, while its ports stay up."""

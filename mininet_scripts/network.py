@@ -19,12 +19,11 @@ from mininet.net import Mininet
 from mininet.node import Node, OVSSwitch
 
 from mininet_scripts.buffers import enlarge_packet_sockets
-from mininet_scripts.plan import Cable, Host, Plan
+from mininet_scripts.plan import Cable, Host, Plan, token_bucket
 from mininet_scripts.system import raise_priority, wait_until
 from mininet_scripts.wires import Wires
 
 _SHORTEST_WIRE_MS = 0.2  # a hop through user space takes about this long anyway
-_QUEUE_SECONDS, _QUEUE_BYTES = 0.2, (50_000, 250_000)  # at most what a small switch has for a port
 _IDLE_FRAME = "02000000ffff" * 2 + "88b5" + "00" * 46
 
 
@@ -133,14 +132,7 @@ class _Builder:
                 _run(f"tc qdisc add dev {name} root handle 1: {netem}")
                 parent = "parent 1:1"
             if cable.bandwidth:
-                queue = min(
-                    max(cable.bandwidth / 8 * _QUEUE_SECONDS, _QUEUE_BYTES[0]), _QUEUE_BYTES[1]
-                )
-                burst = min(max(cable.bandwidth / 8 * 0.05, 4000), 1e6)
-                _run(
-                    f"tc qdisc add dev {name} {parent} tbf rate {cable.bandwidth:.0f}bit "
-                    f"burst {burst:.0f} limit {queue:.0f}"
-                )
+                _run(f"tc qdisc add dev {name} {parent} handle 2: {token_bucket(cable.bandwidth)}")
 
     def _hub(self, host: Host) -> Node:
         name = f"b{host.dpid}p{host.port}"

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # Benchmark instances give rates such as 1, 2 and 4, which no real link has: they become Mb/s.
 _ABSTRACT_RATE_LIMIT = 10_000
 _FASTEST, _SMALL_FRAME_BITS = 1e9, 8 * 64
+_QUEUE_SECONDS, _QUEUE_BYTES = 0.2, (50_000, 250_000)  # at most what a small switch has for a port
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,13 @@ class Plan:
 
 def interface_name(dpid: int, port: int) -> str:
     return f"s{dpid}-eth{port}"
+
+
+def token_bucket(bandwidth: float) -> str:
+    """The words by which `tc` holds an interface to so many bits a second."""
+    queue = min(max(bandwidth / 8 * _QUEUE_SECONDS, _QUEUE_BYTES[0]), _QUEUE_BYTES[1])
+    burst = min(max(bandwidth / 8 * 0.05, 4000), 1e6)
+    return f"tbf rate {bandwidth:.0f}bit burst {burst:.0f} limit {queue:.0f}"
 
 
 def make_plan(graph: "nx.Graph[Any]", hosts: Iterable[Host] | None = None) -> Plan:

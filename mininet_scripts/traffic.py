@@ -34,6 +34,7 @@ class Packet(NamedTuple):
     size: int
     source: str
     port: int
+    source_port: int = 0
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ class Receiver:
             seconds, nanoseconds = struct.unpack("ll", stamps[0][2])
             size = len(data) + _HEADER_BYTES[listener.family]
             fields = (*_PAYLOAD.unpack_from(data), seconds + nanoseconds / 1e9, size, origin[0])
-            self._arrivals.append(Packet._make((*fields, port)))
+            self._arrivals.append(Packet._make((*fields, port, origin[1])))
 
     def capture(self) -> dict[int, bytearray]:
         """From now on keep each port's payloads instead, for streams that are not numbered."""

@@ -12,7 +12,7 @@ from qos_multicast_app.control.packets import (
     build_report,
     parse_frame,
 )
-from qos_multicast_app.openflow.rules.pipeline import Priority, label, version_of
+from qos_multicast_app.openflow.rules.pipeline import Priority, version_of
 from qos_multicast_app.runtime.views import drain_views, network_views, tree_views
 from tests.fakeswitch.codec import Type
 from tests.model.driver import Driver
@@ -49,8 +49,7 @@ def is_labelled(frame):
 
 
 def is_on_detour(frame):
-    mac = frame[:6].hex(":")
-    return is_labelled(frame) and mac != label(version_of(mac))
+    return is_labelled(frame) and any(frame[3:6])
 
 
 def count_rules(world):

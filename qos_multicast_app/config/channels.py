@@ -97,6 +97,21 @@ def may_send(channel: Channel, source: str) -> bool:
     return channel.sources is None or _is_among(source, channel.sources)
 
 
-@lru_cache(maxsize=4096)
+def is_side_source(channel: Channel, source: str) -> bool:
+    """Whether an address may send only a trickle. One that `sources` allows may send more."""
+    return _is_among(source, channel.side_sources) and not _is_among(source, channel.sources or ())
+
+
+def rank_of(channel: Channel, source: str) -> int:
+    """The place of the first entry of `sources` that an address matches."""
+    return _place_among(source, channel.sources or ())
+
+
 def _is_among(address: str, prefixes: tuple[str, ...]) -> bool:
-    return any(ip_address(address) in ip_network(prefix) for prefix in prefixes)
+    return bool(prefixes) and _place_among(address, prefixes) < len(prefixes)
+
+
+@lru_cache(maxsize=4096)
+def _place_among(address: str, prefixes: tuple[str, ...]) -> int:
+    places = (n for n, prefix in enumerate(prefixes) if ip_address(address) in ip_network(prefix))
+    return next(places, len(prefixes))

@@ -38,7 +38,7 @@ from .network.events import PortCounted, SwitchEvent
 from .network.link_watch import LinkWatch
 from .network.ports import Ports
 from .network.switches import Switches
-from .network.topology import Topology
+from .network.topology import End, Topology
 from .optimiser.optimiser import Job, Optimiser
 from .optimiser.questions import Answer
 from .optimiser.repacking import Moves
@@ -149,7 +149,7 @@ class Engine:
     @property
     def rest(self) -> float:
         """The seconds after which `work` should be called, though no tick or event has come."""
-        return self._chooser.wakes_at - self._context.clock.now
+        return min(self._chooser.wakes_at, self._streams.roles.wakes_at) - self._context.clock.now
 
     def tick(self) -> None:
         """Run the timers that are due."""
@@ -191,6 +191,13 @@ class Engine:
         """Have exactly these switches and links taken out of use."""
         self._context.topology.set_drains(drains)
 
+    def choose_source(self, group: str, source: str | None, end: End | None) -> None:
+        """Have a failover channel take the source with an address, at a port, or both.
+
+        That holds until the source fails, or is released by giving neither. Raises ValueError.
+        """
+        self._streams.roles.choose(group, source, end)
+
     def next_job(self) -> Job | None:
         """The next question for the solver's process, if there is one."""
         return None if self._chooser.is_busy else self._optimiser.next_job()
@@ -222,8 +229,10 @@ class Engine:
             case SourcesPolled():
                 self._streams.sources.polled(event)
                 self._context.shares.sources_polled(event)
-            case SourceMarked() | SourcesWatched():
-                pass
+            case SourceMarked():
+                self._streams.roles.marked(event)
+            case SourcesWatched():
+                self._streams.roles.watched(event)
             case UnicastPolled():
                 self._context.shares.unicast_polled(event)
             case FloodPolled():
@@ -239,6 +248,7 @@ class Engine:
         context = self._context
         context.returns_until = context.clock.now + 2 * context.config.restart_grace
         self._streams.restart.inherit(found.dpid, found.streams)
+        self._streams.roles.marking.inherit(found.marks)
         context.routes.inherit(found.dpid, found.routes)
         self._routers.inherit(found.routers)
         if found.flooding:

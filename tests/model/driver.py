@@ -1,7 +1,7 @@
 """Carries bytes between the controller and fake switches, as the Ryu app does for real ones."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.config.names import Names
@@ -31,9 +31,11 @@ class Notes:
     def __init__(self):
         self.lines, self.warnings, self.crashes, self.join_times = [], [], [], []
         self.bad_packets, self.refusals, self.switch_errors = Counter(), Counter(), Counter()
+        self.events = defaultdict(list)  # The fields of each, by kind.
 
     def decided(self, kind, text, **fields):
         self.lines.append(_nameable(text))
+        self.events[kind].append(fields)
 
     def warn(self, text):
         self.warnings.append(_nameable(text))

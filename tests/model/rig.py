@@ -190,15 +190,21 @@ class Rig:
         for _ in range(round(seconds / TICK)):
             self.now += TICK
             self.network.advance(self.now)
-            if round(self.now / TICK) % 10 == 0:
-                for group, source in self.sources.items():
-                    self.network.send(source.end, self._packet(group))
+            self.send_streams()
             for host in self.hosts.values():
                 if host.end in self._queried and host.groups:
                     self.answer_query(host)
             self._queried.clear()
             self.driver.tick(self.now)
             self.exchange()
+
+    def send_streams(self):
+        """A packet a second, or at every tick where the controller would take that for silence."""
+        channels, is_due = self.driver.state.audience.channels, round(self.now / TICK) % 10 == 0
+        for group, source in self.sources.items():
+            channel = channels.get(group) if channels.has_alternatives else None
+            if is_due or (channel and (channel.failover or channels.programme_of(group))):
+                self.network.send(source.end, self._packet(group))
 
     def exchange(self, budget=float("inf")):
         """Let the switches take turns with their messages until `budget` or all are handled."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from qos_multicast_app.config import Channel, Config, ReceiverRules, Subscription
-from qos_multicast_app.config.channels import Channels, may_send
+from qos_multicast_app.config.channels import Channels, is_side_source, may_send
 from qos_multicast_app.text import Text
 
 from ..bridging.hosts import Hosts
@@ -94,9 +94,17 @@ class Audience:
         channel = self.channels.get(group)
         if channel is None:
             return _UNDECLARED if self._drops_undeclared else None
-        if may_send(channel, source):
+        if may_send(channel, source) or is_side_source(channel, source):
             return None
         return Text("it is not among the sources of {group}", group=channel.group)
+
+    def is_member(self, vlan: int, group: str, address: str) -> bool:
+        """Whether the host with an address has joined a group, under that address or another."""
+        subscribed = self._by_group.get(group, {})
+        return any(
+            name in subscribed or any(self._membership.listeners(vlan, group, name))
+            for name in (self._aliases(address, vlan) if ":" in group else [address])
+        )
 
     def groups(self) -> set[str]:
         """Each group that someone wants, by itself or as one of a channel's renditions."""

@@ -5,10 +5,10 @@ cheapest path with room, at the best rate that fits. A demand that gets less is 
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from qos_multicast_app.config import Channel
+from qos_multicast_app.config import Channel, Drain
 from qos_multicast_app.text import Text
 from qos_multicast_app.units import format_rate
 
@@ -38,6 +38,7 @@ class Request:
     best_effort_room: Room | None = None
     # The room for a router's demand. Without it, a router gets no more than it has.
     router_room: Room | None = None
+    closing: Callable[[End], Drain | None] | None = None  # If other drains than forced ones bar it.
     # Switches whose rules must not grow, each with the reason.
     frozen: Mapping[int, Refusal] = field(default_factory=dict)
     # Check the whole tree against the network, and decide every port that it fails.
@@ -363,7 +364,7 @@ class _Admission:
     def _bottleneck(self, end: End, name: str, rate: int) -> Refusal:
         if end[0] in self._request.frozen:
             return self._request.frozen[end[0]]
-        if drain := self._topology.closing(end):
+        if drain := (self._request.closing or self._topology.closing)(end):
             reason = Text("{part} is drained, and no other way has room", part=drain)
             return Refusal("drained", reason)
         reason = Text(

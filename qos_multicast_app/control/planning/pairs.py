@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 from ..base.context import Context
 from ..network.paths import Penalty
 from ..network.topology import Hop, Link
+from ..packets import StreamKey
 from .redundant_trees import AVOIDED, RedundantTrees
 from .stream import Recheck, Stream
 
@@ -69,19 +70,20 @@ class Pairs:
     def other_copy(self, stream: Stream) -> Stream | None:
         """The stream that forms a pair with this one, if any.
 
-        It is that of the same source if there is one; else the oldest of each group are the pair.
+        It is that of the same source if there is one; else the oldest of each group are the pair,
+        or of sources that fail over the forwarded ones. Side traffic is no copy.
         """
         group = self._audience.channels.other_copy(stream.key.group)
-        if group is None or stream.root is None:
+        if group is None or stream.root is None or stream.is_side:
             return None
-        own, others = (
-            [s for s in self._streams.of_group(g) if s.root] for g in (stream.key.group, group)
+        own, others = map(self._by_sender, (stream.key.group, group))
+        if same := others.get(stream.key._replace(group="")):
+            return same
+        first, second = (
+            min((s for sender, s in one.items() if sender not in two), key=_stands_by, default=None)
+            for one, two in ((own, others), (others, own))
         )
-        if twin := next((each for each in others if each.key[:2] == stream.key[:2]), None):
-            return twin
-        twinned = {each.key[:2] for each in own} & {each.key[:2] for each in others}
-        own, others = ([s for s in side if s.key[:2] not in twinned] for side in (own, others))
-        return others[0] if others and own and own[0].key == stream.key else None
+        return second if first and first.key == stream.key else None
 
     def shared(self, stream: Stream, dpid: int) -> Shared | None:
         """What a pair's paths to a switch have in common. None unless both copies reach it."""
@@ -121,6 +123,10 @@ class Pairs:
             return bool(shared and dpid in own and shared.size > _shared_in(trees, dpid).size)
 
         return penalty, is_review and any(map(shares_too_much, switches))
+
+    def _by_sender(self, group: str) -> dict[StreamKey, Stream]:
+        streams = (each for each in self._streams.of_group(group) if each.root and not each.is_side)
+        return {each.key._replace(group=""): each for each in streams}
 
     def _guide(self, pair: _Pair, switches: Iterable[int]) -> _Guide:
         topology, guide = self._topology, self._guides.get(pair[0])
@@ -170,6 +176,10 @@ class Pairs:
             if is_avoided or dpid not in trees.parents[0] or any(_shared_in(trees, dpid)):
                 guide.is_perfect = False
         return is_fit
+
+
+def _stands_by(stream: Stream) -> bool:
+    return stream.is_standby
 
 
 def _receiving(pair: _Pair) -> list[int]:

@@ -202,6 +202,7 @@ class Planner:
             room=available.room,
             best_effort_room=available.best_effort_room,
             router_room=partial(self._router_room, stream, available),
+            closing=available.closing,
             frozen=available.frozen,
             review=review,
             penalty=penalty,

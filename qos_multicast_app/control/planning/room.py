@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
+from qos_multicast_app.config import Drain
+
 from ..base.context import Context
 from ..network.paths import Room
 from ..network.topology import Absence, End, Hop
@@ -107,6 +109,8 @@ class AvailableRoom:
 
     def _for_undeclared(self, end: End) -> float:
         """It never has to leave an end, since its limit makes it give way."""
+        if self._stream.is_side:
+            return math.inf  # It is a trickle, though it may be metered at the channel's rate.
         key, booked = self._stream.key, self._context.shares.undeclared.booked(end)
         room = self._ledger.room(end, key, -math.inf) - sum(booked.values()) + booked.get(key, 0)
         return max(self._base.load(end), room)
@@ -132,9 +136,20 @@ class AvailableRoom:
 
     def within_limits(self, end: End, room: float) -> float:
         """As much of some room at an end as drains and frozen switches let the stream use."""
-        if self._topology.drains and self._topology.closing(end):
+        if self._topology.drains and self.closing(end):
             room = min(room, self._base.load(end) if self._must_wait else 0)
         return self._despite_frozen(end, room) if self.frozen else room
+
+    def closing(self, end: End) -> Drain | None:
+        """The drain that keeps the stream off an end.
+
+        Nobody watches a standby, so any drain does, except where the forwarded source passes.
+        """
+        topology, stream, users = self._topology, self._stream, self._ledger.users(end)
+        others = (key for key in self._ledger.alternatives(stream.key) if key in users)
+        if stream.is_standby and all(self._context.streams.all[k].is_standby for k in others):
+            return next(iter(topology.drains_at(end)), None)
+        return topology.closing(end)
 
     def _despite_frozen(self, end: End, room: float) -> float:
         link = self._topology.links.get(end)

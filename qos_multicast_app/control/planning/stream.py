@@ -1,4 +1,4 @@
-"""What the controller knows of one stream. Only the state machine changes it."""
+"""What the controller knows of one stream. Only `control/streams/` changes it."""
 
 import math
 from collections.abc import Mapping
@@ -77,6 +77,13 @@ class Proposal(NamedTuple):
     parents: Mapping[int, Hop]
 
 
+class Takeover(NamedTuple):
+    """Why a source is the one that is forwarded. `cause` is one of a few labels."""
+
+    cause: str
+    reason: str
+
+
 @dataclass(slots=True)
 class BackOff:
     """The pause before a switch at fault is tried again. Failures in a row double it."""
@@ -116,6 +123,11 @@ class Stream:
     root: End | None = None  # None once the source has gone.
     is_sending: bool = True  # False while its counters show that its source has stopped.
     is_standby: bool = False  # Its tree is ready, but its first switch holds its packets back.
+    is_withdrawn: bool = False  # It stands by without receivers, as its gate cannot be closed.
+    is_chosen: bool = False  # Whether an operator wants it forwarded.
+    takeover: Takeover | None = None  # Set while it is the forwarded one of a failover channel.
+    is_side: bool = False  # Its group is declared, but it is not the programme and has no channel.
+    rate_cap: int | None = None  # Of side traffic whose sender may send no more.
     carries_rtp: bool = False
     udp_port: int | None = None  # Of its media, if its first packets have been seen.
     receivers: Receivers = field(default_factory=Receivers)
@@ -168,6 +180,11 @@ class Stream:
         old = self.base.channel
         differs = old is not self.channel and layers_of(old) != layers_of(self.channel)
         return bool((differs or self.has_other_layers) and self.channel and self.base.root)
+
+    @property
+    def entry(self) -> End | None:
+        """Its source's port, or once that has gone the one that its rules still take it from."""
+        return self.root or self.confirmed.root
 
     @property
     def has_entry(self) -> bool:

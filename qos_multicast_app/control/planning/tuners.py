@@ -49,7 +49,11 @@ class Tuners:
     def demands_of(self, stream: Stream, host: str) -> HostDemands:
         """What a host wants of a stream: as a member of its group, and as a viewer."""
         vlan, source, group, *_ = stream.key
+        if stream.is_withdrawn:
+            return {}
         demands = self._audience.demands_of(vlan, group, source, host)
+        if cap := stream.rate_cap:
+            return {end: each._replace(rate=min(each.rate, cap)) for end, each in demands.items()}
         if not stream.channel or not (stream.programme or stream.channel.failover):
             return demands
         address = stream.programme or group

@@ -134,7 +134,9 @@ class UndeclaredShares:
         if (record.measured.latest or 0) <= (limit := record.share.rate):
             return None
         place = place_text(self._context.topology, record.bottleneck)
-        template = "the group is not declared, and only {rate} is left for it on {place}"
+        is_side = self._context.streams.all[key].is_side
+        template = "it is side traffic" if is_side else "the group is not declared"
+        template += ", and only {rate} is left for it on {place}"
         return limit, Text(template, rate=format_rate(round(limit, -3)), place=place)
 
     def left_for_unicast(self, end: End, residual: Residual) -> float:

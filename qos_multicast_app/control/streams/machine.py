@@ -106,8 +106,9 @@ class Machine:
         self.replan(stream)
 
     def refresh_channel(self, stream: Stream) -> None:
-        """Bring a stream's channel into line with the configuration."""
+        """Bring a stream's channel into line with the configuration, and with its role."""
         channel = self._context.audience.channels.carried_by(stream.key.group)
+        channel = None if stream.is_side else channel
         stream.programme = self._programme_of(stream.key)
         if channel != stream.channel:
             stream.channel = channel

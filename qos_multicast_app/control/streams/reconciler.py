@@ -27,11 +27,14 @@ class Streams:
     def __init__(self, context: Context, *, discovery: Discovery, host_search: HostSearch) -> None:
         self.planner = Planner(context)
         self.machine = machine = Machine(context, self.planner)
-        self.sources = sources = Sources(context, machine)
-        self.restart = restart = Restart(
+        self.sources = sources = Sources(
+            context, machine, awaits_switches=lambda: self.restart.awaits_switches
+        )
+        self.roles = sources.roles
+        self.restart: Restart = Restart(
             context, machine=machine, sources=sources, discovery=discovery, host_search=host_search
         )
-        self.sweep = Sweep(context, machine=machine, sources=sources, restart=restart)
+        self.sweep = Sweep(context, machine=machine, sources=sources, restart=self.restart)
         self.is_busy = False  # Then work that can wait should.
         self._context, self._shares = context, context.shares
         self._waiting: dict[Stream, None] = {}  # Lacking room for a receiver or a backup.
@@ -46,10 +49,12 @@ class Streams:
     def work(self) -> Mapping[Stream, bool]:
         """Plan what is due. Return the streams that have settled, as `Machine.take_settled`."""
         self.restart.work()
+        self.roles.work()
         self.machine.work()
         settled = self.machine.take_settled()
         for stream in filter(self._context.streams.__contains__, settled):
             self._wind_up(stream)
+        self.roles.work()
         return settled
 
     def tick(self) -> None:
@@ -58,6 +63,7 @@ class Streams:
         is_changing = self._changes > _BUSY_CHANGES_A_TICK or self.has_work
         self.is_busy = is_changing or is_recovering or is_repairing
         self._changes = 0
+        self.sources.tick()
         self.machine.tick()
         self._shares.tick(is_recovering=is_recovering, is_repairing=is_repairing)
         for key in self._shares.undeclared.take_squeezed():
@@ -83,13 +89,17 @@ class Streams:
 
     def packet_heard(self, key: StreamKey, port: Port, frame: bytes) -> None:
         """Take a stream's packet that no rule matched."""
-        if not self.sources.forbids(key, port) and self.restart.admits_source(key):
-            self.sources.heard(key, port.end, frame)
+        if self.sources.forbids(key, port):
+            return
+        if (own := self.sources.key_at(key, port.end)) and self.restart.admits_source(own):
+            self.sources.heard(own, port.end, frame)
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
         """End the streams whose source's port has no hosts any more."""
         if event is PortEvent.HOSTS_GONE:
             self.sources.port_gone(port.end)
+        elif event is PortEvent.UP:
+            self.sources.port_up(port.end)
 
     def audience_changed(self, changes: Iterable[tuple[str, str]]) -> None:
         """Take each (group, host) whose demands may have changed."""
@@ -115,6 +125,8 @@ class Streams:
                 touched.append(stream)
         for dpid in sorted(changes.switches):
             self._switch_changed(dpid)
+        for stream in touched if self._context.ledger.has_alternatives else ():
+            self.roles.tree_changed(stream)
         if changes.grown:
             self._context.ledger.note_release()
         return touched
@@ -166,7 +178,8 @@ class Streams:
         else:
             self._waiting.pop(stream, None)
         self.sources.pass_on(stream)
+        self.roles.tree_changed(stream)
         is_empty = not (stream.wanted.root or stream.pending or stream.retired)
         if stream.state is State.REMOVING and is_empty:
             self._retries.pop(stream, None)
-            self.machine.close(stream)
+            self.sources.close(stream)

@@ -153,7 +153,7 @@ class Restart:
         if stream.root is None or stream.root not in context.topology.bandwidth:
             self._sources.end(stream, "its source's port was not found")
             return
-        self._sources.begin(stream, stream.root)
+        self._sources.begin(stream, stream.root, is_inherited=True)
         self._sources.check(stream)
         self._host_search.look_behind(key, stream.receivers.stale)
         text = Text("{stream} was running; its rules stay while its receivers report", stream=key)

@@ -1,40 +1,38 @@
 """Sources: found by their first packet, followed when they move, and aged out."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from itertools import count
 
 from qos_multicast_app.text import Text
 
 from ..base.context import Context
+from ..base.timers import Timers
 from ..network.ports import Port
 from ..network.topology import End, port_text
-from ..packets import Media, StreamKey, media_of
+from ..packets import TWINS, StreamKey
 from ..planning.stream import State, Stream
 from ..sharing.readings import SourcesPolled
 from .machine import Machine
+from .roles import Roles
+from .source import Source
 
-_EARLY_FRAMES = 256  # Held for a new source, in all: that also ends a loop through missing rules.
 _STRAGGLER_SECONDS = 2.0  # A packet that comes later than this shows that its rule is gone.
 _MOVED_AFTER_SECONDS = 0.8  # Of silence: longer than a switch may take to refresh its counters.
-
-
-@dataclass(slots=True)
-class _Source:
-    end: End
-    entered_at: float
-    last_active: float
-    quiet_for: float = 0.0  # Seconds without a packet, as of the last statistics.
-    early_frames: list[bytes] = field(default_factory=list)  # Those that came before the tree.
-    frames_to_hold: int = _EARLY_FRAMES
-    media: Media | None = None  # What those frames have shown.
+_LINGER_SECONDS = 0.15  # The trees of a source that fails over go only when its backups are on air.
 
 
 class Sources:
     """Knows where each stream enters the network, and begins and ends streams by that."""
 
-    def __init__(self, context: Context, machine: Machine) -> None:
+    def __init__(
+        self, context: Context, machine: Machine, *, awaits_switches: Callable[[], bool]
+    ) -> None:
         self._context, self._machine = context, machine
-        self._sources: dict[Stream, _Source] = {}
+        self._sources: dict[Stream, Source] = {}
         self._by_switch: dict[int, dict[int, dict[Stream, None]]] = {}
+        self._seniorities = count()
+        self._lingering: Timers[Stream] = Timers()
+        self.roles = Roles(context, machine, sources=self._sources, awaits_switches=awaits_switches)
 
     def at_switch(self, dpid: int) -> list[Stream]:
         """The streams that enter at a switch."""
@@ -57,6 +55,24 @@ class Sources:
                 key.group, key.source
             ):
                 context.drop_rules.lift(end, key)
+
+    def key_at(self, key: StreamKey, end: End) -> StreamKey | None:
+        """The stream of a packet at a port. With failover, each port of one address has its own.
+
+        None if there are too many of those.
+        """
+        context = self._context
+        if not self._fails_over(key):
+            return key
+        twins = {each: context.streams.all.get(each) for each in _twins_of(key)}
+        for twin, stream in twins.items():
+            if stream and (stream.entry == end or stream.state is State.RECOVERING):
+                return twin
+        if (free := next((twin for twin, stream in twins.items() if not stream), None)) is None:
+            context.observer.bad_packet("source_elsewhere")
+            text = _dropping(key, end[1], f"{TWINS} encoders have that address already")
+            context.notices.post(end[0], (end, "twins"), text)
+        return free
 
     def heard(self, key: StreamKey, end: End, frame: bytes) -> None:
         """Take an allowed sender's packet that no rule matched."""
@@ -82,11 +98,10 @@ class Sources:
         if stream.has_entry and now - source.entered_at > _STRAGGLER_SECONDS:
             context.dataplane.audit_soon(end[0])
         elif source.frames_to_hold:
-            source.frames_to_hold -= 1
-            source.early_frames.append(frame)
-            if media := media_of(frame):
-                source.media = media = min(media, source.media or media)
-                stream.udp_port, stream.carries_rtp = media.udp_port, media.is_rtp
+            source.hold(frame)
+            if source.media:
+                stream.udp_port, stream.carries_rtp = source.media.udp_port, source.media.is_rtp
+            self._reconsider(stream)
             self.pass_on(stream)
 
     def pass_on(self, stream: Stream) -> None:
@@ -108,50 +123,109 @@ class Sources:
             if stream.receivers.by_port if event.sending is None else stream.key in event.sending:
                 source.last_active = now
             source.quiet_for = now - source.last_active
+            if stream.key in event.rates and now >= source.outdated_until:
+                source.rate = event.rates[stream.key]
+                self._reconsider(stream)
             if source.quiet_for > self._context.config.source_timeout:
                 self.end(stream, "it has fallen silent")
 
-    def begin(self, stream: Stream, end: End) -> _Source:
+    def tick(self) -> None:
+        """End the streams whose backups have had time to take over, and review the roles."""
+        self.roles.tick()
+        self._lingering.run_due(self._context.clock.now, lambda s: self.end(s, "its port is gone"))
+
+    def begin(self, stream: Stream, end: End, *, is_inherited: bool = False) -> Source:
         """Have a stream enter at a port."""
         self._unlist(stream)
         now = self._context.clock.now
-        source = self._sources[stream] = _Source(end, now, now)
+        source = self._sources[stream] = Source(
+            end,
+            entered_at=now,
+            seniority=next(self._seniorities),
+            last_active=now,
+            steady_since=now,
+            is_inherited=is_inherited,
+        )
         self._by_switch.setdefault(end[0], {}).setdefault(end[1], {})[stream] = None
         self._machine.set_source(stream, end)
         self._machine.refresh_receivers(stream)
+        self._reconsider(stream)
         return source
 
     def end(self, stream: Stream, cause: str) -> None:
         """Take a stream's source away, so that its rules are removed."""
         self._unlist(stream)
         self._machine.set_source(stream, None)
+        self._reconsider(stream)
         text = Text("{stream} ends: {cause}", stream=stream.key, cause=cause)
         self._context.observer.decided("tree", text, **stream.event_fields())
 
+    def close(self, stream: Stream) -> None:
+        """Forget a stream whose rules have been removed. Only now can its gate go."""
+        self._reconsider(stream)
+        self.roles.marking.clear(stream.key)
+        self._machine.close(stream)
+
     def port_gone(self, end: End) -> None:
         """End the streams that entered at a port which has no hosts any more."""
-        for stream in list(self._by_switch.get(end[0], {}).get(end[1], ())):
-            self.end(stream, "its port is gone")
+        for stream in self._at_port(end):
+            self._lose_port(stream)
+
+    def port_up(self, end: End) -> None:
+        """Close the gates of the streams that linger at a port, since they may send again."""
+        for stream in self._at_port(end):
+            self._reconsider(stream)
 
     def check(self, stream: Stream) -> None:
         """Put right a stream whose source is forbidden, or not where it is thought to be."""
         context, source = self._context, self._sources.get(stream)
         if stream.state is State.RECOVERING or (stream.state is State.REMOVING and not source):
             return
+        self._reconsider(stream)
         port = context.ports.if_up(stream.root)
         if rule := context.audience.forbids_sender(stream.key.group, stream.key.source):
             self.end(stream, rule)
+        elif stream.key.twin and not self._fails_over(stream.key):
+            self.end(stream, "without failover, an address is taken at one port only")
         elif port is None or not port.may_have_hosts:
-            self.end(stream, "its port is gone")
+            self._lose_port(stream)
         elif source is None or source.end != port.end:
-            self.begin(stream, port.end)
+            self.begin(stream, port.end, is_inherited=True)
 
-    def _has_left(self, source: _Source) -> bool:
+    def _at_port(self, end: End) -> list[Stream]:
+        return list(self._by_switch.get(end[0], {}).get(end[1], ()))
+
+    def _fails_over(self, key: StreamKey) -> bool:
+        channels = self._context.audience.channels
+        channel = channels.carried_by(key.group) if channels.has_alternatives else None
+        return channel is not None and channel.failover
+
+    def _reconsider(self, stream: Stream) -> None:
+        """The sources of an undeclared group have no roles, unless it was declared until now."""
+        source = self._sources.get(stream)
+        has_role = stream.is_side or stream.takeover or stream in self.roles.marking
+        is_declared = self._context.audience.channels.get(stream.key.group) is not None
+        if is_declared or has_role or (source and source.is_watched):
+            self.roles.reconsider(stream)
+
+    def _lose_port(self, stream: Stream) -> None:
+        source, context = self._sources.get(stream), self._context
+        if source is None or len(context.ledger.alternatives(stream.key)) == 1:
+            self.end(stream, "its port is gone")
+        elif not source.has_lost_port:
+            self._lingering.set(stream, context.clock.now + _LINGER_SECONDS)
+            source.has_lost_port = True
+            self.roles.reconsider(stream)
+
+    def _has_left(self, source: Source) -> bool:
         is_lost = self._context.topology.is_lost(source.end[0])
         return is_lost or source.quiet_for >= _MOVED_AFTER_SECONDS
 
     def _unlist(self, stream: Stream) -> None:
-        if source := self._sources.pop(stream, None):
+        self._lingering.cancel(stream)
+        if source := self._sources.get(stream):
+            self.roles.unwatch(stream, source)
+            del self._sources[stream]
             ports = self._by_switch[source.end[0]]
             del ports[source.end[1]][stream]
             if not ports[source.end[1]]:
@@ -165,6 +239,10 @@ class Sources:
             "groups_per_port": len(self._by_switch.get(end[0], {}).get(end[1], ())),
         }
         return next((name for name, n in counts.items() if n >= getattr(limits, name)), None)
+
+
+def _twins_of(key: StreamKey) -> list[StreamKey]:
+    return [key._replace(twin=twin) for twin in range(TWINS)]
 
 
 def _dropping(key: StreamKey, port: int, why: str) -> Text:

@@ -123,6 +123,9 @@ def report(stream: Stream, context: Context) -> None:
     receivers, key, fields = stream.receivers, stream.key, stream.event_fields()
     observer, now = context.observer, context.clock.now
     departed, receivers.departed = receivers.departed, []
+    if stream.is_standby or stream.is_side:  # What viewers get is told of the programme.
+        receivers.unreported.clear()
+        return
     for host in departed:
         if stream.programme and context.tuners.of(stream.programme, host):
             continue  # It has only changed its rendition.

@@ -23,7 +23,7 @@ _MEDIA_TYPE = "text/event-stream"
 # The fields of an event in which each filter looks.
 _FIELDS = {
     "group": ("group", "rendition", "former"),
-    "host": ("host", "source"),
+    "host": ("host", "source", "previous"),
     "dpid": ("dpid", "src", "dst"),
 }
 

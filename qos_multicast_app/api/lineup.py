@@ -1,4 +1,4 @@
-"""Routes for the line-up as a whole: how it fares, its playlist, and its import from a file."""
+"""Routes for the line-up: how it fares, its playlist, its import, and the choice of a source."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,7 @@ from flask_openapi3.openapi import OpenAPI
 
 from qos_multicast_app import lineup
 from qos_multicast_app.api import models, queries
-from qos_multicast_app.api.bodies import read_body
+from qos_multicast_app.api.bodies import body_schema, read_body, read_record
 from qos_multicast_app.api.guards import playlist_key
 from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.listing import paced, paced_list, reply_large, reply_page, reply_text
@@ -30,7 +30,8 @@ _FILE: dict[str, Any] = {
 
 
 def add_lineup_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
-    """Serve `playlist.m3u` and `lineup`."""
+    """Serve `playlist.m3u`, `lineup` and a channel's `source`."""
+    source = f"{PREFIX}/channels/<group>/source"
     answer = {"description": "OK", "content": {_PLAYLIST_TYPE: {"schema": {"type": "string"}}}}
 
     @app.get(f"{PREFIX}/playlist.m3u", responses={200: answer})
@@ -50,6 +51,21 @@ def add_lineup_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         require_leader(service)
         found = service.lineup(str(query.group) if query.group else None)
         return reply_page("channels", found, query)
+
+    @app.put(source, responses={204: None}, openapi_extensions=body_schema(queries.SourceChoice))
+    def choose_source(path: queries.GroupPath) -> Response:
+        """Have a channel that fails over forward this source, until it fails or is released"""
+        choice = read_record(queries.SourceChoice, {})
+        with writing():
+            service.choose_source(path.groups, choice)
+        return Response(status=204)
+
+    @app.delete(source, responses={204: None})
+    def release_source(path: queries.GroupPath) -> Response:
+        """Let a channel that fails over choose its source by itself again"""
+        with writing():
+            service.choose_source(path.groups, None)
+        return Response(status=204)
 
     @app.post(f"{PREFIX}/lineup", responses={200: models.ImportedLineup}, openapi_extensions=_FILE)
     def import_lineup(query: queries.ImportQuery) -> Response:

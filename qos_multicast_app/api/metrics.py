@@ -20,6 +20,7 @@ class Metrics:
         self._bad_packets = self._counter("bad_packets", "Packets that were ignored", "reason")
         self._switch_errors = self._counter("switch_errors", "Errors from switches", "kind")
         self._retunings = self._counter("rendition_changes", "Ports that changed", "cause")
+        self._failovers = self._counter("failovers", "Sources that took over", "cause")
         self._internal_errors = Counter(
             "qos_multicast_internal_errors", "Faults in the controller", registry=self.registry
         )
@@ -46,6 +47,10 @@ class Metrics:
     def count_rendition_change(self, cause: str) -> None:
         """Count a port that has had a picture and goes to another rendition."""
         self._retunings.labels(cause).inc()
+
+    def count_failover(self, cause: str) -> None:
+        """Count a source that takes over a group from another."""
+        self._failovers.labels(cause).inc()
 
     def count_bad_packet(self, reason: str) -> None:
         """Count a packet that the controller has ignored."""

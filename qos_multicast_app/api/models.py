@@ -415,6 +415,7 @@ class Source(BaseModel):
     state: SourceState
     reason: str | None = None
     measured_rate: float | None = None
+    chosen: bool = Field(default=False, description="by an operator, until it fails or is released")
     receivers: int = Field(default=0, description="how many are granted its packets")
     problem: ProblemKind | None = Field(default=None, description="as which it is listed")
 

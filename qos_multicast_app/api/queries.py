@@ -1,4 +1,4 @@
-"""What a request can say in its path and its query."""
+"""What a request can say in its path and its query, and in a body that is no stored record."""
 
 import re
 from datetime import datetime
@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from qos_multicast_app.api.models import Delivery, Receiver, State, Stream, Tree
-from qos_multicast_app.config.values import Dpid, Groups, Hosts, SwitchPort, Vlan
+from qos_multicast_app.config.values import Dpid, Groups, Host, Hosts, Model, SwitchPort, Vlan
 from qos_multicast_app.lineup import stated_rate
 
 
@@ -198,6 +198,20 @@ class TreeQuery(StreamQuery):
     """The filters for streams, and the format in which their trees are wanted."""
 
     format: Literal["json", "dot", "graphml"] = "json"
+
+
+class SourceChoice(Model):
+    """One source of a channel: by its address, or by its port where two share an address."""
+
+    source: Host | None = None
+    dpid: Dpid | None = None
+    port: SwitchPort | None = None
+
+    @model_validator(mode="after")
+    def _names_one(self) -> "SourceChoice":
+        if (self.dpid is None) != (self.port is None) or not (self.source or self.port):
+            raise ValueError("give the source's address, or its dpid and port, or all three")
+        return self
 
 
 class LineupQuery(Paging):

@@ -24,6 +24,7 @@ from qos_multicast_app.api.models import (
     Tree,
     Verdict,
 )
+from qos_multicast_app.api.queries import SourceChoice
 from qos_multicast_app.config import (
     Channel,
     Config,
@@ -108,6 +109,9 @@ class Service(Protocol):
 
     def alternatives(self) -> Iterable[tuple[OfChannel, list[Source]]]:
         """The sources of each channel that has renditions or fails over."""
+
+    def choose_source(self, group: str, choice: SourceChoice | None) -> None:
+        """Have a failover channel forward one source, or with None choose by itself again."""
 
     def programmes(self) -> Iterable[Programme]:
         """Each channel as a player opens it."""

@@ -14,7 +14,7 @@ from .drains import drain, undrain
 from .events import events
 from .forest import forest
 from .generate import generate
-from .lineup import channels, import_file, playlist
+from .lineup import channels, import_file, playlist, source
 from .operate import check, explain, join, leave, rules, trees
 from .overview import alert_rules, hosts, links, problems, status
 from .path import path
@@ -34,7 +34,7 @@ app = typer.Typer(
 for _command in (solve, compare, forest, path, generate):
     app.command(rich_help_panel="Offline")(_command)
 app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
-for _operation in (join, leave, drain, undrain, check, playlist, move_state, alert_rules):
+for _operation in (join, leave, source, drain, undrain, check, playlist, move_state, alert_rules):
     app.command(rich_help_panel="Operating")(_operation)
 app.command("import", rich_help_panel="Operating")(import_file)
 for _view in (status, problems, channels, links, hosts, events, trees, explain, rules):

@@ -1,7 +1,9 @@
-"""The commands that bring a line-up in, show how it fares and hand it out."""
+"""The commands that bring a line-up in, hand it out, and show and choose its sources."""
 
 import sys
+import time
 from collections import Counter
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urljoin
@@ -11,8 +13,11 @@ import typer
 from qos_multicast_app.units import format_rate
 
 from . import listing
-from .client import DEFAULT_URL, Client, Json, Url, fail, print_warnings
+from .client import DEFAULT_URL, NOT_SERVED, Client, Group, Json, Url, fail, print_warnings
 from .terminal import plain_errors
+
+_TAKEOVER_SECONDS = 3  # How long `source` waits. It outlasts a switch that stalls.
+_POLL_SECONDS = 0.05  # Between its looks; most takeovers are done by the first or second.
 
 
 def import_file(
@@ -99,8 +104,53 @@ def _channel_row(status: Any) -> list[object]:
 def _show_sources(client: Client, answer: Any, as_json: bool) -> None:
     rows = (
         [each["group"], each["source"], each["vlan"], client.end(each["dpid"], each["port"])]
-        + [each["state"], listing.rate(each["measured_rate"]), each["receivers"], each["reason"]]
+        + [each["state"], listing.rate(each["measured_rate"]), each["receivers"]]
+        + ["by hand" if each["chosen"] else None, each["reason"]]
         for each in answer["channels"][0]["sources"]
     )
-    headings = "group source vlan? port state measured receivers reason"
+    headings = "group source vlan? port state measured receivers chosen? reason"
     listing.show(answer, headings, rows, as_json=as_json)
+
+
+def source(
+    group: Group,
+    wanted: Annotated[
+        str | None,
+        typer.Argument(metavar="[SOURCE]", help="An address, or SWITCH:PORT where two share one."),
+    ] = None,
+    release: Annotated[
+        bool, typer.Option("--release", help="Let the channel choose by itself again.")
+    ] = False,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
+) -> None:
+    """Switch a channel that fails over to one of its sources, or release that choice."""
+    if (wanted is None) != release:
+        raise typer.BadParameter("give either a source or --release")
+    client = Client(url)
+    group = client.group(group)
+    if wanted is None:
+        client.request("DELETE", "channels", group, "source")
+    else:
+        client.request("PUT", "channels", group, "source", body=_choice(client, wanted))
+    deadline = time.monotonic() + _TAKEOVER_SECONDS
+    while True:
+        answer = client.read("lineup", group=group)
+        chosen = [each["state"] for each in answer["channels"][0]["sources"] if each["chosen"]]
+        is_done = release or set(chosen) == {"forwarded"}
+        if is_done or time.monotonic() > deadline:
+            break
+        time.sleep(_POLL_SECONDS)
+    _show_sources(client, answer, as_json)
+    if not is_done:
+        raise typer.Exit(NOT_SERVED)
+
+
+def _choice(client: Client, wanted: str) -> dict[str, object]:
+    try:
+        return {"source": str(ip_address(wanted))}
+    except ValueError:
+        switch, _, port = wanted.rpartition(":")
+    if not switch:
+        fail(f"{wanted!r} is neither a source's address nor a port such as core:3")
+    return {"dpid": client.dpid(switch), "port": port}

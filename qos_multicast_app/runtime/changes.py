@@ -1,10 +1,10 @@
-"""Makes an event of each change that is stored."""
+"""Makes an event of each change that is made over REST."""
 
 from collections.abc import Callable, Sequence
 
 from qos_multicast_app.api.errors import UnavailableError
 from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
-from qos_multicast_app.control.network.topology import Hop
+from qos_multicast_app.control.network.topology import End, Hop, port_text
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.store import Record
 from qos_multicast_app.text import Text
@@ -66,6 +66,14 @@ class JournalledStore:
         text = Text("{subject} {news}", subject=subject, news=news)
         kind = _KINDS.get(type(record), "change")
         self._journal.decided(kind, text, action=action, record=values, **fields)
+
+
+def tell_choice(journal: Journal, group: str, source: str | None, end: End | None) -> None:
+    """Tell that an operator has chosen a channel's source, or with neither has released it."""
+    chosen = source or (end and Text("the encoder at {port}", port=port_text(end)))
+    template = "{chosen} is chosen for {group}" if chosen else "{group} chooses its source again"
+    text, action = Text(template, chosen=chosen, group=group), "chosen" if chosen else "released"
+    journal.decided("change", text, action=action, group=group, source=source)
 
 
 def _subject(record: Record) -> tuple[str, dict[str, object]]:

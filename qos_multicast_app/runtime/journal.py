@@ -40,6 +40,8 @@ class Journal:
         self.events.publish(kind, text=text, **fields)
         if kind == "rendition":
             self.metrics.count_rendition_change(str(fields["cause"]))
+        if kind == "failover":
+            self.metrics.count_failover(str(fields["cause"]))
         if kind == "switch" and isinstance(dpid := fields.get("dpid"), int):
             if fields.get("up"):
                 self.left_at.pop(dpid, None)

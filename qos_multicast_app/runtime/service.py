@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.errors import NotFoundError, RefusedError, RequestError, UnavailableError
+from qos_multicast_app.api.queries import SourceChoice
 from qos_multicast_app.config import (
     Channel,
     Config,
@@ -25,7 +26,7 @@ from qos_multicast_app.storage.overlay import laid_over
 from qos_multicast_app.text import Text
 from qos_multicast_app.trees.names import installed_names
 
-from .changes import JournalledStore
+from .changes import JournalledStore, tell_choice
 from .journal import Journal
 from .loop import Loop
 from .views import channel_views, drain_views, dry_runs, host_views, network_views, tree_views
@@ -164,6 +165,18 @@ class Service:
 
     def alternatives(self) -> Iterable[tuple[models.OfChannel, list[models.Source]]]:
         return channel_views.alternatives(self._state)
+
+    def choose_source(self, group: str, choice: SourceChoice | None) -> None:
+        if self._state.channel(group) is None:
+            raise NotFoundError(f"no channel is declared for {group}")
+        source, dpid, port = (choice.source, choice.dpid, choice.port) if choice else (None,) * 3
+        end = None if dpid is None or port is None else (dpid, port)
+        try:
+            self._loop.touch().choose_source(group, source, end)
+        except ValueError as error:
+            raise RefusedError(self._state.names.put_into(error.args[0])) from None
+        tell_choice(self._journal, group, source, end)
+        self._loop.flush()
 
     def programmes(self) -> Iterable[Programme]:
         return channel_views.programmes(self._state)

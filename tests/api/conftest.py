@@ -7,7 +7,7 @@ from qos_multicast_app.config import Config
 from tests.api.application import application_for, serving
 from tests.api.metro import Metro
 from tests.api.samples import receiver, summary, tree
-from tests.api.studio import Studio
+from tests.api.village import Village
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def metro():
 
 
 @pytest.fixture
-def studio():
-    network = Studio()
+def village():
+    network = Village()
     with serving(network.service) as network.url:
         yield network

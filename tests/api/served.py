@@ -39,3 +39,14 @@ class Served:
         result = CliRunner().invoke(app, f"{line} --url {self.url}", catch_exceptions=False)
         assert result.exit_code == status, result.output
         return [" ".join(each.split()) for each in result.output.splitlines()]
+
+    def receivers(self, path="trees"):
+        """Each listed receiver as (host, source, rendition, state)."""
+        return sorted(
+            (each["host"], tree["source"], each["rendition"], each["state"])
+            for tree in self.get(path)["trees"]
+            for each in tree["receivers"]
+        )
+
+    def problems(self):
+        return [(p["kind"], p["subject"], p["reason"]) for p in self.get("problems")["problems"]]

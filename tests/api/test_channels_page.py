@@ -3,7 +3,7 @@
 from selenium.webdriver.common.by import By
 
 from tests.api.browser import open_page
-from tests.api.studio import IDLE
+from tests.api.village import IDLE
 from tests.model.television import HIGH, MIDDLE, NEWS
 
 PLAYLIST = f"""#EXTM3U
@@ -23,12 +23,12 @@ def type_into(page, selector, *texts):
         field.send_keys(text)
 
 
-def test_channels_are_shown_changed_and_imported(studio, tmp_path):
-    with open_page(f"{studio.on_air().url}/#/channels") as page:
+def test_channels_are_shown_changed_and_imported(village, tmp_path):
+    with open_page(f"{village.on_air().url}/#/channels") as page:
         page.wait_for("#channels", "8 Mb/s, 3 Mb/s, 1 Mb/s\t10.0.1.1\t1 degraded, 1 active")
         assert f"Idle ({IDLE})\t2 Mb/s\tnot sent\tno receiver" in page.text("#channels")
         link = page.driver.find_element(By.ID, "playlist").get_attribute("href")
-        assert link == f"{studio.url}/api/v1/playlist.m3u"
+        assert link == f"{village.url}/api/v1/playlist.m3u"
         page.shoot(tmp_path / "channels.png")
 
         page.click("News")
@@ -41,13 +41,13 @@ def test_channels_are_shown_changed_and_imported(studio, tmp_path):
         page.shoot(tmp_path / "stream.png")
         page.click("The channel")
 
-        before = studio.get(f"channels/{NEWS}")
+        before = village.get(f"channels/{NEWS}")
         page.wait_for("#edit", "Edit")
         page.submit("#edit")
         page.wait_for("h2", "Edit News")
         page.submit("#save")
         page.wait_for("#view", "replaces the configuration file's")
-        assert studio.get(f"channels/{NEWS}") == before
+        assert village.get(f"channels/{NEWS}") == before
         page.submit("#edit")
         page.wait_for("h2", "Edit News")
         page.submit("#renditions p:first-child button")
@@ -61,16 +61,16 @@ def test_channels_are_shown_changed_and_imported(studio, tmp_path):
         page.submit("#save")
         page.wait_for("#facts", "priority 3 · fails over · from 10.0.1.1, 10.0.1.2")
         added = {"group": "239.9.1.4", "rate": 1_234_567, "udp_port": 6000}
-        assert studio.get(f"channels/{NEWS}")["renditions"] == [*before["renditions"][1:], added]
+        assert village.get(f"channels/{NEWS}")["renditions"] == [*before["renditions"][1:], added]
         page.wait_for("#sources", "10.0.1.2\t–\tmissing")
         page.submit("#delete")
         page.wait_for("#deletion", "the configuration file's channel applies again")
         page.shoot(tmp_path / "changed.png")
         page.submit("#confirm")
         page.wait_for("#view", "It comes from the configuration file")
-        assert studio.get(f"channels/{NEWS}") == before
+        assert village.get(f"channels/{NEWS}") == before
 
-        page.driver.get(f"{studio.url}/#/add")
+        page.driver.get(f"{village.url}/#/add")
         page.wait_for("h2", "Add a channel")
         type_into(page, "#editor > label input", IDLE, "Basic", "4M")
         page.submit("#save")
@@ -82,7 +82,7 @@ def test_channels_are_shown_changed_and_imported(studio, tmp_path):
         page.wait_for("#deletion", "undeclared")
         page.submit("#confirm")
         page.wait_for("#import", "Import")
-        assert len(studio.get("channels")["channels"]) == 2
+        assert len(village.get("channels")["channels"]) == 2
 
         page.submit("#import")
         page.wait_for("h2", "Import a line-up")
@@ -93,7 +93,7 @@ def test_channels_are_shown_changed_and_imported(studio, tmp_path):
         page.submit("#preview", **{"usual-rate": "5M"})
         page.wait_for("#imported", "The file gives 1 channel, with 2 entries skipped")
         assert "5\tskipped 'Web'" in page.text("#notes")
-        assert len(studio.get("channels")["channels"]) == 2
+        assert len(village.get("channels")["channels"]) == 2
         page.shoot(tmp_path / "import.png")
         page.submit("#confirm")
         page.wait_for("#imported", "Imported 1 channel")

@@ -2,75 +2,78 @@
 
 import pytest
 
-from tests.api.studio import IDLE
+from tests.api.village import IDLE
 from tests.model.television import HIGH, LOW, MIDDLE, NEWS, channel
 
 HEAD, TOWN, VILLAGE = "10.0.1.1", "10.0.2.1", "10.0.3.1"
 
 
-def test_a_rendition_goes_by_its_channels_address(studio):
-    studio.on_air()
-    assert studio.receivers() == [(TOWN, HEAD, HIGH, "active"), (VILLAGE, HEAD, MIDDLE, "degraded")]
+def test_a_rendition_goes_by_its_channels_address(village):
+    village.on_air()
+    assert village.receivers() == [
+        (TOWN, HEAD, HIGH, "active"),
+        (VILLAGE, HEAD, MIDDLE, "degraded"),
+    ]
     for path in (f"trees/{NEWS}", f"trees?group={NEWS}", f"streams?group={NEWS}"):
-        found = studio.get(path)["trees" if "trees" in path else "streams"]
+        found = village.get(path)["trees" if "trees" in path else "streams"]
         assert [(each["group"], each["name"], each["rendition"]) for each in found] == [
             (NEWS, "News", group) for group in (HIGH, MIDDLE, LOW)
         ]
     for path in (f"trees/{MIDDLE}", f"trees?group={MIDDLE}", f"trees/{NEWS}?host={VILLAGE}"):
-        (tree,) = studio.get(path)["trees"]
+        (tree,) = village.get(path)["trees"]
         assert (tree["group"], tree["receivers"][0]["granted_rate"]) == (NEWS, 3e6)
-    assert {each["rendition"] for each in studio.get(f"trees/{NEWS}/rules")["switches"]} == {
+    assert {each["rendition"] for each in village.get(f"trees/{NEWS}/rules")["switches"]} == {
         *(HIGH, MIDDLE, LOW)
     }
-    (booking,) = studio.get("links/2/3")["links"][0]["streams"]
-    (watching,) = studio.get(f"hosts/{VILLAGE}")["watching"]
+    (booking,) = village.get("links/2/3")["links"][0]["streams"]
+    (watching,) = village.get(f"hosts/{VILLAGE}")["watching"]
     assert {(each["group"], each["rendition"]) for each in (booking, watching)} == {(NEWS, MIDDLE)}
-    assert [each["watching"] for each in studio.get("hosts")["hosts"]] == [0, 1, 1]
-    (problem,) = studio.get("problems")["problems"]
+    assert [each["watching"] for each in village.get("hosts")["hosts"]] == [0, 1, 1]
+    (problem,) = village.get("problems")["problems"]
     assert (problem["kind"], problem["group"], problem["hosts"]) == ("degraded", NEWS, [VILLAGE])
 
 
-def test_a_viewer_waits_once_and_is_told_why(studio):
-    studio.join(21, NEWS)
-    studio.run(0.5)
-    assert studio.receivers() == [(TOWN, None, None, "pending")]
-    assert studio.problems() == [
+def test_a_viewer_waits_once_and_is_told_why(village):
+    village.join(21, NEWS)
+    village.run(0.5)
+    assert village.receivers() == [(TOWN, None, None, "pending")]
+    assert village.problems() == [
         ("pending", f"News ({NEWS})", "no source is sending any of its renditions yet")
     ]
-    studio.encode(11)
-    studio.client.put(f"/api/v1/groups/{NEWS}/receivers/10.0.7.7")
-    waiting = studio.get(f"trees/{NEWS}")["trees"][-1]["receivers"]
+    village.encode(11)
+    village.client.put(f"/api/v1/groups/{NEWS}/receivers/10.0.7.7")
+    waiting = village.get(f"trees/{NEWS}")["trees"][-1]["receivers"]
     assert [(each["host"], each["reason"][:26]) for each in waiting] == [
         ("10.0.7.7", "the host has not been seen")
     ]
 
 
-def test_side_traffic_hides_no_waiting_viewer_and_is_no_problem(studio):
-    studio.join(21, NEWS)
-    studio.stream(22, NEWS)
-    studio.run(8)
-    side, waiting = studio.get(f"trees/{NEWS}")["trees"]
+def test_side_traffic_hides_no_waiting_viewer_and_is_no_problem(village):
+    village.join(21, NEWS)
+    village.stream(22, NEWS)
+    village.run(8)
+    side, waiting = village.get(f"trees/{NEWS}")["trees"]
     assert (side["role"], side["receivers"], waiting["role"]) == ("side", [], None)
-    assert [each[0] for each in studio.problems() if each[0] != "warning"] == ["pending"]
-    studio.encode(11)
-    assert studio.receivers() == [(TOWN, HEAD, HIGH, "active")]
+    assert [each[0] for each in village.problems() if each[0] != "warning"] == ["pending"]
+    village.encode(11)
+    assert village.receivers() == [(TOWN, HEAD, HIGH, "active")]
 
 
-def test_a_rendition_that_is_not_sent_is_a_problem_once_another_is(studio):
-    assert studio.problems() == []
+def test_a_rendition_that_is_not_sent_is_a_problem_once_another_is(village):
+    assert village.problems() == []
     for group in (HIGH, LOW):
-        studio.stream(11, group)
-    studio.run(1)
+        village.stream(11, group)
+    village.run(1)
     reason = "viewers cannot have this rendition: no source is sending"
-    assert studio.problems() == [("off_air", f"News ({MIDDLE})", reason)]
+    assert village.problems() == [("off_air", f"News ({MIDDLE})", reason)]
     assert (
-        f'renditions_off_air{{group="{NEWS}",name="News"}} 1' in studio.client.get("/metrics").text
+        f'renditions_off_air{{group="{NEWS}",name="News"}} 1' in village.client.get("/metrics").text
     )
-    assert studio.command("channels")[1:] == [
+    assert village.command("channels")[1:] == [
         f"{NEWS} News 8 Mb/s, 3 Mb/s, 1 Mb/s 2 forwarded, 1 missing none",
         f"{IDLE} Idle 2 Mb/s 1 missing none",
     ]
-    assert studio.command("channels news")[2] == f"{MIDDLE} - - missing - 0 no source is sending"
+    assert village.command("channels news")[2] == f"{MIDDLE} - - missing - 0 no source is sending"
 
 
 @pytest.mark.parametrize(
@@ -86,41 +89,41 @@ def test_a_rendition_that_is_not_sent_is_a_problem_once_another_is(studio):
         ("239.1.1.2", "10.0.3.2", {"min_rate": "3M"}, "239.9.2.2", 1),
     ],
 )
-def test_a_dry_run_foretells_the_rendition(studio, group, host, body, expected, stepping_down):
-    studio.on_air().client.put("/api/v1/channels/239.1.1.2", json=channel("239.1.1.2"))
+def test_a_dry_run_foretells_the_rendition(village, group, host, body, expected, stepping_down):
+    village.on_air().client.put("/api/v1/channels/239.1.1.2", json=channel("239.1.1.2"))
     for rendition in ("239.9.2.1", "239.9.2.2", "239.9.2.3"):
-        studio.stream(12, rendition)
-    studio.run(1)
-    dpid, port = next(each.end for each in studio.hosts.values() if each.address == host)
+        village.stream(12, rendition)
+    village.run(1)
+    dpid, port = next(each.end for each in village.hosts.values() if each.address == host)
     path, body = f"/api/v1/groups/{group}/receivers/{host}", body | {"dpid": dpid, "port": port}
-    before = studio.receivers(), studio.rule_changes()
-    (verdict,) = studio.client.post(f"{path}/dry-run", json=body).json["verdicts"]
-    studio.exchange()
-    assert (studio.receivers(), studio.rule_changes()) == before
+    before = village.receivers(), village.rule_changes()
+    (verdict,) = village.client.post(f"{path}/dry-run", json=body).json["verdicts"]
+    village.exchange()
+    assert (village.receivers(), village.rule_changes()) == before
     assert (verdict["rendition"], verdict["stepping_down"]) == (expected, stepping_down)
-    studio.client.put(path, json=body)
-    studio.run(2)
-    ((receiver,),) = (t["receivers"] for t in studio.get(f"trees/{group}?host={host}")["trees"])
+    village.client.put(path, json=body)
+    village.run(2)
+    ((receiver,),) = (t["receivers"] for t in village.get(f"trees/{group}?host={host}")["trees"])
     for each in (verdict, receiver):  # The room that is left at the bottleneck differs.
         each["reason"] = each["reason"] and each["reason"].partition(": ")[0]
     keys = "rendition", "state", "granted_rate", "reason"
     assert [verdict[key] for key in keys] == [receiver[key] for key in keys]
 
 
-def test_explain_says_which_rendition_and_why(studio):
-    _, row, *said = studio.on_air().command(f"explain News {VILLAGE}", status=4)
+def test_explain_says_which_rendition_and_why(village):
+    _, row, *said = village.on_air().command(f"explain News {VILLAGE}", status=4)
     assert row.startswith(f"{HEAD} {MIDDLE} degraded") and "link town:4 to village:3" in row
     ladder = "the channel has 8 Mb/s, 3 Mb/s, 1 Mb/s."
     assert f"It gets the rendition {MIDDLE}, of 3 Mb/s; {ladder}" in said
 
 
-def test_changes_are_events_and_are_counted(studio):
-    studio.on_air().client.put("/api/v1/link-overrides/2/3", json={"bandwidth": "2M"})
-    studio.run(1)
+def test_changes_are_events_and_are_counted(village):
+    village.on_air().client.put("/api/v1/link-overrides/2/3", json={"bandwidth": "2M"})
+    village.run(1)
     for group in ("News", MIDDLE, LOW):
-        (line,) = studio.command(f"events --kind rendition --group {group}")
+        (line,) = village.command(f"events --kind rendition --group {group}")
         assert f"of switch village changes to {LOW}, of 1 Mb/s, for News ({NEWS})" in line
-    lines = studio.client.get("/metrics").text.replace("qos_multicast_", "").splitlines()
+    lines = village.client.get("/metrics").text.replace("qos_multicast_", "").splitlines()
     assert 'rendition_changes_total{cause="step_down"} 1.0' in lines
     assert f'channel_receivers{{group="{NEWS}",name="News",state="active"}} 1.0' in lines
     assert [

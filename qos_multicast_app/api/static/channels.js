@@ -60,13 +60,17 @@ function facts(own) {
 function sourceTable({ channel: own, sources }) {
   const ladder = new Map(own.renditions.map((each) => [each.group, each.rate]));
   const streamOf = (each) => ({ ...each, ...(ladder.has(each.group) && { group: own.group, rendition: each.group }), root: each.dpid, root_port: each.port });
+  const choose = (method, each) => () => act(() => call(method, `${channelRoute(ladder.size ? own.group : each.group)}/source`,
+    method === "PUT" ? { source: each.source, dpid: each.dpid, port: each.port } : undefined));
+  const control = (each) => (each.chosen ? h("button.release", { onclick: choose("DELETE", each), title: "Let the channel choose by itself again" }, "Release")
+    : each.state === "standby" && h("button.choose", { onclick: choose("PUT", each), title: "Forward this source until it fails or is released" }, "Switch to"));
   const cells = (each) => [
     [each.dpid == null ? each.group : h("a", { href: streamAddress(streamOf(each)) }, each.group), each.vlan && ` on VLAN ${each.vlan}`,
       ladder.has(each.group) && each.state !== "side" && h("span.faint", ` ${rate(ladder.get(each.group))}`)],
     each.source ? toHost(each.source) : "–", toSwitch(each.dpid, each.port), toned(each.problem ?? each.state, each.state),
-    rate(each.measured_rate), each.state === "forwarded" ? each.receivers : "",
+    rate(each.measured_rate), each.state === "forwarded" ? each.receivers : "", control(each),
   ];
-  const headings = [ladder.size ? "Rendition" : "Group", "Source", "Port", "State", "Sends", "Receivers"];
+  const headings = [ladder.size ? "Rendition" : "Group", "Source", "Port", "State", "Sends", "Viewers", ""];
   return table("sources", headings, sources, cells, (each) => each.state !== "missing" && each.reason && toned(each.problem, each.reason));
 }
 

@@ -132,14 +132,16 @@ function eventTone(event) {
   if (event.action || ["config", "drain"].includes(event.kind)) return "changed";
   if (event.kind === "warning" || event.text.includes(" loses packets")) return "poor";
   if (event.kind === "rendition") return event.cause === "step_up" ? "good" : "poor";
+  if (event.kind === "failover") return ["preferred", "operator"].includes(event.cause) ? "good" : "poor";
   if ("up" in event) return event.up ? "good" : "bad";
   return tone(event.state, event.delivery) ?? "";
 }
 
 function eventRow(event) {
   if (event.kind === "gap") return h("li", h("time"), h("span", "Earlier events are no longer kept; the log has them."));
-  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && !event.rendition && address("switch", event.dpid))
-    || (event.group && (event.rendition || event.group.includes("/") ? channelAddress(event.group) : streamAddress({ group: event.group })));
+  const isOfChannel = event.rendition || event.kind === "failover" || event.group?.includes("/");
+  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && !isOfChannel && address("switch", event.dpid))
+    || (event.group && (isOfChannel ? channelAddress(event.group) : streamAddress({ group: event.group })));
   const milliseconds = (event.time % 1).toFixed(6).slice(1, 5);
   return h(`li.${eventTone(event)}`, h("time", clock(event.time), milliseconds), href ? h("a", { href }, event.text) : h("span", event.text));
 }

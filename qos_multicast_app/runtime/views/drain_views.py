@@ -35,7 +35,7 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
         staying=paced_list(
             _receiver(state, stream, host, grant=stream.wanted.grants_at(end)[demand])
             for stream in paced(users)
-            for host, end, demand in _receivers(state, stream)
+            for host, end, demand in _receivers(stream)
             if _uses(stream.wanted, end, demand, ends=ends)
         ),
     )
@@ -49,7 +49,7 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
     after = {each.key: each for each in paced(planned)}
     for stream in after.values():
         old, new = before[stream.key], stream.confirmed
-        for host, end, demand in _receivers(state, stream):
+        for host, end, demand in _receivers(stream):
             had, gets = (plan.grants_at(end).get(demand, _NOTHING) for plan in (old, new))
             if gets.rate < had.rate and (backup := _stand_in(state, stream, end, after=after)):
                 reason = f"the backup {backup.key.source} takes over"
@@ -82,8 +82,8 @@ def _stand_in(
     return None
 
 
-def _receivers(state: Inspection, stream: Stream) -> Iterator[tuple[str, End, Demand]]:
-    by_host = listed(state, stream)
+def _receivers(stream: Stream) -> Iterator[tuple[str, End, Demand]]:
+    by_host = listed(stream)
     for host in paced_sort(list(by_host), key=in_numeric_order):
         yield from ((host, end, demand) for end, demand in by_host.get(host, {}).items() if end)
 

@@ -27,7 +27,7 @@ def verdicts(state: Inspection, trial: Subscription) -> list[models.Verdict]:
             key = stream.key
             # A backup stands in under the address that was joined.
             source = None if channel and channel.failover else key.source
-            if key.vlan != vlan or role_of(state, stream) != "forwarded" or not stream.root:
+            if key.vlan != vlan or role_of(stream) != "forwarded" or not stream.root:
                 continue
             if source is None or trial.source in (None, source):
                 asked = state.audience.demands_of(vlan, key.group, source, trial.host, trial)

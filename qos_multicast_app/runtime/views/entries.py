@@ -47,7 +47,7 @@ def entries(state: Inspection, group: str | None, host: str | None) -> Iterator[
     addresses = known if group else {address_of(state, each) for each in paced(known)}
     for address in paced_sort(addresses, key=in_numeric_order):
         running = streams_of(state, address)
-        yield from (each for each in running if not host or host in listed(state, each))
+        yield from (each for each in running if not host or host in listed(each))
         keep_pace()
         for joined in _groups_of(state, address):
             yield from _waiting(state, joined, running, host)
@@ -80,18 +80,16 @@ def address_of(state: Inspection, group: str) -> str:
     return channel.group if channel else group
 
 
-def role_of(state: Inspection, stream: Stream) -> models.Role:
+def role_of(stream: Stream) -> models.Role:
     """What a stream is to its channel. An undeclared group's streams are all forwarded."""
-    if stream.channel is None and state.channel(stream.key.group):
-        return "side"
-    return "standby" if stream.is_standby else "forwarded"
+    return "side" if stream.is_side else "standby" if stream.is_standby else "forwarded"
 
 
-def listed(state: Inspection, entry: Entry) -> Mapping[str, HostDemands]:
+def listed(entry: Entry) -> Mapping[str, HostDemands]:
     """The receivers that are listed under an entry."""
     if isinstance(entry, Waiting):
         return entry.hosts
-    return entry.receivers.by_host if role_of(state, entry) == "forwarded" else {}
+    return entry.receivers.by_host if role_of(entry) == "forwarded" else {}
 
 
 def identity(state: Inspection, entry: Entry) -> models.OfStream:
@@ -107,7 +105,7 @@ def identity(state: Inspection, entry: Entry) -> models.OfStream:
         rendition=key.group if is_rendition else None,
         source=stream.key.source if stream else None,
         vlan=key.vlan or None,
-        role=role_of(state, stream) if stream else None,
+        role=role_of(stream) if stream else None,
         root=root,
         root_port=root_port,
     )
@@ -122,7 +120,7 @@ def outcomes(
             for end, demand in demands.items():
                 yield host, end, waiting_status(state, entry, end, demand), UNKNOWN
         return
-    remembered, by_host = lru_cache(_PORTS_REMEMBERED), listed(state, entry)
+    remembered, by_host = lru_cache(_PORTS_REMEMBERED), listed(entry)
     status = remembered(state.statuses(entry))
     delivery = remembered(partial(state.delivery, entry))
     for host in paced([only] if only else list(by_host)):
@@ -158,7 +156,7 @@ def _waiting(
     state: Inspection, group: str, running: list[Stream], only: str | None
 ) -> Iterator[Waiting]:
     audience, waiting = state.audience, dict[int, dict[str, HostDemands]]()
-    lists = [(each.key, listed(state, each)) for each in running]
+    lists = [(each.key, listed(each)) for each in running]
 
     def is_listed(host: str, vlan: int) -> bool:
         """Under a rendition, only one who watches it by way of the channel has joined that."""

@@ -73,7 +73,7 @@ def _group_counts(state: Inspection) -> tuple[_Counts, _Counts]:
     sending: _Counts = defaultdict(Counter)
     counted: dict[tuple[int, str], set[str]] = {}  # A group may have several sources.
     for entry in entries(state, None, None):
-        named, hosts = identity(state, entry), list(listed(state, entry))
+        named, hosts = identity(state, entry), list(listed(entry))
         vlan = named.vlan or 0
         if named.source:
             sending[vlan][named.source] += 1

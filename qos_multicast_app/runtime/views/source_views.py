@@ -6,6 +6,7 @@ from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.config import Channel
 from qos_multicast_app.control.inspection import Inspection
+from qos_multicast_app.control.network.topology import Absence
 from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.text import Text
 
@@ -40,7 +41,7 @@ def _is_sending(state: Inspection, stream: Stream) -> bool:
 
 def _source(state: Inspection, stream: Stream, fellows: list[Stream]) -> models.Source:
     dpid, port = stream.root or (None, None)
-    role = role_of(state, stream)
+    role = role_of(stream)
     shown = models.Source(
         group=stream.key.group,
         source=stream.key.source,
@@ -48,6 +49,7 @@ def _source(state: Inspection, stream: Stream, fellows: list[Stream]) -> models.
         dpid=dpid,
         port=port,
         state=role,
+        chosen=stream.is_chosen,
         measured_rate=source_rate(state, stream),
     )
     if role == "side":
@@ -56,6 +58,7 @@ def _source(state: Inspection, stream: Stream, fellows: list[Stream]) -> models.
         shown.state, shown.reason = "silent", "it has stopped sending"
     elif role == "forwarded":
         shown.receivers = sum(count for count, _ in _reach(state, stream, stream))
+        shown.reason = state.names.put_into(stream.takeover.reason) if stream.takeover else None
     elif lacking := _lacking(state, stream, fellows):
         shown.state, shown.reason = "unready", state.names.put_into(lacking)
     return shown
@@ -83,6 +86,10 @@ def _reach(state: Inspection, forwarded: Stream, other: Stream) -> Iterator[tupl
 
 def _lacking(state: Inspection, standby: Stream, fellows: list[Stream]) -> str | None:
     """Why a standby could not serve all who are served now. A join under way is no reason."""
+    if standby.root and state.topology.is_lost(standby.root[0]):
+        return Absence.LOST.of(standby.root[0])
+    if standby.is_withdrawn:
+        return "its switch cannot hold its packets back, so it has no tree ready"
     forwarded = (each for each in fellows if not each.is_standby)
     lost = [(n, why) for each in forwarded for n, why in _reach(state, each, standby) if why]
     if not lost:

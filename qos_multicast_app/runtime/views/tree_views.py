@@ -123,7 +123,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     outlets = cache(partial(state.readings.outlets, key))
     delays, cost, named = plan.delays(network), plan.cost(network), identity(state, stream)
     keep_pace()
-    figures, by_host = state.figures(stream), listed(state, stream)
+    figures, by_host = state.figures(stream), listed(stream)
 
     status = state.statuses(stream)
     keep_pace()

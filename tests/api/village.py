@@ -7,7 +7,7 @@ IDLE = "239.1.1.5"
 NAMES = {1: "head", 2: "town", 3: "village"}
 
 
-class Studio(Served, Television):
+class Village(Served, Television):
     """Host 21 has room for 8 Mb/s, and 31 for 3 Mb/s."""
 
     def __init__(self):
@@ -25,14 +25,3 @@ class Studio(Served, Television):
             self.join(name, "239.1.1.1")
             self.run(0.5)
         return self
-
-    def receivers(self, path="trees"):
-        """Each listed receiver as (host, source, rendition, state)."""
-        return sorted(
-            (each["host"], tree["source"], each["rendition"], each["state"])
-            for tree in self.get(path)["trees"]
-            for each in tree["receivers"]
-        )
-
-    def problems(self):
-        return [(p["kind"], p["subject"], p["reason"]) for p in self.get("problems")["problems"]]

@@ -12,6 +12,7 @@ from ..planning.tuner import Programme, Tuner
 from ..streams.reconciler import Streams
 from .changeover import Changeover, playing, release_room
 from .reasons import explain, not_offered
+from .rebuild import rebuilds
 from .search import Search
 from .trial import Trial, is_plannable
 
@@ -316,6 +317,8 @@ class Chooser:
             if not programme.is_fixed and search.best.outcome(tuner).served:
                 search.step_up(tuner, up_to=programme.channel.priority)
             tried.append(tuner)
+        if due and tried == due and search.best is start and not programme.is_fixed:
+            search.take(rebuilds(search, programme))
         for tuner in tried:
             if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:
                 tuner.reviewed = (now, conditions)

@@ -1,6 +1,7 @@
 """A local search for the tunings that serve the most viewers, and then at the highest rates.
 
-Choosing renditions and their trees together is NP-hard, so there are two moves:
+Choosing renditions and their trees together is NP-hard, so there are two moves,
+and a third in `rebuild.py`:
 
 - *fill* tunes a set of ports afresh in the room that is free.
 - *push* gives one port a stream on a path where other renditions are in the way. Their viewers
@@ -49,7 +50,7 @@ class Search:
 
     def retune(self, tuners: Collection[Tuner]) -> None:
         """Tune some ports afresh in the room that is free, if that is better."""
-        self._take([self._filled(self.best, tuners)])
+        self.take([self._filled(self.best, tuners)])
 
     def serve(self, tuner: Tuner, *, up_to: float) -> None:
         """Get a port a picture, if need be by moving viewers of priorities `up_to` this."""
@@ -58,20 +59,20 @@ class Search:
         for stream in reversed(choices):
             if self.best.outcome(tuner).served >= wanted:
                 return
-            self._take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
+            self.take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
 
     def restore(self, tuner: Tuner) -> None:
         """Get a port the rendition that it has just lost, if others can step down for that."""
         stream = self._begin_move().outcome_before(tuner).stream
         if stream and stream in self.best.choices(tuner):
-            self._take(self._pushes(self.best, tuner, stream, up_to=math.inf, depth=1))
+            self.take(self._pushes(self.best, tuner, stream, up_to=math.inf, depth=1))
 
     def step_up(self, tuner: Tuner, *, up_to: float) -> None:
         """Get a port a higher rendition, if that gains more than others lose by it."""
         for stream in reversed(self._begin_move().choices(tuner)):
             present = self.best.outcome(tuner).stream
             if present and stream.rate > present.rate:
-                self._take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
+                self.take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
 
     def make_room(self, stream: Stream, end: End, demand: Demand, *, up_to: float) -> bool:
         """Have viewers step down until an ordinary channel's receiver fits. False if it cannot."""
@@ -88,12 +89,22 @@ class Search:
         self.best = max(harmless, key=self._score, default=start)
         return bool(harmless)
 
+    def take(self, trials: Iterable[Trial]) -> None:
+        """Go on from the best of some trials, if it is better and darkens nobody."""
+        self.best = max([self.best, *trials], key=self._merit)
+
+    def movable(self, trial: Trial, end: End, stream: Stream, up_to: float) -> Iterator[Stream]:
+        """The renditions at an end, of priorities `up_to` this, that could make way for one."""
+        for other in trial.users(end):
+            programme = self._tuners.programme_of(other) if other is not stream else None
+            if not programme or programme.is_fixed or other.priority > up_to:
+                continue
+            if other in programme.on_air and self.is_ready(programme):
+                yield other
+
     def _begin_move(self) -> Trial:
         self._work_limit = self.best.facts.work + _WORK_A_MOVE
         return self.best
-
-    def _take(self, trials: Iterable[Trial]) -> None:
-        self.best = max([self.best, *trials], key=self._merit)
 
     def _merit(self, trial: Trial) -> tuple[bool, _Score]:
         return not self._harms(trial), self._score(trial)
@@ -148,14 +159,8 @@ class Search:
                 continue
             if len(fellows) > 1:
                 yield self._filled(trial, fellows)
-            if sharers := self._sharers(trial, stream, tuner.programme):
+            if sharers := trial.below(stream, tuner.programme):
                 yield self._filled(trial, [*sharers, *(t for t in changed if t not in fellows)])
-
-    def _sharers(self, trial: Trial, stream: Stream, programme: Programme) -> list[Tuner]:
-        """The ports that have less than a rendition, and could take it."""
-        tuners = (t for t in programme.tuners.values() if stream in trial.choices(t))
-        outcomes = ((tuner, trial.outcome(tuner)) for tuner in tuners)
-        return [t for t, (own, served) in outcomes if own and served and own.rate < stream.rate]
 
     def _evictions(
         self,
@@ -217,22 +222,14 @@ class Search:
         def obtainable(end: End) -> float:
             if end in barred or trial.free(end) >= stream.rate:
                 return 0
-            return sum(gain(other, end) for other in self._movable(trial, end, stream, up_to))
+            return sum(gain(other, end) for other in self.movable(trial, end, stream, up_to))
 
         return obtainable
-
-    def _movable(self, trial: Trial, end: End, stream: Stream, up_to: float) -> Iterator[Stream]:
-        for other in trial.users(end):
-            programme = self._tuners.programme_of(other) if other is not stream else None
-            if not programme or programme.is_fixed or other.priority > up_to:
-                continue
-            if other in programme.on_air and self.is_ready(programme):
-                yield other
 
     def _victims(self, trial: Trial, end: End, stream: Stream, up_to: float) -> list[list[Tuner]]:
         """For each stream that could leave an end, its tuners beyond. The cheapest come first."""
         found = []
-        for other in self._movable(trial, end, stream, up_to):
+        for other in self.movable(trial, end, stream, up_to):
             plan, tuners = trial.plan(other), []
             for port in plan.ports_beyond(end):
                 tuner = self._tuners.at(other, port)

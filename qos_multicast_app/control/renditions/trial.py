@@ -15,7 +15,7 @@ from ..planning.plans import Grants, Plan, Refusal
 from ..planning.room import AvailableRoom
 from ..planning.stream import Stream
 from ..planning.tree_builder import TreeBuilder
-from ..planning.tuner import Tuner
+from ..planning.tuner import Programme, Tuner
 
 
 class Outcome(NamedTuple):
@@ -86,6 +86,12 @@ class Trial:
                 known = Outcome(stream, sum(n for each, n in demands if _kind(each) in kinds))
             self.facts.outcomes[tuner] = known
         return known
+
+    def below(self, stream: Stream, programme: Programme) -> list[Tuner]:
+        """The ports that have less than a rendition, and could take it."""
+        tuners = (each for each in programme.tuners.values() if stream in self.choices(each))
+        outcomes = ((tuner, self.outcome(tuner)) for tuner in tuners)
+        return [t for t, (own, served) in outcomes if own and served and own.rate < stream.rate]
 
     def viewers(self, tuner: Tuner, stream: Stream) -> int:
         """The number of a port's viewers that could take a rendition."""

@@ -2,6 +2,8 @@
 
 import pytest
 
+from qos_multicast_app.control.renditions.search import Search
+
 from .recomputation import check_against_recomputation
 from .rig import RING, Host
 from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
@@ -183,3 +185,13 @@ def test_a_viewer_that_asks_for_more_gets_it_at_once():
         rig.subscribe(21, NEWS, rate=rate)
         rig.run(0.5)
     assert rig.history == {(NEWS, 21): [3, 8, 1]}
+
+
+def test_a_programme_steps_up_as_a_whole_where_no_single_port_does(monkeypatch):
+    monkeypatch.setattr(Search, "step_up", lambda *_, **__: None)
+    rig = with_links(Television([channel(), channel(SPORT)], [(1, 2), (2, 3)]), 9)
+    join(rig, 21, group=SPORT)
+    join(rig, 21, 22, 31, 32)
+    assert set(rig.watching().values()) != {8}
+    rig.run(15)
+    assert (rig.watching(), rig.watching(SPORT)) == (dict.fromkeys((21, 22, 31, 32), 8), {21: 1})

@@ -16,6 +16,7 @@ from .test_routers import Router
 PLAYER_PORT = 5000
 RATES = (8, 3, 1)
 TS = b"\x47" + bytes(187)
+RTP = b"\x80\x21" + bytes(10) + TS
 FAMILIES = [("239.1.1.1", 0), ("239.1.1.1", 7), ("ff3e::1:1", 0), ("ff3e::1:1", 7)]
 every_family = pytest.mark.parametrize(("group", "vlan"), FAMILIES)
 
@@ -155,6 +156,33 @@ def test_a_member_of_a_rendition_s_own_group_gets_it_unchanged():
     rig.run(1)
     own = {(rig.ladder[8], 6016): 8, (rig.ladder[1], 6002): 1}
     assert rig.copies(21) == own | {(rig.group, PLAYER_PORT): 8}
+
+
+@every_family
+def test_viewers_of_a_stopped_encoder_get_another_and_come_back(group, vlan):
+    rig = Studio(group, vlan, [(1, 2)]).start(21)
+    del rig.sources[rig.ladder[8]]
+    rig.run(4)
+    assert rig.playing() == {21: 3}
+    rig.stream(11, rig.ladder[8])
+    rig.run(30)
+    assert rig.playing() == {21: 8}
+
+
+def test_an_rtp_viewer_is_changed_only_to_save_it_from_darkness():
+    rig = Studio(links=[(1, 2)])
+    rig.payload = RTP
+    rig.start(21, l12=9).narrow(l12=4)
+    rig.run(1)
+    assert rig.playing() == {21: 3}
+    assert any("RTP" in line for line in rig.driver.notes.lines)
+    rig.narrow()
+    rig.run(30)
+    rig.restart()
+    rig.run(40)
+    rig.join(22, rig.group)
+    rig.run(1)
+    assert rig.past == {21: [0, 8, 0, 3], 22: [0, 8]}
 
 
 @every_family

@@ -30,6 +30,7 @@ class ManyStreams:
         self._arguments = [str(each) for each in (streams, pps, first_pps or pps)]
         self._streams = streams
         self._arrivals = defaultdict(list)
+        self.times_from = defaultdict(list)  # Of the arrivals so far, by address and stream.
 
     def __enter__(self):
         lab, host = self._lab, self._receiver
@@ -48,21 +49,25 @@ class ManyStreams:
             self._members[index // 100].setsockopt(
                 socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request
             )
-        command = [sys.executable, "-m", __name__, *self._arguments]
-        self._process = lab.spawn(command, self._sender, log="sender-many", folder=CHECKOUT)
+        self.process = self.send_from(self._sender)
         self.wait_for_all()
         return self
 
     def __exit__(self, *_):
-        self._process.kill()
+        self.process.kill()
         for each in (self._listener, *self._members):
             each.close()
+
+    def send_from(self, host):
+        """Start a process that sends all the streams."""
+        command = [sys.executable, "-m", __name__, *self._arguments]
+        return self._lab.spawn(command, host, log=f"sender-many-{host}", folder=CHECKOUT)
 
     def arrivals(self):
         """For each stream, the time and number of each packet so far."""
         while True:
             try:
-                data, stamps, _, _ = self._listener.recvmsg(64, 64)
+                data, stamps, _, (address, _) = self._listener.recvmsg(64, 64)
             except BlockingIOError:
                 return self._arrivals
             (stream, number), (seconds, nanoseconds) = (
@@ -70,6 +75,7 @@ class ManyStreams:
                 struct.unpack("ll", stamps[0][2]),
             )
             self._arrivals[stream].append((seconds + nanoseconds / 1e9, number))
+            self.times_from[address, stream].append(seconds + nanoseconds / 1e9)
 
     def wait_for_all(self):
         """Until every stream has brought a packet from now on."""

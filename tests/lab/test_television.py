@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
@@ -212,6 +213,38 @@ def test_an_rtp_viewer_keeps_its_rendition_and_plays_on(narrowing):
     assert narrowing.rtp.frames[-1].time > narrowing.up[0].frames[-KEY_INTERVAL].time
 
 
+def test_the_viewers_of_a_rendition_whose_encoder_stops_get_another(studio):
+    studio.encode("stopping", renditions=[MIDDLE, LOW])
+    encoder = studio.encode("stopping", renditions=[HIGH])
+    player = studio.play("stopping", "wide")
+    settle({player: HIGH})
+    viewing, packets = watch_change(player, studio.tap("stopping", "wide"), encoder.kill, MIDDLE)
+    assert_one_at_a_time(packets, 2)
+    assert_only_the_change_did_harm(viewing, ("main", HIGH), ("main", MIDDLE))
+
+
+@pytest.mark.kernel
+def test_the_backup_is_held_back_until_the_main_encoder_dies(studio):
+    main = studio.encode("failover")
+    studio.encode("failover", "backup")
+    # The second player joins the main encoder's address alone.
+    wanted = {
+        studio.play("failover", "wide", "?sources=10.0.0.1,10.0.0.2"): HIGH,
+        studio.play("failover", "middle", "?sources=10.0.0.1"): MIDDLE,
+    }
+    settle(wanted)
+    tap = studio.lab.join("wide", CHANNELS["failover"], [PORT], ["10.0.0.1", "10.0.0.2"])
+    for player, rendition in wanted.items():
+        player.wait_for(rendition, "main")
+        assert_flawless(player.result(), rendition)
+    tap.wait_for_packets()
+    main.kill()
+    for player, rendition in wanted.items():
+        player.wait_for(rendition, "backup")
+        assert_only_the_change_did_harm(player.result(), ("main", rendition), ("backup", rendition))
+    assert_one_at_a_time(tap.result(), 2)
+
+
 def test_ipv6_and_tagged_viewers_decode_their_renditions(studio):
     studio.narrow(3)
     studio.encode("ipv6")
@@ -223,3 +256,22 @@ def test_ipv6_and_tagged_viewers_decode_their_renditions(studio):
         player.wait_for(MIDDLE, "main")
         assert_flawless(player.result(), MIDDLE)
     assert untagged.result().packets == 0
+
+
+def test_a_restart_in_mid_programme_harms_no_frame(studio):
+    studio.narrow(3)
+    studio.encode("restart")
+    studio.encode("restart", "backup")
+    hosts = {"wide": HIGH, "far": MIDDLE, "low": LOW}
+    wanted = {studio.play("restart", host): rendition for host, rendition in hosts.items()}
+    settle(wanted)
+    studio.controller.kill()
+    studio.controller.start()
+    for host, rendition in hosts.items():
+        state = "degraded" if host == "far" else "active"
+        entry = studio.controller.wait_for_receiver(CHANNELS["restart"], host, state)
+        assert entry["rendition"] == places("restart")[rendition][0]
+    time.sleep(3)  # Until the branches that nobody has claimed would go.
+    for player, rendition in wanted.items():
+        player.wait_for(rendition, "main")
+        assert_flawless(player.result(), rendition)

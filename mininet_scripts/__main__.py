@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mininet_scripts import compare, comparison_report, demo, examples, video
+from mininet_scripts import compare, comparison_report, demo, examples, television, video
 from mininet_scripts.controller import DEFAULT_COMMAND, Controller
 from mininet_scripts.kernel import suite
 from mininet_scripts.lab import Lab
@@ -45,10 +45,26 @@ def _announce_page(lab: Lab, controller: Controller) -> None:
     print(f"The controller's log: {controller.log_path}")
 
 
+def _check_output(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise LabError(f"--output: the folder {path.parent} does not exist")
+
+
 def _demo(options: argparse.Namespace) -> None:
-    with Lab("teaching") as lab:
-        controller = _start_controller(lab, video.CONFIG if options.video else demo.CONFIG)
-        (video.show_video if options.video else demo.show_rates)(lab, controller)
+    picture = Path(f"{options.output or 'renditions'}.png")
+    if options.output and not options.video:
+        raise LabError("--output names the picture of --video; the other demos write no file")
+    _check_output(picture)
+    network = (television.LINKS, television.HOSTS) if options.video else ("teaching", None)
+    with Lab(*network) as lab:
+        if options.video:
+            controller = _start_controller(lab, television.CONFIG)
+            television.draw(television.show_television(lab, controller), picture)
+            give_to_sudo_user(picture)
+            print(f"\nWrote the players' pictures to {picture}.")
+        else:
+            controller = _start_controller(lab, video.CONFIG if options.layers else demo.CONFIG)
+            (video.show_video if options.layers else demo.show_rates)(lab, controller)
         if options.stay:
             _announce_page(lab, controller)
             print("Press Ctrl-C to stop.")
@@ -78,8 +94,7 @@ def _interact(options: argparse.Namespace) -> None:
 
 def _compare(options: argparse.Namespace) -> None:
     table, plot = Path(f"{options.output}.csv"), Path(f"{options.output}.png")
-    if not table.parent.is_dir():
-        raise LabError(f"--output: the folder {table.parent} does not exist")
+    _check_output(table)
     graph = examples.graph_of(options.topology)
     config = compare.config_for(make_plan(graph), options.algorithms)
     _share_modules(options.algorithms)
@@ -117,7 +132,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="./run")
     commands = parser.add_subparsers(required=True, dest="command")
     show = commands.add_parser("demo", description=demo.__doc__)
-    show.add_argument("--video", action="store_true", help="send layered video with ffmpeg")
+    kind = show.add_mutually_exclusive_group()
+    kind.add_argument("--video", action="store_true", help="play renditions, and lose an encoder")
+    kind.add_argument("--layers", action="store_true", help="send video in two layers")
+    show.add_argument(
+        "-o", "--output", metavar="NAME", help="with --video, write NAME.png (default: renditions)"
+    )
     show.add_argument("--stay", action="store_true", help="keep the network up until Ctrl-C")
     show.set_defaults(action=_demo)
     prompt = commands.add_parser("lab", description="A network with Mininet's prompt.")

@@ -116,11 +116,9 @@ class Clip:
 
 @dataclass(frozen=True)
 class Viewing:
-    """What a player decoded between two times."""
+    """What a player decoded over some time."""
 
     frames: Sequence[Frame]
-    start: float
-    end: float
 
     @property
     def intact(self) -> list[Original]:
@@ -135,12 +133,6 @@ class Viewing:
         """For each break between two intact frames, the number of frames that it lacks."""
         steps = itertools.pairwise(each.number for each in self.intact)
         return [n for early, late in steps if (n := (late - early - 1) % CLIP_FRAMES)]
-
-    @property
-    def longest_wait(self) -> float:
-        """The most seconds without an intact frame, counting those at the start and the end."""
-        times = [self.start, *(frame.time for frame in self.frames if frame.original), self.end]
-        return max(later - earlier for earlier, later in itertools.pairwise(times))
 
 
 class Player:
@@ -182,8 +174,7 @@ class Player:
         """Everything since the start or the last reset."""
         if not self._reader.is_alive():
             raise LabError(f"{self._name} has ended: {self._complaints}")
-        frames = [frame for frame in self._frames if frame.time >= self._start]
-        return Viewing(frames, self._start, time.time())
+        return Viewing([frame for frame in self._frames if frame.time >= self._start])
 
     def wait_for(self, rendition: Rendition, clip: str, frames: int = KEY_INTERVAL) -> None:
         """Wait until so many more frames have come, and are all intact and of that rendition."""

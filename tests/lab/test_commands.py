@@ -57,6 +57,18 @@ def test_the_demo_measures_serves_its_page_and_leaves_nothing_after_ctrl_c(tmp_p
     assert not list(tmp_path.iterdir())
 
 
+def test_the_video_demo_prints_and_draws_what_its_players_decode(tmp_path):
+    require_lab()
+    command = [*COMMAND, "demo", "--video", "--output", str(tmp_path / "seen")]
+    demo = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True)
+    assert demo.returncode == 0, demo.stdout + demo.stderr
+    rows = re.findall(r"h\d +\d+x(\d+) +(\w+) +(\d+)", demo.stdout)
+    assert [int(height) for height, _, _ in rows] == [360, 360, 90, 360, 180, 90, 360, 180, 90]
+    assert [encoder for _, encoder, _ in rows] == ["main"] * 6 + ["backup"] * 3
+    assert min(int(intact) for _, _, intact in rows) >= 25
+    assert (tmp_path / "seen.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_pingall_passes_at_the_prompt_of_a_fat_tree():
     require_lab()
     session = subprocess.run(

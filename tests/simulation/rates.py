@@ -9,7 +9,7 @@ from .settings import MEGABIT
 from .shown import way_to
 
 POLICER_MARGIN = 1.04  # By which a source may exceed its channel's rate.
-_METER_STEP = 64_000  # To which a switch that rounds rates does so.
+METER_STEP = 64_000  # To which a switch that rounds rates does so.
 
 
 def carried(world, stream, *, as_sent=False):
@@ -31,7 +31,7 @@ def as_meant(limit, is_policed):
     for margin in (1, POLICER_MARGIN)[: 1 + is_policed] if limit < math.inf else ():
         rate = math.ceil(limit / margin / MEGABIT - 1e-9) * MEGABIT
         exact = round(rate * margin)
-        if limit in (exact, exact - exact % _METER_STEP):
+        if limit in (exact, exact - exact % METER_STEP):
             return rate
     return limit
 

@@ -4,6 +4,7 @@ from tests.fakeswitch import HABITS, USER_SWITCH
 
 from ..feature import Feature
 from ..insides import is_on_detour
+from ..rates import METER_STEP
 
 _LACKS = [
     {"meters": 0},
@@ -33,6 +34,11 @@ def unlimited_ends(world, stream):
 def has_meters(world, dpid):
     tables = world.network.switches[dpid].tables
     return bool(tables.max_meters) and "bursts" not in tables.lacks
+
+
+def least_rate(world, dpid):
+    """That of a switch's meters, in bits a second."""
+    return METER_STEP if "rounds rates" in world.network.switches[dpid].tables.habits else 1000
 
 
 def counts_packets(world, dpid):

@@ -9,9 +9,8 @@ from tests.model.frames import arp
 from ..feature import Feature, event
 from ..rates import POLICER_MARGIN
 from ..settings import MEGABIT
-from .lesser_switches import has_meters
+from .lesser_switches import has_meters, least_rate
 
-_LEAST_METER_RATE = 1000  # A meter cannot say less.
 _LEAST_FLOOD = 32_000  # ARP passes even a link that is booked to the full.
 _CHATTER_SECONDS = 5  # Between a printer's broadcasts, or a conversation's frames.
 
@@ -76,8 +75,11 @@ class Unicast(Feature):
         others = limits(world.route(each) for each in streams if has_meters(world, each.end[0]))
         others.append(max(limits(unicast), default=0))  # All unicast passes one meter.
         flooded = sum(limits([world.tracer.route(*_broadcast(end[0]))]))
-        left = max(link.bandwidth - POLICER_MARGIN * declared, 0) + _LEAST_METER_RATE * len(others)
-        is_held = sum(others) <= left and sum(others) + flooded <= left + _LEAST_FLOOD
+        meters = [end[0], *(each.end[0] for each in streams if limits([world.route(each)]))]
+        left = max(link.bandwidth - POLICER_MARGIN * declared, 0)
+        left += sum(least_rate(world, dpid) for dpid in meters)  # None can be set lower.
+        least_flood = max(_LEAST_FLOOD, least_rate(world, end[0]))
+        is_held = sum(others) <= left and sum(others) + flooded <= left + least_flood
         promise = "other traffic is held to what the channels leave"
         self.expect(is_held, promise, end, others, flooded, left)
 

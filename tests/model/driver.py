@@ -22,7 +22,8 @@ _NAMES = Names(Config(switches=[{"dpid": dpid, "name": "x"} for dpid in range(1,
 
 
 def _nameable(text):
-    """Every switch that the engine speaks of can be given its name."""
+    """Every switch that the engine speaks of can be given its name, and no part is missing."""
+    assert text and not re.search(r"\bNone\b", text), text
     assert not re.search(r"(switch|link) [1-9]\d?\b", _NAMES.put_into(text)), text
     return text
 
@@ -32,10 +33,12 @@ class Notes:
         self.lines, self.warnings, self.crashes, self.join_times = [], [], [], []
         self.bad_packets, self.refusals, self.switch_errors = Counter(), Counter(), Counter()
         self.events = defaultdict(list)  # The fields of each, by kind.
+        self.decisions = []  # The whole events, in their order.
 
     def decided(self, kind, text, **fields):
         self.lines.append(_nameable(text))
         self.events[kind].append(fields)
+        self.decisions.append({"kind": kind, "text": text, **fields})
 
     def warn(self, text):
         self.warnings.append(_nameable(text))

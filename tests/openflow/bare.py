@@ -47,16 +47,7 @@ class Bare:
         self.exchange()
 
     def plan(self, channel, demands, root=SOURCE):
-        """Each demand, by its port, is served in full."""
-        needs = {1: {}, 2: {}}
-        for (dpid, port), demand in demands.items():
-            needs[dpid][port] = Need(demand.rate, rewrites=demand.rewrites)
-        nodes = {1: Node(None, needs[1])}
-        if needs[2]:
-            total = Need(max(need.rate for need in needs[2].values()))
-            needs[1][self.hop.out[1]] = total._replace(child=2)
-            nodes[2] = Node(self.hop, needs[2], total)
-        return Plan(root, channel, nodes)
+        return plan_over(self.hop, channel, demands, root)
 
     def install(self, stream, channel, demands=None, root=SOURCE, new_version=False):
         demands = {VIEWER: Demand(channel.full_rate)} if demands is None else demands
@@ -104,6 +95,19 @@ class Bare:
                     self.watch()
         self.events += self.dataplane.take_events()
         assert not self.notes.crashes
+
+
+def plan_over(hop, channel, demands, root):
+    """Each demand, by its port at switch 1 or 2, is served in full."""
+    needs = {1: {}, 2: {}}
+    for (dpid, port), demand in demands.items():
+        needs[dpid][port] = Need(demand.rate, rewrites=demand.rewrites)
+    nodes = {1: Node(None, needs[1])}
+    if needs[2]:
+        total = Need(max(need.rate for need in needs[2].values()))
+        needs[1][hop.out[1]] = total._replace(child=2)
+        nodes[2] = Node(hop, needs[2], total)
+    return Plan(root, channel, nodes)
 
 
 def packet(stream, **header):

@@ -7,34 +7,39 @@ from functools import lru_cache
 from qos_multicast_app.config import Channel, Layer
 from qos_multicast_app.control.membership.demands import layer_totals
 from qos_multicast_app.control.network.topology import Abilities
-from qos_multicast_app.control.planning.plans import POLICER_MARGIN, Need
+from qos_multicast_app.control.planning.plans import POLICER_MARGIN, Need, Node
 
-from .values import Branch, Limit, Stage
+from .values import Branch, Buckets, Limit, Stage
 
 _DEFAULT_BURST_SECONDS = 2.0  # The usual buffer of a video encoder.
 _BRANCH_BURST_SECONDS = 0.1  # Absorbs jitter, but lets little more through than was booked.
 # Two batches of segmentation offload, each of which a kernel's meter takes whole or not at all.
 _LEAST_BURST_KILOBITS = 1050
+_UNLAYERED_PART = 0.25  # Of a branch's rate. RTCP takes 5%, and the usual FEC matrices up to 20%.
 _MOST_KILOBITS = 2**32 - 1  # What a meter's fields hold.
 _BUCKETS_A_GROUP = 1000  # A group message holds at most 64 KiB.
 _REWRITING_BUCKETS_A_GROUP = 400  # Each takes up to 136 bytes.
 
-Buckets = Mapping[int, tuple[Branch, ...]]  # By port, in their order.
-Cascades = list[tuple[Layer | None, tuple[Stage, ...]]]
+Cascade = tuple[Stage, ...]
 
 
-def layered_cascades(
+def layer_cascades(
     channel: Channel, needs: Mapping[int, Need], branches: Buckets, policed: bool
-) -> Cascades:
-    """One stage for each layer that some port takes."""
-    cascades: Cascades = []
+) -> Iterator[tuple[Layer, Cascade]]:
+    """One stage for each layer that some port takes, and none for any other."""
     for layer, total in zip(channel.layers, layer_totals(channel), strict=True):
-        if taking := [
-            b for port, own in branches.items() if needs[port].rate >= total for b in own
-        ]:
-            limit = _policer(layer.rate, channel.burst) if policed else None
-            cascades.append((layer, tuple(_stages(limit, taking))))
-    return cascades
+        taking = [each for port in branches if needs[port].rate >= total for each in branches[port]]
+        yield (
+            layer,
+            tuple(_stages(_policer(layer.rate, channel.burst) if policed else None, taking)),
+        )
+
+
+def unlayered_cascade(node: Node, branches: Buckets, able: Abilities) -> Cascade:
+    """For what belongs to no layer, such as RTCP and FEC. Its meters are its own."""
+    needs = {port: Need(_unlayered_rate(node.needs[port])) for port in branches}
+    arriving = math.ceil(_unlayered_rate(node.total) / 1000) if node.parent else math.inf
+    return plain_cascade(None, needs, branches, arriving, able)[0]
 
 
 def plain_cascade(
@@ -43,7 +48,7 @@ def plain_cascade(
     branches: Buckets,
     arriving: float,
     able: Abilities,
-) -> tuple[tuple[Stage, ...], dict[int, float]]:
+) -> tuple[Cascade, dict[int, float]]:
     """Return the stages, and the kilobits a second that may leave for each next switch."""
     full_rate, burst = (channel.full_rate, channel.burst) if channel else (math.inf, None)
     by_rate: dict[float, list[int]] = {}
@@ -66,6 +71,10 @@ def plain_cascade(
         arriving = limit.kilobits_a_second if limit and lowers else arriving
         leaving.update(dict.fromkeys(ports, arriving))
     return tuple(stages), leaving
+
+
+def _unlayered_rate(need: Need) -> int:
+    return math.ceil(need.rate * _UNLAYERED_PART)
 
 
 def _stages(limit: Limit | None, branches: list[Branch]) -> Iterator[Stage]:

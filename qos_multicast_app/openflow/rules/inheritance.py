@@ -115,8 +115,9 @@ def _branches(
     """Where packets that come in so are sent, and how much of each layer."""
     found: dict[Branch, _Flow] = {}
     for place, rule in rules.items():
-        if place.in_port == in_port and place.eth_dst == mac:
-            fields = place.fields() if kind_of(place) is Priority.LAYER else None
+        kind = kind_of(place)
+        if place.in_port == in_port and place.eth_dst == mac and kind is not Priority.UNLAYERED:
+            fields = place.fields() if kind is Priority.LAYER else None
             mark = (fields.get("ip_dscp"), fields.get("udp_dst")) if fields else None
             for branch, kilobits in _limited(rule.stages, arriving.get(mark, math.inf)):
                 found.setdefault(branch, {})[mark] = kilobits

@@ -11,9 +11,9 @@ from qos_multicast_app.control.network.topology import Abilities, Hop
 from qos_multicast_app.control.packets import AS_SENT, StreamKey
 from qos_multicast_app.control.planning.plans import Need, Node, Plan
 
-from .cascade import Cascades, layered_cascades, plain_cascade
+from .cascade import Cascade, layer_cascades, plain_cascade, unlayered_cascade
 from .pipeline import Priority, fitted, label, stream_fields, stream_selector
-from .rewrites import copies, mac_of
+from .rewrites import copies, mac_of, with_udp_ports_kept
 from .selectors import Selector, field
 from .values import UNLIMITED, Branch, Output, Rule, Rules, Stage
 
@@ -136,7 +136,7 @@ class Layout:
                 for before, after in pairwise(detour):
                     if after.src not in transit:
                         transit[after.src] = dict(self._transit.get(after.src, ()))
-                    place = self._selector(before.into[1], mark, None)
+                    place = self._selector(before.into[1], mark)
                     if detour is old:
                         del transit[after.src][place]
                     else:
@@ -154,17 +154,18 @@ class Layout:
             port: self._buckets(port, need, plan, able) for port, need in sorted(needs.items())
         }
         is_shared = channel is None and node.parent is None and able.meters
-        cascades: Cascades = []
+        cascades: list[tuple[Priority, Layer | None, Cascade]] = []
         leaving: Mapping[int, float] = {}
-        if channel and channel.layers:
-            cascades = layered_cascades(channel, needs, branches, able.meters and not node.parent)
+        if needs and channel and channel.layers:
+            # A layer that nobody takes gets a drop, or it would pass as belonging to no layer.
+            layers = layer_cascades(channel, needs, branches, able.meters and not node.parent)
+            cascades = [(Priority.LAYER, layer, stages) for layer, stages in layers]
+            source_port = plan.root[1] if plan.root and not node.parent else None
+            others = with_udp_ports_kept(branches, source_port)
+            cascades.append((Priority.UNLAYERED, None, unlayered_cascade(node, others, able)))
         elif needs:
-            left = able
-            if is_shared and all(need.metered for need in needs.values()):
-                # The share guards the channels, so it gets its table before any receiver's rate.
-                left = able._replace(tables=able.tables - 1, meters=able.tables > 1)
-            stages, leaving = plain_cascade(channel, needs, branches, arriving, left)
-            cascades = [(None, stages)]
+            stages, leaving = plain_cascade(channel, needs, branches, arriving, able)
+            cascades = [(Priority.STREAM, None, stages)]
         rules, ways_in = {}, list[tuple[int, str | None]]()
         if node.parent:
             ways_in.append((node.parent.into[1], self._label))
@@ -172,13 +173,13 @@ class Layout:
                 ways_in.append((node.detour[-1].into[1], self._detour_label(dpid)))
         elif plan.root:
             ways_in.append((plan.root[1], None))
-            rules[self._selector(plan.root[1], None, None)] = Rule()
-        for layer, stages in cascades:
+            rules[self._selector(plan.root[1], None)] = Rule()
+        for kind, layer, stages in cascades:
             rule = _within_share(stages, able) if is_shared else Rule(stages)
-            rule = rule if able.queue is None else rule._replace(queue=able.queue)
+            rule = rule._replace(queue=able.queue) if stages and able.queue is not None else rule
             for port, mac in ways_in:
-                own = _metered_at_once(rule) if port in able.patch_ports else rule
-                rules[self._selector(port, mac, layer)] = own
+                own = _metered_at_once(rule) if stages and port in able.patch_ports else rule
+                rules[self._selector(port, mac, kind, layer)] = own
         return rules, leaving
 
     def _buckets(self, port: int, need: Need, plan: Plan, able: Abilities) -> tuple[Branch, ...]:
@@ -198,10 +199,15 @@ class Layout:
     def _detour_label(self, dpid: int) -> str:
         return label(self._stream.twin, self.version, dpid)
 
-    def _selector(self, in_port: int, mac: str | None, layer: Layer | None) -> Selector:
+    def _selector(
+        self,
+        in_port: int,
+        mac: str | None,
+        kind: Priority = Priority.STREAM,
+        layer: Layer | None = None,
+    ) -> Selector:
         fields = stream_fields(self._stream, layer) if layer else self._fields
         arrival = [field("in_port", in_port), *([field("eth_dst", mac)] if mac else ())]
-        kind = Priority.LAYER if layer else Priority.STREAM
         return stream_selector(kind, self._stream, arrival + fields)
 
 

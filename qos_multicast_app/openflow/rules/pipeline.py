@@ -38,6 +38,7 @@ class Priority(IntEnum):
     LOST_LABEL = 20_002
     MASK_TEST = 21_000
     STREAM = 30_000
+    UNLAYERED = 30_004
     LAYER = 30_010
     GATE = 30_020
     LOOP = 40_000
@@ -67,7 +68,7 @@ def _both(*priorities: int) -> frozenset[int]:
 
 # In the order of the fields of `Marks`.
 MARK_KINDS = (Priority.GATE, Priority.RTP, Priority.CHOSEN, Priority.SIDE_TRAFFIC)
-_TREE_KINDS = (Priority.STREAM, Priority.LAYER)
+_TREE_KINDS = (Priority.STREAM, Priority.UNLAYERED, Priority.LAYER)
 _STREAM_KINDS = {
     priority: (kind, twin)
     for kind in (Priority.FORBIDDEN, *MARK_KINDS, *_TREE_KINDS)

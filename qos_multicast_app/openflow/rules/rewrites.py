@@ -6,7 +6,7 @@ from ipaddress import ip_address
 from qos_multicast_app.control.packets import Rewrite, StreamKey, group_mac
 
 from .selectors import VLAN_PRESENT, Value
-from .values import POP_VLAN, PUSH_VLAN, Branch, Edits, Output
+from .values import POP_VLAN, PUSH_VLAN, Branch, Buckets, Edits, Output
 
 
 @lru_cache(maxsize=2**13)
@@ -24,6 +24,16 @@ def mac_of(group: str) -> str:
     return group_mac(ip_address(group).packed).hex(":")
 
 
+def with_udp_ports_kept(buckets: Buckets, source_port: int | None) -> Buckets:
+    """The same for packets that keep their UDP port. None goes back to its source as it came."""
+    found = dict(buckets)
+    for port, branches in buckets.items():
+        if any(branch.output.edits for branch in branches):
+            outputs = sorted({_without_udp_port(branch.output) for branch in branches})
+            found[port] = tuple(Branch(o) for o in outputs if o.edits or port != source_port)
+    return {port: branches for port, branches in found.items() if branches}
+
+
 def rewrite_of(output: Output) -> Rewrite:
     """The rewrite that an earlier controller's bucket makes."""
     edits = dict(output.edits)
@@ -35,6 +45,10 @@ def rewrite_of(output: Output) -> Rewrite:
         source=str(source) if source else None,
         vlan=0 if POP_VLAN in edits else vlan,
     )
+
+
+def _without_udp_port(output: Output) -> Output:
+    return output._replace(edits=tuple(each for each in output.edits if each[0] != "udp_dst"))
 
 
 def _edits(stream: StreamKey, rewrite: Rewrite) -> Edits:

@@ -27,6 +27,10 @@ class Branch(NamedTuple):
     backup: Output | None = None
 
 
+Buckets = Mapping[int, tuple[Branch, ...]]
+"""The branches that leave by each port, in the order in which they are read back."""
+
+
 class Limit(NamedTuple):
     """A meter's rate and burst."""
 

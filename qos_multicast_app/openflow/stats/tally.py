@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from qos_multicast_app.control.delivery.counts import MeterCount, Outflow, Tally
 from qos_multicast_app.control.packets import StreamKey
 
-from ..rules.pipeline import is_passing_detour
+from ..rules.pipeline import Priority, is_passing_detour, kind_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Limit
 from ..wire import messages
@@ -34,7 +34,9 @@ class StreamCount:
         self._rules = {
             place: each
             for place, each in (self._installed or {}).items()
-            if each.rule.stages and not is_passing_detour(place, session.dpid)
+            if each.rule.stages
+            and kind_of(place) is not Priority.UNLAYERED  # Such packets make no picture.
+            and not is_passing_detour(place, session.dpid)
         }
         self._flows: dict[Selector, Flow] = {}
         self._meters: dict[int, MeterCounters] = {}

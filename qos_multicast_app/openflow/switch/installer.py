@@ -19,6 +19,10 @@ from .readback import Snapshot
 from .shared_meters import SharedMeters
 
 _NOTHING = Installed(Rule())
+_RANKS: dict[Priority | None, Rank] = {
+    Priority.GATE: Rank.LEAVES,
+    Priority.UNLAYERED: Rank.FALLBACKS,
+}
 
 
 @dataclass(slots=True)
@@ -196,8 +200,8 @@ class Installer:
 
 
 def _rank_of(selector: Selector) -> Rank:
-    """When a flow of table 0 is added. A gate must be in before the rule that it covers."""
-    return Rank.LEAVES if kind_of(selector) is Priority.GATE else Rank.FLOWS
+    """When a flow of table 0 is added: one that covers another must be in before it."""
+    return _RANKS.get(kind_of(selector), Rank.FLOWS)
 
 
 def _only_changed_group(old: Rule, new: Rule) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from operator import attrgetter
 from typing import Protocol
 
 from ..rules.pipeline import owner_of, version_of
@@ -152,6 +153,7 @@ class Tables:
         """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
         wanted, present = self.wants(owner), dict(self.installed.get(owner, ()))
         stale = [selector for selector in present if selector not in wanted]
+        stale.sort(key=attrgetter("priority"))  # No rule may be uncovered before it goes itself.
         # A switch with one input at a time can neither double a packet nor close a loop.
         inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
         if inputs:

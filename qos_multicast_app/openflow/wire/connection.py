@@ -28,7 +28,8 @@ class Rank(IntEnum):
     SHARES = 1  # They shrink before any branch starts.
     GROUPS = 2
     FLOWS = 3
-    UNUSED_LEAVES = 4
+    FALLBACKS = 4  # Flows that would take the packets of others, if those were not in yet.
+    UNUSED_LEAVES = 5
 
 
 @dataclass(slots=True)

@@ -76,7 +76,7 @@ class Verifier:
     def delivery(self, stream: Stream, end: End) -> Delivery:
         """The verdict at a port that the tree serves. The first fault from the source counts."""
         watch, plan = self._watches.get(stream), stream.confirmed
-        if watch is None or end[0] not in plan.nodes:
+        if watch is None or end[0] not in plan.nodes or not _is_for_viewers(stream):
             return UNKNOWN
         if watch.silence:
             return watch.silence
@@ -120,6 +120,9 @@ class Verifier:
         watch = self._watches.get(stream) if stream else None
         if not stream or not watch or watch.round != event.round or not (plan := watch.plan):
             return
+        if not _is_for_viewers(stream):
+            del self._watches[stream]
+            return
         tallies, node = watch.tallies, plan.nodes[dpid]
         tallies[dpid] = event.tally
         if node.parent is None:
@@ -142,7 +145,8 @@ class Verifier:
 
     def _is_running(self, stream: Stream) -> bool:
         is_known = self._streams.get(stream.key) is stream
-        return is_known and stream.has_entry and bool(stream.confirmed.grants)
+        is_served = stream.has_entry and bool(stream.confirmed.grants)
+        return is_known and is_served and _is_for_viewers(stream)
 
     def _read_again(self, stream: Stream) -> None:
         watch = self._watches.get(stream)
@@ -279,6 +283,11 @@ class Verifier:
         self._context.observer.decided(
             "delivery", text, delivery=delivery.state, **stream.event_fields()
         )
+
+
+def _is_for_viewers(stream: Stream) -> bool:
+    """A standby's tree is meant to be dark, and side traffic is neither steady nor promised."""
+    return not (stream.is_standby or stream.is_side)
 
 
 def _beyond_share(loss: float, plan: Plan) -> Delivery:

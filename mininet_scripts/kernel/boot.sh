@@ -2,8 +2,8 @@
 export PATH=/usr/sbin:/usr/bin
 stty -onlcr
 ip link set lo up
-# Other modules load when they are first used. The lab looks for this one.
-modprobe openvswitch
+# Other modules load when they are first used. The lab looks for these, the second by its device.
+modprobe -a openvswitch tun
 echo 127.0.0.1 localhost >/etc/hosts
 : >/etc/resolv.conf
 

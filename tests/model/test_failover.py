@@ -135,8 +135,16 @@ def test_a_main_that_sends_only_a_trickle_is_replaced():
     rig = on_air()
     rig.stop(MAIN)
     rig.start(MAIN, payload=bytes(20))
-    rig.run(6)
+    rig.run(12)
     assert (rig.heard(), rig.takeovers()) == (all_get(BACKUP), [("faint", 2)])
+
+
+@pytest.mark.parametrize("lag", [4, 15])
+def test_flow_counters_that_lag_on_a_busy_switch_change_no_source(lag):
+    rig = on_air()
+    rig.network.switches[1].refresh_seconds = {"flows": lag, "meters": 0}
+    rig.run(20)
+    assert (rig.heard(), rig.takeovers()) == (all_get(MAIN), [])
 
 
 @pytest.mark.parametrize(

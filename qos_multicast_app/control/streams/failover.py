@@ -294,7 +294,8 @@ class Failover:
         if not stream.is_sending:
             return "silent"
         is_faint = levels[stream] is Level.TRICKLE and Level.PROGRAMME in levels.values()
-        return "faint" if is_faint else None
+        # No rate at all, of a source that is seen to send, means that flows' counters have stalled.
+        return "faint" if is_faint and source.rate else None
 
     def _is_reachable(self, stream: Stream) -> bool:
         return self._sources[stream].end[0] not in self._topology.absent

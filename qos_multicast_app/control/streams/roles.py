@@ -72,7 +72,8 @@ class Roles:
                 if not source or not source.is_watched or source.end[0] != event.dpid:
                     continue
                 if stream.is_sending != is_sending:
-                    source.rate, source.programme_since = None if is_sending else 0, math.inf
+                    source.rate = None if is_sending else 0
+                    source.programme_since = source.trickle_since = math.inf
                     source.steady_since = now
                     self._distrust_rates(source)
                     self._note_sending(stream, is_sending)

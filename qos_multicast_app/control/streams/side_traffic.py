@@ -23,6 +23,9 @@ from .source import Source
 
 _TRICKLE_SHARE = 0.05  # Of a channel's rate: what RFC 3550 allows all of a session's RTCP.
 _LARGEST_TRICKLE = 100_000  # Bits a second.
+# Seconds for which an encoder must be measured at a trickle. A rule that was just replaced, or a
+# busy switch that is late with its counters, gives a reading or two that are far too low.
+_FADING_SECONDS = 6.0
 _RIVALRY_SECONDS = 5.0  # Two programmes for less than this may be one encoder relieving another.
 
 
@@ -80,7 +83,11 @@ class SideTraffic:
             now, is_programme = self._context.clock.now, source.rate >= trickle_of(channel)
             source.was_programme |= is_programme
             source.programme_since = min(source.programme_since, now) if is_programme else math.inf
-            return Level.PROGRAMME if is_programme else Level.TRICKLE
+            source.trickle_since = math.inf if is_programme else min(source.trickle_since, now)
+            if is_programme:
+                return Level.PROGRAMME
+            is_recent = stream.is_sending and now - source.trickle_since < _FADING_SECONDS
+            return Level.UNKNOWN if is_recent and source.may_be_encoder else Level.TRICKLE
         if source.is_inherited or source.outdated_until > -math.inf:
             return Level.UNKNOWN
         if source.looks_like_encoder:
@@ -93,8 +100,7 @@ class SideTraffic:
         self, channel: Channel, stream: Stream, source: Source, has_programme: bool
     ) -> bool:
         """An encoder that fails over keeps its gate, or it would be heard as soon as it resumed."""
-        is_encoder = source.was_programme or source.looks_like_encoder or source.is_inherited
-        if channel.failover and (is_encoder or _is_named(channel, stream)):
+        if channel.failover and (source.may_be_encoder or _is_named(channel, stream)):
             return False
         return has_programme or (not source.was_programme and self._is_viewer(channel, stream))
 

@@ -28,11 +28,17 @@ class Source:
     outdated_until: float = -math.inf  # So long, measured rates still show an earlier state.
     was_programme: bool = False  # Whether it has ever been measured above a trickle.
     programme_since: float = math.inf  # Since when it has been so at every reading.
+    trickle_since: float = math.inf  # Likewise for a trickle.
 
     early_frames: list[bytes] = field(default_factory=list)  # Those that came before the tree.
     frames_to_hold: int = _EARLY_FRAMES
     media: Media | None = None  # What those frames have shown.
     looks_like_encoder: bool = False  # Whether any was large, or part of an RTP sender's.
+
+    @property
+    def may_be_encoder(self) -> bool:
+        """Whether anything that it has sent, or might have sent unseen, was more than reports."""
+        return self.was_programme or self.looks_like_encoder or self.is_inherited
 
     def hold(self, frame: bytes) -> None:
         """Keep a frame until the tree is ready, and learn from it."""

@@ -5,8 +5,8 @@ import pytest
 from tests.api.application import serving
 from tests.api.browser import open_page
 from tests.api.served import Served
-from tests.model.studio import Studio
-from tests.model.television import NEWS, channel, groups
+from tests.model.studio import REPORT, Studio
+from tests.model.television import HIGH, MIDDLE, NEWS, channel, groups
 
 MAIN, BACKUP, VIEWER = "10.0.1.1", "10.0.2.1", "10.0.3.1"
 PAIR = {"name": "News", "sources": [MAIN, BACKUP], "failover": True}
@@ -16,14 +16,14 @@ SOURCE = f"/api/v1/channels/{NEWS}/source"
 class HeadEnd(Served, Studio):
     """Encoders at switches 1 and 2 of a ring, and a viewer at switch 3."""
 
-    def __init__(self, declared, backup=BACKUP):
-        super().__init__([declared], switches=[{"dpid": 2, "name": "spare"}])
+    def __init__(self, declared, backup=BACKUP, vlan=0):
+        super().__init__([declared], vlan=vlan, switches=[{"dpid": 2, "name": "spare"}])
         self.serve()
-        carried = groups(NEWS) if "renditions" in declared else [NEWS]
+        carried = groups(NEWS) if "renditions" in declared else [declared["group"]]
         self.start(11, *carried)
         self.start(21, *carried, address=backup)
         self.run(4)
-        self.view(31)
+        self.view(31, group=declared["group"])
         self.run(1)
 
     def states(self):
@@ -97,15 +97,53 @@ def test_a_backup_that_is_not_ready_is_a_problem_before_it_is_needed(pair, harm,
     assert pair.heard() == {31: [11]}
 
 
-def test_a_drain_of_the_mains_switch_foretells_the_takeover(pair):
-    forecast = pair.client.post("/api/v1/drains/switches/1/dry-run", json={"force": True}).json
+@pytest.mark.parametrize("force", [False, True])
+def test_a_drain_of_the_mains_switch_foretells_the_takeover(pair, force):
+    forecast = pair.client.post("/api/v1/drains/switches/1/dry-run", json={"force": force}).json
     assert [(each["host"], each["reason"]) for each in forecast["moved"]] == [
         (VIEWER, f"the backup {BACKUP} takes over")
     ]
-    assert forecast["refused"] == []
-    pair.client.put("/api/v1/drains/switches/1", json={"force": True})
-    pair.run(2)
+    assert forecast["refused"] == forecast["staying"] == []
+    pair.client.put("/api/v1/drains/switches/1", json={"force": force})
+    pair.run(3)
     assert pair.heard() == {31: [21]}
+
+
+def test_a_viewers_reports_are_side_traffic_and_no_backup(pair):
+    pair.stop(21)
+    pair.start(31, payload=REPORT, ticks=10)
+    pair.client.put(f"/api/v1/channels/{NEWS}", json={"rate": "1M", "failover": True})
+    pair.run(40)
+    assert [(each["source"], each["role"]) for each in pair.get("streams")["streams"]] == [
+        (MAIN, "forwarded"),
+        (VIEWER, "side"),
+    ]
+    assert pair.receivers() == [(VIEWER, MAIN, None, "active")]
+    assert [each[2] for each in pair.problems()] == [
+        "a backup is not ready: no second source is sending"
+    ]
+
+
+def test_a_rendition_that_no_source_sends_any_more_is_one_problem():
+    rig = HeadEnd(channel(**PAIR))
+    for encoder in (11, 21):
+        rig.stop(encoder, HIGH)
+    rig.run(5)
+    assert rig.receivers() == [(VIEWER, MAIN, MIDDLE, "degraded")]
+    assert [each[0] for each in rig.problems()] == ["degraded", "off_air"]
+
+
+def test_ipv6_on_a_vlan():
+    rig = HeadEnd({"group": "ff3e::1", "rate": "1M", "failover": True}, backup=None, vlan=7)
+    body = {"source": "2001:DB8::21"}
+    assert rig.client.put("/api/v1/channels/ff3e::1/source", json=body).status_code == 204
+    rig.run(1)
+    (status,) = rig.get("lineup?group=ff3e::1")["channels"]
+    assert [(s["source"], s["vlan"], s["state"], s["chosen"]) for s in status["sources"]] == [
+        ("2001:db8::21", 7, "forwarded", True),
+        ("2001:db8::11", 7, "standby", False),
+    ]
+    assert (rig.heard("ff3e::1"), status["receivers"]["active"]) == ({31: [21]}, 1)
 
 
 @pytest.mark.parametrize(
@@ -147,6 +185,9 @@ def test_the_command_tells_two_encoders_with_one_address_apart():
             f"the encoder at port 1 of switch spare is chosen for News ({NEWS})",
             f"News ({NEWS}) chooses its source again",
         ]
+        rig.stop(21)
+        rig.run(2)
+        assert rig.problems()[0][1].endswith(f"from {MAIN} at port 1 of switch spare")
 
 
 def test_the_page_switches_all_renditions_to_the_backup(tmp_path):

@@ -21,7 +21,7 @@ PLACE = "--dpid 5 --port 2"
 
 @pytest.fixture(scope="module")
 def lab(start_shared_lab):
-    lab = start_shared_lab("teaching", [Host("h1", 1), Host("h2", 5)])
+    lab = start_shared_lab("teaching", [Host("h1", 1), Host("h2", 5), Host("h3", 2)])
     lab.start_controller({"channels": [{"group": GROUP, "rate": "2M"}], "stats_interval": 1})
     lab.url = lab.expose(8090)
     return lab
@@ -142,6 +142,39 @@ def test_acknowledged_changes_survive_a_kill(lab, controller):
     assert controller.request("GET", "channels/239.2.0.8")[0] == 404
     controller.wait_for_links()
     assert [link["cost"] for link in controller.get("topology?dpid=6")["links"]] == [7, 7]
+
+
+def test_a_source_that_is_chosen_by_hand_is_the_one_that_arrives(lab, controller):
+    group, main, backup = "239.2.0.7", "10.0.0.1", "10.0.0.3"
+    channel = {"rate": "1M", "sources": [main, backup], "failover": True}
+    controller.request("PUT", f"channels/{group}", channel)
+    for host in ("h1", "h3"):
+        lab.send(host, group, rate="500k")
+    viewer = lab.join("h2", group)
+
+    def sources():
+        found = command(lab, f"channels {group}")["channels"][0]["sources"]
+        return [
+            (each["source"], each["state"], each["receivers"], each["chosen"]) for each in found
+        ]
+
+    def heard():
+        viewer.wait_for_packets(10)
+        viewer.reset()
+        viewer.wait_for_packets(20)
+        return {packet.source for packet in viewer.result().arrivals}
+
+    usual = [(main, "forwarded", 1, False), (backup, "standby", 0, False)]
+    wait_until(lambda: sources() == usual, "both sources")
+    assert heard() == {main}
+    command(lab, f"source {group} {backup}")
+    assert heard() == {backup}
+    controller.kill()
+    controller.start()
+    chosen = [(backup, "forwarded", 1, True), (main, "standby", 0, False)]
+    wait_until(lambda: sources() == chosen, "the choice to be found again")
+    assert heard() == {backup}
+    controller.request("DELETE", f"channels/{group}")
 
 
 def test_the_schema_is_true(lab, controller):

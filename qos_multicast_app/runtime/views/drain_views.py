@@ -51,13 +51,15 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
         old, new = before[stream.key], stream.confirmed
         for host, end, demand in _receivers(stream):
             had, gets = (plan.grants_at(end).get(demand, _NOTHING) for plan in (old, new))
-            if gets.rate < had.rate and (backup := _stand_in(state, stream, end, after=after)):
+            stays = _uses(new, end, demand, ends=ends)
+            is_harmed = gets.rate < had.rate or stays
+            if is_harmed and (backup := _stand_in(state, stream, end, after=after, ends=ends)):
                 reason = f"the backup {backup.key.source} takes over"
                 gets = had._replace(refusal=Refusal(UNANSWERED, reason))
                 outcome = forecast.moved
             elif gets.rate < had.rate:
                 outcome = forecast.degraded if gets.rate else forecast.refused
-            elif _uses(new, end, demand, ends=ends):
+            elif stays:
                 outcome = forecast.staying
             elif had.rate and old.path(end[0]) != new.path(end[0]):
                 outcome = forecast.moved
@@ -71,13 +73,19 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
 
 
 def _stand_in(
-    state: Inspection, stream: Stream, end: End, *, after: Mapping[StreamKey, Stream]
+    state: Inspection,
+    stream: Stream,
+    end: End,
+    *,
+    after: Mapping[StreamKey, Stream],
+    ends: set[End],
 ) -> Stream | None:
-    """A standby that would still reach a port. `after` has the streams that the drain changes."""
+    """A standby that would reach a port without `ends`. `after` has the streams that change."""
     for other in state.streams.of_group(stream.key.group):
         plan = after[other.key].confirmed if other.key in after else other.wanted
         is_ready = other.is_standby and other.is_sending and other.key.vlan == stream.key.vlan
-        if is_ready and any(grant.rate for grant in plan.grants_at(end).values()):
+        served = (demand for demand, grant in plan.grants_at(end).items() if grant.rate)
+        if is_ready and any(not _uses(plan, end, each, ends=ends) for each in served):
             return other
     return None
 

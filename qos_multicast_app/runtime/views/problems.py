@@ -83,7 +83,11 @@ def _of_sources(state: Inspection) -> Iterator[models.NetworkProblem]:
         for each in sources:
             if each.problem:
                 template = "{group} from {source}" if each.source else "{group}"
-                subject = Text(template, group=each.group, source=each.source)
+                twins = [s for s in sources if (s.group, s.source) == (each.group, each.source)]
+                if each.dpid is not None and twins[1:]:
+                    template += " at port {port} of switch {switch}"
+                named = {"group": each.group, "source": each.source}
+                subject = Text(template, **named, switch=each.dpid, port=each.port)
                 yield models.NetworkProblem(
                     kind=each.problem,
                     subject=state.names.put_into(subject),

@@ -58,7 +58,8 @@ def _source(state: Inspection, stream: Stream, fellows: list[Stream]) -> models.
         shown.state, shown.reason = "silent", "it has stopped sending"
     elif role == "forwarded":
         shown.receivers = sum(count for count, _ in _reach(state, stream, stream))
-        shown.reason = state.names.put_into(stream.takeover.reason) if stream.takeover else None
+        if stream.takeover and stream.takeover.cause != "first":  # It has replaced no other.
+            shown.reason = state.names.put_into(stream.takeover.reason)
     elif lacking := _lacking(state, stream, fellows):
         shown.state, shown.reason = "unready", state.names.put_into(lacking)
     return shown

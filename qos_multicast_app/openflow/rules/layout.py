@@ -151,7 +151,10 @@ class Layout:
     ) -> tuple[Rules, Mapping[int, float]]:
         channel, needs = plan.channel, node.needs
         branches = {
-            port: self._buckets(port, need, plan, able) for port, need in sorted(needs.items())
+            port: _only(port, self._to_hosts)
+            if need.child is None and need.rewrites is AS_SENT  # Most ports, so it is kept quick.
+            else self._buckets(port, need, plan, able)
+            for port, need in sorted(needs.items())
         }
         is_shared = channel is None and node.parent is None and able.meters
         cascades: list[tuple[Priority, Layer | None, Cascade]] = []
@@ -184,12 +187,7 @@ class Layout:
 
     def _buckets(self, port: int, need: Need, plan: Plan, able: Abilities) -> tuple[Branch, ...]:
         if need.child is None:
-            is_plain = need.rewrites == AS_SENT
-            return (
-                _only(port, self._to_hosts)
-                if is_plain
-                else copies(self._stream, port, need.rewrites)
-            )
+            return copies(self._stream, port, need.rewrites)
         detour = plan.nodes[need.child].detour
         if detour and able.failover:
             backup = Output(detour[0].out[1], self._detour_label(need.child))

@@ -115,6 +115,17 @@ def test_a_port_that_floods_is_muted_for_a_while_and_only_for_that_kind(frame, c
     assert counts[cause] == 21
 
 
+def test_a_flood_of_reports_does_not_keep_a_ports_streams_from_being_found():
+    rig = Rig({"limits": {"packet_ins_per_port": 20}}, PAIR)
+    for _ in range(25):
+        join(rig, 22, "239.9.9.9")
+    rig.stream(22, GROUP)
+    rig.join(21, GROUP)
+    rig.run(0.2)
+    assert warned(rig) == ["port 2 floods IGMP and MLD; muting it"]
+    assert rig.received(GROUP).keys() == {21}
+
+
 def test_a_blocked_port_is_named_with_the_port_that_serves_instead():
     rig = Rig({}, PAIR)
     kept, blocked = rig.network.add_bridge(2, 2).ends

@@ -1,0 +1,154 @@
+"""Which statements each test reaches, how long it takes, and so which tests to try on a mutant.
+
+A mark before each statement records it. Tracing would slow the fake switches too, and so double
+the time.
+"""
+
+import ast
+import hashlib
+import pickle
+import sys
+import time
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from .forks import LOG, rewritten, run_pytest
+
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+_OVERHEAD = 0.02  # Seconds that a test costs besides its own time.
+_NAMESAKE_WEIGHT = 4  # Times the promise, for a test that is named after the file or its folder.
+
+
+class Surveyed(NamedTuple):
+    """A test that passes, its CPU time, and for each file the statements' lines that it reaches."""
+
+    name: str
+    seconds: float
+    lines: dict
+
+
+def _statements(tree):
+    """Those in functions. The others run at the import, whatever the test."""
+    functions = [node for node in ast.walk(tree) if isinstance(node, _FUNCTIONS)]
+    inner = {node for each in functions for part in each.body for node in ast.walk(part)}
+    return {node for node in inner if isinstance(node, ast.stmt)}
+
+
+def _with_marks(source):
+    class Marker(ast.NodeTransformer):
+        def visit(self, node):
+            self.generic_visit(node)
+            if node not in statements:
+                return node
+            return [*ast.parse(f"_reached[{node.lineno}] = None").body, node]
+
+    tree = ast.parse(source)
+    statements = _statements(tree)
+    is_future = [getattr(node, "module", None) == "__future__" for node in tree.body]
+    start = is_future.index(True) + 1 if any(is_future) else 0
+    tree.body[start:start] = ast.parse("_reached = {}").body
+    return ast.unparse(Marker().visit(tree))
+
+
+class _Recorder:
+    """A pytest plugin that sends the fields of a `Surveyed`, or else the name of what failed."""
+
+    def __init__(self):
+        self._has_passed = True
+
+    def pytest_runtest_logreport(self, report):
+        self._has_passed &= report.passed
+
+    def pytest_collectreport(self, report):
+        if report.failed:
+            self.send(report.nodeid)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item):
+        for module in _marked_modules():
+            module._reached.clear()
+            for value in vars(module).values():
+                if hasattr(type(value), "cache_clear"):
+                    value.cache_clear()
+        self._has_passed, start = True, time.process_time()
+        result = yield
+        seconds = time.process_time() - start + _OVERHEAD
+        lines = {
+            Path(module.__file__).relative_to(Path.cwd()): frozenset(module._reached)
+            for module in _marked_modules()
+            if module._reached
+        }
+        self.send((item.nodeid, seconds, lines) if self._has_passed else item.nodeid)
+        return result
+
+
+def _marked_modules():
+    ours = [module for name, module in sys.modules.items() if name.startswith("qos_multicast_app")]
+    return [module for module in ours if "_reached" in vars(module)]
+
+
+def survey(test_files, paths, options, cache):
+    """Return the tests that pass. A file's results are kept until it or the product changes."""
+    product = b"".join(path.read_bytes() for path in paths)
+    kept = {
+        file: cache / hashlib.sha256(product + file.read_bytes()).hexdigest() for file in test_files
+    }
+    if new := [file for file in test_files if not kept[file].exists()]:
+        with rewritten({path: _with_marks(path.read_text()) for path in paths}):
+            results = run_pytest(
+                [*options, "--continue-on-collection-errors", *map(str, new)], _Recorder()
+            )
+        by_file = defaultdict(list)
+        for result in results:
+            if isinstance(result, tuple):
+                by_file[Path(result[0].partition("::")[0])].append(result)
+            else:
+                print(f"left out, since it does not pass: {result}")
+        if not by_file:
+            raise SystemExit(f"No test passes, even without a mutant:\n{LOG.read_text()}")
+        cache.mkdir(exist_ok=True)
+        for file, rows in by_file.items():
+            kept[file].write_bytes(pickle.dumps(rows))
+    files = [file for file in kept.values() if file.exists()]
+    return [Surveyed(*row) for file in files for row in pickle.loads(file.read_bytes())]
+
+
+def statement_of(mutant):
+    """The first line of the innermost statement round a mutant, or None outside all functions."""
+    statements = _statements(ast.parse(mutant.path.read_text()))
+    around = (each.lineno for each in statements if each.lineno <= mutant.line <= each.end_lineno)
+    return max(around, default=None)
+
+
+def tests_for(mutant, tests, seconds):
+    """Yield tests that reach the mutant and fit into `seconds`, the most promising first.
+
+    Each is the one that adds most lines of the mutant's file for its time, where a line counts
+    for less the more often it has been run, and the more tests run it. So the tests that are about
+    this file come first, and each differs from those before it. For a file without functions,
+    whole files take the place of lines.
+    """
+    path, statement = mutant.path, statement_of(mutant)
+    left = [test for test in tests if path in test.lines]
+    if statement:
+        left = [test for test in left if statement in test.lines[path]]
+    elif not left:
+        left = [test._replace(lines={path: test.lines.keys()}) for test in tests]
+    users = Counter(line for test in left for line in test.lines[path])
+    worth = {line: 1 / number for line, number in users.items()}
+
+    def promise(test):
+        is_namesake = path.stem.strip("_s") in test.name or path.parent.name[:-1] in test.name
+        gain = sum(map(worth.get, test.lines[path])) * (_NAMESAKE_WEIGHT if is_namesake else 1)
+        return gain / test.seconds
+
+    while left := [test for test in left if test.seconds <= seconds]:
+        best = max(left, key=promise)
+        yield best
+        left.remove(best)
+        seconds -= best.seconds
+        for line in best.lines[path]:
+            worth[line] /= 2

@@ -163,6 +163,9 @@ class Dataplane(Protocol):
         `SourceMarked` follows, also if the switch has them already.
         """
 
+    def may_hold_back(self, stream: StreamKey, end: End) -> bool:
+        """Whether a source's gate is closed, or its switch has yet to confirm that it is open."""
+
     def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
         """Watch closely whether a source sends into a switch, or with None stop doing so.
 

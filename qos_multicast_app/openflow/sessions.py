@@ -206,6 +206,10 @@ class Sessions:
             source_marks.want(switch, end[1], stream, marks)
             self._report_marks(switch, end[1], stream, None)
 
+    def may_hold_back(self, stream: StreamKey, end: End) -> bool:
+        switch = self._switches.get(end[0])
+        return switch is not None and source_marks.may_hold_back(switch, end[1], stream)
+
     def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
         former = self._watched.pop(stream, None)
         if former is not None and former != dpid and former in self._liveness:

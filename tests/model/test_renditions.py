@@ -3,9 +3,11 @@
 import pytest
 
 from qos_multicast_app.control.renditions.search import Search
+from qos_multicast_app.runtime.views import tree_views
 
 from .recomputation import check_against_recomputation
 from .rig import RING, Host
+from .studio import Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
 
 SPORT, PLAIN = "239.1.1.2", "239.1.1.3"
@@ -195,3 +197,104 @@ def test_a_programme_steps_up_as_a_whole_where_no_single_port_does(monkeypatch):
     assert set(rig.watching().values()) != {8}
     rig.run(15)
     assert (rig.watching(), rig.watching(SPORT)) == (dict.fromkeys((21, 22, 31, 32), 8), {21: 1})
+
+
+def test_a_viewer_whose_only_rendition_has_ended_is_told_so():
+    rules = [{"host": "10.0.2.1", "rate": "1M"}]
+    rig = Television([channel()], receivers=rules, source_timeout=2).encode(11)
+    join(rig, 21)
+    del rig.sources[LOW]
+    rig.run(8)
+    assert rig.shown(21)[0] == "refused" and "no rendition that is being sent" in rig.shown(21)[2]
+
+
+def test_a_viewer_whose_only_rendition_has_ended_holds_nobody_down():
+    rules = [{"host": "10.0.2.9", "rate": "1M"}]
+    rig = Television([channel()], receivers=rules, source_timeout=2).encode(11)
+    rig.hosts[29] = Host("10.0.2.9", bytes([2, 0, 0, 0, 2, 9]), rig.hosts[21].end)
+    rig.narrow(2)
+    join(rig, 21, 29)
+    del rig.sources[LOW]
+    rig.run(6)
+    assert rig.shown(21)[0] == "refused"
+    rig.narrow(100)
+    rig.run(15)
+    assert rig.shown(21) == ("active", 8, None)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"rate": "500k"}, {"rate": "2M", "min_rate": "2M"}, {"allow": False}]
+)
+def test_a_viewer_whom_nothing_suits_is_refused_beside_one_who_watches(rule):
+    rig = Television([channel()], receivers=[{"host": "10.0.2.9", **rule}]).encode(11)
+    rig.hosts[29] = Host("10.0.2.9", bytes([2, 0, 0, 0, 2, 9]), rig.hosts[21].end)
+    join(rig, 21, 29)
+    assert (rig.shown(21)[0], rig.shown(29)[0]) == ("active", "refused")
+
+
+def test_a_viewer_keeps_its_rendition_while_another_is_still_being_traced():
+    rules = [{"host": "10.0.1.2", "rate": "1M"}]
+    rig = Television([channel()], [(1, 2), (1, 3)], receivers=rules, restart_grace=3).encode(11)
+    join(rig, 12, 31)
+    rig.restart()
+    rig.keep_serving(LOW, {12: [1]})
+    for _ in range(55):
+        rig.disconnect(3)
+        rig.run(0.1)
+
+
+def test_a_port_that_is_away_at_a_restart_does_not_get_its_old_rendition_too():
+    rig = Television([channel()]).encode(11)
+    rig.subscribe(21, NEWS)
+    rig.run(1)
+    rig.subscribe(21, NEWS, rate="1M")
+    rig.network.set_link(rig.hosts[21].end, up=False)
+    rig.restart()
+    rig.run(1)
+    rig.network.set_link(rig.hosts[21].end, up=True)
+    rig.run(1)
+    assert rig.watching() == {21: 1}
+
+
+def test_a_second_source_of_a_rendition_stays_out():
+    rig = Television([channel()]).encode(11)
+    join(rig, 21)
+    rig.encode(12)
+    rig.run(1)
+    trees = tree_views.trees(rig.driver.state, NEWS)
+    assert rig.watching() == {}, "the rig follows the newer sender"
+    assert [each.state for tree in trees for each in tree.receivers] == ["active"]
+
+
+def test_renditions_are_chosen_for_the_source_that_viewers_have_named():
+    rig = Television([channel()]).encode(12).encode(11)
+    rig.subscribe(21, NEWS, source="10.0.1.1")
+    rig.run(15)
+    assert rig.watching() == {21: 8}
+
+
+def test_a_stopped_encoder_beside_a_live_one_reaches_nobody_when_it_resumes():
+    ladder = [{"group": NEWS, "rate": "2M"}, {"group": LOW, "rate": "1M"}]
+    rig = Studio([{"group": NEWS, "renditions": ladder}], [(1, 2)])
+    rig.start(11)
+    rig.start(12)
+    rig.view(21)
+    rig.run(4)
+    rig.stop(12)
+    rig.run(8)
+    rig.start(12)
+    assert rig.heard() == {21: [11]}
+
+
+def test_a_viewer_is_pending_until_its_backup_has_opened_its_gate():
+    rig = Studio([{"group": NEWS, "rate": "2M", "failover": True}])
+    rig.start(11)
+    rig.start(21)
+    rig.view(31)
+    rig.stalled.add(2)
+    rig.plug(11, up=False)
+    rig.run(0.3)
+    assert rig.driver.receivers(NEWS) == {"10.0.3.1": ("pending", "its source is taking over")}
+    rig.stalled.clear()
+    rig.run(0.3)
+    assert rig.driver.receivers(NEWS) == {"10.0.3.1": ("active", None)}

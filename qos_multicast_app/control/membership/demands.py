@@ -49,6 +49,12 @@ class Demand(NamedTuple):
         """Whether a lower rendition than `channel` would do for it."""
         return bool(self.tuning and channel and self.tuning.floor < channel.full_rate)
 
+    def could_take_lower(self, channel: Channel | None) -> bool:
+        """Whether it would gain if its port stepped down, which others there may be able to."""
+        if not (self.tuning and channel and self.can_step_down(channel)) or self.forbidden:
+            return False
+        return any(self.min_rate <= n <= self.rate for n in (self.tuning.floor, channel.full_rate))
+
     def acceptable_rates(self, channel: Channel | None) -> list[int]:
         """The rates that would serve it, best first. Layers and renditions are never cut."""
         if self.forbidden:

@@ -143,5 +143,7 @@ class RoomMaker:
         return RoomJob(list(streams), [each.revision for each in streams], question)
 
     def _may_move(self, stream: Stream) -> bool:
+        """Sources that fail over share their room, so one of them would free none by moving."""
         is_settled = stream.has_entry and not (stream.unconfirmed or stream.receivers.stale)
-        return is_settled and not self._pairs.other_copy(stream)
+        is_alone = len(self._ledger.alternatives(stream.key)) == 1
+        return is_settled and is_alone and not self._pairs.other_copy(stream)

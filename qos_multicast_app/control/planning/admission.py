@@ -21,7 +21,7 @@ from .tree_builder import TreeBuilder
 
 _NO_PATH = Refusal("bandwidth", "no path has room")
 _NO_RENDITION = Refusal("rate", "no rendition that is being sent lies between min_rate and rate")
-_SHARED_PORT = Refusal("rate", "its port has one rendition for all its viewers, and not this one's")
+_SHARED_PORT = Refusal("rate", "no rendition that is being sent suits all viewers at its port")
 
 
 @dataclass(slots=True, kw_only=True)

@@ -67,11 +67,16 @@ class Tuner:
         """The rate of the highest rendition that no viewer's own rate forbids, or 0."""
         return min(filter(None, map(self._best, self.wishes)), default=0)
 
+    def is_tuned_to(self, stream: Stream) -> bool:
+        """Whether a stream is its rendition, from the source that is forwarded."""
+        return self.programme.streams.get(self.rendition or "") is stream
+
     def choices(self) -> list[Stream]:
         """The renditions on air that would serve a viewer here, the highest first."""
-        highest = self.highest_rate
-        streams = (each for each in self.programme.on_air if each.rate <= highest)
-        return [each for each in streams if any(self._takes(w, each) for w in self.wishes)]
+        on_air = self.programme.on_air
+        taken = [[each for each in on_air if self._takes(wish, each)] for wish in self.wishes]
+        highest = min((own[0].rate for own in taken if own), default=0)
+        return [s for s in on_air if s.rate <= highest and any(s in own for own in taken)]
 
     def demand_of(self, wish: Wish, stream: Stream) -> Demand | None:
         """What a viewer asks of a stream while the port is tuned to it, if it can take it."""

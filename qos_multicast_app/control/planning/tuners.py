@@ -6,6 +6,7 @@ rewritten to the channel's address. `control/renditions/` does the tuning.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from qos_multicast_app.config import Channel
 
@@ -66,6 +67,7 @@ class Tuners:
             }
         for tuner in self.of(address, host):
             is_on = tuner.rendition == group and tuner.programme.vlan == vlan
+            is_on = is_on and (stream.channel.failover or tuner.is_tuned_to(stream))
             if is_on and (own := tuner.demand_of(tuner.viewers[host], stream)):
                 demands[tuner.end] = _together(own, demands.get(tuner.end))
         return demands
@@ -106,10 +108,11 @@ class Tuners:
                 if each.state is not State.RECOVERING
             ]
             if own:
-                stream = min(own, key=lambda each: (each.is_standby, not each.is_sending))
+                stream = own[0] if len(own) == 1 else min(own, key=partial(_rank, programme))
                 streams[rendition.group] = stream
                 on_air += [stream] if any(each.is_sending for each in own) else []
         is_same = programme.channel == channel and _groups(on_air) == _groups(programme.on_air)
+        is_same = is_same and (channel.failover or streams == programme.streams)
         programme.channel, programme.streams, programme.on_air = channel, streams, on_air
         for tuner in () if is_same else programme.tuners.values():
             if not channel.renditions:
@@ -174,6 +177,14 @@ class Tuners:
             self._changes[group, router] = None
         for host in (tuner.viewers if hosts is None else hosts) if tuner.rendition else ():
             self._changes[tuner.rendition or group, host] = None
+
+
+def _rank(programme: Programme, stream: Stream) -> tuple[bool, ...]:
+    """Of a rendition's sources viewers get one, even without failover, and keep it if they can."""
+    wishes = (wish for tuner in programme.tuners.values() for wish in tuner.wishes)
+    is_wanted = programme.channel.failover or any(w.wants(stream.key.source) for w in wishes)
+    is_playing = stream is programme.streams.get(stream.key.group) or stream.receivers.stale
+    return stream.is_standby, not stream.is_sending, not is_wanted, not is_playing
 
 
 def _groups(streams: Iterable[Stream]) -> list[str]:

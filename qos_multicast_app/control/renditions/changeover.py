@@ -108,7 +108,8 @@ def playing(context: Context, tuner: Tuner) -> Iterator[Stream]:
         if stream.key.vlan != programme.vlan:
             continue
         nodes = (plan.nodes.get(dpid) for plan in stream.current_plans() if plan.channel)
-        needs = (node.needs.get(port) for node in nodes if node)
+        # A stale demand that is refused now may be granted again.
+        needs = [*(n.needs.get(port) for n in nodes if n), stream.receivers.stale.get(tuner.end)]
         may_lag = stream.key in booked and stream.key.group in groups
         if any(need and tuner.sees(stream.key, need.rewrites) for need in needs) or (
             may_lag and dpid in context.dataplane.trees.lagging(stream.key)

@@ -165,16 +165,17 @@ class Chooser:
         is_settling = self._clock.now < programme.settles_at
         is_off_air = all(each.key.group != tuner.rendition for each in programme.on_air)
         may_get_more = best < tuner.highest_rate or tuner.rendition is not None
-        if self._is_recovering(programme) or (is_settling and is_off_air and may_get_more):
+        must_wait = self._is_recovering(programme) or (is_settling and is_off_air and may_get_more)
+        if must_wait and (tuner.rendition or self._groups_playing(tuner).isdisjoint(choices)):
             self._waiting[tuner] = None
-        elif tuner.rendition is None:
+        elif tuner.rendition is None or not (choices or tuner.rendition in programme.streams):
             self._tune_first(tuner, choices)
         elif choices and all(tuner not in each for each in self._refused.values()):
             self._dark[tuner] = None
 
     def _tune_first(self, tuner: Tuner, choices: dict[str, Stream]) -> None:
         """A port keeps what it is still getting, as after a restart."""
-        groups = list({stream.key.group for stream in playing(self._context, tuner)})
+        groups = list(self._groups_playing(tuner))
         if len(groups) == 1 and groups[0] in choices:
             stream = choices[groups[0]]
         elif groups:
@@ -186,6 +187,9 @@ class Chooser:
             return
         tuner.why_not_higher = not_offered(tuner, stream.rate)
         self._tuners.tune(tuner, stream.key.group)
+
+    def _groups_playing(self, tuner: Tuner) -> set[str]:
+        return {stream.key.group for stream in playing(self._context, tuner)}
 
     def _is_recovering(self, programme: Programme) -> bool:
         """An earlier controller's rules may be sending any rendition to any port."""
@@ -202,7 +206,7 @@ class Chooser:
             grants = plan.grants_at(end).items()
             dark = [d for d, g in grants if not g.rate and d.acceptable_rates(plan.channel)]
             tuner = self._tuners.at(stream, end)
-            if tuner and tuner.rendition == stream.key.group and any(d.tuning for d in dark):
+            if tuner and tuner.is_tuned_to(stream) and any(d.tuning for d in dark):
                 yield tuner
             elif any(not d.yields for d in dark) and plan.lacks_bandwidth(end):
                 yield from [(stream, end)] if self._tuners.programmes else []
@@ -240,7 +244,7 @@ class Chooser:
         self._carry_out(search.best, tried)
 
     def _make_room(self, search: Search, stream: Stream, end: End) -> bool:
-        if not is_plannable(stream, self._context):
+        if stream.guide or not is_plannable(stream, self._context):
             return True  # It is being planned, and comes back if it is still refused.
         for demand, grant in stream.wanted.grants_at(end).items():
             if not grant.rate and not demand.yields and demand.acceptable_rates(stream.channel):
@@ -306,7 +310,7 @@ class Chooser:
             programme.better_since = math.inf
             return 0
         low = [tuner for tuner in programme.tuners.values() if _is_low(tuner)]
-        due = [tuner for tuner in low if tuner.reviewed[1] != conditions]
+        due = [tuner for tuner in low if tuner.reviewed[1] != (conditions, start.outcome(tuner))]
         due.sort(key=lambda tuner: tuner.reviewed[0])
         if due and not programme.is_fixed:
             search.retune([tuner for tuner in low if start.outcome(tuner).served])
@@ -321,7 +325,7 @@ class Chooser:
             search.take(rebuilds(search, programme))
         for tuner in tried:
             if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:
-                tuner.reviewed = (now, conditions)
+                tuner.reviewed = (now, (conditions, start.outcome(tuner)))
         explain(start, tried)
         programme.better_since = (
             math.inf if search.best is start else min(programme.better_since, now)
@@ -354,7 +358,11 @@ def _is_restored(trial: Trial, tuner: Tuner) -> bool:
 def _is_low(tuner: Tuner) -> bool:
     """Whether a port is tuned to less than the highest rendition that it could take."""
     stream = tuner.programme.streams.get(tuner.rendition or "")
-    return stream is not None and stream.rate < tuner.highest_rate
+    if stream is None or stream.rate < tuner.highest_rate:
+        return stream is not None
+    # A viewer whose own renditions are all off air holds nobody down.
+    is_whole = len(tuner.programme.on_air) == len(tuner.programme.channel.renditions)
+    return not is_whole and any(each.rate > stream.rate for each in tuner.choices())
 
 
 def _changes(trial: Trial, tuner: Tuner, stream: Stream) -> bool:

@@ -99,8 +99,9 @@ class SideTraffic:
     def _gives_way(
         self, channel: Channel, stream: Stream, source: Source, has_programme: bool
     ) -> bool:
-        """An encoder that fails over keeps its gate, or it would be heard as soon as it resumed."""
-        if channel.failover and (source.may_be_encoder or _is_named(channel, stream)):
+        """An encoder that is one of several alternatives stays so, or all would hear it resume."""
+        has_alternatives = channel.failover or stream.programme
+        if has_alternatives and (source.may_be_encoder or _is_named(channel, stream)):
             return False
         return has_programme or (not source.was_programme and self._is_viewer(channel, stream))
 

@@ -50,7 +50,8 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
     if least is None or not stream.has_entry:
         return _PENDING
     tuner = context.tuners.at(stream, end) if demand.tuning else None
-    if not least.rate and tuner and not tuner.is_refused and demand.can_step_down(stream.channel):
+    is_choosing = tuner and not tuner.is_refused and tuner.is_tuned_to(stream)
+    if not least.rate and is_choosing and demand.could_take_lower(stream.channel):
         return _waiting("a rendition is being chosen")
     if not least.rate and end in stream.seeking_room:
         return _waiting("other streams may be moved to make room")
@@ -59,6 +60,9 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
         return Status("refused" if is_verdict else "pending", 0, least.refusal)
     if reason := _interruption(stream, end, context.topology):
         return _waiting(reason)
+    root = stream.root if stream.channel and stream.channel.failover else None
+    if root and not stream.is_standby and context.dataplane.may_hold_back(stream.key, root):
+        return _waiting("its source is taking over")
     if demand.tuning and least.rate < demand.tuning.best:
         return Status("degraded", least.rate, tuner.why_not_higher if tuner else None)
     return Status("degraded" if least.refusal else "active", least.rate, least.refusal)

@@ -140,10 +140,16 @@ class SwitchCounters:
         if not self.counts_bytes and self.counts_packets:
             self._source_frames.update({f.selector: f.packets for f in flows}, self._clock.real)
             rates = ((stream, self._estimated_rate(own)) for stream, own in places.items())
+        # A new layer's rule has no rate yet, and its packets are missing from the other rules.
+        changing = {owners[f.selector] for f in flows if f.selector not in before}
         polled = SourcesPolled(
             self.session.dpid,
             sending=sending if self.counts_packets or self.counts_bytes else None,
-            rates={stream: rate for stream, rate in rates if rate is not None},
+            rates={
+                stream: rate
+                for stream, rate in rates
+                if rate is not None and stream not in changing
+            },
         )
         self._post(polled)
 

@@ -28,6 +28,12 @@ def are_confirmed(switch: SwitchSession, port: int, stream: StreamKey) -> bool:
     return all(map(switch.tables.has_confirmed, _owners(port, stream)))
 
 
+def may_hold_back(switch: SwitchSession, port: int, stream: StreamKey) -> bool:
+    """Whether a gate is wanted, or not known to be gone."""
+    gate = Mark(port, stream, Priority.GATE)
+    return bool(switch.tables.wants(gate)) or not switch.tables.has_confirmed(gate)
+
+
 def gates(switch: SwitchSession, stream: StreamKey) -> Mapping[Selector, Installed]:
     """The installed gates that cover a stream's rules."""
     installed, found = switch.tables.installed, dict[Selector, Installed]()

@@ -139,10 +139,12 @@ class Tables:
     def _listed(self, entry):
         return list(self._index[entry].values()) if entry in self._index else []
 
-    def lookup(self, table, fields):
+    def lookup(self, table, fields, without=None):
         candidates = self._listed((table, None, None))
         for name in _BINNED:
             candidates += self._listed((table, name, fields.get(name)))
+        if without:
+            candidates = [flow for flow in candidates if not without(flow)]
         found, ignores_masks = None, "ignores vlan masks" in self.habits
         for flow in sorted(candidates, key=attrgetter("priority"), reverse=True):
             if found and flow.priority < found.priority:

@@ -1,6 +1,7 @@
 """Runs the simulation on fresh seeds, or shows one story.
 
 python -m tests.simulation --stories 1000 --jobs 2
+python -m tests.simulation --with Renditions Failover
 python -m tests.simulation --seed 1234
 python -m tests.simulation --seed 1234 --shrink > tests/simulation/stories/name.yaml
 """
@@ -15,6 +16,7 @@ from collections import Counter
 from pathlib import Path
 
 from .author import draw_script
+from .features import FEATURES
 from .runner import play, play_seed, share_judged
 from .script import Script
 from .shrink import shrunk
@@ -32,7 +34,14 @@ def main():
     parser.add_argument("--seed", type=int, help="print this seed's script and what happens")
     parser.add_argument("--script", type=Path, help="the same for a stored script")
     parser.add_argument("--shrink", action="store_true", help="print the least that still fails")
+    features = {feature.__name__: feature for feature in FEATURES}
+    parser.add_argument(
+        "--with", dest="always", nargs="+", choices=features, default=[], metavar="FEATURE",
+        help="have every story draw these",
+    )  # fmt: skip
     options = parser.parse_args()
+    for name in options.always:
+        features[name].share = 1
     if options.seed is None and options.script is None:
         return run_many(options)
     script = Script.load(options.script) if options.script else draw_script(options.seed)

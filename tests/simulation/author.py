@@ -5,6 +5,7 @@ import random
 
 from .features import FEATURES
 from .script import Script
+from .settings import Settings
 
 _GENTLE_SHARE, _ROOMY_SHARE = 0.25, 0.2
 
@@ -40,16 +41,28 @@ class Draw(random.Random):
         return self.choice(self.hosts())
 
     def stream(self):
-        return self.choice(list(self.script.streams))
+        return self.choice([name for name, s in self.script.streams.items() if "reporter" not in s])
 
     def channel(self):
         return self.choice(list(self.script.settings["channels"]))
 
     def viewer(self):
-        """A host and a group, which mostly is sent on the host's VLAN."""
+        """A host and a group, which mostly is sent on the host's VLAN, and is no rendition's."""
         stream, vlans = self.script.streams[self.stream()], self.script.scenery.get("vlans", {})
         near = [name for name in self.hosts() if vlans.get(name, 0) == stream.get("vlan", 0)]
-        return [self.choice(near) if near and self.maybe(0.9) else self.host(), stream["group"]]
+        host, group = (
+            self.choice(near) if near and self.maybe(0.9) else self.host(),
+            stream["group"],
+        )
+        address = self._settings().address(group)
+        return [host, address if address == group or self.maybe(0.9) else group]
+
+    def undeclared_streams(self):
+        streams, settings = self.script.streams.items(), self._settings()
+        return [name for name, stream in streams if not settings.channel(stream["group"])]
+
+    def _settings(self):
+        return Settings(self.script.cables, self.script.settings)
 
 
 def draw_features(script):

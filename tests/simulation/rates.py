@@ -1,7 +1,7 @@
 """The rates that the rules let through, and the room that the API shows on each link."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import networkx as nx
 
@@ -14,13 +14,26 @@ METER_STEP = 64_000  # To which a switch that rounds rates does so.
 
 def carried(world, stream, *, as_sent=False):
     """By end, what the rules let through. `as_sent` is of a source that keeps to its rate."""
-    rates, is_declared = Counter(), bool(world.settings.channel(stream.group))
+    rates, is_declared = Counter(), bool(stream.channel(world.settings))
     for route, sent in world.routes(stream).items():
-        for output in (*route.crossings, *route.deliveries):
+        by_port = {each.end: each for each in route.deliveries}  # A port's copies share a meter.
+        for output in (*route.crossings, *by_port.values()):
             limit = as_meant(output.limit, is_declared)
             is_all = is_declared and (limit == math.inf or (as_sent and limit > sent))
             rates[output.end] += sent if is_all else limit
     return rates
+
+
+def added_up(world, loads):
+    """By end, the sum of some streams' loads. Sources that fail over count as the largest."""
+    by_booking = defaultdict(Counter)
+    for stream, own in loads.items():
+        by_booking[stream.booking(world.settings)] |= Counter(own)
+    return sum(by_booking.values(), Counter())
+
+
+def branch_rates(tree):
+    return Counter({(branch.src, branch.src_port): branch.rate for branch in tree.branches})
 
 
 def as_meant(limit, is_policed):
@@ -36,11 +49,12 @@ def as_meant(limit, is_policed):
     return limit
 
 
-def needs(shown, tree, *, with_routers=True):
+def needs(shown, tree, *, with_routers=True, without=()):
     """By end, the most that any receiver beyond it has been granted."""
     rates = Counter()
     for each in tree.receivers:
-        if each.granted_rate and (with_routers or not shown.host(each).is_router):
+        counts = (with_routers or not shown.host(each).is_router) and each not in without
+        if each.granted_rate and counts:
             for end in way_to(tree, each.dpid):
                 rates[end] = max(rates[end], each.granted_rate)
     return rates

@@ -1,6 +1,6 @@
 """The configuration in a form that a reload can patch, and what the docs say that it means.
 
-`channels` are keyed by group, `links` by cable, and `receivers` by any name.
+`channels` and their `renditions` are keyed by group, `links` by cable, and `receivers` by any name.
 """
 
 from itertools import accumulate
@@ -39,6 +39,11 @@ class Settings:
     def __init__(self, cables, values):
         self._cables = cables
         self._values = patched(_DEFAULTS | {"links": dict.fromkeys(cables, _PLAIN_LINK)}, values)
+        self._channels, self._addresses = dict(self["channels"]), {}
+        for address, channel in self["channels"].items():
+            for group, own in channel.get("renditions", {}).items():
+                self._channels[group] = channel | {"layered": False} | own
+                self._addresses[group] = address
 
     def __getitem__(self, key):
         return self._values[key]
@@ -56,7 +61,11 @@ class Settings:
 
         def channel(group, values):
             values = _in_bits(values, "rate") | {"group": group}
-            if values.pop("layered", False):
+            is_layered = values.pop("layered", False)
+            if ladder := values.pop("renditions", None):
+                ladder = [_in_bits(own, "rate") | {"group": g} for g, own in ladder.items()]
+                return values | {"renditions": ladder, "rate": None}
+            if is_layered:
                 layers = [{"dscp": dscp, "rate": rate} for dscp, rate in LAYERS.items()]
                 return values | {"layers": layers, "rate": None}
             return values
@@ -64,12 +73,26 @@ class Settings:
         return self._values | {
             "links": [link(*each) for each in self["links"].items()],
             "channels": [channel(*each) for each in self["channels"].items()],
-            "receivers": [_in_bits(rule, "rate") for rule in self["receivers"].values()],
+            "receivers": [_in_bits(r, "rate", "min_rate") for r in self["receivers"].values()],
         }
 
     def channel(self, group):
-        """Empty for an undeclared group."""
-        return self["channels"].get(group, {})
+        """What is sent to a group, which may be one rendition. Empty for an undeclared group."""
+        return self._channels.get(group, {})
+
+    def address(self, group):
+        """The group that viewers join to get what is sent to this one."""
+        return self._addresses.get(group, group)
+
+    def ladder(self, group):
+        """The rates of the renditions that are offered at a group, by their own, highest first."""
+        groups = self["channels"].get(group, {}).get("renditions", ())
+        return {each: self.full_rate(each) for each in sorted(groups, key=self.full_rate)[::-1]}
+
+    def other_copy(self, group):
+        """The group that a group is to keep apart from. Renditions pair up from the highest."""
+        pair = (self.address(group), self.channel(group).get("apart_from"))
+        return dict(zip(*(self.ladder(each) or [each] for each in pair), strict=False)).get(group)
 
     def priority(self, group):
         return self.channel(group).get("priority", 0)
@@ -86,7 +109,18 @@ class Settings:
         """What a channel's receiver may be granted, the best first."""
         if self.channel(group).get("layered"):
             return [total for total in accumulate(LAYERS.values()) if total <= asked][::-1]
+        ports = [self["channels"][self.address(group)], self.channel(group)]
+        if len({each.get("udp_port") for each in ports} - {None}) > 1:  # It counts as one layer.
+            return [self.full_rate(group)] if self.full_rate(group) <= asked else []
         return [min(asked, self.full_rate(group))]
+
+    def renditions_for(self, host, address, asked):
+        """The part of a channel's ladder that a viewer's own rates allow."""
+        ladder = self.ladder(address)
+        least = min(
+            (self.rule_value("min_rate", host, address) or 0) * MEGABIT, max(ladder.values())
+        )
+        return {group: rate for group, rate in ladder.items() if least <= rate <= asked}
 
     def bandwidth(self, cable):
         return self["links"][cable]["bandwidth"] * MEGABIT
@@ -100,12 +134,15 @@ class Settings:
 
     def may_send(self, stream):
         if channel := self.channel(stream.group):
-            return stream.source in channel.get("sources", [stream.source])
+            senders = [*channel.get("sources", [stream.source]), *channel.get("side_sources", ())]
+            return stream.source in senders
         return self.get("undeclared") != "drop"
 
     def may_receive(self, host, group):
+        """Joining a rendition's own group does not get round a rule for its channel."""
         is_dropped = not self.channel(group) and self.get("undeclared") == "drop"
-        return not is_dropped and self.rule_value("allow", host, group) is not False
+        rights = [self.rule_value("allow", host, each) for each in {group, self.address(group)}]
+        return not is_dropped and False not in rights
 
     def rule_value(self, key, host, group):
         """The value from the most specific `receivers` rule that sets it, and then the last."""
@@ -120,5 +157,5 @@ class Settings:
         return best.get(key)
 
 
-def _in_bits(values, key):
-    return values | ({key: values[key] * MEGABIT} if key in values else {})
+def _in_bits(values, *keys):
+    return values | {key: values[key] * MEGABIT for key in keys if key in values}

@@ -25,13 +25,13 @@ class Look(NamedTuple):
 
 class Shown:
     def __init__(self, world):
-        self._world = world
-        streams = {stream.key: stream for stream in world.streams.values()}
-        self.trees = {
-            streams[tree.vlan or 0, tree.source, tree.group]: tree
-            for tree in world.controller.trees()
-            if tree.source
-        }
+        self._world, self.trees, self.keys, self._viewers = world, {}, {}, {}
+        streams = world.streams.values()
+        by_key = {each.key: each for each in streams}
+        twins = {(each.key, each.end): each for each in streams}  # They differ only by port.
+        for key, tree, viewers in world.controller.trees():
+            stream = twins.get((key[:3], (tree.root, tree.root_port))) or by_key[key[:3]]
+            self.trees[stream], self.keys[stream], self._viewers[stream] = tree, key, viewers
 
     @cached_property
     def links(self):
@@ -40,26 +40,47 @@ class Shown:
 
     @cached_property
     def channels(self):
-        """The trees of declared groups."""
+        """The trees of declared groups, without side traffic."""
         settings = self._world.settings
-        return {each: tree for each, tree in self.trees.items() if settings.channel(each.group)}
+        return {each: tree for each, tree in self.trees.items() if each.channel(settings)}
 
     @cached_property
     def looks(self):
-        """A receiver at its source's own port is left out, as nothing is sent back there."""
         return [
-            Look(stream, tree, each, end, way_to(tree, each.dpid))
+            Look(stream, tree, each, (each.dpid, each.port), way_to(tree, each.dpid))
             for stream, tree in self.trees.items()
+            if tree.role == "forwarded"
             for each in tree.receivers
-            if each.state in WELL and (end := (each.dpid, each.port)) != stream.end
+            if each.state in WELL and not self.hears_source(stream, each)
         ]
+
+    def hears_source(self, stream, receiver):
+        """Nothing is sent back to a source's own port, unless it has to be rewritten."""
+        is_beside = (receiver.dpid, receiver.port) == stream.end
+        if not is_beside or self.joined(stream, receiver) != stream.group:
+            return False
+        hosts = self._world.hosts.at(stream.end)
+        names = (self._world.may_have(host, stream) for host in hosts)
+        return all(stream.key[1:] in own or stream.group not in dict(own).values() for own in names)
 
     def is_avoided(self, end, stream):
         """Whether a link is drained, or has been found to lose a stream's packets."""
-        return self.links[end].drained or self._world.controller.finds_lossy(end, stream.key)
+        return self.links[end].drained or self.finds_lossy(end, stream)
+
+    def finds_lossy(self, end, stream):
+        return self._world.controller.finds_lossy(end, self.keys[stream])
 
     def host(self, receiver):
         return self._hosts[receiver.host]
+
+    def is_tuned(self, stream, receiver):
+        """Whether a stream is the rendition that has been chosen for a receiver."""
+        return receiver.host in self._viewers[stream]
+
+    def joined(self, stream, receiver):
+        """The group for the sake of which a receiver is listed under a stream."""
+        is_tuned = self.is_tuned(stream, receiver)
+        return self._world.settings.address(stream.group) if is_tuned else stream.group
 
     def can_serve(self, host):
         """A host on a bridge is not served while that bridge is needed as a link."""

@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 
 from .runner import play
+from .settings import Settings
 
 
 def shrunk(script):
@@ -38,7 +39,8 @@ def _paths(script):
 
 def _without(script, path):
     """A channel stays while it is sent, as it would otherwise become an undeclared group."""
-    sent = (("settings", "channels", stream["group"]) for stream in script.streams.values())
+    address = Settings(script.cables, script.settings).address
+    sent = (("settings", "channels", address(each["group"])) for each in script.streams.values())
     if any(channel[: len(path)] == path for channel in sent):
         return None
     trial = deepcopy(script)

@@ -34,7 +34,7 @@ def test_nine_looks_in_ten_are_judged():
 
 def test_the_random_stories_draw_every_feature():
     drawn = {feature for seed in SEEDS for feature, _ in draw_features(Script(seed=seed))}
-    assert drawn == set(FEATURES)
+    assert drawn == {feature for feature in FEATURES if feature.share}
 
 
 @pytest.mark.parametrize("path", sorted(STORIES.rglob("*.yaml")), ids=lambda path: path.stem)

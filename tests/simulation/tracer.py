@@ -15,7 +15,7 @@ from tests.fakeswitch import codec
 from tests.fakeswitch.codec import Reserved, Type
 from tests.fakeswitch.pipeline import Copy, run_tables
 
-from .insides import is_labelled
+from .insides import is_gate, is_labelled
 
 _MATCH_IN_FLOW_MOD, _TABLE_IN_FLOW_MOD = 48, 24
 _NUMBER_IN_GROUP_OR_METER_MOD = 12
@@ -33,7 +33,10 @@ class Output(NamedTuple):
 
 @dataclass(eq=False)
 class Route:
-    """All that becomes of one frame. A route is replaced, never changed."""
+    """All that becomes of one frame. A route is replaced, never changed.
+
+    It leads on past a closed `gate`, so that a standby's tree is judged like any other.
+    """
 
     deliveries: list = field(default_factory=list)  # Outputs by host ports.
     crossings: list = field(default_factory=list)  # Outputs onto links.
@@ -42,7 +45,16 @@ class Route:
     reaches_controller: bool = False
 
     def at(self, end):
-        return next((each for each in self.deliveries if each.end == end), None)
+        return next((each for each in self.arrivals if each.end == end), None)
+
+    @property
+    def gate(self):
+        return self.visits[0][0].gate if self.visits else None
+
+    @property
+    def arrivals(self):
+        """The deliveries that happen with the gate as it is."""
+        return () if self.gate else self.deliveries
 
     @property
     def first_flow(self):
@@ -55,12 +67,14 @@ class _Visit:
     def __init__(self, switch, port, frame):
         self.switch, self.port, self.is_current = switch, port, True
         self.flows, self.outputs, self.reaches_controller = [], [], False
-        self._lookups, tables = [], switch.tables
+        self._lookups, self.gate, tables = [], None, switch.tables
         look_up = tables.lookup
 
         def noting(table, fields):
             self._lookups.append((table, fields))
-            if flow := look_up(table, fields):
+            if (flow := look_up(table, fields)) and is_gate(flow):
+                self.gate, flow = flow, look_up(table, fields, without=is_gate)
+            if flow:
                 self.flows.append(flow)
             return flow
 
@@ -148,7 +162,7 @@ class Tracer:
             history += ((dpid, port, frame),)
             visit = self._visit(dpid, port, frame)
             route.visits.append((visit, cause))
-            route.reaches_controller |= visit.reaches_controller
+            route.reaches_controller |= visit.reaches_controller and not route.gate
             limit, way = (cause.limit, (*cause.way, cause.end)) if cause else (math.inf, ())
             for end, sent, own_limit in visit.outputs:
                 output = Output(end, sent, min(limit, own_limit), way)

@@ -14,7 +14,7 @@ from tests.fakeswitch.network import Bridge
 from .doubts import Doubts
 from .hosts import NOTHING, Host, Hosts
 from .insides import Controller, concerns_forbidden_sender
-from .settings import Settings
+from .settings import MEGABIT, Settings
 from .tracer import Tracer
 from .traffic import Burst, Stream
 
@@ -125,11 +125,41 @@ class World:
         return bool(host.is_router and host.vlan == stream.vlan and is_sent)
 
     def wants(self, host, stream):
-        """Whether a host has asked for a stream, by a report or over REST."""
-        subscription = self.subscriptions.get((host.name, stream.group))
-        is_subscribed = subscription and subscription.source in (None, stream.source)
-        has_joined = host.filters.get(stream.group, NOTHING).admits(stream.source)
-        return host.vlan == stream.vlan and bool(is_subscribed or has_joined)
+        """Each source and group as which a host has asked for a stream, or for an alternative."""
+        if host.vlan != stream.vlan:
+            return []
+        address, channel = self.settings.address(stream.group), stream.channel(self.settings)
+        aliases = channel.get("sources") or self._named(host, address)
+        sources = [stream.source, *(aliases if channel.get("failover") else ())]
+        names = dict.fromkeys([*((each, address) for each in sources), stream.key[1:]])
+        return [name for name in names if self.has_joined(host, *name)]
+
+    def _named(self, host, group):
+        wanted, subscription = self.wishes(host, group)
+        subscribed = [subscription.source] if subscription and subscription.source else []
+        return [*(wanted or NOTHING).sources, *subscribed]
+
+    def may_have(self, host, stream):
+        """Those of them that no rule forbids."""
+        return [
+            name for name in self.wants(host, stream) if self.settings.may_receive(host, name[1])
+        ]
+
+    def has_joined(self, host, source, group):
+        """By a report or over REST."""
+        subscription = self.subscriptions.get((host.name, group))
+        is_subscribed = subscription and subscription.source in (None, source)
+        return bool(is_subscribed or host.filters.get(group, NOTHING).admits(source))
+
+    def wishes(self, host, group):
+        """All that a host has said about a group."""
+        return host.filters.get(group), self.subscriptions.get((host.name, group))
+
+    def asked_rate(self, host, group):
+        settings, subscription = self.settings, self.subscriptions.get((host.name, group))
+        by_rule = (settings.rule_value("rate", host, group) or 0) * MEGABIT
+        full_rate = max(settings.ladder(group).values(), default=0) or settings.full_rate(group)
+        return subscription.rate if subscription else by_rule or full_rate
 
     def route(self, stream):
         """That of a stream's base layer, which every receiver gets."""

@@ -15,6 +15,8 @@ _FIRST = (
     "Ipv6",
     "SecondSources",
     "Vlans",
+    "Renditions",
+    "Failover",
     "SilentCuts",  # It notes its doubts before any look is judged.
     "OutsideLoop",  # It finds out by which port its host is served.
 )

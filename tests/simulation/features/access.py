@@ -41,7 +41,8 @@ class AccessRules(Feature):
     def at_rest(self, shown):
         for stream, tree in shown.trees.items():
             for each in tree.receivers:
-                is_allowed = self.world.settings.may_receive(shown.host(each), stream.group)
+                group = shown.joined(stream, each)
+                is_allowed = self.world.settings.may_receive(shown.host(each), group)
                 is_forbidden = each.state == "refused" and "forbids" in each.reason
                 promise = "the most specific rule decides who is forbidden"
                 self.expect(is_allowed != is_forbidden, promise, stream, repr(each))

@@ -5,8 +5,7 @@ from collections import Counter
 
 from ..feature import Feature, event
 from ..hosts import host_address
-from ..rates import carried, least_delay, needs
-from ..settings import MEGABIT
+from ..rates import added_up, carried, least_delay, needs
 from ..shown import way_to
 from .drains import is_closed
 from .lesser_switches import limits_rates
@@ -29,38 +28,54 @@ def _draw_rates(draw):
     }
 
 
-def could_have(world, shown, stream, receiver, rate, *, is_displaced):
+def could_have(world, shown, stream, receiver, rate, *, is_displaced, leaving=None):
     """Whether a path has room for a rate, and leaves the tree's switches their parents.
 
     Lower priorities' backups give way to any receiver, and their trees to a displaced one. What
-    only a router gets is in nobody's way but that of other routers.
+    only a router gets is in nobody's way but that of other routers. `leaving` has, by stream,
+    the receivers that would give a rendition up. That gain is not worth a drained or lossy link.
     """
     settings, tree, is_router = world.settings, shown.trees[stream], shown.host(receiver).is_router
-    others = [each for each in shown.channels if each is not stream]
+    others = [each for each in shown.channels if each.booking(settings) != stream.booking(settings)]
     rank = settings.priority(stream.group)
     peers = [each for each in others if settings.priority(each.group) >= rank]
-    taken = backup_loads(detours(world, shown), shown.channels if is_router else peers)
+    guarded = shown.channels if is_router else peers
+    loads, leaving = {}, leaving or {}
     for other in peers if is_displaced else others:
-        taken.update(needs(shown, shown.trees[other], with_routers=is_router))
+        without = leaving.get(other, ())
+        loads[other] = needs(shown, shown.trees[other], with_routers=is_router, without=without)
+    taken = added_up(world, loads) + backup_loads(world, shown, detours(world, shown), guarded)
+    is_gain = any(each.granted_rate for own in (leaving or {}).values() for each in own)
+    stands_by = tree.role == "standby"
     parents = {branch.dst: (branch.src, branch.src_port) for branch in tree.branches}
     ends = [
         end
         for end, link in shown.links.items()
         if parents.get(link.dst, end) == end
         and link.bandwidth * (1 - settings["headroom"]) - taken[end] >= rate
-        and not is_closed(world, link.src, link.dst)
+        and not is_closed(world, link.src, link.dst, to_standby=stands_by)
+        and not (is_gain and shown.is_avoided(end, stream))
     ]
     delay = least_delay(shown, ends, tree.root, receiver.dpid)
-    is_reached = delay is not None and not is_closed(world, receiver.dpid)
+    is_reached = delay is not None and not is_closed(world, receiver.dpid, to_standby=stands_by)
     return is_reached and delay <= (receiver.max_delay_ms or math.inf)
+
+
+def acceptable_rates(world, shown, stream, receiver):
+    """What a receiver may be granted of a stream, the best first. A rendition is never cut."""
+    settings, group = world.settings, shown.joined(stream, receiver)
+    if not shown.is_tuned(stream, receiver):
+        return settings.acceptable_rates(group, receiver.rate)
+    allowed = settings.renditions_for(shown.host(receiver), group, receiver.rate)
+    return [allowed[stream.group]] if stream.group in allowed else []
 
 
 def short_receivers(world, shown):
     """Each allowed receiver of a channel that lacks something, with each rate that would do."""
     for stream, tree in shown.channels.items():
         for each in (each for each in tree.receivers if each.state != "active"):
-            if world.settings.may_receive(shown.host(each), stream.group):
-                rates = world.settings.acceptable_rates(stream.group, each.rate)
+            if world.settings.may_receive(shown.host(each), shown.joined(stream, each)):
+                rates = acceptable_rates(world, shown, stream, each)
                 yield from ((stream, each, rate) for rate in rates if rate > each.granted_rate)
 
 
@@ -80,7 +95,8 @@ class Admission(Feature):
             for each in tree.receivers:
                 self._check_receiver(shown, stream, each)
                 end = (each.dpid, each.port)
-                granted[end] = max(granted[end], each.granted_rate * (end != stream.end))
+                if not shown.hears_source(stream, each):
+                    granted[end] = max(granted[end], each.granted_rate)
             rates = {end: n for end, n in carried(world, stream).items() if end not in shown.links}
             promise = "just the ports that are served get packets"
             self.expect(rates.keys() == (+granted).keys(), promise, stream, rates, granted)
@@ -96,13 +112,14 @@ class Admission(Feature):
             self.expect(not fits, "all who fit are served", stream, rate, repr(each))
 
     def _check_receiver(self, shown, stream, receiver):
-        settings, host, group = self.world.settings, shown.host(receiver), stream.group
-        subscription = self.world.subscriptions.get((host.name, group))
-        by_rule = (settings.rule_value("rate", host, group) or 0) * MEGABIT
-        asked = subscription.rate if subscription else by_rule or settings.full_rate(group)
-        details = (stream, repr(receiver))
+        world, host, group = self.world, shown.host(receiver), shown.joined(stream, receiver)
+        asked, details = world.asked_rate(host, group), (stream, repr(receiver))
         self.expect(receiver.rate == asked, "a receiver asks for its own rate", asked, *details)
-        best, granted = settings.acceptable_rates(group, asked)[0], receiver.granted_rate
+        rates, granted = acceptable_rates(world, shown, stream, receiver), receiver.granted_rate
+        if shown.is_tuned(stream, receiver):
+            self.expect(granted in (0, *rates), "a rendition is whole, and allowed", *details)
+            rates = world.settings.renditions_for(host, group, asked).values()
+        best = max(rates, default=None)
         state = "active" if granted == best else "degraded" if granted else "refused"
         is_told = receiver.state == state and bool(receiver.reason) == (state != "active")
         self.expect(is_told, "a receiver's state says what it gets, and why", *details)
@@ -117,7 +134,7 @@ class Priorities(Feature):
     """A viewer that a failure has displaced takes the room of lower priorities."""
 
     def build(self):
-        self._had = {}  # By stream and host: its rate, and its wishes at the time.
+        self._had = {}  # By source, group and host: its rate, its wishes and its stream.
 
     def controller_started(self):
         self._had.clear()
@@ -129,15 +146,18 @@ class Priorities(Feature):
 
     def watch(self, shown):
         self._forget_if_out_of_sight()
+        for stream in (stream for stream, tree in shown.trees.items() if tree.role == "standby"):
+            self._had = {key: entry for key, entry in self._had.items() if entry[2] is not stream}
         for look in shown.looks if self.world.is_calm else ():
-            host = shown.host(look.receiver)
-            if self.world.wants(host, look.stream) and len(host.ends) == 1:
-                entry = (look.receiver.granted_rate, self._wishes(look.stream, host))
-                self._had[look.stream, host] = entry
+            host, group = shown.host(look.receiver), shown.joined(look.stream, look.receiver)
+            key = (look.stream.source, group, host)
+            if key[:2] in self.world.wants(host, look.stream) and len(host.ends) == 1:
+                self._had[key] = (look.receiver.granted_rate, self._wishes(*key), look.stream)
 
     def at_rest(self, shown):
         for stream, each, rate in short_receivers(self.world, shown):
-            if rate <= self._had.get((stream, shown.host(each)), [0])[0]:
+            key = (stream.source, shown.joined(stream, each), shown.host(each))
+            if rate <= self._had.get(key, [0])[0] and shown.trees[stream].role == "forwarded":
                 fits = could_have(self.world, shown, stream, each, rate, is_displaced=True)
                 self.expect(not fits, "lower priorities give way", stream, rate, repr(each))
 
@@ -146,10 +166,9 @@ class Priorities(Feature):
             if kind in _FORGETTING:
                 self._had.clear()
             elif kind == "no source":
-                self._had = {key: entry for key, entry in self._had.items() if key[0] is not where}
+                had = self._had.items()
+                self._had = {k: v for k, v in had if k[:2] not in self.world.wants(k[2], where)}
 
-    def _wishes(self, stream, host):
+    def _wishes(self, _, group, host):
         world = self.world
-        subscription = world.subscriptions.get((host.name, stream.group))
-        rules = world.settings["receivers"], world.settings.channel(stream.group)
-        return host.filters.get(stream.group), subscription, rules
+        return world.wishes(host, group), world.settings["receivers"], world.settings.channel(group)

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ..feature import Feature, event
-from ..rates import carried
+from ..rates import added_up, branch_rates, carried
 from .lesser_switches import limits_rates, unlimited_ends
 from .topology import draw_bandwidth
 
@@ -45,12 +45,11 @@ class Capacity(Feature):
             self.expect(is_kept, "no message overfills a link", end, self._users(end))
 
     def watch(self, shown):
-        world, booked = self.world, Counter()
+        world = self.world
         self._follow_routes()
         if world.in_contact(*world.network.switches):
             self._capacities = {c: world.settings.capacity(c) for c in world.script.cables}
-        for tree in shown.channels.values():
-            booked.update({(branch.src, branch.src_port): branch.rate for branch in tree.branches})
+        booked = added_up(world, {each: branch_rates(t) for each, t in shown.channels.items()})
         for end in booked.keys() & shown.links.keys():
             booked[end] += shown.links[end].backup_reserved
         loads = booked | self._totals
@@ -64,20 +63,17 @@ class Capacity(Feature):
 
     def at_rest(self, shown):
         world = self.world
+        branches = {stream: branch_rates(tree) for stream, tree in shown.trees.items()}
+        totals = added_up(world, branches)
+        channels = added_up(world, {stream: branches[stream] for stream in shown.channels})
         for end, link in shown.links.items():
-            rates = {
-                stream: branch.rate
-                for stream, tree in shown.trees.items()
-                for branch in tree.branches
-                if (branch.src, branch.src_port) == end
-            }
-            is_sum = abs(link.reserved - sum(rates.values())) <= len(rates)  # Each is rounded.
+            rounding = sum(end in each for each in branches.values())
+            is_sum = abs(link.reserved - totals[end]) <= rounding
             self.expect(is_sum, "a link's booking is the sum of its branches", repr(link))
-            declared = link.backup_reserved + sum(rates.get(each, 0) for each in shown.channels)
+            declared = link.backup_reserved + channels[end]
             capacity = link.bandwidth * (1 - world.settings["headroom"])
             self.expect(declared <= capacity, "no link is overbooked", repr(link))
-        for stream, tree in shown.trees.items():
-            booked = {(branch.src, branch.src_port): branch.rate for branch in tree.branches}
+        for stream, booked in branches.items():
             rates = carried(world, stream)
             ends = {end for end in rates if end in shown.links}
             self.expect(ends == booked.keys(), "packets follow the branches", stream, ends, booked)
@@ -88,18 +84,17 @@ class Capacity(Feature):
 
     def _follow_routes(self):
         """Bring the loads up to date, and return the ends where one has risen."""
-        world, risen = self.world, []
-        for stream in (s for s in world.streams.values() if world.settings.channel(s.group)):
+        world, is_changed = self.world, False
+        for stream in (s for s in world.streams.values() if s.channel(world.settings)):
             if self._routes.get(stream) != (routes := world.routes(stream)):
                 rates = carried(world, stream, as_sent=True).items()
                 unlimited = unlimited_ends(world, stream)
                 new = {e: n for e, n in rates if e in world.links and e not in unlimited}
-                old = self._loads.get(stream, {})
-                self._routes[stream], self._loads[stream] = routes, new
-                self._totals.subtract(old)
-                self._totals.update(new)
-                risen += (end for end, rate in new.items() if rate > old.get(end, 0))
-        return risen
+                self._routes[stream], self._loads[stream], is_changed = routes, new, True
+        if not is_changed:
+            return []
+        old, self._totals = self._totals, added_up(world, self._loads)
+        return list(self._totals - old)
 
     def _can_act(self, end):
         """Whether the switches obey by which the streams on a link come."""

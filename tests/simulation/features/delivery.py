@@ -16,8 +16,7 @@ def _draw_loss(draw):
 
 
 def _draw_oversized(draw):
-    channels, streams = draw.script.settings["channels"], draw.script.streams
-    names = [name for name, stream in streams.items() if stream["group"] not in channels]
+    names = draw.undeclared_streams()
     return [draw.choice(names)] if names else None
 
 
@@ -75,7 +74,7 @@ class LossyLinks(Feature):
                 is_stuck = is_stuck and not has_clear_way(world, shown, look)
                 self.expect(is_stuck, "trees leave a lossy link if they can", look)
         for end in sorted(shown.links.keys() - self._ever_lossy):
-            avoiders = [s for s in shown.trees if world.controller.finds_lossy(end, s.key)]
+            avoiders = [s for s in shown.trees if shown.finds_lossy(end, s)]
             blameless = [stream.name for stream in avoiders if (end, stream) not in world.losses]
             is_just = not shown.links[end].lossy and not blameless
             self.expect(is_just, "only a link that loses packets is avoided", end, blameless)

@@ -9,10 +9,17 @@ from .protection import detours
 _MOST_DRAINS = 2
 
 
-def is_closed(world, *dpids):
-    """Whether a forced drain covers a switch, or the links between two."""
+def is_closed(world, *dpids, to_standby=False):
+    """Whether a forced drain covers a switch, or the links between two. A standby heeds any."""
     keys = {*((dpid,) for dpid in dpids), tuple(sorted(dpids))}
-    return any(world.drains[key].force for key in keys & world.drains.keys())
+    return any(to_standby or world.drains[key].force for key in keys & world.drains.keys())
+
+
+def is_in_the_way(world, stream):
+    """Whether a stream's tree passes a drained part."""
+    route = world.route(stream)
+    ends = [each.end for each in (*route.crossings, *route.deliveries)]
+    return any(is_closed(world, e[0], world.links.get(e, e)[0], to_standby=True) for e in ends)
 
 
 def _draw_drain(draw):

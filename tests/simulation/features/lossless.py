@@ -2,6 +2,7 @@
 
 from ..feature import Feature, event
 from ..shown import Shown
+from .drains import is_in_the_way
 
 
 class Lossless(Feature):
@@ -12,11 +13,12 @@ class Lossless(Feature):
 
     @event()
     def guard_viewers(self):
-        """From now on, for each that is being served and for as long as its wishes stay."""
+        """From now on, for each that has all that it can get and for as long as its wishes stay."""
         shown = Shown(self.world)
         for look in shown.looks:
             host = shown.host(look.receiver)
-            if self.world.wants(host, look.stream) and len(host.ends) == 1:
+            may_step_up = shown.is_tuned(look.stream, look.receiver) and look.receiver.reason
+            if self.world.wants(host, look.stream) and len(host.ends) == 1 and not may_step_up:
                 self._guarded[look.stream, host] = self._wishes(look.stream, host)
 
     def step_taken(self):
@@ -24,13 +26,19 @@ class Lossless(Feature):
         self._guarded = {key: wishes for key, wishes in guarded if wishes == self._wishes(*key)}
 
     def rules_changed(self):
-        for stream, host in self._guarded:
-            is_served = self.world.route(stream).at(host.end)
+        world = self.world
+        for stream, host in list(self._guarded):
+            is_served = world.route(stream).at(host.end)
+            if not is_served and world.route(stream).gate and is_in_the_way(world, stream):
+                del self._guarded[stream, host]  # A change of source is the only way off a drain.
+                continue
             self.expect(is_served, "a viewer that stays loses no packet", host.name, stream)
 
     def wind_down(self):
         self._guarded.clear()
 
     def _wishes(self, stream, host):
-        subscription = self.world.subscriptions.get((host.name, stream.group))
-        return host.filters.get(stream.group), subscription
+        """The hosts at one port share a rendition."""
+        world, address = self.world, self.world.settings.address(stream.group)
+        sharers = world.hosts.at(host.end) if world.settings.ladder(address) else ()
+        return world.wishes(host, stream.group), [world.wishes(each, address) for each in sharers]

@@ -1,13 +1,14 @@
 """Who asks for which stream: by IGMP and MLD in all their forms, or over REST."""
 
 from collections import defaultdict
+from itertools import product
 
 from qos_multicast_app.config import Subscription
 
 from ..feature import Feature, episode, event
 from ..hosts import ALL, NOTHING, Filter
 from ..settings import MEGABIT
-from ..traffic import source_address
+from ..traffic import addresses_of, source_address
 
 RATES = (1, 3, 8)  # Mb/s: what one, two and three layers add up to.
 _USUAL_QUERY_INTERVAL = 125
@@ -28,7 +29,7 @@ class Members(Feature):
         script.steps += [["join", *draw.viewer()] for _ in range(draw.randint(6, 16))]
 
     def build(self):
-        self._entitled = defaultdict(set)  # By stream, the ports that have ever had a right to it.
+        self._entitled = defaultdict(set)  # By stream: each port, source and group of a right.
         self._checked = {}
 
     @event()
@@ -70,31 +71,41 @@ class Members(Feature):
         world = self.world
         for stream in filter(world.settings.may_send, world.streams.values()):
             for host in world.hosts.values():
-                is_asking = world.wants(host, stream) or world.routes_for(host, stream)
-                if is_asking and world.settings.may_receive(host, stream.group):
-                    self._entitled[stream].update(host.ends)
+                names = world.may_have(host, stream)
+                if world.routes_for(host, stream) and world.settings.may_receive(
+                    host, stream.group
+                ):
+                    names.append((stream.source, stream.group))
+                self._entitled[stream].update(product(host.ends, names))
 
     def rules_changed(self):
         for stream in self.world.streams.values():
             if self._checked.get(stream) is not (route := self.world.route(stream)):
                 self._checked[stream] = route
-                strays = {each.end for each in route.deliveries} - self._entitled[stream]
+                copies = {(each.end, addresses_of(each.frame)) for each in route.deliveries}
+                strays = copies - self._entitled[stream]
                 promise = "a port gets only what a host there has asked for and may have"
                 self.expect(not strays, promise, stream, sorted(strays))
 
     def at_rest(self, shown):
-        world = self.world
+        """A viewer is a receiver of just one of a channel's renditions, from one source."""
+        world, listed = self.world, defaultdict(set)  # The viewers, by VLAN and channel.
         for stream, tree in shown.trees.items():
-            listed = {shown.host(each) for each in tree.receivers}
-            for host in world.hosts.values():
-                if host.is_router or not shown.can_serve(host):
-                    continue
-                peers = self._peers(host, stream)
-                if world.wants(host, stream):
-                    is_listed = host in listed or (host in peers and listed.intersection(peers))
-                    self.expect(is_listed, "each member is a receiver", host.name, stream)
-                elif host in listed:
-                    self.expect(peers, "each receiver is a member", host.name, stream)
+            for each in (each for each in tree.receivers if shown.is_tuned(stream, each)):
+                listed[stream.vlan, tree.group].add(shown.host(each))
+        hosts = [h for h in world.hosts.values() if not h.is_router and shown.can_serve(h)]
+        for (stream, tree), host in product(shown.trees.items(), hosts):
+            own = {shown.host(each): shown.joined(stream, each) for each in tree.receivers}
+            groups = [group for _, group in world.wants(host, stream)]
+            for group in groups:
+                peers = self._peers(host, stream.vlan, group)
+                found = listed[stream.vlan, group] | own.keys()
+                is_listed = host in found or (host in peers and found.intersection(peers))
+                is_listed = is_listed or self._shuns_a_source(shown, host, group)
+                self.expect(is_listed, "each member is a receiver", host.name, group, stream)
+            if host in own and own[host] not in groups:
+                peers = self._peers(host, stream.vlan, own[host])
+                self.expect(peers, "each receiver is a member", host.name, stream)
 
     def wind_down(self):
         hosts = self.world.hosts
@@ -103,11 +114,17 @@ class Members(Feature):
             for group in list(host.filters):
                 hosts.set_filter(host, group, NOTHING)
 
-    def _peers(self, host, stream):
+    def _shuns_a_source(self, shown, host, address):
+        """Whether the one source of a rendition that is forwarded may be none that it takes."""
+        ladder = self.world.settings.ladder(address)
+        streams = (s for s in shown.channels if s.group in ladder and s.vlan == host.vlan)
+        return any(all(group != address for _, group in self.world.wants(host, s)) for s in streams)
+
+    def _peers(self, host, vlan, group):
         """The members whose reports stand for a host, and the reverse, under version 2."""
         older = [each for each in self.world.hosts.at(host.end) if each.version == 2]
-        older = [each for each in older if each.vlan == stream.vlan]
-        return [each for each in older if stream.group in each.filters] if host in older else []
+        older = [each for each in older if each.vlan == vlan]
+        return [each for each in older if group in each.filters] if host in older else []
 
 
 class OlderHosts(Feature):

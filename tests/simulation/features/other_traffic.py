@@ -7,7 +7,7 @@ import networkx as nx
 from tests.model.frames import arp
 
 from ..feature import Feature, event
-from ..rates import POLICER_MARGIN
+from ..rates import POLICER_MARGIN, added_up, branch_rates
 from ..settings import MEGABIT
 from .lesser_switches import has_meters, least_rate
 
@@ -67,8 +67,7 @@ class Unicast(Feature):
         def limits(routes):
             return [each.limit for route in routes for each in route.crossings if each.end == end]
 
-        branches = (branch for tree in shown.channels.values() for branch in tree.branches)
-        declared = sum(each.rate for each in branches if (each.src, each.src_port) == end)
+        declared = added_up(world, {s: branch_rates(t) for s, t in shown.channels.items()})[end]
         if not (declared := declared + link.backup_reserved) or not has_meters(world, end[0]):
             return
         streams = [each for each in shown.trees if each not in shown.channels]

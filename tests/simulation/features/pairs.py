@@ -41,11 +41,10 @@ class Pairs(Feature):
 
     def _pairs(self, shown):
         """Two streams of the same source and VLAN, one to each group of a pair."""
-        by_key = {stream.key: stream for stream in shown.channels}
-        for (vlan, source, group), stream in by_key.items():
-            twin = (vlan, source, self.world.settings.channel(group).get("apart_from"))
-            if twin in by_key:
-                yield stream, by_key[twin]
+        by_key = {shown.keys[stream]: stream for stream in shown.channels}
+        for key, stream in by_key.items():
+            if other := by_key.get(key._replace(group=self.world.settings.other_copy(key.group))):
+                yield stream, other
 
     def _has_two_ways(self, shown, streams, target):
         """Over links that have room for either copy, and share no switch but the ends."""

@@ -2,9 +2,11 @@
 
 from collections import Counter, defaultdict
 from contextlib import contextmanager
+from functools import reduce
+from operator import or_
 
 from ..feature import Feature
-from ..rates import carried, free_room, least_delay
+from ..rates import added_up, branch_rates, carried, free_room, least_delay
 
 
 @contextmanager
@@ -37,13 +39,15 @@ def detours(world, shown):
             yield stream, branch, ends, is_whole
 
 
-def backup_loads(found, streams):
+def backup_loads(world, shown, found, streams):
     """By end, what some streams' detours need. Those for different cables share their room."""
-    by_cable = defaultdict(Counter)
+    trees = {stream: branch_rates(shown.trees[stream]) for stream in streams}
+    after_cut = defaultdict(lambda: {stream: tree.copy() for stream, tree in trees.items()})
     for stream, branch, ends, _ in found:
         for end in ends if stream in streams else ():
-            by_cable[end][branch.src_port] += branch.rate
-    return Counter({end: max(loads.values()) for end, loads in by_cable.items()})
+            after_cut[branch.src_port][stream][end] += branch.rate
+    worst = reduce(or_, (added_up(world, loads) for loads in after_cut.values()), Counter())
+    return worst - added_up(world, trees)
 
 
 class Protection(Feature):
@@ -52,7 +56,7 @@ class Protection(Feature):
         found = list(detours(world, shown))
         for stream, branch, _, is_whole in found:
             self.expect(is_whole, "a detour delivers all", stream, repr(branch))
-        loads = backup_loads(found, shown.channels)
+        loads = backup_loads(world, shown, found, shown.channels)
         for end, link in shown.links.items():
             self.expect(
                 link.backup_reserved == loads[end], "detours are booked", loads[end], repr(link)

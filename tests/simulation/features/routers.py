@@ -1,5 +1,7 @@
 """A multicast router, to which the network is one host."""
 
+from itertools import product
+
 from tests.model.frames import pim_hello
 
 from ..feature import Feature
@@ -42,27 +44,40 @@ class Routers(Feature):
             self.expect(is_listed == is_due, "a router gets streams without joining", stream)
         told = self._answers_to_a_query()
         for stream in world.streams.values():
-            hosts = (each for each in world.hosts.values() if world.wants(each, stream))
-            allowed = [each for each in hosts if world.settings.may_receive(each, stream.group)]
-            if stream.vlan == router.vlan and not self._is_ambiguous(shown, stream):
+            is_local = stream.vlan != router.vlan or stream.reporter
+            if not is_local and not self._is_ambiguous(shown, stream):
                 record = told.get(stream.group)
                 excludes = record and record.type is RecordType.IS_EXCLUDE
                 is_told = record and (stream.source in record.sources) != excludes
                 promise = "a router is told of just the streams that receivers want"
-                self.expect(bool(is_told) == bool(allowed), promise, stream, record)
+                self.expect(bool(is_told) in self._right_answers(stream), promise, stream, record)
 
     def wind_down(self):
         self._hold = 0
 
+    def _right_answers(self, stream):
+        """With failover, each allowed source that can be named is asked for, once any is joined."""
+        world, channel = self.world, stream.channel(self.world.settings)
+        names = {name for host in world.hosts.values() for name in world.may_have(host, stream)}
+        if not channel.get("failover"):
+            return [bool(names)]
+        is_named = "sources" in channel or stream.source in dict(names)
+        if names and is_named and world.settings.may_send(stream):
+            return [True]
+        groups = (stream.group, world.settings.address(stream.group))
+        wishes = (world.wishes(host, group) for host in world.hosts.values() for group in groups)
+        return [False, any(map(any, wishes))]
+
     def _is_ambiguous(self, shown, stream):
         """A forbidden host's report may have stood for an allowed one's, or the reverse."""
         world = self.world
-        for host in world.hosts.values():
-            if stream.group in host.filters and not shown.can_serve(host):
+        groups = {stream.group, world.settings.address(stream.group)}
+        for host, group in product(world.hosts.values(), groups):
+            if group in host.filters and not shown.can_serve(host):
                 return True
             older = [each for each in world.hosts.at(host.end) if each.version == 2]
-            rights = {world.settings.may_receive(each, stream.group) for each in older}
-            if len(rights) > 1 and stream.group in host.filters:
+            rights = {world.settings.may_receive(each, group) for each in older}
+            if len(rights) > 1 and group in host.filters:
                 return True
         return False
 

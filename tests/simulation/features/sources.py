@@ -1,17 +1,21 @@
 """The streams that are sent: their channels, families, senders and VLANs."""
 
-from string import ascii_lowercase
+from dataclasses import replace
+from string import ascii_letters
 
 from tests.model.frames import tagged
 
 from ..feature import Feature, episode, event
+from ..traffic import addresses_of
+from ..world import TICK
 
+_MOST_TWINS = 4
 _MOVE_SECONDS = 1.0  # Of silence at the old port, after which the tree follows a source.
 _PACKET_IN_SECONDS = 0.5  # Until the next packet that the simulation hands to the controller.
 
 
 def add_stream(draw, script, group, **values):
-    name = ascii_lowercase[len(script.streams)]
+    name = ascii_letters[len(script.streams)]
     script.streams[name] = {"group": group, "at": draw.host()} | values
 
 
@@ -119,6 +123,11 @@ class Sources(Feature):
     def move_source(self, name, host):
         """The source turns up at another port, while the old one stays up."""
         world, stream = self.world, self.world.streams[name]
+        if stream.channel(world.settings).get("failover"):
+            if self._start_twin(stream, world.hosts[host].end):
+                stream.is_sending = False
+                world.suffer(TICK, "no source", stream)
+            return
         old, stream.end = stream.end, world.hosts[host].end
         new = stream.end
 
@@ -138,7 +147,11 @@ class Sources(Feature):
         world, stream = self.world, self.world.streams[name]
         frame = stream.frame()
         sent = (world.hosts[host].end, frame[:6] + bytes([2, 0, 0, 0, 98, host]) + frame[12:])
-        if sent[0] != stream.end:
+        if stream.channel(world.settings).get("failover"):
+            if twin := self._start_twin(stream, sent[0]):
+                world.suffer(seconds, "twin")
+                world.later(seconds, lambda: setattr(twin, "is_sending", False))
+        elif sent[0] != stream.end:
             world.send_for(seconds, *sent, rate=1e6)
 
     @episode(harmless=True)
@@ -154,14 +167,33 @@ class Sources(Feature):
             route = self.world.route(stream)
             if self._checked.get(stream) is route:
                 continue
-            self._checked[stream], ends = route, [each.end for each in route.deliveries]
+            self._checked[stream] = route
+            copies = [(each.end, addresses_of(each.frame)) for each in route.deliveries]
             self.expect(not route.looped, "no stream loops", stream)
-            self.expect(len(set(ends)) == len(ends), "no packet is doubled", stream, ends)
-            altered = [each.end for each in route.deliveries if each.frame != stream.frame()]
+            self.expect(len(set(copies)) == len(copies), "no packet is doubled", stream, copies)
+            altered = [each.end for each in route.deliveries if self._is_altered(stream, each)]
             self.expect(not altered, "packets arrive as they were sent", stream, altered)
 
     def at_rest(self, shown):
         settings = self.world.settings
         for stream in filter(settings.may_send, self.world.streams.values()):
-            tree = shown.trees.get(stream)
-            self.expect(tree and tree.root == stream.end[0], "each source has its tree", stream)
+            root = shown.trees[stream].root if stream in shown.trees else None
+            is_kept = root == (stream.end[0] if stream.is_sending else None)
+            self.expect(is_kept, "each source has its tree, and no other", stream)
+
+    def _start_twin(self, stream, end):
+        """With failover, an address at another port is one more source. None if it cannot be."""
+        streams = self.world.streams
+        ends = [each.end for each in streams.values() if each.key == stream.key]
+        if end in ends or len(ends) == _MOST_TWINS:
+            return None
+        name = ascii_letters[len(streams)]
+        streams[name] = replace(stream, name=name, end=end, is_sending=True)
+        return streams[name]
+
+    def _is_altered(self, stream, copy):
+        """But for the addresses, which `Members` judges, and the port that a channel names."""
+        source, group = addresses_of(copy.frame)
+        channel = {} if stream.reporter else self.world.settings["channels"].get(group, {})
+        port = channel.get("udp_port", stream.udp_port)
+        return copy.frame != stream.frame_as(source, group, port)

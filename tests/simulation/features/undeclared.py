@@ -15,9 +15,7 @@ _STARVING = 0.5  # The share of its packets below which a stream must look for a
 
 
 def _draw_rate(draw):
-    channels, streams = draw.script.settings["channels"], draw.script.streams
-    names = [name for name, stream in streams.items() if stream["group"] not in channels]
-    return [draw.choice(names), draw.choice(_RATES)]
+    return [draw.choice(draw.undeclared_streams()), draw.choice(_RATES)]
 
 
 def is_metered(world, host, stream):

@@ -1,13 +1,12 @@
 """The controller as the simulation drives it. Only this package knows its private names."""
 
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 
 from qos_multicast_app.control.packets import (
     GroupRecord,
     Query,
     RecordType,
     Report,
-    StreamKey,
     build_query,
     build_report,
     parse_frame,
@@ -29,12 +28,14 @@ __all__ = [
     "build_report",
     "concerns_forbidden_sender",
     "count_rules",
+    "is_gate",
     "is_labelled",
     "is_on_detour",
     "parse_frame",
 ]
 
 _PRIORITY_IN_FLOW_MOD = slice(30, 32)
+_GATE = Priority.GATE % 100
 
 
 def concerns_forbidden_sender(message):
@@ -50,6 +51,20 @@ def is_labelled(frame):
 
 def is_on_detour(frame):
     return is_labelled(frame) and any(frame[3:6])
+
+
+def is_gate(flow):
+    """Whether a flow holds a standby back, for any of the encoders that have one address."""
+    return Priority.STREAM < flow.priority < Priority.LOOP and flow.priority % 100 >= _GATE
+
+
+@contextmanager
+def _listing(receivers):
+    listed, tree_views.listed = tree_views.listed, lambda *_: receivers
+    try:
+        yield
+    finally:
+        tree_views.listed = listed
 
 
 def count_rules(world):
@@ -115,7 +130,19 @@ class Controller(Driver):
         return self.state.is_recovering
 
     def trees(self):
-        return tree_views.trees(self.state, None)
+        """Each stream's key and tree, and the receivers that have it as their chosen rendition.
+
+        The API lists no receivers under a standby or side traffic, but these trees do.
+        """
+        for stream in (each for each in self.state.streams.all.values() if each.root):
+            by_host = stream.receivers.by_host
+            viewers = {host for host, own in by_host.items() if any(d.tuning for d in own.values())}
+            with _listing(by_host):
+                tree = tree_views._tree(self.state, stream, None)
+            yield stream.key, tree, viewers
+
+    def choose_source(self, group, source, end):
+        self.engine.choose_source(group, source, end)
 
     def links(self):
         return network_views.links(self.state, {}).links
@@ -128,7 +155,7 @@ class Controller(Driver):
 
     def finds_lossy(self, end, key):
         """The API shows only the links that are lossy for all streams."""
-        return self.state.topology.loses(end, StreamKey(*key))
+        return self.state.topology.loses(end, key)
 
     def check_against_recomputation(self):
         check_against_recomputation(self)

@@ -51,6 +51,13 @@ def _remove_inherited_rules(restart, dpid, keys):
         restart._context.dataplane.trees.disown(key, dpid)
 
 
+def _tune_without_withdrawing(changeover):
+    for tuner, rendition in changeover.tunings.items():
+        stream = tuner.programme.streams[rendition]
+        stream.receivers.add_stale({tuner.end: next(iter(tuner.demands(stream)))})
+        changeover._machine.replan(stream)
+
+
 def _condemn(lossy_links, end):
     lossy_links._context.topology.set_lossy(end, True)
 
@@ -163,6 +170,63 @@ SABOTAGES = {
     "protection": Sabotage(ignoring("channels", "protect"), "protection", "a branch is protected"),
     "priorities": Sabotage(
         ignoring("channels", "priority"), "priorities", "lower priorities give way"
+    ),
+    "the search for a rendition": Sabotage(
+        replacing("control.renditions.chooser.Chooser._rescue", lambda it: it._dark.clear()),
+        "renditions",
+        "a stopped rendition's viewers get another",
+    ),
+    "steps up": Sabotage(
+        replacing("control.renditions.chooser.Chooser._review", lambda *_: 0),
+        "renditions",
+        "a viewer steps up",
+    ),
+    "the withdrawal of a rendition": Sabotage(
+        replacing("control.renditions.changeover.Changeover.begin", _tune_without_withdrawing),
+        "renditions",
+        "no port gets two renditions",
+    ),
+    "the rewriting of ports": Sabotage(
+        ignoring("channels", "udp_port"), "renditions", "packets arrive as they were sent"
+    ),
+    "the recognition of RTP": Sabotage(
+        replacing("control.planning.tuner.Programme.is_fixed", False),
+        "rtp_renditions",
+        "an RTP viewer changes only",
+    ),
+    "gates": Sabotage(
+        replacing("openflow.sessions.Sessions.mark_source"), "failover", "no port gets two sources"
+    ),
+    "the shared booking": Sabotage(
+        replacing("control.streams.roles.Roles._share_booking"),
+        "failover",
+        "all who fit are served",
+    ),
+    "the close watch": Sabotage(
+        replacing("control.streams.roles.Roles.watched"), "failover", "takes over in time"
+    ),
+    "the main's return": Sabotage(
+        replacing("control.streams.failover.Failover._is_steady"),
+        "failover",
+        "the preferred source is forwarded",
+    ),
+    "the main's address on a backup": Sabotage(
+        replacing("control.planning.tuner.Tuner._stand_in"), "failover", "each member is a receiver"
+    ),
+    "encoders with one address": Sabotage(
+        replacing("control.streams.sources.Sources.key_at", lambda _, key, end: key),
+        "twins",
+        "each source has its tree",
+    ),
+    "the operator's choice": Sabotage(
+        replacing("control.engine.Engine.choose_source"),
+        "twins",
+        "the preferred source is forwarded",
+    ),
+    "side traffic": Sabotage(
+        replacing("control.streams.side_traffic.SideTraffic._gives_way"),
+        "reports",
+        "all who can be reached are served",
     ),
     "the verifier": Sabotage(
         replacing("control.delivery.verifier.Verifier.tick"), "lossy_link", "LossyLinks"

@@ -101,14 +101,14 @@ def survey(test_files, paths, options, cache):
             results = run_pytest(
                 [*options, "--continue-on-collection-errors", *map(str, new)], _Recorder()
             )
+        if not results:
+            raise SystemExit(f"No test has run, even without a mutant:\n{LOG.read_text()}")
         by_file = defaultdict(list)
         for result in results:
             if isinstance(result, tuple):
                 by_file[Path(result[0].partition("::")[0])].append(result)
             else:
                 print(f"left out, since it does not pass: {result}")
-        if not by_file:
-            raise SystemExit(f"No test passes, even without a mutant:\n{LOG.read_text()}")
         cache.mkdir(exist_ok=True)
         for file, rows in by_file.items():
             kept[file].write_bytes(pickle.dumps(rows))

@@ -191,6 +191,11 @@ class World:
         self.notify("controller_started")
         self._connect_switches()
 
+    def pause(self, seconds):
+        """Only the controller stands still: the switches go on counting packets."""
+        self.now += seconds
+        self._send_traffic(seconds)
+
     def reload(self, patch, *, by_restart=False):
         self.settings = self.settings.patched(patch)
         if by_restart:
@@ -281,7 +286,7 @@ class World:
                 self._unseen.discard(dpid)
                 self.notify("switch_connected", dpid, channel)
 
-    def _send_traffic(self):
+    def _send_traffic(self, seconds=TICK):
         senders = [(*sent, rate, None) for sent, rate in self.other_traffic.items()]
         for stream in self.streams.values():
             rates = stream.rates_by_dscp(self.settings).items() if stream.is_sending else ()
@@ -289,8 +294,8 @@ class World:
         earlier, self._bursts = self._bursts, {}
         for end, frame, rate, stream in senders:
             route, losses = self.tracer.route(end, frame), self.losses_of(stream)
-            key = (route, rate, *losses.items())
-            self._bursts[key] = earlier.get(key) or Burst(route, rate, TICK, losses)
+            key = (route, rate, seconds, *losses.items())
+            self._bursts[key] = earlier.get(key) or Burst(route, rate, seconds, losses)
             self._bursts[key].count(self.now)
             if route.reaches_controller and self._ticks % _TICKS_BETWEEN_PACKET_INS == 0:
                 self.network.send(end, frame)

@@ -31,7 +31,7 @@ class ControllerFaults(Feature):
 
     @event(lambda draw: [draw.one(3, 60, 400)], harmless=True)
     def pause(self, seconds):
-        self.world.now += seconds
+        self.world.pause(seconds)
 
     @event(lambda draw: [draw.one("late", "dead"), draw.one(0.5, 3, 15)], harmless=True)
     def hinder_solver(self, how, seconds):

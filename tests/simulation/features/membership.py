@@ -1,6 +1,7 @@
 """Who asks for which stream: by IGMP and MLD in all their forms, or over REST."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 
 from qos_multicast_app.config import Subscription
@@ -69,8 +70,10 @@ class Members(Feature):
 
     def step_taken(self):
         world = self.world
+        # An access rule may name the switch of only one of a host's uplinks.
+        hosts = [replace(host, ends=[end]) for host in world.hosts.values() for end in host.ends]
         for stream in filter(world.settings.may_send, world.streams.values()):
-            for host in world.hosts.values():
+            for host in hosts:
                 names = world.may_have(host, stream)
                 if world.routes_for(host, stream) and world.settings.may_receive(
                     host, stream.group

@@ -167,7 +167,11 @@ class Layout:
             others = with_udp_ports_kept(branches, source_port)
             cascades.append((Priority.UNLAYERED, None, unlayered_cascade(node, others, able)))
         elif needs:
-            stages, leaving = plain_cascade(channel, needs, branches, arriving, able)
+            left = able
+            if is_shared and all(need.metered for need in needs.values()):
+                # The share guards the channels, so it gets its table before any receiver's rate.
+                left = able._replace(tables=able.tables - 1, meters=able.tables > 1)
+            stages, leaving = plain_cascade(channel, needs, branches, arriving, left)
             cascades = [(Priority.STREAM, None, stages)]
         rules, ways_in = {}, list[tuple[int, str | None]]()
         if node.parent:

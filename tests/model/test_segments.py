@@ -225,3 +225,14 @@ def test_a_blocked_port_that_is_replugged_stays_shut_while_the_other_switch_is_a
         rig.run(1)
     rig.open_ports().open_ports().run(2)
     assert rig.copies_on_the_bridge() == 1
+
+
+@pytest.mark.parametrize("seconds_away", [4.0, 4.1, 4.2, 4.3, 4.4])
+def test_a_bridged_link_stays_up_when_its_switch_returns(seconds_away):
+    rig = Bridged(2, 3)
+    rig.run(2)
+    rig.disconnect(2)
+    rig.run(seconds_away)
+    rig.connect(2)
+    rig.run(2)
+    assert not any("is down" in line for line in rig.driver.notes.lines)

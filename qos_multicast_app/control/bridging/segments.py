@@ -136,8 +136,9 @@ class Segments:
 
         A switch that has stalled or lost its rules passes no probe either, so both are audited.
         """
-        dataplane, seen.misses = self._context.dataplane, seen.misses + 1
-        if seen.misses == 1:
+        dataplane, absent = self._context.dataplane, self._context.topology.absent
+        seen.misses = 0 if origin[0] in absent or far[0] in absent else seen.misses + 1
+        if seen.misses <= 1:
             seen.awaited_since = self._clock.now
             return False
         dpids = dict.fromkeys((origin[0], far[0]))

@@ -58,7 +58,7 @@ class Segment:
 
     def hosts(self, source=ONE, group=GROUP, vlan=0):
         listeners = (self.table.listeners(vlan, group, h) for h in self.table.hosts(vlan, group))
-        return {each.host for ports in listeners for each in ports if each.wants(source)}
+        return {each.host for ports in listeners for each in ports if each.filter.wants(source)}
 
     def frames(self):
         """Those that have been sent since the last call."""

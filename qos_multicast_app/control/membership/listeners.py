@@ -32,7 +32,3 @@ class Listener:
     host: str
     interface: Interface
     filter: Filter
-
-    def wants(self, source: str) -> bool:
-        """Say whether the host asked for traffic from `source`."""
-        return self.filter.wants(source)

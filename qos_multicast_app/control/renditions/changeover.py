@@ -12,13 +12,11 @@ from ..packets import StreamKey
 from ..planning.ledger import Claim, Preempts
 from ..planning.stream import Stream
 from ..planning.tuner import Tuner
+from ..streams.changes import CACHE_SECONDS
 from ..streams.machine import Machine
 from .reasons import report_change
 from .trial import Trial
 
-# Seconds between the old rendition's confirmed removal and the new one's rules. Open vSwitch goes
-# on forwarding by its cache for some milliseconds after it has confirmed a change.
-_GUARD_SECONDS = 0.01
 _LONGEST_WAIT = 0.4  # Seconds, for a slow switch or the room of a retired version.
 _CLAIMANT = StreamKey(0, "", "")
 
@@ -33,7 +31,7 @@ class Changeover:
         self._context, self._machine, self._trial = context, machine, trial
         self._deadline = context.clock.now + _LONGEST_WAIT
         self._clear_from = math.inf
-        self._guard = _GUARD_SECONDS
+        self._guard = CACHE_SECONDS
         self._claims = self._growth()
 
     @property
@@ -89,7 +87,7 @@ class Changeover:
         streams = (s for tuner in self.tunings for s in tuner.programme.streams.values())
         plans = (plan for s in dict.fromkeys(streams) for old in s.retired for plan in old.plans)
         delays = (delay for plan in plans for delay in plan.delays(context.topology).values())
-        self._guard = _GUARD_SECONDS + max(delays, default=0) / 1000
+        self._guard = CACHE_SECONDS + max(delays, default=0) / 1000
         return not overbooked
 
 

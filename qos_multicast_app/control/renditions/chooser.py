@@ -218,9 +218,7 @@ class Chooser:
         targets, self._dark = sorted(self._dark, key=_precedence), {}
         tuners = [each for each in targets if isinstance(each, Tuner) and each.viewers]
         self._waiting.update((t, None) for t in tuners if not search.is_ready(t.programme))
-        tuners = [
-            each for each in tuners if each not in self._waiting or search.is_ready(each.programme)
-        ]
+        tuners = [each for each in tuners if search.is_ready(each.programme)]
         for tuner in tuners:
             tuner.was_watching = _was_watching(tuner)
             if tuner.programme.is_fixed and tuner.was_watching:

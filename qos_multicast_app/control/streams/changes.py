@@ -12,6 +12,8 @@ from ..packets import StreamKey
 from ..planning.planner import Decision
 from ..planning.plans import Plan
 
+CACHE_SECONDS = 0.01  # Open vSwitch forwards by its cache for so long after confirming a change.
+
 
 class PreparedChange:
     """Work on a change that the dataplane has done ahead. Only it knows what is inside."""

@@ -23,6 +23,7 @@ from qos_multicast_app.text import Text
 from ..base.context import Context
 from ..network.topology import End, port_text
 from ..planning.stream import State, Stream, Takeover
+from .changes import CACHE_SECONDS
 from .coverage import is_cut_off, is_in_the_way, is_ready, reaches_anyone, shortfall
 from .machine import Machine
 from .marking import Marking
@@ -32,7 +33,6 @@ from .source import Source
 _STEADY_SECONDS = 30.0  # For which a preferred source must be fit before viewers are disturbed.
 _TOGETHER_SECONDS = 3.0  # Sources that start within this time of one another need not wait so.
 _DRAIN_SECONDS = 1.0  # For a tree to leave a drained part by itself, which viewers do not notice.
-_CACHE_SECONDS = 0.01  # Open vSwitch forwards by its cache for so long after confirming a gate.
 _LONGEST_GAP = 1.5  # Seconds, for a gate to time out and its tree to be withdrawn.
 _QUIET_SECONDS = 0.1  # After a takeover its reports wait, since hundreds more may be under way.
 
@@ -264,7 +264,7 @@ class Failover:
             sending = (each.confirmed for each in others if each.is_sending)
             delays = [n / 1000 for plan in sending for n in plan.delays(self._topology).values()]
             is_dead = stream.takeover and stream.takeover.cause in ("silent", "carrier")
-            pause = _CACHE_SECONDS + max(delays) if delays and not is_dead else 0
+            pause = CACHE_SECONDS + max(delays) if delays and not is_dead else 0
             opening.is_clear, opening.due = True, self._clock.now + pause
         if opening.due <= self._clock.now:
             del self._openings[group]

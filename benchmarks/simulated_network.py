@@ -256,7 +256,7 @@ class Controller:
     def count_in_log(self, text: str) -> int:
         return self.log.read_text().count(text)
 
-    def solver(self) -> "Controller":
+    def solver(self) -> Controller:
         children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text()
         return Controller(int(children.split()[0]), self.log)
 

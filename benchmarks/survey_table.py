@@ -3,8 +3,6 @@
 Prints the table in Markdown, with the paper's gains in brackets, and plots the gains.
 """
 
-from __future__ import annotations
-
 import argparse
 import itertools
 import math

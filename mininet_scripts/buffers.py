@@ -6,21 +6,23 @@ stall of some milliseconds loses packets, and one link's queue takes the room of
 
 import contextlib
 import ctypes
-import os
 import socket
 from pathlib import Path
 
-_PIDFD_GETFD = 438
+_PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _BYTES = 8 << 20
 
 
 def enlarge_packet_sockets(process_id: int) -> None:
     """Does nothing on a kernel before 5.6, which cannot lend a process's descriptors."""
-    with contextlib.suppress(OSError), open(os.pidfd_open(process_id), "rb", 0) as process:
+    syscall = ctypes.CDLL(None).syscall  # Not every build of Python has `os.pidfd_open`.
+    if (descriptor := syscall(_PIDFD_OPEN, process_id, 0)) < 0:
+        return
+    with contextlib.suppress(OSError), open(descriptor, "rb", 0) as process:
         for entry in Path(f"/proc/{process_id}/fd").iterdir():
             if entry.is_socket():
-                copy = ctypes.CDLL(None).syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
+                copy = syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
                 if copy >= 0:
                     _enlarge(socket.socket(fileno=copy))
 

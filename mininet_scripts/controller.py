@@ -23,7 +23,7 @@ class Controller:
     """The n-th controller of a lab, from 0, has OpenFlow on port 6653 + n and REST on 8090 + n."""
 
     def __init__(
-        self, lab: "Lab", number: int, config: dict[str, Any], command: tuple[str, ...]
+        self, lab: Lab, number: int, config: dict[str, Any], command: tuple[str, ...]
     ) -> None:
         self._lab = lab
         self._command = command

@@ -12,7 +12,7 @@ from qos_multicast_app.formats import load_topology
 _EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parent.glob("topologies/*.yaml"))}
 
 
-def graph_of(topology: Any) -> "nx.Graph[Any]":
+def graph_of(topology: Any) -> nx.Graph[Any]:
     """Take an example's name, a file, a graph or a list of edges."""
     if not isinstance(topology, str | Path):
         return topology if isinstance(topology, nx.Graph) else nx.MultiGraph(topology)

@@ -25,7 +25,7 @@ _ISOLATE = ("unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc
 
 
 class Sender:
-    def __init__(self, process: "subprocess.Popen[bytes]", log: Path) -> None:
+    def __init__(self, process: subprocess.Popen[bytes], log: Path) -> None:
         self._process = process
         self._log = log
 
@@ -82,7 +82,7 @@ class Lab:
         try:
             self._connection.send(self.plan)
             self._host_processes: dict[str, int] = self._connection.recv()
-        except (EOFError, ConnectionError):
+        except EOFError, ConnectionError:
             raise LabError("the network did not start; the cause is printed above") from None
 
     def _stop_network(self) -> None:
@@ -99,7 +99,7 @@ class Lab:
     def close(self) -> None:
         self._cleanup.close()
 
-    def __enter__(self) -> "Lab":
+    def __enter__(self) -> Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -119,7 +119,7 @@ class Lab:
         log: str | None = None,
         environment: dict[str, str] | None = None,
         folder: Path | None = None,
-    ) -> "subprocess.Popen[bytes]":
+    ) -> subprocess.Popen[bytes]:
         """Start a process that ends with the lab. Its output is piped, or added to a named log."""
         with contextlib.ExitStack() as stack:
             output = stack.enter_context(self.log_path(log).open("ab")) if log else subprocess.PIPE

@@ -186,5 +186,5 @@ def main() -> None:
 if __name__ == "__main__":
     try:
         main()
-    except (EOFError, ConnectionError):
+    except EOFError, ConnectionError:
         os._exit(0)

@@ -107,7 +107,7 @@ def token_bucket(bandwidth: float) -> str:
     return f"tbf rate {bandwidth:.0f}bit burst {burst:.0f} limit {queue:.0f}"
 
 
-def make_plan(graph: "nx.Graph[Any]", hosts: Iterable[Host] | None = None) -> Plan:
+def make_plan(graph: nx.Graph[Any], hosts: Iterable[Host] | None = None) -> Plan:
     """Number the ports of each switch from 1: first its cables, then its hosts."""
     dpids = {node: facts.get("dpid", node) for node, facts in graph.nodes(data=True)}
     if not all(isinstance(dpid, int) and 0 < dpid < 10**7 for dpid in dpids.values()):
@@ -148,7 +148,7 @@ def make_plan(graph: "nx.Graph[Any]", hosts: Iterable[Host] | None = None) -> Pl
     return Plan(switches, cables, placed)
 
 
-def _two_way_edges(graph: "nx.Graph[Any]") -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+def _two_way_edges(graph: nx.Graph[Any]) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
     """A cable carries both directions, so an arc and its opposite become one."""
     unpaired: Counter[tuple[Any, Any]] = Counter()
     for one, other, facts in graph.edges(data=True):
@@ -159,7 +159,7 @@ def _two_way_edges(graph: "nx.Graph[Any]") -> Iterator[tuple[Any, Any, dict[str,
             yield one, other, facts
 
 
-def _hosts_of(graph: "nx.Graph[Any]") -> list[Host]:
+def _hosts_of(graph: nx.Graph[Any]) -> list[Host]:
     """The file's hosts; else its source and receivers; else one host for each switch."""
     facts = graph.graph
     entries = facts.get("hosts")

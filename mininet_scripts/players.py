@@ -103,7 +103,7 @@ class Clip:
             )
         }
 
-    def send(self, host: str, addresses: Mapping[Rendition, str]) -> "subprocess.Popen[bytes]":
+    def send(self, host: str, addresses: Mapping[Rendition, str]) -> subprocess.Popen[bytes]:
         """Start one ffmpeg that sends each rendition to its `udp://` or `rtp://` address."""
         command = [*_FFMPEG, "-re", "-stream_loop", "-1", "-t", str(_LONGEST_RUN), "-i", self._file]
         for rendition, address in addresses.items():

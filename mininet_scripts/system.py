@@ -8,9 +8,6 @@ import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
-
-Result = TypeVar("Result")
 
 _TOOLS = ("ovs-vswitchd", "mnexec", "ethtool", "ifconfig", "ip", "tc", "unshare")
 _NICENESS = -15  # Of those that move packets. It weighs some thirty ordinary processes.
@@ -64,7 +61,9 @@ def give_to_sudo_user(*paths: Path) -> None:
             os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)))
 
 
-def wait_until(condition: Callable[[], Result | None], what: str, timeout: float = 30) -> Result:
+def wait_until[Result](
+    condition: Callable[[], Result | None], what: str, timeout: float = 30
+) -> Result:
     """Poll until `condition` returns something true, and return that."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):

@@ -45,7 +45,7 @@ class Measurement:
     start: float
     end: float
 
-    def only(self, **fields: object) -> "Measurement":
+    def only(self, **fields: object) -> Measurement:
         """Narrow to one `dscp`, `port` or `source`."""
         kept = [
             packet

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import eventlet
+
 from qos_multicast_app.config import ConfigError
 from qos_multicast_app.openflow.ryu import adapter
 from qos_multicast_app.openflow.wire.framing import ofp
@@ -28,7 +30,7 @@ class QosMulticast(adapter.App):
 
     def start(self) -> None:
         super().start()
-        self._running = [adapter.spawn(thread) for thread in self._process.threads]
+        self._running = [eventlet.spawn(thread) for thread in self._process.threads]
 
     def stop(self) -> None:
         for thread in self._running:

@@ -1,7 +1,5 @@
 """Seeded random networks, and multicast requests on them."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Sequence

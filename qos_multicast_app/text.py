@@ -17,7 +17,7 @@ class Text(str):
     template: str
     fields: Mapping[str, object]
 
-    def __new__(cls, template: str, /, **fields: object) -> "Text":
+    def __new__(cls, template: str, /, **fields: object) -> Text:
         text = super().__new__(cls, template.format_map(fields))
         text.template, text.fields = template, fields
         return text
@@ -25,10 +25,10 @@ class Text(str):
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:
         return (self.template,), dict(self.fields)
 
-    def __str__(self) -> "Text":
+    def __str__(self) -> Text:
         return self
 
-    def parts(self) -> Iterator["Text"]:
+    def parts(self) -> Iterator[Text]:
         """This text and then those within it, at any depth."""
         yield self
         for inner in map(str, self.fields.values()):

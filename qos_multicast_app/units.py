@@ -1,7 +1,5 @@
 """Rates, delays and durations as people type them."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import re

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from flask import abort, request
 from pydantic import BaseModel, ValidationError
@@ -12,7 +12,6 @@ from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.replies import invalid
 from qos_multicast_app.units import LOWEST_REAL_RATE
 
-_Record = TypeVar("_Record", bound=BaseModel)
 _RATES = ("rate", "min_rate", "bandwidth")
 _WITH_UNITS = {
     **dict.fromkeys(_RATES, "3M"),
@@ -21,7 +20,7 @@ _WITH_UNITS = {
 }
 
 
-def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
+def read_record[Record: BaseModel](model: type[Record], named: Mapping[str, object]) -> Record:
     """Make a record of the path's values and the body's."""
     if request.args:
         abort(422, "this route takes no query; put the values in a JSON body")
@@ -46,7 +45,7 @@ def read_record(model: type[_Record], named: Mapping[str, object]) -> _Record:
     return record
 
 
-def record_named_by(model: type[_Record], *parts: BaseModel) -> _Record:
+def record_named_by[Record: BaseModel](model: type[Record], *parts: BaseModel) -> Record:
     """Make the record that a path and a query name together, as a deletion does."""
     values = {name: value for part in parts for name, value in part.model_dump().items()}
     try:
@@ -66,7 +65,7 @@ def read_body(times: int = 1) -> bytes:
     # eventlet ends such a body itself but does not tell Flask, which would take it for empty.
     try:
         data: bytes = request.input_stream.read(limit + 1)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         abort(400, "the body's chunks are malformed")
     if len(data) > limit:
         abort(413, too_long)

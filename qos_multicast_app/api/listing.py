@@ -5,14 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import Any
 
 from flask import Response, g, has_request_context
 from pydantic import BaseModel
 
 from qos_multicast_app.api.queries import Paging
 
-_Item = TypeVar("_Item")
 _SHORTEST_TURN_SECONDS = 0.003  # With shorter ones, the pauses would cost more than the work.
 _LONGEST_TURN_SECONDS = 0.008  # The most that a list may delay a join.
 _LONG_LIST = 100  # Items. A shorter list becomes JSON in one call, well within a turn.
@@ -38,21 +37,21 @@ def keep_pace() -> None:
         _Turn.ends = now + min(max(now - paused, _SHORTEST_TURN_SECONDS), _LONGEST_TURN_SECONDS)
 
 
-def paced(items: Iterable[_Item]) -> Iterator[_Item]:
+def paced[Item](items: Iterable[Item]) -> Iterator[Item]:
     """The same items, with a turn for the other green threads whenever one is due."""
     for item in items:
         yield item
         keep_pace()
 
 
-def paced_sort(items: Iterable[_Item], key: Callable[[_Item], Any]) -> Iterator[_Item]:
+def paced_sort[Item](items: Iterable[Item], key: Callable[[Item], Any]) -> Iterator[Item]:
     """A stable sort in short runs, which are merged at the same pace."""
     keyed, first = ((key(item), item) for item in paced(items)), itemgetter(0)
     runs = list(iter(lambda: sorted(islice(keyed, _SORTED_AT_ONCE), key=first), []))
     return (item for _, item in paced(heapq.merge(*map(_used_up, runs), key=first)))
 
 
-def paced_list(items: Iterable[_Item]) -> list[_Item]:
+def paced_list[Item](items: Iterable[Item]) -> list[Item]:
     """A list that is built, and later freed, at that pace.
 
     Freeing many models at once takes long too, so the reply keeps them and frees them last.
@@ -63,7 +62,7 @@ def paced_list(items: Iterable[_Item]) -> list[_Item]:
     return found
 
 
-def _used_up(items: list[_Item]) -> Iterator[_Item]:
+def _used_up[Item](items: list[Item]) -> Iterator[Item]:
     items.reverse()
     while items:
         yield items.pop()
@@ -75,7 +74,7 @@ def _sent(blocks: list[bytes], kept: list[object]) -> Iterator[bytes]:
         del kept[-_FREED_AT_ONCE:]
 
 
-def one_page(items: Iterable[_Item], paging: Paging) -> Iterator[_Item]:
+def one_page[Item](items: Iterable[Item], paging: Paging) -> Iterator[Item]:
     """The items that `offset` and `limit` select."""
     return islice(items, paging.offset, paging.limit and paging.offset + paging.limit)
 

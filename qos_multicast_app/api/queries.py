@@ -50,10 +50,10 @@ def _unix_time(value: object) -> object:
     except ValueError:
         pass
     try:
-        # An unescaped + in a query arrives as a space, and Python 3.10 reads no Z.
-        text = re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", str(value)).replace("Z", "+00:00")
+        # An unescaped + in a query arrives as a space.
+        text = re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", str(value))
         return datetime.fromisoformat(text).timestamp()
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         raise ValueError("write Unix seconds, or a time such as 2030-01-31T20:41:00Z") from None
 
 
@@ -94,7 +94,7 @@ class PrefixPath(GroupPath):
         return _GROUPS.validate_python(f"{self.group}/{self.length}")
 
     @model_validator(mode="after")
-    def _is_prefix(self) -> "PrefixPath":
+    def _is_prefix(self) -> PrefixPath:
         if not ip_network(f"{self.group}/{self.length}").is_multicast:
             raise ValueError("the prefix is wider than the multicast addresses")
         return self
@@ -208,7 +208,7 @@ class SourceChoice(Model):
     port: SwitchPort | None = None
 
     @model_validator(mode="after")
-    def _names_one(self) -> "SourceChoice":
+    def _names_one(self) -> SourceChoice:
         if (self.dpid is None) != (self.port is None) or not (self.source or self.port):
             raise ValueError("give the source's address, or its dpid and port, or all three")
         return self

@@ -1,7 +1,5 @@
 """The `qos-multicast` command. Each command imports its heavy modules only when it runs."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 from importlib import metadata

@@ -66,7 +66,7 @@ class Client:
             cause = None if response.ok else response.json()["error"]
         except requests.exceptions.SSLError:
             fail(f"TLS with {url} failed; name its authority in REQUESTS_CA_BUNDLE", UNREACHABLE)
-        except (OSError, ValueError, LookupError):
+        except OSError, ValueError, LookupError:
             fail(f"no controller answers at {url}", UNREACHABLE)
         if response.status_code == 401:
             fail("put the controller's api.token in QOS_MULTICAST_TOKEN")

@@ -1,7 +1,5 @@
 """`qos-multicast compare`: every algorithm on one instance."""
 
-from __future__ import annotations
-
 import json
 from contextlib import suppress
 from dataclasses import asdict

@@ -25,7 +25,7 @@ def parse_moment(text: str) -> datetime:
         if re.match(r"\d{4}-", text):
             return datetime.fromisoformat(text.replace("Z", "+00:00"))
         return now - timedelta(seconds=parse_duration(re.sub(r"(?<=\d)m$", "min", text)))
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         forms = "20:41, '2030-01-31 20:41', or how long ago, as in 10min"
         raise typer.BadParameter(f"{text!r} is not a time: write {forms}") from None
 

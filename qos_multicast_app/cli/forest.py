@@ -1,7 +1,5 @@
 """`qos-multicast forest`: links for many groups at once, each link paid for once."""
 
-from __future__ import annotations
-
 import json
 from typing import Annotated
 

@@ -1,9 +1,7 @@
 """`qos-multicast generate`: write a seeded random instance."""
 
-from __future__ import annotations
-
 import json
-from enum import Enum
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 _TRANSIT_STUB = "Transit-stub"
 
 
-class Model(str, Enum):
+class Model(StrEnum):
     """The kinds of random network."""
 
     WAXMAN = "waxman"

@@ -1,7 +1,5 @@
 """The file and flags that say which tree is wanted."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterator
-from enum import Enum
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,7 +78,7 @@ def _exit_unless_served(found: list[Any]) -> None:
         raise typer.Exit(NOT_SERVED)
 
 
-def _shortfalls(reception: Any, channel: "Channel | None") -> Iterator[str]:
+def _shortfalls(reception: Any, channel: Channel | None) -> Iterator[str]:
     """Why a receiver that was given all it asked for may still lack quality."""
     asked, sent = reception["rate"], reception["source_rate"]
     full_rate = channel.full_rate if channel else None
@@ -111,7 +111,7 @@ def _choices(reception: Any, status: Any) -> Iterator[str]:
             yield f"{each['source'] or 'A source'} {_SOURCE_STATES[each['state']]}{why}."
 
 
-def _overlap(client: Client, shared: Any, other: "Channel | None") -> str:
+def _overlap(client: Client, shared: Any, other: Channel | None) -> str:
     """What a single failure could take from both copies of a redundant pair."""
     copy = f"{other.name} ({shared['group']})" if other and other.name else shared["group"]
     parts = [
@@ -122,7 +122,7 @@ def _overlap(client: Client, shared: Any, other: "Channel | None") -> str:
     return f"With the other copy, {copy}, its path shares {common}."
 
 
-class Drawing(str, Enum):
+class Drawing(StrEnum):
     """The formats in which trees are printed as graphs."""
 
     dot = "dot"

@@ -1,7 +1,5 @@
 """`qos-multicast path`: the cheapest path within a delay bound."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
 from typing import Annotated

@@ -1,7 +1,5 @@
 """A tree drawn over its network."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any

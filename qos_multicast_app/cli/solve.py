@@ -1,7 +1,5 @@
 """`qos-multicast solve`: one tree, as a table, as JSON or as a picture."""
 
-from __future__ import annotations
-
 import json
 import signal
 import sys

@@ -1,7 +1,7 @@
 """The command that moves the stored state."""
 
 import json
-from enum import Enum
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +10,7 @@ import typer
 from .terminal import plain_errors
 
 
-class Target(str, Enum):
+class Target(StrEnum):
     """The stores to which the state can be copied."""
 
     etcd = "etcd"

@@ -112,7 +112,7 @@ class LeaderLease:
         """A spoilt key stops every controller's election alike, as if etcd were away."""
         try:
             yield decode(row.get("value", ""))
-        except (ValueError, LookupError, TypeError):
+        except ValueError, LookupError, TypeError:
             cause = f"its key {decode(row['key'])} cannot be read; delete that key"
             raise OSError(f"{self._etcd} is corrupt: {cause}") from None
 

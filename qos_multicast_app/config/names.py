@@ -1,13 +1,9 @@
 """The configured names of switches and channels, put into what the engine says by number."""
 
-from typing import TypeVar
-
 from qos_multicast_app.text import SWITCH_FIELDS, Text
 
 from .channels import Channels
 from .settings import Config
-
-_Words = TypeVar("_Words", str, str | None)
 
 
 class Names:
@@ -25,7 +21,7 @@ class Names:
         channel = self._channels.get(group) if self._channels else None
         return channel.name if channel else None
 
-    def put_into(self, text: _Words) -> _Words:
+    def put_into[Words: (str, str | None)](self, text: Words) -> Words:
         """`switch 3` becomes `switch edge-1`, and `239.1.1.1` becomes `News (239.1.1.1)`."""
         if not isinstance(text, Text) or not (self._switches or self._channels):
             return text

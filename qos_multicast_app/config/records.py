@@ -76,7 +76,7 @@ class Layer(Model):
     rate: Rate
 
     @model_validator(mode="after")
-    def _one_mark(self) -> "Layer":
+    def _one_mark(self) -> Layer:
         if (self.dscp is None) == (self.udp_port is None):
             raise ValueError("a layer needs exactly one of dscp and udp_port")
         return self
@@ -122,7 +122,7 @@ class Channel(Model):
         )
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Channel":
+    def _consistent(self) -> Channel:
         if not self.full_rate:
             raise ValueError("a channel needs a rate, such as 8M, or layers or renditions")
         if self.layers and self.full_rate != sum(layer.rate for layer in self.layers):
@@ -141,7 +141,7 @@ class Channel(Model):
         return self
 
     @model_validator(mode="after")
-    def _consistent_renditions(self) -> "Channel":
+    def _consistent_renditions(self) -> Channel:
         groups = [each.group for each in self.renditions]
         if not groups:
             return self
@@ -190,7 +190,7 @@ class ReceiverRule(_Receiver):
         return self.host, self.group, self.dpid, self.port, self.vlan
 
     @model_validator(mode="after")
-    def _consistent(self) -> "ReceiverRule":
+    def _consistent(self) -> ReceiverRule:
         self._check(self.host, self.group)
         if self.static and not all(one and "/" not in one for one in (self.host, self.group)):
             raise ValueError("a static receiver needs one host and one group, not prefixes")
@@ -213,7 +213,7 @@ class Subscription(_Receiver):
         return self.group, self.host
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Subscription":
+    def _consistent(self) -> Subscription:
         self._check(self.host, self.group)
         return self
 
@@ -243,7 +243,7 @@ class Drain(Model):
         return Text("the link between switch {src} and switch {dst}", src=self.a, dst=self.b)
 
     @model_validator(mode="after")
-    def _one_part(self) -> "Drain":
+    def _one_part(self) -> Drain:
         if not (self.a is None) == (self.b is None) != (self.dpid is None):
             raise ValueError("name either dpid, or both a and b")
         return self

@@ -39,7 +39,7 @@ class ApiSettings(Model):
         return "127.0.0.1" if host == "localhost" else host
 
     @model_validator(mode="after")
-    def _guarded(self) -> "ApiSettings":
+    def _guarded(self) -> ApiSettings:
         if not self.token and not ip_address(self.host).is_loopback:
             raise ValueError(f"a token is required, since {self.host} is not a loopback address")
         if self.tls_key and not self.tls_cert:
@@ -70,7 +70,7 @@ class IgmpSettings(Model):
     querier_address_v6: Address = "fe80::ffff:ffff:ffff:ffff"
 
     @model_validator(mode="after")
-    def _consistent(self) -> "IgmpSettings":
+    def _consistent(self) -> IgmpSettings:
         if self.query_response_interval >= self.query_interval:
             raise ValueError("query_response_interval must be shorter than query_interval")
         IPv4Address(self.querier_address)
@@ -86,7 +86,7 @@ class DiscoverySettings(Model):
     timeout: Interval = 5.0
 
     @model_validator(mode="after")
-    def _consistent(self) -> "DiscoverySettings":
+    def _consistent(self) -> DiscoverySettings:
         if self.timeout <= self.interval:
             raise ValueError("timeout must be longer than interval")
         return self
@@ -146,7 +146,7 @@ class Config(Model):
         return {self.algorithm, *(each.algorithm for each in self.channels if each.algorithm)}
 
     @model_validator(mode="after")
-    def _nothing_twice(self) -> "Config":
+    def _nothing_twice(self) -> Config:
         _refuse_repeats("channels", (channel.group for channel in self.channels))
         check_together(self.channels)
         _refuse_repeats("switches", (switch.dpid for switch in self.switches))

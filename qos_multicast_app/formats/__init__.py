@@ -1,7 +1,5 @@
 """Topology and instance files."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

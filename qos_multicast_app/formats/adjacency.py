@@ -1,7 +1,5 @@
 """The links of networkx's adjacency JSON, through its own reader."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

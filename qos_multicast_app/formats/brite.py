@@ -1,7 +1,5 @@
 """The output of the BRITE generator, in its Java and C++ forms."""
 
-from __future__ import annotations
-
 import re
 
 from ..units import parse_number

@@ -1,7 +1,5 @@
 """Delimited files as spreadsheets of any country write them: their rows, and their numbers."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """YAML and JSON, read within limits and with the line of every value at hand."""
 
-from __future__ import annotations
-
 import json
 import os
 import re
@@ -62,7 +60,7 @@ class Document:
         lines: dict[_KeyPath, int] = {}
         try:
             _Builder(self.text, lines).document()
-        except (yaml.YAMLError, FormatError):
+        except yaml.YAMLError, FormatError:
             return {}  # Some JSON, such as an escaped surrogate pair, is not YAML.
         return lines
 
@@ -103,7 +101,7 @@ def _parse(text: str) -> Any:
         )
     try:
         data = json.loads(text, object_pairs_hook=_without_duplicates)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return _Builder(text).document()  # It is YAML, or this names the faulty line.
     level = [data]
     for _ in range(MAX_NESTING + 1):

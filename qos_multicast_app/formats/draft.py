@@ -1,7 +1,5 @@
 """What every reader fills in, and the checks and graph that all formats share."""
 
-from __future__ import annotations
-
 import difflib
 import functools
 import math
@@ -220,7 +218,7 @@ def _lowercase(attributes: Mapping[str, Any]) -> dict[str, Any]:
 def coordinate(name: str, value: Any, limit: float = math.inf) -> float:
     try:
         number = float(value)
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         number = math.nan
     if not math.isfinite(number):
         raise ValueError(f"{name} {value!r:.60} is not a number")

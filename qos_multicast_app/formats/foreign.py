@@ -1,7 +1,5 @@
 """Files that are not read, known well enough to say what they are and what to do."""
 
-from __future__ import annotations
-
 import re
 
 from .lines import split_at_content

@@ -1,7 +1,5 @@
 """Link delays from the places of their ends."""
 
-from __future__ import annotations
-
 import math
 import statistics
 from collections.abc import Mapping

@@ -4,8 +4,6 @@ That reader refuses some valid files and silently merges or drops parts of other
 is first brought into the one form that it reads whole.
 """
 
-from __future__ import annotations
-
 import io
 from typing import Any
 from xml.etree import ElementTree

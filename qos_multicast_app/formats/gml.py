@@ -1,7 +1,5 @@
 """GML, including the Topology Zoo's duplicate labels and unannounced parallel edges."""
 
-from __future__ import annotations
-
 import html
 import re
 from collections.abc import Iterator

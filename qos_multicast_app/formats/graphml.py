@@ -1,7 +1,5 @@
 """GraphML, including nested graphs and a mix of one-way and two-way edges."""
 
-from __future__ import annotations
-
 from .draft import Draft
 from .limits import check_marks
 from .markup import Element, parse_xml

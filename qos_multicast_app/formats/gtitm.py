@@ -1,7 +1,5 @@
 """The text form of GT-ITM's graphs, as its `sgb2alt` writes them."""
 
-from __future__ import annotations
-
 from .draft import Draft
 from .geography import derive_plane_delays
 from .limits import check_size

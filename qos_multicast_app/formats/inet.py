@@ -1,7 +1,5 @@
 """The output of the Inet generator: two counts, each node's place, then each link's weight."""
 
-from __future__ import annotations
-
 import itertools
 
 from .draft import Draft

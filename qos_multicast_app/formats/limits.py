@@ -1,7 +1,5 @@
 """How large a file may be. A limit is checked before the work that it bounds is done."""
 
-from __future__ import annotations
-
 import itertools
 import re
 

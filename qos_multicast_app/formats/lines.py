@@ -1,7 +1,5 @@
 """What the readers of line-by-line formats share."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager

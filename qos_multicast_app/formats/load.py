@@ -1,7 +1,5 @@
 """`load_topology`: choose the reader for a file and return its graph."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import PurePath

@@ -1,7 +1,5 @@
 """XML, read with expat directly: it gives line numbers and lets us refuse entities."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import cast
 from xml.etree import ElementTree

@@ -1,7 +1,5 @@
 """Our own YAML and JSON, and networkx's node-link and adjacency JSON."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any

@@ -1,7 +1,5 @@
 """The formats, and how a file is told to be in one of them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from pathlib import PurePath

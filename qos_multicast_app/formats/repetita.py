@@ -1,7 +1,5 @@
 """REPETITA's topologies: one-way links, with delays in microseconds and bandwidths in kb/s."""
 
-from __future__ import annotations
-
 import re
 
 from .draft import Draft

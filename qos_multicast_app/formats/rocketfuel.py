@@ -1,7 +1,5 @@
 """Rocketfuel's router maps (.cch), and its inferred weights and latencies (.intra)."""
 
-from __future__ import annotations
-
 import re
 
 from .draft import Draft, node_id

@@ -1,7 +1,5 @@
 """SNDlib's networks, in its native format and in XML."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

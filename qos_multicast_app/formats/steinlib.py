@@ -1,7 +1,5 @@
 """SteinLib's STP format, and PACE 2018's, which is the same without the header line."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from .draft import Draft, coordinate

@@ -1,7 +1,5 @@
 """The one place where input files are opened and decoded."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

@@ -1,7 +1,5 @@
 """TopoHub's places and distances: a node's `pos`, and a link's `dist` in kilometres."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

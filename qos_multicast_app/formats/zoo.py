@@ -1,7 +1,5 @@
 """What GML, GraphML and GEXF share: records of nodes and edges, with the Topology Zoo's speeds."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from typing import Any

@@ -66,7 +66,7 @@ class Imported(NamedTuple):
     notes: list[Note]
 
     @classmethod
-    def of(cls, found: Iterable[Model | Note]) -> "Imported":
+    def of(cls, found: Iterable[Model | Note]) -> Imported:
         """Sort what `read_records` yields."""
         items = list(found)
         notes = sorted((n for n in items if isinstance(n, Note)), key=lambda note: note.line or 0)

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
-_Result = TypeVar("_Result")
 _ORPHAN_SECONDS = 1  # Past a call's limit, after which a child whose parent has died ends itself.
 
 
@@ -24,7 +23,7 @@ class Child:
     def __init__(self) -> None:
         self._running: tuple[int, Connection] | None = None
 
-    def call(self, function: Callable[[], _Result], seconds: float) -> _Result:
+    def call[Result](self, function: Callable[[], Result], seconds: float) -> Result:
         """The result of a function that can be pickled, or else `ChildError`."""
         _, pipe = self._running = self._running or _start()
         with suppress(EOFError, OSError):
@@ -32,7 +31,7 @@ class Child:
             if not pipe.poll(seconds):
                 self.close()
                 raise ChildError(f"gave no answer in {seconds:g} s")
-            result: _Result = pipe.recv()
+            result: Result = pipe.recv()
             return result
         status = self.close()
         how = f"by signal {-status}" if status < 0 else f"with status {status}"
@@ -70,7 +69,7 @@ def _serve(pipe: Connection) -> NoReturn:
             signal.setitimer(signal.ITIMER_REAL, 0)
             sys.stdout.flush()
             pipe.send(result)
-    except (EOFError, ConnectionError):
+    except EOFError, ConnectionError:
         pass
     except BaseException:
         traceback.print_exc()

@@ -100,7 +100,7 @@ class RowStore(ABC):
     def _parse(self, key: str, text: str) -> Record:
         try:
             return _KINDS[key.partition("/")[0]].model_validate_json(text, context=RECORDED)
-        except (KeyError, ValidationError):
+        except KeyError, ValidationError:
             raise StateError(f"{self} is corrupt: its record {key} cannot be read") from None
 
     def _check_format(self, found: int) -> None:

@@ -49,7 +49,7 @@ def own_tree(
             if not is_directed:
                 raise
             links = call(directed=False)
-    except (InvalidTreeError, UnsupportedError):
+    except InvalidTreeError, UnsupportedError:
         raise
     except (Exception, SystemExit) as error:
         raise AlgorithmError(f"{name} {described(error)}") from error

@@ -35,21 +35,21 @@ class Context:
 
     config: Config
     clock: Clock
-    dataplane: "Dataplane"
+    dataplane: Dataplane
     observer: Observer
     notices: Notices = field(init=False)
 
-    topology: "Topology" = field(init=False)
-    ports: "Ports" = field(init=False)
-    drop_rules: "DropRules" = field(init=False)
-    hosts: "Hosts" = field(init=False)
-    routes: "Routes" = field(init=False)
-    membership: "Membership" = field(init=False)
-    audience: "Audience" = field(init=False)
-    streams: "Registry" = field(init=False)
-    tuners: "Tuners" = field(init=False)
-    ledger: "Ledger" = field(init=False)
-    shares: "Shares" = field(init=False)
+    topology: Topology = field(init=False)
+    ports: Ports = field(init=False)
+    drop_rules: DropRules = field(init=False)
+    hosts: Hosts = field(init=False)
+    routes: Routes = field(init=False)
+    membership: Membership = field(init=False)
+    audience: Audience = field(init=False)
+    streams: Registry = field(init=False)
+    tuners: Tuners = field(init=False)
+    ledger: Ledger = field(init=False)
+    shares: Shares = field(init=False)
 
     # After a restart, switches return one by one. Those still missing are awaited until this time.
     returns_until: float = -math.inf

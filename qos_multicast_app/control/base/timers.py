@@ -3,15 +3,12 @@
 import heapq
 from collections.abc import Callable, Hashable, Iterator
 from itertools import count
-from typing import Generic, TypeVar
-
-Key = TypeVar("Key", bound=Hashable)
 
 _SPARE_ENTRIES = 1024  # Stale heap entries that are never worth a rebuild.
 _RETRY_SECONDS = 0.5  # After an internal error, so that a lasting one does not spin.
 
 
-class Timers(Generic[Key]):
+class Timers[Key: Hashable]:
     """A set of timers, with at most one deadline for each key."""
 
     def __init__(self) -> None:

@@ -35,7 +35,7 @@ class Leg:
         """Take the counts of what was sent and of what has arrived."""
         before, self._counts = self._counts, _COUNTS.pack(*outflow, arrived)
         late, early = _COUNTS.unpack(self._counts), _COUNTS.unpack(before or self._counts)
-        way_changed, matched, offered, passed, received = map(sub, late, early)
+        way_changed, matched, offered, passed, received = map(sub, late, early, strict=True)
         is_same, self.need = before and need is self.need and not way_changed, need
         if not is_same or min(matched, offered, passed, received) < 0:
             self._lag, self._lag_passed, self.sent_at = 0, 0, now

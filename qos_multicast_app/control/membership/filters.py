@@ -71,7 +71,7 @@ class SourceFilter:
             deadlines.append(self.exclude_until)
         return min(deadlines, default=None)
 
-    def after(self, record: GroupRecord, refreshed: float) -> tuple["SourceFilter", Outcome]:
+    def after(self, record: GroupRecord, refreshed: float) -> tuple[SourceFilter, Outcome]:
         """Apply a record; restarted timers run until `refreshed`. The caller lowers timers."""
         table = _IN_EXCLUDE_MODE if self.exclude else _IN_INCLUDE_MODE
         outcome = table[record.type](
@@ -87,7 +87,7 @@ class SourceFilter:
         exclude_until = refreshed if outcome.refresh_group else self.exclude_until
         return SourceFilter(exclude_until, requested, outcome.blocked or _NONE), outcome
 
-    def lowered(self, deadline: float, *, group: bool, sources: Sources = _NONE) -> "SourceFilter":
+    def lowered(self, deadline: float, *, group: bool, sources: Sources = _NONE) -> SourceFilter:
         """Let the timers of `sources`, and the group's if `group`, run out by `deadline`."""
         exclude_until = self.exclude_until
         if group and exclude_until is not None:
@@ -98,13 +98,13 @@ class SourceFilter:
         }
         return SourceFilter(exclude_until, requested, self.blocked)
 
-    def postponed(self, seconds: float) -> "SourceFilter":
+    def postponed(self, seconds: float) -> SourceFilter:
         """Let every timer run for so much longer."""
         exclude_until = None if self.exclude_until is None else self.exclude_until + seconds
         requested = {source: until + seconds for source, until in self.requested.items()}
         return SourceFilter(exclude_until, requested, self.blocked)
 
-    def at(self, now: float) -> "SourceFilter":
+    def at(self, now: float) -> SourceFilter:
         """Apply the timers that have run out (sections 6.3 and 6.5)."""
         running = {source: until for source, until in self.requested.items() if until > now}
         if self.exclude_until is None or self.exclude_until <= now:

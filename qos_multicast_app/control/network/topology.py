@@ -43,12 +43,12 @@ class Hop(NamedTuple):
         return self.into[0]
 
     @property
-    def reverse(self) -> "Hop":
+    def reverse(self) -> Hop:
         """The other direction."""
         return Hop(self.into, self.out)
 
     @property
-    def cable(self) -> "Hop":
+    def cable(self) -> Hop:
         """The one direction that stands for both."""
         return min(self, self.reverse)
 
@@ -212,13 +212,13 @@ class Topology:
                 self._note(end)
                 self._changes.avoided.update([end] if drain.key in self.drains else [])
 
-    def if_drained(self, drain: Drain) -> "Topology":
+    def if_drained(self, drain: Drain) -> Topology:
         """A view for trying a drain out. It must not be changed."""
         view = copy(self)
         view.drains = {**self.drains, drain.key: drain}
         return view
 
-    def if_cut(self, hop: Hop) -> "Topology":
+    def if_cut(self, hop: Hop) -> Topology:
         """A view for trying a cut out. Only bookings may be noted in it."""
         view, gone = copy(self), (hop.out, hop.into)
         view.links = {

@@ -4,15 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from enum import Enum, auto
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from ..network.topology import End, Hop, Topology
 from ..packets import StreamKey
 from .plans import Need, Plan
 
-_Outer = TypeVar("_Outer")
-_Inner = TypeVar("_Inner")
-_Value = TypeVar("_Value")
 _Backup = tuple[End, Hop]  # An end that would send more if a cable were cut.
 
 
@@ -77,7 +74,7 @@ class Ledger:
         trees, detours = self.users(end), self.backups(end).get(cut, {}) if cut else {}
         return max(trees.get(key, 0) + detours.get(key, 0) for key in self.alternatives(stream))
 
-    def scratch_copy(self) -> "Ledger":
+    def scratch_copy(self) -> Ledger:
         """A copy for trying things out: what is booked in it shows nowhere else."""
         other = copy(self)
         vars(other).update({name: _copied(table) for name, table in vars(self).items()})
@@ -358,7 +355,7 @@ class Ledger:
                 self.note_release(stream)
 
 
-def _copied(value: _Value) -> _Value:
+def _copied[Value](value: Value) -> Value:
     """Dictionaries at any depth are copied, and all else is shared."""
     value = copy(value) if isinstance(value, dict) else value
     if isinstance(value, dict) and isinstance(next(iter(value.values()), None), dict):
@@ -366,7 +363,7 @@ def _copied(value: _Value) -> _Value:
     return value
 
 
-def _set(table: dict[_Inner, _Value], key: _Inner, value: _Value | None) -> None:
+def _set[Inner, Value](table: dict[Inner, Value], key: Inner, value: Value | None) -> None:
     """Nothing, zero and empty are not kept."""
     if value:
         table[key] = value
@@ -374,8 +371,8 @@ def _set(table: dict[_Inner, _Value], key: _Inner, value: _Value | None) -> None
         table.pop(key, None)
 
 
-def _put(
-    tables: dict[_Outer, dict[_Inner, _Value]], outer: _Outer, inner: _Inner, value: _Value | None
+def _put[Outer, Inner, Value](
+    tables: dict[Outer, dict[Inner, Value]], outer: Outer, inner: Inner, value: Value | None
 ) -> None:
     table = tables.get(outer, {})
     _set(table, inner, value)

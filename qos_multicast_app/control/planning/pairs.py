@@ -36,7 +36,7 @@ class Shared(NamedTuple):
     switches: list[int]
 
     @classmethod
-    def by(cls, roots: tuple[int, int], one: Sequence[Hop], other: Sequence[Hop]) -> "Shared":
+    def by(cls, roots: tuple[int, int], one: Sequence[Hop], other: Sequence[Hop]) -> Shared:
         """What the paths `one` and `other`, from these roots, have in common."""
         cables, switches = {hop.cable for hop in other}, {hop.src for hop in other}
         switches -= {roots[0]} if roots[0] == roots[1] else set()

@@ -96,7 +96,7 @@ class Planner:
         idle = replace(request, ports=(), review=False, moves_branches=False, router_room=None)
         return idle, available
 
-    def on(self, view: Topology) -> "Planner":
+    def on(self, view: Topology) -> Planner:
         """The same planner, with the same bookings, for a network that is only imagined."""
         other = copy(self)
         other._context = copy(self._context)

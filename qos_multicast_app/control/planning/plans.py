@@ -55,7 +55,7 @@ class Need(NamedTuple):
         """The rate of all its copies together."""
         return self.rate * len(self.rewrites)
 
-    def covers(self, other: "Need") -> bool:
+    def covers(self, other: Need) -> bool:
         """Whether a branch that meets this need meets the other too."""
         return (
             self.rate >= other.rate
@@ -63,7 +63,7 @@ class Need(NamedTuple):
             and self.deadline <= other.deadline
         )
 
-    def merged(self, other: "Need") -> "Need":
+    def merged(self, other: Need) -> Need:
         """The least need that covers both."""
         return Need(
             max(self.rate, other.rate),

@@ -42,7 +42,7 @@ class _Handout:
         if (more := rate - self._given.get(first, 0)) > 0:
             self.left, self._given[first] = self.left - more, rate
 
-    def give_all(self, rates: Iterable[tuple[StreamKey, float]]) -> "_Handout":
+    def give_all(self, rates: Iterable[tuple[StreamKey, float]]) -> _Handout:
         """Let each stream have its rate, whether or not that fits."""
         for key, rate in rates:
             self.give(key, rate)

@@ -76,7 +76,7 @@ class TreeBuilder:
         """Feed the switches on a path from the root by that path."""
         self._shift(path, self._attach(path))
 
-    def fork(self) -> "TreeBuilder":
+    def fork(self) -> TreeBuilder:
         """A builder with the same grants, for trying another tree."""
         other = TreeBuilder(self._topology, self._base, root=self.root, channel=self.channel)
         for end, grants in self._decided.items():

@@ -34,7 +34,7 @@ class Programme:
 
     vlan: int
     channel: Channel
-    tuners: dict[End, "Tuner"] = field(default_factory=dict)
+    tuners: dict[End, Tuner] = field(default_factory=dict)
     # By group and the highest first: the forwarded stream of each rendition that has one.
     streams: dict[str, Stream] = field(default_factory=dict)
     on_air: list[Stream] = field(default_factory=list)  # Those of them that are being sent.

@@ -54,7 +54,7 @@ class Trial:
         self.outcomes: dict[Tuner, Outcome] = {}
         self._growth: dict[End, int] = {}
 
-    def fork(self) -> "Trial":
+    def fork(self) -> Trial:
         """A trial that goes on from this one, and leaves it as it is."""
         other = copy(self)
         other.plans, other.outcomes = dict(self.plans), dict(self.outcomes)

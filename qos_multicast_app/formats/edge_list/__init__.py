@@ -1,7 +1,5 @@
 """Edge lists: CSV as spreadsheets save it, plain columns, and networkx's own."""
 
-from __future__ import annotations
-
 from ..draft import Draft
 from ..limits import check_marks
 from ..lines import ROW_MARK

@@ -1,7 +1,5 @@
 """What networkx's `write_edgelist` writes by default: two ends and a dictionary on each line."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 
@@ -53,6 +51,6 @@ def _parse(line: str) -> tuple[str, str, dict[str, Any]]:
     values = _NOT_FINITE.sub(lambda word: "1e999" if word[0] == "inf" else "None", values)
     try:
         graph = nx.parse_edgelist(["\n".join([*ends, values])], comments=None, delimiter="\n")
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise ValueError(f"{link['values']!r:.60} is not a dictionary of plain values") from None
     return ends[0], ends[1], graph.edges[ends]

@@ -1,7 +1,5 @@
 """Edge lists whose columns have names."""
 
-from __future__ import annotations
-
 import itertools
 import re
 import unicodedata

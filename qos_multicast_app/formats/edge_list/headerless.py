@@ -1,7 +1,5 @@
 """Edge lists without a header. Much else has two or three columns, so every row is doubted."""
 
-from __future__ import annotations
-
 import re
 
 from ..delimited import Row, first_rows, split_rows

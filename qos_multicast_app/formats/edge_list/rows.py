@@ -1,7 +1,5 @@
 """An edge list's rows, and which of its columns holds what."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The links in a table."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.network.topology import Abilities, Hop
@@ -19,7 +19,6 @@ from .values import UNLIMITED, Branch, Output, Rule, Rules, Stage
 
 NO_RULES: Rules = {}
 _NOBODY = frozenset[int]()
-_Value = TypeVar("_Value")
 
 
 class Feed(NamedTuple):
@@ -251,7 +250,7 @@ def _parents_first(plan: Plan, switches: Iterable[int]) -> list[int]:
     return list(order)
 
 
-def _store(table: dict[int, _Value], changes: Mapping[int, _Value | None]) -> None:
+def _store[Value](table: dict[int, Value], changes: Mapping[int, Value | None]) -> None:
     for dpid, value in changes.items():
         if value:
             table[dpid] = value

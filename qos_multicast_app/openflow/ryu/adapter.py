@@ -15,7 +15,6 @@ _events, _handler = load("controller.ofp_event"), load("controller.handler")
 _controller = load("controller.controller")
 
 App: Any = getattr(_app_manager, "RyuApp" if NAME == "ryu" else "OSKenApp")
-spawn = load("lib.hub").spawn
 MAIN, DEAD = _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 
 _HANDSHAKE_SECONDS = 10  # For TLS. A silent peer must not keep a thread for ever.
@@ -63,7 +62,7 @@ class DatapathWire:
     """One switch's socket, without the framework's `send`, which blocks on a slow switch."""
 
     def __init__(
-        self, datapath: Any, receive: Callable[["DatapathWire", list[bytes]], list[bytes]]
+        self, datapath: Any, receive: Callable[[DatapathWire, list[bytes]], list[bytes]]
     ) -> None:
         """`receive` is called in the switch's own reading thread, and returns what is not ours.
 

@@ -14,7 +14,7 @@ def launch(app: str, flags: Sequence[str]) -> None:
         warnings.simplefilter("ignore")  # Eventlet's notice is not one that a user can act on.
         import eventlet
 
-        eventlet.monkey_patch()
+        eventlet.monkey_patch()  # This also makes os-ken's threads green, like Ryu's.
     manager = load("base.app_manager").AppManager.get_instance()
     load("controller.controller")  # Declares the flags.
     load("cfg").CONF(args=list(flags), project=NAME, prog="qos-multicast run")

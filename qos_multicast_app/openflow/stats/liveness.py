@@ -13,7 +13,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import TypeVar
 
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.dataplane import DataplaneEvent
@@ -39,8 +38,6 @@ _PAUSES_FOR_A_PACE = 3  # Fewer may be a switch's refresh and the end of a burst
 _LONGEST_PAUSE = 5.0  # Seconds. A longer one was an outage, and says nothing of the pace.
 _PAUSE_MARGIN = 1.5  # Times the usual pause, since a longer one may yet come.
 _SINGLE_METERS = 8  # Up to so many are asked for one by one, and more in a list of all.
-
-_Key = TypeVar("_Key", int, Selector)  # Of a counter: a meter or a flow.
 
 
 class _Pulse:
@@ -160,10 +157,10 @@ class Liveness:
         if self._counters.counts_packets or self._counters.counts_bytes:
             self._judge(places, {f.selector: f.packets + f.octets for f in flows}, False, asked_at)
 
-    def _judge(
+    def _judge[Counter: (int, Selector)](
         self,
-        keys: Mapping[StreamKey, list[_Key]],
-        counts: Mapping[_Key, int],
+        keys: Mapping[StreamKey, list[Counter]],
+        counts: Mapping[Counter, int],
         by_meter: bool,
         asked_at: float,
     ) -> None:

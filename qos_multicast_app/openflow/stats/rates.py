@@ -8,7 +8,6 @@ taken over the longest span in which the readings lie on one line, as far as the
 from array import array
 from bisect import bisect
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Generic, TypeVar
 
 _REFRESH_SECONDS = 0.5  # How old a counter may be: Open vSwitch refreshes flows' twice a second.
 _SHORTEST_SPAN = 1.5  # Seconds. A shorter span would be mostly error.
@@ -17,36 +16,34 @@ _MOST_READINGS = 20  # Of each counter. Even at the shortest interval they make 
 _SHORTEST_INTERVAL = 0.1  # Seconds. A reading that follows another sooner is left out.
 _FRESH_SECONDS = 4.0  # For so long a reading needs no other beside the regular polls.
 
-_Key = TypeVar("_Key", bound=Hashable)
 
-
-class Rates(Generic[_Key]):
+class Rates[Key: Hashable]:
     """The recent readings of a set of counters, and the rate of each."""
 
     def __init__(self) -> None:
         # Each reading's time and count in turn. There is an entry for every rule, so it is packed.
-        self._readings: dict[_Key, array[float]] = {}
+        self._readings: dict[Key, array[float]] = {}
 
-    def __iter__(self) -> Iterator[_Key]:
+    def __iter__(self) -> Iterator[Key]:
         return iter(self._readings)
 
-    def __contains__(self, key: _Key) -> bool:
+    def __contains__(self, key: Key) -> bool:
         return key in self._readings
 
-    def update(self, octets: Mapping[_Key, int], now: float) -> None:
+    def update(self, octets: Mapping[Key, int], now: float) -> None:
         """Take a reading of all the counters, and forget those that it lacks."""
         for key in self._readings.keys() - octets.keys():
             del self._readings[key]
         for key, total in octets.items():
             self._note(key, total, now)
 
-    def add(self, octets: Mapping[_Key, int], now: float) -> None:
+    def add(self, octets: Mapping[Key, int], now: float) -> None:
         """Take a reading of only some counters, unless theirs are recent enough."""
         for key, total in octets.items():
             if key not in self._readings or now - self._readings[key][-2] >= _FRESH_SECONDS:
                 self._note(key, total, now)
 
-    def rate(self, key: _Key) -> float | None:
+    def rate(self, key: Key) -> float | None:
         """A counter's rate since it last changed pace, or None if it is too new to tell."""
         if (readings := self._readings.get(key)) is None:
             return None
@@ -57,19 +54,19 @@ class Rates(Generic[_Key]):
                 return 8 * (counts[-1] - counts[first]) / (times[-1] - times[first])
         return None
 
-    def last_rate(self, key: _Key) -> float | None:
+    def last_rate(self, key: Key) -> float | None:
         """A counter's rate between its last two readings, which is quick but rough."""
         readings = self._readings.get(key)
         if readings is None or len(readings) < 4:
             return None
         return 8 * (readings[-1] - readings[-3]) / (readings[-2] - readings[-4])
 
-    def has_risen(self, key: _Key) -> bool:
+    def has_risen(self, key: Key) -> bool:
         """Whether a counter has risen within the readings that are kept."""
         readings = self._readings.get(key)
         return bool(readings and readings[-1] > readings[1])
 
-    def _note(self, key: _Key, total: int, now: float) -> None:
+    def _note(self, key: Key, total: int, now: float) -> None:
         readings = self._readings.get(key)
         if readings is None or total < readings[-1]:  # The counter is new, or has been reset.
             self._readings[key] = array("d", (now, total))

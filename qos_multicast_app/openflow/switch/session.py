@@ -31,27 +31,25 @@ class SessionCallbacks(Protocol):
     def post(self, event: DataplaneEvent) -> None:
         """Pass an event on to control."""
 
-    def switch_wrote(self, switch: "SwitchSession") -> None:
+    def switch_wrote(self, switch: SwitchSession) -> None:
         """The session has bytes to send."""
 
-    def switch_failed(self, switch: "SwitchSession", error: str) -> None:
+    def switch_failed(self, switch: SwitchSession, error: str) -> None:
         """The switch has answered a message with an error."""
 
-    def switch_crashed(self, switch: "SwitchSession", error: Exception) -> None:
+    def switch_crashed(self, switch: SwitchSession, error: Exception) -> None:
         """An internal error has interrupted the session."""
 
-    def switch_described(self, switch: "SwitchSession") -> None:
+    def switch_described(self, switch: SwitchSession) -> None:
         """The handshake is over, and the switch is ready for `read_back`."""
 
-    def switch_read(self, switch: "SwitchSession", drifted: list[Owner], connected: bool) -> None:
+    def switch_read(self, switch: SwitchSession, drifted: list[Owner], connected: bool) -> None:
         """Its rules have been read back: after it `connected`, or else for an audit."""
 
-    def switch_answered(
-        self, switch: "SwitchSession", owner: Owner, failure: "Failure | None"
-    ) -> None:
+    def switch_answered(self, switch: SwitchSession, owner: Owner, failure: Failure | None) -> None:
         """The switch has confirmed one owner's rules, or failed to."""
 
-    def abilities_changed(self, switch: "SwitchSession") -> None:
+    def abilities_changed(self, switch: SwitchSession) -> None:
         """The switch has turned out to have other abilities."""
 
     def shares_confirmed(self, dpid: int) -> None:

@@ -1,6 +1,5 @@
 """Ryu or os-ken, under one set of names: whichever has loaded us, else Ryu where installed."""
 
-import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,7 +12,6 @@ def _choose() -> str:
 
 
 NAME = _choose()
-os.environ.setdefault("OSKEN_HUB_TYPE", "eventlet")
 
 
 def load(module: str) -> Any:

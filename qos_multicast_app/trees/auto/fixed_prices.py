@@ -42,7 +42,7 @@ def _first_tree(problem: Problem, options: Options) -> tuple[int, ...]:
     try:
         for method in methods:
             trees.append(method(problem, replace(options, deadline=options.part(_TIME_SHARE))))
-    except (ConflictError, TimeLimitError):
+    except ConflictError, TimeLimitError:
         pass
     return min(trees, key=lambda tree: math.fsum(tree.link_costs)).arcs if trees else options.start
 

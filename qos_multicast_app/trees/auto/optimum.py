@@ -36,7 +36,7 @@ def exact(problem: Problem, options: Options) -> Tree:
     if not standing.finished():
         try:
             proofs.branch_and_cut()
-        except (TooLargeError, TimeLimitError):
+        except TooLargeError, TimeLimitError:
             if options.deadline == math.inf:
                 raise
     if options.deadline < math.inf:  # Time that is too short for the integer program is not lost.

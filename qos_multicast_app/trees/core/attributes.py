@@ -51,7 +51,7 @@ def edge_columns(
     capacities = column(_CAPACITY_NAMES, math.inf, parse_rate)
     if callable(weight):
         ends = (map(nodes.__getitem__, each.tolist()) for each in (tails, heads))
-        costs, capacities = list(map(weight, *ends, edges)), list(capacities)
+        costs, capacities = list(map(weight, *ends, edges, strict=True)), list(capacities)
         for at, cost in enumerate(costs):
             if cost is None:  # That is how networkx hides an edge.
                 costs[at] = capacities[at] = 0

@@ -34,7 +34,7 @@ def read_links(tree: Any) -> Links:
         try:
             a, b, *more = item if is_row else []
             is_new = (b, a) not in links
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             more = [None] * 3
         if len(more) > 2 or (len(more) == 2 and not isinstance(more[1], Mapping)):
             raise InvalidTreeError(f"holds {item!r:.60}, which is not a (parent, child) pair")

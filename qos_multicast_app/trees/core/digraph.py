@@ -1,7 +1,5 @@
 """The arcs in the caller's order, for the algorithms that are not compiled."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property

@@ -1,7 +1,5 @@
 """A graph as arrays of arcs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -137,7 +135,7 @@ class Network:
             )
             return numbers.repeat(2) if both_ways else numbers
 
-        cost, delay, capacity = map(checked, columns, ("cost", "delay", "capacity"))
+        cost, delay, capacity = map(checked, columns, ("cost", "delay", "capacity"), strict=True)
         if both_ways:
             tail, head = np.stack([tail, head], 1).ravel(), np.stack([head, tail], 1).ravel()
             twin = np.arange(len(tail)) ^ 1

@@ -1,7 +1,5 @@
 """One request on a network: its paths, its lower bound and the pricing of its trees."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping

@@ -1,7 +1,5 @@
 """What a caller asks for, checked."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Hashable, Iterable, Mapping, Set

@@ -19,7 +19,7 @@ def settle_conflict(problem: Problem, options: Options, suspect: int) -> Indices
         deadline = time.monotonic() + _CONFLICT_SECONDS
     try:
         search = finished_search(problem, None, math.inf, deadline)
-    except (TooLargeError, TimeLimitError):
+    except TooLargeError, TimeLimitError:
         if patient:
             raise
         raise _conflict(problem, suspect, "no tree was found that") from None

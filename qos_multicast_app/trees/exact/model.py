@@ -1,7 +1,5 @@
 """The variables of the exact model: one choice for each arc and each rate that it may carry."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -3,8 +3,6 @@
 `scales` has, for each rate, what a link's cost is multiplied by when it is bought for that rate.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

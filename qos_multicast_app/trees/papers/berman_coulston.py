@@ -1,7 +1,5 @@
 """The forest method `berman-coulston`. `scales` is as in `agrawal_klein_ravi`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

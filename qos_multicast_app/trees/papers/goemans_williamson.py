@@ -1,7 +1,5 @@
 """Goemans and Williamson's growth of dual variables, where the caller sets the speeds."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from itertools import pairwise
@@ -94,7 +92,7 @@ class Links:
             if node == source or joined[source] != joined[node]:
                 continue
             if source not in parents:
-                parents[source] = dict(nx.bfs_predecessors(forest, source))
+                parents[source] = {child: parent for parent, child in nx.bfs_edges(forest, source)}
             while node != source and (source, node) not in served:
                 served.add((source, node))
                 rates.setdefault(forest[node][parents[source][node]]["link"], rate)

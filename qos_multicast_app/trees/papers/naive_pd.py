@@ -2,8 +2,6 @@
 "Primal-dual algorithms for QoS multimedia multicast".
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..core.problem import Problem

@@ -2,8 +2,6 @@
 "Primal-dual algorithms for QoS multimedia multicast".
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

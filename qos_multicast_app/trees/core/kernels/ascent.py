@@ -42,7 +42,7 @@ class Ascent(NamedTuple):
     tally: Records
 
     @classmethod
-    def of(cls, graph: Graph, levels: int, receivers: int, keep_cuts: bool) -> "Ascent":
+    def of(cls, graph: Graph, levels: int, receivers: int, keep_cuts: bool) -> Ascent:
         states, prices = (len(graph.first) - 1) * levels, len(graph.arcs) * levels
         return cls(
             np.empty(prices),

@@ -33,7 +33,7 @@ class Editor(NamedTuple):
     heap: Records
 
     @classmethod
-    def of(cls, graph: Graph, seed: int, reach: float = math.inf) -> "Editor":
+    def of(cls, graph: Graph, seed: int, reach: float = math.inf) -> Editor:
         node_count, labels = len(graph.first) - 1, 2 * len(graph.arcs) + 4096
         state = np.zeros(1, _STATE)
         state["random"], state["reach"] = seed, reach

@@ -42,7 +42,7 @@ class Spanning(NamedTuple):
     @classmethod
     def of(
         cls, graph: Graph, tree: Indices, receivers: Indices, bonus: float, seed: int
-    ) -> "Spanning":
+    ) -> Spanning:
         """Every link must be usable. A prize starts `bonus` above its receiver's link."""
         links, nodes = np.empty(len(graph.arcs), _LINK), np.zeros(len(tree), _NODE)
         for name in "cost", "head", "twin":

@@ -5,8 +5,6 @@ the twin carries nothing. So one list for each node gives its outgoing arcs, its
 (their twins) and its undirected links. A tree is an array with the arc that enters each node.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 

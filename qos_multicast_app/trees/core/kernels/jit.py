@@ -11,13 +11,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _HERE = Path(__file__).parent
 
@@ -50,32 +49,32 @@ _CACHE_FOLDER = _cache_folder()
 KERNELS: list[Any] = []
 
 
-def kernel(function: _Function) -> _Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that Python calls, and cache it if there is anywhere to write."""
     return _cached(function, _OPTIONS)
 
 
-def allocating_kernel(function: _Function) -> _Function:
+def allocating_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel that makes its own arrays, and so counts references after all."""
     return _cached(function, _OPTIONS | {"_nrt": True})
 
 
-def vector_kernel(function: _Function) -> _Function:
+def vector_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A kernel whose sums may be reordered, which lets the processor do several terms at once."""
     return _cached(function, _OPTIONS | {"fastmath": {"reassoc", "nsz", "nnan", "contract"}})
 
 
-def _cached(function: _Function, options: Any) -> _Function:
+def _cached[Function: Callable[..., Any]](function: Function, options: Any) -> Function:
     settings: Any = numba.config
     before, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE_FOLDER
     try:
         KERNELS.append(numba.njit(cache=bool(_CACHE_FOLDER), **options)(function))
-        return cast(_Function, KERNELS[-1])
+        return cast(Function, KERNELS[-1])
     finally:
         settings.CACHE_DIR = before
 
 
-def inner(function: _Function) -> _Function:
+def inner[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function that only other kernels call."""
     return register_jitable(**_OPTIONS)(function)
 

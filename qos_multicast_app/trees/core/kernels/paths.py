@@ -22,7 +22,7 @@ class Scratch(NamedTuple):
     picked: Records
 
     @classmethod
-    def of(cls, graph: Graph) -> "Scratch":
+    def of(cls, graph: Graph) -> Scratch:
         nodes, arcs = len(graph.first) - 1, len(graph.arcs)
         return cls(new_heap(nodes), np.zeros(nodes, _NODE), np.zeros(arcs, np.bool_))
 

@@ -33,7 +33,7 @@ class Memberships(NamedTuple):
     sets: Records
 
     @classmethod
-    def of_size(cls, memberships: int) -> "Memberships":
+    def of_size(cls, memberships: int) -> Memberships:
         return cls(np.empty(memberships, _MEMBER), new_sets(memberships))
 
 

@@ -61,7 +61,7 @@ class Table(NamedTuple):
     state: Records
 
     @classmethod
-    def of(cls, node_count: int, subsets: int, labels: int, cutoff: float) -> "Table":
+    def of(cls, node_count: int, subsets: int, labels: int, cutoff: float) -> Table:
         """`labels` is a power of two. No tree dearer than `cutoff` is looked for."""
         state = np.zeros(1, _STATE)
         state["labels"], state["cutoff"] = 1, cutoff

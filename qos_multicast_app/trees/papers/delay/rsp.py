@@ -1,7 +1,5 @@
 """Paths that trade cost against delay: the exact front, and its two approximation schemes."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The Steiner subroutines that `steiner=` names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise

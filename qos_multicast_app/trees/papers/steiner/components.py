@@ -1,7 +1,5 @@
 """Full components over a metric, and what each would save against the terminals' spanning tree."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations, islice
@@ -158,6 +156,7 @@ class _Branches:
         )
         self._tables = {1: metric.terminal_to_node}
         for size in range(2, largest + 1):
+            assert metric.between_nodes is not None
             table = self._tables[size] = np.empty((comb(terminal_count, size), node_count))
             for subset in combinations(range(terminal_count), size):
                 seconds_left(deadline)

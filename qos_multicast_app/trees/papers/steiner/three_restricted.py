@@ -1,7 +1,5 @@
 """The cheapest set of full components that spans the terminals, by integer programming."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations

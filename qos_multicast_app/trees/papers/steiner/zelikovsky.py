@@ -1,7 +1,5 @@
 """The two greedy choices of full components: by gain, and by gain for each unit of loss."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

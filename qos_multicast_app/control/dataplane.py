@@ -77,6 +77,9 @@ class Readings(Protocol):
     def listened_at(self, dpid: int) -> float:
         """When a switch was last read, and found with the rules that reach the controller."""
 
+    def drifted_at(self, dpid: int) -> float:
+        """When a switch was last found to have lost or changed any rule."""
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         """What a stream's source sends into its first switch, held back or not."""
 

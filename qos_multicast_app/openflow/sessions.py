@@ -295,6 +295,7 @@ class Sessions:
         if tables.has_confirmed(BASE):
             switch.listened_at = self._clock.now
         if drifted:
+            switch.drifted_at = self._clock.now
             self._observer.switch_error("drift")
             template = "switch {switch} had lost or changed {count} sets of rules; restoring them"
             text = Text(template, switch=dpid, count=len(drifted))

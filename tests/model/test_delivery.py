@@ -4,6 +4,7 @@ from itertools import count
 
 import pytest
 
+from qos_multicast_app.openflow.switch.session import SwitchSession
 from qos_multicast_app.runtime.views import tree_views
 from tests.fakeswitch import udp_frame
 from tests.fakeswitch.packet import header_fields
@@ -84,6 +85,18 @@ def test_a_rule_that_has_gone_is_put_back_long_before_its_audit(rig):
     assert 31 not in rig.received(GROUP)
     play(rig, 8)
     assert rig.received(GROUP)[31] == [8] and branches(rig) == {(1, 2), (2, 3)}
+
+
+def test_no_link_is_blamed_for_a_rule_that_a_late_audit_finds_missing(rig, monkeypatch):
+    rig.network.switches[3].wipe()
+    rig.driver.reconfigure({**CONFIG, "discovery": {"timeout": 60}})
+    with monkeypatch.context() as patch:
+        patch.setattr(SwitchSession, "audit", lambda _: None)
+        play(rig, 12)
+    assert shown(rig)["10.0.3.1"][0] == "dark"
+    play(rig, 10)
+    assert shown(rig)["10.0.3.1"] == ("ok", None)
+    assert branches(rig) == {(1, 2), (2, 3)} and not rig.driver.state.topology.lossy_for
 
 
 def test_a_silent_source_leaves_its_receivers_dark(rig):

@@ -30,10 +30,13 @@ def is_discrepancy(sent: float, lost: float) -> bool:
 class Gauge:
     """The running difference between what one leg has sent and delivered, and its rises."""
 
-    __slots__ = ("_anchor", "_falls", "_last", "_recent", "_stirred_at", "loss", "lost", "rises")
+    __slots__ = (
+        "_anchor", "_falls", "_last", "_recent", "_stirred_at", "loss", "lost", "rises", "rose_at",
+    )  # fmt: skip
 
     def __init__(self, now: float) -> None:
         self.rises = 0
+        self.rose_at = now  # For the first time.
         self.loss = 0.0  # The share of packets that the last rise lost.
         self.lost = 0.0  # Packets, over all rises.
         self._anchor = self._last = _Point(0, 0)
@@ -67,6 +70,7 @@ class Gauge:
         if len(recent) == _READINGS_A_RISE and self._excess(median) > self._noise():
             more = median.missing - self._anchor.missing
             self.loss = more / max(median.sent - self._anchor.sent, more)
+            self.rose_at = self.rose_at if self.rises else now
             self.rises, self.lost = self.rises + 1, self.lost + more
             self._anchor, self._recent, self._stirred_at = median, [], now
         elif self._has_recovered(now) if self.rises else self._excess(last) <= 0:

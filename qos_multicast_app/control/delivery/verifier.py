@@ -28,7 +28,7 @@ _PACE_WHILE_BUSY = 0.1  # Of that budget, so that a rush of joins does not wait 
 _DOUBTFUL_PAUSE = 0.3  # Seconds between the readings of a leg in doubt, for a quick verdict.
 _FRESH_SECONDS = 1.0  # A request for a reading is content with one so old.
 _SILENT_READINGS = 3  # Without a packet. One or two may only show a counter's lag.
-# A gauge gives its verdict between these two, so an audit has had its chance before trees move.
+# A gauge gives its verdict between these two.
 _RISES_FOR_AN_AUDIT = 2
 _RISES_FOR_A_DETOUR = 5
 _LOST_FOR_A_DETOUR = 30  # Packets. No tree moves for the sake of a rare sender's few packets.
@@ -193,7 +193,8 @@ class Verifier:
             return
         now = self._context.clock.now
         leg = watch.legs.get(end) or Leg(need, now)
-        watch.legs[end], rises = leg, leg.rises
+        rises = leg.rises
+        leg = watch.legs[end] = Leg(need, now) if self._is_explained(leg, end) else leg
         leg.note(need, outflow, arrived, now)
         if leg.gauge and leg.rises < _RISES_FOR_A_DETOUR and leg.gauge.is_in_doubt(now):
             watch.doubtful[end] = None
@@ -206,13 +207,23 @@ class Verifier:
             self._judge(stream, watch, leg, end)
 
     def _act(self, stream: Stream, leg: Leg, end: End) -> None:
-        context, child = self._context, leg.need.child
-        if leg.rises == _RISES_FOR_AN_AUDIT:
-            for dpid in (end[0], *([] if child is None else [child])):
-                context.dataplane.audit_soon(dpid)
-        is_lasting = leg.rises >= _RISES_FOR_A_DETOUR
-        if is_lasting and leg.gauge and leg.gauge.lost >= _LOST_FOR_A_DETOUR:
+        """Blame the link only when the switches at both its ends have been found in order."""
+        dataplane, gauge = self._context.dataplane, leg.gauge
+        if gauge is None or gauge.rises < _RISES_FOR_AN_AUDIT:
+            return
+        listened_at = dataplane.readings.listened_at
+        unread = [dpid for dpid in _switches_of(leg, end) if listened_at(dpid) < gauge.rose_at]
+        for dpid in unread:
+            dataplane.audit_soon(dpid)
+        if not unread and gauge.rises >= _RISES_FOR_A_DETOUR and gauge.lost >= _LOST_FOR_A_DETOUR:
             self._lossy_links.note_loss(stream.key, end)
+
+    def _is_explained(self, leg: Leg, end: End) -> bool:
+        """Whether a switch has been found to lack rules since a leg began to lose packets."""
+        drifted_at, gauge = self._context.dataplane.readings.drifted_at, leg.gauge
+        if gauge is None or not gauge.rises:
+            return False
+        return max(map(drifted_at, _switches_of(leg, end))) >= gauge.rose_at
 
     def _delivers_any(self, end: End) -> bool:
         """Whether some stream is crossing a link with no sign of loss."""
@@ -283,6 +294,10 @@ class Verifier:
         self._context.observer.decided(
             "delivery", text, delivery=delivery.state, **stream.event_fields()
         )
+
+
+def _switches_of(leg: Leg, end: End) -> list[int]:
+    return [end[0]] if leg.need.child is None else [end[0], leg.need.child]
 
 
 def _is_for_viewers(stream: Stream) -> bool:

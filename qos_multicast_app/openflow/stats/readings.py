@@ -57,6 +57,9 @@ class SwitchReadings:
     def listened_at(self, dpid: int) -> float:
         return self._switches[dpid].listened_at if dpid in self._switches else -math.inf
 
+    def drifted_at(self, dpid: int) -> float:
+        return self._switches[dpid].drifted_at if dpid in self._switches else -math.inf
+
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = list(filter(is_ingress, self._with_gates(stream, dpid)))
         return self._counters[dpid].source_rate(entries) if entries else None

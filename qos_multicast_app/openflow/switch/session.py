@@ -88,6 +88,7 @@ class SwitchSession:
         self.connection: Connection | None = None
         self.ready = False
         self.listened_at = -math.inf  # When a reading last found the base rules in place.
+        self.drifted_at = -math.inf  # When one last found any rule lost or changed.
         self._clock, self._callbacks, self._generation = clock, callbacks, generation
         self._max_meters = 0
         self._seen_live: set[int] = set()

@@ -32,6 +32,7 @@ class Capacity(Feature):
         self.world.reload(settings, by_restart=by_restart)
 
     def step_taken(self):
+        self._follow_routes()  # A reload changes what sources send, before any message.
         for cable in self.world.script.cables:
             capacity = self.world.settings.capacity(cable)
             self._capacities[cable] = max(capacity, self._capacities.get(cable, 0))

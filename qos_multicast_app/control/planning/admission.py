@@ -99,9 +99,8 @@ class _Admission:
             delay, ceiling = reached[dpid]
             for port, need in node.needs.items():
                 end = (dpid, port)
-                link, most = links.get(end), min(ceiling, self._room(end))
+                link, most = links.get(end), min(ceiling, self._room(end) / len(need.rewrites))
                 if need.child is None:
-                    most = min(most, self._room(end) / len(need.rewrites))
                     if link or end not in self._topology.bandwidth:
                         self._ceilings[end] = 0
                     elif most < need.rate or delay > need.deadline + TOLERANCE_MS:

@@ -113,6 +113,7 @@ class Planner:
             return max(base.load(end), available.room(end) - set_aside.get(end, 0))
 
         request = replace(self._request(stream, base.root, available), room=room, review=True)
+        request.explains = bool(base.unmet)  # Only an old refusal may stand in such a repair.
         tree = admit(self._topology, base, request)
         plan, edits = tree.build()
         keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)

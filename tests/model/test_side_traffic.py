@@ -150,3 +150,44 @@ def test_two_encoders_at_full_rate_get_a_warning_unless_one_only_relieves_the_ot
     warnings = rig.driver.notes.warnings
     assert len(warnings) == (overlap > 5)
     assert all(word in each for each in warnings for word in ("10.0.1.1", "10.0.2.1", "failover"))
+
+
+def test_a_stopped_encoder_that_turns_up_at_another_port_is_booked_at_once():
+    rig = Studio([plain()], LINE)
+    rig.start(ENCODER), rig.start(12), rig.view(31), rig.run(5)
+    rig.stop(12), rig.run(12)
+    assert rig.stream_of(12).is_side
+    rig.start(21, address="10.0.1.2", payload=bytes(100))
+    assert rig.booked(31) == 8
+
+
+@pytest.mark.parametrize("away", [False, True])
+def test_an_encoder_that_resumes_gets_its_rate_only_once_it_has_left_a_full_link(away):
+    rig = Studio([plain()], LINE)
+    rig.configure(links=[{"a": 2, "b": 3, "bandwidth": "6M"}])
+    rig.start(ENCODER), rig.view(21, 31), rig.start(12), rig.run(5)
+    rig.stop(12), rig.run(12), rig.start(12)
+    end, frame = rig.hosts[12].end, rig.senders[-1].frame
+
+    def check():
+        copies = rig.network.trace(end, frame).at(rig.hosts[31].end)
+        assert all(each.rate_limit < 2e6 for each in copies)
+
+    rig.watch = check
+    rig.stalled.update([2] * away)
+    rig.run(5)
+    rig.stalled.clear()
+    rig.run(5)
+    assert rig.heard()[31] == [ENCODER] and not rig.stream_of(12).is_side
+
+
+def test_a_source_that_returns_as_the_programme_stays_so_while_its_layers_get_their_rules():
+    layers = [{"dscp": 0, "rate": "100k"}, {"dscp": 8, "rate": "100k"}]
+    rig, sides = Studio([{"group": NEWS, "layers": layers}], LINE), []
+    rig.start(ENCODER), rig.start(12), rig.view(31), rig.run(5)
+    rig.stop(12), rig.run(12), rig.start(12)
+    source = rig.driver.engine._streams.sources._sources[rig.stream_of(12)]
+    for _ in range(80):
+        rig.run(0.1)
+        sides.append((rig.stream_of(12).is_side, source.programme_since > rig.now))
+    assert sides == sorted(sides, reverse=True) and sides[-1] == (False, False)

@@ -41,8 +41,12 @@ class Shown:
     @cached_property
     def channels(self):
         """The trees of declared groups, without side traffic."""
-        settings = self._world.settings
-        return {each: tree for each, tree in self.trees.items() if each.channel(settings)}
+        settings, is_side = self._world.settings, self._world.controller.has_side_rules
+        return {
+            each: tree
+            for each, tree in self.trees.items()
+            if each.channel(settings) and not is_side(each.key, (tree.root, tree.root_port))
+        }
 
     @cached_property
     def looks(self):

@@ -15,6 +15,14 @@ def layers_of(channel: Channel | None) -> tuple[Layer, ...]:
     return channel.layers if channel else ()
 
 
+def have_same_rules(one: Channel | None, other: Channel | None) -> bool:
+    """Whether a stream can go from one to the other by edits to its rules, in any order.
+
+    Not if its layers differ, nor if only one has a booking where the other has a share.
+    """
+    return (one is None) == (other is None) and layers_of(one) == layers_of(other)
+
+
 def layer_totals(channel: Channel | None) -> list[int]:
     """The rate of each layer together with those below it."""
     return list(accumulate(layer.rate for layer in layers_of(channel)))

@@ -12,10 +12,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from qos_multicast_app.config import Channel
-
 from ..base.context import Context
-from ..membership.demands import Demand, HostDemands, layers_of
+from ..membership.demands import Demand, HostDemands, have_same_rules
 from ..network.paths import TOLERANCE_MS, Penalty
 from ..network.topology import End, Topology
 from . import narrow_links
@@ -192,11 +190,10 @@ class Planner:
             ports += (end for end in base.ports() if end not in demands)
             routers = self._audience.routers.on(stream.key.vlan, ":" in stream.key.group)
             ports += (end for end in routers if end in demands)
-        channel = self._channel(stream, available)
         penalty, moves_branches = self._steering(stream, available)
         return Request(
             root=root,
-            channel=channel,
+            channel=available.channel,
             demands=demands,
             ports=ports,
             confirmed=stream.confirmed,
@@ -217,14 +214,6 @@ class Planner:
             return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
         fits = self._context.shares.undeclared.fits(key, end)
         return room if fits or base.load_without_routers(end) else 0
-
-    def _channel(self, stream: Stream, available: AvailableRoom) -> Channel | None:
-        """Other layers take other rules on every switch, so they wait until all can follow."""
-        base = stream.base
-        waits = available.is_any_frozen(base.nodes)
-        if waits and layers_of(base.channel) != layers_of(stream.channel):
-            return base.channel
-        return stream.channel
 
     def _as_proposed(
         self,
@@ -295,7 +284,7 @@ class Planner:
         """Whether a change in place would cost a packet to a port that is getting them."""
         if old.root != new.root:
             return False
-        if layers_of(old.channel) != layers_of(new.channel):
+        if not have_same_rules(old.channel, new.channel):
             return bool(old.grants)
         below = []
         for dpid in new.edited_switches:
@@ -320,7 +309,7 @@ class Planner:
         available: AvailableRoom,
     ) -> Mapping[End, Claim] | None:
         """The room that others must give up for demands that do not fit. A standby claims none."""
-        if not plan.unmet or not stream.channel or stream.is_standby:
+        if not (plan.unmet and plan.channel and stream.channel) or stream.is_standby:
             return {}
         if not stream.recheck and not any(end[0] in plan.unmet for end in edits.ports):
             return None

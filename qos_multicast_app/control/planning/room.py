@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from qos_multicast_app.config import Drain
 
 from ..base.context import Context
+from ..membership.demands import have_same_rules
 from ..network.paths import Room
 from ..network.topology import Absence, End, Hop
 from .ledger import Preempts
@@ -40,7 +41,12 @@ class AvailableRoom:
         self._rescued = self._on_detours() if stream.recheck is Recheck.TREE else {}
         self._rooms: dict[End, float] = {}
         self._context, self._must_wait = context, must_wait
-        self.changes_layers = stream.changes_layers and not self.is_any_frozen(self._base.nodes)
+        # Other rules on every switch wait until all can follow, unless the tree starts afresh.
+        is_stuck = self.is_any_frozen(self._base.nodes)
+        self.changes_layers = stream.changes_layers and not is_stuck
+        is_kept = is_stuck and self._base.root == stream.root
+        is_kept = is_kept and not have_same_rules(self._base.channel, stream.channel)
+        self.channel = self._base.channel if is_kept else stream.channel
 
     def is_any_frozen(self, switches: Iterable[int]) -> bool:
         """Whether any of some switches is away or at fault."""
@@ -50,7 +56,7 @@ class AvailableRoom:
         """What the stream may send from an end."""
         room = self._rooms.get(end)
         if room is None:
-            room = self._for_channel(end) if self._stream.channel else self._for_undeclared(end)
+            room = self._for_channel(end) if self.channel else self._for_undeclared(end)
             if self.changes_layers and room < self._most_sent():
                 room -= self._base.load(end)
             room = self._rooms[end] = self.within_limits(end, room)

@@ -51,8 +51,11 @@ class Marking:
     def set(self, stream: Stream, end: End, *, held_back: bool) -> None:
         """Bring a stream's marks at its source's port into line with what is known of it."""
         is_rtp = stream.carries_rtp and stream.channel is not None
-        marks = Marks(held_back, rtp=is_rtp, chosen=stream.is_chosen, side=stream.is_side)
         key, known = stream.key, self._marked.get(stream.key)
+        # A new controller must not take the rules of side traffic for a channel's.
+        has_side_rules = stream.channel and stream.has_entry and not stream.confirmed.channel
+        is_side = stream.is_side or bool(known and known.marks.side and has_side_rules)
+        marks = Marks(held_back, rtp=is_rtp, chosen=stream.is_chosen, side=is_side)
         if known and (known.end != end or marks == _NO_MARKS):
             self.clear(key)
         elif known and known.marks == marks:

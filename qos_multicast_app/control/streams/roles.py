@@ -53,8 +53,9 @@ class Roles:
         self._due[stream.key.vlan, stream.key.group] = None
 
     def tree_changed(self, stream: Stream) -> None:
-        """Follow up a change to a tree, if another source's role may depend on that."""
-        if stream.channel and (stream.channel.failover or stream.confirmed.unmet):
+        """Follow up a change to a tree, if a source's role or marks may depend on that."""
+        channel = stream.channel
+        if channel and (channel.failover or stream.confirmed.unmet or stream in self.marking):
             self.reconsider(stream)
 
     def marked(self, event: SourceMarked) -> None:

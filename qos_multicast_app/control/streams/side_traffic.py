@@ -78,7 +78,7 @@ class SideTraffic:
         return not is_carried or is_side_source(channel, stream.key.source)
 
     def _level(self, channel: Channel, stream: Stream, source: Source) -> Level:
-        """Until a source has been measured, its first packets tell."""
+        """Until a source has been measured, its first packets tell, or its rate before a move."""
         if source.rate is not None:
             now, is_programme = self._context.clock.now, source.rate >= trickle_of(channel)
             source.was_programme |= is_programme
@@ -90,7 +90,7 @@ class SideTraffic:
             return Level.UNKNOWN if is_recent and source.may_be_encoder else Level.TRICKLE
         if source.is_inherited or source.outdated_until > -math.inf:
             return Level.UNKNOWN
-        if source.looks_like_encoder:
+        if source.may_be_encoder:
             return Level.PROGRAMME
         return (
             Level.TRICKLE if stream.is_side or self._is_viewer(channel, stream) else Level.UNKNOWN

@@ -136,8 +136,8 @@ class Sources:
 
     def begin(self, stream: Stream, end: End, *, is_inherited: bool = False) -> Source:
         """Have a stream enter at a port."""
+        now, former = self._context.clock.now, self._sources.get(stream)
         self._unlist(stream)
-        now = self._context.clock.now
         source = self._sources[stream] = Source(
             end,
             entered_at=now,
@@ -145,6 +145,7 @@ class Sources:
             last_active=now,
             steady_since=now,
             is_inherited=is_inherited,
+            was_programme=former is not None and former.was_programme,
         )
         self._by_switch.setdefault(end[0], {}).setdefault(end[1], {})[stream] = None
         self._machine.set_source(stream, end)

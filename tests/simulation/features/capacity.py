@@ -87,8 +87,9 @@ class Capacity(Feature):
         """Bring the loads up to date, and return the ends where one has risen."""
         world, is_changed = self.world, False
         for stream in (s for s in world.streams.values() if s.channel(world.settings)):
-            if self._routes.get(stream) != (routes := world.routes(stream)):
-                rates = carried(world, stream, as_sent=True).items()
+            routes = (world.routes(stream), self._is_side(stream))
+            if self._routes.get(stream) != routes:
+                rates = () if routes[1] else carried(world, stream, as_sent=True).items()
                 unlimited = unlimited_ends(world, stream)
                 new = {e: n for e, n in rates if e in world.links and e not in unlimited}
                 self._routes[stream], self._loads[stream], is_changed = routes, new, True
@@ -96,6 +97,11 @@ class Capacity(Feature):
             return []
         old, self._totals = self._totals, added_up(world, self._loads)
         return list(self._totals - old)
+
+    def _is_side(self, stream):
+        """A stopped encoder may be side traffic. Then it has a share, like an undeclared group."""
+        is_side = self.world.controller.has_side_rules(stream.key, stream.end)
+        return self._routes.get(stream, (None, False))[1] if is_side is None else is_side
 
     def _can_act(self, end):
         """Whether the switches obey by which the streams on a link come."""

@@ -141,6 +141,12 @@ class Controller(Driver):
                 tree = tree_views._tree(self.state, stream, None)
             yield stream.key, tree, viewers
 
+    def has_side_rules(self, key, end):
+        """Whether a source's packets may meet rules that book nothing. None if it has no plan."""
+        streams = self.state.streams.of_group(key[2])
+        plans = [p for s in streams if s.key[:3] == key for p in s.current_plans() if p.root == end]
+        return any(not plan.channel for plan in plans) if plans else None
+
     def choose_source(self, group, source, end):
         self.engine.choose_source(group, source, end)
 

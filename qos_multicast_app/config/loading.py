@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from qos_multicast_app.formats.document import Document, read_document
-from qos_multicast_app.formats.text import FormatError
+from qos_multicast_app.formats.document import Document, parse_document
+from qos_multicast_app.formats.text import FormatError, read_text
 from qos_multicast_app.trees.names import plug_ins
 
+from .secrets import without_tokens
 from .settings import Config
 from .values import Model
 
@@ -32,9 +33,12 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     path = path or os.environ.get("QOS_MULTICAST_CONFIG")
     if not path:
         return _anchored(Config(), Path.cwd())
+    text = ""
     try:
-        document = read_document(path)
-    except (FormatError, OSError) as error:
+        document = parse_document(text := read_text(path), path)
+    except FormatError as error:
+        raise ConfigError(_told(error, text)) from None
+    except OSError as error:
         raise ConfigError(str(error)) from error
     plug_ins.cache_clear()  # A reload finds those that have been installed since the start.
     folder = folder_of(path)
@@ -71,7 +75,11 @@ def _describe(document: Document, fault: Any) -> str:
         close = get_close_matches(str(keys[-1]).lower(), accepted, n=1)
         hint = f" (did you mean {close[0]}?)" if close else ""
         cause = f"unknown key{hint}; accepted: {', '.join(accepted)}"
-    return str(document.error(keys, cause))
+    return _told(document.error(keys, cause), document.text)
+
+
+def _told(error: FormatError, text: str) -> str:
+    return str(FormatError(without_tokens(error.cause, text), error.line, error.path))
 
 
 def _keys_under(keys: Sequence[str | int]) -> list[str]:

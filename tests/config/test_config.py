@@ -1,7 +1,8 @@
+import re
+
 import pytest
 
 from qos_multicast_app.config import ConfigError, ReceiverRule, ReceiverRules, load_config
-from tests.known_faults import known_fault
 
 
 @pytest.fixture
@@ -67,9 +68,30 @@ def test_each_wish_comes_from_the_most_specific_rule():
     assert rules.lookup("02:00:00:00:00:01", "239.1.1.1", 1, 2) == (2e6, 5, None)
 
 
-@known_fault("errors quote the line or the value at fault")
-def test_no_error_quotes_a_token(load):
-    for slip in ('token: "{}', "token: *{}", "token: !{}", "token: [{}]", "token:{}"):
-        with pytest.raises(ConfigError) as error:
-            load(f"api:\n  {slip.format('opensesame')}\n")
-        assert "opensesame" not in str(error.value)
+@pytest.mark.parametrize(
+    "slip",
+    [
+        'token: "@"x',
+        "token: *@",
+        "token: !@",
+        "token: !!@",
+        "token: [@]",
+        "token:@",
+        "{token:@}",
+        "{token @}",
+        "{token: first,@}",
+        "{token: {@: 1, @: 2}}",
+        "token:\n  @: 1",
+        "Token = @: 1",
+    ],
+)
+def test_no_error_quotes_a_token(load, slip):
+    with pytest.raises(ConfigError, match=r"site\.yaml, line \d") as error:
+        load(f"api:\n  {slip.replace('@', 'open-sesame42')}\n")
+    assert not re.search("open|sesame42", str(error.value).partition("site.yaml")[2])
+    assert error.value.__suppress_context__ and not error.value.__cause__
+
+
+def test_the_keys_beside_a_token_are_still_named(load):
+    with pytest.raises(ConfigError, match=r"api\.prot: unknown key \(did you mean port"):
+        load("# The token opens the port.\napi: {token: opensesame, prot: 80}\n")

@@ -1,0 +1,22 @@
+"""Keeps tokens out of error messages, which end up in logs and tickets."""
+
+import re
+
+# What follows a key that ends in "token", however it is mistyped: the rest of the line, or the next
+# one if that is empty, up to a comment or to the next key of a flow mapping.
+_AFTER_THE_KEY = re.compile(
+    r"""token\b['"]?[\s:=]*(?:[|>][+-]?\s+)?(.*?)(?=\s#|,\s*['"]?\w+['"]?:\s|$)""",
+    re.IGNORECASE | re.MULTILINE,
+)
+_WORD = re.compile(r"[^\W_]+")
+_COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
+
+
+def without_tokens(message: str, text: str) -> str:
+    """A message about a configuration's text, less each word of a token that the text gives.
+
+    It goes by the text, since a file with a slip in it has no parsed token to look for.
+    """
+    tokens = _AFTER_THE_KEY.findall(_COMMENT_LINE.sub("", text))
+    secret = {word for token in tokens for word in _WORD.findall(token)}
+    return _WORD.sub(lambda word: "***" if word[0] in secret else word[0], message)

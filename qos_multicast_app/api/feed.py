@@ -10,7 +10,7 @@ from flask import Response, abort, request
 from flask_openapi3.openapi import OpenAPI
 from pydantic_core import to_json
 
-from qos_multicast_app.api.events import Event, Events
+from qos_multicast_app.api.events import Event
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.queries import EventQuery
 from qos_multicast_app.api.replies import PREFIX
@@ -36,14 +36,14 @@ def add_event_route(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/events", responses={200: answer})
     def follow_events(query: EventQuery) -> Response:
         """The controller's decisions as they are made, and those that are kept"""
-        events = service.events
+        events, token = service.events, service.config.api.token
         last_seen = request.headers.get("Last-Event-ID", query.after, type=int)
         if last_seen is None:
             looks_back = query.model_fields_set & {"since", "until", "last"}
             last_seen = 0 if looks_back else events.last_id
         if not places.acquire(blocking=False):
             abort(503, f"{MOST_READERS} clients follow the events already")
-        stream = _reporting_errors(_stream(events, last_seen, query), service)
+        stream = _reporting_errors(_stream(service, last_seen, query, token), service)
         response = Response(stream, mimetype=_MEDIA_TYPE, headers={"Cache-Control": "no-cache"})
         response.call_on_close(places.release)
         return response
@@ -58,10 +58,14 @@ def _reporting_errors(stream: Iterator[bytes], service: Service) -> Iterator[byt
         raise  # The server then breaks the connection off, so the client sees no clean end.
 
 
-def _stream(events: Events, last_seen: int, query: EventQuery) -> Iterator[bytes]:
+def _stream(
+    service: Service, last_seen: int, query: EventQuery, token: str | None
+) -> Iterator[bytes]:
+    """It ends when `token`, under which the client was let in, is no longer in force."""
+    events = service.events
     kinds, wanted = query.kind.split(",") if query.kind else (), _filter(query)
     heartbeat, last = 0.0, query.last
-    while True:
+    while service.config.api.token == token:
         if time.monotonic() >= heartbeat:
             yield b":\n\n"
             heartbeat = time.monotonic() + _HEARTBEAT_SECONDS

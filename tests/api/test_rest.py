@@ -81,6 +81,20 @@ def test_token_guards_all_but_health(client, service):
         assert client.get("/metrics", headers=headers).status_code == status
 
 
+@pytest.mark.parametrize("old", [None, "old"])
+def test_a_changed_token_ends_the_event_streams_that_it_would_not_admit(client, service, old):
+    service.config = Config(api={"token": old})
+    with client.get("/api/v1/events", headers={"Authorization": "Bearer old"}) as response:
+        parts = response.iter_encoded()
+        next(parts)
+        service.config = Config(api={"token": old}, headroom=0.1)
+        service.events.publish("link", text="before")
+        assert b"before" in next(parts)
+        service.config = Config(api={"token": "new"})
+        service.events.publish("link", text="after")
+        assert list(parts) == []
+
+
 def test_writes_are_refused_without_store_or_leadership(client, service):
     service.subscribe.side_effect = UnavailableError("etcd is away")
     assert "etcd is away" in client.put(RECEIVER).json["error"]

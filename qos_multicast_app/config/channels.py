@@ -1,11 +1,14 @@
 """Finds the channel that declares a group, and says who may send to it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from ipaddress import ip_address, ip_network
 
 from .records import Channel, Layer, Rendition
 from .rules import leading_bits, prefix_length
+
+_SOURCE_SPECIFIC = re.compile(r"232\.|ff3[\da-f]:(?:0?:)")  # 232/8 and ff3x::/32, by RFC 4607.
 
 
 class Channels:
@@ -115,3 +118,13 @@ def _is_among(address: str, prefixes: tuple[str, ...]) -> bool:
 def _place_among(address: str, prefixes: tuple[str, ...]) -> int:
     places = (n for n, prefix in enumerate(prefixes) if ip_address(address) in ip_network(prefix))
     return next(places, len(prefixes))
+
+
+def is_source_specific(group: str) -> bool:
+    """Whether routers serve a group only to those who name its source."""
+    return bool(_SOURCE_SPECIFIC.match(group))
+
+
+def named_sources(channel: Channel | None) -> frozenset[str]:
+    """Those of a channel's `sources` that are single addresses, and so can be asked for."""
+    return frozenset(each for each in (channel and channel.sources) or () if "/" not in each)

@@ -4,7 +4,7 @@ A reader for each kind of file gives `Entry`s, one for each stream that the file
 `channels.py` joins them into the configuration's records, and `load.py` chooses the reader.
 """
 
-from .addresses import Address, is_source_specific
+from .addresses import Address
 from .channels import Choices
 from .entries import Note, stated_rate
 from .load import Imported, read_records
@@ -18,7 +18,6 @@ __all__ = [
     "Note",
     "Programme",
     "as_yaml",
-    "is_source_specific",
     "playlist_lines",
     "read_records",
     "stated_rate",

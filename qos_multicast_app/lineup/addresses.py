@@ -22,7 +22,6 @@ _OPTIONS = re.compile(r"[?#|$&]|\s:")
 _SOURCES_OPTION = re.compile(r"[?&#](?:sources?|ssm)=([^&#?|$\s]+)", re.I)
 # udpxy's % before a port is no escape, so only those that an address can need are undone.
 _ESCAPE = re.compile(r"%(?:3A|2F|5B|5D|2C)|%40(?=[\d.]{7}|\[|%5B)", re.I)
-_SOURCE_SPECIFIC = re.compile(r"232\.|ff3[\da-f]:(?:0?:)")  # 232/8 and ff3x::/32, by RFC 4607.
 
 
 class Address(NamedTuple):
@@ -37,11 +36,6 @@ class Address(NamedTuple):
         ends = self.sources[0] if self.sources else "", self.group
         source, group = (f"[{each}]" if ":" in each else each for each in ends)
         return f"{scheme}://{source}@{group}" + (f":{self.port}" if self.port else "")
-
-
-def is_source_specific(group: str) -> bool:
-    """Whether routers serve a group only to those who name its source."""
-    return bool(_SOURCE_SPECIFIC.match(group))
 
 
 def parse_address(text: str) -> Address:

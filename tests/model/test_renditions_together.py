@@ -232,7 +232,7 @@ def test_no_viewer_steps_up_over_a_drained_link():
     assert rig.playing() == {21: 8}
 
 
-@pytest.mark.parametrize("group", ["239.1.1.1", "ff3e::1:1"])
+@pytest.mark.parametrize("group", ["239.1.1.1", "ff0e::1:1"])
 def test_a_router_is_asked_for_the_renditions_of_a_watched_channel(group):
     rig = Studio(group, links=[(1, 2)])
     router = Router(rig, group=group)

@@ -287,3 +287,29 @@ def test_a_routers_slow_link_does_not_limit_an_undeclared_stream():
         rig.run(0.1)
         assert step < 70 or rig.received(GROUP).keys() == {22}
     assert rig.received(GROUP)[22] > [30]
+
+
+@pytest.mark.parametrize(
+    ("group", "one", "two"), [("232.1.1.1", ONE, TWO), ("ff3e::1", "2001:db8::1", "2001:db8::2")]
+)
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_an_any_source_join_of_a_source_specific_group_excludes_nothing(
+    group, one, two, is_declared
+):
+    channels = [{"group": group, "rate": "1M", "sources": [one, two]}] * is_declared
+    router = Router(rig := pair({"channels": channels}), group=group)
+    router.query()
+    state(rig, 21, ALLOW, group, one)
+    rig.run(2)
+    rig.join(22, group)
+    rig.run(2)
+    assert set(router.records()) == {(ALLOW, group, each) for each in [one, two][: 1 + is_declared]}
+    router.query()
+    assert router.records() == {(IS_IN, group, *[one, two][: 1 + is_declared]): 1}
+
+
+def test_a_router_of_version_2_still_hears_of_an_any_source_join_in_232():
+    router = Router(rig := pair())
+    rig.join(21, "232.1.1.1")
+    router.say(frames.older_query, seconds=1)
+    assert set(router.records()) == {(IS_EX, "232.1.1.1")}

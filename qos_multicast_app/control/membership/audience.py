@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from qos_multicast_app.config import Channel, Config, ReceiverRules, Subscription
-from qos_multicast_app.config.channels import Channels, is_side_source, may_send
+from qos_multicast_app.config.channels import Channels, is_side_source, may_send, named_sources
 from qos_multicast_app.text import Text
 
 from ..bridging.hosts import Hosts
@@ -304,7 +304,7 @@ def _filter_of(subscription: Subscription) -> Filter:
 
 def _of_all_sources(channel: Channel, wanted: Filter) -> Filter:
     """Only named sources can be asked for in a source-specific group."""
-    named = frozenset(each for each in channel.sources or () if "/" not in each)
+    named = named_sources(channel)
     if channel.sources and len(named) == len(set(channel.sources)):
         return Filter(False, named)
     return Filter(exclude=True) if wanted.exclude else Filter(False, wanted.sources | named)

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
+from qos_multicast_app.config.channels import is_source_specific, named_sources
 from qos_multicast_app.text import Text
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
 from ..base.timers import Timers
 from ..bridging.bridge import Bridge
+from ..membership.listeners import Filter
 from ..membership.querier import STAND_IN_ADDRESS, election_rank
 from ..membership.router_ports import Router, Uplink
 from ..network.ports import Interface, Port, PortEvent
@@ -197,7 +199,10 @@ class Routers:
         self._ports.set(uplink, kept.address if kept and is_router else None)
         self._remember(uplink, kept)
         if router or uplink.end in self._ports.on(*uplink[1:]):
-            self._reporter(uplink).version = min(presence.older_versions, default=3)
+            reporter, version = self._reporter(uplink), min(presence.older_versions, default=3)
+            if reporter.version != version:
+                reporter.version = version
+                self._sweep.hasten()  # What a source-specific group is asked for depends on it.
         else:
             self._reporters.pop(uplink, None)
         if presence.signs or presence.older_versions:
@@ -249,6 +254,11 @@ class Routers:
         """The router hears those behind its own port by itself."""
         wanted = self._audience.filters(uplink.vlan, group, host)
         filters = {each for end, each in wanted if end != uplink.end}
+        if reporter.version == 3 and is_source_specific(group):
+            # A router drops a record that excludes, and with it all who name a source (RFC 4604).
+            declared = named_sources(self._audience.channels.get(group))
+            named = (declared - each.sources if each.exclude else each.sources for each in filters)
+            filters = {Filter(exclude=False, sources=sources) for sources in named if sources}
         reporter.set(group, host, filters, self._clock.now)
 
     def _report_unasked(self, uplink: Uplink) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
 from qos_multicast_app.config import Channel
+from qos_multicast_app.config.channels import is_source_specific
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.planning.stream import Stream
-from qos_multicast_app.lineup import Address, Programme, is_source_specific
+from qos_multicast_app.lineup import Address, Programme
 
 from . import tree_views
 from .addresses import in_numeric_order

@@ -67,6 +67,7 @@ class ReceiverRules:
                 verdicts.setdefault(shape, {})[key] = rule
         self._tables = sorted(tables.items())
         self._verdicts = sorted(verdicts.items(), reverse=True)
+        self.has_verdicts = bool(verdicts)  # Whether any rule sets `allow`.
 
     def lookup(
         self,

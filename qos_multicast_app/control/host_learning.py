@@ -21,10 +21,11 @@ class HostLearning:
     def learn(self, interface: Interface, frame: Frame) -> bool:
         """Note a frame's sender and its address. True if it was known at another port."""
         hosts, membership = self._context.hosts, self._context.membership
-        host, addresses = hosts.with_mac(frame.vlan, frame.src_mac), []
+        host = hosts.with_mac(frame.vlan, frame.src_mac)
+        addresses: dict[str, bool] = {}  # Each with whether it is proven.
         has_moved = host is not None and host.interface != interface
         if host and has_moved:
-            addresses = list(host.addresses)
+            addresses = {each: each not in host.unproven for each in host.addresses}
             for address in addresses:
                 membership.doubt_host(address, host.interface)
             self._forget(host)
@@ -33,22 +34,26 @@ class HostLearning:
                 membership.querier.prompt(interface[:2])
             host = hosts.add(frame.src_mac, interface)
         if frame.src_ip and frame.src_ip not in UNSPECIFIED:
-            addresses.append(frame.src_ip)
-        for address in addresses:
-            if address not in host.addresses:
-                self._name(host, address)
+            addresses[frame.src_ip] = addresses.get(frame.src_ip) or frame.proves_sender
+        for address, is_proven in addresses.items():
+            if address not in host.addresses or (is_proven and address in host.unproven):
+                self._name(host, address, is_proven)
         return has_moved
 
-    def _name(self, host: Host, address: str) -> None:
+    def _name(self, host: Host, address: str, is_proven: bool) -> None:
         hosts, audience = self._context.hosts, self._context.audience
-        if previous := hosts.with_address(address, host.interface.vlan):
-            audience.host_changed(previous.addresses, previous.end)
-        hosts.name(host, address)
-        audience.host_changed([address], host.end)
+        if not is_proven and hosts.owner(address, host.interface.vlan):
+            return
+        matters = is_proven or ":" in address  # A gateway brings any number of the others.
+        if matters and (previous := hosts.with_address(address, host.interface.vlan)):
+            audience.host_changed(previous)
+        hosts.name(host, address, is_proven=is_proven)
+        if matters:
+            audience.host_changed(host)
 
     def _forget(self, host: Host) -> None:
         context = self._context
-        context.audience.host_changed(host.addresses, host.end)
+        context.audience.host_changed(host)
         context.routes.drop_through([host.end], host.mac)
         if host.end in context.ports:
             context.drop_rules.lift_for_sender(context.ports[host.end], host.mac)

@@ -1,5 +1,7 @@
 """A host cannot take another's place by what it sends."""
 
+import pytest
+
 from qos_multicast_app.control.packets import (
     GroupRecord,
     Query,
@@ -57,12 +59,12 @@ def test_a_forbidden_host_that_queries_learns_nothing_and_lowers_no_version():
     assert {report.version for report in reports_in(at_router)} == {3}
 
 
-@known_fault("any IP packet moves its source address to the port where it arrives")
-def test_a_gateway_that_routes_a_receivers_packet_does_not_get_its_stream():
+@pytest.mark.parametrize("has_box_spoken", [False, True])
+def test_a_gateway_that_routes_a_receivers_packet_does_not_get_its_stream(has_box_spoken):
     static = {"host": "10.0.2.1", "group": GROUP, "static": True}
     rig = Rig({"channels": [CHANNEL], "receivers": [static]})
     box, gateway, peer = (rig.hosts[name] for name in (21, 41, 32))
-    for host in (box, gateway, peer):
+    for host in (gateway, peer, *[box] * has_box_spoken):
         rig.network.send(host.end, arp(host.mac, host.address))
     rig.stream(11, GROUP)
     rig.run(2)
@@ -70,4 +72,40 @@ def test_a_gateway_that_routes_a_receivers_packet_does_not_get_its_stream():
         packet = udp_frame(sender.mac, box.address, peer.address, dst_mac=next_hop.mac)
         rig.network.send(sender.end, packet)
         rig.run(1)
+    assert rig.received(GROUP) == ({21: [8]} if has_box_spoken else {})
+    rig.network.send(box.end, arp(box.mac, box.address))
+    rig.run(1)
     assert rig.received(GROUP) == {21: [8]}
+
+
+@pytest.mark.parametrize(
+    ("group", "own", "other"),
+    [(GROUP, "10.0.5.3", "0.0.0.0"), (GROUP, "10.0.5.3", "10.0.6.3"), ("ff0e::1", "fd00::5", "::")],
+)
+@pytest.mark.parametrize("is_known_first", [False, True])
+def test_a_rule_for_an_address_holds_however_its_host_reports(group, own, other, is_known_first):
+    rules = [{"host": own, "allow": False}]
+    rig = Rig({"channels": [CHANNEL | {"group": group}], "receivers": rules}).open_ports()
+    rig.hosts[11].address = "fd00::1" if ":" in group else "10.0.1.1"
+    rig.stream(11, group)
+    barred, join = rig.hosts[21], Report((GroupRecord(RecordType.TO_EXCLUDE, group),))
+    shows_itself = udp_frame(barred.mac, own, "ff02::fb" if ":" in group else "224.0.0.251")
+    if is_known_first:
+        rig.network.send(barred.end, shows_itself)
+    for host in (barred, rig.hosts[31]):
+        rig.network.send(host.end, build_report(join, host.mac, other))
+        rig.exchange()
+        other = "::" if ":" in group else "0.0.0.0"
+    assert rig.received(group).keys() == ({31} if is_known_first else {21, 31})
+    rig.network.send(barred.end, shows_itself)
+    rig.exchange()
+    assert rig.received(group).keys() == {31}
+
+
+def test_a_host_that_reports_from_no_address_gets_the_rate_of_its_own():
+    rig = Rig({"channels": [CHANNEL], "receivers": [{"host": "10.0.2.0/24", "rate": "1M"}]})
+    rig.open_ports().stream(11, GROUP)
+    box, join = rig.hosts[21], Report((GroupRecord(RecordType.TO_EXCLUDE, GROUP),))
+    rig.network.send(box.end, build_report(join, box.mac, "0.0.0.0"))
+    rig.run(0.5)
+    assert rig.received(GROUP) == {21: [1]}

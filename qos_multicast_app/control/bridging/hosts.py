@@ -14,11 +14,15 @@ _MOST_DEPARTED = 65_536
 
 @dataclass(slots=True, eq=False)
 class Host:
-    """One MAC address on one VLAN, with its place and its IP addresses."""
+    """One MAC address on one VLAN, with its place and the IP addresses that it has sent from.
+
+    An `unproven` address may be that of someone else, whose packet it has routed.
+    """
 
     mac: bytes
     interface: Interface
     addresses: list[str] = field(default_factory=list)
+    unproven: tuple[str, ...] = ()
 
     @property
     def end(self) -> End:
@@ -47,6 +51,12 @@ class Hosts:
         found = self._by_address.get(address, {})
         return next(iter(found.values()), None) if vlan is None else found.get(vlan)
 
+    def owner(self, address: str, vlan: int | None = None) -> Host | None:
+        """The same, but only a host that has proven the address to be its own."""
+        found = self._by_address.get(address, {})
+        hosts = found.values() if vlan is None else filter(None, [found.get(vlan)])
+        return next((host for host in hosts if address not in host.unproven), None)
+
     def vlans(self, address: str) -> list[int]:
         """The VLANs on which an IP address has been seen."""
         return list(self._by_address.get(address, ()))
@@ -69,14 +79,15 @@ class Hosts:
             self.remove(next(iter(neighbours)))
         return host
 
-    def name(self, host: Host, address: str) -> None:
+    def name(self, host: Host, address: str, *, is_proven: bool = True) -> None:
         """Give `host` an address, which whoever had it loses."""
         if previous := self.with_address(address, host.interface.vlan):
             self._unname(previous, address)
         host.addresses.append(address)
+        host.unproven += () if is_proven else (address,)
         self._by_address.setdefault(address, {})[host.interface.vlan] = host
         if len(host.addresses) > _ADDRESSES_A_HOST:
-            self._unname(host, host.addresses[0])
+            self._unname(host, (host.unproven or host.addresses)[0])
 
     def remove(self, host: Host) -> None:
         """Forget a host and its addresses."""
@@ -91,6 +102,7 @@ class Hosts:
 
     def _unname(self, host: Host, address: str) -> None:
         host.addresses.remove(address)
+        host.unproven = tuple(each for each in host.unproven if each != address)
         del self._by_address[address][host.interface.vlan]
         if not self._by_address[address]:
             del self._by_address[address]

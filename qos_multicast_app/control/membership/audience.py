@@ -7,9 +7,10 @@ from qos_multicast_app.config import Channel, Config, ReceiverRules, Subscriptio
 from qos_multicast_app.config.channels import Channels, is_side_source, may_send, named_sources
 from qos_multicast_app.text import Text
 
-from ..bridging.hosts import Hosts
+from ..bridging.hosts import Host, Hosts
 from ..network.ports import Interface
 from ..network.topology import End
+from ..packets import is_mac
 from .demands import Demand, HostDemands
 from .listeners import Filter
 from .router_ports import RouterPorts
@@ -67,13 +68,14 @@ class Audience:
         del self._stored[group, host]
         self._index(group, host)
 
-    def host_changed(self, addresses: Iterable[str], end: End) -> None:
-        """Note that a host at a port has gained or lost some of these addresses."""
-        for address in addresses:
-            groups = list(self._groups_of.get(address, ()))
-            if ":" in address:
-                groups += (group for _, group in self._membership.groups_at(end))
-            self._changed.update(dict.fromkeys((group, address) for group in groups))
+    def host_changed(self, host: Host) -> None:
+        """Note that a host has gained an address, or is about to lose some."""
+        names, membership = [*host.addresses, host.mac.hex(":")], self._membership
+        for address in host.addresses:
+            self._changed.update({(g, address): None for g in self._groups_of.get(address, ())})
+        for vlan, group in membership.groups_at(host.end):
+            if any(name in membership.hosts(vlan, group) for name in names):
+                self._changed.update({(group, name): None for name in names})
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose demands may have changed."""
@@ -170,7 +172,7 @@ class Audience:
 
     def place(self, subscription: Subscription) -> tuple[int, End | None]:
         """A subscription's VLAN and port: as given, else where its host was seen."""
-        host = self._hosts.with_address(subscription.host, subscription.vlan)
+        host = self._hosts.owner(subscription.host, subscription.vlan)
         vlan = subscription.vlan or (host.interface.vlan if host else 0)
         if subscription.dpid is not None and subscription.port is not None:
             return vlan, (subscription.dpid, subscription.port)
@@ -240,6 +242,21 @@ class Audience:
         host = self._hosts.with_address(address, vlan)
         return [other for other in host.addresses if ":" in other] if host else [address]
 
+    def _addresses(self, name: str, vlan: int, group: str) -> list[str]:
+        """The addresses whose rules hold for a receiver, whichever of them it has reported from.
+
+        IPv6 hosts seldom prove their global addresses, so there all that were seen count.
+        """
+        if is_mac(name):
+            host = self._hosts.with_mac(vlan, bytes.fromhex(name.replace(":", "")))
+        else:
+            host = self._hosts.with_address(name, vlan)
+        if host is None or (name in host.unproven and ":" not in group):
+            return [name]
+        if ":" in group:
+            return [each for each in host.addresses if ":" in each] or [name]
+        return [a for a in host.addresses if ":" not in a and a not in host.unproven] or [name]
+
     def _name(self, address: str, interface: Interface, group: str) -> str:
         """MLD comes from a link-local address, but rules and subscriptions name another."""
         subscribed = self._by_group.get(group, {})
@@ -255,7 +272,8 @@ class Audience:
         self, host: str, end: End | None, vlan: int, group: str, subscription: Subscription | None
     ) -> Demand:
         dpid, port = end or (None, None)
-        rate, min_rate, max_delay = self._rules.lookup(host, group, dpid, port, vlan)
+        address = self._addresses(host, vlan, group)[0] if is_mac(host) else host
+        rate, min_rate, max_delay = self._rules.lookup(address, group, dpid, port, vlan)
         if subscription:
             rate, min_rate = subscription.rate or rate, subscription.min_rate or min_rate
             max_delay = max_delay if subscription.max_delay is None else subscription.max_delay
@@ -271,9 +289,10 @@ class Audience:
         )
 
     def _forbids_receiver(self, host: str, end: End | None, vlan: int, group: str) -> str | None:
-        names = self._aliases(host, vlan) if ":" in group else [host]
+        if not self._rules.has_verdicts:
+            return None
         dpid, port = end or (None, None)
-        rule = self._rules.deciding(names, group, dpid, port, vlan)
+        rule = self._rules.deciding(self._addresses(host, vlan, group), group, dpid, port, vlan)
         if rule is None or rule.allow:
             channel = self._offered_at(group)  # Joining a rendition must not get round a rule.
             return self._forbids_receiver(host, end, vlan, channel) if channel else None

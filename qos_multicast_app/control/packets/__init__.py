@@ -1,6 +1,15 @@
 """The packets that the controller reads and writes: IGMP, MLD and its own link probes."""
 
-from .addresses import AS_SENT, QUERIER_MAC, TWINS, UNSPECIFIED, Rewrite, StreamKey, is_link_local
+from .addresses import (
+    AS_SENT,
+    QUERIER_MAC,
+    TWINS,
+    UNSPECIFIED,
+    Rewrite,
+    StreamKey,
+    is_link_local,
+    is_mac,
+)
 from .frames import build_query, build_report, build_solicitation, group_mac, parse_frame
 from .media import Media, media_of
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
@@ -42,6 +51,7 @@ __all__ = [
     "is_bpdu",
     "is_for_one_cable",
     "is_link_local",
+    "is_mac",
     "is_probe_like",
     "media_of",
     "parse_frame",

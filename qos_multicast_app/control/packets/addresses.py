@@ -48,3 +48,8 @@ AS_SENT = frozenset([Rewrite()])
 def is_link_local(group: str) -> bool:
     """Say whether a group is flooded whoever listens; in IPv6 the fourth digit is the scope."""
     return group[3] in "012" if ":" in group else group.startswith("224.0.0.")
+
+
+def is_mac(name: str) -> bool:
+    """Whether a receiver goes by its MAC address, as one does that reports from no IP address."""
+    return len(name) == 17 and name.count(":") == 5 and "::" not in name

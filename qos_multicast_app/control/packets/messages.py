@@ -6,6 +6,8 @@ Versions are counted as in IGMP: MLDv1 is version 2 and MLDv2 is version 3.
 from dataclasses import dataclass
 from enum import IntEnum
 
+from .addresses import QUERIER_MAC, is_link_local
+
 _ARP = 0x0806
 
 
@@ -96,3 +98,11 @@ class Frame:
         if ":" in address:
             return address if address.index(":") == 4 and address.startswith("ff") else None
         return address if 224 <= int(address.partition(".")[0]) < 240 else None
+
+    @property
+    def proves_sender(self) -> bool:
+        """Whether `src_ip` is surely the sender's own, since no router passes such a frame on."""
+        if self.ethertype == _ARP or self.message or self.dst_mac == QUERIER_MAC:
+            return True
+        group = self.group
+        return (self.src_ip or "").startswith("fe80:") or bool(group and is_link_local(group))

@@ -75,7 +75,9 @@ class SqliteStore(RowStore):
     def _connect(self) -> sqlite3.Connection:
         if not self._connection:
             with self._reading():
-                connection = sqlite3.connect(self._path, _LOCK_SECONDS, check_same_thread=False)
+                connection = sqlite3.connect(
+                    self._path, timeout=_LOCK_SECONDS, check_same_thread=False
+                )
                 try:
                     self._has_table = self._inspect(connection)
                 except BaseException:

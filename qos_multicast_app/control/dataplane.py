@@ -83,12 +83,6 @@ class Readings(Protocol):
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         """What a stream's source sends into its first switch, held back or not."""
 
-    def is_sending(self, stream: StreamKey, dpid: int) -> bool | None:
-        """The last verdict on a watched source, or None if there has been none."""
-
-    def confirmed_marks(self, stream: StreamKey, end: End) -> Marks | None:
-        """A source's marks, or None until its switch has confirmed those last asked for."""
-
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         """For each port, the stream's rate there and the packets that its meter dropped."""
 

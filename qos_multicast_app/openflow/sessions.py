@@ -74,9 +74,7 @@ class Sessions:
         self._watched: dict[StreamKey, int] = {}  # With the switch that watches each.
         self._base_errors: dict[int, str] = {}
         self.trees = Rollouts(self._switches, self.post)
-        self.readings = SwitchReadings(
-            self._switches, self._counters, self._liveness, self._base_errors
-        )
+        self.readings = SwitchReadings(self._switches, self._counters, self._base_errors)
         self._polls = PollScheduler(config, clock, self._counters)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue

@@ -71,8 +71,11 @@ class Dataplane:
             self.run_until(lambda d=dpid, t=since: self.sessions.readings.listened_at(d) > t)
         assert not self.notes.switch_errors
 
+    def has_had(self, event):
+        return event in self._events
+
     def wait_for(self, event):
-        self.run_until(lambda: event in self._events)
+        self.run_until(lambda: self.has_had(event))
         self._events.remove(event)
 
     def run_until(self, is_done):
@@ -171,7 +174,7 @@ def test_a_gate_holds_a_twin_back_while_both_are_watched(dataplane):
     dataplane.mark(twin, "backup", Marks(rtp=True))
     assert_undisturbed([receiver])
     assert {(each.dscp, each.source) for each in receiver.result().arrivals} == {(2, main.source)}
-    assert dataplane.sessions.readings.is_sending(twin, 1)
+    assert not dataplane.has_had(SourcesWatched(1, [], [twin]))
 
 
 def steps_back(lab, group):

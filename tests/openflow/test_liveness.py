@@ -51,11 +51,11 @@ def test_silence_and_return_are_each_told_once_and_soon(options, most):
     assert bare.take(SourcesWatched) == [SENDING]
     for phase in range(1, 4):
         bare.run(10 + phase * TICK)
-        assert not bare.take(SourcesWatched) and bare.readings.is_sending(MAIN, 1)
+        assert not bare.take(SourcesWatched)
         bare.sending.clear()
         assert seconds_until(bare, SILENT) <= most
         bare.run(1)
-        assert bare.readings.is_sending(MAIN, 1) is False
+        assert not bare.take(SourcesWatched)
         bare.sending[MAIN] = SOURCE
         assert seconds_until(bare, SENDING) <= most / 2
 
@@ -66,7 +66,7 @@ def test_a_source_that_never_sends_is_silent():
     bare.sending.clear()
     bare.events.clear()
     bare.run(3)
-    assert not bare.take(SourcesWatched) and bare.readings.is_sending(MAIN, 1) is None
+    assert not bare.take(SourcesWatched)
     bare.dataplane.watch_source(MAIN, 1)
     assert seconds_until(bare, SILENT) <= 1.5
 
@@ -90,6 +90,25 @@ def test_neither_a_stutter_nor_a_stalled_switch_nor_a_change_of_rules_is_silence
         bare.run(2)
     bare.connect(1)
     bare.run(2)
+    assert bare.take(SourcesWatched) == [SENDING]
+
+
+def test_new_policers_do_not_start_the_wait_afresh():
+    bare = watched()
+    bare.sending.clear()
+    for rate in ("4M", "6M"):
+        bare.run(0.4)
+        bare.install(MAIN, Channel(group=GROUP, rate=rate))
+    bare.run(0.35)
+    assert bare.take(SourcesWatched) == [SENDING, SILENT]
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.7, 1.1])
+def test_new_policers_are_no_silence_on_a_switch_that_is_slow_to_count(seconds):
+    bare = watched({"flows": 1, "meters": 1})
+    for rate in ("4M", "6M") * 5:
+        bare.install(MAIN, Channel(group=GROUP, rate=rate))
+        bare.run(seconds)
     assert bare.take(SourcesWatched) == [SENDING]
 
 

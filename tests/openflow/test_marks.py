@@ -63,7 +63,7 @@ def test_a_gate_holds_from_before_the_tree_and_opens_with_one_message(stream, la
     bare.watch = nothing_passes
     bare.dataplane.mark_source(stream, SOURCE, Marks(rtp=True))
     bare.dataplane.mark_source(stream, SOURCE, Marks(held_back=True, rtp=True))
-    assert bare.readings.confirmed_marks(stream, SOURCE) is None
+    assert not bare.dataplane.take_events()
     bare.install(stream, channel, {OTHER_SOURCE: Demand(channel.rate)})
     assert bare.take(SourceMarked) == [SourceMarked(stream, SOURCE, Marks(True, True))]
     assert bare.readings.rules(stream, 1).flows[0].endswith("drop")
@@ -74,7 +74,6 @@ def test_a_gate_holds_from_before_the_tree_and_opens_with_one_message(stream, la
     bare.network.switches[1].channels[0].write(b"".join(sent))
     bare.exchange()
     assert bare.arrivals(stream, OTHER_SOURCE)
-    assert bare.readings.confirmed_marks(stream, SOURCE) == Marks(rtp=True)
     assert bare.take(SourceMarked) == [SourceMarked(stream, SOURCE, Marks(rtp=True))]
 
 
@@ -119,7 +118,6 @@ def test_a_refused_gate_is_reported_and_tried_again():
     bare.dataplane.mark_source(MAIN, SOURCE, HELD)
     bare.exchange()
     assert bare.take(SourceMarked) == [SourceMarked(MAIN, SOURCE, HELD, "table full")]
-    assert bare.readings.confirmed_marks(MAIN, SOURCE) is None
     switch.reject = lambda *_: None
     bare.run(1.5)
     assert bare.take(SourceMarked) == [SourceMarked(MAIN, SOURCE, HELD)]

@@ -31,7 +31,8 @@ _METER_PAUSE = 0.08  # Seconds between polls of policers, which is every second 
 _FLOW_PAUSE = 0.23  # Seconds between polls of flows, which cost more and change less often.
 _ANSWER_SECONDS = 1.0  # After which a poll is repeated, since it or its answer may be lost.
 _LEAST_SILENCE = 0.65  # Seconds. A backup is to be on air within 1.2 s, and encoders stutter.
-_LEAST_UNPACED_SILENCE = 1.3  # Seconds, for counters that may be refreshed only once a second.
+_SLOWEST_REFRESH = 1.0  # Seconds, of counters whose pace is not known.
+_LEAST_UNPACED_SILENCE = 1.3 * _SLOWEST_REFRESH
 _STILL_READINGS = 3  # In a row. A switch that has stalled may answer before it forwards again.
 _PAUSES_KEPT = 8  # The second longest counts, so that a single outage does not.
 _PAUSES_FOR_A_PACE = 3  # Fewer may be a switch's refresh and the end of a burst.
@@ -43,11 +44,15 @@ _SINGLE_METERS = 8  # Up to so many are asked for one by one, and more in a list
 class _Pulse:
     """The readings of one source's counters, and the verdict on them."""
 
-    __slots__ = ("_counts", "_pauses", "_rose_at", "_still", "_still_for", "by_meter", "is_sending")
+    __slots__ = (
+        "_counts", "_has_risen", "_pauses", "_rose_at", "_still", "_still_for", "by_meter",
+        "is_sending",
+    )  # fmt: skip
 
     def __init__(self) -> None:
         self.is_sending: bool | None = None
         self.by_meter = False
+        self._has_risen = False  # Since the counters changed. Until then, no pause is a whole one.
         self._counts: Mapping[Hashable, int] = {}
         self._pauses: deque[float] = deque(maxlen=_PAUSES_KEPT)
         self._rose_at, self._still_for, self._still = math.inf, 0.0, 0
@@ -57,20 +62,30 @@ class _Pulse:
     ) -> None:
         """Take a reading. Only a counter that the last one had too can show anything."""
         before, self._counts = self._counts, counts
-        if by_meter != self.by_meter:
-            self.by_meter = by_meter
-            self._pauses.clear()
         steps = [count - before[key] for key, count in counts.items() if key in before]
-        if steps and not any(steps):
+        if not steps or min(steps) < 0:
+            self._change_counters(by_meter, now)
+            return
+        if not any(steps):
             self._still, self._still_for = self._still + 1, asked_at - self._rose_at
             if self._still >= _STILL_READINGS and self._still_for >= self._silence():
                 self.is_sending = False
             return
-        if max(steps, default=0) > 0:
-            if self.is_sending is not None and self._still_for <= _LONGEST_PAUSE:
-                self._pauses.append(self._still_for)
-            self.is_sending = True
+        if self._has_risen and self._still_for <= _LONGEST_PAUSE:
+            self._pauses.append(self._still_for)
+        self.is_sending = self._has_risen = True
         self._rose_at, self._still_for, self._still = now, 0.0, 0
+
+    def _change_counters(self, by_meter: bool, now: float) -> None:
+        """Keep the silence so far, but for what the old counters may have had yet to show."""
+        is_paced = len(self._pauses) >= _PAUSES_FOR_A_PACE
+        lag = sorted(self._pauses)[-2] if is_paced else _SLOWEST_REFRESH
+        self._still_for = max(self._still_for - lag, 0)
+        self._rose_at, self._still = now - self._still_for, self._still if self._still_for else 0
+        self._has_risen = False
+        if by_meter != self.by_meter:
+            self.by_meter = by_meter
+            self._pauses.clear()
 
     def _silence(self) -> float:
         if len(self._pauses) < _PAUSES_FOR_A_PACE:
@@ -96,10 +111,6 @@ class Liveness:
     def forget(self, stream: StreamKey) -> None:
         """Cease to watch one."""
         self._pulses.pop(stream, None)
-
-    def is_sending(self, stream: StreamKey) -> bool | None:
-        """The last verdict on a source."""
-        return self._pulses[stream].is_sending if stream in self._pulses else None
 
     def tick(self) -> None:
         """Send the polls that are due."""

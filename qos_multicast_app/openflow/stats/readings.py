@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
-from qos_multicast_app.control.streams.ingress import Marks
 
 from ..rules.describe import describe
 from ..rules.pipeline import FLOOD, is_ingress
@@ -15,7 +14,6 @@ from ..rules.values import UNLIMITED, Installed
 from ..switch import source_marks
 from ..switch.session import SwitchSession
 from .counters import SwitchCounters
-from .liveness import Liveness
 
 _USUAL_TIERS = 4  # Distinct rates of one stream. A switch with fewer tables gets a warning.
 
@@ -27,11 +25,9 @@ class SwitchReadings:
         self,
         switches: Mapping[int, SwitchSession],
         counters: Mapping[int, SwitchCounters],
-        liveness: Mapping[int, Liveness],
         base_errors: Mapping[int, str],
     ) -> None:
         self._switches, self._counters, self._base_errors = switches, counters, base_errors
-        self._liveness = liveness
 
     def port_rate(self, end: End) -> float | None:
         counters = self._counters.get(end[0])
@@ -63,15 +59,6 @@ class SwitchReadings:
     def source_rate(self, stream: StreamKey, dpid: int) -> float | None:
         entries = list(filter(is_ingress, self._with_gates(stream, dpid)))
         return self._counters[dpid].source_rate(entries) if entries else None
-
-    def is_sending(self, stream: StreamKey, dpid: int) -> bool | None:
-        return self._liveness[dpid].is_sending(stream) if dpid in self._liveness else None
-
-    def confirmed_marks(self, stream: StreamKey, end: End) -> Marks | None:
-        switch = self._switches.get(end[0])
-        if switch and source_marks.are_confirmed(switch, end[1], stream):
-            return source_marks.wanted(switch, end[1], stream)
-        return None
 
     def outlets(self, stream: StreamKey, dpid: int) -> Mapping[int, tuple[float | None, int]]:
         installed = self._installed(stream, dpid)

@@ -448,3 +448,29 @@ def test_rtp_is_remembered_over_a_restart():
     rig.restart()
     rig.run(3)
     assert [rig.stream_of(MAIN, each).carries_rtp for each in (HIGH, LOW)] == [True, False]
+
+
+def test_an_inherited_gate_stays_when_its_switch_connects_again():
+    rig = on_air()
+    rig.restart()
+    rig.run(1)
+    keep(rig, all_get(MAIN))
+    rig.disconnect(2)
+    rig.run(2)
+
+
+def test_a_main_whose_carrier_returns_at_once_finds_its_gate_closed():
+    rig = on_air()
+    rig.plug(MAIN, up=False)
+    rig.exchange()
+    rig.plug(MAIN, up=True)
+    assert rig.heard() == all_get(BACKUP)
+
+
+def test_viewers_are_pending_at_once_when_all_sources_lose_their_carrier():
+    rig = on_air()
+    rig.plug(MAIN, up=False), rig.plug(BACKUP, up=False)
+    rig.run(0.1)
+    assert {state for state, _ in rig.driver.receivers(NEWS).values()} == {"pending"}
+    rig.run(1)
+    assert len(rig.takeovers()) <= 1

@@ -191,3 +191,12 @@ def test_a_source_that_returns_as_the_programme_stays_so_while_its_layers_get_th
         rig.run(0.1)
         sides.append((rig.stream_of(12).is_side, source.programme_since > rig.now))
     assert sides == sorted(sides, reverse=True) and sides[-1] == (False, False)
+
+
+def test_reports_that_a_restart_finds_standing_by_become_side_traffic():
+    rig = Studio([plain(failover=True)], LINE)
+    rig.start(ENCODER), rig.view(31), rig.run(1)
+    rig.start(21, payload=REPORT)
+    assert rig.stream_of(21).is_standby
+    rig.view(21), rig.restart(), rig.run(12)
+    assert rig.heard()[31] == [ENCODER, 21]

@@ -200,8 +200,9 @@ class Failover:
         successor: Stream | None
         if cause := failures[present]:
             # With no fit one, the gate that is open should at least be of a source that exists.
-            is_gone = cause in ("ended", "carrier")
-            successor = min(fit or others * is_gone, key=self._fitness, default=None)
+            if not fit and cause in ("ended", "carrier"):
+                fit = [each for each in others if failures[each] != cause]
+            successor = min(fit, key=self._fitness, default=None)
         else:
             successor, cause = self._successor(choice, sorted(fit, key=self._preference))
         if successor and cause:

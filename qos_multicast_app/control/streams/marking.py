@@ -79,7 +79,7 @@ class Marking:
             known.is_closed = known.marks.held_back and not known.is_refused
 
     def inherit(self, found: Mapping[tuple[StreamKey, End], Marks]) -> None:
-        """Give recovering streams what an earlier controller knew, and remove all other marks."""
+        """Give recovering streams what an earlier controller knew, and remove all unwanted marks."""
         context = self._context
         for (key, end), marks in found.items():
             stream = context.streams.all.get(key)
@@ -90,5 +90,7 @@ class Marking:
                 stream.is_standby, stream.carries_rtp = marks.held_back, marks.rtp
                 stream.is_chosen, stream.is_side = marks.chosen, marks.side
                 stream.channel = None if marks.side else stream.channel
-            else:
-                context.dataplane.mark_source(key, end, _NO_MARKS)
+            # What is not asked for would be found again when the switch next connects.
+            known = self._marked.get(key)
+            kept = known.marks if known and known.end == end else _NO_MARKS
+            context.dataplane.mark_source(key, end, kept)

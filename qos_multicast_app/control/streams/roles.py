@@ -61,7 +61,7 @@ class Roles:
     def marked(self, event: SourceMarked) -> None:
         """Take a switch's answer about a source's marks."""
         self.marking.answered(event)
-        if event.marks.held_back:
+        if len(self._context.ledger.alternatives(event.stream)) > 1 or event.marks.held_back:
             self._due[event.stream.vlan, event.stream.group] = None
 
     def watched(self, event: SourcesWatched) -> None:
@@ -132,7 +132,7 @@ class Roles:
         else:
             self._failover.stand_down(group, sources)
         for stream in streams:
-            self._mark(stream)
+            self._mark(stream, streams)
         for stream in sources:
             self._watch(stream, _needs_watching(stream, channel, levels))
 
@@ -144,13 +144,18 @@ class Roles:
             for end in ends:
                 self._machine.preempt(end)
 
-    def _mark(self, stream: Stream) -> None:
-        """A port that is down needs no gate, and the backups' gates open sooner without one."""
-        if port := self._context.ports.if_up(stream.entry):
+    def _mark(self, stream: Stream, fellows: Sequence[Stream]) -> None:
+        """A port that is down may return, but gets its gate last, so that backups open sooner."""
+        end, is_up = stream.entry, self._context.ports.if_up(stream.entry)
+        if end and (is_up or (stream.is_standby and not any(map(self._is_opening, fellows)))):
             held_back, source = self._failover.is_held_back(stream), self._sources.get(stream)
             if source and stream.has_entry and held_back != self.marking.is_held_back(stream):
                 self._distrust_rates(source)  # Other rules count its packets from now on.
-            self.marking.set(stream, port.end, held_back=held_back)
+            self.marking.set(stream, end, held_back=held_back)
+
+    def _is_opening(self, stream: Stream) -> bool:
+        root = stream.root if stream.takeover else None
+        return root is not None and self._context.dataplane.may_hold_back(stream.key, root)
 
     def _distrust_rates(self, source: Source) -> None:
         context = self._context

@@ -100,10 +100,13 @@ class SideTraffic:
         self, channel: Channel, stream: Stream, source: Source, has_programme: bool
     ) -> bool:
         """An encoder that is one of several alternatives stays so, or all would hear it resume."""
-        has_alternatives = channel.failover or stream.programme
-        if has_alternatives and (source.may_be_encoder or _is_named(channel, stream)):
+        is_viewer = not source.was_programme and self._is_viewer(channel, stream)
+        # An earlier controller may not have had the time to record what a viewer's reports are.
+        is_reporting = is_viewer and source.rate and not source.looks_like_encoder
+        is_encoder = (source.may_be_encoder and not is_reporting) or _is_named(channel, stream)
+        if is_encoder and (channel.failover or stream.programme):
             return False
-        return has_programme or (not source.was_programme and self._is_viewer(channel, stream))
+        return has_programme or is_viewer
 
     def _is_viewer(self, channel: Channel, stream: Stream) -> bool:
         vlan, source, group, _ = stream.key

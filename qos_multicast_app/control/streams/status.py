@@ -83,8 +83,9 @@ def limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) 
 
 def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
     """Why packets may not be reaching a port that the plans serve."""
-    if end not in topology.bandwidth:
-        return Text("{port} is not up", port=port_text(end))
+    for port in (end, stream.root):
+        if port and port not in topology.bandwidth:
+            return Text("{port} is not up", port=port_text(port))
     if cut := stream.confirmed.cut_above(end[0], topology):
         return Text("{link} is down", link=cut)
     if any(plan.path(end[0]) != stream.confirmed.path(end[0]) for plan in stream.unconfirmed):

@@ -13,9 +13,10 @@ from .session import SwitchSession
 
 
 def want(switch: SwitchSession, port: int, stream: StreamKey, marks: Marks) -> None:
-    """Ask for exactly these marks."""
+    """Ask for exactly these marks. One that is inherited stays as it is, which suits the switch."""
     for owner, is_set in zip(_owners(port, stream), marks, strict=True):
-        switch.tables.want(owner, fitted(mark_rules(owner), switch.abilities) if is_set else {})
+        rules = is_set and (switch.tables.wants(owner) or mark_rules(owner))
+        switch.tables.want(owner, fitted(rules, switch.abilities) if rules else {})
 
 
 def wanted(switch: SwitchSession, port: int, stream: StreamKey) -> Marks:

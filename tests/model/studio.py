@@ -10,6 +10,7 @@ from qos_multicast_app.control.packets import (
     parse_frame,
 )
 from tests.fakeswitch import udp_frame
+from tests.fakeswitch.packet import header_fields
 
 from .rig import RING, TICK
 from .television import NEWS, Television
@@ -39,13 +40,13 @@ class Studio(Television):
         self.is_ipv6 = ":" in channels[0]["group"]
         for name, host in self.hosts.items() if self.is_ipv6 else ():
             host.address = f"fe80::{name}"
-        self.watch = self._check_for_doubles
 
     def start(self, name, *groups, payload=VIDEO, address=None, ticks=1):
         host = self.hosts[name]
         address = address or (f"2001:db8::{name}" if self.is_ipv6 else host.address)
         for group in groups or [NEWS]:
-            frame = udp_frame(host.mac, address, group, payload=payload, vlan=self.vlan)
+            header = {"payload": payload, "vlan": self.vlan, **self._udp_port(group)}
+            frame = udp_frame(host.mac, address, group, **header)
             self.senders.append(Sender(name, group, frame, ticks))
             self.network.send(host.end, frame)
         self.exchange()
@@ -78,6 +79,19 @@ class Studio(Television):
         """The senders that each host gets."""
         return {name: sorted(each for each, _ in own) for name, own in self.copies(group).items()}
 
+    def pictures(self, name):
+        """The Mb/s of each rendition that reaches a host, by its group and UDP port there."""
+        found, rates = {}, {g: n for ladder in self.ladders.values() for g, n in ladder.items()}
+        for sender in (each for each in self.senders if each.group in rates):
+            trace = self.network.trace(self.hosts[sender.name].end, sender.frame)
+            for copy in trace.at(self.hosts[name].end):
+                fields, group = header_fields(copy.frame), parse_frame(copy.frame).group
+                expected = header_fields(udp_frame(bytes(6), group, group, vlan=self.vlan))
+                assert all(fields[key] == expected[key] for key in ("eth_dst", "vlan_vid"))
+                assert (group, fields["udp_dst"]) not in found
+                found[group, fields["udp_dst"]] = rates[sender.group]
+        return found
+
     def stream_of(self, name, group=NEWS):
         streams = self.driver.state.streams.of_group(group)
         (stream,) = (each for each in streams if each.root == self.hosts[name].end)
@@ -103,7 +117,21 @@ class Studio(Television):
         report = Report(tuple(GroupRecord(kind, group, sources) for group in groups))
         self.network.send(host.end, build_report(report, host.mac, host.address, self.vlan))
 
-    def _check_for_doubles(self):
+    def _udp_port(self, group):
+        channels = self.config["channels"]
+        ladders = (each for channel in channels for each in channel.get("renditions", ()))
+        own = next((each for each in ladders if each["group"] == group), {})
+        return {"port": own["udp_port"]} if "udp_port" in own else {}
+
+    def _viewers(self, rendition, group):
+        for sender in self.senders:
+            if sender.group == rendition and len(sender.frame) > len(VIDEO):
+                trace = self.network.trace(self.hosts[sender.name].end, sender.frame)
+                ends = [c[:2] for c in trace.deliveries if parse_frame(c.frame).group == group]
+                yield from (n for n, host in self.hosts.items() for end in ends if end == host.end)
+
+    def _note(self):
+        super()._note()
         encoders = {each.name for each in self.senders if len(each.frame) > len(VIDEO)}
         for channel in (each for each in self.config["channels"] if each.get("failover")):
             for senders in self.heard(channel["group"]).values():

@@ -86,6 +86,9 @@ class Capacity(Feature):
     def _follow_routes(self):
         """Bring the loads up to date, and return the ends where one has risen."""
         world, is_changed = self.world, False
+        for stream in [each for each in self._loads if not each.channel(world.settings)]:
+            del self._routes[stream], self._loads[stream]
+            is_changed = True
         for stream in (s for s in world.streams.values() if s.channel(world.settings)):
             routes = (world.routes(stream), self._is_side(stream))
             if self._routes.get(stream) != routes:

@@ -29,10 +29,13 @@ def _draw_rendition(draw):
     return draw.choice([group for each in channels for group in each.get("renditions", ())])
 
 
-def _draw_new_rates(draw):
+def _draw_address(draw):
     channels = draw.script.settings["channels"]
-    address = draw.choice([group for group, each in channels.items() if "renditions" in each])
-    groups = channels[address]["renditions"]
+    return draw.choice([group for group, each in channels.items() if "renditions" in each])
+
+
+def _draw_new_rates(draw):
+    groups = draw.script.settings["channels"][address := _draw_address(draw)]["renditions"]
     rates = draw.choice([each for each in _LADDERS if len(each) == len(groups)])
     return [address, dict(zip(groups, rates, strict=True)), draw.maybe(0.3)]
 
@@ -59,6 +62,7 @@ class Renditions(Feature):
 
     def build(self):
         self._routes = {}
+        self._shelved = {}  # By channel: the renditions that a reload has taken from it.
         self._playing = {}  # By port, VLAN and channel: the last rendition that it has had.
         self._last_change = 0.0
         self._low_since, self._stranded_since, self._next_search = {}, {}, 0.0
@@ -76,7 +80,15 @@ class Renditions(Feature):
     @event(_draw_new_rates)
     def change_ladder(self, address, rates, by_restart=False):
         ladder = {group: {"rate": rate} for group, rate in rates.items()}
-        self.world.reload({"channels": {address: {"renditions": ladder}}}, by_restart=by_restart)
+        if address not in self._shelved:
+            self._set_ladder(address, ladder, by_restart)
+
+    @event(lambda draw: [_draw_address(draw), draw.maybe(0.3)])
+    def switch_renditions(self, address, by_restart=False):
+        """Off, or on again. The encoders go on, so meanwhile their own groups are undeclared."""
+        if (ladder := self._shelved.pop(address, None)) is None:
+            self._shelved[address] = self.world.settings["channels"][address]["renditions"]
+        self._set_ladder(address, ladder, by_restart)
 
     def step_taken(self):
         self._note_conditions()
@@ -131,6 +143,9 @@ class Renditions(Feature):
 
     def wind_down(self):
         self._conditions.clear()
+
+    def _set_ladder(self, address, ladder, by_restart):
+        self.world.reload({"channels": {address: {"renditions": ladder}}}, by_restart=by_restart)
 
     def _pictures(self):
         """By port, VLAN and channel, the renditions' streams that arrive under its address."""

@@ -162,14 +162,14 @@ class Tuners:
         if wish:
             tuner.viewers[host] = wish
             tuner.wishes[wish] += 1
-        if kinds != tuner.wishes.keys():
-            self._note(tuner)
         self.revision += 1
         if not tuner.viewers:
             tuner.rendition = None
             del programme.tuners[tuner.end]
             if not programme.tuners:
                 del self.programmes[programme.vlan, programme.channel.group]
+        if kinds != tuner.wishes.keys():
+            self._note(tuner)
 
     def _note(self, tuner: Tuner, hosts: Iterable[str] | None = None) -> None:
         group, vlan = tuner.programme.channel.group, tuner.programme.vlan
@@ -183,8 +183,10 @@ def _rank(programme: Programme, stream: Stream) -> tuple[bool, ...]:
     """Of a rendition's sources viewers get one, even without failover, and keep it if they can."""
     wishes = (wish for tuner in programme.tuners.values() for wish in tuner.wishes)
     is_wanted = programme.channel.failover or any(w.wants(stream.key.source) for w in wishes)
-    is_playing = stream is programme.streams.get(stream.key.group) or stream.receivers.stale
-    return stream.is_standby, not stream.is_sending, not is_wanted, not is_playing
+    copies = (each for demand in stream.receivers.stale.values() for each in demand.rewrites)
+    was_playing = any((c.group or stream.key.group) == programme.channel.group for c in copies)
+    is_playing = stream is programme.streams.get(stream.key.group)
+    return stream.is_standby, not stream.is_sending, not is_wanted, not was_playing, not is_playing
 
 
 def _groups(streams: Iterable[Stream]) -> list[str]:

@@ -58,7 +58,8 @@ class Changeover:
             return False
         release_room(context)
         for tuner, rendition in self.tunings.items():
-            if tuner.viewers and not any(playing(context, tuner)):
+            has_choice = tuner.viewers and tuner.programme.channel.renditions
+            if has_choice and not any(playing(context, tuner)):
                 context.tuners.tune(tuner, rendition)
         for stream, plan in self._trial.plans.items():
             if stream in context.streams:
@@ -101,11 +102,15 @@ def playing(context: Context, tuner: Tuner) -> Iterator[Stream]:
     programme, (dpid, port) = tuner.programme, tuner.end
     groups = [each.group for each in programme.channel.renditions]
     own = (stream for group in groups for stream in context.streams.of_group(group))
-    booked = context.ledger.users(tuner.end)
+    booked = dict.fromkeys(context.ledger.trees(tuner.end))
     for stream in dict.fromkeys([*own, *map(context.streams.all.__getitem__, booked)]):
         if stream.key.vlan != programme.vlan:
             continue
-        nodes = (plan.nodes.get(dpid) for plan in stream.current_plans() if plan.channel)
+        is_side = stream.is_side and stream.key.group == programme.channel.group
+        plans = [plan for plan in stream.current_plans() if plan.channel or not is_side]
+        if not plans:
+            continue
+        nodes = (plan.nodes.get(dpid) for plan in plans)
         # A stale demand that is refused now may be granted again.
         needs = [*(n.needs.get(port) for n in nodes if n), stream.receivers.stale.get(tuner.end)]
         may_lag = stream.key in booked and stream.key.group in groups

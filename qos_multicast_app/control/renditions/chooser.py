@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
-from ..network.topology import End
 from ..planning.stream import Recheck, State, Stream
 from ..planning.tuner import Programme, Tuner
 from ..streams.reconciler import Streams
 from .changeover import Changeover, playing, release_room
 from .reasons import explain, not_offered
 from .rebuild import rebuilds
+from .rescue import Target, can_try, dark_in, rescue
 from .search import Search
-from .trial import Trial, is_plannable
+from .trial import Trial
 
 # Seconds for renditions that start or stop together to all have done so.
 _SETTLING_SECONDS = 0.3
@@ -22,13 +22,13 @@ _STEADY_SECONDS = 10.0  # For which a gain must last before viewers are disturbe
 _REVIEW_SECONDS = 1.0  # Between the rounds that look for gains, on a small network.
 _FIRST_PAUSE = 0.5  # Seconds between two searches for the same dark port. It doubles,
 _LONGEST_PAUSE = 8.0  # up to this. Room for its lowest rendition is found without a search.
+_STALE_SECONDS = 10.0  # After which a vain search is repeated, since not every change is counted.
 # A unit of work is a port or a plan, and takes some 0.1 ms.
 _WORK_A_SEARCH = 200  # After so much, no further move is begun before other events get a turn.
 _WORK_A_SECOND = 1000  # In the background.
 _VIEWERS_A_SECOND = 1000  # That the sweep compares with the audience.
 
-_Port = tuple[Stream, End]
-_Conditions = tuple[int, int, int]
+_Conditions = tuple[int, int, int, int]
 
 
 class _Failure(NamedTuple):
@@ -49,8 +49,8 @@ class Chooser:
         self._streams, self._machine = streams, streams.machine
         self._due: dict[Tuner, None] = {}  # To be looked at.
         self._waiting: dict[Tuner, None] = {}  # To be looked at again at the next tick.
-        self._dark: dict[Tuner | _Port, None] = {}  # To be searched for.
-        self._refused: dict[Stream, dict[Tuner | _Port, _Failure]] = {}  # Searched for in vain.
+        self._dark: dict[Target, None] = {}  # To be searched for.
+        self._refused: dict[Stream, dict[Target, _Failure]] = {}  # Searched for in vain.
         self._changeover: Changeover | None = None
         self._reviews = PacedRound(context.clock, self._review_all)
         self._sweep = PacedRound(context.clock, self._go_round)
@@ -91,7 +91,8 @@ class Chooser:
         for stream in settled if self._tuners.programmes or self._refused else ():
             if stream.programme and (programme := self._tuners.programme_of(stream)):
                 self._survey(programme)
-            refused, dark = self._refused.pop(stream, {}), dict.fromkeys(self._dark_in(stream))
+            refused = self._refused.pop(stream, {})
+            dark = dict.fromkeys(dark_in(stream, self._context))
             for target in refused.keys() - dark.keys():
                 if isinstance(target, Tuner) and target.is_refused:
                     target.is_refused = False
@@ -130,8 +131,8 @@ class Chooser:
         self.work()
 
     def _conditions(self) -> _Conditions:
-        context = self._context
-        return context.ledger.releases(), context.topology.revision, self._tuners.revision
+        context, period = self._context, int(self._clock.now // _STALE_SECONDS)
+        return context.ledger.releases(), context.topology.revision, self._tuners.revision, period
 
     def _step_up_soon(self, programme: Programme) -> None:
         """The gain is owed to a viewer, and not to room that may go again."""
@@ -165,12 +166,12 @@ class Chooser:
         is_settling = self._clock.now < programme.settles_at
         is_off_air = all(each.key.group != tuner.rendition for each in programme.on_air)
         may_get_more = best < tuner.highest_rate or tuner.rendition is not None
-        must_wait = self._is_recovering(programme) or (is_settling and is_off_air and may_get_more)
+        must_wait = self._is_unknown(tuner) or (is_settling and is_off_air and may_get_more)
         if must_wait and (tuner.rendition or self._groups_playing(tuner).isdisjoint(choices)):
             self._waiting[tuner] = None
         elif tuner.rendition is None or not (choices or tuner.rendition in programme.streams):
             self._tune_first(tuner, choices)
-        elif choices and all(tuner not in each for each in self._refused.values()):
+        elif choices:
             self._dark[tuner] = None
 
     def _tune_first(self, tuner: Tuner, choices: dict[str, Stream]) -> None:
@@ -191,68 +192,33 @@ class Chooser:
     def _groups_playing(self, tuner: Tuner) -> set[str]:
         return {stream.key.group for stream in playing(self._context, tuner)}
 
-    def _is_recovering(self, programme: Programme) -> bool:
-        """An earlier controller's rules may be sending any rendition to any port."""
+    def _is_unknown(self, tuner: Tuner) -> bool:
+        """Whether an earlier controller's rules may be sending any rendition to a port."""
+        if tuner.end[0] not in self._context.topology.switches:
+            return True
         restart, streams = self._streams.restart, self._context.streams
-        groups = (each.group for each in programme.channel.renditions)
+        groups = (each.group for each in tuner.programme.channel.renditions)
         own = (stream for group in groups for stream in streams.of_group(group))
         return restart.is_under_way and any(each.state is State.RECOVERING for each in own)
 
-    def _dark_in(self, stream: Stream) -> Iterator[Tuner | _Port]:
-        plan = stream.confirmed
-        if not plan.channel or stream.is_standby or stream not in self._context.streams:
-            return
-        for end in plan.unmet_ports():
-            grants = plan.grants_at(end).items()
-            dark = [d for d, g in grants if not g.rate and d.acceptable_rates(plan.channel)]
-            tuner = self._tuners.at(stream, end)
-            if tuner and tuner.is_tuned_to(stream) and any(d.tuning for d in dark):
-                yield tuner
-            elif any(not d.yields for d in dark) and plan.lacks_bandwidth(end):
-                yield from [(stream, end)] if self._tuners.programmes else []
-
     def _rescue(self) -> None:
-        """Search for some of the dark ports, those that have lost their picture first."""
-        context = self._context
-        search = Search(context, Trial(context, self._streams.planner))
-        targets, self._dark = sorted(self._dark, key=_precedence), {}
-        tuners = [each for each in targets if isinstance(each, Tuner) and each.viewers]
-        self._waiting.update((t, None) for t in tuners if not search.is_ready(t.programme))
-        tuners = [each for each in tuners if search.is_ready(each.programme)]
-        for tuner in tuners:
-            tuner.was_watching = _was_watching(tuner)
-            if tuner.programme.is_fixed and tuner.was_watching:
-                search.restore(tuner)
-        search.retune([each for each in tuners if not _is_restored(search.best, each)])
-        ready, allowed = set(tuners), search.best.facts.work + _WORK_A_SEARCH
-        tried: list[Tuner | _Port] = []
-        for target in targets:
-            if isinstance(target, Tuner) and target not in ready:
-                continue
-            if search.best.facts.work > allowed:
-                self._dark[target] = None
-            elif isinstance(target, Tuner):
-                priority = target.programme.channel.priority
-                search.serve(target, up_to=math.inf if target.was_watching else priority)
-                if target.was_watching and priority > context.audience.lowest_priority:
-                    search.step_up(target, up_to=priority - 1)
-                tried.append(target)
-            elif not self._make_room(search, *target):
-                tried.append(target)
+        """Search for some of the dark ports. One that cannot be tried yet comes back by itself."""
+        search = Search(self._context, Trial(self._context, self._streams.planner))
+        dark, self._dark = self._dark, {}
+        targets = dict.fromkeys(each for each in dark if can_try(search, each))
+        self._waiting.update((t, None) for t in dark if isinstance(t, Tuner) and t not in targets)
+        facts, allowed, tried = search.best.facts, math.inf, list[Target]()
+        for target in rescue(search, list(targets)):
+            del targets[target]
+            tried.append(target)
+            allowed = min(allowed, facts.work + _WORK_A_SEARCH)
+            if facts.work > allowed:
+                break
+        self._dark = targets
         self._carry_out(search.best, tried)
 
-    def _make_room(self, search: Search, stream: Stream, end: End) -> bool:
-        if stream.guide or not is_plannable(stream, self._context):
-            return True  # It is being planned, and comes back if it is still refused.
-        for demand, grant in stream.wanted.grants_at(end).items():
-            if not grant.rate and not demand.yields and demand.acceptable_rates(stream.channel):
-                up_to = math.inf if grant.lost else stream.priority
-                if search.make_room(stream, end, demand, up_to=up_to):
-                    return True
-        return False
-
-    def _carry_out(self, trial: Trial, tried: Iterable[Tuner | _Port] = ()) -> None:
-        """Begin the changeover to a trial. Of those `tried`, the ones still dark are told so."""
+    def _carry_out(self, trial: Trial, tried: Iterable[Target] = ()) -> None:
+        """Begin the changeover to a trial. Those `tried` wait their turn if they stay dark."""
         tunings: dict[Tuner, str | None] = {
             tuner: outcome.stream.key.group
             for tuner, outcome in trial.outcomes.items()
@@ -285,7 +251,7 @@ class Chooser:
         self._note_refused(stream, tuner)
         self._machine.replan(stream, Recheck.NONE)
 
-    def _note_refused(self, stream: Stream, target: Tuner | _Port) -> None:
+    def _note_refused(self, stream: Stream, target: Target) -> None:
         failures = self._refused.setdefault(stream, {})
         pause = (
             min(2 * failures[target].pause, _LONGEST_PAUSE) if target in failures else _FIRST_PAUSE
@@ -304,7 +270,7 @@ class Chooser:
         now, conditions = self._clock.now, self._conditions()
         start = Trial(self._context, self._streams.planner, is_for_gain=True)
         search = Search(self._context, start)
-        if len(programme.on_air) < 2 or not search.is_ready(programme):
+        if not programme.on_air or not search.is_ready(programme):
             programme.better_since = math.inf
             return 0
         low = [tuner for tuner in programme.tuners.values() if _is_low(tuner)]
@@ -331,26 +297,6 @@ class Chooser:
         if now - programme.better_since >= _STEADY_SECONDS:
             self._carry_out(search.best)
         return start.facts.work + len(programme.tuners) // 10
-
-
-def _precedence(target: Tuner | _Port) -> tuple[int, bool]:
-    if isinstance(target, Tuner):
-        return -target.programme.channel.priority, not _was_watching(target)
-    stream, end = target
-    return -stream.priority, not any(g.lost for g in stream.confirmed.grants_at(end).values())
-
-
-def _was_watching(tuner: Tuner) -> bool:
-    """Whether a port had a picture, so that it is no newcomer."""
-    stream = tuner.programme.streams.get(tuner.rendition or "")
-    if stream is None:
-        return tuner.was_watching or tuner.rendition is not None
-    grants = stream.confirmed.grants_at(tuner.end).items()
-    return tuner.was_watching or any(g.rate or g.lost for demand, g in grants if demand.tuning)
-
-
-def _is_restored(trial: Trial, tuner: Tuner) -> bool:
-    return tuner.programme.is_fixed and bool(trial.outcome(tuner).served)
 
 
 def _is_low(tuner: Tuner) -> bool:

@@ -53,13 +53,20 @@ class Search:
         self.take([self._filled(self.best, tuners)])
 
     def serve(self, tuner: Tuner, *, up_to: float) -> None:
-        """Get a port a picture, if need be by moving viewers of priorities `up_to` this."""
+        """Serve more of a port's viewers, if need be by moving those of priorities `up_to` this."""
+
+        def take(trials: Iterable[Trial]) -> None:
+            served = self.best.outcome(tuner).served
+            self.take(each for each in trials if each.outcome(tuner).served > served)
+
         choices = self._begin_move().choices(tuner)
         wanted = max((self.best.viewers(tuner, stream) for stream in choices), default=0)
+        if 0 < self.best.outcome(tuner).served < wanted:
+            take([self._filled(self.best, [tuner])])
         for stream in reversed(choices):
             if self.best.outcome(tuner).served >= wanted:
                 return
-            self.take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
+            take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
 
     def restore(self, tuner: Tuner) -> None:
         """Get a port the rendition that it has just lost, if others can step down for that."""

@@ -150,6 +150,9 @@ class Restart:
         self._machine.hold_room(stream, {end: n for end, n in loads if not plan.load(end)})
         self._machine.adopt(stream, plan, found)
         self._recovering.pop(stream, None)
+        for end, demand in found.demands.items():
+            if any(each.group not in (None, stream.programme) for each in demand.rewrites):
+                self._machine.drop_stale(stream, end)  # It would double what its viewers get now.
         if stream.root is None or stream.root not in context.topology.bandwidth:
             self._sources.end(stream, "its source's port was not found")
             return

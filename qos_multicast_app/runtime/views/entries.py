@@ -13,8 +13,9 @@ from qos_multicast_app.api.listing import keep_pace, paced, paced_sort
 from qos_multicast_app.control.delivery.verifier import UNKNOWN, Delivery
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.membership.demands import Demand, HostDemands
-from qos_multicast_app.control.network.topology import End
+from qos_multicast_app.control.network.topology import Absence, End
 from qos_multicast_app.control.planning.plans import UNANSWERED, Refusal
+from qos_multicast_app.control.planning.room import absence_refusal
 from qos_multicast_app.control.planning.stream import State, Stream
 from qos_multicast_app.control.streams.status import UNLOCATED, Status, status_without_tree
 
@@ -140,6 +141,8 @@ def waiting_status(state: Inspection, entry: Waiting, end: End | None, demand: D
         each.programme and each.is_sending and each.key.vlan == entry.vlan for each in known
     ):
         return status_without_tree(demand, _NO_RENDITION)
+    if end and end[0] not in state.topology.switches:
+        return status_without_tree(demand, absence_refusal(end[0], Absence.DISCONNECTED))
     programme = state.tuners.programmes.get((entry.vlan, entry.group))
     tuner = programme.tuners.get(end) if programme and end else None
     # A viewer whose port has its rendition has named a source that does not send it.

@@ -1,0 +1,152 @@
+"""A port changes its rendition when it should, only then, and never by way of two at once."""
+
+import pytest
+
+from .rig import Host
+from .studio import RTP, VIDEO, Studio
+from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
+
+PLAIN = "239.1.1.3"
+ONE_LINK = [(1, 2)]
+
+
+def add_neighbour(rig, **rule):
+    """Host 29 shares the port of host 21."""
+    rig.hosts[29] = Host("10.0.2.9", bytes([2, 0, 0, 0, 2, 9]), rig.hosts[21].end)
+    rig.configure(receivers=[{"host": "10.0.2.9", **rule}])
+
+
+def on_a_narrow_link(megabits, payload):
+    rig = Studio([channel()], ONE_LINK)
+    rig.narrow(megabits)
+    rig.start(11, HIGH, MIDDLE, LOW, payload=payload)
+    rig.run(1)
+    rig.view(21)
+    return rig
+
+
+@pytest.mark.parametrize("payload", [VIDEO, RTP], ids=["ts", "rtp"])
+def test_a_port_steps_up_at_once_for_a_newcomer_whom_its_rendition_does_not_suit(payload):
+    rig = on_a_narrow_link(2, payload)
+    rig.narrow(4)
+    add_neighbour(rig, min_rate="3M")
+    rig.view(29)
+    assert rig.watching() == {21: 3, 29: 3}
+
+
+@pytest.mark.parametrize("payload", [VIDEO, RTP], ids=["ts", "rtp"])
+def test_a_viewer_who_cannot_be_served_hastens_no_change_at_its_port(payload):
+    rig = on_a_narrow_link(4, payload)
+    rig.configure(links=[{"a": 1, "b": 2, "delay": 5}])
+    add_neighbour(rig, max_delay=1)
+    rig.view(29)
+    rig.run(2)
+    assert rig.past[NEWS, 21] == [3]
+    assert rig.shown(29)[0] == "refused"
+
+
+def test_a_port_with_a_refused_viewer_leaves_a_stopped_rendition_as_soon_as_any():
+    rig = on_a_narrow_link(4, VIDEO)
+    add_neighbour(rig, max_delay=1)
+    rig.view(29)
+    for megabits in [5, 4] * 3:  # Each lengthens the pause between searches for host 29.
+        rig.configure(links=[{"a": 1, "b": 2, "delay": 5, "bandwidth": f"{megabits}M"}])
+        rig.run(1.5)
+    rig.stop(11, MIDDLE)
+    rig.run(1.5)
+    assert rig.watching()[21] == 1
+
+
+def test_a_viewer_steps_up_once_a_switch_takes_rules_again():
+    rig = Television([channel()], [(1, 2), (2, 3)]).encode(11)
+    rig.narrow(4, (2, 3))
+    rig.join(31, NEWS)
+    rig.run(1)
+    rig.reject_flows(2)
+    rig.join(21, HIGH)
+    rig.narrow(100, (2, 3))
+    rig.run(5)
+    rig.leave(21, HIGH)
+    rig.reject_flows(2, rejecting=False)
+    rig.run(30)
+    assert rig.watching()[31] == 8
+
+
+def test_the_room_that_a_changeover_holds_goes_to_the_channel_that_it_was_for():
+    rig = Television([channel(), {"group": PLAIN, "rate": "5M"}]).encode(11)
+    rig.narrow(8)
+    rig.stream(12, PLAIN)
+    rig.join(21, NEWS)
+    rig.run(1)
+    rig.join(22, PLAIN)
+    rig.exchange()
+    rig.narrow(8)  # The channel is planned, and refused again, before the changeover has ended.
+    rig.exchange()
+    rig.run(0.4)
+    assert (rig.history, rig.received(PLAIN)) == ({(NEWS, 21): [8, 3]}, {22: [5]})
+
+
+def test_sources_that_share_their_room_are_not_moved_for_a_join():
+    channels = [{"group": NEWS, "rate": "8M", "failover": True}, {"group": PLAIN, "rate": "9M"}]
+    rig = Studio(channels, [(1, 2), (1, 3), (3, 2)])
+    rig.configure(links=[{"a": 1, "b": b, "bandwidth": n} for b, n in [(2, "10M"), (3, "8M")]])
+    rig.start(11, NEWS, PLAIN)
+    rig.start(12)
+    rig.view(21)
+    rig.run(1)
+    rig.view(22, group=PLAIN)
+    rig.run(2)
+    assert not any(" moves" in line for line in rig.driver.notes.lines)
+
+
+def test_a_reload_during_a_changeover_may_take_the_renditions_away():
+    rig = Studio([channel(ladder=[NEWS, MIDDLE, LOW], failover=True)], ONE_LINK)
+    rig.start(11, NEWS, MIDDLE, LOW)
+    rig.view(21)
+    rig.narrow(4)
+    rig.exchange()
+    rig.configure(links=[], channels=[{"group": NEWS, "rate": "8M", "failover": True}])
+    rig.run(2)
+    assert rig.watching() == {21: 8}
+
+
+@pytest.mark.parametrize("left", [(NEWS, LOW), ()])
+def test_a_rendition_that_a_restart_has_taken_from_the_channel_leaves_its_viewers(left):
+    rig = Studio([own := channel(ladder=[NEWS, MIDDLE, LOW])], ONE_LINK)
+    rig.narrow(4)
+    rig.start(11, NEWS, MIDDLE, LOW)
+    rig.view(21)
+    ladder = [each for each in own["renditions"] if each["group"] in left]
+    rig.config |= {"links": [], "channels": [{"group": NEWS, "rate": "8M", "renditions": ladder}]}
+    rig.restart()
+    rig.run(3)
+    assert rig.watching() == {21: 8}
+
+
+def test_no_rendition_is_chosen_for_a_switch_that_has_not_been_read():
+    rig = Studio([channel()], ONE_LINK, restart_grace=1)
+    rig.start(22, HIGH)
+    rig.start(11, MIDDLE, LOW)
+    rig.subscribe(21, NEWS)
+    rig.run(1)
+    rig.restart()
+    rig.disconnect(2)
+    rig.run(4)
+    assert rig.driver.receivers(NEWS) == {"10.0.2.1": ("pending", "switch 2 is not connected")}
+    rig.connect(2)
+    rig.run(3)
+    assert rig.past == {(NEWS, 21): [8]}
+
+
+def test_viewers_keep_the_source_of_their_rendition_at_a_restart():
+    rig = Studio([channel()], [(1, 2), (2, 3)])
+    rig.start(31, HIGH)
+    rig.view(21)
+    rig.start(11, HIGH)
+    rig.run(1)
+    rig.restart()
+    rig.disconnect(3)
+    rig.run(2)
+    rig.connect(3)
+    rig.run(1)
+    assert rig.heard() == {21: [31]}

@@ -11,8 +11,10 @@ from qos_multicast_app.control.streams.changes import Change, Inheritance, Prepa
 
 from .rollout import Rollout
 from .rules import inheritance
+from .rules.pipeline import is_ingress
 from .rules.values import Rules
 from .switch.session import Failure, SwitchSession
+from .switch.tables import Tables
 
 _REMEMBERED_STREAMS = 4096  # Ended ones. Each label need only rest for some milliseconds.
 
@@ -55,6 +57,15 @@ class Rollouts:
 
     def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
         return self._of(stream).is_settled(spared)
+
+    def lingers_at(self, dpid: int) -> bool:
+        def may_feed(tables: Tables, stream: StreamKey) -> bool:
+            is_entrance = any(map(is_ingress, tables.installed.get(stream, ())))
+            return not tables.has_confirmed(stream) and (is_entrance or bool(tables.wants(stream)))
+
+        own, switches = self._switches[dpid].tables, self._switches.values()
+        left = (key for key in own.installed if isinstance(key, StreamKey) and not own.wants(key))
+        return any(may_feed(switch.tables, stream) for stream in left for switch in switches)
 
     def forget(self, stream: StreamKey) -> None:
         for switch in self._switches.values():

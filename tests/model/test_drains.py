@@ -137,3 +137,16 @@ def test_a_drain_is_not_safe_while_rules_that_could_not_be_traced_still_forward(
     for _ in range(30):
         rig.run(1)
         assert rig.received(HIGH) and not drain_views.status(rig.driver.state, drain).safe
+
+
+def test_a_drain_is_safe_only_once_a_switch_before_it_has_confirmed_that_it_sends_no_more():
+    rig, drain = start([(31, HIGH)], [(1, 2), (2, 3)]), Drain(dpid=3)
+    rig.run(6)
+    for dpid in (1, 2, 3):
+        rig.disconnect(dpid)
+    rig.driver.engine.set_drains([drain, Drain(dpid=2, force=True)])
+    rig.run(1)
+    assert rig.received(HIGH) and not drain_views.status(rig.driver.state, drain).safe
+    rig.connect(1)
+    rig.run(1)
+    assert not rig.received(HIGH) and drain_views.status(rig.driver.state, drain).safe

@@ -93,6 +93,12 @@ class Trees(Protocol):
     def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
         """Whether earlier changes have left no work for switches that can now be waited for."""
 
+    def lingers_at(self, dpid: int) -> bool:
+        """Whether a stream may still pass a switch that its tree has left.
+
+        It may while neither that switch nor one that could feed it has confirmed the change.
+        """
+
     def forget(self, stream: StreamKey) -> None:
         """Remove all of a stream's rules at once."""
 

@@ -59,5 +59,8 @@ class Drains:
         if any(map(context.ledger.claims, topology.ends_of(drain))):
             return False  # Rules that could not be traced are still there.
         switches = topology.switches
+        known = filter(switches.__contains__, drain.key)
+        if topology.absent and any(map(context.dataplane.trees.lingers_at, known)):
+            return False
         are_read = all(dpid in switches and dpid not in topology.absent for dpid in drain.key)
         return are_read or (bool(switches) and context.ports.are_explored)

@@ -15,12 +15,16 @@ METER_STEP = 64_000  # To which a switch that rounds rates does so.
 def carried(world, stream, *, as_sent=False):
     """By end, what the rules let through. `as_sent` is of a source that keeps to its rate."""
     rates, is_declared = Counter(), bool(stream.channel(world.settings))
-    for route, sent in world.routes(stream).items():
+    sent, limits = Counter(), Counter()  # Layers that meet one flow at first share its meters.
+    for route, rate in world.routes(stream).items():
         by_port = {each.end: each for each in route.deliveries}  # A port's copies share a meter.
         for output in (*route.crossings, *by_port.values()):
-            limit = as_meant(output.limit, is_declared)
-            is_all = is_declared and (limit == math.inf or (as_sent and limit > sent))
-            rates[output.end] += sent if is_all else limit
+            copy = (output.end, output.way, output.frame[:6], id(route.first_flow))
+            sent[copy] += rate
+            limits[copy] = max(limits[copy], as_meant(output.limit, is_declared))
+    for copy, limit in limits.items():
+        is_all = is_declared and (limit == math.inf or (as_sent and limit > sent[copy]))
+        rates[copy[0]] += sent[copy] if is_all else limit
     return rates
 
 

@@ -166,12 +166,9 @@ class World:
         return self.tracer.route(stream.end, stream.frame())
 
     def routes(self, stream):
-        """A route for each layer that the first switch tells apart, with the rate sent along it."""
-        by_flow, rates = {}, Counter()
-        for dscp, rate in stream.rates_by_dscp(self.settings).items():
-            route = self.tracer.route(stream.end, stream.frame(dscp))
-            rates[by_flow.setdefault(id(route.first_flow), route)] += rate
-        return rates
+        """The route of each layer, with the rate sent along it."""
+        rates = stream.rates_by_dscp(self.settings).items()
+        return {self.tracer.route(stream.end, stream.frame(dscp)): rate for dscp, rate in rates}
 
     def notify(self, hook, *arguments):
         for feature in self.features:

@@ -176,8 +176,9 @@ class Renditions(Feature):
         is_able = world.obeys(*world.network.switches) and not world.doubts
         is_able = is_able and not world.controller.is_recovering
         others = dict(self._too_low(shown, stranded)) if is_able else {}
-        self._stranded_since = {key: self._stranded_since.get(key, world.time) for key in others}
-        for key, since in self._stranded_since.items():
+        waits = [(key, stranded[key][0][0].group) for key in others]  # The next may stop too.
+        self._stranded_since = {each: self._stranded_since.get(each, world.time) for each in waits}
+        for (key, _), since in self._stranded_since.items():
             is_recent = world.time - since <= _OFF_AIR_SECONDS
             self.expect(is_recent, "a stopped rendition's viewers get another", key, others[key])
 

@@ -16,7 +16,7 @@ from .network.switches import Switches
 from .network.topology import End, Topology
 from .optimiser.improver import Figures, Improver
 from .packets import StreamKey
-from .planning.dry_run import dry_run
+from .planning.dry_run import scratch
 from .planning.ledger import Ledger
 from .planning.pairs import Shared
 from .planning.plans import Plan
@@ -25,6 +25,7 @@ from .planning.stream import State, Stream
 from .planning.tuner import Wish
 from .planning.tuners import Tuners
 from .renditions.forecast import Forecast, forecast
+from .renditions.rescue import dry_run_with_rescue
 from .streams.drains import Drains
 from .streams.reconciler import Streams
 from .streams.status import Status, limited, status_of
@@ -145,4 +146,5 @@ class Inspection:
     def try_drain(self, drain: Drain) -> Iterator[Stream]:
         """Copies of the streams as a drain would leave them; the last copy of each counts."""
         concerned = [stream.key for stream in self._drains.users(drain)]
-        return dry_run(self._context, self.topology.if_drained(drain), concerned)
+        context = scratch(self._context, self.topology.if_drained(drain))
+        return dry_run_with_rescue(context, concerned)

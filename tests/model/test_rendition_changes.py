@@ -86,6 +86,29 @@ def test_the_room_that_a_changeover_holds_goes_to_the_channel_that_it_was_for():
     assert (rig.history, rig.received(PLAIN)) == ({(NEWS, 21): [8, 3]}, {22: [5]})
 
 
+def test_a_viewer_steps_down_for_a_channel_whose_other_way_is_too_slow():
+    rig = Television([channel(), {"group": PLAIN, "rate": "5M"}], [(1, 2), (1, 3), (3, 2)])
+    links = [{"a": 1, "b": 2, "bandwidth": "8M", "delay": 1}, {"a": 1, "b": 3, "delay": 50}]
+    rig.configure(links=links, receivers=[{"dpid": 2, "max_delay": 10}])
+    rig.encode(11).stream(12, PLAIN)
+    rig.join(21, NEWS)
+    rig.run(1)
+    rig.join(22, PLAIN)
+    rig.run(0.5)
+    assert (rig.watching(), rig.received(PLAIN)) == ({21: 3}, {22: [5]})
+
+
+def test_one_changeover_does_not_take_the_room_of_the_last():
+    rig = Television([channel()], [(1, 2), (2, 3)]).encode(11)
+    rig.narrow(4)
+    rig.join(21, NEWS)
+    rig.exchange()
+    rig.join(31, NEWS)
+    rig.exchange()
+    rig.run(0.4)
+    assert rig.past == {(NEWS, 21): [3], (NEWS, 31): [3]}
+
+
 def test_sources_that_share_their_room_are_not_moved_for_a_join():
     channels = [{"group": NEWS, "rate": "8M", "failover": True}, {"group": PLAIN, "rate": "9M"}]
     rig = Studio(channels, [(1, 2), (1, 3), (3, 2)])

@@ -257,12 +257,13 @@ def test_a_port_that_is_away_at_a_restart_does_not_get_its_old_rendition_too():
 
 
 def test_a_second_source_of_a_rendition_stays_out():
-    rig = Television([channel()]).encode(11)
-    join(rig, 21)
-    rig.encode(12)
-    rig.run(1)
+    rig = Studio([channel()], [(1, 2)])
+    rig.start(11, HIGH, MIDDLE, LOW)
+    rig.view(21)
+    rig.start(12, HIGH, MIDDLE, LOW)
+    rig.run(2)
     trees = tree_views.trees(rig.driver.state, NEWS)
-    assert rig.watching() == {}, "the rig follows the newer sender"
+    assert rig.heard() == {21: [11]}
     assert [each.state for tree in trees for each in tree.receivers] == ["active"]
 
 

@@ -11,6 +11,7 @@ from .studio import RTP, VIDEO, Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, channel, groups
 from .test_routers import Router
 
+PLAIN = "239.1.1.3"
 PLAYER_PORT = 5000
 FAMILIES = [(NEWS, 0), (NEWS, 7), ("ff3e::1:1", 0), ("ff3e::1:1", 7)]
 every_family = pytest.mark.parametrize(("group", "vlan"), FAMILIES)
@@ -161,6 +162,29 @@ def test_only_a_forced_drain_steps_a_viewer_down(force, expected):
     rig.driver.engine.set_drains([])
     rig.run(20)
     assert rig.watching() == {21: 8}
+
+
+@pytest.mark.parametrize(
+    ("megabits", "outcome", "rate"), [(8, "moved", 8), (4, "degraded", 3), (0.5, "refused", 0)]
+)
+def test_a_drain_s_dry_run_foretells_the_rendition(megabits, outcome, rate):
+    rig, drain = on_air(studio(), 21, l34=megabits), Drain(a=1, b=2, force=True)
+    forecast = drain_views.dry_run(rig.driver.state, drain)
+    foretold = [(kind, each.granted_rate / 1e6) for kind, listed in forecast for each in listed]
+    rig.run(1)
+    assert (foretold, past(rig)) == ([(outcome, rate)], {21: [8]})
+    rig.driver.engine.set_drains([drain])
+    rig.run(1)
+    assert rig.watching().get(21, 0) == rate
+
+
+def test_a_drain_s_dry_run_foretells_who_steps_down_for_another_channel():
+    rig, drain = Studio([channel(), {"group": PLAIN, "rate": "5M"}]), Drain(a=1, b=2, force=True)
+    rig.start(11, PLAIN)
+    on_air(rig, 41, l14=8).view(21, group=PLAIN)
+    forecast = drain_views.dry_run(rig.driver.state, drain)
+    foretold = {each.host: (kind, each.granted_rate) for kind, own in forecast for each in own}
+    assert foretold == {"10.0.2.1": ("moved", 5e6), "10.0.4.1": ("degraded", 3e6)}
 
 
 def test_a_drain_with_room_elsewhere_costs_no_packet():

@@ -53,6 +53,11 @@ class Demand(NamedTuple):
     rewrites: frozenset[Rewrite] = AS_SENT  # It gets one copy for each.
     tuning: Tuning | None = None  # Set if the stream is one of several renditions for it.
 
+    @property
+    def kind(self) -> Demand:
+        """The same without what changes while a viewer goes from one rendition to another."""
+        return self._replace(tuning=None, rewrites=frozenset())
+
     def can_step_down(self, channel: Channel | None) -> bool:
         """Whether a lower rendition than `channel` would do for it."""
         return bool(self.tuning and channel and self.tuning.floor < channel.full_rate)

@@ -15,13 +15,17 @@ from .stream import Recheck, Stream
 _MOST_TURNS = 3  # Plans for one stream, which is planned again once others have made room for it.
 
 
-def dry_run(
-    context: Context, topology: Topology, concerned: Iterable[StreamKey]
-) -> Iterator[Stream]:
-    """Yield a copy of each stream as it is planned on `topology`; the last copy of each counts."""
+def scratch(context: Context, topology: Topology) -> Context:
+    """A context for an imagined network, with copies of the streams, bookings and tuners."""
     context = copy(context)
     context.topology, context.ledger = topology, context.ledger.scratch_copy()
     context.streams = Registry(map(_at_rest, context.streams))
+    context.tuners = context.tuners.scratch_copy(context)
+    return context
+
+
+def dry_run(context: Context, concerned: Iterable[StreamKey]) -> Iterator[Stream]:
+    """Plan streams in a scratch context, and yield each whenever it has been planned."""
     ledger, planner, turns = context.ledger, Planner(context), Counter[StreamKey]()
     copies = dict.fromkeys(context.streams.all[key] for key in concerned)
     due = sorted(copies, key=lambda stream: -stream.priority)

@@ -22,7 +22,7 @@ _CLAIMANT = StreamKey(0, "", "")
 
 
 class Changeover:
-    """One set of changes of rendition, from the withdrawal until the new demands are made."""
+    """One set of changes of rendition, from the withdrawal until the new ones have been planned."""
 
     def __init__(
         self, context: Context, machine: Machine, trial: Trial, tunings: dict[Tuner, str | None]
@@ -31,12 +31,12 @@ class Changeover:
         self._context, self._machine, self._trial = context, machine, trial
         self._deadline = context.clock.now + _LONGEST_WAIT
         self._clear_from = math.inf
-        self._guard = CACHE_SECONDS
+        self._guard, self._has_tuned = CACHE_SECONDS, False
         self._claims = self._growth()
 
     @property
     def due(self) -> float:
-        """When `finish` will succeed, unless the switches answer sooner."""
+        """When `advance` will take its next step, unless the switches answer sooner."""
         return min(self._deadline, self._clear_from)
 
     def begin(self) -> None:
@@ -49,13 +49,25 @@ class Changeover:
         claims = {end: Claim(n, math.inf, Preempts.ROUTERS) for end, n in self._claims.items()}
         self._context.ledger.claim(_CLAIMANT, claims)
 
-    def finish(self) -> bool:
-        """Give the new renditions, if it is time. A port that is not clear is left untuned."""
-        context, now = self._context, self._context.clock.now
+    def advance(self) -> bool:
+        """Give the new renditions, if it is time. True once the changeover has ended.
+
+        It lasts until they are in the plans, or the next search would count their room as free.
+        """
+        streams, now = self._context.streams, self._context.clock.now
+        if self._has_tuned:
+            is_planned = not any(each.guide for each in self._trial.plans if each in streams)
+            return is_planned or now >= self.due
         if self._clear_from == math.inf and self._is_clear():
             self._clear_from = now + self._guard
-        if now < self.due:
-            return False
+        if now >= self.due:
+            self._has_tuned, self._deadline, self._clear_from = True, now + _LONGEST_WAIT, math.inf
+            self._tune()
+        return False
+
+    def _tune(self) -> None:
+        """A port that is not clear is left untuned."""
+        context = self._context
         release_room(context)
         for tuner, rendition in self.tunings.items():
             has_choice = tuner.viewers and tuner.programme.channel.renditions
@@ -64,7 +76,6 @@ class Changeover:
         for stream, plan in self._trial.plans.items():
             if stream in context.streams:
                 self._machine.guide(stream, plan)
-        return True
 
     def _growth(self) -> dict[End, int]:
         """What the new plans need beyond the branches that stay."""

@@ -104,7 +104,7 @@ class Chooser:
     def work(self) -> None:
         """Tune new viewers, go on with the changeover, and search for those who are dark."""
         changeover, self._changeover = self._changeover, None  # An internal error ends it.
-        if changeover and changeover.finish():
+        if changeover and changeover.advance():
             self._due.update(dict.fromkeys(changeover.tunings))
         else:
             self._changeover = changeover

@@ -81,9 +81,9 @@ class Trial:
             known = Outcome(stream := tuner.programme.streams.get(tuner.rendition or ""))
             if stream and stream in self.choices(tuner):
                 granted = (d for d, g in stream.wanted.grants_at(tuner.end).items() if g.rate)
-                kinds = {_kind(demand) for demand in granted if demand.tuning}
+                kinds = {demand.kind for demand in granted if demand.tuning}
                 demands = self._demands(tuner, stream).items()
-                known = Outcome(stream, sum(n for each, n in demands if _kind(each) in kinds))
+                known = Outcome(stream, sum(n for each, n in demands if each.kind in kinds))
             self.facts.outcomes[tuner] = known
         return known
 
@@ -239,8 +239,3 @@ def is_plannable(stream: Stream, context: Context) -> bool:
         stream.channel,
     )
     return is_current and not plan.is_cut(context.topology)
-
-
-def _kind(demand: Demand) -> Demand:
-    """A demand without what changes while it keeps its grant."""
-    return demand._replace(tuning=None, rewrites=frozenset())

@@ -1,6 +1,6 @@
 """Drains as the API's models."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
@@ -11,6 +11,7 @@ from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.plans import UNANSWERED, Grant, Plan, Refusal
 from qos_multicast_app.control.planning.stream import Stream
+from qos_multicast_app.text import Text
 
 from .addresses import in_numeric_order
 from .entries import identity, listed
@@ -47,11 +48,15 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
     before = {stream.key: stream.wanted for stream in state.streams}
     forecast = models.DrainForecast()
     after = {each.key: each for each in paced(planned)}
+    renditions: dict[tuple[int, str | None], list[Stream]] = {}
+    for stream in (each for each in after.values() if each.programme and not each.is_standby):
+        renditions.setdefault((stream.key.vlan, stream.programme), []).append(stream)
     for stream in after.values():
-        old, new = before[stream.key], stream.confirmed
+        old, others = before[stream.key], renditions.get((stream.key.vlan, stream.programme), ())
         for host, end, demand in _receivers(stream):
-            had, gets = (plan.grants_at(end).get(demand, _NOTHING) for plan in (old, new))
-            stays = _uses(new, end, demand, ends=ends)
+            had = old.grants_at(end).get(demand, _NOTHING)
+            new, asked, gets = _answer(stream, end, demand, others=others)
+            stays = _uses(new, end, asked, ends=ends)
             is_harmed = gets.rate < had.rate or stays
             if is_harmed and (backup := _stand_in(state, stream, end, after=after, ends=ends)):
                 reason = f"the backup {backup.key.source} takes over"
@@ -65,11 +70,21 @@ def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
                 outcome = forecast.moved
             else:
                 continue
-            outcome.append(shown := _receiver(state, stream, host, grant=gets))
-            lacks_room = gets.refusal and gets.refusal.cause == "bandwidth"
-            if lacks_room and demand.can_step_down(stream.channel):
-                shown.reason = f"{shown.reason}; it gets a lower rendition if one fits"
+            outcome.append(_receiver(state, stream, host, grant=gets))
     return forecast
+
+
+def _answer(
+    stream: Stream, end: End, demand: Demand, *, others: Iterable[Stream]
+) -> tuple[Plan, Demand, Grant]:
+    """The plan that answers a demand in a dry run. A viewer's may be that of `others`."""
+    for other in others if demand.tuning else ():
+        for asked, grant in other.confirmed.grants_at(end).items():
+            if grant.rate and asked.tuning and asked.kind == demand.kind:
+                reason = Text("it changes to the rendition {group}", group=other.key.group)
+                why = None if other is stream else Refusal("drained", reason)
+                return other.confirmed, asked, grant._replace(refusal=why)
+    return stream.confirmed, demand, stream.confirmed.grants_at(end).get(demand, _NOTHING)
 
 
 def _stand_in(

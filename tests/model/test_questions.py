@@ -65,6 +65,17 @@ def test_a_tree_on_one_switch_needs_no_solver():
     assert not rig.asked()
 
 
+def test_no_question_is_asked_about_a_network_without_links():
+    rig = Rig(CONFIG, [(1, 2)])
+    rig.stream(11, GROUP)
+    rig.join(21, GROUP)
+    rig.run(1)
+    rig.stalled = {1}
+    rig.network.set_link(rig.links[1, 2], up=False)
+    rig.exchange()
+    assert rig.driver.engine.next_job() is None
+
+
 def test_a_full_link_is_offered_with_its_room_and_again_once_it_is_free():
     rig = Asked(links=[*CONFIG["links"], {"a": 3, "b": 4, "bandwidth": "10M"}], headroom=0)
     rig.stream(41, OTHER)

@@ -114,6 +114,8 @@ class Improver:
 
     def next_job(self) -> TreeJob | None:
         """The question for the first stream in the queues that has a tree to improve."""
+        if not self._context.topology.links:
+            return None  # The solver would take a question without arcs to be about the last ones.
         for queue in (self._urgent, self._idle, self._deep):
             while queue:
                 stream = next(iter(queue))

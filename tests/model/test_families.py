@@ -155,6 +155,24 @@ def test_a_router_that_has_lost_the_election_is_asked_for_before_it_is_forgotten
 
 
 @each_lan
+def test_soon_after_a_restart_a_hello_counts_only_once_its_sender_has_answered(lan):
+    """A switch that has not connected yet might have flooded it."""
+    rig = sending({"restart_grace": 1})
+    rig.run(0.5)
+    rig.restart()
+    rig.run(3)
+    heard = rig.overhear(rig.hosts[ROUTER].end)
+    lan.send(rig, ROUTER, frames.pim_hello)
+    rig.run(1)
+    assert solicited(heard) == [(lan.vlan, lan.address(ROUTER))]
+    assert not lan.reaches(rig, ROUTER)
+    target = "fe80::2" if lan.ipv6 else "10.0.0.2"
+    lan.send(rig, ROUTER, lambda *sender: udp_frame(*sender, target, dst_mac=QUERIER_MAC))
+    rig.run(0.5)
+    assert lan.reaches(rig, ROUTER)
+
+
+@each_lan
 def test_a_router_whose_cable_was_out_gets_no_streams_until_it_speaks_again(lan):
     rig = sending({})
     lan.send(rig, ROUTER, frames.pim_hello)

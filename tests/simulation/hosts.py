@@ -1,15 +1,17 @@
-"""Hosts that speak IGMP and MLD as the RFCs say, answer ARP, and are otherwise silent."""
+"""Hosts that speak IGMP and MLD as the RFCs say, answer solicitations, and say no more."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from ipaddress import ip_address
 from typing import NamedTuple
 
 from tests.fakeswitch import udp_frame
 from tests.model.frames import arp, tagged
 
-from .insides import GroupRecord, Query, RecordType, Report, build_report, parse_frame
+from .insides import QUERIER_MAC, GroupRecord, Query, RecordType, Report, build_report, parse_frame
 
 _ARP = 0x0806
+_SOLICITED_NODES = b"\x33\x33\xff"
 _REPEAT_SECONDS = 1.0  # A change is reported twice, this far apart at most (RFC 3376, 8.11).
 _LATEST_ANSWER = 0.7  # Of the time allowed, which leaves the rest for the way to the controller.
 _SHARE_LOST = 0.7  # Of queries or reports, while a port loses them.
@@ -100,6 +102,10 @@ class Hosts(dict):
             if (host.address(), host.vlan) == (parsed.dst_ip, parsed.vlan):
                 answer = arp(host.mac, host.address(), parsed.src_ip, reply_to=parsed.src_mac)
                 self.send(host, host.tag(answer))
+        for host in self.at(end) if parsed.src_mac == QUERIER_MAC else ():
+            if host.vlan == parsed.vlan and _solicits(frame, address := host.address("::")):
+                answer = udp_frame(host.mac, address, parsed.src_ip, dst_mac=QUERIER_MAC)
+                self.send(host, host.tag(answer))
         if not isinstance(query := parsed.message, Query) or self._is_lost("queries", end):
             return
         for host in self.at(end):
@@ -165,6 +171,11 @@ class Hosts(dict):
 
     def _is_lost(self, kind, end):
         return self._world.faults[kind, end] and self._world.chance.random() < _SHARE_LOST
+
+
+def _solicits(frame, address):
+    """Whether a frame is the controller's neighbour solicitation, which ends in an option."""
+    return frame[:3] == _SOLICITED_NODES and frame[-24:-8] == ip_address(address).packed
 
 
 def _current_state(group, wanted, asked_sources):

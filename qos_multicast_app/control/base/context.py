@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from ..planning.tuners import Tuners
     from ..sharing.shares import Shares
 
+_HIDDEN_SECONDS = 600.0  # After a restart, for how long a switch may be away and not known of.
+
 
 @dataclass(slots=True, eq=False)
 class Context:
@@ -53,3 +55,8 @@ class Context:
 
     # After a restart, switches return one by one. Those still missing are awaited until this time.
     returns_until: float = -math.inf
+
+    @property
+    def may_hide_switches(self) -> bool:
+        """Whether a switch may still be forwarding that has not connected since the restart."""
+        return self.clock.now < self.returns_until + _HIDDEN_SECONDS

@@ -29,7 +29,6 @@ from .flood_tree import FloodTree
 TRACER = bytes.fromhex("035300000000") + QUERIER_MAC + b"\x90\x00" + bytes(46)
 """A frame that any switch of ours floods, like all multicast that is not IP."""
 
-_HIDDEN_SECONDS = 600.0  # After a restart, for how long a switch may be away and not known of.
 _TRACING_SECONDS = 0.3  # The time that a tracer is given to come back.
 _SWEEP_SECONDS = 5.0  # Between reviews when nothing happens; more on a large network.
 _FEW_SWITCHES = 50  # Up to so many, a review follows each change at once.
@@ -186,7 +185,7 @@ class Flooding:
     def _has_traced(self, port: Port) -> bool:
         """Whether a port would have shown that it leads to a switch which is away."""
         if self._traced_at + LISTENING_SECONDS < port.listens_until:
-            may_be_hidden = self._clock.now < self._context.returns_until + _HIDDEN_SECONDS
+            may_be_hidden = self._context.may_hide_switches
             if not (may_be_hidden or self._tree.unmatched or self._topology.absent):
                 return True
             if self._context.dataplane.is_reading and not self._has_listened(port):

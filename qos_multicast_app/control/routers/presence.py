@@ -20,7 +20,7 @@ class Presence:
     generations: dict[tuple[str, str], bytes] = field(default_factory=dict)
     older_versions: dict[int, float] = field(default_factory=dict)
     queried_until: float = -math.inf  # So long, general queries can be expected at the port.
-    in_doubt: bool = False  # Its port has been down since, so it may be another device's now.
+    in_doubt: bool = False  # Its port has been down since, or may lead to an unknown switch.
 
     @property
     def deadline(self) -> float:

@@ -70,10 +70,17 @@ class Routers:
         return work
 
     def beacon_heard(self, interface: Interface, src_ip: str, beacon: Beacon) -> None:
-        """Take a PIM hello or a router advertisement."""
+        """Take a PIM hello or a router advertisement.
+
+        A switch that has not connected yet would have flooded it, but would not pass an answer to
+        the controller. So while there may be such a switch, a new router has to give one.
+        """
         uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
         if election_rank(src_ip) < math.inf and (presence := self._presence(uplink)):
             has_restarted = presence.note_beacon(src_ip, beacon, self._clock.now)
+            if self._context.may_hide_switches and uplink not in self._known:
+                presence.in_doubt = True
+                self._solicit(uplink, src_ip)
             self._review(uplink)
             if has_restarted and uplink in self._reporters:
                 self._reporters[uplink].announce(self._clock.now)
@@ -81,8 +88,10 @@ class Routers:
     def host_answered(self, interface: Interface, src_ip: str) -> None:
         """Take an answer to the controller's ARP or neighbour solicitation."""
         uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
-        if (presence := self._heard.get(uplink)) and presence.signs.pop((src_ip, _ASKED), None):
-            presence.note(src_ip, QUERY, self._clock.now + self._silence(_USUAL))
+        if (presence := self._heard.get(uplink)) and src_ip in dict(presence.signs.keys()):
+            presence.in_doubt = False
+            if presence.signs.pop((src_ip, _ASKED), None):
+                presence.note(src_ip, QUERY, self._clock.now + self._silence(_USUAL))
             self._review(uplink)
 
     def inherit(self, routers: Mapping[Uplink, Router]) -> None:
@@ -176,9 +185,12 @@ class Routers:
         for address in presence.silent_queriers(now):
             if not presence.in_doubt and self._is_outvoted(uplink, address):
                 presence.note(address, _ASKED, now + _ANSWER_SECONDS)
-                asker = self._context.config.igmp.querier_address_v6
-                self._send(uplink, build_solicitation(address, QUERIER_MAC, asker, uplink.vlan))
+                self._solicit(uplink, address)
         self._review(uplink, ages=True)
+
+    def _solicit(self, uplink: Uplink, address: str) -> None:
+        asker = self._context.config.igmp.querier_address_v6
+        self._send(uplink, build_solicitation(address, QUERIER_MAC, asker, uplink.vlan))
 
     def _is_outvoted(self, uplink: Uplink, address: str) -> bool:
         settings = self._context.config.igmp

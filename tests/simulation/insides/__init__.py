@@ -3,6 +3,7 @@
 from contextlib import contextmanager, nullcontext
 
 from qos_multicast_app.control.packets import (
+    QUERIER_MAC,
     GroupRecord,
     Query,
     RecordType,
@@ -19,6 +20,7 @@ from tests.model.recomputation import check_against_recomputation
 from tests.model.rig import Rig
 
 __all__ = [
+    "QUERIER_MAC",
     "Controller",
     "GroupRecord",
     "Query",

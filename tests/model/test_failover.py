@@ -474,3 +474,24 @@ def test_viewers_are_pending_at_once_when_all_sources_lose_their_carrier():
     assert {state for state, _ in rig.driver.receivers(NEWS).values()} == {"pending"}
     rig.run(1)
     assert len(rig.takeovers()) <= 1
+
+
+def test_a_rendition_that_all_encoders_stop_is_shown_as_silent_and_soon_replaced():
+    rig = Studio([channel(sources=SOURCES, failover=True)])
+    for name in (MAIN, BACKUP):
+        rig.start(name, HIGH, MIDDLE, LOW)
+    rig.view(31), rig.run(4)
+    rig.stop(MAIN, HIGH), rig.stop(BACKUP, HIGH)
+    rig.run(2)
+    assert rig.driver.receivers(NEWS)["10.0.3.1"][0] != "active"
+    rig.run(0.5)
+    assert rig.heard() == all_get(MAIN, [31])
+
+
+def test_a_backup_keeps_its_gate_until_it_has_its_own_room_when_failover_is_switched_off():
+    rig = on_air(topology=STAR, viewers=(31, 41))
+    rig.narrow(6, (3, 4))
+    rig.watch = lambda: len(rig.heard()[41]) == 1 or pytest.fail("the link is overfull")
+    rig.configure(channels=[failover(failover=False)])
+    rig.run(2)
+    assert rig.heard() == {31: [MAIN, BACKUP], 41: [MAIN]}

@@ -123,11 +123,15 @@ class Failover:
             self._open_when_clear(group, forwarded, streams)
 
     def stand_down(self, group: Group, streams: Iterable[Stream]) -> None:
-        """Forward all sources of a group that does not fail over."""
+        """Forward all sources of a group that does not fail over, once each has its own room."""
         self._forget(group)
+        is_overbooked = self._context.ledger.is_overbooked
         for stream in streams:
             stream.is_chosen, stream.takeover = False, None
-            if stream.is_standby:
+            if not stream.is_standby:
+                continue
+            has_room = is_ready(stream) and not any(map(is_overbooked, stream.confirmed.ends()))
+            if has_room or stream.is_withdrawn or not stream.channel:
                 stream.is_standby = False
                 self._follow_gate(stream)
                 self._machine.replan(stream)

@@ -79,7 +79,7 @@ class Marking:
             known.is_closed = known.marks.held_back and not known.is_refused
 
     def inherit(self, found: Mapping[tuple[StreamKey, End], Marks]) -> None:
-        """Give recovering streams what an earlier controller knew, and remove all unwanted marks."""
+        """Give recovering streams what an earlier controller knew, and remove unwanted marks."""
         context = self._context
         for (key, end), marks in found.items():
             stream = context.streams.all.get(key)

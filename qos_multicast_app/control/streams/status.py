@@ -86,6 +86,8 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
     for port in (end, stream.root):
         if port and port not in topology.bandwidth:
             return Text("{port} is not up", port=port_text(port))
+    if not stream.is_sending:
+        return "its source has fallen silent"
     if cut := stream.confirmed.cut_above(end[0], topology):
         return Text("{link} is down", link=cut)
     if any(plan.path(end[0]) != stream.confirmed.path(end[0]) for plan in stream.unconfirmed):

@@ -90,7 +90,7 @@ class Capacity(Feature):
             del self._routes[stream], self._loads[stream]
             is_changed = True
         for stream in (s for s in world.streams.values() if s.channel(world.settings)):
-            routes = (world.routes(stream), self._is_side(stream))
+            routes = (world.routes(stream), self._is_side(stream), stream.booking(world.settings))
             if self._routes.get(stream) != routes:
                 rates = () if routes[1] else carried(world, stream, as_sent=True).items()
                 unlimited = unlimited_ends(world, stream)

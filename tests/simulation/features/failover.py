@@ -1,5 +1,6 @@
 """Channels that forward one source at a time."""
 
+import math
 from collections import defaultdict
 from contextlib import suppress
 
@@ -7,18 +8,19 @@ from ..feature import Feature, event
 from ..settings import Settings
 from ..traffic import source_address
 from ..world import TICK
-from .lesser_switches import has_meters
 from .sources import add_stream
 
 _CARRIER_SECONDS = 0.1  # Within which a backup takes over from a source whose port is down,
 _SILENCE_SECONDS = 1.2  # from one that has fallen silent,
 _UNMETERED_SECONDS = 2.0  # and from one that no policer counts, as flows' counters lag.
+_PACING_SECONDS = 0.7  # Of sending, from which a policer is known to count without such a lag.
 _CATCHING_UP_SECONDS = 1.5  # To read a switch that is back, and to put its gates right.
 
 
 def _own_streams(script):
     settings = Settings(script.cables, script.settings)
     streams = script.streams.items()
+    streams = [(n, each) for n, each in streams if "reporter" not in each]
     return [n for n, each in streams if settings.channel(each["group"]).get("failover")]
 
 
@@ -30,9 +32,13 @@ def _draw_order(draw, address):
     return [source_address(sender, address) for sender in draw.one([1, 2], [1, 2], [2, 1])]
 
 
+def _address(script):
+    (address,) = (g for g, each in script.settings["channels"].items() if "failover" in each)
+    return address
+
+
 def _draw_new_order(draw):
-    (address,) = (g for g, each in draw.script.settings["channels"].items() if "failover" in each)
-    return [address, _draw_order(draw, address), draw.maybe(0.3)]
+    return [address := _address(draw.script), _draw_order(draw, address), draw.maybe(0.3)]
 
 
 class Failover(Feature):
@@ -65,7 +71,8 @@ class Failover(Feature):
 
     def build(self):
         self._heeded_since = dict.fromkeys(self.world.network.switches, 0.0)
-        self._dark_since = {}
+        self._dark = {}  # By VLAN and group: when a backup is due, and the policers that are new.
+        self._policed_since = {}
         self._chosen = {}  # By VLAN and group: the operator's choice. None if it may have failed.
         self._conditions = None
 
@@ -88,6 +95,18 @@ class Failover(Feature):
     def reorder_sources(self, address, sources, by_restart=False):
         self.world.reload({"channels": {address: {"sources": sources}}}, by_restart=by_restart)
 
+    @event(lambda draw: [_address(draw.script), draw.maybe(0.3)])
+    def switch_failover(self, address, by_restart=False):
+        """On or off. It stays on for twins, of which the controller could then take either."""
+        world = self.world
+        is_on = world.settings["channels"][address]["failover"]
+        keys = [each.key for each in world.streams.values()]
+        if not is_on or len(set(keys)) == len(keys):
+            world.reload({"channels": {address: {"failover": not is_on}}}, by_restart=by_restart)
+            self._heeded_since = dict.fromkeys(self._heeded_since, world.time)
+            self._chosen.clear()
+            world.notify("network_changed")
+
     @event(lambda draw: [_draw_source(draw)])
     def choose_source(self, name):
         world, one = self.world, self.world.streams[name]
@@ -98,6 +117,9 @@ class Failover(Feature):
                 for stream in (s for s in streams if (s.source, s.end) == (one.source, one.end)):
                     self._chosen[key] = stream
             world.exchange()  # A choice outlasts a restart only once its switch has recorded it.
+
+    def controller_started(self):
+        self._policed_since = {}
 
     def step_taken(self):
         self._note_conditions()
@@ -187,13 +209,37 @@ class Failover(Feature):
                 is_able and not world.controller.is_recovering and not world.faults["crash", None]
             )
             if waiting and is_able and not any(each.is_sending for each in passing):
-                is_metered = all(has_meters(world, each.end[0]) for each in passing)
-                is_down = not any(not route.gate for route in routes.values())
-                silence = _SILENCE_SECONDS if is_metered and passing else _UNMETERED_SECONDS
-                allowed = _CARRIER_SECONDS if is_down else silence
-                dark[key] = due = self._dark_since.get(key, world.time + allowed + TICK)
+                dark[key] = due, _ = self._deadline(key, routes, passing)
                 self.expect(world.time <= due, "a backup takes over in time", *passing, *waiting)
-        self._dark_since = dark
+        self._dark = dark
+        self._policed_since = {
+            each: self._policed_since.get(each, world.time)
+            for streams in self._rivals().values()
+            for each in streams
+            if _policer(world, each) and world.in_contact(each.end[0])
+            if each.is_sending or (each.booking(world.settings) in dark and self._is_paced(each))
+        }
+
+    def _deadline(self, key, routes, passing):
+        """A counter whose pace is not known may lag, so its silence counts from when it is new."""
+        now = self.world.time + TICK
+        unpaced = {(s, _policer(self.world, s)) for s in passing if not self._is_paced(s)}
+        if key in self._dark:
+            due, known = self._dark[key]
+            return (now + _UNMETERED_SECONDS if unpaced - known else due), known | unpaced
+        if all(route.gate for route in routes.values()):
+            return now + _CARRIER_SECONDS, unpaced
+        return now + (_SILENCE_SECONDS if passing and not unpaced else _UNMETERED_SECONDS), unpaced
+
+    def _is_paced(self, stream):
+        return self.world.time - self._policed_since.get(stream, math.inf) >= _PACING_SECONDS
+
+
+def _policer(world, stream):
+    """The first meter that a source's packets meet, if any."""
+    route = world.route(stream)
+    flow = None if route.gate else route.first_flow
+    return flow and flow.instructions.meter
 
 
 def _viewers(shown, stream):

@@ -10,6 +10,7 @@ class Lossless(Feature):
 
     def build(self):
         self._guarded = {}  # By stream and host: the port, and the host's wishes.
+        self._in_the_way = set()
 
     @event()
     def guard_viewers(self):
@@ -24,18 +25,30 @@ class Lossless(Feature):
     def step_taken(self):
         guarded = self._guarded.items()
         self._guarded = {key: wishes for key, wishes in guarded if wishes == self._wishes(*key)}
+        self._note_drains()
+
+    def watch(self, shown):
+        self._note_drains()
 
     def rules_changed(self):
         world = self.world
         for stream, host in list(self._guarded):
             is_served = world.route(stream).at(host.end)
-            if not is_served and world.route(stream).gate and is_in_the_way(world, stream):
+            if not is_served and stream in self._in_the_way and self._stands_by(stream):
                 del self._guarded[stream, host]  # A change of source is the only way off a drain.
                 continue
             self.expect(is_served, "a viewer that stays loses no packet", host.name, stream)
 
     def wind_down(self):
         self._guarded.clear()
+
+    def _note_drains(self):
+        """A source may lose its branch through a drained part just before its gate has closed."""
+        self._in_the_way = {s for s, _ in self._guarded if is_in_the_way(self.world, s)}
+
+    def _stands_by(self, stream):
+        tree = Shown(self.world).trees.get(stream)
+        return tree is not None and tree.role == "standby"
 
     def _wishes(self, stream, host):
         """The hosts at one port share a rendition."""

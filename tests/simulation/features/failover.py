@@ -8,7 +8,7 @@ from ..feature import Feature, event
 from ..settings import Settings
 from ..traffic import source_address
 from ..world import TICK
-from .sources import add_stream
+from .sources import add_stream, has_twins
 
 _CARRIER_SECONDS = 0.1  # Within which a backup takes over from a source whose port is down,
 _SILENCE_SECONDS = 1.2  # from one that has fallen silent,
@@ -97,11 +97,9 @@ class Failover(Feature):
 
     @event(lambda draw: [_address(draw.script), draw.maybe(0.3)])
     def switch_failover(self, address, by_restart=False):
-        """On or off. It stays on for twins, of which the controller could then take either."""
         world = self.world
         is_on = world.settings["channels"][address]["failover"]
-        keys = [each.key for each in world.streams.values()]
-        if not is_on or len(set(keys)) == len(keys):
+        if not has_twins(world):
             world.reload({"channels": {address: {"failover": not is_on}}}, by_restart=by_restart)
             self._heeded_since = dict.fromkeys(self._heeded_since, world.time)
             self._chosen.clear()

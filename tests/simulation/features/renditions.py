@@ -6,7 +6,7 @@ from ..feature import Feature, event
 from ..hosts import host_address
 from ..traffic import UDP_PORT, addresses_of
 from .admission import could_have
-from .sources import add_stream
+from .sources import add_stream, has_twins
 
 _LADDERS = ((8, 3, 1), (8, 3, 1), (8, 4, 2), (8, 3), (4, 1))  # Mb/s.
 _STEP_UP_SECONDS = 30  # Within which a viewer takes room that has returned.
@@ -86,6 +86,8 @@ class Renditions(Feature):
     @event(lambda draw: [_draw_address(draw), draw.maybe(0.3)])
     def switch_renditions(self, address, by_restart=False):
         """Off, or on again. The encoders go on, so meanwhile their own groups are undeclared."""
+        if has_twins(self.world):
+            return
         if (ladder := self._shelved.pop(address, None)) is None:
             self._shelved[address] = self.world.settings["channels"][address]["renditions"]
         self._set_ladder(address, ladder, by_restart)

@@ -19,6 +19,11 @@ def add_stream(draw, script, group, **values):
     script.streams[name] = {"group": group, "at": draw.host()} | values
 
 
+def has_twins(world):
+    """Then failover has to stay on, as the controller could take either port for the address."""
+    return len({each.key for each in world.streams.values()}) < len(world.streams)
+
+
 def draw_channel(draw):
     return {
         "rate": draw.one(4, 8, 8),

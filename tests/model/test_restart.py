@@ -202,3 +202,19 @@ def test_old_and_new_layers_never_add_up_to_more_than_a_link_has(backwards, mega
     rig.restart() if by_restart else rig.driver.reconfigure(rig.config)
     rig.run(1)
     assert rig.driver.tree(GROUP).receivers[0].granted_rate == granted * MEGABIT
+
+
+def test_a_switch_that_is_wiped_after_a_restart_floods_no_stream_while_its_rules_return():
+    rig = Rig({}, [(1, 2)]).open_ports()
+    rig.restart()
+    rig.run(2)
+    rig.stream(11, "239.1.1.1")
+    rig.join(21, "239.1.1.1")
+    rig.run(1)
+    reached = set()
+    rig.watch = lambda: reached.update(rig.received("239.1.1.1"))
+    rig.disconnect(2)
+    rig.network.switches[2].wipe()
+    rig.connect(2)
+    rig.run(1)
+    assert reached == {21}

@@ -121,7 +121,7 @@ class Installer:
         change.new = Installed(rule, *ids)
         for table in range(1, len(rule.stages)):
             self._add(change, 0, messages.add_flow(selector, change.new, table), Rank.FLOWS)
-        change.turnover = (messages.add_flow(selector, change.new, 0), _rank_of(selector))
+        change.turnover = (messages.add_flow(selector, change.new, 0), _rank_of(selector, rule))
         if before == _NOTHING and not change.error:
             self.turn_over(change)
         return change
@@ -130,7 +130,7 @@ class Installer:
         """Take packets from another input, with the groups and meters that are there already."""
         change = Replacement(new, None, installed)
         self._clear(messages.delete_flow(old, 0), Rank.LEAVES)
-        self._add(change, 0, messages.add_flow(new, installed, 0), _rank_of(new))
+        self._add(change, 0, messages.add_flow(new, installed, 0), _rank_of(new, installed.rule))
         return change
 
     def turn_over(self, change: Replacement) -> None:
@@ -199,9 +199,9 @@ class Installer:
                 self._connection.confirm(partial(ids.taken.difference_update, ours))
 
 
-def _rank_of(selector: Selector) -> Rank:
+def _rank_of(selector: Selector, rule: Rule) -> Rank:
     """When a flow of table 0 is added: one that covers another must be in before it."""
-    return _RANKS.get(kind_of(selector), Rank.FLOWS)
+    return Rank.FALLBACKS if rule.floods else _RANKS.get(kind_of(selector), Rank.FLOWS)
 
 
 def _only_changed_group(old: Rule, new: Rule) -> int | None:

@@ -206,6 +206,8 @@ def test_old_and_new_layers_never_add_up_to_more_than_a_link_has(backwards, mega
 
 def test_a_switch_that_is_wiped_after_a_restart_floods_no_stream_while_its_rules_return():
     rig = Rig({}, [(1, 2)]).open_ports()
+    tables = rig.network.switches[2].tables
+    tables.flows = dict(reversed(tables.flows.items()))  # A switch may list them in any order.
     rig.restart()
     rig.run(2)
     rig.stream(11, "239.1.1.1")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from .rig import Host
+from .rig import RING, Host
 from .studio import RTP, VIDEO, Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
 
@@ -96,6 +96,30 @@ def test_a_viewer_steps_down_for_a_channel_whose_other_way_is_too_slow():
     rig.join(22, PLAIN)
     rig.run(0.5)
     assert (rig.watching(), rig.received(PLAIN)) == ({21: 3}, {22: [5]})
+
+
+@pytest.mark.parametrize(("priority", "expected"), [(0, 3), (1, 8)])
+def test_a_lower_priority_s_detour_gives_way_to_a_higher_rendition(priority, expected):
+    plain = {"group": PLAIN, "rate": "4M", "protect": True}
+    rig = Television([channel(priority=priority), plain], RING)
+    rig.configure(links=[{"a": 1, "b": b, "bandwidth": n} for b, n in [(2, "10M"), (4, "5M")]])
+    rig.stream(12, PLAIN)
+    rig.join(41, PLAIN)
+    rig.encode(11).join(21, NEWS)
+    rig.run(0.5)
+    assert rig.past == {(NEWS, 21): [expected]}
+
+
+def test_a_rendition_that_all_its_encoders_stop_is_soon_left():
+    rig = Studio([channel(failover=True)], ONE_LINK)
+    for name in (11, 12):
+        rig.start(name, HIGH, MIDDLE, LOW)
+    rig.view(21)
+    rig.run(4)
+    for name in (11, 12):
+        rig.stop(name, HIGH)
+    rig.run(2.5)
+    assert rig.watching() == {21: 3}
 
 
 def test_one_changeover_does_not_take_the_room_of_the_last():

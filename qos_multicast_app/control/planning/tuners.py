@@ -200,7 +200,7 @@ def _rank(programme: Programme, stream: Stream) -> tuple[bool, ...]:
     copies = (each for demand in stream.receivers.stale.values() for each in demand.rewrites)
     was_playing = any((c.group or stream.key.group) == programme.channel.group for c in copies)
     is_playing = stream is programme.streams.get(stream.key.group)
-    return stream.is_standby, not stream.is_sending, not is_wanted, not was_playing, not is_playing
+    return stream.is_standby, not stream.is_sending, not was_playing, not is_wanted, not is_playing
 
 
 def _groups(streams: Iterable[Stream]) -> list[str]:

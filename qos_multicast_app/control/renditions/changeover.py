@@ -32,7 +32,13 @@ class Changeover:
         self._deadline = context.clock.now + _LONGEST_WAIT
         self._clear_from = math.inf
         self._guard, self._has_tuned = CACHE_SECONDS, False
-        self._claims = self._growth()
+        self._preempted = set[End]()  # Once each, or waiting for the switches would be busy work.
+        self._claims = {
+            end: Claim(
+                more, math.inf, Preempts.BACKUPS if trial.free(end) < 0 else Preempts.ROUTERS
+            )
+            for end, more in self._growth().items()
+        }
 
     @property
     def due(self) -> float:
@@ -46,8 +52,7 @@ class Changeover:
             self._context.tuners.tune(tuner, None)
             for stream in list(playing(self._context, tuner)):
                 self._machine.drop_stale(stream, tuner.end)
-        claims = {end: Claim(n, math.inf, Preempts.ROUTERS) for end, n in self._claims.items()}
-        self._context.ledger.claim(_CLAIMANT, claims)
+        self._context.ledger.claim(_CLAIMANT, self._claims)
 
     def advance(self) -> bool:
         """Give the new renditions, if it is time. True once the changeover has ended.
@@ -93,8 +98,9 @@ class Changeover:
         if any(any(playing(context, tuner)) for tuner in self.tunings):
             return False
         overbooked = list(filter(context.ledger.is_overbooked, self._claims))
-        for end in overbooked:
-            self._machine.preempt(end)  # Only now can it be routers that are in the way.
+        for end in (each for each in overbooked if each not in self._preempted):
+            self._preempted.add(end)
+            self._machine.preempt(end)  # Only now can it be routers or detours that are in the way.
         # A tree that has moved meanwhile still has packets on its old paths.
         streams = (s for tuner in self.tunings for s in tuner.programme.streams.values())
         plans = (plan for s in dict.fromkeys(streams) for old in s.retired for plan in old.plans)

@@ -79,7 +79,11 @@ class Search:
         for stream in reversed(self._begin_move().choices(tuner)):
             present = self.best.outcome(tuner).stream
             if present and stream.rate > present.rate:
-                self.take(self._pushes(self.best, tuner, stream, up_to=up_to, depth=2))
+                # A push follows the stream's steering, which may lead past a way that is free.
+                plain = self.best.fork()
+                plain.withdraw([tuner])
+                plain.give(stream, [tuner])
+                self.take([*self._pushes(self.best, tuner, stream, up_to=up_to, depth=2), plain])
 
     def make_room(self, stream: Stream, end: End, demand: Demand, *, up_to: float) -> bool:
         """Have viewers step down until an ordinary channel's receiver fits. False if it cannot."""
@@ -195,7 +199,8 @@ class Search:
                 continue
             plan, old = trial.plan(stream), start.plan(stream)
             ends = [*(hop.out for hop in plan.path(port[0])), port] if plan.load(port) else []
-            full = [e for e in ends if plan.load(e) > old.load(e) and trial.free(e) < 0]
+            grown = (end for end in ends if plan.load(end) > old.load(end))
+            full = [end for end in grown if trial.free(end, stream.priority) < 0]
             if not full:
                 yield trial
                 return
@@ -227,7 +232,7 @@ class Search:
             return load if takes_all or is_own else max(0, load - lowest)
 
         def obtainable(end: End) -> float:
-            if end in barred or trial.free(end) >= stream.rate:
+            if end in barred or trial.free(end, stream.priority) >= stream.rate:
                 return 0
             return sum(gain(other, end) for other in self.movable(trial, end, stream, up_to))
 
@@ -259,7 +264,7 @@ class Search:
             victims = self._victims(trial, end, stream, up_to)
             if not evicted:
                 victims = [*victims[first : first + 1], *victims[:first], *victims[first + 1 :]]
-            while trial.free(end) < 0:
+            while trial.free(end, stream.priority) < 0:
                 if not victims:
                     return None
                 evicted += victims[0]

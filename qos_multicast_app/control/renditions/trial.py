@@ -1,5 +1,6 @@
 """Tunings that are only tried: the plans and the room that would follow from them."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -97,11 +98,11 @@ class Trial:
         """The number of a port's viewers that could take a rendition."""
         return sum(self._demands(tuner, stream).values())
 
-    def free(self, end: End) -> float:
-        """The room that no stream has at an end. Below zero, some have to leave."""
+    def free(self, end: End, priority: float = -math.inf) -> float:
+        """The room at an end if detours below `priority` go. Below zero, streams must leave."""
         if (free := self.facts.free.get(end)) is None:
             free = self.facts.free[end] = self._free_before(end)
-        return free - self._growth.get(end, 0) + self._freed_backups(end)
+        return free - self._growth.get(end, 0) + self._freed_backups(end, priority)
 
     def users(self, end: End) -> list[Stream]:
         """The streams that an end sends."""
@@ -170,7 +171,8 @@ class Trial:
             own, more = base.load(end), beyond(end) if beyond else 0
             if avoids and (link := topology.links.get(end)) and avoids(link.hop):
                 return own
-            return max(own, available.within_limits(end, own + self.free(end) + more))
+            free = self.free(end, stream.priority)
+            return max(own, available.within_limits(end, own + free + more))
 
         penalty = self._crowding(stream, request.penalty) if beyond else request.penalty
         request = replace(
@@ -217,9 +219,9 @@ class Trial:
                 free += booked - stream.wanted.load_without_routers(end)
         return free
 
-    def _freed_backups(self, end: End) -> int:
-        """The room of the detours that have gone with their branches."""
-        ledger = self.facts.context.ledger
+    def _freed_backups(self, end: End, priority: float) -> int:
+        """The room of the detours that have gone with their branches, or are below `priority`."""
+        ledger, streams = self.facts.context.ledger, self.facts.context.streams.all
         if not (backups := ledger.backups(end)):
             return 0
         gone = {
@@ -227,6 +229,7 @@ class Trial:
             for stream, plan in self.plans.items()
             if all(step.out != end for node in plan.nodes.values() for step in node.detour)
         }
+        gone.update(k for own in backups.values() for k in own if streams[k].priority < priority)
         left = (sum(n for key, n in own.items() if key not in gone) for own in backups.values())
         return max(0, ledger.backup_reserved(end) - max(left))
 

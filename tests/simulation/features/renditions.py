@@ -64,6 +64,7 @@ class Renditions(Feature):
         self._routes = {}
         self._shelved = {}  # By channel: the renditions that a reload has taken from it.
         self._playing = {}  # By port, VLAN and channel: the last rendition that it has had.
+        self._darkened = set()  # Those that have lost it with cause, and have had none since.
         self._last_change = 0.0
         self._low_since, self._stranded_since, self._next_search = {}, {}, 0.0
         self._conditions = {}  # By the same key: what may take a rendition away, and since when.
@@ -102,14 +103,19 @@ class Renditions(Feature):
         if routes == self._routes:
             return
         self._routes = routes
-        for key, streams in self._pictures().items():
+        pictures = self._pictures()
+        self._darkened.update(filter(self._has_cause, self._playing.keys() - pictures.keys()))
+        for key, streams in pictures.items():
             groups = {stream.group for stream in streams}
             self.expect(len(groups) == 1, "no port gets two renditions", key, *streams)
             old, new = self._playing.get(key), groups.pop()
             self._playing[key] = new
             if old not in (None, new):
                 self._last_change = world.time
-                self._check_that_rtp_had_to_change(key, streams[0], old)
+                is_due = not streams[0].is_rtp or key in self._darkened or self._has_cause(key)
+                promise = "an RTP viewer changes only if it would be dark"
+                self.expect(is_due, promise, key, old, streams[0])
+            self._darkened.discard(key)
 
     def watch(self, shown):
         world = self.world
@@ -229,13 +235,11 @@ class Renditions(Feature):
             if not world.is_calm or self._conditions.get(key, [None])[0] != now:
                 self._conditions[key] = (now, world.time)
 
-    def _check_that_rtp_had_to_change(self, key, stream, old):
+    def _has_cause(self, key):
         """Neither others' joins and leaves nor a restart leave a viewer dark."""
         world = self.world
         since = self._conditions.get(key, [None, world.time])[1]
-        has_cause = not world.is_calm or world.time - since <= _AFTERMATH_SECONDS
-        promise = "an RTP viewer changes only if it would be dark"
-        self.expect(has_cause or not stream.is_rtp, promise, key, old, stream)
+        return not world.is_calm or world.time - since <= _AFTERMATH_SECONDS
 
 
 def _draw_encoders(draw, script, address, ladder):

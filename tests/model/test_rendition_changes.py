@@ -170,6 +170,20 @@ def test_a_rendition_that_a_restart_has_taken_from_the_channel_leaves_its_viewer
     assert rig.watching() == {21: 8}
 
 
+@pytest.mark.parametrize("rule", [{"allow": False}, {"rate": "500k"}, {"min_rate": "3M"}])
+def test_a_port_keeps_its_rendition_at_a_restart_whichever_viewer_is_known_first(rule):
+    rig = Television([channel()]).encode(11)
+    add_neighbour(rig, **rule)
+    rig.configure(receivers=[*rig.config["receivers"], {"host": "10.0.2.1", "rate": "1M"}])
+    rig.join(21, NEWS)
+    rig.run(0.5)
+    rig.subscribe(29, NEWS)
+    rig.hosts[21].groups.clear()  # So that it is slow to answer.
+    rig.restart()
+    rig.run(2)
+    assert rig.past[NEWS, 21] == [1]
+
+
 def test_no_rendition_is_chosen_for_a_switch_that_has_not_been_read():
     rig = Studio([channel()], ONE_LINK, restart_grace=1)
     rig.start(22, HIGH)

@@ -75,8 +75,14 @@ class Tuner:
         """The renditions on air that would serve a viewer here, the highest first."""
         on_air = self.programme.on_air
         taken = [[each for each in on_air if self._takes(wish, each)] for wish in self.wishes]
+        taken.append(self.inherited())  # It may be all that suits a viewer who has yet to report.
         highest = min((own[0].rate for own in taken if own), default=0)
         return [s for s in on_air if s.rate <= highest and any(s in own for own in taken)]
+
+    def inherited(self) -> list[Stream]:
+        """The rendition on air, if any, that its port still gets for an earlier controller."""
+        demands = ((each, each.receivers.stale.get(self.end)) for each in self.programme.on_air)
+        return [each for each, stale in demands if stale and self.sees(each.key, stale.rewrites)]
 
     def demand_of(self, wish: Wish, stream: Stream) -> Demand | None:
         """What a viewer asks of a stream while the port is tuned to it, if it can take it."""

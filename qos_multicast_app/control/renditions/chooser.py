@@ -274,7 +274,8 @@ class Chooser:
             programme.better_since = math.inf
             return 0
         low = [tuner for tuner in programme.tuners.values() if _is_low(tuner)]
-        due = [tuner for tuner in low if tuner.reviewed[1] != (conditions, start.outcome(tuner))]
+        facts = {t: (conditions, start.outcome(t), start.choices(t)) for t in low}
+        due = [tuner for tuner in low if tuner.reviewed[1] != facts[tuner]]
         due.sort(key=lambda tuner: tuner.reviewed[0])
         if due and not programme.is_fixed:
             search.retune([tuner for tuner in low if start.outcome(tuner).served])
@@ -289,7 +290,7 @@ class Chooser:
             search.take(rebuilds(search, programme))
         for tuner in tried:
             if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:
-                tuner.reviewed = (now, (conditions, start.outcome(tuner)))
+                tuner.reviewed = (now, facts[tuner])
         explain(start, tried)
         programme.better_since = (
             math.inf if search.best is start else min(programme.better_since, now)

@@ -13,6 +13,7 @@ from ..planning.tuner import Tuner
 from .trial import Trial
 
 _FIXED = Refusal("rtp", "RTP players do not survive a change of rendition; join again for more")
+_INHERITED = Refusal("rate", "the controller has restarted, and is asking who else watches there")
 _WAITING = Refusal("bandwidth", "there is room for more, and it steps up once that has lasted")
 
 
@@ -37,6 +38,8 @@ def explain(trial: Trial, tuners: Iterable[Tuner]) -> None:
 
 def not_offered(tuner: Tuner, rate: int) -> Refusal:
     """Why a port has no choice above a rate, whatever room there is."""
+    if tuner.inherited():
+        return _INHERITED
     highest = tuner.highest_rate
     missing = [each for each in tuner.programme.channel.renditions if rate < each.rate <= highest]
     if missing:

@@ -1,5 +1,8 @@
 """No port can use up a table that all ports share."""
 
+import pytest
+
+from qos_multicast_app.control.bridging import unicast
 from qos_multicast_app.control.packets import (
     GroupRecord,
     Query,
@@ -11,9 +14,8 @@ from qos_multicast_app.control.packets import (
 )
 from qos_multicast_app.control.routers import routers
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
 
-from .frames import pim_hello, tagged
+from .frames import arp, pim_hello, tagged
 from .rig import Rig
 
 GROUP = "239.1.1.1"
@@ -30,7 +32,6 @@ def test_a_forbidden_sender_gets_no_more_flows_than_an_allowed_one():
     assert 0 < len(flows) - before <= 20
 
 
-@known_fault("only limits.receivers bounds the memberships of a port")
 def test_one_port_cannot_take_every_membership():
     rig = Rig({"channels": [{"group": GROUP, "rate": "8M"}], "limits": {"receivers": 200}}, PAIR)
     rig.stream(11, GROUP)
@@ -42,9 +43,9 @@ def test_one_port_cannot_take_every_membership():
     rig.join(21, GROUP)
     rig.run(1)
     assert rig.received(GROUP) == {21: [8]}
+    assert "its port has its share" in rig.driver.state.warnings(1)[0]
 
 
-@known_fault("routers that claim to stay for ever fill the table, and outlast their cable")
 def test_one_port_cannot_keep_a_router_from_being_learnt(monkeypatch):
     monkeypatch.setattr(routers, "_MOST_UPLINKS", 10)
     rig = Rig({"router_streams": "none"}, PAIR)
@@ -57,3 +58,47 @@ def test_one_port_cannot_keep_a_router_from_being_learnt(monkeypatch):
     rig.network.send(router.end, build_query(Query(max_response=1), router.mac, router.address))
     rig.run(2)
     assert any(isinstance(parse_frame(frame).message, Report) for frame in heard)
+    assert "ignores a router at port 2" in rig.driver.state.warnings(2)[0]
+
+
+def test_a_router_that_claims_to_stay_for_ever_does_not_outlast_its_cable():
+    rig = Rig({"igmp": {"query_interval": 2, "query_response_interval": 1}}, PAIR)
+    router = rig.hosts[22]
+    rig.network.send(router.end, pim_hello(router.mac, router.address, 0xFFFF))
+    rig.run(1)
+    rig.network.set_link(router.end, up=False)
+    rig.run(10)
+    heard = rig.overhear(router.end)
+    rig.network.set_link(router.end, up=True)
+    rig.join(21, GROUP)
+    rig.run(2)
+    assert heard and not any(isinstance(parse_frame(frame).message, Report) for frame in heard)
+
+
+@pytest.mark.parametrize("limit", ["streams", "sources_per_group"])
+def test_one_port_cannot_take_every_stream(limit):
+    rig = Rig({"limits": {limit: 10}}, PAIR)
+    greedy = rig.hosts[22]
+    for number in range(1, 21):
+        rig.network.send(greedy.end, udp_frame(greedy.mac, f"10.7.0.{number}", GROUP))
+    rig.run(0.5)
+    rig.stream(11, GROUP)
+    rig.join(21, GROUP)
+    rig.run(0.5)
+    assert rig.received(GROUP).keys() == {21}
+
+
+def test_one_port_cannot_push_out_the_routes_of_others(monkeypatch):
+    monkeypatch.setattr(unicast, "_MOST_ROUTES", 10)
+    rig = Rig({}, PAIR).open_ports()
+    one, other, greedy = (rig.hosts[name] for name in (11, 21, 22))
+    rig.network.send(other.end, arp(other.mac, other.address))
+    packet = udp_frame(one.mac, one.address, other.address, dst_mac=other.mac)
+    rig.network.send(one.end, packet)
+    rig.run(0.2)
+    for number in range(20):
+        mac = bytes([2, 9, 0, 0, 0, number])
+        rig.network.send(greedy.end, udp_frame(mac, greedy.address, one.address, dst_mac=one.mac))
+    rig.run(0.2)
+    assert rig.network.trace(one.end, packet).at(other.end)
+    assert "too many unicast pairs from port 2" in rig.driver.state.warnings(2)[0]

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ..base.context import Context
+from ..base.quota import is_within_quota
 from ..base.timers import Timers
 from ..network.paths import path_to, search
 from ..network.topology import End, Link, TopologyChanges
 
 _LIFETIME = 300.0  # Seconds. The pair's next packet then makes a fresh route.
-_MOST_ROUTES = 20_000  # Beyond these the oldest goes.
+_MOST_ROUTES = 20_000  # In all. A sender's port that has its share gives up its own oldest.
 _LAST_RESORT = 1e12  # The cost of a link that is drained or loses packets.
 
 
@@ -33,6 +34,7 @@ class Routes:
         self._context = context
         self._routes: dict[Pair, Route] = {}
         self._expiry: Timers[Pair] = Timers()
+        self._started: dict[End, dict[Pair, None]] = {}  # By the sender's port, the oldest first.
         self._users: dict[End, set[Pair]] = {}
         self._outputs: dict[End, set[Pair]] = {}
         self._inherited: dict[End, set[Pair]] = {}  # By the port that they leave by.
@@ -55,11 +57,15 @@ class Routes:
         reached = search(self._context.topology, start[0], self._extend, goal[0])
         if goal[0] not in reached:
             return False
-        if len(self._routes) >= _MOST_ROUTES:
-            self._drop(next(iter(self._routes)))
+        own = self._started.get(start, {})
+        if not is_within_quota(len(own), total=len(self._routes), limit=_MOST_ROUTES):
+            text = f"has too many unicast pairs from port {start[1]}, and drops the oldest routes"
+            self._context.notices.post(start[0], (start, "routes"), text)
+            self._drop(next(iter(own or self._routes)))
         ends = [start, *(end for hop in path_to(reached, goal[0]) for end in hop), goal]
         route = self._routes[pair] = list(zip(ends[::2], ends[1::2], strict=True))
         self._expiry.set(pair, self._context.clock.now + _LIFETIME)
+        self._started.setdefault(start, {})[pair] = None
         for end in ends:
             self._users.setdefault(end, set()).add(pair)
         for (dpid, in_port), output in route:
@@ -117,6 +123,7 @@ class Routes:
             _discard(self._outputs, output, pair)
             _discard(self._users, output, pair)
             _discard(self._users, arrival, pair)
+            self._started.get(arrival, {}).pop(pair, None)
         self._routes.pop(pair, None)
         self._expiry.cancel(pair)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from qos_multicast_app.text import Text
 
 from ..base.context import Context
+from ..base.quota import is_within_quota
 from ..base.timers import Timers
 from ..network.ports import Interface, Port, PortEvent
 from ..network.topology import End
@@ -23,6 +24,7 @@ class LimitExceeded(Exception):
 
     def __init__(self, reason: str, limit: int, host: str, group: str) -> None:
         template = "{host} cannot join {group}: limits.{name} is {limit}"
+        template += ", and its port has its share of them" if reason == "receivers" else ""
         self.text = Text(template, host=host, group=group, name=reason, limit=limit)
         self.reason = reason
         super().__init__(self.text)
@@ -223,7 +225,9 @@ class Membership:
             needed["sources_per_group"] = sources
         members = self._members(member.interface, member.group)
         if member.host not in members and updated.next_deadline() is not None:
-            needed["receivers"] = self._size + 1
+            own, limit = self._counts[member.interface[:2]], self._context.config.limits.receivers
+            if not is_within_quota(own, total=self._size, limit=limit):
+                raise LimitExceeded("receivers", limit, member.host, member.group)
             if not members:
                 needed["groups_per_port"] = len(self._ports.get(member.interface[:2], ())) + 1
         for name, amount in needed.items():

@@ -50,6 +50,11 @@ class Presence:
             self.generations[sign] = beacon.generation
         return known != beacon.generation
 
+    def doubt(self, until: float) -> None:
+        """Have all signs lapse by some time, whatever they claimed, unless they are renewed."""
+        self.signs = {sign: min(end, until) for sign, end in self.signs.items()}
+        self.in_doubt = True
+
     def silent_queriers(self, now: float) -> list[str]:
         """The routers whose queries have stopped, and that give no other sign."""
         others = {address for address, protocol in self.signs if protocol != QUERY}

@@ -1,6 +1,7 @@
 """Finds routers by their queries and beacons, and keeps each told of what receivers want."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
@@ -9,13 +10,14 @@ from qos_multicast_app.text import Text
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
+from ..base.quota import is_within_quota
 from ..base.timers import Timers
 from ..bridging.bridge import Bridge
 from ..membership.listeners import Filter
 from ..membership.querier import STAND_IN_ADDRESS, election_rank
 from ..membership.router_ports import Router, Uplink
 from ..network.ports import Interface, Port, PortEvent
-from ..network.topology import port_text
+from ..network.topology import End, port_text
 from ..packets import QUERIER_MAC, Beacon, Query, Report, build_report, build_solicitation
 from .presence import QUERY, Presence
 from .reporter import Reporter
@@ -39,6 +41,7 @@ class Routers:
         self._context, self._bridge, self._clock = context, bridge, context.clock
         self._audience, self._ports = context.audience, context.audience.routers
         self._heard: dict[Uplink, Presence] = {}
+        self._heard_at = Counter[End]()  # How many of those each port has.
         self._known: dict[Uplink, Router] = {}
         self._reporters: dict[Uplink, Reporter] = {}
         self._expiry: Timers[Uplink] = Timers()
@@ -112,8 +115,9 @@ class Routers:
                     reporter.announce(self._clock.now)
         elif event is PortEvent.HOSTS_GONE:
             # Its router gets no streams until it is heard again, but reports go on for a while.
+            until = self._clock.now + self._silence(_USUAL)
             for uplink in [each for each in self._heard if each.end == port.end]:
-                self._heard[uplink].in_doubt = True
+                self._heard[uplink].doubt(until)
                 self._review(uplink)
 
     def follow(self, changes: Iterable[tuple[str, str]]) -> None:
@@ -160,8 +164,15 @@ class Routers:
         return robustness * interval + max(settings.query_response_interval, query.max_response)
 
     def _presence(self, uplink: Uplink) -> Presence | None:
-        if uplink not in self._heard and len(self._heard) < _MOST_UPLINKS:
-            self._heard[uplink] = Presence()
+        if uplink not in self._heard:
+            own = self._heard_at[uplink.end]
+            if is_within_quota(own, total=len(self._heard), limit=_MOST_UPLINKS):
+                self._heard[uplink] = Presence()
+                self._heard_at[uplink.end] += 1
+            else:
+                dpid, number = uplink.end
+                text = f"ignores a router at port {number}, which has routers on too many VLANs"
+                self._context.notices.post(dpid, (uplink.end, "routers"), text)
         return self._heard.get(uplink)
 
     def _answer(self, uplink: Uplink, query: Query) -> int:
@@ -219,8 +230,8 @@ class Routers:
             self._reporters.pop(uplink, None)
         if presence.signs or presence.older_versions:
             self._expiry.set(uplink, presence.deadline)
-        else:
-            self._heard.pop(uplink, None)
+        elif self._heard.pop(uplink, None):
+            self._heard_at[uplink.end] -= 1
 
     def _remember(self, uplink: Uplink, router: Router | None) -> None:
         known = self._known.get(uplink)

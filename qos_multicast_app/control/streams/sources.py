@@ -6,6 +6,7 @@ from itertools import count
 from qos_multicast_app.text import Text
 
 from ..base.context import Context
+from ..base.quota import is_within_quota
 from ..base.timers import Timers
 from ..network.ports import Port
 from ..network.topology import End, port_text
@@ -234,12 +235,13 @@ class Sources:
 
     def _limit_reached(self, key: StreamKey, end: End) -> str | None:
         streams, limits = self._context.streams, self._context.config.limits
-        counts = {
-            "streams": len(streams.all),
-            "sources_per_group": len(streams.of_group(key.group)),
-            "groups_per_port": len(self._by_switch.get(end[0], {}).get(end[1], ())),
-        }
-        return next((name for name, n in counts.items() if n >= getattr(limits, name)), None)
+        own, of_group = self._by_switch.get(end[0], {}).get(end[1], {}), streams.of_group(key.group)
+        if not is_within_quota(len(own), total=len(streams.all), limit=limits.streams):
+            return "streams"
+        here = sum(stream in own for stream in of_group)
+        if not is_within_quota(here, total=len(of_group), limit=limits.sources_per_group):
+            return "sources_per_group"
+        return "groups_per_port" if len(own) >= limits.groups_per_port else None
 
 
 def _twins_of(key: StreamKey) -> list[StreamKey]:

@@ -118,6 +118,13 @@ def test_a_receiver_that_comes_and_goes_between_readings_is_no_loss(rig):
     assert not any("is lossy" in line or "is dark" in line for line in rig.driver.notes.lines)
 
 
+def test_a_dark_receiver_is_not_ok_while_changes_of_its_rate_keep_a_verdict_away(rig):
+    for rate in ("1M", "2M") * 4:
+        rig.subscribe(31, GROUP, rate=rate)
+        play(rig, 0.9, (2, 3))
+    assert shown(rig)["10.0.3.1"][0] != "ok"
+
+
 def test_a_request_reads_one_stream_afresh(rig):
     rig.driver.reconfigure({**CONFIG, "stats_interval": 600})
     play(rig, 3)

@@ -16,13 +16,16 @@ class Leg:
     A plan keeps a port's `Need` object for as long as nothing changes there.
     """
 
-    __slots__ = ("_counts", "_lag", "_lag_passed", "gauge", "has_delivered", "need", "sent_at")
+    __slots__ = (
+        "_counts", "_is_sound", "_lag", "_lag_passed", "gauge", "has_delivered", "need", "sent_at",
+    )  # fmt: skip
 
     def __init__(self, need: Need, now: float) -> None:
         self.need = need
         self.sent_at = now  # When packets last left by it, or its counts began afresh.
         self.gauge: Gauge | None = None
         self.has_delivered = False
+        self._is_sound = False  # Whether the last interval could be compared, and left no doubt.
         self._counts = b""  # Packed, since there is a leg for every port of every tree.
         self._lag = self._lag_passed = 0.0
 
@@ -41,7 +44,7 @@ class Leg:
             self._lag, self._lag_passed, self.sent_at = 0, 0, now
             # Loss that has begun to show must outlast a change of rules, or it might never tell.
             self.gauge = self.gauge if self.rises else None
-            self.has_delivered &= not self.rises
+            self.has_delivered, self._is_sound = self.has_delivered and self._is_sound, False
             return
         sent = self._sent(matched, offered, passed)
         if passed:  # A host's port also counts queries and floods, which prove nothing.
@@ -50,6 +53,7 @@ class Leg:
             self.gauge = Gauge(now)
         if self.gauge:
             self.gauge.note(sent, sent - received, now)
+        self._is_sound = not (self.gauge and (self.rises or self.gauge.is_in_doubt(now)))
 
     def _sent(self, matched: float, offered: float, passed: float) -> float:
         """What the meters had let through when the flow counters were last brought up to date.

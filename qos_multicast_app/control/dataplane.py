@@ -166,7 +166,7 @@ class Dataplane(Protocol):
     def watch_source(self, stream: StreamKey, dpid: int | None) -> None:
         """Watch closely whether a source sends into a switch, or with None stop doing so.
 
-        `SourcesWatched` follows whenever the verdict changes.
+        `SourcesWatched` follows whenever the verdict changes, or this is called again.
         """
 
     def echo(self, dpid: int) -> None:

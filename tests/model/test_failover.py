@@ -4,6 +4,7 @@ import pytest
 
 from qos_multicast_app.config import Drain
 from qos_multicast_app.control.packets import Report, parse_frame
+from qos_multicast_app.control.streams.roles import Roles
 from tests.fakeswitch.codec import Type
 
 from . import frames
@@ -495,3 +496,22 @@ def test_a_backup_keeps_its_gate_until_it_has_its_own_room_when_failover_is_swit
     rig.configure(channels=[failover(failover=False)])
     rig.run(2)
     assert rig.heard() == {31: [MAIN, BACKUP], 41: [MAIN]}
+
+
+@pytest.mark.parametrize("lost", ["watched", "marked"])
+def test_news_of_a_source_that_is_lost_is_asked_for_again(lost, monkeypatch):
+    rig = on_air()
+    with monkeypatch.context() as patch:
+        patch.setattr(Roles, lost, lambda *_: None)
+        rig.stop(MAIN)
+        rig.run(2)
+    rig.run(1.5)
+    assert rig.heard() == all_get(BACKUP) and not rig.stream_of(MAIN).is_withdrawn
+
+
+def test_a_backup_that_stops_before_it_is_measured_keeps_its_gate():
+    rig = Studio([failover(sources=None)])
+    rig.start(MAIN), rig.view(*VIEWERS), rig.run(4)
+    rig.start(BACKUP, payload=bytes(200)), rig.stop(BACKUP), rig.run(4)
+    rig.start(BACKUP)
+    assert rig.heard() == all_get(MAIN)

@@ -118,23 +118,19 @@ class Failover:
         for stream in (each for each in streams if each.state is not State.RECOVERING):
             if stream is not forwarded and (levels or stream.is_side):
                 stream.is_standby, stream.takeover = not stream.is_side, None
-                self._follow_gate(stream)
+            self._follow_gate(stream)
         if forwarded:
             self._open_when_clear(group, forwarded, streams)
 
     def stand_down(self, group: Group, streams: Iterable[Stream]) -> None:
         """Forward all sources of a group that does not fail over, once each has its own room."""
         self._forget(group)
-        is_overbooked = self._context.ledger.is_overbooked
         for stream in streams:
             stream.is_chosen, stream.takeover = False, None
-            if not stream.is_standby:
-                continue
-            has_room = is_ready(stream) and not any(map(is_overbooked, stream.confirmed.ends()))
-            if has_room or stream.is_withdrawn or not stream.channel:
+            if stream.is_standby and (stream.is_withdrawn or self._has_own_room(stream)):
                 stream.is_standby = False
-                self._follow_gate(stream)
                 self._machine.replan(stream)
+            self._follow_gate(stream)
 
     def is_held_back(self, stream: Stream) -> bool:
         """Whether a stream's gate is to be closed."""
@@ -252,14 +248,12 @@ class Failover:
         self._forward(group, stream, takeover)
 
     def _forward(self, group: Group, stream: Stream, takeover: Takeover) -> None:
-        end, order = self._sources[stream].end, _channel_of(stream).sources
-        self._choices[group] = _Choice(stream, end, order)
+        choice = _Choice(stream, self._sources[stream].end, _channel_of(stream).sources)
         if self._marking.is_held_back(stream) or not stream.has_entry:
             self._openings[group] = _Opening(self._clock.now + _LONGEST_GAP)
         else:
             self._openings.pop(group, None)
-        stream.is_standby, stream.takeover = False, takeover
-        self._follow_gate(stream)
+        self._choices[group], stream.is_standby, stream.takeover = choice, False, takeover
 
     def _open_when_clear(self, group: Group, stream: Stream, streams: Sequence[Stream]) -> None:
         if (opening := self._openings.get(group)) is None:
@@ -279,6 +273,10 @@ class Failover:
         if is_withdrawn != stream.is_withdrawn:
             stream.is_withdrawn = is_withdrawn
             self._machine.refresh_receivers(stream)
+
+    def _has_own_room(self, stream: Stream) -> bool:
+        ends = stream.confirmed.ends() if stream.channel else ()
+        return is_ready(stream) and not any(map(self._context.ledger.is_overbooked, ends))
 
     def _may_deliver(self, stream: Stream) -> bool:
         if stream.is_side:

@@ -65,6 +65,12 @@ class Marking:
             self._context.dataplane.mark_source(key, end, marks)
             self._marked[key] = _Marked(end, marks, self._context.clock.now, stays_closed)
 
+    def ask_again(self, stream: Stream) -> None:
+        """Have a gate's answer repeated, if it is still awaited."""
+        if self.is_held_back(stream) and not self.is_closed(stream):
+            known = self._marked[stream.key]
+            self._context.dataplane.mark_source(stream.key, known.end, known.marks)
+
     def clear(self, key: StreamKey) -> None:
         """Take all of a stream's marks away."""
         if known := self._marked.get(key):

@@ -80,6 +80,12 @@ class Roles:
                     self._note_sending(stream, is_sending)
                     self.reconsider(stream)
 
+    def ask_again(self, stream: Stream) -> None:
+        """Have the news of a source's gate and liveness repeated, as an error may have lost it."""
+        self.marking.ask_again(stream)
+        if (source := self._sources.get(stream)) and source.is_watched:
+            self._context.dataplane.watch_source(stream.key, source.end[0])
+
     def unwatch(self, stream: Stream, source: Source) -> None:
         """Stop watching a source closely."""
         if source.is_watched:

@@ -103,8 +103,9 @@ class SideTraffic:
         is_viewer = not source.was_programme and self._is_viewer(channel, stream)
         # An earlier controller may not have had the time to record what a viewer's reports are.
         is_reporting = is_viewer and source.rate and not source.looks_like_encoder
+        is_unheard = not (source.rate or is_viewer)  # It may have stopped before it was measured.
         is_encoder = (source.may_be_encoder and not is_reporting) or _is_named(channel, stream)
-        if is_encoder and (channel.failover or stream.programme):
+        if (is_encoder or is_unheard) and (channel.failover or stream.programme):
             return False
         return has_programme or is_viewer
 

@@ -184,6 +184,7 @@ class Sources:
         if stream.state is State.RECOVERING or (stream.state is State.REMOVING and not source):
             return
         self._reconsider(stream)
+        self.roles.ask_again(stream)
         port = context.ports.if_up(stream.root)
         if rule := context.audience.forbids_sender(stream.key.group, stream.key.source):
             self.end(stream, rule)

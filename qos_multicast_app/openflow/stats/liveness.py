@@ -105,8 +105,12 @@ class Liveness:
         self._meters_due = self._flows_due = -math.inf
 
     def watch(self, stream: StreamKey) -> None:
-        """Begin to watch a source."""
-        self._pulses.setdefault(stream, _Pulse())
+        """Begin to watch a source, or tell the last verdict on it again."""
+        if (pulse := self._pulses.get(stream)) is None:
+            self._pulses[stream] = _Pulse()
+        elif pulse.is_sending is not None:
+            lists = ([stream], []) if pulse.is_sending else ([], [stream])
+            self._post(SourcesWatched(self._counters.session.dpid, *lists))
 
     def forget(self, stream: StreamKey) -> None:
         """Cease to watch one."""

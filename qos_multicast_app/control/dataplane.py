@@ -160,6 +160,9 @@ class Dataplane(Protocol):
         `SourceMarked` follows, also if the switch has them already.
         """
 
+    def changing_switches(self, stream: StreamKey) -> Sequence[int]:
+        """The connected switches that have yet to confirm a stream's rules, or their removal."""
+
     def may_hold_back(self, stream: StreamKey, end: End) -> bool:
         """Whether a source's gate is closed, or its switch has yet to confirm that it is open."""
 

@@ -204,6 +204,10 @@ class Sessions:
             source_marks.want(switch, end[1], stream, marks)
             self._report_marks(switch, end[1], stream, None)
 
+    def changing_switches(self, stream: StreamKey) -> list[int]:
+        switches = self._switches.values()
+        return [s.dpid for s in switches if s.ready and not s.tables.has_confirmed(stream)]
+
     def may_hold_back(self, stream: StreamKey, end: End) -> bool:
         switch = self._switches.get(end[0])
         return switch is not None and source_marks.may_hold_back(switch, end[1], stream)

@@ -515,3 +515,20 @@ def test_a_backup_that_stops_before_it_is_measured_keeps_its_gate():
     rig.start(BACKUP, payload=bytes(200)), rig.stop(BACKUP), rig.run(4)
     rig.start(BACKUP)
     assert rig.heard() == all_get(MAIN)
+
+
+def test_a_main_that_is_lost_after_a_restart_loses_its_inherited_branches_too():
+    rig = on_air(topology=STAR, viewers=(41,), restart_grace=20)
+    rig.restart(), rig.run(1)
+    for _ in range(100):
+        rig.disconnect(1)
+        rig.run(0.1)
+    assert rig.heard() == {41: [BACKUP]}
+
+
+def test_viewers_are_pending_while_a_gate_outlasts_failover():
+    rig = on_air()
+    rig.stalled.add(2)
+    rig.configure(channels=[failover(failover=False, sources=SOURCES[1:])])
+    rig.run(0.3)
+    assert set(rig.driver.receivers(NEWS).values()) == {("pending", "its source is taking over")}

@@ -55,7 +55,7 @@ class Shown:
             for stream, tree in self.trees.items()
             if tree.role == "forwarded"
             for each in tree.receivers
-            if each.state in WELL and not self.hears_source(stream, each)
+            if each.state in WELL and not self._is_sent_nothing(stream, each)
         ]
 
     def hears_source(self, stream, receiver):
@@ -89,6 +89,13 @@ class Shown:
     def can_serve(self, host):
         """A host on a bridge is not served while that bridge is needed as a link."""
         return self.links.keys().isdisjoint(host.ends)
+
+    def _is_sent_nothing(self, stream, receiver):
+        """A host that has narrowed its filter keeps its old wish until queries confirm that."""
+        if (receiver.dpid, receiver.port) != stream.end:
+            return False
+        is_rewritten = self._world.controller.rewrites_for(self.keys[stream], receiver.host)
+        return not is_rewritten or self.hears_source(stream, receiver)
 
     @cached_property
     def _hosts(self):

@@ -273,6 +273,8 @@ class Failover:
         if is_withdrawn != stream.is_withdrawn:
             stream.is_withdrawn = is_withdrawn
             self._machine.refresh_receivers(stream)
+        for end in list(stream.receivers.stale) if is_withdrawn else ():
+            self._machine.drop_stale(stream, end)
 
     def _has_own_room(self, stream: Stream) -> bool:
         ends = stream.confirmed.ends() if stream.channel else ()
@@ -283,8 +285,12 @@ class Failover:
             return False
         if stream.state is State.RECOVERING:
             return True
-        has_port = self._context.ports.if_up(stream.entry) is not None
-        return has_port and reaches_anyone(stream, self._topology)
+        if (port := self._context.ports.if_up(stream.entry)) is None:
+            return False
+        # A plan is confirmed without the switches that only lose their rules.
+        dataplane = self._context.dataplane
+        pruning = dataplane.changing_switches(stream.key) if stream.is_withdrawn else ()
+        return reaches_anyone(stream, self._topology) or any(d != port.end[0] for d in pruning)
 
     def _failure(self, stream: Stream, levels: Mapping[Stream, Level]) -> str | None:
         if stream not in levels:

@@ -60,8 +60,8 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
         return Status("refused" if is_verdict else "pending", 0, least.refusal)
     if reason := _interruption(stream, end, context.topology):
         return _waiting(reason)
-    root = stream.root if stream.channel and stream.channel.failover else None
-    if root and not stream.is_standby and context.dataplane.may_hold_back(stream.key, root):
+    root = None if stream.is_standby else stream.root
+    if root and context.dataplane.may_hold_back(stream.key, root):
         return _waiting("its source is taking over")
     if demand.tuning and least.rate < demand.tuning.best:
         return Status("degraded", least.rate, tuner.why_not_higher if tuner else None)

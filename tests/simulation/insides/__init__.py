@@ -3,6 +3,7 @@
 from contextlib import contextmanager, nullcontext
 
 from qos_multicast_app.control.packets import (
+    AS_SENT,
     QUERIER_MAC,
     GroupRecord,
     Query,
@@ -148,6 +149,11 @@ class Controller(Driver):
         streams = self.state.streams.of_group(key[2])
         plans = [p for s in streams if s.key[:3] == key for p in s.current_plans() if p.root == end]
         return any(not plan.channel for plan in plans) if plans else None
+
+    def rewrites_for(self, key, host):
+        """Whether a receiver is thought to need its packets under other addresses."""
+        demands = self.state.streams.all[key].receivers.by_host[host].values()
+        return any(each.rewrites != AS_SENT for each in demands)
 
     def choose_source(self, group, source, end):
         self.engine.choose_source(group, source, end)

@@ -6,7 +6,7 @@ from .rig import RING, Host
 from .studio import RTP, VIDEO, Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
 
-PLAIN = "239.1.1.3"
+SPORT, PLAIN = "239.1.1.2", "239.1.1.3"
 ONE_LINK = [(1, 2)]
 
 
@@ -108,6 +108,20 @@ def test_a_lower_priority_s_detour_gives_way_to_a_higher_rendition(priority, exp
     rig.encode(11).join(21, NEWS)
     rig.run(0.5)
     assert rig.past == {(NEWS, 21): [expected]}
+
+
+def test_a_new_rendition_s_detour_leaves_the_room_of_those_who_made_way():
+    channels = [channel(priority=1, protect=True), channel(SPORT)]
+    rig = Television(channels, [(1, 2), (2, 3), (2, 4), (4, 3)])
+    rig.configure(
+        links=[{"a": 2, "b": b, "bandwidth": "9M" if b == 1 else "8M"} for b in (1, 3, 4)]
+    )
+    rig.encode(11).subscribe(41, SPORT, rate="3M")
+    for rate in ("3M", "8M"):
+        rig.subscribe(31, NEWS, rate=rate)
+        rig.run(1)
+    assert rig.history == {(NEWS, 31): [3, 8], (SPORT, 41): [3, 1]}
+    assert (rig.watching(), rig.watching(SPORT)) == ({31: 8}, {41: 1})
 
 
 def test_a_rendition_that_all_its_encoders_stop_is_soon_left():

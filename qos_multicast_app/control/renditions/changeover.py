@@ -4,7 +4,8 @@ So no port has two at once and no link is overbooked. The room in between is hel
 """
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from ..base.context import Context
 from ..network.topology import End
@@ -33,12 +34,10 @@ class Changeover:
         self._clear_from = math.inf
         self._guard, self._has_tuned = CACHE_SECONDS, False
         self._preempted = set[End]()  # Once each, or waiting for the switches would be busy work.
-        self._claims = {
-            end: Claim(
-                more, math.inf, Preempts.BACKUPS if trial.free(end) < 0 else Preempts.ROUTERS
-            )
-            for end, more in self._growth().items()
-        }
+        self._growth = _growth(trial, tunings)
+        self._total = Counter[End]()
+        for growth in self._growth.values():
+            self._total.update(growth)
 
     @property
     def due(self) -> float:
@@ -52,7 +51,11 @@ class Changeover:
             self._context.tuners.tune(tuner, None)
             for stream in list(playing(self._context, tuner)):
                 self._machine.drop_stale(stream, tuner.end)
-        self._context.ledger.claim(_CLAIMANT, self._claims)
+        claims = {}
+        for end, rate in self._total.items():
+            preempts = Preempts.BACKUPS if self._trial.free(end) < 0 else Preempts.ROUTERS
+            claims[end] = Claim(rate, math.inf, preempts)
+        self._context.ledger.claim(_CLAIMANT, claims)
 
     def advance(self) -> bool:
         """Give the new renditions, if it is time. True once the changeover has ended.
@@ -80,24 +83,16 @@ class Changeover:
                 context.tuners.tune(tuner, rendition)
         for stream, plan in self._trial.plans.items():
             if stream in context.streams:
-                self._machine.guide(stream, plan)
-
-    def _growth(self) -> dict[End, int]:
-        """What the new plans need beyond the branches that stay."""
-        kept, growth = self._trial.fork(), dict[End, int]()
-        kept.plans, kept.outcomes = {}, {}
-        kept.withdraw(self.tunings)
-        for stream, plan in self._trial.plans.items():
-            for end in plan.ends():
-                if (more := plan.load(end) - kept.plan(stream).load(end)) > 0:
-                    growth[end] = growth.get(end, 0) + more
-        return growth
+                # Or the paths and detours of a stream that is planned sooner might take its room.
+                growth = self._growth[stream].items()
+                claims = {end: Claim(rate, math.inf, Preempts.NOBODY) for end, rate in growth}
+                self._machine.guide(stream, plan, claims)
 
     def _is_clear(self) -> bool:
         context = self._context
         if any(any(playing(context, tuner)) for tuner in self.tunings):
             return False
-        overbooked = list(filter(context.ledger.is_overbooked, self._claims))
+        overbooked = list(filter(context.ledger.is_overbooked, self._total))
         for end in (each for each in overbooked if each not in self._preempted):
             self._preempted.add(end)
             self._machine.preempt(end)  # Only now can it be routers or detours that are in the way.
@@ -107,6 +102,17 @@ class Changeover:
         delays = (delay for plan in plans for delay in plan.delays(context.topology).values())
         self._guard = CACHE_SECONDS + max(delays, default=0) / 1000
         return not overbooked
+
+
+def _growth(trial: Trial, changing: Iterable[Tuner]) -> dict[Stream, Counter[End]]:
+    """What each new plan needs beyond the branches that stay."""
+    kept = trial.fork()
+    kept.plans, kept.outcomes = {}, {}
+    kept.withdraw(changing)
+    return {
+        stream: +Counter({end: plan.load(end) - kept.plan(stream).load(end) for end in plan.ends()})
+        for stream, plan in trial.plans.items()
+    }
 
 
 def release_room(context: Context) -> None:

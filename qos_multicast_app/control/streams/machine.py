@@ -142,9 +142,10 @@ class Machine:
         stream.proposal = proposal
         self._queue.add(stream)
 
-    def guide(self, stream: Stream, plan: Plan) -> None:
-        """Have a stream's next plan take the paths of one that has been tried out."""
+    def guide(self, stream: Stream, plan: Plan, claims: Mapping[End, Claim]) -> None:
+        """Have a stream's next plan take the paths of a tried one, with `claims` until then."""
         stream.guide = plan
+        self._claim(stream, claims)
         self.replan(stream, Recheck.REFUSALS)
 
     def stop_seeking_room(self, stream: Stream, end: End) -> None:

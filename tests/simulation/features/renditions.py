@@ -43,7 +43,7 @@ def _draw_new_rates(draw):
 class Renditions(Feature):
     """`Admission` judges a viewer's rate and state, and `Sources` the header that it gets."""
 
-    share = 0  # Only kept stories and `--with` have it.
+    share = 0.3
 
     @staticmethod
     def draw(draw, script):
@@ -179,7 +179,9 @@ class Renditions(Feature):
         stranded = {
             key: viewers
             for key, viewers in self._viewers(shown).items()
-            if any(each.granted_rate and not stream.is_sending for stream, each in viewers)
+            if any(
+                not stream.is_sending and world.route(stream).at(key[0]) for stream, _ in viewers
+            )
         }
         is_able = world.obeys(*world.network.switches) and not world.doubts
         is_able = is_able and not world.controller.is_recovering

@@ -532,3 +532,10 @@ def test_viewers_are_pending_while_a_gate_outlasts_failover():
     rig.configure(channels=[failover(failover=False, sources=SOURCES[1:])])
     rig.run(0.3)
     assert set(rig.driver.receivers(NEWS).values()) == {("pending", "its source is taking over")}
+
+
+def test_a_viewer_who_tightens_its_delay_bound_changes_nobodys_source():
+    rig = on_air(viewers=(22, 31), topology=STAR, links=[{"a": 1, "b": 3, "delay": 5}])
+    rig.subscribe(22, NEWS, max_delay=2)
+    rig.run(2)
+    assert rig.heard() == all_get(MAIN, [31]) and not rig.takeovers()

@@ -122,7 +122,8 @@ class _Admission:
         former = [(d.rewrites, grant.rate) for d, grant in old.items() if d not in demands]
         before = request.confirmed.grants_at(end).items()
         for demand in demands:
-            own = [grant for d, grant in before if d == demand or d not in demands]
+            inherits = self._was_in_time(end, demand)
+            own = [g for d, g in before if d == demand or (inherits and d not in demands)]
             had = max([max(grant.rate, grant.lost) for grant in own], default=0)
             rates = demand.acceptable_rates(request.channel)
             had = demand.rate if demand.tuning and demand.tuning.was_watching else had
@@ -139,6 +140,14 @@ class _Admission:
                 wanting.append(demand)
         self._grants[end] = grants
         return wanting
+
+    def _was_in_time(self, end: End, demand: Demand) -> bool:
+        """If not, what others have had at its port was never a demand's to lose."""
+        confirmed = self._request.confirmed
+        if demand.max_delay == math.inf or end[0] not in confirmed.nodes:
+            return True
+        path = [hop for hop in confirmed.path(end[0]) if self._topology.has(hop)]
+        return self._topology.delay(path) <= demand.max_delay + TOLERANCE_MS
 
     def _still_holds(
         self, end: End, demand: Demand, rate: int, *, rates: list[int], known: bool

@@ -535,7 +535,9 @@ def test_viewers_are_pending_while_a_gate_outlasts_failover():
 
 
 def test_a_viewer_who_tightens_its_delay_bound_changes_nobodys_source():
-    rig = on_air(viewers=(22, 31), topology=STAR, links=[{"a": 1, "b": 3, "delay": 5}])
+    rig = on_air(viewers=(22, 31), topology=STAR)
+    rig.configure(links=[{"a": 1, "b": 3, "delay": 5}])
+    rig.run(1)
     rig.subscribe(22, NEWS, max_delay=2)
     rig.run(2)
     assert rig.heard() == all_get(MAIN, [31]) and not rig.takeovers()

@@ -44,7 +44,7 @@ def _draw_new_order(draw):
 class Failover(Feature):
     """Routes lead on past a gate, so the other features judge a standby's tree and booking too."""
 
-    share = 0  # Only kept stories and `--with` have it.
+    share = 0.3
 
     @staticmethod
     def draw(draw, script):

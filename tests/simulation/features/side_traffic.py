@@ -12,7 +12,7 @@ _RATE = 0.02  # Mb/s: one packet in each tick, and a trickle beside the slowest 
 class Reports(Feature):
     """A viewer reports while it is a member. `Undeclared` judges that its reports are delivered."""
 
-    share = 0  # Only kept stories and `--with` have it.
+    share = 0.3
 
     @staticmethod
     def draw(draw, script):

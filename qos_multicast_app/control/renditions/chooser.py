@@ -28,11 +28,11 @@ _WORK_A_SEARCH = 200  # After so much, no further move is begun before other eve
 _WORK_A_SECOND = 1000  # In the background.
 _VIEWERS_A_SECOND = 1000  # That the sweep compares with the audience.
 
-_Conditions = tuple[int, int, int, int]
+_Conditions = tuple[int, int, int]
 
 
 class _Failure(NamedTuple):
-    """A search that left a port dark. The next waits for `until`, and for other conditions."""
+    """A vain search for a port. The next waits for `until`, and longer if nothing changes."""
 
     conditions: _Conditions
     pause: float
@@ -122,7 +122,7 @@ class Chooser:
             retries = (
                 t
                 for t, last in targets.items()
-                if last.until <= now and last.conditions != conditions
+                if now >= last.until + _STALE_SECONDS * (last.conditions == conditions)
             )
             self._dark.update(dict.fromkeys(retries))
         self._sweep.advance(pace=_VIEWERS_A_SECOND, period=_REVIEW_SECONDS)
@@ -131,8 +131,8 @@ class Chooser:
         self.work()
 
     def _conditions(self) -> _Conditions:
-        context, period = self._context, int(self._clock.now // _STALE_SECONDS)
-        return context.ledger.releases(), context.topology.revision, self._tuners.revision, period
+        context = self._context
+        return context.ledger.releases(), context.topology.revision, self._tuners.revision
 
     def _step_up_soon(self, programme: Programme) -> None:
         """The gain is owed to a viewer, and not to room that may go again."""
@@ -276,17 +276,18 @@ class Chooser:
         low = [tuner for tuner in programme.tuners.values() if _is_low(tuner)]
         facts = {t: (conditions, start.outcome(t), start.choices(t)) for t in low}
         due = [tuner for tuner in low if tuner.reviewed[1] != facts[tuner]]
-        due.sort(key=lambda tuner: tuner.reviewed[0])
+        stale = [tuner for tuner in low if now >= tuner.reviewed[0] + _STALE_SECONDS]
+        turns = (t for own in (due, stale) for t in sorted(own, key=lambda t: t.reviewed[0]))
         if due and not programme.is_fixed:
             search.retune([tuner for tuner in low if start.outcome(tuner).served])
         allowed, tried = start.facts.work + _WORK_A_SEARCH, []
-        for tuner in due:
+        for tuner in dict.fromkeys(turns):
             if start.facts.work > allowed:
                 break
             if not programme.is_fixed and search.best.outcome(tuner).served:
                 search.step_up(tuner, up_to=programme.channel.priority)
             tried.append(tuner)
-        if due and tried == due and search.best is start and not programme.is_fixed:
+        if 0 < len(due) <= len(tried) and search.best is start and not programme.is_fixed:
             search.take(rebuilds(search, programme))
         for tuner in tried:
             if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:

@@ -157,6 +157,18 @@ class Engine:
         self._take_events()  # No wait may run out for an answer that has already come.
         self._guarded(*self._ticks)
 
+    def tick_plans(self) -> None:
+        """Run only the timers that plan streams, and none that probe, poll or sweep.
+
+        That is enough in a simulation, whose switches lose nothing and report every cut.
+        """
+        self._take_events()
+        self._guarded(self._chooser.tick, self._streams.tick, self._optimiser.tick_jobs)
+
+    def sweep(self) -> None:
+        """Make a whole round of the sweep at once, which `tick` spreads over time."""
+        self._guarded(self._streams.sweep.go_round)
+
     def work(self) -> None:
         """Act on what has changed."""
         self._take_events()

@@ -31,10 +31,14 @@ class Optimiser:
 
     def tick(self) -> None:
         """Run the timers, and precompute some repairs if the streams leave time for it."""
-        self._room_maker.tick()
-        self.improver.survey()
+        self.tick_jobs()
         if not self._streams.is_busy:
             self.repairs.tick()
+
+    def tick_jobs(self) -> None:
+        """Run the timers that lead to questions for the solver, or act on its answers."""
+        self._room_maker.tick()
+        self.improver.survey()
 
     def follow(self, settled: Mapping[Stream, bool]) -> None:
         """Take the streams whose changes have ended, each with whether its problem is a new one."""

@@ -39,6 +39,11 @@ class Sweep:
         pace = _UNITS_A_SECOND * (_HURRY if self._hurried_rounds else 1)
         self._round.advance(pace=pace, period=_PERIOD)
 
+    def go_round(self) -> None:
+        """Make a whole round at once."""
+        for _ in self._steps():
+            pass
+
     def _steps(self) -> Iterator[int]:
         machine, streams = self._machine, self._context.streams
         self._hurried_rounds = max(0, self._hurried_rounds - 1)

@@ -6,7 +6,7 @@ import os
 import pickle
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing, redirect_stderr, suppress
 from functools import partial
 from numbers import Integral
@@ -39,10 +39,14 @@ class Solver:
     """The worker's state: the network of the last question, prepared for the algorithms.
 
     A user's own function runs in a child, so that `auto` can stand in whatever it does. Its module
-    is looked for in `folder` first.
+    is looked for in `folder` first. Those in `functions` run in this process instead, for as long
+    as they take.
     """
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(
+        self, folder: Path | None = None, functions: Mapping[str, Callable[..., Any]] | None = None
+    ) -> None:
+        self._functions = functions or {}
         self._arcs: Arcs = ()
         self._network: Any = None
         self._folder, self._child = folder, Child()
@@ -69,6 +73,8 @@ class Solver:
             run = partial(run, start=question.start)
             if question.algorithm in ALGORITHMS:
                 tree = _attempt(run, question)
+            elif function := self._functions.get(question.algorithm):
+                tree = _attempt(lambda _, **options: run(function, **options), question)
             else:
                 tree = self._own_tree(question)
             if isinstance(tree, _Failure):

@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .formats import FormatError, load_topology
+    from .simulator.comparison import simulate
+    from .simulator.failures import what_if
+    from .simulator.random_workload import RandomWorkload
+    from .simulator.results import SimulationResults
     from .trees import ALGORITHMS
     from .trees.core.errors import (
         AlgorithmError,
@@ -33,7 +37,9 @@ __all__ = [
     "InvalidTreeError",
     "LPBounds",
     "Network",
+    "RandomWorkload",
     "RestrictedPath",
+    "SimulationResults",
     "SolveError",
     "TimeLimitError",
     "TooLargeError",
@@ -43,8 +49,10 @@ __all__ = [
     "load_topology",
     "lp_bounds",
     "restricted_shortest_path",
+    "simulate",
     "solve",
     "solve_forest",
+    "what_if",
 ]
 
 _HOMES = {
@@ -56,7 +64,9 @@ _HOMES = {
     "InvalidTreeError": ".trees.core.errors",
     "LPBounds": ".trees.exact.primal_dual_bounds",
     "Network": ".trees.core.network",
+    "RandomWorkload": ".simulator.random_workload",
     "RestrictedPath": ".trees.papers.delay.single_path",
+    "SimulationResults": ".simulator.results",
     "SolveError": ".trees.core.errors",
     "TimeLimitError": ".trees.core.errors",
     "TooLargeError": ".trees.core.errors",
@@ -66,8 +76,10 @@ _HOMES = {
     "load_topology": ".formats",
     "lp_bounds": ".trees.exact.primal_dual_bounds",
     "restricted_shortest_path": ".trees.papers.delay.single_path",
+    "simulate": ".simulator.comparison",
     "solve": ".trees.solver",
     "solve_forest": ".trees.papers.forest",
+    "what_if": ".simulator.failures",
 }
 
 

@@ -17,8 +17,10 @@ from .operate import check, explain, join, leave, rules, trees
 from .overview import alert_rules, hosts, links, problems, status
 from .path import path
 from .run import PASS_FLAGS, run
+from .simulate import simulate
 from .solve import solve
 from .state import move_state
+from .what_if import what_if
 
 __all__ = ["main"]
 
@@ -29,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (solve, compare, forest, path, generate):
+for _command in (solve, compare, simulate, what_if, forest, path, generate):
     app.command(rich_help_panel="Offline")(_command)
 app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
 for _operation in (join, leave, source, drain, undrain, check, playlist, move_state, alert_rules):

@@ -1,10 +1,14 @@
 """How the commands talk: errors, notes, progress and tables."""
 
+import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
+
+_REDRAW_SECONDS = 0.1
 
 
 @contextmanager
@@ -32,6 +36,39 @@ def progress(activity: str) -> Iterator[None]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
         display.add_task(activity)
         yield
+
+
+@contextmanager
+def progress_bar(activity: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that shows on a terminal how much of a total is done.
+
+    The bar appears at its first call. No thread draws it, so the caller may fork.
+    """
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console, is_shown = Console(stderr=True), sys.stderr.isatty()
+    display = Progress(
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task, drawn_at = display.add_task(activity), -math.inf
+
+    def show(done: int, total: int) -> None:
+        nonlocal drawn_at
+        if is_shown and time.monotonic() - drawn_at >= _REDRAW_SECONDS:
+            drawn_at = time.monotonic()
+            display.start()
+            display.update(task, completed=done, total=total, refresh=True)
+
+    try:
+        yield show
+    finally:
+        if display.live.is_started:
+            display.stop()
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Replays workloads on the controller's own engine, in virtual time and without switches."""

@@ -1,0 +1,105 @@
+"""Several runs, the files, and the command."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from statistics import fmean, stdev
+
+import pytest
+from typer.testing import CliRunner
+
+from mininet_scripts.lab import CHECKOUT
+from qos_multicast_app import RandomWorkload, simulate
+from qos_multicast_app.cli import app
+from qos_multicast_app.simulator.confidence import half_width
+
+from .networks import A, triangle
+
+BUSY = RandomWorkload(duration=40, viewers=8, holding=20, channels=3, failures=2, repair=5)
+TEACHING = str(CHECKOUT / "topologies/teaching.yaml")
+
+
+def repeatable(rows):
+    return [{k: v for k, v in row.items() if k not in ("solver_seconds", "seed")} for row in rows]
+
+
+def test_runs_in_other_processes_equal_single_ones_and_their_saved_workload(tmp_path):
+    reports, saved = [], tmp_path / "day.csv"
+    options = {"jobs": 2, "save_workload": saved, "progress": lambda *each: reports.append(each)}
+    together = simulate(triangle(), BUSY, seed=5, runs=3, **options)
+    assert [row["seed"] for row in together.runs] == [5, 6, 7]
+    assert repeatable(simulate(triangle(), BUSY, seed=7).runs) == repeatable(together.runs[2:])
+    again = simulate(triangle(), saved)
+    assert repeatable(again.runs) == repeatable(together.runs[:1])
+    assert repeatable(again.timeline) == repeatable(together.timeline[:200])
+    joins, (row,) = [run["joins"] for run in together.runs], together.summary
+    assert row["joins"] == pytest.approx(fmean(joins))
+    assert 0 < row["joins_ci95"] == pytest.approx(4.303 * stdev(joins) / 3**0.5)
+    assert reports == sorted(reports) and reports[-1][0] == reports[-1][1] > 0
+
+
+@pytest.mark.parametrize(("runs", "quantile"), [(2, 12.706), (6, 2.571), (10, 2.262), (31, 2.042)])
+def test_confidence_intervals_follow_students_t(runs, quantile):
+    values = range(runs)
+    assert half_width(values) == pytest.approx(quantile * stdev(values) / runs**0.5, rel=1e-3)
+
+
+def test_a_process_that_dies_is_reported(workload):
+    path = workload(f"0,send,{A},1,8M\n1,join,{A},3")
+    with pytest.raises(ChildProcessError, match="status 3"):
+        simulate(triangle(), path, ["auto", lambda graph, source, rates: os._exit(3)], jobs=2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("-w day.csv -o day", "day.csv would be overwritten"),
+        ("-w day.csv --viewers 5", "--viewers shapes a random workload"),
+        ("-w day.csv --runs 2", "takes one run"),
+        ("-w day.csv -a atuo", "did you mean auto?"),
+        ("-w night.csv", "cannot read the file"),
+        ("-o nowhere/result", "does not exist"),
+        ("--rates 8,3", "lost its unit"),
+        ("--holding 0", "holding must be above 0"),
+    ],
+)
+def test_the_command_refuses_before_it_replays(workload, monkeypatch, flags, cause):
+    monkeypatch.chdir(workload(f"0,send,{A},1,8M").parent)
+    session = CliRunner().invoke(app, ["simulate", TEACHING, *flags.split()])
+    assert session.exit_code == 1 and cause in session.stderr
+
+
+def test_what_if_prints_json(workload):
+    path = workload(f"0,send,{A},1,8M\n1,join,{A},5")
+    session = CliRunner().invoke(app, ["what-if", TEACHING, "-w", str(path), "--json"])
+    refused = [each["part"] for each in json.loads(session.stdout)["failures"] if each["refused"]]
+    assert sorted(refused) == [[1], [4], [4, 5], [5]]
+
+
+def test_the_page_runs_in_an_empty_folder(tmp_path, monkeypatch):
+    page = (CHECKOUT / "docs/simulate.md").read_text()
+    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    comparison, failures = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(app, failures[0].split()[1:]).stdout == failures[1]
+
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PATH": path}
+    output = subprocess.check_output(["sh", "-ec", comparison[0]], env=environment, text=True)
+    # The other figures follow every improvement of the engine.
+    printed, shown = (text.splitlines()[:4] for text in (output, comparison[1]))
+    assert [line.split()[:2] for line in printed] == [line.split()[:2] for line in shown]
+    assert (tmp_path / "result.png").read_bytes().startswith(b"\x89PNG")
+    with open(tmp_path / "result.csv") as file:
+        *_, last = csv.DictReader(file)
+    assert [name for name in last if f"`{name}`" not in page] == []
+
+    # This process has other hashes than that one, and must get the same result all the same.
+    network, day, site = (tmp_path / each for each in ("network.yaml", "day.csv", "site.yaml"))
+    (again,) = repeatable(simulate(network, day, last["algorithm"], config=site).summary)
+    assert [{name: str(value) for name, value in again.items()}] == repeatable([last])

@@ -200,3 +200,12 @@ def test_reports_that_a_restart_finds_standing_by_become_side_traffic():
     assert rig.stream_of(21).is_standby
     rig.view(21), rig.restart(), rig.run(12)
     assert rig.heard()[31] == [ENCODER, 21]
+
+
+def test_a_stopped_encoder_gets_a_gate_when_failover_is_switched_on():
+    rig = Studio([plain()], LINE)
+    rig.start(ENCODER), rig.start(12), rig.view(31), rig.run(5)
+    rig.stop(12), rig.run(12)
+    rig.configure(channels=[plain(failover=True)])
+    rig.run(1), rig.start(12)
+    assert rig.heard() == {31: [ENCODER]}

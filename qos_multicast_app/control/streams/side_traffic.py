@@ -65,6 +65,8 @@ class SideTraffic:
         has_programme = Level.PROGRAMME in levels.values()
         for stream, level in levels.items():
             is_side = stream.is_side and level is not Level.PROGRAMME
+            if channel.failover or stream.programme:  # Which a reload may just have brought.
+                is_side = is_side and not _is_known_encoder(channel, stream, sources[stream])
             if level is Level.TRICKLE and not is_side:
                 is_side = self._gives_way(channel, stream, sources[stream], has_programme)
             self._set(stream, is_side=is_side)
@@ -102,10 +104,10 @@ class SideTraffic:
         """An encoder that is one of several alternatives stays so, or all would hear it resume."""
         is_viewer = not source.was_programme and self._is_viewer(channel, stream)
         # An earlier controller may not have had the time to record what a viewer's reports are.
-        is_reporting = is_viewer and source.rate and not source.looks_like_encoder
+        is_unsure = source.is_inherited and not (is_viewer and source.rate)
         is_unheard = not (source.rate or is_viewer)  # It may have stopped before it was measured.
-        is_encoder = (source.may_be_encoder and not is_reporting) or _is_named(channel, stream)
-        if (is_encoder or is_unheard) and (channel.failover or stream.programme):
+        may_be_encoder = is_unsure or is_unheard or _is_known_encoder(channel, stream, source)
+        if may_be_encoder and (channel.failover or stream.programme):
             return False
         return has_programme or is_viewer
 
@@ -150,6 +152,10 @@ class SideTraffic:
             )
             end = sources[rivals[1]].end
             self._context.notices.post(end[0], (end, "two sources"), text)
+
+
+def _is_known_encoder(channel: Channel, stream: Stream, source: Source) -> bool:
+    return source.was_programme or source.looks_like_encoder or _is_named(channel, stream)
 
 
 def _is_named(channel: Channel, stream: Stream) -> bool:

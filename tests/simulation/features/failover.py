@@ -99,7 +99,8 @@ class Failover(Feature):
     def switch_failover(self, address, by_restart=False):
         world = self.world
         is_on = world.settings["channels"][address]["failover"]
-        if not has_twins(world):
+        has_moved = world.doubts.touch(world.streams.values())  # Then it would be its own twin.
+        if not has_twins(world) and not has_moved:
             world.reload({"channels": {address: {"failover": not is_on}}}, by_restart=by_restart)
             self._heeded_since = dict.fromkeys(self._heeded_since, world.time)
             self._chosen.clear()

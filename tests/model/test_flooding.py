@@ -15,6 +15,7 @@ from .rig import MEGABIT, RING, Rig, is_for_flooding
 GROUP = "239.1.1.1"
 CONFIG = {"channels": [{"group": GROUP, "rate": "4M"}]}
 MESH = (*RING, (1, 3), (2, 4))
+TRIANGLE = ((1, 2), (2, 3), (3, 1))
 SAMPLED_VALUES = bytes.fromhex("010ccd040001")
 FOR_ONE_CABLE = [bytes.fromhex("0180c20000") + bytes([n]) for n in (1, 2, 3, 13, 15)]
 
@@ -127,7 +128,7 @@ def test_a_wiped_switch_closes_no_loop_through_one_that_misses_a_restart(away):
     rig.disconnect(away)
     rig.run(2)
     rig.connect(away)
-    rig.run(2)
+    rig.run(2 * rig.driver.engine.state.config.restart_grace)
     rig.open_ports()
     rig.check_flooding([11, 31], everywhere=True)
 
@@ -340,8 +341,20 @@ def test_two_ports_that_hear_a_switch_which_was_never_seen_do_not_both_open():
         rig.network.switches[dpid].wipe()
     rig.restart()
     rig.disconnect(1)
-    rig.watch = lambda: None  # Until the dead link passes a frame, nothing can tell of it.
     rig.open_ports().run(3)
     rig.network.silent = set()
     rig.open_ports().open_ports().run(2)
     rig.check_flooding([11, 31])
+
+
+@pytest.mark.parametrize("wiped", [2, 3])
+def test_a_muted_port_does_not_open_for_want_of_the_tracer_that_it_dropped(wiped):
+    rig = never_looping(Rig({"limits": {"packet_ins_per_port": 20}}, TRIANGLE).open_ports())
+    rig.network.switches[wiped].wipe()
+    rig.restart()
+    rig.disconnect(1)
+    rig.exchange()
+    host = rig.hosts[11]
+    for number in range(40):
+        rig.network.send(host.end, plain(host, BROADCAST) + bytes([number]))
+    rig.open_ports().open_ports().open_ports().check_flooding([11, 31])

@@ -11,7 +11,8 @@ no loop by itself. What remains is to never mistake a link's port for a host's:
 - A switch that is away still floods, but swallows probes. After a restart it may not even be known
   of. So a tracer then leaves by every way out before a port opens, and any port by which that comes
   back is a link's. A dead link would pass no tracer, so no silent port opens beside an inherited
-  trunk whose link has not been found.
+  trunk whose link has not been found. A switch that has lost its rules shows no trunks, so there
+  only ports with known hosts open while other switches are awaited.
 
 A review works all parts out afresh from the ports' roles, and the dataplane sends the difference.
 """
@@ -20,6 +21,7 @@ import math
 from collections.abc import Mapping
 
 from ..base.context import Context
+from ..network.drop_rules import PacketKind
 from ..network.ports import LISTENING_SECONDS, Outside, Port, PortEvent, Role
 from ..network.topology import End
 from ..packets import QUERIER_MAC
@@ -47,6 +49,7 @@ class Flooding:
         self._topology, self._ports = context.topology, context.ports
         self._tree = FloodTree(context)
         self._sent: dict[int, FloodPorts] = {}
+        self._inherited: set[int] = set()  # The switches whose rules showed their ports' roles.
         self._former: dict[int, FloodPorts] = {}  # What each had before, until `take_changes`.
         # All that a switch may be sending by, and the switches that have yet to confirm less.
         self._open: dict[int, frozenset[int]] = {}
@@ -73,6 +76,7 @@ class Flooding:
     def inherit(self, dpid: int, found: FloodPorts) -> None:
         """Give a switch's ports the roles that an earlier controller's rules show."""
         self._sent[dpid], self._open[dpid] = found, found.outputs
+        self._inherited.add(dpid)
         for number, port in self._ports.of(dpid).items():
             if number in found.trunks or number in found.spares:
                 self._ports.set_role(port, Role.FORMER_LINK)
@@ -137,6 +141,8 @@ class Flooding:
                 self._reserve(port)
             if self._has_come(port.reserved_until):
                 self._ports.set_role(port, Role.LISTENING)
+        elif self._may_lead_to_awaited_switch(port):
+            return
         elif port.has_spoken:
             if self._has_traced(port) and self._has_listened(port):
                 self._ports.set_role(port, Role.HOSTS)
@@ -144,6 +150,11 @@ class Flooding:
             self._silent_ports_wait |= self._has_listened(port)
         elif port.role is Role.LISTENING and self._has_traced(port) and self._has_listened(port):
             self._ports.set_role(port, Role.SILENT)
+
+    def _may_lead_to_awaited_switch(self, port: Port) -> bool:
+        if port.end[0] in self._inherited or self._ports.serves_hosts(port.end):
+            return False
+        return port.role is Role.LISTENING and not self._has_come(self._context.returns_until)
 
     def _parts(self, dpid: int, trunks: set[End]) -> FloodPorts:
         hosts, links, outlets, spares, blocked = (set[int]() for _ in FloodPorts._fields)
@@ -184,9 +195,12 @@ class Flooding:
 
     def _has_traced(self, port: Port) -> bool:
         """Whether a port would have shown that it leads to a switch which is away."""
+        is_needed = self._context.may_hide_switches or self._tree.unmatched or self._topology.absent
+        if is_needed and PacketKind.OTHER in port.dropped:  # The tracer could not come by it.
+            port.listens_until = self._clock.now + 2 * LISTENING_SECONDS
+            return self._has_come(port.listens_until)
         if self._traced_at + LISTENING_SECONDS < port.listens_until:
-            may_be_hidden = self._context.may_hide_switches
-            if not (may_be_hidden or self._tree.unmatched or self._topology.absent):
+            if not is_needed:
                 return True
             if self._context.dataplane.is_reading and not self._has_listened(port):
                 return False

@@ -64,6 +64,8 @@ class IngressFilter:
         sender = self._context.hosts.with_mac(frame.vlan, frame.src_mac)
         if port.role is Role.SILENT and not is_echo and (not sender or sender.end == port.end):
             return True  # The controller floods it, which closes no loop.
+        if self._context.clock.now < self._context.returns_until:
+            self._ask_for_sender(port, frame)  # An answer spares its port the wait for switches.
         self._hold(port, data)
         return False
 

@@ -20,17 +20,17 @@ MUTATED = ("qos_multicast_app/control/**/*.py", "qos_multicast_app/openflow/**/*
 # Those that run the engine in their own process, and need no lab or browser.
 TESTS = (
     *(f"tests/{folder}/test_*.py" for folder in ("control", "openflow", "model", "simulation")),
-    *(f"tests/api/test_{name}.py" for name in ("one_host", "overview", "renditions")),
+    *(f"tests/api/test_{name}.py" for name in ("failover", "one_host", "overview", "renditions")),
 )
-# These play the simulation's stories once more, to test the simulation itself.
-REPETITIONS = ("fails_without", "looks_in_ten", "one_seed_gives")
+# The first needs a browser. The others play the simulation's stories again, to test the simulation.
+LEFT_OUT = ("the_page_switches", "fails_without", "looks_in_ten", "one_seed_gives")
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(prog="python -m tests.mutation", description=__doc__)
     parser.add_argument("--seed", type=int, required=True, help="decides which mutants are drawn")
     parser.add_argument("--size", type=int, default=150, help="how many are drawn")
-    parser.add_argument("--seconds", type=float, default=6, help="of CPU time for each mutant")
+    parser.add_argument("--seconds", type=float, default=30, help="of CPU time for each mutant")
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="try just these of them")
     arguments = parser.parse_args()
     if arguments.size < 1 or not arguments.seconds > 0:
@@ -74,14 +74,14 @@ def main():
     paths = matching(MUTATED)
     sample, population = draw(paths, arguments.size, arguments.seed)
     forks.prepare()
-    options = ["-k", f"not ({' or '.join(REPETITIONS)})"]
+    options = ["-k", f"not ({' or '.join(LEFT_OUT)})"]
     tests = survey(matching(TESTS), paths, options, WORKPLACE / "surveys")
     print(f"{len(tests)} tests take {sum(test.seconds for test in tests):.0f} s", flush=True)
 
     verdicts = []
     for number in arguments.only or range(1, len(sample) + 1):
         mutant = sample[number - 1]
-        chosen = list(tests_for(mutant, tests, arguments.seconds))
+        chosen = list(tests_for(mutant, paths, tests, arguments.seconds))
         with forks.rewritten({mutant.path: mutant.source}):
             failure = first_failure(chosen, arguments.seconds)
         verdicts.append((mutant, failure))

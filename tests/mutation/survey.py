@@ -6,10 +6,13 @@ the time.
 
 import ast
 import hashlib
+import heapq
 import pickle
 import sys
 import time
 from collections import Counter, defaultdict
+from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,11 +93,12 @@ def _marked_modules():
     return [module for module in ours if "_reached" in vars(module)]
 
 
-def survey(test_files, paths, options, cache):
+def survey(test_files, paths, options, folder):
     """Return the tests that pass. A file's results are kept until it or the product changes."""
     product = b"".join(path.read_bytes() for path in paths)
     kept = {
-        file: cache / hashlib.sha256(product + file.read_bytes()).hexdigest() for file in test_files
+        file: folder / hashlib.sha256(product + file.read_bytes()).hexdigest()
+        for file in test_files
     }
     if new := [file for file in test_files if not kept[file].exists()]:
         with rewritten({path: _with_marks(path.read_text()) for path in paths}):
@@ -109,46 +113,98 @@ def survey(test_files, paths, options, cache):
                 by_file[Path(result[0].partition("::")[0])].append(result)
             else:
                 print(f"left out, since it does not pass: {result}")
-        cache.mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
         for file, rows in by_file.items():
             kept[file].write_bytes(pickle.dumps(rows))
     files = [file for file in kept.values() if file.exists()]
     return [Surveyed(*row) for file in files for row in pickle.loads(file.read_bytes())]
 
 
-def statement_of(mutant):
-    """The first line of the innermost statement round a mutant, or None outside all functions."""
-    statements = _statements(ast.parse(mutant.path.read_text()))
-    around = (each.lineno for each in statements if each.lineno <= mutant.line <= each.end_lineno)
+@cache
+def _parsed(path):
+    tree = ast.parse(path.read_text())
+    return tree, _statements(tree)
+
+
+def _statement_at(path, line):
+    around = (each.lineno for each in _parsed(path)[1] if each.lineno <= line <= each.end_lineno)
     return max(around, default=None)
 
 
-def tests_for(mutant, tests, seconds):
+def statement_of(mutant):
+    """The first line of the innermost statement round a mutant, or None outside all functions."""
+    return _statement_at(mutant.path, mutant.line)
+
+
+def _mentions(tree):
+    """Each name and attribute, with its line."""
+    nodes = (node for node in ast.walk(tree) if isinstance(node, (ast.Name, ast.Attribute)))
+    return [(getattr(node, "id", None) or node.attr, node.lineno) for node in nodes]
+
+
+def _readers(mutant, paths):
+    """The statements that use the constant, field or default argument in which a mutant lies."""
+    tree, inner = _parsed(mutant.path)
+    outer = [node for node in ast.walk(tree) if isinstance(node, ast.stmt) and node not in inner]
+    names = set()
+    for node in sorted(outer, key=attrgetter("lineno")):
+        is_mutated = node.lineno <= mutant.line <= node.end_lineno
+        if isinstance(node, _FUNCTIONS) and is_mutated:
+            return {(mutant.path, each.lineno) for each in node.body}
+        if isinstance(node, (ast.Assign, ast.AnnAssign)) and (
+            is_mutated or any(name in names for name, _ in _mentions(node))
+        ):
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            names.update(name for target in targets for name, _ in _mentions(target))
+    public = {name for name in names if not name.startswith("_")}
+    return {
+        (path, _statement_at(path, line))
+        for path in (paths if public else [mutant.path])
+        for name, line in _mentions(_parsed(path)[0])
+        if name in (names if path == mutant.path else public)
+    }
+
+
+def _candidates(mutant, paths, tests):
+    """The tests that may notice a mutant, each with the places by which it differs from others."""
+    path, statement = mutant.path, statement_of(mutant)
+    places = {(path, statement)} if statement else _readers(mutant, paths)
+    found = [
+        (test, [*reached, *test.lines.get(path, ())])
+        for test in tests
+        if (reached := [(file, line) for file, line in places if line in test.lines.get(file, ())])
+    ]
+    if found:
+        return found
+    # It may still have an effect at the import.
+    in_file = [(test, test.lines[path]) for test in tests if path in test.lines]
+    return in_file or [(test, test.lines.keys()) for test in tests]
+
+
+def tests_for(mutant, paths, tests, seconds):
     """Yield tests that reach the mutant and fit into `seconds`, the most promising first.
 
     Each is the one that adds most lines of the mutant's file for its time, where a line counts
     for less the more often it has been run, and the more tests run it. So the tests that are about
-    this file come first, and each differs from those before it. For a file without functions,
-    whole files take the place of lines.
+    this file come first, and each differs from those before it.
     """
-    path, statement = mutant.path, statement_of(mutant)
-    left = [test for test in tests if path in test.lines]
-    if statement:
-        left = [test for test in left if statement in test.lines[path]]
-    elif not left:
-        left = [test._replace(lines={path: test.lines.keys()}) for test in tests]
-    users = Counter(line for test in left for line in test.lines[path])
-    worth = {line: 1 / number for line, number in users.items()}
+    path, candidates = mutant.path, _candidates(mutant, paths, tests)
+    users, runs = Counter(place for _, places in candidates for place in places), Counter()
 
-    def promise(test):
+    def rank(number):
+        test, places = candidates[number]
         is_namesake = path.stem.strip("_s") in test.name or path.parent.name[:-1] in test.name
-        gain = sum(map(worth.get, test.lines[path])) * (_NAMESAKE_WEIGHT if is_namesake else 1)
-        return gain / test.seconds
+        gain = sum(1 / (users[place] * (1 + runs[place])) for place in places)
+        return -gain * (_NAMESAKE_WEIGHT if is_namesake else 1) / test.seconds, number
 
-    while left := [test for test in left if test.seconds <= seconds]:
-        best = max(left, key=promise)
-        yield best
-        left.remove(best)
-        seconds -= best.seconds
-        for line in best.lines[path]:
-            worth[line] /= 2
+    # A test's promise only ever falls, so only that of the first in line has to be up to date.
+    heap = sorted(map(rank, range(len(candidates))))
+    while heap:
+        entry = heapq.heappop(heap)
+        test, places = candidates[number := entry[1]]
+        if (present := rank(number)) != entry:
+            heapq.heappush(heap, present)
+        elif test.seconds <= seconds:
+            yield test
+            seconds -= test.seconds
+            runs.update(places)

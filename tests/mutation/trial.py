@@ -11,7 +11,7 @@ from .forks import run_pytest
 
 _HANG_FACTOR = 10  # A test hangs once it has taken this many times its usual CPU time,
 _HANG_SECONDS = 3  # and this much more.
-_FIRST_TRY = 4  # Tests. Most mutants fail one of these, which saves collecting the others.
+_BATCHES = (4, 24, None)  # Tests. Most mutants fail an early one, which saves collecting the rest.
 
 
 class _Judge:
@@ -51,7 +51,7 @@ class _Judge:
 def first_failure(tests, seconds):
     """Return a test's name and how it failed, or None. No test starts after `seconds` of CPU."""
     tests = iter(tests)
-    for size in (_FIRST_TRY, None):
+    for size in _BATCHES:
         if batch := list(islice(tests, size)):
             files = dict.fromkeys(test.name.partition("::")[0] for test in batch)
             if failures := run_pytest(files, _Judge(batch, seconds)):

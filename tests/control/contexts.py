@@ -4,8 +4,10 @@ from unittest.mock import Mock
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.base.clock import Clock
+from qos_multicast_app.control.base.notices import Notices
 from qos_multicast_app.control.engine import empty_context
 from qos_multicast_app.control.planning.ledger import Ledger
+from tests.model.driver import Notes
 
 _BARE = Config()
 
@@ -16,4 +18,12 @@ def context_with(config=_BARE, topology=None):
     if topology:
         context.topology = topology
         context.ledger = Ledger(topology, headroom=0)
+    return context
+
+
+def recorded_context(config=_BARE, topology=None):
+    """The same with the rig's observer, which keeps texts and checks that they are whole."""
+    context = context_with(config, topology)
+    context.observer = Notes()
+    context.notices = Notices(context.clock, context.observer)
     return context

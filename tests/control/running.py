@@ -44,6 +44,7 @@ class Running:
         )
         trees.lagging, trees.is_settled, trees.prepare = lambda _: (), lambda *_: True, _ignore
         self.dataplane.mark_source = lambda *mark: self._marks.append(SourceMarked(*mark))
+        self.dataplane.changing_switches, trees.lingers_at = lambda _: (), lambda _: False
         self.dataplane.readings.share = lambda *_: math.inf
         context.ports.followers.append(self.streams.port_changed)
         for end, speed in list(self.network.bandwidth.items()):

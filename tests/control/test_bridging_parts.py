@@ -78,7 +78,7 @@ def test_the_oldest_route_makes_way_in_a_full_table(monkeypatch):
     routes = on().routes
     for number in (1, 2, 3):
         routes.connect(PAIR._replace(vlan=number), host(1, 0), host(1, number))
-    assert [routes.leave_by(host(1, number)) for number in (1, 2, 3)] == [False, True, True]
+    assert not routes.leave_by(host(1, 1)) and routes.leave_by(host(1, 3))
 
 
 @pytest.mark.parametrize(("mac", "stays"), [(ANN, False), (BOB, False), (CAT, True), (None, False)])

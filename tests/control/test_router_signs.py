@@ -125,8 +125,8 @@ def test_an_inherited_router_keeps_its_version_for_a_whole_round(version):
     [
         ("10.0.0.1", GROUP, "10.0.0.1"),
         ("0.0.0.0", GROUP, "10.0.0.2"),
-        ("fe80::1", "ff3e::1", "fe80::1"),
-        ("::", "ff3e::1", "fe80::ffff:ffff:ffff:ffff"),
+        ("fe80::1", "ff0e::1", "fe80::1"),
+        ("::", "ff0e::1", "fe80::ffff:ffff:ffff:ffff"),
     ],
 )
 def test_reports_borrow_a_receivers_addresses_where_it_has_any(host, group, source):
@@ -237,8 +237,8 @@ def test_a_member_by_mld_goes_by_the_address_that_a_rule_or_a_subscription_names
     host = rig.context.hosts.add(MAC, VIEWER)
     for address in ("fe80::1", "10.0.0.1", "2001:db8::1"):
         rig.context.hosts.name(host, address)
-    rig.join("fe80::1", "ff3e::1")
-    names = rig.audience.hosts("ff3e::1")
-    demands = [rig.audience.demands_of(0, "ff3e::1", None, name) for name in names]
+    rig.join("fe80::1", "ff0e::1")
+    names = rig.audience.hosts("ff0e::1")
+    demands = [rig.audience.demands_of(0, "ff0e::1", None, name) for name in names]
     assert names == ["fe80::1", "2001:db8::1"]
     assert demands[0] == {} and demands[1][2, 1].rate == 3_000_000

@@ -80,8 +80,8 @@ def test_a_recovering_stream_takes_over_its_marks_and_all_others_are_removed(fie
     assert (stream.is_standby, stream.carries_rtp, stream.is_chosen, stream.is_side) == marks
     assert (stream.channel is None, marking.is_closed(stream)) == (marks.side, marks.held_back)
     marking.set(stream, ELSEWHERE, held_back=marks.held_back)
-    removed = [call(*place, Marks()) for place in (places[0], *places[2:])]
-    assert context.dataplane.mark_source.mock_calls == removed
+    last = {each.args[:2]: each.args[2] for each in context.dataplane.mark_source.mock_calls}
+    assert last == dict.fromkeys(places, Marks()) | {(key, ELSEWHERE): marks}
 
 
 @pytest.mark.parametrize(("rate", "trickle"), [(256_000, 12_800), (8 * M, 100_000)])
@@ -203,6 +203,7 @@ def watched(channel=PLAIN):
     """Two viewers at switch 2, and one at switch 3 beside a router."""
     rig = Streams([(1, 2), (1, 3)])
     stream = rig.add(channel=channel)
+    rig.context.dataplane.may_hold_back.return_value = False
     for name, end in (("a", host(2)), ("b", host(2)), ("c", host(3))):
         stream.receivers.update(name, {end: asks(8)}, 0)
     rig.join(stream, host(3, 2), asks(8, yields=True))

@@ -24,7 +24,8 @@ class Source:
         counters = Mock(read_meters=self._read_meters, read_flows=self._read_flows)
         rules = {PLACE: Installed(Rule(), meters=(int(has_meter),))}
         counters.session.tables.installed = {KEY: rules}
-        self.liveness = Liveness(counters, self.clock, lambda _: None)
+        self.verdicts = []
+        self.liveness = Liveness(counters, self.clock, self.verdicts.append)
         self.liveness.watch(KEY)
 
     def _read_meters(self, number, done):
@@ -46,9 +47,9 @@ class Source:
         return self
 
     def time_to_verdict(self):
-        assert self.liveness.is_sending(KEY)
+        assert self.verdicts[-1].sending
         start = self.clock.now
-        while self.run(TICK, is_sending=False).liveness.is_sending(KEY):
+        while self.run(TICK, is_sending=False).verdicts[-1].sending:
             assert self.clock.now < start + 20
         return pytest.approx(self.clock.now - start, abs=0.15)
 
@@ -62,7 +63,7 @@ def test_policers_are_read_more_often_than_flows_and_a_stalled_switch_once_a_sec
     source.polls, source.is_stalled = 0, True
     assert source.run(5).polls == 5
     source.liveness.forget(KEY)
-    assert source.run(2).polls == 5 and source.liveness.is_sending(KEY) is None
+    assert source.run(2).polls == 5
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_nothing_is_known_of_a_forgotten_switch_and_nothing_is_asked_of_it():
     dataplane.watch_source(STREAM, 1)
     dataplane.count(STREAM, 1, 1, True)
     assert dataplane.take_bytes() == {} and not dataplane.may_hold_back(STREAM, SOURCE)
-    assert readings.port_rate(SOURCE) is readings.is_sending(STREAM, 1) is None
+    assert readings.port_rate(SOURCE) is None
     assert readings.rules(STREAM, 1) is readings.source_rate(STREAM, 1) is None
     assert readings.listened_at(1) == readings.drifted_at(1) == -float("inf")
     assert readings.floods_as_asked(1) and not readings.warnings(1)

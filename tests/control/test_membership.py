@@ -133,6 +133,16 @@ def test_blocking_a_source_queries_that_source():
     assert [segment.hosts(source) for source in SOURCES] == [set(), {ANN}, set()]
 
 
+@pytest.mark.parametrize("before", [(TO_EX,), (ALLOW, ONE)])
+def test_a_source_whose_blocking_was_missed_is_asked_after_at_the_next_report(before):
+    segment = Segment()
+    segment.say(ANN, *before)
+    segment.say(ANN, IS_EX, ONE)
+    assert [query.sources for query in segment.queries()] == [(ONE,)]
+    segment.wait(2)
+    assert [segment.hosts(source) for source in (ONE, TWO)] == [set(), {ANN}]
+
+
 def test_fast_leave_is_immediate():
     segment = Segment(fast_leave=True)
     segment.say(ANN, TO_EX)

@@ -184,6 +184,9 @@ class Membership:
         member = self._members(interface, group).get(host) or _Member(host, interface, group)
         refreshed = now + self.querier.membership_interval(interface, ":" in group)
         updated, outcome = member.filter.at(now).after(record, refreshed)
+        if record.type is RecordType.IS_EXCLUDE:
+            # The report that blocked these was lost. The RFC would send them for a whole interval.
+            outcome = outcome._replace(query=outcome.requested)
         self._check_limits(member, updated)
         member.version = version
         member.leaving = record.type is RecordType.TO_INCLUDE

@@ -358,3 +358,13 @@ def test_a_muted_port_does_not_open_for_want_of_the_tracer_that_it_dropped(wiped
     for number in range(40):
         rig.network.send(host.end, plain(host, BROADCAST) + bytes([number]))
     rig.open_ports().open_ports().open_ports().check_flooding([11, 31])
+
+
+def test_a_wiped_switch_keeps_a_port_without_known_hosts_closed_while_others_may_return():
+    rig = Rig({}, TRIANGLE).open_ports()
+    silent, host = rig.network.add_port(2), rig.hosts[11]
+    rig.network.switches[2].wipe()
+    rig.restart()
+    for seconds, is_open in ((10, False), (4, True)):
+        rig.run(seconds)
+        assert bool(rig.network.trace(host.end, plain(host)).at(silent)) == is_open

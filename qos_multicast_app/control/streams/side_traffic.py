@@ -145,8 +145,9 @@ class SideTraffic:
         rivals = [stream for stream, each in sources.items() if each.programme_since <= since]
         if len(rivals) > 1:
             text = Text(
-                "takes {stream} while {other} sends it too, and viewers get both: "
+                "takes {stream} while {other} sends it too, and {harm}: "
                 "set failover: true on the channel, or allow only one under sources",
+                harm="only one is used" if rivals[1].programme else "viewers get both",
                 stream=rivals[1].key,
                 other=rivals[0].key.source,
             )

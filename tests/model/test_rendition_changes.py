@@ -57,6 +57,26 @@ def test_a_port_with_a_refused_viewer_leaves_a_stopped_rendition_as_soon_as_any(
     assert rig.watching()[21] == 1
 
 
+def test_a_slow_viewer_who_turns_to_an_absent_source_holds_nobody_down():
+    rig = on_a_narrow_link(100, VIDEO)
+    add_neighbour(rig, rate="1M")
+    rig.view(29)
+    assert rig.watching()[21] == 1
+    rig.subscribe(29, NEWS, source="10.9.9.9")
+    rig.leave(29, NEWS)
+    rig.run(14)
+    assert rig.watching()[21] == 8
+
+
+def test_a_shared_port_stops_blaming_a_restart_once_its_viewers_are_known():
+    rig = on_a_narrow_link(100, VIDEO)
+    add_neighbour(rig, rate="1M")
+    rig.view(29)
+    rig.restart()
+    rig.run(15)
+    assert rig.shown(21)[-1] == "another viewer at its port takes at most 1 Mb/s"
+
+
 def test_a_viewer_steps_up_once_a_switch_takes_rules_again():
     rig = Television([channel()], [(1, 2), (2, 3)]).encode(11)
     rig.narrow(4, (2, 3))

@@ -292,7 +292,8 @@ class Chooser:
         for tuner in tried:
             if search.best.outcome(tuner).rate <= start.outcome(tuner).rate:
                 tuner.reviewed = (now, facts[tuner])
-        explain(start, tried)
+        shared = (t for t in programme.tuners.values() if len(t.wishes) > 1 and t not in facts)
+        explain(start, [*tried, *shared])
         programme.better_since = (
             math.inf if search.best is start else min(programme.better_since, now)
         )
@@ -306,9 +307,8 @@ def _is_low(tuner: Tuner) -> bool:
     stream = tuner.programme.streams.get(tuner.rendition or "")
     if stream is None or stream.rate < tuner.highest_rate:
         return stream is not None
-    # A viewer whose own renditions are all off air holds nobody down.
-    is_whole = len(tuner.programme.on_air) == len(tuner.programme.channel.renditions)
-    return not is_whole and any(each.rate > stream.rate for each in tuner.choices())
+    # A viewer who takes none of the streams on air holds nobody down.
+    return len(tuner.wishes) > 1 and any(each.rate > stream.rate for each in tuner.choices())
 
 
 def _changes(trial: Trial, tuner: Tuner, stream: Stream) -> bool:

@@ -13,12 +13,11 @@ _NONE: Sources = frozenset()
 class Outcome(NamedTuple):
     """The right-hand side of a row in the RFC's tables."""
 
-    exclude: bool
     requested: Sources
     blocked: Sources = _NONE
     refresh: Sources = _NONE  # These sources' timers restart.
     query: Sources = _NONE  # These sources are asked after, and their timers are lowered.
-    refresh_group: bool = False
+    refresh_group: bool = False  # It also puts the filter in EXCLUDE mode.
     query_group: bool = False
 
 
@@ -26,28 +25,24 @@ class Outcome(NamedTuple):
 # INCLUDE mode), y the blocked list, and b the sources in the record.
 _Row = Callable[[Sources, Sources, Sources], Outcome]
 _IN_INCLUDE_MODE: dict[RecordType, _Row] = {
-    RecordType.IS_INCLUDE: lambda x, _, b: Outcome(False, x | b, refresh=b),
-    RecordType.ALLOW: lambda x, _, b: Outcome(False, x | b, refresh=b),
-    RecordType.BLOCK: lambda x, _, b: Outcome(False, x, query=x & b),
-    RecordType.TO_INCLUDE: lambda x, _, b: Outcome(False, x | b, refresh=b, query=x - b),
-    RecordType.IS_EXCLUDE: lambda x, _, b: Outcome(True, x & b, b - x, refresh_group=True),
-    RecordType.TO_EXCLUDE: lambda x, _, b: Outcome(
-        True, x & b, b - x, query=x & b, refresh_group=True
-    ),
+    RecordType.IS_INCLUDE: lambda x, _, b: Outcome(x | b, refresh=b),
+    RecordType.ALLOW: lambda x, _, b: Outcome(x | b, refresh=b),
+    RecordType.BLOCK: lambda x, _, b: Outcome(x, query=x & b),
+    RecordType.TO_INCLUDE: lambda x, _, b: Outcome(x | b, refresh=b, query=x - b),
+    RecordType.IS_EXCLUDE: lambda x, _, b: Outcome(x & b, b - x, refresh_group=True),
+    RecordType.TO_EXCLUDE: lambda x, _, b: Outcome(x & b, b - x, query=x & b, refresh_group=True),
 }
 _IN_EXCLUDE_MODE: dict[RecordType, _Row] = {
-    RecordType.IS_INCLUDE: lambda x, y, b: Outcome(True, x | b, y - b, refresh=b),
-    RecordType.ALLOW: lambda x, y, b: Outcome(True, x | b, y - b, refresh=b),
-    RecordType.BLOCK: lambda x, y, b: Outcome(True, x | (b - y), y, query=b - y),
+    RecordType.IS_INCLUDE: lambda x, y, b: Outcome(x | b, y - b, refresh=b),
+    RecordType.ALLOW: lambda x, y, b: Outcome(x | b, y - b, refresh=b),
+    RecordType.BLOCK: lambda x, y, b: Outcome(x | (b - y), y, query=b - y),
     RecordType.TO_INCLUDE: lambda x, y, b: Outcome(
-        True, x | b, y - b, refresh=b, query=x - b, query_group=True
+        x | b, y - b, refresh=b, query=x - b, query_group=True
     ),
     RecordType.IS_EXCLUDE: lambda x, y, b: Outcome(
-        True, b - y, y & b, refresh=b - x - y, refresh_group=True
+        b - y, y & b, refresh=b - x - y, refresh_group=True
     ),
-    RecordType.TO_EXCLUDE: lambda x, y, b: Outcome(
-        True, b - y, y & b, query=b - y, refresh_group=True
-    ),
+    RecordType.TO_EXCLUDE: lambda x, y, b: Outcome(b - y, y & b, query=b - y, refresh_group=True),
 }
 
 

@@ -171,7 +171,7 @@ def test_an_unreachable_receiver_is_told_why(end, reason):
 
 
 def test_a_rate_between_layers_is_refused_with_the_rates_on_offer():
-    reason = "no whole layers fit the rate asked for; they give 1 Mb/s, 3 Mb/s, 8 Mb/s"
+    reason = "no whole layers lie between min_rate and rate; they give 1 Mb/s, 3 Mb/s, 8 Mb/s"
     tree = Tree(Network(LINE), {(1, 2): asks(3)}, LAYERED)
     assert tree.ask(host(2), Demand(7 * M, 4 * M)) == Grant(0, Refusal("rate", reason))
 

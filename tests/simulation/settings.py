@@ -105,10 +105,12 @@ class Settings:
     def full_rate(self, group):
         return sum(self.rates_by_dscp(group).values())
 
-    def acceptable_rates(self, group, asked):
+    def acceptable_rates(self, host, group, asked):
         """What a channel's receiver may be granted, the best first."""
         if self.channel(group).get("layered"):
-            return [total for total in accumulate(LAYERS.values()) if total <= asked][::-1]
+            totals = list(accumulate(LAYERS.values()))
+            least = self._least(host, group, totals[-1])
+            return [total for total in totals if least <= total <= asked][::-1]
         ports = [self["channels"][self.address(group)], self.channel(group)]
         if len({each.get("udp_port") for each in ports} - {None}) > 1:  # It counts as one layer.
             return [self.full_rate(group)] if self.full_rate(group) <= asked else []
@@ -117,10 +119,11 @@ class Settings:
     def renditions_for(self, host, address, asked):
         """The part of a channel's ladder that a viewer's own rates allow."""
         ladder = self.ladder(address)
-        least = min(
-            (self.rule_value("min_rate", host, address) or 0) * MEGABIT, max(ladder.values())
-        )
+        least = self._least(host, address, max(ladder.values()))
         return {group: rate for group, rate in ladder.items() if least <= rate <= asked}
+
+    def _least(self, host, address, full_rate):
+        return min((self.rule_value("min_rate", host, address) or 0) * MEGABIT, full_rate)
 
     def bandwidth(self, cable):
         return self["links"][cable]["bandwidth"] * MEGABIT

@@ -222,7 +222,8 @@ class _Admission:
             refusal = _SHARED_PORT if demand.tuning.best else _NO_RENDITION
         elif not rates and not refusal:
             totals = ", ".join(map(format_rate, layer_totals(channel)))
-            refusal = Refusal("rate", f"no whole layers fit the rate asked for; they give {totals}")
+            fit = "lie between min_rate and rate" if demand.min_rate else "fit the rate asked for"
+            refusal = Refusal("rate", f"no whole layers {fit}; they give {totals}")
         highest = lost if self._request.only_displaced else math.inf
         for better in [] if refusal else [each for each in rates if rate < each <= highest]:
             found = self._graft(end, demand, better, displaced=better <= lost)

@@ -65,7 +65,7 @@ def acceptable_rates(world, shown, stream, receiver):
     """What a receiver may be granted of a stream, the best first. A rendition is never cut."""
     settings, group = world.settings, shown.joined(stream, receiver)
     if not shown.is_tuned(stream, receiver):
-        return settings.acceptable_rates(group, receiver.rate)
+        return settings.acceptable_rates(shown.host(receiver), group, receiver.rate)
     allowed = settings.renditions_for(shown.host(receiver), group, receiver.rate)
     return [allowed[stream.group]] if stream.group in allowed else []
 

@@ -180,7 +180,11 @@ class Chooser:
         if len(groups) == 1 and groups[0] in choices:
             stream = choices[groups[0]]
         elif groups:
-            self._dark[tuner] = None
+            # A rendition that it has by its own group counts too while its switch is behind.
+            keys = (stream.key for stream in playing(self._context, tuner))
+            lagging = map(self._context.dataplane.trees.lagging, keys)
+            is_unsure = len(groups) > 1 and any(tuner.end[0] in each for each in lagging)
+            (self._waiting if is_unsure else self._dark)[tuner] = None
             return
         elif offered := [*choices.values(), *reversed(tuner.programme.on_air)]:
             stream = offered[0]  # One that it cannot take at least shows the refusal.

@@ -167,7 +167,8 @@ def main() -> None:
     from qos_multicast_app.trees.solver import warm_up
 
     solver = Solver(folder_of())
-    with closing(solver), suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
+    # Closing the pipe flushes it, which fails once more if the controller has gone.
+    with closing(solver), suppress(EOFError, BrokenPipeError, KeyboardInterrupt), answers:
         with redirect_stderr(io.StringIO()):  # Its row of dots would run into the log's lines.
             warm_up()
         answer: Answer | Moves = Answer()  # The first says only that the worker is ready.

@@ -136,15 +136,21 @@ def test_an_encoder_becomes_side_traffic_after_six_seconds_of_trickle_beside_ano
 
 
 @pytest.mark.parametrize(
-    ("settings", "level"),
+    ("settings", "levels"),
     [
-        ({}, None),
-        ({"failover": True}, None),
-        ({"failover": True, "sources": ["10.0.0.1"]}, TRICKLE),
+        ({}, [None, None]),
+        ({"failover": True}, [TRICKLE, None]),
+        ({"failover": True, "sources": ["10.0.0.1"]}, [TRICKLE, TRICKLE]),
     ],
 )
-def test_a_trickle_gives_way_at_once_unless_it_is_a_named_backup(settings, level):
-    assert Senders(**settings).at(0, 10, M) == [level, PROGRAMME]
+def test_a_trickle_gives_way_at_once_unless_it_may_be_a_backup(settings, levels):
+    group = Senders(**settings)
+    assert [group.at(now, 10, M)[0] for now in (0, 6)] == levels
+
+
+def test_a_backup_that_stops_during_its_first_measurement_stays_a_backup():
+    group = Senders(failover=True)
+    assert [group.at(now, rate, M)[0] for now, rate in ((0, 10), (4, 0), (20, 0))] == [TRICKLE] * 3
 
 
 def test_a_viewer_is_side_traffic_from_its_first_packet_unless_that_shows_an_encoder():

@@ -105,7 +105,9 @@ class SideTraffic:
         is_viewer = not source.was_programme and self._is_viewer(channel, stream)
         # An earlier controller may not have had the time to record what a viewer's reports are.
         is_unsure = source.is_inherited and not (is_viewer and source.rate)
-        is_unheard = not (source.rate or is_viewer)  # It may have stopped before it was measured.
+        # It may have stopped before its first measurement, or during it.
+        is_recent = self._context.clock.now - source.trickle_since < _FADING_SECONDS
+        is_unheard = not is_viewer and (is_recent or not source.rate)
         may_be_encoder = is_unsure or is_unheard or _is_known_encoder(channel, stream, source)
         if may_be_encoder and (channel.failover or stream.programme):
             return False

@@ -202,7 +202,9 @@ class Chooser:
             return True
         restart, streams = self._streams.restart, self._context.streams
         groups = (each.group for each in tuner.programme.channel.renditions)
-        own = (stream for group in groups for stream in streams.of_group(group))
+        own = [stream for group in groups for stream in streams.of_group(group)]
+        if any(not version.plans for stream in own for version in stream.retired):
+            return True  # Branches that could not be traced have yet to be removed.
         return restart.is_under_way and any(each.state is State.RECOVERING for each in own)
 
     def _rescue(self) -> None:

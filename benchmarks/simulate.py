@@ -2,18 +2,15 @@
 
 The network is Waxman's, with 50 channels and ten viewers to a switch. Memory is the process's
 highest so far, so it stays level if a longer workload needs no more.
-
-With --what-if it times that command instead, on 200 switches with 300 channels.
 """
 
 import argparse
-import os
 import resource
 import time
 
 import networkx as nx
 
-from qos_multicast_app import RandomWorkload, simulate, what_if
+from qos_multicast_app import RandomWorkload, simulate
 from qos_multicast_app.generators import waxman
 from qos_multicast_app.trees.solver import warm_up
 from qos_multicast_app.units import parse_rate
@@ -23,28 +20,13 @@ VIEWERS_A_SWITCH = 10
 PARTS = 5  # Of the run, after each of which a row is printed.
 
 
-def time_what_if(bandwidth: float) -> None:
-    graph = waxman(200, seed=1)
-    nx.set_edge_attributes(graph, bandwidth, "capacity")
-    workload = RandomWorkload(duration=1, viewers=VIEWERS_A_SWITCH * len(graph), channels=300)
-    warm_up()
-    began = sum(os.times()[:4])
-    report = what_if(graph, workload, jobs=1)
-    seconds, failures = sum(os.times()[:4]) - began, len(report["failures"])
-    print(f"{failures} failures with {report['watching']:,} viewers: {seconds:.0f} s of CPU time")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=100_000)
     parser.add_argument("--switches", type=int, default=100)
     parser.add_argument("--bandwidth", type=parse_rate, default=1e9)
     parser.add_argument("--algorithm", default="auto")
-    parser.add_argument("--what-if", action="store_true")
     args = parser.parse_args()
-    if args.what_if:
-        time_what_if(args.bandwidth)
-        return
 
     graph = waxman(args.switches, seed=1)
     nx.set_edge_attributes(graph, args.bandwidth, "capacity")

@@ -1,7 +1,6 @@
 """Several runs, the files, and the command."""
 
 import csv
-import json
 import os
 import re
 import subprocess
@@ -73,21 +72,13 @@ def test_the_command_refuses_before_it_replays(workload, monkeypatch, flags, cau
     assert session.exit_code == 1 and cause in session.stderr
 
 
-def test_what_if_prints_json(workload):
-    path = workload(f"0,send,{A},1,8M\n1,join,{A},5")
-    session = CliRunner().invoke(app, ["what-if", TEACHING, "-w", str(path), "--json"])
-    refused = [each["part"] for each in json.loads(session.stdout)["failures"] if each["refused"]]
-    assert sorted(refused) == [[1], [4], [4, 5], [5]]
-
-
 def test_the_page_runs_in_an_empty_folder(tmp_path, monkeypatch):
     page = (CHECKOUT / "docs/simulate.md").read_text()
     for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    comparison, failures = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
+    (comparison,) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
     monkeypatch.chdir(tmp_path)
-    assert CliRunner().invoke(app, failures[0].split()[1:]).stdout == failures[1]
 
     environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PATH": path}
     output = subprocess.check_output(["sh", "-ec", comparison[0]], env=environment, text=True)

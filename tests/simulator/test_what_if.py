@@ -1,8 +1,17 @@
+import json
+import re
+from pathlib import Path
+
 import pytest
+from typer.testing import CliRunner
 
 from qos_multicast_app import what_if
+from qos_multicast_app.cli import app
 
 from .networks import LADDER, A, B, M, line, network, triangle
+
+CHECKOUT = Path(__file__).parents[2]
+TEACHING = str(CHECKOUT / "topologies/teaching.yaml")
 
 
 def by_part(report, name):
@@ -65,3 +74,19 @@ def test_the_moment_is_the_peak_unless_one_is_given(workload):
     assert "[2, 3]" not in by_part(what_if(line(), path, at=3.5, jobs=1), "refused")
     with pytest.raises(ValueError, match="no link between 1 and 3"):
         what_if(line(), path, risks=[[(1, 2), (1, 3)]])
+
+
+def test_what_if_prints_json(workload):
+    path = workload(f"0,send,{A},1,8M\n1,join,{A},5")
+    session = CliRunner().invoke(app, ["what-if", TEACHING, "-w", str(path), "--json"])
+    refused = [each["part"] for each in json.loads(session.stdout)["failures"] if each["refused"]]
+    assert sorted(refused) == [[1], [4], [4, 5], [5]]
+
+
+def test_the_page_s_example_prints_what_it_shows(tmp_path, monkeypatch):
+    page = (CHECKOUT / "docs/what-if.md").read_text()
+    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    ((command, shown),) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
+    monkeypatch.chdir(tmp_path)
+    assert CliRunner().invoke(app, command.split()[1:]).stdout == shown

@@ -26,6 +26,8 @@ _FIELDS = {
     "host": ("host", "source", "previous"),
     "dpid": ("dpid", "src", "dst"),
 }
+# These name switches too, but are so many that they would bury the events of a switch itself.
+_OF_STREAMS = "receiver", "tree", "delivery"
 
 
 def add_event_route(app: OpenAPI, service: Service) -> None:
@@ -89,6 +91,7 @@ def _filter(query: EventQuery) -> Callable[[Event], bool]:
     values = query.model_dump(mode="json", include=set(_FIELDS), exclude_none=True)
     return lambda event: (
         since <= event["time"] <= until
+        and not ("dpid" in values and event["kind"] in _OF_STREAMS)
         and all(value in map(event.get, _FIELDS[name]) for name, value in values.items())
     )
 

@@ -301,7 +301,7 @@ class Sessions:
             self._observer.switch_error("drift")
             template = "switch {switch} had lost or changed {count} sets of rules; restoring them"
             text = Text(template, switch=dpid, count=len(drifted))
-            self._observer.decided("switch", text, dpid=dpid, up=True)
+            self._observer.decided("switch", text, dpid=dpid, up=True, restored=len(drifted))
         if not connected:
             return
         if switch.abilities.vlan_masks:

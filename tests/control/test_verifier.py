@@ -87,6 +87,11 @@ def test_loss_is_told_with_its_place_and_so_is_its_end(passing, state, what):
     rig.passing = passing
     assert rig.run(12) == (state, f"{what} {place}")
     assert (f"{NAME} is {state}: {what} {place}", state) in rig.told()
+    calls = rig.context.observer.decided.call_args_list
+    fields = next(each.kwargs for each in calls if each.args[1].endswith(f"{what} {place}"))
+    ends = {"dpid": 2, "port": 51} if passing[2] < 1 else {"src": 1, "src_port": 102, "dst": 2}
+    assert fields.items() >= ends.items()
+    assert fields["loss"] == (pytest.approx(1 - min(passing)) if state == "lossy" else None)
     rig.passing = [1, 1, 1]
     assert rig.run(20) == OK
     assert (f"{NAME} is ok: no more are lost {place}", "ok") in rig.told()
@@ -245,7 +250,9 @@ def test_a_channel_that_loses_on_one_link_closes_it_to_all_for_ten_minutes():
     for end in (VIEWER, LINK, LINK):
         links.note_loss(rig.stream.key, end)
     text = "link 1:102 to 2:101 loses packets; trees go round it where they can"
-    rig.context.observer.decided.assert_called_once_with("link", text, src=1, dst=2, up=True)
+    (told,) = rig.context.observer.decided.call_args_list
+    assert told.args == ("link", text)
+    assert told.kwargs.items() >= {"src": 1, "dst": 2, "up": True, "lossy": True}.items()
     for rig.clock.now, lossy in ((599.9, {LINK}), (600, set())):
         links.tick()
         assert rig.network.lossy == rig.network.lossy_for.keys() == lossy

@@ -143,6 +143,7 @@ def test_without_a_usable_answer_the_grafted_tree_stays_and_is_named_so(error, c
     (event,) = (each for each in rig.driver.notes.decisions if "falls back" in each["text"])
     assert event["text"].startswith(f"{GROUP} from 10.0.1.1 falls back on graft: {cause}")
     assert (event["kind"], event["group"]) == ("tree", GROUP)
+    assert (event["action"], event["algorithm"]) == ("fell_back", "graft")
 
 
 def test_a_new_link_has_every_tree_looked_at_again():

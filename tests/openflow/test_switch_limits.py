@@ -166,7 +166,9 @@ def test_lost_rules_are_told_with_their_number_and_noted_with_the_time():
     bare.network.switches[2].wipe()
     bare.connect(2)
     text = "switch 2 had lost or changed 3 sets of rules; restoring them"
-    assert bare.notes.decisions == [{"kind": "switch", "text": text, "dpid": 2, "up": True}]
+    assert bare.notes.decisions == [
+        {"kind": "switch", "text": text, "dpid": 2, "up": True, "restored": 3}
+    ]
     assert bare.notes.switch_errors == {"drift": 1} and bare.arrivals(STREAM)
     assert bare.readings.drifted_at(2) == bare.clock.now and bare.readings.drifted_at(1) < 0
 

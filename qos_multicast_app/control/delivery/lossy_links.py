@@ -63,4 +63,5 @@ class LossyLinks:
             hop = topology.links[end].hop
             context.notices.withdraw(hop.src, (end, "loss"))
             text = Text("{link} loses packets; trees go round it where they can", link=hop)
-            context.observer.decided("link", text, src=hop.src, dst=hop.dst, up=True)
+            fields = topology.event_fields(hop)
+            context.observer.decided("link", text, up=True, lossy=True, **fields)

@@ -275,7 +275,10 @@ class Verifier:
             reason = Text("none of its packets are sent {place}", place=place)
             new = watch.faults[end] = Delivery("dark", reason)
         if new.state != old.state:
-            self._report(stream, new, Text("no more are lost {place}", place=place))
+            where = link.hop.event_fields() if link else {"dpid": end[0], "port": end[1]}
+            loss = gauge.loss if gauge and new.state == "lossy" else None
+            recovery = Text("no more are lost {place}", place=place)
+            self._report(stream, new, recovery, loss=loss, **where)
 
     def _check_source(self, stream: Stream, watch: _Watch, event: Counted) -> None:
         """Note what enters the tree. A group that nobody declared may well be mostly silent."""
@@ -286,13 +289,13 @@ class Verifier:
             reason = Text("nothing comes from the source at switch {switch}", switch=event.dpid)
             watch.silence = Delivery("dark" if channel else "unknown", reason)
         if channel and watch.silence != old:
-            self._report(stream, watch.silence or OK, "its source sends again")
+            self._report(stream, watch.silence or OK, "its source sends again", dpid=event.dpid)
 
-    def _report(self, stream: Stream, delivery: Delivery, recovery: str) -> None:
+    def _report(self, stream: Stream, delivery: Delivery, recovery: str, **fields: object) -> None:
         why = delivery.reason or recovery
         text = Text("{stream} is {state}: {why}", stream=stream.key, state=delivery.state, why=why)
         self._context.observer.decided(
-            "delivery", text, delivery=delivery.state, **stream.event_fields()
+            "delivery", text, delivery=delivery.state, **fields, **stream.event_fields()
         )
 
 

@@ -89,9 +89,8 @@ class Discovery:
             if self._topology.remove_cable(cable):
                 self._topology.outages[cable] = Outage(self._clock.real, cause)
                 text = Text("{link} is down: {cause}", link=cable, cause=cause)
-                self._context.observer.decided(
-                    "link", text, src=port.end[0], dst=far.end[0], up=False
-                )
+                ends = Hop(port.end, far.end).event_fields()
+                self._context.observer.decided("link", text, up=False, **ends)
             far.link_probes.far = None
         port.link_probes.far = None
 
@@ -198,7 +197,7 @@ class Discovery:
         for direction in (hop, hop.reverse):
             self._topology.set_link(direction, self._delay(direction))
         text = Text("{link} is up", link=hop.cable)
-        self._context.observer.decided("link", text, src=hop.src, dst=hop.dst, up=True)
+        self._context.observer.decided("link", text, up=True, **self._topology.event_fields(hop))
 
     def _delay(self, hop: Hop) -> float:
         control = sum(min(self._round_trips.get(dpid, [0.0])) for dpid in (hop.src, hop.dst)) / 2

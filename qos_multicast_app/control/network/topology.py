@@ -52,6 +52,11 @@ class Hop(NamedTuple):
         """The one direction that stands for both."""
         return min(self, self.reverse)
 
+    def event_fields(self) -> dict[str, object]:
+        """What names the hop in an event."""
+        (src, out), (dst, into) = self
+        return {"src": src, "src_port": out, "dst": dst, "dst_port": into}
+
     def __str__(self) -> str:
         (src, out), (dst, into) = self
         return Text("link {src}:{out} to {dst}:{into}", src=src, out=out, dst=dst, into=into)
@@ -238,6 +243,12 @@ class Topology:
         if link := self.links.get(end):
             link.booked = max(link.booked + change, 0)
             self._weigh(link)
+
+    def event_fields(self, hop: Hop) -> dict[str, object]:
+        """What an event says of a working link."""
+        link, bandwidth = self.links[hop.out], self.bandwidth[hop.out]
+        figures = {"bandwidth": bandwidth, "delay_ms": link.delay, "cost": link.cost}
+        return hop.event_fields() | figures
 
     def delay(self, path: Iterable[Hop]) -> float:
         """The milliseconds that a path takes."""

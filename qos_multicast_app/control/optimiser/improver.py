@@ -145,7 +145,8 @@ class Improver:
             cause = answer.error or f"the tree of {question.algorithm} misses a bound"
             template = "{stream} falls back on {label}: {cause}"
             text = Text(template, stream=stream.key, label=label, cause=cause)
-            self._context.observer.decided("tree", text, **stream.event_fields())
+            fields = {"action": "fell_back", "algorithm": label, **stream.event_fields()}
+            self._context.observer.decided("tree", text, **fields)
         self._figures[stream] = Figures(answer.lower_bound, answer.shortest_path_cost, label)
         if not usable:
             return

@@ -73,4 +73,5 @@ def report_change(tuner: Tuner, new: str | None, context: Context) -> None:
         why=why,
     )
     fields = {"group": group, "dpid": dpid, "port": port, "former": old, "rendition": new}
-    context.observer.decided("rendition", text, cause=cause, **fields)
+    figures = {"former_rate": rates[old], "rate": rates[new]}
+    context.observer.decided("rendition", text, cause=cause, **fields, **figures)

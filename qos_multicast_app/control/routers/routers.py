@@ -250,7 +250,16 @@ class Routers:
                 port=port_text(uplink.end),
                 vlan=f" on VLAN {uplink.vlan}" if uplink.vlan else "",
             )
-            self._context.observer.decided("switch", text, dpid=uplink.end[0], up=True)
+            self._context.observer.decided(
+                "switch",
+                text,
+                dpid=uplink.end[0],
+                up=True,
+                port=uplink.end[1],
+                vlan=uplink.vlan or None,
+                router=named.address,
+                present=router is not None,
+            )
 
     def _reporter(self, uplink: Uplink) -> Reporter:
         if uplink not in self._reporters:

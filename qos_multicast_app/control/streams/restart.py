@@ -160,7 +160,8 @@ class Restart:
         self._sources.check(stream)
         self._host_search.look_behind(key, stream.receivers.stale)
         text = Text("{stream} was running; its rules stay while its receivers report", stream=key)
-        context.observer.decided("tree", text, **stream.event_fields())
+        fields = {"dpid": stream.root[0], "port": stream.root[1], **stream.event_fields()}
+        context.observer.decided("tree", text, action="inherited", **fields)
 
     def _await_reports(self, awaited: _Round) -> None:
         """Every port is asked when its switch connects, on each VLAN that has a stream."""

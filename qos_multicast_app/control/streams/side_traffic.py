@@ -127,7 +127,8 @@ class SideTraffic:
         if was_side != is_side and stream.has_entry:
             news = "is side traffic, and books nothing" if is_side else "is no longer side traffic"
             text = Text("{stream} {news}", stream=stream.key, news=news)
-            self._context.observer.decided("tree", text, **stream.event_fields())
+            action = "set_aside" if is_side else "taken_back"
+            self._context.observer.decided("tree", text, action=action, **stream.event_fields())
 
     def _limit(self, stream: Stream, source: Source, cap: int) -> None:
         self._set(stream, is_side=True, cap=cap)

@@ -94,7 +94,8 @@ class Sources:
         if source is None or source.end != end:
             source = self.begin(stream, end)
             text = Text("{stream} enters at {port}", stream=key, port=port_text(end))
-            context.observer.decided("tree", text, **stream.event_fields())
+            fields = {"dpid": end[0], "port": end[1], "rate": stream.rate or None}
+            context.observer.decided("tree", text, action="began", **fields | stream.event_fields())
         source.last_active, source.quiet_for = now, 0.0
         if stream.has_entry and now - source.entered_at > _STRAGGLER_SECONDS:
             context.dataplane.audit_soon(end[0])
@@ -160,7 +161,7 @@ class Sources:
         self._machine.set_source(stream, None)
         self._reconsider(stream)
         text = Text("{stream} ends: {cause}", stream=stream.key, cause=cause)
-        self._context.observer.decided("tree", text, **stream.event_fields())
+        self._context.observer.decided("tree", text, action="ended", **stream.event_fields())
 
     def close(self, stream: Stream) -> None:
         """Forget a stream whose rules have been removed. Only now can its gate go."""

@@ -1,5 +1,6 @@
 """What receivers are shown as. It is worked out from the facts, so it cannot fall behind them."""
 
+import math
 from typing import Literal, NamedTuple
 
 from qos_multicast_app.text import Text
@@ -104,9 +105,11 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
 
 def report_move(stream: Stream, new: Plan, context: Context) -> None:
     """Tell that a stream is moving to the solver's tree."""
-    before, after = (format_cost(plan.cost(context.topology)) for plan in (stream.base, new))
-    text = Text("{stream} moves: cost {old} to {new}", stream=stream.key, old=before, new=after)
-    context.observer.decided("tree", text, **stream.event_fields())
+    before, after = (plan.cost(context.topology) for plan in (stream.base, new))
+    template = "{stream} moves: cost {old} to {new}"
+    text = Text(template, stream=stream.key, old=format_cost(before), new=format_cost(after))
+    fields = {"former_cost": before, "cost": after, **stream.event_fields()}
+    context.observer.decided("tree", text, action="moved", **fields)
 
 
 def report_reroute(stream: Stream, old: Plan, context: Context) -> None:
@@ -122,7 +125,9 @@ def report_reroute(stream: Stream, old: Plan, context: Context) -> None:
             "round {link}, which is down" if cut else "off {link}"
         )
         text = Text(template, stream=stream.key, link=cut or left[0])
-        observer.decided("tree", text, **stream.event_fields())
+        fields = (cut or left[0]).event_fields() | stream.event_fields()
+        cost = stream.confirmed.cost(topology)
+        observer.decided("tree", text, action="rerouted", cost=cost, **fields)
 
 
 def report(stream: Stream, context: Context) -> None:
@@ -143,7 +148,7 @@ def report(stream: Stream, context: Context) -> None:
         for demand, cohort in receivers.by_port.get(end, {}).items():
             if not cohort.hosts:
                 continue
-            state, rate, refusal = status_of(stream, end, demand, context=context)
+            state, rate, refusal = status = status_of(stream, end, demand, context=context)
             is_news, cohort.reported = cohort.reported != (state, rate), (state, rate)
             if state == "pending":
                 is_settled = False
@@ -151,13 +156,31 @@ def report(stream: Stream, context: Context) -> None:
             template = "{host} is {state} in {stream}" + " at {rate}" * bool(rate)
             template += ": {why}" if refusal else ""
             terms = {"stream": key, "rate": format_rate(rate), "why": refusal and refusal.reason}
+            outcome = _outcome(stream, end, demand, status, context.topology) | fields
             for host in cohort.hosts if is_news else [h for h in waiting if h in cohort.hosts]:
                 if refusal:
                     observer.refused(refusal.cause)
                 if (since := waiting.pop(host, None)) is not None and rate:
                     observer.joined(now - since)
-                outcome = {"host": host, "state": state, "granted_rate": rate}
                 text = Text(template, host=host, state=state, **terms)
-                observer.decided("receiver", text, **outcome, **fields)
+                observer.decided("receiver", text, host=host, **outcome)
         if is_settled:
             del receivers.unreported[end]
+
+
+def _outcome(
+    stream: Stream, end: End, demand: Demand, status: Status, topology: Topology
+) -> dict[str, object]:
+    """What an event says of a receiver. The names are those that REST has for it."""
+    path = stream.confirmed.path(end[0]) if status.rate else []
+    has_delay = status.rate and all(map(topology.has, path))  # A detour's delay is not known.
+    return {
+        "state": status.state,
+        "cause": status.refusal.cause if status.refusal else None,
+        "dpid": end[0],
+        "port": end[1],
+        "rate": demand.rate,
+        "granted_rate": status.rate,
+        "delay_ms": topology.delay(path) if has_delay else None,
+        "max_delay_ms": demand.max_delay if demand.max_delay < math.inf else None,
+    }

@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from .lines import unstripped_lines
+from .lines import Line, unstripped_lines
 from .text import FormatError
 
 Row = tuple[int, list[str]]
@@ -23,12 +23,12 @@ _DECIMAL_PROOFS = {
 }
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+def split_rows(text: str | Iterable[Line], delimiter: str) -> Iterator[Row]:
     """Yield the rows that hold something, each with its first line."""
     taken: list[int | None] = []  # The lines of the row being read; None is the file's end.
 
     def lines() -> Iterator[str]:
-        for number, line in unstripped_lines(text):
+        for number, line in unstripped_lines(text) if isinstance(text, str) else text:
             taken.append(number)
             yield (line.replace("\t", " ") if delimiter == " " else line) + "\n"
         taken.append(None)
@@ -48,7 +48,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise FormatError(f"not valid CSV: {error}", taken[0]) from None
 
 
-def first_rows(text: str, delimiter: str, count: int) -> list[Row]:
+def first_rows(text: str | Iterable[Line], delimiter: str, count: int) -> list[Row]:
     """Return up to `count` rows for trying a delimiter, which may well be the wrong one."""
     rows: list[Row] = []
     try:
@@ -61,13 +61,16 @@ def first_rows(text: str, delimiter: str, count: int) -> list[Row]:
     return rows
 
 
-def decimal_mark_of(cells: list[str], delimiter: str) -> str | None:
+def decimal_mark_of(cells: Iterable[str], delimiter: str) -> str | None:
     """Return the mark that the file's own numbers prove, if they prove one."""
-    proven = [mark for mark, proof in _DECIMAL_PROOFS.items() if any(map(proof.match, cells))]
+    proven, has_comma = set[str](), False
+    for cell in cells:
+        proven.update(mark for mark, proof in _DECIMAL_PROOFS.items() if proof.match(cell))
+        has_comma |= "," in cell
     if proven:
-        return proven[0] if len(proven) == 1 else None
+        return proven.pop() if len(proven) == 1 else None
     # Semicolons are what a spreadsheet writes where the comma marks decimals.
-    return None if delimiter == ";" or any("," in cell for cell in cells) else "."
+    return None if delimiter == ";" or has_comma else "."
 
 
 def quantity(cell: str, unit: str, decimal_mark: str | None) -> str:

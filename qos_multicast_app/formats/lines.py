@@ -1,11 +1,14 @@
 """What the readers of line-by-line formats share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from .limits import MAX_LINE_LENGTH
 from .text import FormatError
+
+Line = tuple[int, str]
+"""A line's number and its text."""
 
 # A line that is neither a comment nor only delimiters, for `check_marks`.
 ROW_MARK = r"^[^#\w\n]*\w"
@@ -18,15 +21,30 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
     return ((number, line.strip()) for number, line in unstripped_lines(text))
 
 
-def unstripped_lines(text: str) -> Iterator[tuple[int, str]]:
-    number, position = 1, 0
+def unstripped_lines(text: str, number: int = 1) -> Iterator[Line]:
+    position = 0
     for match in _FILLED_LINE.finditer(text):
         start, end = match.span()
         number += text.count("\n", position, start)
         position = end
-        if end - start > MAX_LINE_LENGTH:
-            raise FormatError(f"a line is over the limit of {MAX_LINE_LENGTH:,} characters", number)
+        _check_length(end - start, number)
         yield number, match[0]
+
+
+def whole_lines(pieces: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Cut the pieces of a text anew where lines end. Each comes with its first line's number."""
+    number, rest = 1, ""
+    for piece in pieces:
+        block, end, rest = (rest + piece).rpartition("\n")
+        yield number, block
+        number += block.count("\n") + len(end)
+        _check_length(len(rest), number)
+    yield number, rest.rstrip("\x1a")
+
+
+def _check_length(length: int, line: int) -> None:
+    if length > MAX_LINE_LENGTH:
+        raise FormatError(f"a line is over the limit of {MAX_LINE_LENGTH:,} characters", line)
 
 
 def split_at_content(text: str, length: int = 65536) -> tuple[str, str]:

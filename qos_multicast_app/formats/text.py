@@ -8,12 +8,14 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 __all__ = ["MAX_FILE_BYTES", "FormatError", "read_text"]
 
 MAX_FILE_BYTES = 64 * 2**20
+_CHUNK_BYTES = 2**16
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -58,19 +60,51 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """Return a file's content, unpacked if it is gzip, bzip2 or xz."""
+    content = io.BytesIO()
+    for chunk in _chunks(path):
+        content.write(chunk)
+        if content.tell() > max_bytes:
+            raise FormatError(f"the file is over the limit of {max_bytes / 2**20:g} MiB", path=path)
+    return content.getvalue()
+
+
+def read_pieces(path: str | os.PathLike[str]) -> Iterator[str]:
+    """Yield the text that `decode_as_saved` would give, bit by bit, so that any length will do.
+
+    In a file without a mark, the first bytes that are not ASCII decide the encoding.
+    """
+    chunks = _chunks(path)
+    first = next(chunks, b"")
+    marked = None if _XML_DECLARATION.match(first) else _marked_encoding(first)
+    encoding, is_decided, line = marked or "utf-8", marked is not None, 1
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    for chunk in chain([first], chunks, [b""]):
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError as error:
+            if is_decided or _NOT_WINDOWS_1252.search(error.object):
+                raise _undecodable(error, encoding, line, path) from error
+            encoding, decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
+            text = decoder.decode(error.object)
+        _check_is_text(text, path)
+        is_decided |= not text.isascii()
+        text = line_ends.decode(text, final=not chunk)
+        yield text.lstrip("\ufeff") if chunk is first else text
+        line += text.count("\n")
+
+
+def _chunks(path: str | os.PathLike[str]) -> Iterator[bytes]:
     try:
         with open(path, "rb") as file:
             start = file.peek(10)
             unpack = next((how for mark, how in _UNPACKERS.items() if re.match(mark, start)), None)
-            stream, content = unpack(file) if unpack else file, io.BytesIO()
-            while content.tell() <= max_bytes and (chunk := stream.read(2**16)):
-                content.write(chunk)
+            stream = unpack(file) if unpack else file
+            while chunk := stream.read(_CHUNK_BYTES):
+                yield chunk
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise FormatError(f"cannot read the file: {cause}", path=path) from error
-    if content.tell() > max_bytes:
-        raise FormatError(f"the file is over the limit of {max_bytes / 2**20:g} MiB", path=path)
-    return content.getvalue()
 
 
 def decode_as_saved(content: bytes, path: object) -> tuple[str, list[str]]:
@@ -99,12 +133,21 @@ def decode(content: bytes, path: object, unmarked: str = "utf-8") -> str:
     except LookupError as error:
         raise FormatError(f"unknown encoding {encoding}; save it as UTF-8", 1, path) from error
     except UnicodeDecodeError as error:
-        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-        cause = f"byte 0x{error.object[error.start]:02x} is not {encoding}; save the file as UTF-8"
-        raise FormatError(cause, line, path) from error
+        raise _undecodable(error, encoding, 1, path) from error
+    _check_is_text(text, path)
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _undecodable(error: UnicodeDecodeError, encoding: str, line: int, path: object) -> FormatError:
+    """Name the byte at fault. `line` is that on which the bytes in `error` begin."""
+    line += error.object[: error.start].decode(encoding, "replace").count("\n")
+    cause = f"byte 0x{error.object[error.start]:02x} is not {encoding}; save the file as UTF-8"
+    return FormatError(cause, line, path)
+
+
+def _check_is_text(text: str, path: object) -> None:
     if "\0" in text:
         raise FormatError("this is not a text file: it holds NUL bytes", path=path)
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _marked_encoding(content: bytes) -> str | None:

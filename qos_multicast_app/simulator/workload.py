@@ -1,11 +1,13 @@
 """A workload: who sends, who watches and what fails, in order of time."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from enum import StrEnum
 from operator import attrgetter
 from typing import NamedTuple
 
 from qos_multicast_app.formats.text import FormatError
+
+from .disk_sort import sorted_on_disk
 
 
 class Kind(StrEnum):
@@ -39,10 +41,10 @@ class Event(NamedTuple):
 
 
 class Workload:
-    """A list of events. Those with the same time keep their order."""
+    """Events by time, of which few are in memory. Those of one time keep their order."""
 
-    def __init__(self, events: list[Event], path: object = None) -> None:
-        self._events, self._path = sorted(events, key=attrgetter("time")), path
+    def __init__(self, events: Iterable[Event], path: object = None) -> None:
+        self._events, self._path = sorted_on_disk(events, attrgetter("time")), path
 
     def __iter__(self) -> Iterator[Event]:
         return iter(self._events)

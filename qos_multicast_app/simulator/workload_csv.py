@@ -3,10 +3,12 @@
 import csv
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
 from ipaddress import ip_address
+from itertools import chain, islice
+from operator import itemgetter
 
 from qos_multicast_app.formats.delimited import (
     DELIMITERS,
@@ -18,10 +20,11 @@ from qos_multicast_app.formats.delimited import (
     split_rows,
 )
 from qos_multicast_app.formats.draft import suggestion
-from qos_multicast_app.formats.lines import at_line
-from qos_multicast_app.formats.text import FormatError, decode_as_saved, read_bytes
+from qos_multicast_app.formats.lines import Line, at_line, unstripped_lines, whole_lines
+from qos_multicast_app.formats.text import FormatError, read_pieces
 from qos_multicast_app.units import LOWEST_REAL_RATE, parse_delay, parse_duration, parse_rate
 
+from .disk_sort import sorted_on_disk
 from .workload import Event, Kind, Workload
 
 # In the order of an event's fields, each with its other headings, in lower case and without signs.
@@ -42,14 +45,14 @@ _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_](m?s|min|[kmg]?bps|[kmg]?b(?:it)?/s
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _FAILED_FORMULA = re.compile(r"^#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|N/A)", re.MULTILINE)
-_TITLE_ROWS = 30  # The header is looked for among so many.
+_TITLE_ROWS = 30  # The header is looked for among so many,
+_TITLE_LINES = 1000  # and within so many lines, since a spreadsheet also writes empty rows.
 
 
 def read_workload(path: str | os.PathLike[str]) -> Workload:
     """Read a workload. Raises `FormatError`, which names the first row that is wrong."""
-    text, _ = decode_as_saved(read_bytes(path), path)
     try:
-        return Workload(_events(text), path)
+        return Workload(_events(_lines(path)), path)
     except FormatError as error:
         raise FormatError(error.cause, error.line, path) from None
 
@@ -62,22 +65,32 @@ def write_workload(events: Iterable[Event], path: str | os.PathLike[str]) -> Non
         writer.writerows(event[: len(_COLUMNS)] for event in events)
 
 
-def _events(text: str) -> list[Event]:
-    if error := _FAILED_FORMULA.search(text):  # Its row would pass for a comment.
-        line = text.count("\n", 0, error.start()) + 1
-        raise FormatError(f"a spreadsheet's formula has left {error[0]}", line)
-    candidates = ((each, row) for each in DELIMITERS for row in first_rows(text, each, _TITLE_ROWS))
+def _lines(path: str | os.PathLike[str]) -> Iterator[Line]:
+    for first, text in whole_lines(read_pieces(path)):
+        if error := _FAILED_FORMULA.search(text):  # Its row would pass for a comment.
+            line = first + text.count("\n", 0, error.start())
+            raise FormatError(f"a spreadsheet's formula has left {error[0]}", line)
+        yield from unstripped_lines(text, first)
+
+
+def _events(lines: Iterator[Line]) -> Iterator[Event]:
+    top = list(islice(lines, _TITLE_LINES))
+    candidates = ((each, row) for each in DELIMITERS for row in first_rows(top, each, _TITLE_ROWS))
     delimiter, header = max(
         candidates, key=lambda found: _count_known(found[1]), default=(",", (1, []))
     )
     with at_line(header[0]):
         columns = _columns(header[1])
     # Joined files repeat the header.
-    rows = [r for r in split_rows(text, delimiter) if r[0] > header[0] and r[1] != header[1]]
+    below = split_rows(chain(top, lines), delimiter)
+    below = (row for row in below if row[0] > header[0] and row[1] != header[1])
+    # Any row may prove the decimal mark of all, and a pipe cannot be read twice.
+    rows = sorted_on_disk(below, itemgetter(0))
+    if not any(rows):
+        raise FormatError("there is no event under the header", header[0])
     numeric = [columns[name][0] for name in _NUMERIC if name in columns]
-    numbers = [cells[at] for _, cells in rows for at in numeric if at < len(cells)]
+    numbers = (cells[at] for _, cells in rows for at in numeric if at < len(cells))
     reader = _RowReader(columns, decimal_mark_of(numbers, delimiter))
-    events = []
     for line, cells in rows:
         with at_line(line):
             if len(cells) > len(header[1]):
@@ -85,10 +98,8 @@ def _events(text: str) -> list[Event]:
                     f"it has {len(cells)} cells under {len(header[1])} headings; "
                     f"quote a cell that holds {delimiter!r}"
                 )
-            events.append(reader.event(line, cells))
-    if not events:
-        raise FormatError("there is no event under the header", header[0])
-    return events
+            event = reader.event(line, cells)
+        yield event
 
 
 def _column_of(heading: str) -> tuple[str | None, str]:

@@ -1,11 +1,17 @@
 """Workloads as people save them, and as a seed draws them."""
 
+import gzip
+import os
+import random
+import tracemalloc
 from collections import Counter
 from statistics import fmean
 
 import pytest
 
 from qos_multicast_app import FormatError, RandomWorkload
+from qos_multicast_app.formats import text
+from qos_multicast_app.simulator import disk_sort
 from qos_multicast_app.simulator.inputs import Setting
 from qos_multicast_app.simulator.workload import Kind
 from qos_multicast_app.simulator.workload_csv import read_workload, write_workload
@@ -16,6 +22,7 @@ PLAIN = f"time,event,group,node,rate\n0,send,{A},Zürich,2.5M\n90.5,join,{A},2,\
 SAVED = {
     "plain": PLAIN.encode(),
     "windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
+    "packed": gzip.compress(PLAIN.encode()),
     "unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
     "german excel": f"""sep=;
         Abendprogramm;;;;
@@ -40,8 +47,27 @@ def drawn(graph, seed=0, config=None, **shape):
     return list(Setting.of(graph, config).scenario(RandomWorkload(**shape), seed).workload)
 
 
+@pytest.fixture
+def small_buffers(monkeypatch):
+    """A file of some thousand rows then takes every step that one of millions does."""
+    monkeypatch.setattr(text, "_CHUNK_BYTES", 500)
+    for name, size in {"_RUN": 50, "_MOST_RUNS": 8, "_BATCH": 10}.items():
+        monkeypatch.setattr(disk_sort, name, size)
+
+
+def shuffled_rows(viewers):
+    rows = [
+        f"{2 * number + later},{kind},{A},2,,v{number}"
+        for number in range(viewers)
+        for later, kind in enumerate(["join", "leave"])
+    ]
+    return random.Random(1).sample(rows, len(rows))
+
+
+@pytest.mark.parametrize("chunk", [5, 6, 7, 2**16])
 @pytest.mark.parametrize("form", SAVED)
-def test_a_file_is_read_however_it_was_saved(tmp_path, form):
+def test_a_file_is_read_however_it_was_saved(tmp_path, monkeypatch, form, chunk):
+    monkeypatch.setattr(text, "_CHUNK_BYTES", chunk)
     (path := tmp_path / "day.csv").write_bytes(SAVED[form])
     assert [event[:5] for event in read_workload(path)] == [
         (0, "send", A, "Zürich", 2.5 * M),
@@ -88,7 +114,7 @@ def test_a_bad_row_is_named(workload, row, cause):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("content", "cause"),
     [
         ("", "no header names the column time"),
         (f"0,send,{A},1,8M", "no header names the column time"),
@@ -98,10 +124,61 @@ def test_a_bad_row_is_named(workload, row, cause):
         (f"time;event;group;node\n1.500;join;{A};1", "ambiguous"),
     ],
 )
-def test_a_bad_file_is_explained(tmp_path, text, cause):
-    (path := tmp_path / "day.csv").write_text(text)
+def test_a_bad_file_is_explained(tmp_path, content, cause):
+    (path := tmp_path / "day.csv").write_text(content)
     with pytest.raises(FormatError, match=cause):
         read_workload(path)
+
+
+def test_a_longer_file_takes_no_more_memory(workload, small_buffers):
+    def peak(viewers):
+        path = workload("\n".join(shuffled_rows(viewers)))
+        tracemalloc.start()
+        try:
+            assert setting.scenario(path, 0).length == 2 * viewers
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    setting = Setting.of(line(), None)
+    short, long = peak(1000), peak(5000)
+    assert long - short < 8000 * 10  # An event in memory takes some 300 bytes.
+
+
+def test_rows_of_one_time_keep_their_order_and_readers_do_not_disturb_each_other(
+    workload, small_buffers
+):
+    times = random.Random(1).choices(range(20), k=1000)
+    events = read_workload(workload("\n".join(f"{time},join,{A},2" for time in times)))
+    expected = sorted((time, line) for line, time in enumerate(times, start=2))
+    assert [(a.time, b.line) for a, b in zip(events, events, strict=True)] == expected
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (f"0,jion,{A},2".encode(), "unknown event"),
+        (f"0,leave,{B},2".encode(), "nobody at that node"),
+        (b"#REF!,join", "formula has left"),
+        (b"0,join,,\x81", "byte 0x81 is not utf-8"),
+        (b"0" * 2**21, "a line is over the limit"),
+    ],
+    ids=range(5),
+)
+def test_the_last_row_of_a_long_file_is_named(workload, small_buffers, row, cause):
+    path = workload("\n".join(shuffled_rows(500)))
+    path.write_bytes(path.read_bytes() + row)
+    with pytest.raises(FormatError, match=rf"day\.csv, line 1002: .*{cause}"):
+        Setting.of(line(), None).scenario(path, 0)
+
+
+def test_a_workload_can_come_from_a_pipe():
+    ours, theirs = os.pipe()
+    with open(ours), open(theirs, "wb") as writer:
+        writer.write(PLAIN.encode())
+        writer.close()
+        events = read_workload(f"/dev/fd/{ours}")
+    assert [event.time for event in (*events, *events)] == [0, 90.5] * 2
 
 
 def test_a_leave_without_a_host_ends_the_oldest_join_with_its_rate(workload):

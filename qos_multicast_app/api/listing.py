@@ -88,6 +88,11 @@ def reply_text(pieces: Iterable[str], mimetype: str) -> Response:
             blocks.append("".join(block).encode())
             block, size = [], 0
     blocks.append("".join(block).encode())
+    return reply_blocks(blocks, mimetype)
+
+
+def reply_blocks(blocks: list[bytes], mimetype: str = "application/json") -> Response:
+    """An answer that is ready, sent block by block at that pace."""
     length = {"Content-Length": str(sum(map(len, blocks)))}
     return Response(_sent(blocks, g.pop("kept", [])), mimetype=mimetype, headers=length)
 

@@ -386,6 +386,51 @@ class DrainForecast(BaseModel):
     staying: list[AffectedReceiver] = Field(default=[], description="they have no other way")
 
 
+class HarmedReceiver(BaseModel):
+    """A receiver that a failure would leave with less than it has."""
+
+    group: str
+    vlan: int | None
+    node: int = Field(description="its switch")
+    host: str
+    former_rate: float
+    granted_rate: float
+    reason: str
+
+
+class LinkLoad(BaseModel):
+    """What streams take of one direction of a link."""
+
+    src: int = Field(alias="from")
+    to: int
+    rate: float
+    load: float = Field(description="the rate's share of the bandwidth")
+
+
+class Failure(BaseModel):
+    """What one failure would do to those who are getting their stream, once it is repaired."""
+
+    part: list[int] | list[list[int]] = Field(description="a switch, a link or a risk's links")
+    refused: int = Field(description="how many would be left with nothing")
+    local: int = Field(description="how many of those are at the switch that fails")
+    degraded: int = Field(description="how many would be left with less")
+    rerouted: int = Field(description="with as much, by another path or from another source")
+    receivers: list[HarmedReceiver] = Field(description="the refused, and then the degraded")
+    fullest: list[LinkLoad]
+    unprotected: list[str] = Field(description="protected channels that no detour carries past it")
+    pairs: list[list[str]] = Field(description="pairs of which some switch loses both copies")
+
+
+class WhatIf(BaseModel):
+    """The network at one moment, and what each failure would do to it."""
+
+    time: float = Field(description="Unix seconds")
+    watching: int = Field(description="the receivers that get their stream")
+    dark: int = Field(description="those that do not, though it is being sent")
+    fullest: list[LinkLoad]
+    failures: list[Failure] = Field(description="the worst first")
+
+
 class SwitchRules(BaseModel):
     """What one switch holds for one stream."""
 

@@ -4,20 +4,26 @@ from flask import Response, abort
 from flask_openapi3.openapi import OpenAPI
 
 from qos_multicast_app.api import models, queries
-from qos_multicast_app.api.listing import paced_sort, reply_large, reply_page
+from qos_multicast_app.api.listing import paced_sort, reply_blocks, reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX
 from qos_multicast_app.api.roles import require_leader
 from qos_multicast_app.api.service import Service
 
 
 def add_overview_routes(app: OpenAPI, service: Service) -> None:
-    """Serve `problems`, `switches`, `links` and `hosts`."""
+    """Serve `problems`, `what-if`, `switches`, `links` and `hosts`."""
 
     @app.get(f"{PREFIX}/problems", responses={200: models.NetworkProblems})
     def problems(query: queries.Paging) -> Response:
         """All that is wrong: failures first, and then who suffers"""
         require_leader(service)
         return reply_page("problems", service.problems(), query)
+
+    @app.get(f"{PREFIX}/what-if", responses={200: models.WhatIf})
+    def what_if(query: queries.WhatIfQuery) -> Response:
+        """What the failure of each link and each switch would do, the worst first"""
+        require_leader(service)
+        return reply_blocks(service.what_if(query))
 
     @app.get(f"{PREFIX}/switches", responses={200: models.Switches})
     def switches() -> Response:

@@ -62,6 +62,17 @@ def _with_unit(rate: str) -> str:
     return rate
 
 
+def _links(risk: str) -> list[tuple[int, ...]]:
+    if not re.fullmatch(r"[0-9]{1,20}:[0-9]{1,20}(,[0-9]{1,20}:[0-9]{1,20})*", risk):
+        raise ValueError(f"{risk!r:.60} is no list of links; write dpids, as in 1:2,1:4")
+    return [tuple(sorted(map(int, link.split(":")))) for link in risk.split(",")]
+
+
+def _names_links(risk: str) -> str:
+    _links(risk)
+    return risk
+
+
 def _address_schema(example: str) -> WithJsonSchema:
     forms = [{"type": "string", "format": version} for version in ("ipv4", "ipv6")]
     return WithJsonSchema({"anyOf": forms, "example": example})
@@ -160,6 +171,22 @@ class TopologyQuery(BaseModel):
     """The filter that narrows the network to one switch."""
 
     dpid: Dpid | None = Field(default=None, description="only this switch, its links and hosts")
+
+
+class WhatIfQuery(BaseModel):
+    """The failures that are tried beside the single ones, and how much is said of each."""
+
+    risk: list[Annotated[str, AfterValidator(_names_links), Field(examples=["1:2,1:4"])]] = Field(
+        default=[], description="links that fail together; repeat it for each such group"
+    )
+    receivers: int | None = Field(
+        default=None, ge=0, le=10**9, description="the most that each failure lists"
+    )
+
+    @property
+    def risks(self) -> list[list[tuple[int, ...]]]:
+        """The links of each risk, with their dpids in rising order."""
+        return list(map(_links, self.risk))
 
 
 class StreamQuery(Paging):

@@ -7,7 +7,6 @@ from qos_multicast_app.api.events import Events
 from qos_multicast_app.api.metrics import Metrics
 from qos_multicast_app.api.models import (
     ChannelStatus,
-    DrainForecast,
     DrainStatus,
     Health,
     HostActivity,
@@ -24,7 +23,7 @@ from qos_multicast_app.api.models import (
     Tree,
     Verdict,
 )
-from qos_multicast_app.api.queries import SourceChoice
+from qos_multicast_app.api.queries import SourceChoice, WhatIfQuery
 from qos_multicast_app.config import (
     Channel,
     Config,
@@ -143,8 +142,11 @@ class Service(Protocol):
     def drains(self) -> Iterable[DrainStatus]:
         """Each drain in force, and whether its part is safe to switch off."""
 
-    def try_drain(self, drain: Drain) -> DrainForecast:
-        """Say what the drain would do, and change nothing."""
+    def try_drain(self, drain: Drain) -> list[bytes]:
+        """Say what the drain would do, and change nothing: a `DrainForecast` as blocks of JSON."""
+
+    def what_if(self, query: WhatIfQuery) -> list[bytes]:
+        """Say what each failure would do, and change nothing: a `WhatIf` as blocks of JSON."""
 
     def put_drain(self, drain: Drain) -> DrainStatus:
         """Take a switch or a link out of use, and say how far that has come."""

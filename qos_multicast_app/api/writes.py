@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_record, record_named_by
-from qos_multicast_app.api.listing import reply_large, reply_page
+from qos_multicast_app.api.listing import reply_blocks, reply_large, reply_page
 from qos_multicast_app.api.replies import PREFIX, reply
 from qos_multicast_app.api.roles import Writing, require_leader
 from qos_multicast_app.api.service import Service
@@ -133,7 +133,7 @@ def add_write_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         def try_out(path: BaseModel) -> Response:
             drain = read_record(Drain, path.model_dump())
             require_leader(service)
-            return reply_large(service.try_drain(drain))
+            return reply_blocks(service.try_drain(drain))
 
         def delete(path: BaseModel) -> Response:
             with writing():

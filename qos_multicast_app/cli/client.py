@@ -38,7 +38,8 @@ def print_warnings(response: Any) -> None:
 class Client:
     """A controller's REST interface. Any failure ends the command with one sentence."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, answer_seconds: float | None = _ANSWER_SECONDS) -> None:
+        self._answer_seconds = answer_seconds
         self._url = url if "://" in url else f"http://{url}"
 
     def request(
@@ -56,11 +57,11 @@ class Client:
             response = requests.request(
                 method,
                 "/".join([url.rstrip("/"), "api/v1", *parts]),
-                params={key: str(value) for key, value in query.items() if value is not None},
+                params=[(key, str(each)) for key, value in query.items() for each in _all(value)],
                 json=body,
                 headers=headers,
                 stream=stream,
-                timeout=(_CONNECT_SECONDS, _ANSWER_SECONDS),
+                timeout=(_CONNECT_SECONDS, self._answer_seconds),
                 proxies={"no_proxy": f"localhost,127.0.0.1,::1,{os.environ.get('no_proxy', '')}"},
             )
             cause = None if response.ok else response.json()["error"]
@@ -149,6 +150,11 @@ class Client:
         if "/" in named[0]:
             fail(f"{channel} names the prefix {named[0]}; give one group of it")
         return named[0]
+
+
+def _all(value: object) -> list[object]:
+    """The values of one key of a query. A list repeats the key, and None leaves it out."""
+    return value if isinstance(value, list) else [] if value is None else [value]
 
 
 def _named(name: str, names: dict[Any, str | None], *, things: str, key: str) -> list[Any]:

@@ -42,9 +42,11 @@ from .network.topology import End, Topology
 from .optimiser.optimiser import Job, Optimiser
 from .optimiser.questions import Answer
 from .optimiser.repacking import Moves
+from .optimiser.room_maker import RoomJob
 from .packet_in import PacketIns
 from .planning.ledger import Ledger
 from .planning.registry import Registry
+from .planning.stream import Stream
 from .planning.tuners import Tuners
 from .renditions import Chooser
 from .routers import Routers
@@ -128,12 +130,13 @@ class Engine:
         )  # fmt: skip
         context.ports.followers += [part.port_changed for part in followers]
         timed = (
-            dataplane, self._switches, discovery, context.notices, self._segments, flooding,
+            self._switches, discovery, context.notices, self._segments, flooding,
             context.drop_rules, self._packets, bridge, context.routes, self._host_search,
             context.membership, self._routers, self._chooser, streams, self._optimiser,
             streams.restart, streams.sweep, drains, self._link_watch,
         )  # fmt: skip
-        self._ticks: list[Callable[[], None]] = [part.tick for part in timed]
+        self._ticks: list[Callable[[], None]] = [lambda: context.dataplane.tick()]
+        self._ticks += [part.tick for part in timed]
         self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
         self._steps = (
             self._follow_topology, self._follow_audience, self._follow_streams, flooding.work,
@@ -165,9 +168,29 @@ class Engine:
         self._take_events()
         self._guarded(self._chooser.tick, self._streams.tick, self._optimiser.tick_jobs)
 
-    def sweep(self) -> None:
-        """Make a whole round of the sweep at once, which `tick` spreads over time."""
-        self._guarded(self._streams.sweep.go_round)
+    def sweep(self, streams: Iterable[Stream] | None = None) -> None:
+        """Make a round of the sweep at once, which `tick` spreads over time, or only for some."""
+        self._guarded(lambda: self._streams.sweep.go_round(streams))
+
+    def detach(self, dataplane: Dataplane, observer: Observer) -> None:
+        """Leave the switches and the observer for good, and go on with those of a dry run.
+
+        The changes that are under way count as confirmed.
+        """
+        context, former = self._context, self._context.dataplane
+        context.dataplane = dataplane
+        context.observer = context.notices.observer = observer
+        for event in former.take_events():
+            self._handle(event)
+        for stream in context.streams:
+            self._streams.roles.ask_again(stream)
+            if stream.pending:
+                self._handle(Confirmed(stream.key, stream.pending.ticket))
+
+    def skip(self, seconds: float) -> None:
+        """In a dry run, let some time pass at once, and then run the timers that plan."""
+        self._context.clock.skip(seconds)
+        self.tick_plans()
 
     def work(self) -> None:
         """Act on what has changed."""
@@ -213,6 +236,10 @@ class Engine:
     def next_job(self) -> Job | None:
         """The next question for the solver's process, if there is one."""
         return None if self._chooser.is_busy else self._optimiser.next_job()
+
+    def next_room_job(self) -> RoomJob | None:
+        """The same, but only if it is about making room."""
+        return None if self._chooser.is_busy else self._optimiser.next_room_job()
 
     def finish_job(self, job: Job, answer: Answer | Moves | None) -> None:
         """Take the solver's answer, which is None if it died or hung."""

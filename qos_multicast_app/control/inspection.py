@@ -1,6 +1,6 @@
 """What those outside the engine may ask about it. Nothing here changes a decision."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 from qos_multicast_app.config import Channel, Config, Drain, Subscription
 from qos_multicast_app.config.names import Names
@@ -16,7 +16,6 @@ from .network.switches import Switches
 from .network.topology import End, Topology
 from .optimiser.improver import Figures, Improver
 from .packets import StreamKey
-from .planning.dry_run import scratch
 from .planning.ledger import Ledger
 from .planning.pairs import Shared
 from .planning.plans import Plan
@@ -25,7 +24,6 @@ from .planning.stream import State, Stream
 from .planning.tuner import Wish
 from .planning.tuners import Tuners
 from .renditions.forecast import Forecast, forecast
-from .renditions.rescue import dry_run_with_rescue
 from .streams.drains import Drains
 from .streams.reconciler import Streams
 from .streams.status import Status, limited, status_of
@@ -54,7 +52,7 @@ class Inspection:
         self.readings: Readings = context.dataplane.readings
         self.names = Names(context.config)
         self._context, self._switches, self._planner = context, switches, streams.planner
-        self._drains = drains
+        self._drains, self._restart = drains, streams.restart
         self._verifier, self._improver = verifier, improver
 
     @property
@@ -66,6 +64,14 @@ class Inspection:
     def is_recovering(self) -> bool:
         """Whether an earlier controller's streams are still being traced."""
         return any(stream.state is State.RECOVERING for stream in self.streams.all.values())
+
+    @property
+    def knows_all_receivers(self) -> bool:
+        """Not after a restart, until switches have returned and their hosts have been asked."""
+        if self._restart.is_under_way or self._restart.awaits_switches:
+            return False
+        stale = (end for stream in self.streams.all.values() for end in stream.receivers.stale)
+        return all(end[0] in self.topology.absent for end in stale)
 
     def warnings(self, dpid: int) -> list[str]:
         """All that is amiss at a switch."""
@@ -142,9 +148,3 @@ class Inspection:
     def is_safe(self, drain: Drain) -> bool:
         """Whether it is known that no receiver would notice a part being switched off."""
         return self._drains.is_safe(drain)
-
-    def try_drain(self, drain: Drain) -> Iterator[Stream]:
-        """Copies of the streams as a drain would leave them; the last copy of each counts."""
-        concerned = [stream.key for stream in self._drains.users(drain)]
-        context = scratch(self._context, self.topology.if_drained(drain))
-        return dry_run_with_rescue(context, concerned)

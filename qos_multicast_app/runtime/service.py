@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.errors import NotFoundError, RefusedError, RequestError, UnavailableError
-from qos_multicast_app.api.queries import SourceChoice
+from qos_multicast_app.api.queries import SourceChoice, WhatIfQuery
 from qos_multicast_app.config import (
     Channel,
     Config,
@@ -27,6 +27,7 @@ from qos_multicast_app.text import Text
 from qos_multicast_app.trees.names import installed_names
 
 from .changes import JournalledStore, tell_choice
+from .forecasts import Forecasts
 from .journal import Journal
 from .loop import Loop
 from .views import channel_views, drain_views, dry_runs, host_views, network_views, tree_views
@@ -53,6 +54,7 @@ class Service:
         self.events, self.metrics = journal.events, journal.metrics
         self.election: Election | None = None
         self._journal, self._loop = journal, loop
+        self._forecasts = Forecasts(loop)
         self._store: JournalledStore | None = None
         self._channels: dict[str, Channel] = {}
         self._links: dict[object, LinkOverride] = {}
@@ -255,9 +257,12 @@ class Service:
         drains = sorted(state.topology.drains.items())
         return (drain_views.status(state, drain) for _, drain in drains)
 
-    def try_drain(self, drain: Drain) -> models.DrainForecast:
+    def try_drain(self, drain: Drain) -> list[bytes]:
         self._check_drain(drain)
-        return drain_views.dry_run(self._state, drain)
+        return self._forecasts.of_drain(drain)
+
+    def what_if(self, query: WhatIfQuery) -> list[bytes]:
+        return self._forecasts.of_failures(query.risks, query.receivers)
 
     def put_drain(self, drain: Drain) -> models.DrainStatus:
         self._check_drain(drain)

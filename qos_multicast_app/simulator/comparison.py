@@ -6,9 +6,9 @@ from typing import Any
 
 import networkx as nx
 
+from qos_multicast_app.dry_runs.forks import run_forked
 from qos_multicast_app.trees.solver import warm_up
 
-from .forks import run_forked
 from .inputs import Algorithm, File, Progress, Setting, counting
 from .random_workload import RandomWorkload
 from .replay import replay

@@ -1,22 +1,20 @@
-"""`what_if`: every link and every switch fails in turn, each time in a copy of one simulation."""
+"""`what_if`: every link and every switch fails in turn, at one moment of a simulated workload."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from itertools import takewhile
 from typing import Any
 
 import networkx as nx
 
+from qos_multicast_app.dry_runs.failures import Row, try_failures
 from qos_multicast_app.trees.solver import warm_up
 
-from .cabling import Cabling, Part
-from .forks import Report, run_forked
 from .inputs import File, Progress, Setting, counting
 from .random_workload import RandomWorkload
-from .replay import Row
 from .simulation import LONGEST_WAIT, Simulation
 from .solver import RepeatableSolver
-from .trial import Trial, fullest_links
+from .workload import Kind
 
 
 def what_if(
@@ -36,11 +34,11 @@ def what_if(
     of `risks` lists links, as pairs of nodes, that would fail together. The other arguments are
     those of `simulate`. The result is what `qos-multicast what-if --json` prints.
     """
+    if jobs is not None and jobs < 1:
+        raise ValueError("jobs must be 1 or more")
     setting = Setting.of(topology, config)
     cabling, scenario = setting.cabling, setting.scenario(workload, seed)
     shared = [[cabling.part(*link) for link in risk] for risk in risks]
-    singles = [*sorted(cabling.neighbours), *((dpid,) for dpid in sorted(cabling.nodes))]
-    failures = [[part] for part in singles] + [risk for risk in shared if len(set(risk)) > 1]
     moment = scenario.peak() if at is None else at
     if moment < scenario.start:
         raise ValueError(f"the workload begins at {scenario.start:.15g} s, after {moment:.15g} s")
@@ -48,30 +46,31 @@ def what_if(
     warm_up()
     simulation = Simulation(scenario, algorithm, RepeatableSolver(functions))
     replayed = counting(progress, scenario.length)
+    hosts: dict[tuple[str, str], str | None] = {}
     for step in takewhile(lambda step: step.event.time <= moment, scenario.steps()):
         simulation.play(step)
         replayed(1)
+        if step.member and step.event.kind is Kind.JOIN:
+            hosts[step.member.group, step.member.address] = step.event.host
     simulation.run_until(simulation.now + LONGEST_WAIT)
-    trial = Trial(simulation, cabling)
-    tasks = [partial(_outcome, trial, cabling, parts) for parts in failures]
-    outcomes = run_forked(tasks, counting(progress, len(tasks)), jobs)
-    return {
-        "time": moment,
-        "watching": simulation.viewers.watching,
-        "dark": simulation.viewers.dark,
-        "fullest": fullest_links(simulation, cabling),
-        "failures": sorted(outcomes, key=_severity, reverse=True),
-    }
+    report = try_failures(
+        simulation.engine, shared, jobs=jobs, counting=partial(counting, progress)
+    )
+    _rename(report, cabling.nodes, hosts)
+    return {"time": moment, **report}
 
 
-def _outcome(trial: Trial, cabling: Cabling, parts: Sequence[Part], report: Report) -> Row:
-    nodes = [[cabling.nodes[dpid] for dpid in part] for part in parts]
-    harm = trial.fail(parts)
-    report(1)
-    return {"part": nodes[0] if len(nodes) == 1 else nodes, **harm._asdict()}
+def _rename(
+    report: Row, nodes: Mapping[int, Hashable], hosts: Mapping[tuple[str, str], str | None]
+) -> None:
+    """Put the topology's and the workload's names in place of datapath ids and addresses."""
 
+    def renamed(part: list[Any]) -> list[Any]:
+        return [renamed(each) if isinstance(each, list) else nodes[each] for each in part]
 
-def _severity(outcome: Row) -> tuple[float, ...]:
-    weaknesses = len(outcome["unprotected"]) + len(outcome["pairs"])
-    load = outcome["fullest"][0]["load"] if outcome["fullest"] else 0
-    return outcome["refused"], outcome["degraded"], weaknesses, load, outcome["rerouted"]
+    for link in (link for each in (report, *report["failures"]) for link in each["fullest"]):
+        link["from"], link["to"] = nodes[link["from"]], nodes[link["to"]]
+    for failure in report["failures"]:
+        failure["part"] = renamed(failure["part"])
+        for each in failure["receivers"]:
+            each["node"], each["host"] = nodes[each["node"]], hosts[each["group"], each["host"]]

@@ -16,7 +16,6 @@ from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.network.topology import End
-from qos_multicast_app.control.optimiser.improver import TreeJob
 
 from .cabling import Part
 from .dataplane import SimulatedSwitches
@@ -72,7 +71,6 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, algorithm: str, solver: RepeatableSolver) -> None:
         self.before_moving_on: Callable[[float], None] = lambda time: None
-        self.improves_trees = True  # If not, the solver only makes room for those who lack it.
         self.switches = SimulatedSwitches(scenario.cabling)
         self._scenario, self._solver, self._clock = scenario, solver, _VirtualClock(0.0)
         observer = _Observer(lambda group, host: self.viewers.reconsider(group, host))
@@ -93,6 +91,11 @@ class Simulation:
     def now(self) -> float:
         """The virtual time."""
         return self._clock.now
+
+    @property
+    def engine(self) -> Engine:
+        """The engine, for a dry run to take over when the simulation has ended."""
+        return self._engine
 
     def play(self, step: Step) -> None:
         """Let the time of a step come, and take it."""
@@ -217,7 +220,7 @@ class Simulation:
     def _solve(self) -> None:
         for _ in range(_JOBS_A_STREAM * len(self.state.streams.all)):
             job = self._engine.next_job()  # Those that make room come first.
-            if job is None or (isinstance(job, TreeJob) and not self.improves_trees):
+            if job is None:
                 return
             self._engine.finish_job(job, self._solver.answer(job.question))
             self._work()

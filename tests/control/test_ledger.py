@@ -165,17 +165,6 @@ def test_what_is_promised_counts_trees_backups_and_claims():
     assert [ledger.promised(end) / M for end in ends] == [3, 3, 6, 0]
 
 
-def test_a_scratch_copy_leaves_the_books_and_the_links_alone():
-    ledger = booked(Ledger(network := Network(TRIANGLE), 0))
-    scratch = ledger.scratch_copy()
-    for stream in STREAMS:
-        scratch.close(stream)
-    assert not scratch.ends() and not scratch.promised(out(1, 3))
-    assert ledger.promised(out(1, 3)) == 6 * M
-    assert ledger.backups(out(1, 3)) == {hop(1, 2): {A: 3 * M}}
-    assert network.links[out(1, 3)].booked == 2 * M
-
-
 def test_an_undeclared_tree_is_known_at_its_ends_but_takes_no_channels_room():
     ledger, link = Ledger(network := Network(TRIANGLE), 0), out(1, 2)
     plans = [plan_of(network, {(1, 2): each}, None) for each in (asks(3), asks(1, metered=False))]

@@ -5,6 +5,7 @@ import pytest
 from qos_multicast_app.config import Drain
 from qos_multicast_app.runtime.views import drain_views
 
+from .forecasts import try_drain
 from .rig import RING, Rig
 
 HIGH, LOW, LAYERED = "239.1.1.1", "239.1.1.2", "239.1.1.3"
@@ -25,7 +26,7 @@ def start(joins, links=RING, **config):
 
 
 def forecast(rig, drain):
-    changes, found = rig.rule_changes(), drain_views.dry_run(rig.driver.state, drain)
+    changes, found = rig.rule_changes(), try_drain(rig, drain)
     rig.run(2)
     assert rig.rule_changes() == changes
     return {kind: [(each.host, each.group) for each in listed] for kind, listed in found if listed}

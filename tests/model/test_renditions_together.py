@@ -6,6 +6,7 @@ from qos_multicast_app.config import Drain
 from qos_multicast_app.control.packets import RecordType
 from qos_multicast_app.runtime.views import drain_views
 
+from .forecasts import try_drain
 from .rig import RING
 from .studio import RTP, VIDEO, Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, channel, groups
@@ -169,7 +170,7 @@ def test_only_a_forced_drain_steps_a_viewer_down(force, expected):
 )
 def test_a_drain_s_dry_run_foretells_the_rendition(megabits, outcome, rate):
     rig, drain = on_air(studio(), 21, l34=megabits), Drain(a=1, b=2, force=True)
-    forecast = drain_views.dry_run(rig.driver.state, drain)
+    forecast = try_drain(rig, drain)
     foretold = [(kind, each.granted_rate / 1e6) for kind, listed in forecast for each in listed]
     rig.run(1)
     assert (foretold, past(rig)) == ([(outcome, rate)], {21: [8]})
@@ -182,7 +183,7 @@ def test_a_drain_s_dry_run_foretells_who_steps_down_for_another_channel():
     rig, drain = Studio([channel(), {"group": PLAIN, "rate": "5M"}]), Drain(a=1, b=2, force=True)
     rig.start(11, PLAIN)
     on_air(rig, 41, l14=8).view(21, group=PLAIN)
-    forecast = drain_views.dry_run(rig.driver.state, drain)
+    forecast = try_drain(rig, drain)
     foretold = {each.host: (kind, each.granted_rate) for kind, own in forecast for each in own}
     assert foretold == {"10.0.2.1": ("moved", 5e6), "10.0.4.1": ("degraded", 3e6)}
 

@@ -32,6 +32,7 @@ def test_the_worst_failure_comes_first(workload):
     (receiver,) = by_part(report, "receivers")["[5]"]
     assert receiver == {
         "group": A,
+        "vlan": None,
         "node": 5,
         "host": "tv",
         "former_rate": 2 * M,

@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 
 const NETWORK = "network";
 const STREAM = "stream";
+const FAILURES = "failures";
 
 export const LINKS = {
   idle: { text: "idle", colour: "#cbd5e1", width: 1, only: NETWORK },
@@ -13,6 +14,9 @@ export const LINKS = {
   branch: { text: "branch, wider if faster", colour: "#6d28d9", width: 2, only: STREAM },
   backup: { text: "backup", colour: "#16a34a", width: 2, dashed: true, only: STREAM },
   other: { text: "other link", colour: "rgba(100, 116, 139, 0.2)", width: 1, only: STREAM },
+  harmless: { text: "harmless", colour: "#cbd5e1", width: 1.5, only: FAILURES },
+  degrading: { text: "degrades receivers", colour: "#f59e0b", width: 3, only: FAILURES },
+  vital: { text: "single point of failure", colour: "#dc2626", width: 4, only: FAILURES },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
   drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
   down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },
@@ -24,9 +28,12 @@ export const SWITCHES = {
   onTree: { text: "on the tree", colour: "#1e293b", shape: "dot", only: STREAM },
   offTree: { text: "off it", colour: "#b0bccb", shape: "dot", only: STREAM },
   good: { text: "receivers served", colour: "#16a34a", shape: "square", only: STREAM },
-  poor: { text: "receivers degraded, lossy or waiting", colour: "#f59e0b", shape: "square" },
-  bad: { text: "receivers refused or dark", colour: "#dc2626", shape: "square" },
-  warned: { text: "warning", colour: "#ea580c", shape: "triangle" },
+  poor: { text: "receivers degraded, lossy or waiting", colour: "#f59e0b", shape: "square", not: FAILURES },
+  bad: { text: "receivers refused or dark", colour: "#dc2626", shape: "square", not: FAILURES },
+  harmless: { text: "harms only its own receivers", colour: "#64748b", shape: "dot", only: FAILURES },
+  degrading: { text: "degrades others", colour: "#f59e0b", shape: "square", only: FAILURES },
+  vital: { text: "single point of failure", colour: "#dc2626", shape: "square", only: FAILURES },
+  warned: { text: "warning", colour: "#ea580c", shape: "triangle", not: FAILURES },
   drained: { text: "drained", colour: "#0891b2", shape: "diamond" },
   lost: { text: "lost", colour: "#0f172a", shape: "dot", crossed: true },
 };
@@ -50,16 +57,19 @@ export function loadLook(load) {
 
 const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", diamond: "◆" };
 
-// Both legends take up their room at all times, so that the map keeps its size.
-export const legend = (showsStream) => [false, true].map((isForStream) => (
-  h("ul", { style: isForStream === showsStream ? null : "visibility: hidden" }, entries(isForStream))));
+// All legends take up their room at all times, so that the map keeps its size.
+export function legend({ tree, harms }) {
+  const visible = tree ? STREAM : harms ? FAILURES : NETWORK;
+  return [NETWORK, STREAM, FAILURES].map((kind) => h("ul", { style: kind === visible ? null : "visibility: hidden" }, entries(kind)));
+}
 
-function entries(showsStream) {
-  const shown = (looks) => Object.values(looks).filter(({ only }) => !only || only === (showsStream ? STREAM : NETWORK));
+function entries(kind) {
+  const shown = (looks) => Object.values(looks).filter(({ only = kind, not }) => only === kind && not !== kind);
   const glyph = (text, colour) => h("b", { style: `color: ${colour}` }, text);
   const line = (look) => h("i", { style: `border-top: ${Math.max(2, look.width)}px ${look.dashed ? "dashed" : "solid"} ${look.colour}` });
   return [
-    !showsStream && h("li", "Load:"),
+    kind === NETWORK && h("li", "Load:"),
+    kind === FAILURES && h("li", "If it fails:"),
     shown(LINKS).map((look) => h("li", line(look), look.crossed && glyph("✖", CROSS), look.text)),
     shown(SWITCHES).map((look) => h("li", glyph(look.crossed ? "✖" : GLYPHS[look.shape], look.colour), look.text)),
     h("li", glyph("●", CHOSEN), "chosen"),

@@ -104,10 +104,11 @@ function bringIntoView(chosen = []) {
   }
 }
 
-// `focus` may hold a `tree` to show, and `switches` to mark; with `isLink`, the links between them.
+// `focus` may hold a `tree` or the `harms` of failures to show, and `switches` to mark; with `isLink`,
+// the links between them.
 export function drawMap(focus) {
   scene = { switches: sceneSwitches(focus), cables: sceneCables(focus) };
-  render(byId("legend"), legend(Boolean(focus.tree)));
+  render(byId("legend"), legend(focus));
   restyle();
   place();
   bringIntoView(focus.switches);

@@ -5,6 +5,7 @@ import { channel, channels } from "./channels.js";
 import * as details from "./details.js";
 import { byId, h, render } from "./dom.js";
 import { add, edit, openEditor } from "./editor.js";
+import { whatIf } from "./failures.js";
 import { upload } from "./importer.js";
 import { suggest } from "./join.js";
 import * as lists from "./lists.js";
@@ -18,9 +19,9 @@ const REFRESH_MS = 1000;
 // Waiting ten times as long as an answer took keeps the page's load on the controller small.
 const REST_FACTOR = 10;
 
-const TABS = { problems: "Problems", channels: "Channels", links: "Links", streams: "Streams", hosts: "Hosts", events: "Events" };
+const TABS = { problems: "Problems", channels: "Channels", links: "Links", streams: "Streams", hosts: "Hosts", events: "Events", "what-if": "What if" };
 const OF_CHANNELS = { channels, channel, add, edit, import: upload };
-const VIEWS = new Map(Object.entries({ ...lists, ...OF_CHANNELS, stream: details.stream, link: details.link, switch: details.oneSwitch, host: details.host }));
+const VIEWS = new Map(Object.entries({ ...lists, ...OF_CHANNELS, stream: details.stream, link: details.link, switch: details.oneSwitch, host: details.host, "what-if": whatIf }));
 
 function wantedView() {
   const [name, ...parts] = location.hash.slice(2).split("/").map(decodeURIComponent);

@@ -1,4 +1,5 @@
-// What the map shows of each switch and cable: the whole network's health, or one stream's tree.
+// What the map shows of each switch and cable: the whole network's health, one stream's tree, or
+// what its failure would do.
 
 import { known, switchName } from "./api.js";
 import { LINKS, SWITCHES, loadLook, tone } from "./looks.js";
@@ -16,15 +17,21 @@ function verdictsBySwitch(tree) {
   return verdicts;
 }
 
-export function sceneSwitches({ tree, switches: chosen = [] }) {
+// The look for what the failure of a switch, or of the links between two, would do.
+function ifFailed(looks, harms, ...dpids) {
+  const { refused, degraded } = harms.get(String(dpids.map(String).sort())) ?? {};
+  return { look: refused ? looks.vital : degraded ? looks.degrading : looks.harmless, label: refused ? `${refused} refused` : degraded ? `${degraded} degraded` : "" };
+}
+
+export function sceneSwitches({ tree, harms, switches: chosen = [] }) {
   const verdicts = verdictsBySwitch(tree);
   const onTree = new Set(tree?.branches.map((each) => each.dst));
   return [...known.switches].map(([id, each]) => {
-    const usual = tree ? (onTree.has(each.dpid) ? SWITCHES.onTree : SWITCHES.offTree) : SWITCHES.plain;
+    const usual = harms ? SWITCHES.harmless : tree ? (onTree.has(each.dpid) ? SWITCHES.onTree : SWITCHES.offTree) : SWITCHES.plain;
     const receivers = SWITCHES[tone(...verdicts.get(id) ?? [])];
     const trouble = receivers !== SWITCHES.good && receivers;
     const look = (each.lost && SWITCHES.lost) || (each.drained && SWITCHES.drained) || (each.dpid === tree?.root && SWITCHES.source)
-      || trouble || (each.warnings.length && SWITCHES.warned) || receivers || usual;
+      || (harms && ifFailed(SWITCHES, harms, id).look) || trouble || (each.warnings.length && SWITCHES.warned) || receivers || usual;
     const isChosen = chosen.includes(id);
     const rank = look === usual ? RANKS.usual : look === SWITCHES.good ? RANKS.notable : RANKS.trouble;
     const title = [`${switchName(id)}, dpid ${id}`, ...each.warnings].join("\n");
@@ -56,14 +63,19 @@ function inTree(tree) {
   };
 }
 
+const inFailure = (harms) => ([{ src, dst }]) => {
+  const shown = ifFailed(LINKS, harms, src, dst);
+  return { ...shown, rank: shown.label ? RANKS.trouble : RANKS.usual };
+};
+
 // Both directions of a cable share one line.
-export function sceneCables({ tree, switches: chosen = [], isLink }) {
+export function sceneCables({ tree, harms, switches: chosen = [], isLink }) {
   const cables = new Map();
   for (const link of [...known.topology.links, ...known.topology.down_links]) {
     if (!known.switches.has(String(link.src)) || !known.switches.has(String(link.dst))) continue;
     append(cables, [`${link.src}:${link.src_port}`, `${link.dst}:${link.dst_port}`].sort().join(" "), link);
   }
-  const working = tree ? inTree(tree) : inNetwork;
+  const working = tree ? inTree(tree) : harms ? inFailure(harms) : inNetwork;
   const parallel = new Map();
   return [...cables].sort(([a], [b]) => (a < b ? -1 : 1)).map(([id, directions]) => {
     const [from, to] = id.split(" ").map((end) => end.split(":")[0]);
@@ -72,8 +84,8 @@ export function sceneCables({ tree, switches: chosen = [], isLink }) {
     const cable = { id, from, to, bend, rank: RANKS.usual, title: directions.map(describe).join("\n") };
     Object.assign(cable, directions.some((each) => each.reason) ? { look: LINKS.down } : working(directions));
     if (directions.some((each) => each.lossy)) cable.look = LINKS.lossy;
-    // A branch that has no other way stays a branch, so that its tree can be followed.
-    if (directions[0].drained && ![LINKS.down, LINKS.branch].includes(cable.look)) cable.look = LINKS.drained;
+    // A part that some have no way round keeps its look, as a branch or as a point of failure.
+    if (directions[0].drained && ![LINKS.down, LINKS.branch, LINKS.vital].includes(cable.look)) cable.look = LINKS.drained;
     if (isLink && chosen.includes(from) && chosen.includes(to)) Object.assign(cable, { isChosen: true, rank: RANKS.chosen });
     return cable;
   });

@@ -28,6 +28,10 @@ class Clock:
         """Note that all connections have been listened to, so that `now` may go on."""
         self._limit = self.now + _LONGEST_TICK
 
+    def skip(self, seconds: float) -> None:
+        """Let time pass in which there is nothing to listen to."""
+        self.now, self.real = self.now + seconds, self.real + seconds
+
     def note_write(self) -> None:
         """Note that all messages so far leave for their switches now."""
         self._writes.append(self.real)

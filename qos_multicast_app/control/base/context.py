@@ -32,7 +32,7 @@ class Context:
     """The configuration, the time, the way to the switches, and the tables of what is known.
 
     Any part may read any table, but changes only those of its own layer and the layers below.
-    A dry run plans on a copy in which some tables have been replaced.
+    A dry run replaces the dataplane and the observer, so no part may keep those for itself.
     """
 
     config: Config

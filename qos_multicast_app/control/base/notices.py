@@ -14,7 +14,7 @@ class Notices:
     """The notices that stand. Each is logged once, and listed for as long as it recurs."""
 
     def __init__(self, clock: Clock, observer: Observer) -> None:
-        self._clock, self._observer = clock, observer
+        self._clock, self.observer = clock, observer
         self._texts: dict[int, dict[object, str]] = {}
         self._expiry: Timers[tuple[int, object]] = Timers()
 
@@ -26,7 +26,7 @@ class Notices:
         """Show `text`, which follows the words "switch N". It replaces one on the same topic."""
         texts = self._texts.setdefault(dpid, {})
         if topic not in texts:
-            self._observer.warn(Text("switch {switch} {notice}", switch=dpid, notice=text))
+            self.observer.warn(Text("switch {switch} {notice}", switch=dpid, notice=text))
             if len(texts) >= _MOST_A_SWITCH:
                 self._expire((dpid, next(iter(texts))))
         texts[topic] = text

@@ -70,6 +70,10 @@ class Optimiser:
         job = self._room_maker.next_job()
         return job if job or self._room_maker.is_moving else self.improver.next_job()
 
+    def next_room_job(self) -> RoomJob | None:
+        """The same, but only if it is about making room."""
+        return None if self._streams.machine.is_repairing else self._room_maker.next_job()
+
     def finish(self, job: Job, answer: Answer | Moves | None) -> None:
         """Use a job's answer, which is None if the solver died or hung."""
         if isinstance(job, RoomJob):

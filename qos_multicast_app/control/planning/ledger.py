@@ -1,8 +1,7 @@
 """What each link direction and host port has promised, across all streams."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from copy import copy
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -40,7 +39,6 @@ class Ledger:
     def __init__(self, topology: Topology, headroom: float) -> None:
         self.headroom = headroom
         self._topology = topology
-        self._note_booking: Callable[[End, int], None] = topology.note_booking
         self._releases = 0
         self._changes: dict[End, tuple[StreamKey, ...]] = {}
         self._own_releases: Counter[StreamKey] = Counter()
@@ -73,13 +71,6 @@ class Ledger:
         """The most that any of a stream's alternatives has booked: always, or for a `cut`."""
         trees, detours = self.users(end), self.backups(end).get(cut, {}) if cut else {}
         return max(trees.get(key, 0) + detours.get(key, 0) for key in self.alternatives(stream))
-
-    def scratch_copy(self) -> Ledger:
-        """A copy for trying things out: what is booked in it shows nowhere else."""
-        other = copy(self)
-        vars(other).update({name: _copied(table) for name, table in vars(self).items()})
-        other._note_booking = lambda end, change: None
-        return other
 
     def capacity(self, end: End) -> float:
         """The rate that may be booked at an end: its bandwidth less the headroom."""
@@ -307,7 +298,7 @@ class Ledger:
             self._add_to_backups(end, cable, sign * (self.held(end, stream, cable) - tree))
 
     def _add_to_total(self, end: End, change: int) -> None:
-        self._note_booking(end, change)
+        self._topology.note_booking(end, change)
         _set(self._totals, end, self._totals.get(end, 0) + change)
 
     def _add_to_backups(self, end: End, cable: Hop, change: int) -> None:
@@ -326,7 +317,7 @@ class Ledger:
             self._ends[stream][end] = True
             self._changes[end] = (*self._changes.get(end, ()), stream)
             _put(self._undeclared, end, stream, new)
-            self._note_booking(end, (new.rate if new else 0) - (old.rate if old else 0))
+            self._topology.note_booking(end, (new.rate if new else 0) - (old.rate if old else 0))
             _set(self._ends[stream], end, new is not None or stream in self.users(end))
 
     def _book_detours(self, stream: StreamKey, plans: Sequence[Plan], dpid: int) -> None:
@@ -353,14 +344,6 @@ class Ledger:
             self._add_to_backups(end, cable, self.held(end, stream, cable) - held)
             if change < 0:
                 self.note_release(stream)
-
-
-def _copied[Value](value: Value) -> Value:
-    """Dictionaries at any depth are copied, and all else is shared."""
-    value = copy(value) if isinstance(value, dict) else value
-    if isinstance(value, dict) and isinstance(next(iter(value.values()), None), dict):
-        value.update({key: _copied(inner) for key, inner in value.items()})
-    return value
 
 
 def _set[Inner, Value](table: dict[Inner, Value], key: Inner, value: Value | None) -> None:

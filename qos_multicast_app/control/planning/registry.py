@@ -10,12 +10,10 @@ from .stream import Stream
 class Registry:
     """Every stream, from its source's first packet until its last rule has gone."""
 
-    def __init__(self, streams: Iterable[Stream] = ()) -> None:
+    def __init__(self) -> None:
         self.all: dict[StreamKey, Stream] = {}
         self.vlans: Counter[int] = Counter()  # The number of streams on each that has any.
         self._by_group: dict[str, dict[StreamKey, Stream]] = {}
-        for stream in streams:
-            self.add(stream)
 
     def __iter__(self) -> Iterator[Stream]:
         """The streams of this moment, so that some may come or go meanwhile."""

@@ -6,7 +6,6 @@ rewritten to the channel's address. `control/renditions/` does the tuning.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 
 from qos_multicast_app.config import Channel
@@ -132,19 +131,6 @@ class Tuners:
         """Each (group, host) whose demands may have changed through a tuner."""
         changes, self._changes = self._changes, {}
         return changes
-
-    def scratch_copy(self, context: Context) -> Tuners:
-        """A copy for a search, whose programmes have the copies of streams in `context`."""
-        other, streams = Tuners(context), context.streams.all
-        for key, old in self.programmes.items():
-            new = other.programmes[key] = Programme(old.vlan, old.channel)
-            new.streams = {g: streams[s.key] for g, s in old.streams.items() if s.key in streams}
-            new.on_air = [streams[each.key] for each in old.on_air if each.key in streams]
-            new.tuners = {
-                end: replace(t, programme=new, viewers=dict(t.viewers), wishes=t.wishes.copy())
-                for end, t in old.tuners.items()
-            }
-        return other
 
     def _tuned_channel(self, group: str) -> Channel | None:
         channels = self._audience.channels

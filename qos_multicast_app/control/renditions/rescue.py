@@ -5,13 +5,10 @@ from collections.abc import Iterable, Iterator
 
 from ..base.context import Context
 from ..network.topology import End
-from ..packets import StreamKey
-from ..planning.dry_run import dry_run
-from ..planning.planner import Planner
 from ..planning.stream import Stream
 from ..planning.tuner import Tuner
 from .search import Search
-from .trial import Trial, is_plannable
+from .trial import is_plannable
 
 Target = Tuner | tuple[Stream, End]
 """A dark port: that of some viewers, or of other receivers for whom viewers might step down."""
@@ -59,23 +56,6 @@ def rescue(search: Search, targets: Iterable[Target]) -> Iterator[Target]:
         else:
             _make_room(search, *target)
         yield target
-
-
-def dry_run_with_rescue(context: Context, concerned: Iterable[StreamKey]) -> Iterator[Stream]:
-    """A dry run in a scratch context, in which viewers then change their renditions."""
-    planned = dict[Stream, None]()
-    for stream in dry_run(context, concerned):
-        planned[stream] = None
-        yield stream
-    search = Search(context, Trial(context, Planner(context)))
-    dark = {each: s for s in planned for each in dark_in(s, context) if can_try(search, each)}
-    yield from map(dark.__getitem__, rescue(search, dark))
-    plans = search.best.plans
-    for stream in (each for each in plans if each.programme):
-        stream.confirmed = plans[stream]
-        context.ledger.book_whole(stream.key, [stream.confirmed])
-        yield stream
-    yield from dry_run(context, [each.key for each in plans if not each.programme])
 
 
 def _serve(search: Search, tuner: Tuner) -> None:

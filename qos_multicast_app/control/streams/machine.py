@@ -36,7 +36,7 @@ from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
 from ..planning.room import absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
-from .changes import Change, Inheritance, PrecomputedRepair, PreparedChange, Rejected
+from .changes import Change, Inheritance, PrecomputedRepair, PreparedChange, Rejected, Trees
 from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
 from .work_queue import WorkQueue
@@ -55,7 +55,6 @@ class Machine:
     def __init__(self, context: Context, planner: Planner) -> None:
         self._context, self._planner, self._shares = context, planner, context.shares
         self._clock, self._topology, self._ledger = context.clock, context.topology, context.ledger
-        self._trees, self._observer = context.dataplane.trees, context.observer
         self._queue = WorkQueue(context.clock)
         self._settled: dict[Stream, bool] = {}
         self._timers: Timers[Stream] = Timers()
@@ -224,6 +223,10 @@ class Machine:
         self._queue.discard(stream)
         self._context.streams.remove(stream.key)
 
+    @property
+    def _trees(self) -> Trees:
+        return self._context.dataplane.trees
+
     def _programme_of(self, key: StreamKey) -> str | None:
         channel = self._context.audience.channels.programme_of(key.group)
         return channel.group if channel else None
@@ -245,7 +248,7 @@ class Machine:
             stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE_SHARE
             stream.back_off.until = stream.back_off.until if stream.faults else math.inf
             self._timers.set(stream, stream.paused_until)
-            self._observer.crashed(error)
+            self._context.observer.crashed(error)
             if stream.state is not State.RECOVERING:
                 self._enter(stream, Trigger.FAILED)
                 self._abandon(stream)
@@ -367,7 +370,7 @@ class Machine:
         self.replan(stream)
         for fault in faults.values():
             template = "{stream} keeps its old tree: {why}"
-            self._observer.warn(Text(template, stream=stream.key, why=fault.refusal.reason))
+            self._context.observer.warn(Text(template, stream=stream.key, why=fault.refusal.reason))
 
     def _abandon(self, stream: Stream) -> None:
         pending, stream.pending = stream.pending, None

@@ -3,11 +3,11 @@
 News of a change makes the controller quick. The sweep makes it right even if the news was lost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
-from ..planning.stream import State
+from ..planning.stream import State, Stream
 from .machine import Machine
 from .restart import Restart
 from .sources import Sources
@@ -39,13 +39,13 @@ class Sweep:
         pace = _UNITS_A_SECOND * (_HURRY if self._hurried_rounds else 1)
         self._round.advance(pace=pace, period=_PERIOD)
 
-    def go_round(self) -> None:
-        """Make a whole round at once."""
-        for _ in self._steps():
+    def go_round(self, streams: Iterable[Stream] | None = None) -> None:
+        """Make a whole round at once, or check only some streams."""
+        for _ in self._steps() if streams is None else self._stream_steps(streams):
             pass
 
     def _steps(self) -> Iterator[int]:
-        machine, streams = self._machine, self._context.streams
+        machine = self._machine
         self._hurried_rounds = max(0, self._hurried_rounds - 1)
         for end in self._context.ledger.ends():
             machine.preempt(end)
@@ -53,11 +53,15 @@ class Sweep:
         for end in self._shares.ends():
             self._shares.reconsider([end])
             yield 1 + len(self._context.ledger.undeclared(end))
+        yield from self._stream_steps(self._context.streams)
+
+    def _stream_steps(self, streams: Iterable[Stream]) -> Iterator[int]:
+        machine = self._machine
         for stream in streams:
             for host in machine.possible_receivers(stream):
                 machine.refresh_receivers(stream, [host])
                 yield 1
-            if stream not in streams:
+            if stream not in self._context.streams:
                 continue
             machine.refresh_channel(stream)
             self._sources.check(stream)

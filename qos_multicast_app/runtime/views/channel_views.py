@@ -9,11 +9,12 @@ from qos_multicast_app.config import Channel
 from qos_multicast_app.config.channels import is_source_specific
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.planning.stream import Stream
+from qos_multicast_app.dry_runs.receptions import address_of
 from qos_multicast_app.lineup import Address, Programme
 
 from . import tree_views
 from .addresses import in_numeric_order
-from .entries import address_of, streams_of
+from .entries import streams_of
 from .source_views import sources
 
 

@@ -1,16 +1,17 @@
 """Drains as the API's models."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
 from qos_multicast_app.config import Drain
+from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.network.topology import End
-from qos_multicast_app.control.packets import StreamKey
-from qos_multicast_app.control.planning.plans import UNANSWERED, Grant, Plan, Refusal
+from qos_multicast_app.control.planning.plans import Grant, Plan, Refusal
 from qos_multicast_app.control.planning.stream import Stream
+from qos_multicast_app.dry_runs.dry_run import DryRun, Outcome
 from qos_multicast_app.text import Text
 
 from .addresses import in_numeric_order
@@ -42,67 +43,46 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
     )
 
 
-def dry_run(state: Inspection, drain: Drain) -> models.DrainForecast:
-    """What a drain would do to each receiver."""
-    ends, planned = set(state.topology.ends_of(drain)), state.try_drain(drain)
-    before = {stream.key: stream.wanted for stream in state.streams}
-    forecast = models.DrainForecast()
-    after = {each.key: each for each in paced(planned)}
-    renditions: dict[tuple[int, str | None], list[Stream]] = {}
-    for stream in (each for each in after.values() if each.programme and not each.is_standby):
-        renditions.setdefault((stream.key.vlan, stream.programme), []).append(stream)
-    for stream in after.values():
-        old, others = before[stream.key], renditions.get((stream.key.vlan, stream.programme), ())
-        for host, end, demand in _receivers(stream):
-            had = old.grants_at(end).get(demand, _NOTHING)
-            new, asked, gets = _answer(stream, end, demand, others=others)
-            stays = _uses(new, end, asked, ends=ends)
-            is_harmed = gets.rate < had.rate or stays
-            if is_harmed and (backup := _stand_in(state, stream, end, after=after, ends=ends)):
-                reason = f"the backup {backup.key.source} takes over"
-                gets = had._replace(refusal=Refusal(UNANSWERED, reason))
-                outcome = forecast.moved
-            elif gets.rate < had.rate:
-                outcome = forecast.degraded if gets.rate else forecast.refused
-            elif stays:
-                outcome = forecast.staying
-            elif had.rate and old.path(end[0]) != new.path(end[0]):
-                outcome = forecast.moved
-            else:
-                continue
-            outcome.append(_receiver(state, stream, host, grant=gets))
-    return forecast
+def forecast(engine: Engine, drain: Drain) -> models.DrainForecast:
+    """What a drain would do to each receiver. The engine is used up."""
+    run = DryRun(engine)
+    run.drain(drain)
+    state, found = run.state, models.DrainForecast()
+    staying = {_key(each): each for each in status(state, drain).staying}
+    outcomes = [each for address in run.after for each in run.outcomes(address)]
+    for outcome in sorted(outcomes, key=_order):
+        feed, old, new = outcome
+        grant = _grant(outcome)
+        receiver = _receiver(state, old.stream, feed.host, grant=grant)
+        place = _key(_receiver(state, new.stream, feed.host, grant=grant) if new else receiver)
+        if outcome.is_loss:
+            staying.pop(place, None)
+            (found.degraded if grant.rate else found.refused).append(receiver)
+        elif outcome.has_moved and place not in staying:
+            found.moved.append(receiver)
+    found.staying = list(staying.values())
+    return found
 
 
-def _answer(
-    stream: Stream, end: End, demand: Demand, *, others: Iterable[Stream]
-) -> tuple[Plan, Demand, Grant]:
-    """The plan that answers a demand in a dry run. A viewer's may be that of `others`."""
-    for other in others if demand.tuning else ():
-        for asked, grant in other.confirmed.grants_at(end).items():
-            if grant.rate and asked.tuning and asked.kind == demand.kind:
-                reason = Text("it changes to the rendition {group}", group=other.key.group)
-                why = None if other is stream else Refusal("drained", reason)
-                return other.confirmed, asked, grant._replace(refusal=why)
-    return stream.confirmed, demand, stream.confirmed.grants_at(end).get(demand, _NOTHING)
+def _order(outcome: Outcome) -> tuple[object, ...]:
+    return in_numeric_order(outcome.feed.group), in_numeric_order(outcome.feed.host)
 
 
-def _stand_in(
-    state: Inspection,
-    stream: Stream,
-    end: End,
-    *,
-    after: Mapping[StreamKey, Stream],
-    ends: set[End],
-) -> Stream | None:
-    """A standby that would reach a port without `ends`. `after` has the streams that change."""
-    for other in state.streams.of_group(stream.key.group):
-        plan = after[other.key].confirmed if other.key in after else other.wanted
-        is_ready = other.is_standby and other.is_sending and other.key.vlan == stream.key.vlan
-        served = (demand for demand, grant in plan.grants_at(end).items() if grant.rate)
-        if is_ready and any(not _uses(plan, end, each, ends=ends) for each in served):
-            return other
-    return None
+def _key(receiver: models.AffectedReceiver) -> tuple[object, ...]:
+    return receiver.host, receiver.group, receiver.rendition, receiver.source, receiver.vlan
+
+
+def _grant(outcome: Outcome) -> Grant:
+    """What a receiver is left with. Where it gets another stream, the reason names that."""
+    old, new = outcome.old.stream.key, outcome.new
+    if new is None:
+        return Grant(0, Refusal("drained", "no source is left for it"))
+    (_, rate, refusal), key = new.status, new.stream.key
+    if rate and key.group != old.group:
+        refusal = Refusal("drained", Text("it changes to the rendition {group}", group=key.group))
+    elif rate and key != old:
+        refusal = Refusal("drained", f"the backup {key.source} takes over")
+    return Grant(rate, refusal)
 
 
 def _receivers(stream: Stream) -> Iterator[tuple[str, End, Demand]]:

@@ -18,6 +18,7 @@ from qos_multicast_app.control.planning.plans import UNANSWERED, Refusal
 from qos_multicast_app.control.planning.room import absence_refusal
 from qos_multicast_app.control.planning.stream import State, Stream
 from qos_multicast_app.control.streams.status import UNLOCATED, Status, status_without_tree
+from qos_multicast_app.dry_runs.receptions import address_of
 
 from .addresses import in_numeric_order
 
@@ -73,12 +74,6 @@ def in_order(streams: Iterable[Stream]) -> list[Stream]:
         return in_numeric_order(key.group), key.vlan, aside, in_numeric_order(key.source)
 
     return list(paced_sort((stream for stream in streams if stream.root), key=rank))
-
-
-def address_of(state: Inspection, group: str) -> str:
-    """The group that viewers join to get what is sent to this one."""
-    channel = state.audience.channels.programme_of(group)
-    return channel.group if channel else group
 
 
 def role_of(stream: Stream) -> models.Role:

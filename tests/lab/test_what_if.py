@@ -1,0 +1,60 @@
+"""Live what-if against really cutting each link, judged by the packets at the viewers' sockets."""
+
+import json
+
+from typer.testing import CliRunner
+
+from mininet_scripts.plan import Host
+from mininet_scripts.system import wait_until
+from qos_multicast_app.cli import app
+from tests.lab.checks import assert_undisturbed, join_all
+from tests.lab.rates import assert_rates
+
+# Each side of the triangle has room for 3 Mb/s, and switch 4 hangs on one link.
+LINKS = [(a, b, {"capacity": 4e6}) for a, b in ((1, 2), (1, 3), (2, 3), (3, 4))]
+URGENT, LAYERED = "239.2.0.1", "239.2.0.2"
+CHANNELS = [
+    {"group": URGENT, "rate": "2M", "priority": 5},
+    {"group": LAYERED, "layers": [{"dscp": 10, "rate": "1M"}, {"dscp": 12, "rate": "1M"}]},
+]
+VIEWERS = {2: URGENT, 4: LAYERED}  # By switch.
+
+
+def test_cutting_each_link_does_what_was_foretold(start_lab):
+    lab = start_lab(LINKS, [Host(f"h{dpid}", dpid) for dpid in (1, 2, 4)])
+    controller = lab.start_controller({"channels": CHANNELS, "headroom": 0.25})
+    lab.send("h1", URGENT, rate="2M")
+    for dscp in (10, 12):
+        lab.send("h1", LAYERED, rate="1M", dscp=dscp)
+    receivers = [join_all(lab, group, [f"h{dpid}"])[0] for dpid, group in VIEWERS.items()]
+
+    def shown():
+        """Each viewer's granted rate, once none is waiting, and the links that are in use."""
+        trees = controller.get("trees")["trees"]
+        found = {r["dpid"]: r for tree in trees for r in tree["receivers"]}
+        links = {(each["src"], each["dst"]) for tree in trees for each in tree["branches"]}
+        is_settled = all(each["state"] != "pending" for each in found.values())
+        return is_settled and [found[dpid]["granted_rate"] for dpid in VIEWERS], links
+
+    usual = [2e6, 2e6], {(1, 2), (1, 3), (3, 4)}
+    for receiver in receivers:
+        receiver.reset()
+    result = CliRunner().invoke(app, f"what-if --json --url {lab.expose(8090)}")
+    assert result.exit_code == 0, result.output
+    assert_undisturbed(receivers)
+    assert shown() == usual
+
+    failures = {tuple(each["part"]): each for each in json.loads(result.stdout)["failures"]}
+    counts = [(failures[a, b]["refused"], failures[a, b]["degraded"]) for a, b, _ in LINKS]
+    assert counts == [(0, 1), (0, 1), (0, 0), (1, 0)]
+    for a, b, _ in LINKS:
+        left = {each["node"]: each["granted_rate"] for each in failures[a, b]["receivers"]}
+        rates = [left.get(dpid, 2e6) for dpid in VIEWERS]
+        lab.set_link(a, b, up=False)
+        controller.wait_for_links(len(LINKS) - 1)
+        wait_until(lambda rates=rates: shown()[0] == rates, f"the repair of link {a}-{b}")
+        assert_rates(receivers, rates)
+        lab.set_link(a, b, up=True)
+        controller.wait_for_links()
+        wait_until(lambda: shown() == usual, "the trees to return")
+    assert "Traceback" not in controller.log()

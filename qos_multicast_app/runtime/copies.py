@@ -60,10 +60,10 @@ def _answer(question: Question, pipe: BinaryIO) -> None:
         pipe.write(b" ")
         pipe.flush()
 
-    hubs.use_hub()  # The controller's threads wait in the old hub, which never runs again.
     os.setpgid(0, 0)
     os.nice(_NICENESS)
     _give_up_descriptors(pipe.fileno(), _STANDARD_ERROR)
+    hubs.use_hub()  # The controller's threads wait in the old hub, which never runs again.
     pipe.write(question(show_life).encode())
 
 
@@ -72,6 +72,6 @@ def _give_up_descriptors(*kept: int) -> None:
 
     They are replaced and not closed, since the objects that own them still have their numbers.
     """
-    null = os.open(os.devnull, os.O_RDWR)
-    for descriptor in {*map(int, os.listdir("/dev/fd"))} - {null, *kept}:
-        os.dup2(null, descriptor)
+    with open(os.devnull, "r+b") as null:  # Eventlet's `os.open` would use the hub.
+        for descriptor in {*map(int, os.listdir("/dev/fd"))} - {null.fileno(), *kept}:
+            os.dup2(null.fileno(), descriptor)

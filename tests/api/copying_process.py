@@ -15,6 +15,7 @@ import socket
 import sys
 import time
 
+from qos_multicast_app.dry_runs.forks import run_forked
 from qos_multicast_app.runtime.copies import ask_copy
 
 listener, turns = socket.create_server(("127.0.0.1", 0)), []
@@ -37,7 +38,8 @@ def question(show_life):
     while not os.path.exists(sys.argv[1]):
         time.sleep(0.01)
         show_life()
-    return json.dumps({"turns": len(turns) - before, "padding": " " * 500_000})
+    padding = "".join(run_forked([lambda _: " " * 250_000] * 2, print, jobs=2))
+    return json.dumps({"turns": len(turns) - before, "padding": padding})
 
 
 print(listener.getsockname()[1], flush=True)

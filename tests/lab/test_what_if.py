@@ -11,7 +11,7 @@ from tests.lab.checks import assert_undisturbed, join_all
 from tests.lab.rates import assert_rates
 
 # Each side of the triangle has room for 3 Mb/s, and switch 4 hangs on one link.
-LINKS = [(a, b, {"capacity": 4e6}) for a, b in ((1, 2), (1, 3), (2, 3), (3, 4))]
+LINKS = [(a, b, {"capacity": 4e6}) for a, b in ((1, 2), (2, 3), (1, 3), (3, 4))]
 URGENT, LAYERED = "239.2.0.1", "239.2.0.2"
 CHANNELS = [
     {"group": URGENT, "rate": "2M", "priority": 5},
@@ -28,33 +28,35 @@ def test_cutting_each_link_does_what_was_foretold(start_lab):
         lab.send("h1", LAYERED, rate="1M", dscp=dscp)
     receivers = [join_all(lab, group, [f"h{dpid}"])[0] for dpid, group in VIEWERS.items()]
 
-    def shown():
-        """Each viewer's granted rate, once none is waiting, and the links that are in use."""
-        trees = controller.get("trees")["trees"]
-        found = {r["dpid"]: r for tree in trees for r in tree["receivers"]}
-        links = {(each["src"], each["dst"]) for tree in trees for each in tree["branches"]}
-        is_settled = all(each["state"] != "pending" for each in found.values())
-        return is_settled and [found[dpid]["granted_rate"] for dpid in VIEWERS], links
+    url, counts = lab.expose(8090), []
 
-    usual = [2e6, 2e6], {(1, 2), (1, 3), (3, 4)}
-    for receiver in receivers:
-        receiver.reset()
-    result = CliRunner().invoke(app, f"what-if --json --url {lab.expose(8090)}")
-    assert result.exit_code == 0, result.output
-    assert_undisturbed(receivers)
-    assert shown() == usual
+    def wait_for_grants(rates):
+        def granted():
+            trees = controller.get("trees")["trees"]
+            found = (each for tree in trees for each in tree["receivers"])
+            return [each["granted_rate"] for each in found if each["state"] != "pending"]
 
-    failures = {tuple(each["part"]): each for each in json.loads(result.stdout)["failures"]}
-    counts = [(failures[a, b]["refused"], failures[a, b]["degraded"]) for a, b, _ in LINKS]
-    assert counts == [(0, 1), (0, 1), (0, 0), (1, 0)]
+        wait_until(lambda: granted() == rates, f"the viewers to be granted {rates}")
+
+    # A repaired tree need not return to its old links, so each cut gets an answer of its own.
     for a, b, _ in LINKS:
-        left = {each["node"]: each["granted_rate"] for each in failures[a, b]["receivers"]}
+        wait_for_grants([2e6, 2e6])
+        for receiver in receivers:
+            receiver.wait_for_packets(20)
+            receiver.reset()
+        result = CliRunner().invoke(app, f"what-if --json --url {url}")
+        assert result.exit_code == 0, result.output
+        assert_undisturbed(receivers)
+        (failure,) = (f for f in json.loads(result.stdout)["failures"] if f["part"] == [a, b])
+        counts.append((failure["refused"], failure["degraded"]))
+        left = {each["node"]: each["granted_rate"] for each in failure["receivers"]}
         rates = [left.get(dpid, 2e6) for dpid in VIEWERS]
+
         lab.set_link(a, b, up=False)
         controller.wait_for_links(len(LINKS) - 1)
-        wait_until(lambda rates=rates: shown()[0] == rates, f"the repair of link {a}-{b}")
+        wait_for_grants(rates)
         assert_rates(receivers, rates)
         lab.set_link(a, b, up=True)
         controller.wait_for_links()
-        wait_until(lambda: shown() == usual, "the trees to return")
-    assert "Traceback" not in controller.log()
+    assert counts == [(0, 1), (0, 0), (0, 1), (1, 0)]
+    assert "Traceback" not in controller.log

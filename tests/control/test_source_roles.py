@@ -199,9 +199,14 @@ def test_a_running_stream_tells_when_it_becomes_side_traffic_and_when_that_ends(
     group.streams[0] = stream
     group.at(0, 10, M)
     assert group.sorter.review(None, {stream: group.sources[0]}) == {}
+    named = {"group": GROUP, "source": "10.0.0.1"}
+    told = {
+        "set_aside": "is side traffic, and books nothing",
+        "taken_back": "is no longer side traffic",
+    }
     assert group.context.observer.decisions == [
-        {"kind": "tree", "text": f"{stream.key} {news}", "group": GROUP, "source": "10.0.0.1"}
-        for news in ("is side traffic, and books nothing", "is no longer side traffic")
+        {"kind": "tree", "text": f"{stream.key} {news}", "action": action, **named}
+        for action, news in told.items()
     ]
 
 

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import BaseModel, Field, computed_field
 
-from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule
+from qos_multicast_app.config import Channel, Drain, LinkOverride, PortRule, ReceiverRule
 
 State = Literal["pending", "active", "degraded", "refused"]
 STATES: tuple[State, ...] = get_args(State)
@@ -59,6 +59,32 @@ class ReceiverRules(Page):
     """The rules for receivers in force, from the file and from REST."""
 
     rules: tuple[ReceiverRule, ...]
+
+
+class PortRules(Page):
+    """The entries of `ports` in force, from the file and from REST."""
+
+    ports: tuple[PortRule, ...]
+
+
+class Port(BaseModel):
+    """A port at the network's edge, and what the entries of `ports` make of it."""
+
+    dpid: int
+    port: int
+    name: str
+    up: bool
+    vlan: int | None = Field(description="that of untagged frames; null if they are dropped")
+    vlans: list[int] | None = Field(description="those that pass tagged; null for all")
+    trusted: bool
+    max_groups: int | None
+    bandwidth: float | None
+
+
+class Ports(Page):
+    """The ports that lead to no other switch."""
+
+    ports: list[Port]
 
 
 class Problem(BaseModel):

@@ -124,6 +124,16 @@ class RuleMatch(BaseModel):
     vlan: Vlan | None = None
 
 
+class PortMatch(BaseModel):
+    """The keys that tell one entry of `ports` from the others."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    dpid: Dpid | None = None
+    port: SwitchPort | None = None
+    name: str | None = None
+
+
 class ReceiverPath(GroupPath):
     """A path that names one host in one group."""
 

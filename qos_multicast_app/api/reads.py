@@ -128,6 +128,18 @@ def add_read_routes(app: OpenAPI, service: Service) -> None:
         require_leader(service)
         return reply_page("rules", service.config.receivers, query)
 
+    @app.get(f"{PREFIX}/ports", responses={200: models.PortRules})
+    def port_rules(query: queries.Paging) -> Response:
+        """The entries for ports that are in force"""
+        require_leader(service)
+        return reply_page("ports", service.config.ports, query)
+
+    @app.get(f"{PREFIX}/edge", responses={200: models.Ports})
+    def edge(query: queries.Paging) -> Response:
+        """Each port that leads to no other switch, with its VLANs, trust and limits"""
+        require_leader(service)
+        return reply_page("ports", service.ports(), query)
+
     @app.get(f"{PREFIX}/policy", responses={200: Policy})
     def policy() -> Response:
         """What becomes of undeclared groups"""

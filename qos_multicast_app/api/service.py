@@ -15,6 +15,7 @@ from qos_multicast_app.api.models import (
     Machine,
     NetworkProblem,
     OfChannel,
+    Port,
     Source,
     Stream,
     Switches,
@@ -30,6 +31,7 @@ from qos_multicast_app.config import (
     Drain,
     LinkOverride,
     Policy,
+    PortRule,
     ReceiverRule,
     Subscription,
 )
@@ -132,6 +134,15 @@ class Service(Protocol):
 
     def delete_rule(self, rule: ReceiverRule) -> None:
         """Delete the stored rule that matches the same receivers."""
+
+    def ports(self) -> Iterable[Port]:
+        """Each port that leads to no switch of ours, with the settings that hold for it."""
+
+    def put_port_rule(self, rule: PortRule) -> None:
+        """Store an entry of `ports`, which replaces a stored one for the same ports."""
+
+    def delete_port_rule(self, rule: PortRule) -> None:
+        """Delete the stored entry that matches the same ports."""
 
     def put_policy(self, policy: Policy) -> None:
         """Store what becomes of undeclared groups, whatever the file says."""

@@ -17,6 +17,7 @@ from qos_multicast_app.config import (
     Drain,
     LinkOverride,
     Policy,
+    PortRule,
     ReceiverRule,
     Subscription,
 )
@@ -27,7 +28,7 @@ def add_write_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
     receiver = f"{PREFIX}/groups/<group>/receivers/<host>"
     channel = f"{PREFIX}/channels/<group>"
     prefix = f"{channel}/<int:length>"
-    rules, policy = f"{PREFIX}/receiver-rules", f"{PREFIX}/policy"
+    rules, ports, policy = f"{PREFIX}/receiver-rules", f"{PREFIX}/ports", f"{PREFIX}/policy"
     override = f"{PREFIX}/link-overrides/<int:a>/<int:b>"
 
     @app.put(
@@ -107,6 +108,21 @@ def add_write_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         """Delete the stored rule that matches these receivers"""
         with writing():
             service.delete_rule(record_named_by(ReceiverRule, query))
+        return Response(status=204)
+
+    @app.put(ports, responses={200: PortRule}, openapi_extensions=body_schema(PortRule))
+    def put_port_rule() -> Response:
+        """Store an entry for ports, or replace the one that matches the same"""
+        record = read_record(PortRule, {})
+        with writing():
+            service.put_port_rule(record)
+        return reply(record)
+
+    @app.delete(ports, responses={204: None})
+    def delete_port_rule(query: queries.PortMatch) -> Response:
+        """Delete the stored entry that matches these ports"""
+        with writing():
+            service.delete_port_rule(record_named_by(PortRule, query))
         return Response(status=204)
 
     @app.put(policy, responses={200: Policy}, openapi_extensions=body_schema(Policy))

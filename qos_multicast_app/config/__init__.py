@@ -1,6 +1,7 @@
 """The controller's configuration: frozen models, and the file they are read from."""
 
 from .loading import ConfigError, load_config
+from .ports import PortRule
 from .records import (
     Channel,
     Drain,
@@ -30,6 +31,7 @@ __all__ = [
     "Limits",
     "LinkOverride",
     "Policy",
+    "PortRule",
     "ReceiverRule",
     "ReceiverRules",
     "Rendition",

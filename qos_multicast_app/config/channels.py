@@ -24,7 +24,9 @@ class Channels:
         self._carried: dict[str, Channel] = {}  # By a rendition's group.
         self._programmes: dict[str, Channel] = {}  # Likewise.
         self.has_alternatives = False  # Whether any channel has renditions or fails over.
+        self._has_vlans = False
         for channel in channels:
+            self._has_vlans |= channel.vlan is not None
             self.has_alternatives |= bool(channel.renditions or channel.failover)
             if channel.apart_from:
                 self._copies[channel.group] = channel.apart_from
@@ -52,6 +54,11 @@ class Channels:
         if group in self._carried or group in self._renditions:
             return self._carried.get(group)
         return self.get(group)
+
+    def vlan_of(self, group: str) -> int | None:
+        """The multicast VLAN from which viewers on all VLANs get a group, if it has one."""
+        channel = self.get(group) if self._has_vlans else None
+        return channel.vlan if channel else None
 
     def renditions(self, group: str) -> Sequence[Channel]:
         """The renditions that are offered at a group, the highest first."""

@@ -111,6 +111,7 @@ class Channel(Model):
     side_sources: tuple[Hosts, ...] = Field(
         default=(), description="who may send a trickle, such as RTCP, beside `sources`"
     )
+    vlan: Vlan | None = Field(default=None, description="its source's; viewers may be on any")
 
     @property
     def full_rate(self) -> int:

@@ -86,12 +86,15 @@ class ReceiverRules:
     def deciding(
         self,
         hosts: Sequence[str],
-        group: str,
+        group: str | None,
         dpid: int | None = None,
         port: int | None = None,
         vlan: int | None = None,
     ) -> ReceiverRule | None:
-        """The most specific rule that sets `allow`, for a host with any of these addresses."""
+        """The most specific rule that sets `allow`, for a host with any of these addresses.
+
+        Without `group`, only the rules for all groups count.
+        """
         for shape, table in self._verdicts:
             found = (table.get(shape.key(host, group, dpid, port, vlan)) for host in hosts)
             if rules := [rule for rule in found if rule]:

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import Field, HttpUrl, field_validator, model_validator
 
 from .channels import check_together
+from .ports import PortRule
 from .records import Channel, LinkOverride, ReceiverRule, RouterPort, SwitchSettings
 from .values import (
     Address,
@@ -120,6 +121,7 @@ class Config(Model):
     links: tuple[LinkOverride, ...] = ()
     link_defaults: LinkDefaults = LinkDefaults()
     switches: tuple[SwitchSettings, ...] = ()
+    ports: tuple[PortRule, ...] = ()
     channels: tuple[Channel, ...] = ()
     receivers: tuple[ReceiverRule, ...] = ()
     router_ports: tuple[RouterPort, ...] = ()

@@ -22,6 +22,7 @@ LOCAL_PORT = 0xFFFFFFFE
 """OpenFlow's number for the switch's own interface."""
 RECORDED = "recorded"
 """The context for reading a record that a controller has accepted, whatever is installed here."""
+LAST_VLAN = 4094
 _LAST_PORT = 0xFFFFFF00
 
 
@@ -58,6 +59,10 @@ def _port(value: object) -> object:
     if isinstance(value, int) and _LAST_PORT < value != LOCAL_PORT:
         raise ValueError(f"write a port's number up to {_LAST_PORT}, or local")
     return _whole(value)
+
+
+def _vlan(value: object) -> object:
+    return 0 if isinstance(value, str) and value.lower() == "untagged" else _whole(value)
 
 
 def _address(text: str) -> str:
@@ -111,7 +116,7 @@ Count = Annotated[Whole, Field(ge=1)]
 Dpid = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_dpid)]
 SwitchPort = Annotated[int, Field(ge=1, le=LOCAL_PORT), BeforeValidator(_port)]
 TransportPort = Annotated[Whole, Field(ge=1, le=65535)]
-Vlan = Annotated[Whole, Field(ge=1, le=4094)]
+Vlan = Annotated[int, Field(ge=0, le=LAST_VLAN), BeforeValidator(_vlan)]
 Algorithm = Annotated[str, AfterValidator(_algorithm)]
 Address = Annotated[str, AfterValidator(_address)]
 Host = Annotated[Address, AfterValidator(_unicast)]

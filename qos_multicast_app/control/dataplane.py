@@ -3,11 +3,12 @@
 Each layer defines the values and events that it deals in. They are brought together here.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from qos_multicast_app.config import Config
+from qos_multicast_app.config.ports import PortVlans
 
 from .bridging.flood_ports import FloodPorts, StormSeen
 from .bridging.unicast import Pair
@@ -41,6 +42,7 @@ class RulesInherited:
     routers: Mapping[Uplink, Router]
     flooding: FloodPorts | None
     marks: Mapping[tuple[StreamKey, End], Marks]  # They stay until `mark_source` changes them.
+    vlans: Mapping[int, Sequence[int]]  # By port, as `note_vlans` has left them.
 
 
 Reading = SourcesPolled | UnicastPolled | FloodPolled | StormSeen | Counted | PortCounted
@@ -124,11 +126,23 @@ class Dataplane(Protocol):
     def tick(self) -> None:
         """Run the polls, audits and timeouts that are due."""
 
+    def set_vlans(self, end: End, vlans: PortVlans | None) -> None:
+        """Make a port an access port or a trunk, or with None have it carry all as it comes.
+
+        Control deals in frames with the tag of their VLAN, whatever they bear at the port.
+        """
+
+    def tagged(self, end: End, frame: bytes) -> bytes:
+        """A frame that has come by a port with a native VLAN, with the tag of its VLAN."""
+
+    def note_vlans(self, end: End, vlans: Iterable[int]) -> None:
+        """Leave word in the switch, for the next controller, of the VLANs that a port has."""
+
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None:
-        """Send a frame out of some ports of a switch."""
+        """Send a frame out of those of some ports of a switch that carry its VLAN."""
 
     def probe(self, end: End, frame: bytes) -> None:
-        """Send a frame as streams are sent, so that no other traffic holds it up."""
+        """Send a frame just as it is, and as streams are sent, so that nothing holds it up."""
 
     def resubmit(self, end: End, frame: bytes) -> None:
         """Run a frame through the switch's rules as if it had just arrived."""

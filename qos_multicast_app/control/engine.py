@@ -70,7 +70,7 @@ def empty_context(
     context.hosts = Hosts()
     context.routes = Routes(context)
     context.membership = Membership(context)
-    context.audience = Audience(config, context.membership, context.hosts)
+    context.audience = Audience(context)
     context.streams = Registry()
     context.tuners = Tuners(context)
     context.ledger = Ledger(context.topology, config.headroom)
@@ -126,7 +126,7 @@ class Engine:
         )
         followers = (
             discovery, self._segments, flooding, learning, context.membership, self._routers,
-            streams,
+            streams, context.drop_rules, context.audience,
         )  # fmt: skip
         context.ports.followers += [part.port_changed for part in followers]
         timed = (
@@ -205,6 +205,7 @@ class Engine:
         context.topology.reconfigure(config)
         context.membership.querier.reconfigure()
         context.audience.reconfigure(config)
+        self._guarded(context.ports.reconfigure)
         self._guarded(lambda: context.dataplane.reconfigure(config))
         self._guarded(self._chooser.reconfigure)
         self._guarded(self._streams.reconfigure)
@@ -232,6 +233,14 @@ class Engine:
         That holds until the source fails, or is released by giving neither. Raises ValueError.
         """
         self._streams.roles.choose(group, source, end)
+
+    def show_clone(self, dpid: int, *, own_address: str, other_address: str) -> None:
+        """Warn that a second switch has connected with a working one's datapath id."""
+        text = (
+            f"at {own_address} has the same datapath id as another at {other_address}, which is "
+            "not served: give each its own, with other-config:datapath-id"
+        )
+        self._context.notices.post(dpid, "clone", text)
 
     def next_job(self) -> Job | None:
         """The next question for the solver's process, if there is one."""
@@ -290,6 +299,8 @@ class Engine:
         self._streams.roles.marking.inherit(found.marks)
         context.routes.inherit(found.dpid, found.routes)
         self._routers.inherit(found.routers)
+        for number, vlans in found.vlans.items():
+            context.ports.inherit_vlans((found.dpid, number), vlans)
         if found.flooding:
             self._flooding.inherit(found.dpid, found.flooding)
             for number in sorted(found.flooding.blocked):

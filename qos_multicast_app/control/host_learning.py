@@ -13,10 +13,14 @@ class HostLearning:
         self._context = context
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
-        """Forget the hosts of a port that is gone, or that may have been the wrong one."""
+        """Forget the hosts of a port that is gone, may be the wrong one or lacks their VLAN."""
         if event in (PortEvent.HOSTS_GONE, PortEvent.REJOINED):
             for host in self._context.hosts.at(port.end):
                 self._forget(host)
+        elif event is PortEvent.RECONFIGURED:
+            for host in self._context.hosts.at(port.end):
+                if not port.carries(host.interface.vlan):
+                    self._forget(host)
 
     def learn(self, interface: Interface, frame: Frame) -> bool:
         """Note a frame's sender and its address. True if it was known at another port."""
@@ -33,6 +37,10 @@ class HostLearning:
             if hosts.has_departed(frame.vlan, frame.src_mac):
                 membership.querier.prompt(interface[:2])
             host = hosts.add(frame.src_mac, interface)
+            if oldest := hosts.surplus_at(host.end):
+                text = f"has too many hosts at port {interface.port}, and forgets the oldest"
+                self._context.notices.post(interface.dpid, (host.end, "hosts quota"), text)
+                self._forget(oldest)
         if frame.src_ip and frame.src_ip not in UNSPECIFIED:
             addresses[frame.src_ip] = addresses.get(frame.src_ip) or frame.proves_sender
         for address, is_proven in addresses.items():

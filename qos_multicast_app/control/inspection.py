@@ -130,7 +130,11 @@ class Inspection:
 
     def try_viewing(self, channel: Channel, trial: Subscription) -> Forecast | None:
         """What a subscription would get of a channel with renditions, if any can be tried."""
-        (vlan, end), host = self.audience.place(trial), trial.host
+        vlan, end, host = (
+            self.audience.stream_vlan(trial),
+            self.audience.place(trial)[1],
+            trial.host,
+        )
         if end is None:
             return None
         wish = Wish(*self.audience.wishes_of(vlan, channel.group, host, trial)[end])

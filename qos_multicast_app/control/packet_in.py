@@ -52,23 +52,28 @@ class PacketIns:
 
     def receive(self, packet: PacketArrived) -> None:
         """Take one packet. A bad one is counted and dropped."""
+        if port := self.context.ports.if_up(packet.end):
+            data, is_copy = packet.frame, packet.is_copy
+            if port.native_vlan and not is_copy:  # The switch has given a copy its tag.
+                data = self.context.dataplane.tagged(port.end, data)
+            self._take(port, data, is_copy)
+
+    def tick(self) -> None:
+        """Take the frames that were held at ports which have now opened."""
+        self.ingress.tick()
+        for port, data in self.ingress.take_released():
+            self._take(port, data, is_copy=False)
+
+    def _take(self, port: Port, data: bytes, is_copy: bool) -> None:
         context = self.context
-        if (port := context.ports.if_up(packet.end)) is None:
-            return
         try:
-            self._sort(port, packet.frame, packet.is_copy)
+            self._sort(port, data, is_copy)
         except MalformedPacket as error:
             context.observer.bad_packet(error.reason)
         except LimitExceeded as error:
             context.observer.refused(error.reason)
             text = Text("ignores a join: {why}", why=error.text)
             context.notices.post(port.end[0], (port.end, error.reason), text)
-
-    def tick(self) -> None:
-        """Take the frames that were held at ports which have now opened."""
-        self.ingress.tick()
-        for end, data in self.ingress.take_released():
-            self.receive(PacketArrived(end, data))
 
     def _sort(self, port: Port, data: bytes, is_copy: bool) -> None:
         drop_rules = self.context.drop_rules
@@ -99,7 +104,10 @@ class PacketIns:
     def _take_from_host(self, port: Port, frame: Frame, data: bytes, is_copy: bool) -> None:
         context, end, group = self.context, port.end, frame.group
         interface, querier = Interface(*end, frame.vlan), context.membership.querier
-        if frame.vlan and port.note_vlan(frame.vlan, data):
+        if not port.carries(frame.vlan):
+            self._refuse_vlan(port, frame)
+            return
+        if frame.vlan != port.native_vlan and context.ports.note_vlan(port, frame.vlan, data):
             querier.start_vlan(interface)
         if self.learning.learn(interface, frame):
             self.segments.suspect(port)
@@ -137,3 +145,13 @@ class PacketIns:
                 self.bridge.forward(end, frame, data)
         elif frame.src_ip and frame.src_ip not in UNSPECIFIED:
             self.streams.packet_heard(StreamKey(frame.vlan, frame.src_ip, group), port, data)
+
+    def _refuse_vlan(self, port: Port, frame: Frame) -> None:
+        """Only joins and streams get a notice, since most devices chatter on some other VLAN."""
+        context, (dpid, number) = self.context, port.end
+        context.drop_rules.refuse_vlan(port, frame.vlan)
+        is_stream = frame.group and not is_link_local(frame.group) and not frame.message
+        if (frame.is_join or is_stream) and port.role is not Role.FORMER_LINK:
+            what = f"VLAN {frame.vlan}" if frame.vlan else "untagged frames"
+            text = f"drops {what} at port {number}, as its entry under ports says"
+            context.notices.post(dpid, (port.end, "foreign VLAN"), text)

@@ -110,8 +110,8 @@ class Rollouts:
     def adopt(self, stream: StreamKey, plan: Plan) -> bool:
         found = self._found(stream)
         is_exact = self._of(stream).adopt(plan, found)
-        for dpid in found:
-            self._switches[dpid].tables.inherited.pop(stream, None)
+        for dpid, rules in found.items():
+            self._switches[dpid].tables.want(stream, rules)
         return is_exact
 
     def disown(self, stream: StreamKey, dpid: int) -> None:

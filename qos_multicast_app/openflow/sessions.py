@@ -1,8 +1,9 @@
 """The dataplane over OpenFlow 1.3, without I/O: messages go in, and bytes for switches come out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from qos_multicast_app.config import Config
+from qos_multicast_app.config.ports import PortVlans
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.base.observer import Observer
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
@@ -10,7 +11,7 @@ from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.dataplane import DataplaneEvent, RulesInherited
 from qos_multicast_app.control.delivery.counts import Counted, Tally
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
-from qos_multicast_app.control.network.drop_rules import PacketKind, Traffic
+from qos_multicast_app.control.network.drop_rules import ForeignVlan, PacketKind, Traffic
 from qos_multicast_app.control.network.events import (
     AbilitiesChanged,
     PortCounted,
@@ -18,13 +19,13 @@ from qos_multicast_app.control.network.events import (
     SwitchReady,
 )
 from qos_multicast_app.control.network.topology import End
-from qos_multicast_app.control.packets import StreamKey
+from qos_multicast_app.control.packets import StreamKey, tag_of
 from qos_multicast_app.control.sharing.readings import Share
 from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
 from qos_multicast_app.text import Text
 
 from .rollouts import Rollouts
-from .rules.flooding import Sender, flood_rules, ports_of
+from .rules.flooding import Sender, flood_rules, outlets_by_vlan, ports_of
 from .rules.pipeline import (
     BASE,
     FLOOD,
@@ -33,6 +34,7 @@ from .rules.pipeline import (
     Mark,
     Muted,
     RouterNote,
+    VlanNote,
     base_rules,
     block_rules,
     fitted,
@@ -41,6 +43,8 @@ from .rules.pipeline import (
     router_of,
     router_rules,
     unicast_rules,
+    vlan_of,
+    vlan_rules,
 )
 from .rules.values import Owner, Rules
 from .stats.counters import SwitchCounters
@@ -80,6 +84,8 @@ class Sessions:
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
         self._quiet: dict[int, set[Sender]] = {}
+        # Ports with new VLANs. Rules follow them all at once, since a reload may change hundreds.
+        self._retagged: dict[SwitchSession, set[int]] = {}
         self._events: list[DataplaneEvent] = []
         self._writers: dict[SwitchSession, None] = {}  # In the order of their first message.
         self._waiting: dict[SwitchSession, None] = {}
@@ -120,6 +126,11 @@ class Sessions:
 
     def take_bytes(self) -> dict[int, bytes]:
         """What is to be sent to each switch."""
+        while self._retagged:
+            switch, ports = self._retagged.popitem()
+            if switch.dpid in self._flood_ports:
+                self._lay_out_flooding(switch, self._flood_ports[switch.dpid])
+            switch.tables.follow_edge(ports)
         writers, self._writers = self._writers, {}
         self._waiting.update(writers)
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
@@ -149,22 +160,40 @@ class Sessions:
             self._liveness[dpid].tick()
 
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None:
-        if ports and dpid in self._switches:
-            self._switches[dpid].send(messages.packet_out(ports, frame))
+        if ports and (switch := self._switches.get(dpid)):
+            for form, own in switch.tables.edge.leaving(ports, frame).items():
+                switch.send(messages.packet_out(own, form))
 
     def probe(self, end: End, frame: bytes) -> None:
         if end[0] in self._switches:
             self._switches[end[0]].send(messages.packet_out([end[1]], frame, queue=self._queue))
 
     def resubmit(self, end: End, frame: bytes) -> None:
-        self._switches[end[0]].send(messages.packet_out([ofp.OFPP_TABLE], frame, end[1]))
+        switch = self._switches[end[0]]
+        for form in switch.tables.edge.leaving([end[1]], frame):
+            switch.send(messages.packet_out([ofp.OFPP_TABLE], form, end[1]))
+
+    def set_vlans(self, end: End, vlans: PortVlans | None) -> None:
+        dpid, port = end
+        if (switch := self._switches.get(dpid)) and vlans != switch.tables.edge.vlans.get(port):
+            switch.tables.edge.set(port, vlans)
+            self._retagged.setdefault(switch, set()).add(port)
+
+    def tagged(self, end: End, frame: bytes) -> bytes:
+        tables, port = self._switches[end[0]].tables, end[1]
+        if tables.edge.note_tag(port, tag_of(frame)):
+            tables.follow_edge({port})
+        return tables.edge.arrived(port, frame)
+
+    def note_vlans(self, end: End, vlans: Iterable[int]) -> None:
+        self._want(end[0], note := VlanNote(end[1]), vlan_rules(note, vlans))
 
     def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None:
         self._want(dpid, pair, unicast_rules(pair, *ports) if ports else {})
 
     def drop(self, end: End, traffic: Traffic, dropping: bool) -> None:
         dpid, port = end
-        if isinstance(traffic, PacketKind):
+        if isinstance(traffic, PacketKind | ForeignVlan):
             muted = Muted(port, traffic)
             self._want(dpid, muted, mute_rules(muted, self._config.unicast) if dropping else {})
         elif isinstance(traffic, StreamKey):
@@ -320,8 +349,10 @@ class Sessions:
         self._polls.start_duties(dpid)
         self.post(SwitchReady(dpid, switch.abilities, dict(switch.ports)))
         marks = source_marks.inherited(switch)
-        if streams or routes or routers or flooding or marks:
-            self.post(RulesInherited(dpid, streams, routes, routers, flooding, marks))
+        seen = (owner for owner in tables.inherited if isinstance(owner, VlanNote))
+        vlans = {note.port: list(map(vlan_of, tables.wants(note))) for note in seen}
+        if streams or routes or routers or flooding or marks or vlans:
+            self.post(RulesInherited(dpid, streams, routes, routers, flooding, marks, vlans))
 
     def switch_answered(self, switch: SwitchSession, owner: Owner, failure: Failure | None) -> None:
         if isinstance(owner, StreamKey):
@@ -356,9 +387,9 @@ class Sessions:
         self._observer.warn(Text("switch {switch} {what}", switch=switch.dpid, what=what))
 
     def _lay_out_flooding(self, switch: SwitchSession, ports: FloodPorts) -> None:
-        switch.flood_groups.want(ports.outputs)
-        quiet = self._quiet.get(switch.dpid, ())
-        rules = flood_rules(ports, quiet, switch.flood_groups.count, self._config.unicast)
+        edge, quiet = switch.tables.edge, self._quiet.get(switch.dpid, ())
+        groups = switch.flood_groups.want(outlets_by_vlan(ports, edge))
+        rules = flood_rules(ports, edge, groups, quiet=quiet, unicast=self._config.unicast)
         self._want(switch.dpid, FLOOD, rules)
 
     def _want(self, dpid: int, owner: Owner, rules: Rules) -> None:

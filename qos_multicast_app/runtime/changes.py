@@ -3,7 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from qos_multicast_app.api.errors import UnavailableError
-from qos_multicast_app.config import Channel, Drain, LinkOverride, ReceiverRule, Subscription
+from qos_multicast_app.config import (
+    Channel,
+    Drain,
+    LinkOverride,
+    PortRule,
+    ReceiverRule,
+    Subscription,
+)
 from qos_multicast_app.control.network.topology import End, Hop, port_text
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.store import Record
@@ -59,7 +66,7 @@ class JournalledStore:
             drained = "is being drained" + " by force" * record.force
             news = drained if action == "stored" else "is back in use"
         # Only its values say which rule is meant.
-        elif action == "stored" or isinstance(record, ReceiverRule):
+        elif action == "stored" or isinstance(record, ReceiverRule | PortRule):
             said = {*fields, "a", "b"}
             terms = ", ".join(_term(key, value) for key, value in values.items() if key not in said)
             news += f" with {terms}" if terms else ""
@@ -97,6 +104,8 @@ def _subject(record: Record) -> tuple[str, dict[str, object]]:
             return subject, {"src": a, "dst": b}
         case Drain(dpid=dpid, a=a, b=b):
             return str(record), {"src": a, "dst": b} if dpid is None else {"dpid": dpid}
+        case PortRule():
+            return "the entry for ports", {}
         case ReceiverRule():
             return "the rule for receivers", {}
     return f"the {type(record).__name__.lower()}", {}
@@ -107,7 +116,7 @@ def _term(key: str, value: object) -> str:
     if key in _RATES and isinstance(value, int):
         return f"{key}: {format_rate(value).removesuffix('b/s').replace(' ', '')}"
     if isinstance(value, list):
-        return f"{key}: {len(value) if key in _COUNTED else ' '.join(value) or 'none'}"
+        return f"{key}: {len(value) if key in _COUNTED else ' '.join(map(str, value)) or 'none'}"
     if isinstance(value, float):
         return f"{key}: {value:g}{_UNITS.get(key, '')}"
     return f"{key}: {str(value).lower() if isinstance(value, bool) else value}"

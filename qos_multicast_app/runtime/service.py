@@ -13,6 +13,7 @@ from qos_multicast_app.config import (
     Drain,
     LinkOverride,
     Policy,
+    PortRule,
     ReceiverRule,
     Subscription,
 )
@@ -59,6 +60,7 @@ class Service:
         self._channels: dict[str, Channel] = {}
         self._links: dict[object, LinkOverride] = {}
         self._rules: dict[object, ReceiverRule] = {}
+        self._ports: dict[object, PortRule] = {}
         self._policy: Policy | None = None
         self._set_aside: dict[str, str | None] = {}  # Unknown algorithms of stored channels.
 
@@ -69,6 +71,7 @@ class Service:
         self._channels = {channel.group: channel for channel in stored.channels}
         self._links = {link.key: link for link in stored.links}
         self._rules = {rule.key: rule for rule in stored.rules}
+        self._ports = {rule.key: rule for rule in stored.ports}
         self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
@@ -240,6 +243,24 @@ class Service:
         del self._rules[rule.key]
         self.reconfigure(self.file_config)
 
+    def ports(self) -> Iterable[models.Port]:
+        return network_views.ports(self._state)
+
+    def put_port_rule(self, rule: PortRule) -> None:
+        if len(self._ports) >= self.config.limits.receivers and rule.key not in self._ports:
+            raise RefusedError(f"there are {len(self._ports)} entries, which is limits.receivers")
+        self._writable().put(rule)
+        self._ports[rule.key] = rule
+        self.reconfigure(self.file_config)
+
+    def delete_port_rule(self, rule: PortRule) -> None:
+        if rule.key not in self._ports:
+            declared = any(other.key == rule.key for other in self.file_config.ports)
+            raise _not_stored("entry for those ports", declared)
+        self._writable().delete(rule)
+        del self._ports[rule.key]
+        self.reconfigure(self.file_config)
+
     def put_policy(self, policy: Policy) -> None:
         self._writable().put(policy)
         self._policy = policy
@@ -326,6 +347,11 @@ class Service:
             "channels": (*(channels | dict(stored)).values(),),
             "links": links,
             "receivers": (*self.file_config.receivers, *self._rules.values()),
+            # Of equally narrow patterns the later wins, so the order must outlast a restart.
+            "ports": (
+                *self.file_config.ports,
+                *sorted(self._ports.values(), key=lambda r: str(r.key)),
+            ),
             "undeclared": (self._policy or self.file_config).undeclared,
         }
         self.config = self.file_config.model_copy(update=merged)

@@ -68,7 +68,7 @@ class Cabling:
     def configure(self, config: Config) -> Config:
         """A configuration for this network, whose own link values outrank the configured ones.
 
-        What names a port or a host of a real network is left out, since those are not here.
+        What names a port, a VLAN or a host of a real network is left out, since those are not here.
         """
         rules = (each for each in config.receivers if not each.static and each.port is None)
         links = (each for each in config.links if each.a_port is None and each.b_port is None)
@@ -78,6 +78,8 @@ class Cabling:
             "switches": tuple(switches),
             "receivers": tuple(rules),
             "router_ports": (),
+            "ports": (),
+            "channels": tuple(each.model_copy(update={"vlan": None}) for each in config.channels),
         }
         if "default_bandwidth" not in config.model_fields_set:
             return config.model_copy(update=own | {"default_bandwidth": round(UNLIMITED)})

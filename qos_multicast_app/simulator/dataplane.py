@@ -5,9 +5,10 @@ unicast, no flooding and nothing to count.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from qos_multicast_app.config import Config
+from qos_multicast_app.config.ports import PortVlans
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.dataplane import DataplaneEvent, PacketArrived, RuleTexts
@@ -105,6 +106,9 @@ class SimulatedSwitches:
     def may_hold_back(self, stream: StreamKey, end: End) -> bool:
         return self.trees.is_held_back(stream)
 
+    def tagged(self, end: End, frame: bytes) -> bytes:
+        return frame
+
     def changing_switches(self, stream: StreamKey) -> Sequence[int]:
         return ()
 
@@ -112,6 +116,8 @@ class SimulatedSwitches:
 
     def reconfigure(self, config: Config) -> None: ...
     def tick(self) -> None: ...
+    def set_vlans(self, end: End, vlans: PortVlans | None) -> None: ...
+    def note_vlans(self, end: End, vlans: Iterable[int]) -> None: ...
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None: ...
     def resubmit(self, end: End, frame: bytes) -> None: ...
     def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None: ...

@@ -11,6 +11,7 @@ from qos_multicast_app.config import (
     Drain,
     LinkOverride,
     Policy,
+    PortRule,
     ReceiverRule,
     Subscription,
 )
@@ -19,7 +20,7 @@ from qos_multicast_app.config.values import RECORDED
 # Each format only adds kinds of record and keys, so an older one is read as it is. A write raises
 # the number.
 FORMAT = 3
-Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy | Drain
+Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy | Drain | PortRule
 Changes = Mapping[str, str | None]
 _KINDS: dict[str, type[Record]] = {
     "subscription": Subscription,
@@ -28,6 +29,7 @@ _KINDS: dict[str, type[Record]] = {
     "rule": ReceiverRule,
     "policy": Policy,
     "drain": Drain,
+    "port": PortRule,
 }
 
 
@@ -44,6 +46,7 @@ class Stored(NamedTuple):
     rules: tuple[ReceiverRule, ...] = ()
     policies: tuple[Policy, ...] = ()  # At most one.
     drains: tuple[Drain, ...] = ()
+    ports: tuple[PortRule, ...] = ()
 
 
 class Store(Protocol):
@@ -89,6 +92,7 @@ class RowStore(ABC):
             tuple(each for each in records if isinstance(each, ReceiverRule)),
             tuple(each for each in records if isinstance(each, Policy)),
             tuple(each for each in records if isinstance(each, Drain)),
+            tuple(each for each in records if isinstance(each, PortRule)),
         )
 
     def put(self, *records: Record) -> None:

@@ -13,6 +13,7 @@ from qos_multicast_app.control.bridging.flood_tree import FloodTree
 from qos_multicast_app.control.bridging.flooding import TRACER
 from qos_multicast_app.control.bridging.ingress_filter import IngressFilter
 from qos_multicast_app.control.bridging.unicast import Pair
+from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.membership.host_search import HostSearch
 from qos_multicast_app.control.network.ports import Interface, Outside, PortDescription, Role
 from qos_multicast_app.control.network.topology import Absence
@@ -210,7 +211,7 @@ def test_a_listening_port_holds_a_bounded_number_of_frames_for_a_second(opens_at
     assert door.filter.take_released() == []
     door.admits(TO_BOB, at=opens_at)
     door.context.ports.set_role(door.port, Role.HOSTS)
-    assert door.filter.take_released() == [(host(1), ASKING)] * count
+    assert door.filter.take_released() == [(door.port, ASKING)] * count
     assert door.filter.take_released() == [] == door.port.held
 
 
@@ -358,7 +359,7 @@ def test_a_host_is_asked_for_on_its_own_vlan_or_else_on_those_of_its_streams(pla
     search.look_for(Subscription(group=GROUP, host="10.0.0.5", **place))
     search.look_for(Subscription(group=GROUP, host="10.0.0.6", dpid=1, port=51))
     assert asked_for(bridge.flood) == [("10.0.0.5", vlans[0])]
-    search.look_behind(stream.key._replace(group="239.9.9.9"), [host(2)])
-    search.look_behind(stream.key, [host(1)])
+    search.look_behind(stream.key._replace(group="239.9.9.9"), {host(2): Demand(1)})
+    search.look_behind(stream.key, {host(1): Demand(1)})
     assert bridge.send.call_args.args[0] == host(1)
     assert asked_for(bridge.send) == [("10.0.0.100", 7)]

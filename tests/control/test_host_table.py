@@ -32,15 +32,6 @@ def test_a_host_has_departed_from_its_removal_until_it_returns():
     assert not hosts.has_departed(7, MAC)
 
 
-def test_a_port_of_made_up_hosts_displaces_only_its_own_oldest():
-    hosts = Hosts()
-    bystander = named(hosts, MAC, 0, port=3)
-    made_up = [hosts.add(number.to_bytes(6, "big"), Interface(1, 2, 0)) for number in range(10_000)]
-    kept = hosts.at((1, 2))
-    assert 1000 < len(kept) < len(made_up) and kept == made_up[-len(kept) :]
-    assert hosts.with_address(ADDRESS) is bystander
-
-
 def test_a_host_of_many_addresses_keeps_its_latest():
     hosts, addresses = Hosts(), [f"10.0.1.{number}" for number in range(200)]
     host = named(hosts, MAC, 0)

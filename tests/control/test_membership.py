@@ -214,10 +214,10 @@ def test_a_port_is_queried_on_a_bounded_number_of_vlans_and_on_those_of_its_memb
     segment = Segment()
     port = segment.context.ports[PORT[:2]]
     for vlan in range(1, 4095):
-        port.note_vlan(vlan, bytes(12) + bytes.fromhex("8100"))
+        segment.context.ports.note_vlan(port, vlan, bytes(12) + bytes.fromhex("8100"))
     segment.say(ANN, TO_EX, interface=Interface(1, 1, 4000))
     segment.wait(40)
-    assert {parse_frame(frame).vlan for frame in segment.frames()} == {*range(257), 4000}
+    assert {parse_frame(frame).vlan for frame in segment.frames()} == {0, *range(257, 513), 4000}
 
 
 @pytest.mark.parametrize(("version", "seconds"), [(3, 7), (2, 7), (1, 12)])

@@ -97,8 +97,8 @@ def test_for_ten_minutes_after_a_restart_a_tracer_goes_before_a_port_opens(resta
     edge = Edge(Flooding)
     edge.context.returns_until = restarted_at
     assert edge.time_until(Role.SILENT) == 0.35
-    sent = [each.args for each in edge.dataplane.emit.mock_calls]
-    assert sent == [(1, [51], TRACER), (2, [], TRACER)] * is_traced
+    sent = [each.args for each in edge.dataplane.probe.mock_calls]
+    assert sent == [((1, 51), TRACER)] * is_traced
 
 
 def test_a_switch_is_confirmed_only_while_it_answers_and_floods_as_it_was_told():

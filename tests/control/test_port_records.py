@@ -1,5 +1,6 @@
 """Ports' roles and events, their budgets and drop rules, and the notices that tell of those."""
 
+from functools import partial
 from unittest.mock import call
 
 import pytest
@@ -95,12 +96,13 @@ def test_a_first_broadcast_has_a_port_listen_again_unless_a_host_is_known(addres
 
 
 def test_frames_go_out_with_both_types_of_tag_until_one_has_been_seen():
-    _, port, _ = plugged()
+    context, port, _ = plugged()
+    note = partial(context.ports.note_vlan, port, 7)
     customer, service = tagged(ANN, 7), tagged(ANN, 7, 0x88A8)
     assert port.as_tagged_here(ANN, 0) == [ANN]
     assert port.as_tagged_here(customer, 7) == [customer, service]
-    assert port.note_vlan(7, customer) and port.as_tagged_here(customer, 7) == [customer]
-    assert not port.note_vlan(7, service) and not port.note_vlan(7, customer)
+    assert note(customer) and port.as_tagged_here(customer, 7) == [customer]
+    assert not note(service) and not note(customer)
     assert port.as_tagged_here(customer, 7) == [service]
 
 

@@ -130,7 +130,7 @@ def test_a_switch_that_cannot_be_read_is_safe_only_if_no_way_is_unexplored(
 
 @pytest.mark.parametrize(
     ("event", "hung_up"),
-    [(SwitchReady(7, ABLE, None), [7]), (RulesInherited(8, None, {}, {}, None, {}), [8]),
+    [(SwitchReady(7, ABLE, None), [7]), (RulesInherited(8, None, {}, {}, None, {}, {}), [8]),
      (PacketArrived([1], b""), [])],
 )  # fmt: skip
 def test_an_internal_error_costs_a_packet_or_a_switchs_connection_and_no_other_event(

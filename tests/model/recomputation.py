@@ -60,6 +60,7 @@ def check_against_recomputation(rig):
         labelled = (place for own in installed.values() for place in own if not is_ingress(place))
         layout = Layout(key, next((version_of(place.eth_dst) for place in labelled), 0))
         layout.update(plan, plan.nodes, topology.switches.get)
-        assert installed == layout.rules
+        edges = {dpid: switch.tables.edge for dpid, switch in sessions._switches.items()}
+        assert installed == {d: edges[d].as_installed(own) for d, own in layout.rules.items()}
     booked = sum(loads.values(), Counter())
     assert {end: ledger.reserved(end) for end in ledger.ends() if ledger.reserved(end)} == booked

@@ -34,7 +34,9 @@ def booked_rate(copy):
 
 
 def is_for_flooding(flow):
-    return flow.priority in (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL)
+    return flow.priority in (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL) or (
+        flow.priority - 4 in (Priority.FLOOD, Priority.LINK_LOCAL)
+    )
 
 
 @dataclass(eq=False)

@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from itertools import count
+from itertools import chain, count
 
 import pytest
 
@@ -29,7 +29,6 @@ class Interrupted(Rig):
     def __init__(self, seed):
         self.chance, self.moments, self.send_at = random.Random(seed), 0, None
         self.arrived, self.sent, self._is_news = Counter(), 0, False
-        self.states_met = set()
         super().__init__(CONFIG, ((1, 2), (2, 3)))
         self.network.on_trace = self._count
         for name, rate in RECEIVERS.items():
@@ -75,8 +74,9 @@ class Interrupted(Rig):
 
     def _pass_a_moment(self):
         self.moments += 1
-        if self.moments == self.send_at:
-            self.states_met.update(each.state for each in self.driver.state.streams.all.values())
+        states = {each.state for each in self.driver.state.streams.all.values()}
+        if self.send_at in (self.moments, *states):
+            self.send_at = None
             self.send()
 
     def _count(self, trace):
@@ -88,14 +88,14 @@ class Interrupted(Rig):
 @pytest.mark.parametrize("seed", range(2))
 def test_a_second_packet_arrives_at_any_moment_of_a_streams_start_and_end(seed):
     rig = Interrupted(seed)
-    for moment in count(1):
+    for moment in chain([State.INSTALLING, State.STABLE, State.REMOVING], count(1)):
         rig.moments, rig.send_at, rig.chance = 0, moment, random.Random(seed)
         rig.send()
         rig.run_until_the_stream_has_ended()
         rig.check_all_arrived_once()
-        if rig.moments < moment:
+        if rig.send_at is not None:
             break
-    assert rig.states_met == {State.INSTALLING, State.STABLE, State.REMOVING}
+    assert isinstance(moment, int) and moment > 20
 
 
 def test_a_stream_that_returns_avoids_the_label_that_switches_may_have_cached_as_dropped():

@@ -2,7 +2,8 @@
 
 import pytest
 
-from qos_multicast_app.control.bridging import unicast
+from qos_multicast_app.control.bridging import hosts, unicast
+from qos_multicast_app.control.network import ports
 from qos_multicast_app.control.packets import (
     GroupRecord,
     Query,
@@ -102,3 +103,26 @@ def test_one_port_cannot_push_out_the_routes_of_others(monkeypatch):
     rig.run(0.2)
     assert rig.network.trace(one.end, packet).at(other.end)
     assert "too many unicast pairs from port 2" in rig.driver.state.warnings(2)[0]
+
+
+def test_a_port_with_too_many_hosts_loses_only_its_own_oldest(monkeypatch):
+    monkeypatch.setattr(hosts, "_HOSTS_A_PORT", 5)
+    rig = Rig({}, PAIR).open_ports()
+    for number in range(20):
+        rig.network.send((2, 2), arp(bytes([2, 0, 0, 7, 0, number]), f"10.7.0.{number + 1}"))
+    rig.run(0.5)
+    known = rig.driver.state.hosts
+    assert [len(known.at(host.end)) for host in rig.hosts.values()] == [1, 1, 1, 5]
+    assert rig.driver.state.warnings(2) == ["has too many hosts at port 2, and forgets the oldest"]
+
+
+def test_a_port_with_too_many_vlans_keeps_those_with_members(monkeypatch):
+    monkeypatch.setattr(ports, "_MOST_VLANS", 3)
+    rig = Rig({}, PAIR).open_ports()
+    host, join = rig.hosts[22], Report((GroupRecord(RecordType.TO_EXCLUDE, GROUP),))
+    rig.network.send(host.end, build_report(join, host.mac, host.address, vlan=1))
+    for vlan in range(2, 9):
+        rig.network.send(host.end, tagged(arp(host.mac, host.address), vlan))
+    rig.run(0.5)
+    assert rig.driver.state.ports[host.end].vlans.keys() == {1, 4, 5}
+    assert rig.driver.state.warnings(2) == ["queries port 2 on only 3 of its VLANs"]

@@ -12,51 +12,179 @@ from qos_multicast_app.control.packets import (
     parse_frame,
 )
 from tests.fakeswitch import udp_frame
-from tests.known_faults import known_fault
 
-from .frames import arp, older_query
+from .campus import Campus, at
+from .frames import advertisement, arp, older_query, pim_hello
 from .rig import Rig
 
 GROUP = "239.1.1.1"
 CHANNEL = {"group": GROUP, "rate": "8M"}
+FAMILIES = pytest.mark.parametrize("group", [GROUP, "ff0e::1"])
 
 
 def reports_in(frames):
     return [each.message for each in map(parse_frame, frames) if isinstance(each.message, Report)]
 
 
-@known_fault("the port that sends while the source pauses keeps the channel")
-def test_a_source_gets_its_channel_back_from_a_host_that_borrowed_its_address():
-    rig = Rig({"channels": [CHANNEL | {"sources": ["10.0.1.1"]}]})
-    source, borrower, viewer = (rig.hosts[name] for name in (11, 42, 31))
-    packets = {host: udp_frame(host.mac, source.address, GROUP) for host in (source, borrower)}
-    rig.join(31, GROUP)
-    for senders, seconds in (([source], 3), ([borrower], 5), ([source, borrower], 20)):
-        for _ in range(2 * seconds):
-            for host in senders:
-                rig.network.send(host.end, packets[host])
-            rig.run(0.5)
-    seen = [host for host in packets if rig.network.trace(host.end, packets[host]).at(viewer.end)]
-    assert seen == [source]
+def play(rig, packets, senders, seconds):
+    for _ in range(2 * seconds):
+        for name in senders:
+            rig.network.send(rig.hosts[name].end, packets[name])
+        rig.run(0.5)
+    viewer = rig.hosts[31].end
+    return [
+        n for n, frame in packets.items() if rig.network.trace(rig.hosts[n].end, frame).at(viewer)
+    ]
 
 
-@known_fault("any host that queries passes for a router")
-def test_a_forbidden_host_that_queries_learns_nothing_and_lowers_no_version():
-    rig = Rig({
-        "router_ports": [{"dpid": 1, "port": 1}],
-        "receivers": [{"dpid": 4, "port": 1, "allow": False}],
-    })  # fmt: skip
-    router, viewer, forbidden = (rig.hosts[name] for name in (11, 21, 41))
-    join = Report((GroupRecord(RecordType.ALLOW, "232.1.1.1", ("192.0.2.1",)),))
-    rig.network.send(viewer.end, build_report(join, viewer.mac, viewer.address))
-    rig.run(3)
-    at_forbidden, at_router = rig.overhear(forbidden.end), rig.overhear(router.end)
-    rig.network.send(forbidden.end, older_query(forbidden.mac, forbidden.address))
-    rig.run(3)
-    rig.network.send(router.end, build_query(Query(max_response=1), router.mac, router.address))
+def borrowing(group, **config):
+    """Hosts 42 and 22 send from the address of host 11, whose channel host 31 watches."""
+    address = "fd00::1" if ":" in group else "10.0.1.1"
+    config["channels"] = [CHANNEL | {"group": group, "sources": [address]}]
+    rig = Campus(config | {"source_timeout": 10}, ipv6=":" in group)
+    rig.join(31, group)
+    return rig, {name: udp_frame(rig.hosts[name].mac, address, group) for name in (11, 42, 22)}
+
+
+@FAMILIES
+@pytest.mark.parametrize("pause", ["short", "long", "unplugged"])
+def test_a_source_gets_its_channel_back_from_a_host_that_borrowed_its_address(pause, group):
+    rig, packets = borrowing(group)
+    play(rig, packets, [11], 1)
+    assert play(rig, packets, [11, 42], 3) == [11]
+    clash = "at port 2: port 1 of switch 1 sends from the same address"
+    assert any(clash in text for text in rig.warnings())
+    rig.network.set_link(rig.hosts[11].end, up=pause != "unplugged")
+    play(rig, packets, [], 15 * (pause == "long"))
+    assert play(rig, packets, [42], 5) == [42]
+    assert play(rig, packets, [22], 5) == [22]
+    rig.network.set_link(rig.hosts[11].end, up=True)
+    assert play(rig, packets, [11, 22, 42], 1) == [11]
+    assert play(rig, packets, [22, 42, 11], 20) == [11]
+
+
+@FAMILIES
+def test_only_a_trusted_port_feeds_a_channel(group):
+    rig, packets = borrowing(group, ports=[at(11, trusted=True)])
+    assert play(rig, packets, [42], 3) == []
+    assert any("at port 2: the port is not trusted" in text for text in rig.warnings())
+    assert play(rig, packets, [42, 11], 3) == [11]
+    rig.restart()
+    assert play(rig, packets, [42], 20) == []
+    rig.reload(ports=[at(42, trusted=True)])
+    assert play(rig, packets, [11, 42], 2) == [42]
+    rig.reload(ports=[at(22, trusted=True)])
+    assert play(rig, packets, [11, 42], 1) == []
+
+
+def test_an_untrusted_port_may_send_undeclared_groups_and_named_side_traffic():
+    channel = CHANNEL | {"sources": ["10.0.1.1"], "side_sources": ["10.0.4.0/24"]}
+    rig = Campus({"channels": [channel], "ports": [at(11, trusted=True)]})
+    for group in (GROUP, "239.2.2.2"):
+        rig.join(31, group)
+        rig.stream(42, group)
+    rig.run(1)
+    assert [each.rate_limit for each in rig.trace(GROUP).deliveries] == [100_000]
+    assert rig.received("239.2.2.2").keys() == {31}
+
+
+def address_of(rig, name):
+    return f"fe80::{name}" if rig.ipv6 else rig.hosts[name].address
+
+
+def ask(rig, name):
+    query = build_query(Query(max_response=1), rig.hosts[name].mac, address_of(rig, name))
+    rig.network.send(rig.hosts[name].end, query)
     rig.run(2)
-    assert reports_in(at_forbidden) == []
-    assert {report.version for report in reports_in(at_router)} == {3}
+
+
+def pose_as_router(rig, name):
+    host, address = rig.hosts[name], address_of(rig, name)
+    for sign in (older_query, pim_hello, advertisement):
+        rig.network.send(host.end, sign(host.mac, address))
+    rig.run(3)
+
+
+ROUTER_PORT = {"router_ports": [{"dpid": 4, "port": 2}]}
+DOORS = [
+    {"ports": [at(42, trusted=True)]},
+    {"ports": [at(12, trusted=True)], **ROUTER_PORT},
+    {"receivers": [{"dpid": 1, "port": 1, "allow": False}]},
+    {"receivers": [{"host": each, "allow": False} for each in ("10.0.1.1", "fe80::11")]},
+    {"receivers": [{"dpid": 1, "allow": False}], **ROUTER_PORT},
+]
+
+
+@FAMILIES
+@pytest.mark.parametrize("door", DOORS)
+@pytest.mark.parametrize("when", ["at first", "by a reload", "by a restart"])
+def test_a_false_router_learns_nothing_lowers_no_version_and_wins_no_election(when, door, group):
+    timers = {"igmp": {"query_interval": 5, "query_response_interval": 1}}
+    rig = Campus(timers | (door if when == "at first" else {}), ipv6=":" in group)
+    rig.join(21, group)
+    rig.stream(31, group)
+    ask(rig, 42)
+    pose_as_router(rig, 11)
+    rig.config |= door
+    rig.restart() if when == "by a restart" else rig.reload()
+    rig.run(13)
+    at_false, at_true = (rig.overhear(rig.hosts[name].end) for name in (11, 42))
+    pose_as_router(rig, 11)
+    ask(rig, 42)
+    assert reports_in(at_false) == []
+    assert {report.version for report in reports_in(at_true)} == {3}
+    assert rig.received(group).keys() == {21, 42}
+    askers = {
+        f.src_ip for f in map(parse_frame, at_false + at_true) if isinstance(f.message, Query)
+    }
+    assert askers and address_of(rig, 11) not in askers
+    assert any(f"ignores router {address_of(rig, 11)} at port 1" in t for t in rig.warnings())
+
+
+def test_a_rule_for_all_hosts_leaves_a_router_that_is_not_listed_in_office():
+    rig = Campus({"receivers": [{"allow": False}, {"dpid": 2, "allow": True}]})
+    rig.join(21, GROUP)
+    heard = rig.overhear(rig.hosts[42].end)
+    ask(rig, 42)
+    assert reports_in(heard)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_port_watches_at_most_max_groups_and_can_zap_at_the_limit(version):
+    groups = [f"239.1.1.{n}" for n in range(1, 5)]
+    rig = Campus({"ports": [{"name": "s3-*", "max_groups": 2}]})
+    box = rig.hosts[31]
+
+    def tell(group, *, joins):
+        (box.groups.add if joins else box.groups.discard)(group)
+        kind = RecordType.IS_EXCLUDE if joins else RecordType.TO_INCLUDE
+        report = Report((GroupRecord(kind, group),), version)
+        rig.network.send(box.end, build_report(report, box.mac, box.address))
+        rig.exchange()
+        return [n for n, each in enumerate(groups) if 31 in rig.received(each)]
+
+    for group in groups:
+        rig.stream(11, group)
+    tell(groups[0], joins=True)
+    assert tell(groups[1], joins=True) == [0, 1]
+    tell(groups[0], joins=False)
+    assert tell(groups[2], joins=True) == [1, 2]
+    assert tell(groups[3], joins=True) == [1, 2]
+    assert any("its port's max_groups is 2" in text for text in rig.warnings())
+    tell(groups[1], joins=False)
+    rig.run(3)
+    assert [n for n, each in enumerate(groups) if 31 in rig.received(each)] == [2, 3]
+
+
+def test_a_ports_bandwidth_limits_its_channels():
+    rig = Campus({"channels": [CHANNEL], "ports": [{"name": "s3-eth?", "bandwidth": "5M"}]})
+    rig.stream(11, GROUP)
+    rig.join(31, GROUP)
+    rig.run(10)
+    assert rig.received(GROUP) == {}
+    rig.reload(ports=[])
+    rig.run(1)
+    assert rig.received(GROUP) == {31: [8]}
 
 
 @pytest.mark.parametrize("has_box_spoken", [False, True])

@@ -136,7 +136,7 @@ def test_the_flows_of_a_cascade(mac, cookie):
     for table, (options, instructions) in enumerate(tables):
         ours = messages.add_flow(place, installed, table)
         assert_same(ours, "OFPFlowMod", table_id=table, instructions=instructions, **options)
-    removal = {"command": ofp.OFPFC_DELETE_STRICT, "cookie_mask": COOKIE_MASK}
+    removal = {"command": ofp.OFPFC_DELETE_STRICT, "cookie_mask": COOKIE_MASK | 0xFFF0}
     assert_same(messages.delete_flow(place, 0), "OFPFlowMod", **entry, **removal)
 
 

@@ -133,7 +133,7 @@ def test_the_next_controller_finds_routes_routers_and_flooding_and_lifts_the_dro
     bare.exchange()
     assert set(flows) > lasting
     bare.restart()
-    found = RulesInherited(1, [], {PAIR._replace(vlan=7): 12}, routers, flooding, {})
+    found = RulesInherited(1, [], {PAIR._replace(vlan=7): 12}, routers, flooding, {}, {})
     assert bare.take(RulesInherited) == [found] and set(flows) == lasting
     assert bare.readings.flood_share(1) == 1e6 and bare.readings.flood_share(2) == float("inf")
 
@@ -194,10 +194,10 @@ def test_nothing_is_known_of_a_forgotten_switch_and_nothing_is_asked_of_it():
 
 def test_many_ports_take_several_flood_groups_and_none_is_ever_removed():
     groups, connection = FloodGroups(Mock()), Mock()
-    groups.resume(connection, Mock(flood_groups=list))
+    groups.resume(connection, Mock(flood_groups=dict, rules={}))
     for ports, count in ((2000, 1), (2001, 2), (5, 2)):
-        groups.want(frozenset(range(ports)))
-        assert (groups.count, len(groups.ports)) == (count, ports)
+        numbers = groups.want({None: tuple((port, False) for port in range(ports))})
+        assert (len(numbers[None]), len(groups.ports)) == (count, ports)
     sent = [each.args[0][1] for each in connection.change.mock_calls]
     heads = [(body[1], body[7], (len(body) - 8) // 32) for body in sent]
     assert heads == [(0, 0, 2000), (0, 1, 1), (1, 0, 5), (1, 1, 0)]

@@ -1,5 +1,6 @@
 """Hosts that speak IGMP and MLD as the RFCs say, answer solicitations, and say no more."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from ipaddress import ip_address
@@ -8,7 +9,16 @@ from typing import NamedTuple
 from tests.fakeswitch import udp_frame
 from tests.model.frames import arp, tagged
 
-from .insides import QUERIER_MAC, GroupRecord, Query, RecordType, Report, build_report, parse_frame
+from .insides import (
+    QUERIER_MAC,
+    GroupRecord,
+    MalformedPacket,
+    Query,
+    RecordType,
+    Report,
+    build_report,
+    parse_frame,
+)
 
 _ARP = 0x0806
 _SOLICITED_NODES = b"\x33\x33\xff"
@@ -76,7 +86,7 @@ class Hosts(dict):
 
     def send(self, host, frame):
         for end in host.ends:
-            self._world.network.send(end, frame)
+            self._world.send(end, frame)
 
     def set_filter(self, host, group, new):
         """Join, leave or change sources, and report that."""
@@ -97,7 +107,9 @@ class Hosts(dict):
 
     def hear(self, end, frame):
         """Take a frame that the controller has sent out of a port."""
-        world, parsed = self._world, _parsed(frame)
+        if not (parsed := _parsed(frame)):
+            return
+        world = self._world
         for host in self.at(end) if parsed.ethertype == _ARP and frame[0] & 1 else ():
             if (host.address(), host.vlan) == (parsed.dst_ip, parsed.vlan):
                 answer = arp(host.mac, host.address(), parsed.src_ip, reply_to=parsed.src_mac)
@@ -185,7 +197,11 @@ def _current_state(group, wanted, asked_sources):
     return None if wanted == NOTHING else GroupRecord(kind, group, wanted.sources)
 
 
-_parsed = lru_cache(maxsize=1024)(parse_frame)
+@lru_cache(maxsize=1024)
+def _parsed(frame):
+    """None for noise that no host would understand."""
+    with suppress(MalformedPacket):
+        return parse_frame(frame)
 
 
 @lru_cache(maxsize=1024)

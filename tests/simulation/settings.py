@@ -1,6 +1,7 @@
 """The configuration in a form that a reload can patch, and what the docs say that it means.
 
-`channels` and their `renditions` are keyed by group, `links` by cable, and `receivers` by any name.
+`channels` and their `renditions` are keyed by group, `links` by cable, `ports` as "DPID:PORT" or
+"all", and `receivers` by any name.
 """
 
 from itertools import accumulate
@@ -19,6 +20,7 @@ _DEFAULTS = {
     "headroom": 0,
     "channels": {},
     "receivers": {},
+    "ports": {},
 }
 _PLAIN_LINK = {"bandwidth": 100, "delay": 1, "cost": 1}
 _MOST_SPECIFIC_FIRST = ("host", "port", "vlan", "dpid", "group")
@@ -73,6 +75,7 @@ class Settings:
         return self._values | {
             "links": [link(*each) for each in self["links"].items()],
             "channels": [channel(*each) for each in self["channels"].items()],
+            "ports": list(self["ports"].values()),
             "receivers": [_in_bits(r, "rate", "min_rate") for r in self["receivers"].values()],
         }
 
@@ -135,11 +138,37 @@ class Settings:
     def delay(self, cable):
         return self["links"][cable]["delay"]
 
+    def port(self, end):
+        return self["ports"].get(f"{end[0]}:{end[1]}", {})
+
+    def native_vlan(self, end):
+        return self["ports"] and self.port(end).get("vlan", 0)
+
+    def carries(self, end, vlan):
+        native, listed = self.port(end).get("vlan"), self.port(end).get("vlans")
+        if listed == "all" or (native is None and listed is None):
+            return bool(vlan or not native)
+        return vlan == native or vlan in (listed or ())
+
+    def trusts(self, end):
+        """All ports are trusted, by default or by the entry "all", but for those that say not."""
+        return self.port(end).get("trusted", True)
+
+    def reaches(self, stream, vlan):
+        """Whether a stream is for the hosts on a VLAN."""
+        return self.channel(stream.group).get("vlan", vlan) == stream.vlan
+
     def may_send(self, stream):
-        if channel := self.channel(stream.group):
-            senders = [*channel.get("sources", [stream.source]), *channel.get("side_sources", ())]
-            return stream.source in senders
-        return self.get("undeclared") != "drop"
+        if not self.carries(stream.end, stream.vlan):
+            return False
+        if not (channel := self.channel(stream.group)):
+            return self.get("undeclared") != "drop"
+        if channel.get("vlan", stream.vlan) != stream.vlan:
+            return False
+        is_named = stream.source in channel.get("sources", ())
+        if stream.source in channel.get("side_sources", ()) and not is_named:
+            return True
+        return (is_named or "sources" not in channel) and self.trusts(stream.end)
 
     def may_receive(self, host, group):
         """Joining a rendition's own group does not get round a rule for its channel."""

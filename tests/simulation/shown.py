@@ -7,6 +7,7 @@ from qos_multicast_app.api import models
 
 from .traffic import Stream
 
+NOISE_GROUPS = ("239.77.0.", "ff0e::77:")  # How those begin that only the noisy port uses.
 WELL = ("active", "degraded")
 
 
@@ -30,6 +31,8 @@ class Shown:
         by_key = {each.key: each for each in streams}
         twins = {(each.key, each.end): each for each in streams}  # They differ only by port.
         for key, tree, viewers in world.controller.trees():
+            if key.group.startswith(NOISE_GROUPS):
+                continue
             stream = twins.get((key[:3], (tree.root, tree.root_port))) or by_key[key[:3]]
             self.trees[stream], self.keys[stream], self._viewers[stream] = tree, key, viewers
 
@@ -62,6 +65,8 @@ class Shown:
         """Nothing is sent back to a source's own port, unless it has to be rewritten."""
         is_beside = (receiver.dpid, receiver.port) == stream.end
         if not is_beside or self.joined(stream, receiver) != stream.group:
+            return False
+        if self.host(receiver).vlan != stream.vlan:
             return False
         hosts = self._world.hosts.at(stream.end)
         names = (self._world.may_have(host, stream) for host in hosts)

@@ -40,6 +40,7 @@ class Route:
 
     deliveries: list = field(default_factory=list)  # Outputs by host ports.
     crossings: list = field(default_factory=list)  # Outputs onto links.
+    misfits: list = field(default_factory=list)  # Host ports that send it in a wrong form.
     visits: list = field(default_factory=list)  # Each with the `Output` that led to it, if any.
     looped: bool = False
     reaches_controller: bool = False
@@ -104,15 +105,15 @@ class _Visit:
 class Tracer:
     """`links` maps each end of a link to the other. Tell it of every change to the network."""
 
-    def __init__(self, network, links):
-        self._network, self._links = network, links
+    def __init__(self, network, links, edge):
+        self._network, self._links, self._edge = network, links, edge
         self._visits = {dpid: {} for dpid in network.switches}
         self._routes = {}
 
     def route(self, end, frame):
         """What becomes of a frame that a host sends in by `end`."""
         if (route := self._routes.get((end, frame))) is None:
-            route = self._routes[end, frame] = self._follow(end, frame)
+            route = self._routes[end, frame] = self._follow(end, self._edge.sent(end, frame))
         return route
 
     def switch_changed(self, dpid):
@@ -167,7 +168,12 @@ class Tracer:
             for end, sent, own_limit in visit.outputs:
                 output = Output(end, sent, min(limit, own_limit), way)
                 is_link = end in self._links or (end in network.bridges and is_labelled(sent))
-                (route.crossings if is_link else route.deliveries).append(output)
+                if is_link:
+                    route.crossings.append(output)
+                elif heard := self._edge.heard(end, sent):
+                    route.deliveries.append(output._replace(frame=heard))
+                else:
+                    route.misfits.append(end)
                 queue.extend((far, sent, output, history) for far in self._beyond(end, sent))
         return route
 

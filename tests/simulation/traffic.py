@@ -41,14 +41,15 @@ class Stream:
     def frame(self, dscp=BASE_DSCP):
         return self.frame_as(self.source, self.group, self.udp_port, dscp)
 
-    def frame_as(self, source, group, udp_port, dscp=BASE_DSCP):
+    def frame_as(self, source, group, udp_port, dscp=BASE_DSCP, vlan=None):
         """Its frame as a last switch may have rewritten it."""
         payload = _RTP_PAYLOAD if self.is_rtp else bytes(32)
         payload = _REPORT_PAYLOAD if self.reporter else payload
         mac = bytes(
             [2, 0, 0, 0, *(divmod(self.reporter, 10) if self.reporter else (99, ord(self.name)))]
         )
-        return _frame(mac, source, group, dscp=dscp, vlan=self.vlan, port=udp_port, payload=payload)
+        vlan = self.vlan if vlan is None else vlan
+        return _frame(mac, source, group, dscp=dscp, vlan=vlan, port=udp_port, payload=payload)
 
     def channel(self, settings):
         """The channel whose programme it is. Empty for reports, and for an undeclared group."""

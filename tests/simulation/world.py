@@ -12,6 +12,7 @@ from tests.fakeswitch.codec import Type
 from tests.fakeswitch.network import Bridge
 
 from .doubts import Doubts
+from .edge import Edge
 from .hosts import NOTHING, Host, Hosts
 from .insides import Controller, concerns_forbidden_sender
 from .settings import MEGABIT, Settings
@@ -40,6 +41,7 @@ class World:
         self.faults, self.doubts, self.log = Counter(), Doubts(), []
         self.features, self.controller = [], None
         self.network, self.links, self.hosts = Network(), {}, Hosts(self)
+        self.edge = Edge(self)
         self.subscriptions, self.drains = {}, {}
         self.losses = {}  # By an end, and a stream or None for all: the share that its link loses.
         self.other_traffic = {}  # By (end, frame), its bits a second.
@@ -113,6 +115,9 @@ class World:
         graph.add_edges_from((a[0], b[0]) for a, b in self.links.items() if self.is_up(a, b))
         return graph
 
+    def send(self, end, frame):
+        self.network.send(end, self.edge.sent(end, frame))
+
     def send_for(self, seconds, end, frame, rate):
         self.other_traffic[end, frame] = rate
         self.suffer(seconds, "traffic", end)
@@ -122,11 +127,12 @@ class World:
         """Whether a host is a router that gets a stream unasked, unless a rule forbids it."""
         which = self.settings.get("router_streams", "all")
         is_sent = which == "all" or (which == "declared" and self.settings.channel(stream.group))
-        return bool(host.is_router and host.vlan == stream.vlan and is_sent)
+        is_router = host.is_router and self.settings.trusts(host.end)
+        return bool(is_router and host.vlan == stream.vlan and is_sent)
 
     def wants(self, host, stream):
         """Each source and group as which a host has asked for a stream, or for an alternative."""
-        if host.vlan != stream.vlan:
+        if not self.settings.reaches(stream, host.vlan):
             return []
         address, channel = self.settings.address(stream.group), stream.channel(self.settings)
         aliases = channel.get("sources") or self._named(host, address)
@@ -271,7 +277,7 @@ class World:
         for name, values in script.streams.items():
             values = dict(values)
             self.streams[name] = Stream(name, end=self.hosts[values.pop("at")].end, **values)
-        self.tracer = Tracer(network, self.links)
+        self.tracer = Tracer(network, self.links, self.edge)
         self.listeners.append(self.hosts.hear)
         network.on_trace = self._pass_to_hosts
 
@@ -295,7 +301,7 @@ class World:
             self._bursts[key] = earlier.get(key) or Burst(route, rate, seconds, losses)
             self._bursts[key].count(self.now)
             if route.reaches_controller and self._ticks % _TICKS_BETWEEN_PACKET_INS == 0:
-                self.network.send(end, frame)
+                self.send(end, frame)
 
     def losses_of(self, stream):
         """By end, the share of a stream's packets that the link beyond it loses."""
@@ -303,9 +309,9 @@ class World:
 
     def _pass_to_hosts(self, trace):
         for dpid, port, frame, _ in trace.deliveries:
-            if frame[12:14] not in _PROBE_TYPES:
-                for listener in self.listeners:
-                    listener((dpid, port), frame)
+            if frame[12:14] not in _PROBE_TYPES and (heard := self.edge.heard((dpid, port), frame)):
+                for listener in self.listeners if self.hosts.at((dpid, port)) else ():
+                    listener((dpid, port), heard)
 
     def _note_decision(self, text):
         self.note("   ", text)

@@ -205,7 +205,8 @@ class Flooding:
             if self._context.dataplane.is_reading and not self._has_listened(port):
                 return False
             for dpid in self._topology.switches:
-                self._context.dataplane.emit(dpid, self._ways_out(dpid), TRACER)
+                for number in self._ways_out(dpid):
+                    self._context.dataplane.probe((dpid, number), TRACER)
             self._traced_at = self._clock.now
         return self._has_come(self._traced_at + _TRACING_SECONDS)
 

@@ -73,11 +73,13 @@ class Hosts:
         """Add a host, as yet without an IP address."""
         self._departed.pop((interface.vlan, mac), None)
         host = self._by_mac[interface.vlan, mac] = Host(mac, interface)
-        neighbours = self._by_port.setdefault(host.end, {})
-        neighbours[host] = None
-        if len(neighbours) > _HOSTS_A_PORT:
-            self.remove(next(iter(neighbours)))
+        self._by_port.setdefault(host.end, {})[host] = None
         return host
+
+    def surplus_at(self, end: End) -> Host | None:
+        """The oldest host of a port that has more than its quota."""
+        own = self._by_port.get(end, {})
+        return next(iter(own)) if len(own) > _HOSTS_A_PORT else None
 
     def name(self, host: Host, address: str, *, is_proven: bool = True) -> None:
         """Give `host` an address, which whoever had it loses."""

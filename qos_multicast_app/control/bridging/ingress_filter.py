@@ -8,10 +8,10 @@ from ..packets import (
     QUERIER_MAC,
     UNSPECIFIED,
     Frame,
-    Report,
     build_solicitation,
     is_bpdu,
     is_link_local,
+    without_tag,
 )
 from .bridge import Bridge
 from .flooding import TRACER, Flooding
@@ -45,7 +45,7 @@ class IngressFilter:
                 self._take_from_link(port, frame, data)
             return False
         is_unknown = port.role in (Role.LISTENING, Role.SILENT)
-        if data == TRACER and is_unknown and port.outside is Outside.NOT_JOINED:
+        if is_unknown and without_tag(data) == TRACER and port.outside is Outside.NOT_JOINED:
             self._ports.set_role(port, Role.FORMER_LINK)
         if port.role is Role.BLOCKED or frame.src_mac == QUERIER_MAC:
             return False
@@ -69,13 +69,13 @@ class IngressFilter:
         self._hold(port, data)
         return False
 
-    def take_released(self) -> list[tuple[End, bytes]]:
+    def take_released(self) -> list[tuple[Port, bytes]]:
         """The frames that were held at ports which have now opened."""
         released = []
         for port in [each for each in self._holding if each.role is Role.HOSTS]:
             self._holding.cancel(port)
             frames, port.held = port.held, []
-            released += [(port.end, data) for data in frames]
+            released += [(port, data) for data in frames]
         return released
 
     def tick(self) -> None:
@@ -104,9 +104,9 @@ class IngressFilter:
         is_answer, is_bridged = frame.dst_mac == QUERIER_MAC, port.outside is Outside.BRIDGE
         if is_answer and not port.link_probes.far and not is_bridged:
             self._ports.set_role(port, Role.LISTENING)  # A host has taken a dead link's place.
-        elif is_answer or (is_bridged and (is_bpdu(data) or _is_join(frame))):
+        elif is_answer or (is_bridged and (is_bpdu(data) or frame.is_join)):
             self._segments.host_seen(port)
-        elif _is_join(frame) or not (frame.src_ip or "").startswith("fe80:"):
+        elif frame.is_join or not (frame.src_ip or "").startswith("fe80:"):
             self._ask_for_sender(port, frame)  # A bridge's own interface chatters from such a one.
 
     def _ask_for_sender(self, port: Port, frame: Frame) -> None:
@@ -140,8 +140,3 @@ def is_flooded(frame: Frame) -> bool:
     """Whether a frame is for everyone, and not a stream's or for the controller."""
     group = frame.group
     return bool(frame.dst_mac[0] & 1) and not frame.message and (not group or is_link_local(group))
-
-
-def _is_join(frame: Frame) -> bool:
-    report = frame.message
-    return isinstance(report, Report) and not all(is_link_local(r.group) for r in report.records)

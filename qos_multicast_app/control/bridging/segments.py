@@ -100,7 +100,12 @@ class Segments:
         if probe.sequence <= seen.sequence:
             return
         seen.sequence, seen.rounds, seen.misses = probe.sequence, seen.rounds + 1, 0
-        if self._is_cable(port) and origin is not port and origin.end != port.link_probes.far:
+        is_third = origin is not port and origin.end != port.link_probes.far
+        if (
+            is_third
+            and self._is_cable(port)
+            and port.neighbour not in self._context.topology.absent
+        ):
             self.host_seen(port)  # A third port is on what passes for a cable.
         if seen.rounds == 1:
             self._hurry(origin)
@@ -187,6 +192,7 @@ class Segments:
         if self._is_configured(*ends):
             return True
         is_inhabited = any(each.loop_probes.inhabited_until > self._clock.now for each in segment)
+        is_inhabited |= any(each.settings.vlans for each in segment)  # A link would bring it all.
         if not is_inhabited and not any(map(self._ports.serves_hosts, ends)):
             return True
         # Hosts do not outweigh the only way between two switches, unless they were served first.

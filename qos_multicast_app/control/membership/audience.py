@@ -2,32 +2,41 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from qos_multicast_app.config import Channel, Config, ReceiverRules, Subscription
-from qos_multicast_app.config.channels import Channels, is_side_source, may_send, named_sources
+from qos_multicast_app.config import Channel, Config, ReceiverRule, ReceiverRules, Subscription
+from qos_multicast_app.config.channels import Channels, named_sources
 from qos_multicast_app.text import Text
 
-from ..bridging.hosts import Host, Hosts
-from ..network.ports import Interface
-from ..network.topology import End
-from ..packets import is_mac
+from ..base.context import Context
+from ..bridging.hosts import Host
+from ..network.ports import Interface, Port, PortEvent
+from ..network.topology import End, port_text
+from ..packets import Rewrite, is_mac
 from .demands import Demand, HostDemands
 from .listeners import Filter
 from .router_ports import RouterPorts
-from .table import Membership
 
-_UNDECLARED = "no channel declares the group, and undeclared is drop"
+UNDECLARED = "no channel declares the group, and undeclared is drop"
+
+
+class _Join(NamedTuple):
+    """Where a host has asked for a group, and for which sources."""
+
+    end: End | None
+    vlan: int
+    filter: Filter
 
 
 class Audience:
     """All receivers: members, subscriptions and routers, under the configuration's rules."""
 
-    def __init__(self, config: Config, membership: Membership, hosts: Hosts) -> None:
-        self._membership, self._hosts = membership, hosts
+    def __init__(self, context: Context) -> None:
+        self._context, self._membership, self._hosts = context, context.membership, context.hosts
         self._stored: dict[tuple[str, str], Subscription] = {}
         self._changed: dict[tuple[str, str], None] = {}
-        self.routers = RouterPorts(config)
-        self.reconfigure(config)
+        self.routers = RouterPorts(context.config)
+        self.reconfigure(context.config)
 
     def reconfigure(self, config: Config) -> None:
         """Take the channels, rules and static receivers of a configuration."""
@@ -46,6 +55,7 @@ class Audience:
         self._static = {subscription.key: subscription for subscription in static}
         self._by_group: dict[str, dict[str, Subscription]] = {}
         self._groups_of: dict[str, dict[str, None]] = {}
+        self._at_port: dict[tuple[int | None, int | None], dict[tuple[str, str], None]] = {}
         for key in self._static | self._stored:
             self._index(*key)
 
@@ -67,6 +77,12 @@ class Audience:
         """End a subscription. A static one for the same host and group then holds again."""
         del self._stored[group, host]
         self._index(group, host)
+
+    def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Look again at the receivers that are given a port, once its VLANs are known."""
+        if event is PortEvent.RECONFIGURED or (event is PortEvent.UP and port.settings.vlans):
+            self._changed.update(self._at_port.get(port.end, {}))
+            self.routers.reconsider(port.end)
 
     def host_changed(self, host: Host) -> None:
         """Note that a host has gained an address, or is about to lose some."""
@@ -91,15 +107,6 @@ class Audience:
             changed.update({(each.group, host): None for each in self.channels.renditions(group)})
         return changed
 
-    def forbids_sender(self, group: str, source: str) -> str | None:
-        """The rule that forbids a source to send to a group, in words, if any does."""
-        channel = self.channels.get(group)
-        if channel is None:
-            return _UNDECLARED if self._drops_undeclared else None
-        if may_send(channel, source) or is_side_source(channel, source):
-            return None
-        return Text("it is not among the sources of {group}", group=channel.group)
-
     def is_member(self, vlan: int, group: str, address: str) -> bool:
         """Whether the host with an address has joined a group, under that address or another."""
         subscribed = self._by_group.get(group, {})
@@ -114,7 +121,9 @@ class Audience:
         return joined.union(each.group for one in joined for each in self.channels.renditions(one))
 
     def vlans(self, group: str, host: str) -> set[int]:
-        """The VLANs on which a host may want a group."""
+        """The VLANs whose streams to a group a host may want."""
+        if (only := self.channels.vlan_of(group)) is not None:
+            return {only}
         subscription = self._by_group.get(group, {}).get(host)
         subscribed = [self.place(subscription)[0]] if subscription else []
         as_viewer = self.vlans(channel, host) if (channel := self._offered_at(group)) else ()
@@ -154,16 +163,19 @@ class Audience:
             yield None, _of_all_sources(channel, wanted) if channel.failover else wanted
 
     def _filters(self, vlan: int, group: str, host: str) -> Iterator[tuple[End | None, Filter]]:
-        listeners = self._membership.listeners(vlan, group, host)
-        wanted: list[tuple[End | None, Filter]] = [
-            (each.interface[:2], each.filter) for each in listeners
-        ]
-        if subscription := self._by_group.get(group, {}).get(host):
-            own_vlan, end = self.place(subscription)
-            wanted += [(end, _filter_of(subscription))] if own_vlan == vlan else []
-        return (
-            each for each in wanted if not self._demand(host, each[0], vlan, group, None).forbidden
-        )
+        for own in self._viewers_vlans(vlan, group):
+            listeners = self._membership.listeners(own, group, host)
+            joins = [_Join(each.interface[:2], own, each.filter) for each in listeners]
+            yield from self._allowed(joins, vlan, group, host)
+        subscription = self._by_group.get(group, {}).get(host)
+        yield from self._allowed(self._subscribed(vlan, group, subscription), vlan, group, host)
+
+    def _allowed(
+        self, joins: list[_Join], vlan: int, group: str, host: str
+    ) -> Iterator[tuple[End | None, Filter]]:
+        for end, own, wanted in joins:
+            if not self._demand(host, end, own, group, None).forbidden:
+                yield end if own == vlan else None, wanted
 
     def unlocated(self, group: str | None = None) -> Iterator[Subscription]:
         """The subscriptions whose hosts have not been found: to one group, or to any."""
@@ -171,13 +183,39 @@ class Audience:
             yield from (each for each in members.values() if self.place(each)[1] is None)
 
     def place(self, subscription: Subscription) -> tuple[int, End | None]:
-        """A subscription's VLAN and port: as given, else where its host was seen."""
-        host = self._hosts.owner(subscription.host, subscription.vlan)
-        vlan = subscription.vlan or (host.interface.vlan if host else 0)
+        """A subscription's VLAN and port: as given, else where its host was seen.
+
+        Of the VLANs that it may be on, one with a stream comes first. So a stray frame on another
+        does not end it.
+        """
+        name, given = subscription.host, subscription.vlan
+        seen = filter(None, (self._hosts.owner(name, each) for each in self._hosts.vlans(name)))
+        hosts = [each for each in seen if given in (None, each.interface.vlan)]
+        places: list[tuple[int, End | None]]
         if subscription.dpid is not None and subscription.port is not None:
-            return vlan, (subscription.dpid, subscription.port)
-        seen = host and subscription.dpid in (None, host.interface.dpid)
-        return vlan, host.end if host and seen else None
+            end, ports = (subscription.dpid, subscription.port), self._context.ports
+            native = ports[end].native_vlan if end in ports else 0
+            vlans = [
+                each.interface.vlan for each in hosts if self._carries(end, each.interface.vlan)
+            ]
+            places = [(vlan, end) for vlan in (*vlans, native if given is None else given)]
+        else:
+            places = [
+                (
+                    each.interface.vlan,
+                    each.end if subscription.dpid in (None, each.end[0]) else None,
+                )
+                for each in hosts
+            ] or [(given or 0, None)]
+        if len(places) == 1 or places[0] == places[-1]:
+            return places[0]
+        sent = self._vlans_with_streams(subscription.group)
+        return min(places, key=lambda place: place[0] not in sent)
+
+    def stream_vlan(self, subscription: Subscription) -> int:
+        """The VLAN whose streams a subscription gets."""
+        only = self.channels.vlan_of(subscription.group)
+        return self.place(subscription)[0] if only is None else only
 
     def demands_of(
         self,
@@ -189,11 +227,9 @@ class Audience:
     ) -> HostDemands:
         """What a host wants of one source, or of any; with `trial`, as if it had subscribed so."""
         subscription = trial or self._by_group.get(group, {}).get(host)
-        own = {
-            end: self._demand(host, end, vlan, group, subscription)
-            for end, wanted in self._joins(vlan, group, host, subscription)
-            if source is None or wanted.wants(source)
-        }
+        joins = self._joins(vlan, group, host, subscription)
+        wanting = [each for each in joins if source is None or each.filter.wants(source)]
+        own = self._demands(wanting, vlan, group, host, subscription)
         return self._as_router(vlan, group, host) | own if source and self.routers else own
 
     def wishes_of(
@@ -203,26 +239,73 @@ class Audience:
         subscription = trial or self._by_group.get(group, {}).get(host)
         joins = self._joins(vlan, group, host, subscription)
         return {
-            end: (
-                self._demand(host, end, vlan, group, subscription),
-                tuple(wanted for other, wanted in joins if other == end),
-            )
-            for end, _ in joins
+            end: (demand, tuple(each.filter for each in joins if each.end == end))
+            for end, demand in self._demands(joins, vlan, group, host, subscription).items()
             if end
         }
 
+    def forbids_router(self, interface: Interface, address: str) -> str | None:
+        """The rule, in words, that keeps a host from being a router by forbidding it all groups.
+
+        A rule for many hosts may cover the true router, so it counts only beside `router_ports`.
+        """
+        addresses = [address, *self._addresses(address, interface.vlan, address)]
+        rule = self._rules.deciding(addresses, None, *interface)
+        if rule is None or rule.allow:
+            return None
+        is_for_one = rule.port is not None or "/" not in (rule.host or "/")
+        return _forbidding(rule) if is_for_one or self._context.config.router_ports else None
+
+    def _viewers_vlans(self, vlan: int, group: str) -> Iterable[int]:
+        """The VLANs on which hosts get the streams of one: all, if it is a channel's own."""
+        if (only := self.channels.vlan_of(group)) is None:
+            return (vlan,)
+        return self._membership.vlans(group) if vlan == only else ()
+
+    def _vlans_with_streams(self, group: str) -> set[int]:
+        groups = [group, *(each.group for each in self.channels.renditions(group))]
+        return {each.key.vlan for one in groups for each in self._context.streams.of_group(one)}
+
     def _joins(
         self, vlan: int, group: str, host: str, subscription: Subscription | None
-    ) -> list[tuple[End | None, Filter]]:
-        joins: list[tuple[End | None, Filter]] = []
-        for address in self._aliases(host, vlan) if ":" in group else (host,):
-            for listener in self._membership.listeners(vlan, group, address):
-                if ":" not in group or self._name(address, listener.interface, group) == host:
-                    joins.append((listener.interface[:2], listener.filter))
-        if subscription:
-            own_vlan, end = self.place(subscription)
-            joins += [(end, _filter_of(subscription))] if own_vlan == vlan else []
-        return joins
+    ) -> list[_Join]:
+        joins = []
+        for own in self._viewers_vlans(vlan, group):
+            for address in self._aliases(host, own) if ":" in group else (host,):
+                for listener in self._membership.listeners(own, group, address):
+                    if ":" not in group or self._name(address, listener.interface, group) == host:
+                        joins.append(_Join(listener.interface[:2], own, listener.filter))
+        return joins + self._subscribed(vlan, group, subscription) if subscription else joins
+
+    def _subscribed(self, vlan: int, group: str, subscription: Subscription | None) -> list[_Join]:
+        if subscription is None or self.stream_vlan(subscription) != vlan:
+            return []
+        own, end = self.place(subscription)
+        return [_Join(end, own, _filter_of(subscription))]
+
+    def _demands(
+        self,
+        joins: list[_Join],
+        vlan: int,
+        group: str,
+        host: str,
+        subscription: Subscription | None,
+    ) -> HostDemands:
+        """An address that has joined on several VLANs of one port gets a copy on each."""
+        demands: HostDemands = {}
+        for end, own, _ in joins:
+            demand = self._demand(host, end, own, group, subscription)
+            if own != vlan:
+                demand = demand._replace(rewrites=frozenset([Rewrite(vlan=own)]))
+            if (other := demands.get(end)) and not other.forbidden and other != demand:
+                more = frozenset() if demand.forbidden else demand.rewrites
+                demand = other._replace(rewrites=other.rewrites | more)
+            demands[end] = demand
+        return demands
+
+    def _carries(self, end: End | None, vlan: int) -> bool:
+        ports = self._context.ports
+        return end is None or end not in ports or ports[end].carries(vlan)
 
     def _offered_at(self, group: str) -> str | None:
         """The other address at which viewers may get a group, as a rendition."""
@@ -285,10 +368,13 @@ class Audience:
             bool(rate or channel),
             self._forbids_receiver(host, end, vlan, group)
             if channel or not self._drops_undeclared
-            else _UNDECLARED,
+            else UNDECLARED,
         )
 
     def _forbids_receiver(self, host: str, end: End | None, vlan: int, group: str) -> str | None:
+        if end and not self._carries(end, vlan):
+            what = f"VLAN {vlan}" if vlan else "untagged frames"
+            return Text("{port} does not carry {what}", port=port_text(end), what=what)
         if not self._rules.has_verdicts:
             return None
         dpid, port = end or (None, None)
@@ -296,24 +382,29 @@ class Audience:
         if rule is None or rule.allow:
             channel = self._offered_at(group)  # Joining a rendition must not get round a rule.
             return self._forbids_receiver(host, end, vlan, channel) if channel else None
-        named = rule.model_dump(
-            include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True
-        )
-        terms = "".join(f"{name}: {value}, " for name, value in named.items())
-        return f"the rule {{{terms}allow: false}} forbids it"
+        return _forbidding(rule)
 
     def _index(self, group: str, host: str) -> None:
         self._changed[group, host] = None
         members = self._by_group.setdefault(group, {})
         groups = self._groups_of.setdefault(host, {})
+        if former := members.get(host):
+            del self._at_port[former.dpid, former.port][group, host]
         if subscription := self._stored.get((group, host)) or self._static.get((group, host)):
             members[host], groups[group] = subscription, None
+            self._at_port.setdefault((subscription.dpid, subscription.port), {})[group, host] = None
             return
         del members[host], groups[group]
         if not members:
             del self._by_group[group]
         if not groups:
             del self._groups_of[host]
+
+
+def _forbidding(rule: ReceiverRule) -> str:
+    named = rule.model_dump(include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True)
+    terms = "".join(f"{name}: {value}, " for name, value in named.items())
+    return f"the rule {{{terms}allow: false}} forbids it"
 
 
 def _filter_of(subscription: Subscription) -> Filter:

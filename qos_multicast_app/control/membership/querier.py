@@ -94,6 +94,10 @@ class Querier:
         self._start_round(queries, _ALL_VLANS, settings.robustness, self._clock.now)
         self._periodic.set(port.end, self._clock.now + self._pause(queries))
 
+    def forget_delegates(self) -> None:
+        """Hold afresh the election among routers, since one may have lost its right to stand."""
+        self._delegates.clear()
+
     def stop_port(self, end: End) -> None:
         """Send nothing more to a port. Its timers find no state and lapse."""
         self._ports.pop(end, None)
@@ -210,7 +214,8 @@ class Querier:
         if (quick_left := self._vlans.get(vlan)) is None:
             return
         for queries in self._ports.values():
-            if vlan not in queries.port.vlans:
+            port = queries.port
+            if vlan not in port.vlans and vlan != port.native_vlan and not port.listed_vlans:
                 self._query_all(queries, [vlan], is_quick=quick_left > 0)
         self._vlans[vlan] = max(quick_left - 1, 0)
         pause = _ROUND_PAUSE if quick_left > 1 else self._settings.query_interval
@@ -227,7 +232,7 @@ class Querier:
         if is_quick or self._settings.querier:
             end, usual = queries.port.end, self._settings.query_response_interval
             query = self._query(self._quick_response(end) if is_quick else usual)
-            for vlan in sorted(vlans):
+            for vlan in sorted(filter(queries.port.carries, vlans)):
                 for ipv6 in (False, True):
                     self._send(queries, vlan, ipv6, query)
 
@@ -259,7 +264,8 @@ class Querier:
 
     def _own_vlans(self, queries: _Queries) -> set[int]:
         joined = self._context.membership.groups_at(queries.port.end)
-        return {0, *queries.port.vlans, *(vlan for vlan, _ in joined)}
+        port = queries.port
+        return {port.native_vlan, *port.listed_vlans, *port.vlans, *(vlan for vlan, _ in joined)}
 
     def _pause(self, queries: _Queries) -> float:
         """Until the next periodic query: less at first, as RFC 3376 has it in section 8.6."""

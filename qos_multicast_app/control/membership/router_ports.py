@@ -46,6 +46,10 @@ class RouterPorts:
         configured = {end: UNNAMED for end, only in self._configured if only in (None, vlan)}
         return configured | self._learnt.get((vlan, ipv6), {})
 
+    def is_configured(self, end: End) -> bool:
+        """Whether `router_ports` lists a port."""
+        return any(end == each for each, _ in self._configured)
+
     def vlans(self) -> set[int]:
         """The VLANs that are known to have a router."""
         return {
@@ -69,6 +73,11 @@ class RouterPorts:
             ends.pop(uplink.end, None)
         if not ends:
             del self._learnt[uplink[1:]]
+
+    def reconsider(self, end: End) -> None:
+        """Have a port's configured router count as changed."""
+        if self.is_configured(end):
+            self._changed[UNNAMED] = None
 
     def take_changes(self) -> Iterable[str]:
         """The names of the routers that have come or gone."""

@@ -23,7 +23,8 @@ class LimitExceeded(Exception):
     """A join went beyond a limit. `reason` is the name of that limit's setting."""
 
     def __init__(self, reason: str, limit: int, host: str, group: str) -> None:
-        template = "{host} cannot join {group}: limits.{name} is {limit}"
+        section = "its port's " if reason == "max_groups" else "limits."
+        template = "{host} cannot join {group}: " + section + "{name} is {limit}"
         template += ", and its port has its share of them" if reason == "receivers" else ""
         self.text = Text(template, host=host, group=group, name=reason, limit=limit)
         self.reason = reason
@@ -53,11 +54,17 @@ class Membership:
         self._timers: Timers[_Member] = Timers()
         self._changes: dict[tuple[str, str], None] = {}
         self._suspended: dict[End, float] = {}  # Ports whose reports cannot reach us, since when.
+        self._crowded: set[End] = set()  # Those at which `max_groups` has refused a join.
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
         """Forget, suspend or ask again for a port's members."""
         if event is PortEvent.HOSTS_GONE:
             self._forget_port(port.end)
+        elif event is PortEvent.RECONFIGURED:
+            self.querier.forget_delegates()
+            for member in self._members_at(port.end):
+                if not port.carries(member.interface.vlan):
+                    self._remove(member)
         elif event is PortEvent.UNHEARD:
             self._suspend(port.end)
         elif event is PortEvent.HEARD:
@@ -155,6 +162,7 @@ class Membership:
     def _forget_port(self, end: End) -> None:
         self.querier.stop_port(end)
         self._suspended.pop(end, None)
+        self._crowded.discard(end)
         for member in self._members_at(end):
             self._remove(member)
 
@@ -188,8 +196,13 @@ class Membership:
             # The report that blocked these was lost. The RFC would send them for a whole interval.
             outcome = outcome._replace(query=outcome.requested)
         self._check_limits(member, updated)
+        if _is_join(record):
+            self._make_room(member)
         member.version = version
-        member.leaving = record.type is RecordType.TO_INCLUDE
+        keeps_some = outcome.requested - outcome.query or (
+            updated.exclude and not outcome.query_group
+        )
+        member.leaving = not keeps_some
         if outcome.query or outcome.query_group:
             deadline = now if self._context.config.igmp.fast_leave else self._last_call()
             updated = updated.lowered(deadline, group=outcome.query_group, sources=outcome.query)
@@ -238,6 +251,19 @@ class Membership:
             if amount > limit:
                 raise LimitExceeded(name, limit, member.host, member.group)
 
+    def _make_room(self, member: _Member) -> None:
+        """Keep a port to `max_groups`. A group that all are leaving goes at once for a new one."""
+        end, key = member.interface[:2], (member.interface.vlan, member.group)
+        limit, groups = self._context.ports[end].settings.max_groups, self._ports.get(end, {})
+        if limit is None or key in groups or len(groups) < limit:
+            return
+        left = [own for own in groups.values() if all(each.leaving for each in own.values())]
+        if len(groups) - len(left) >= limit:
+            self._crowded.add(end)
+            raise LimitExceeded("max_groups", limit, member.host, member.group)
+        for leaver in [each for own in left for each in own.values()]:
+            self._remove(leaver)
+
     def _store(self, member: _Member, updated: SourceFilter) -> None:
         deadline = updated.next_deadline()
         if deadline is None:
@@ -275,6 +301,9 @@ class Membership:
         del groups[key][member.host]
         if not groups[key]:
             del groups[key]
+            if member.interface[:2] in self._crowded:  # A join that was refused may fit now.
+                self._crowded.remove(member.interface[:2])
+                self.querier.prompt(member.interface[:2])
         if not groups:
             del self._ports[member.interface[:2]], self._counts[member.interface[:2]]
         else:
@@ -282,3 +311,9 @@ class Membership:
         self._size -= 1
         self._timers.cancel(member)
         self._changes[member.group, member.host] = None
+
+
+def _is_join(record: GroupRecord) -> bool:
+    if record.type in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE):
+        return True
+    return bool(record.sources) and record.type is not RecordType.BLOCK

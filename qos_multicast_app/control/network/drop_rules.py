@@ -10,12 +10,12 @@ from qos_multicast_app.text import Text
 
 from ..base.context import Context
 from ..base.timers import Timers
-from ..packets import StreamKey
-from .ports import Port, PortEvent
+from ..packets import StreamKey, tag_of
+from .ports import Port, PortEvent, Role
 from .topology import End
 
 _MUTE_SECONDS = 2.0  # For all of one kind from a port, which hits its innocent hosts too.
-_SENDER_SECONDS = 10.0  # For the copies of one sender's flooded frames, which nobody misses.
+_SENDER_SECONDS = 10.0  # For what nobody misses, such as the copies of a sender's flooded frames.
 _COPIES_A_SECOND = 50  # From one sender to one address. More would teach nothing new.
 
 
@@ -32,9 +32,16 @@ class Copies(NamedTuple):
 
     src_mac: bytes = b""
     dst_mac: bytes = b""
+    vlan: int = 0
 
 
-Traffic = PacketKind | Copies | StreamKey
+class ForeignVlan(NamedTuple):
+    """The frames of a VLAN that their port does not carry."""
+
+    vlan: int
+
+
+Traffic = PacketKind | Copies | ForeignVlan | StreamKey
 """What one rule drops at a port. A stream is dropped only where it has no tree."""
 
 
@@ -44,6 +51,12 @@ class DropRules:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._expiry: Timers[tuple[End, Traffic]] = Timers()
+
+    def port_changed(self, port: Port, event: PortEvent) -> None:
+        """Let all VLANs come again by a port that may carry others now, as a link does."""
+        if event in (PortEvent.RECONFIGURED, PortEvent.HOSTS_GONE):
+            for traffic in sorted(each for each in port.dropped if isinstance(each, ForeignVlan)):
+                self.lift(port.end, traffic)
 
     def admits(self, port: Port, kind: PacketKind) -> bool:
         """Count a packet. Beyond the port's budget it is refused, and its kind muted."""
@@ -63,13 +76,19 @@ class DropRules:
 
     def admits_copy(self, port: Port, frame: bytes) -> bool:
         """Count a flooded frame. False if its sender, or its whole port, has sent too many."""
-        sender, everyone = Copies(frame[6:12], frame[:6]), Copies()
+        sender, everyone = Copies(frame[6:12], frame[:6], tag_of(frame) or 0), Copies()
         if sender in port.dropped or everyone in port.dropped:
             return False
         if self.charge(port, everyone, 1) > self._context.config.limits.packet_ins_per_port:
             return not self.add(port, everyone, _MUTE_SECONDS)
         is_busy = self.charge(port, sender, 1) > _COPIES_A_SECOND
         return not (is_busy and self.add(port, sender, _SENDER_SECONDS))
+
+    def refuse_vlan(self, port: Port, vlan: int) -> None:
+        """Count a frame of a VLAN that its port does not carry, and keep more in the switch."""
+        self._context.observer.bad_packet("foreign_vlan")
+        if port.role is Role.HOSTS:  # Any other may turn out to be a link.
+            self.add(port, ForeignVlan(vlan), _SENDER_SECONDS)
 
     def charge(self, port: Port, traffic: Traffic, packets: float) -> float:
         """Count packets, or work that is worth so many, and return the present second's total."""

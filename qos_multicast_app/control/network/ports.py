@@ -16,20 +16,24 @@ be flooded only once a host has shown itself there, or a frame has and then no p
 
 import math
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
+from qos_multicast_app.config.ports import PortRules, PortSettings
+
 from ..base.context import Context
+from ..packets import CUSTOMER_TAG, SERVICE_TAG, StreamKey
 from .topology import End
 
+UNTRUSTED = "the port is not trusted"
 LISTENING_SECONDS = 0.3  # Enough for two rounds of probes to cross a link.
 FIRST_LINK_PROBE_PAUSE = 0.1  # Seconds. The pause doubles with each probe.
 FIRST_LOOP_PROBE_PAUSE = 0.05  # Seconds, likewise.
 _TRANSIT_SAMPLES = 8  # Queues only ever add time, so the least of so many is a link's delay.
 _MOST_VLANS = 256  # Remembered for a port. One with members or streams is queried in any case.
-_CUSTOMER_TAG, _SERVICE_TAG = b"\x81\x00", b"\x88\xa8"
+_VLAN_SECONDS = 600.0  # After so long, a port that has that many keeps only those with members.
 
 
 class PortDescription(NamedTuple):
@@ -39,6 +43,7 @@ class PortDescription(NamedTuple):
     speed: float
     up: bool
     live: bool = True
+    name: str = ""
 
 
 class Interface(NamedTuple):
@@ -60,6 +65,9 @@ class Role(Enum):
     BLOCKED = auto()  # Part of a loop outside our switches.
 
 
+_LINK_ROLES = (Role.LINK, Role.FORMER_LINK)
+
+
 class Outside(Enum):
     """How probes that pass ordinary bridges have found a port joined to others of ours."""
 
@@ -75,6 +83,7 @@ class PortEvent(Enum):
     DOWN = auto()  # Also before it is deleted.
     SPOKE = auto()  # The first frame to be flooded has come from it.
     REJOINED = auto()  # Its `outside` has changed, so hosts may have been learnt at the wrong port.
+    RECONFIGURED = auto()  # It has other VLANs now, or has gained or lost trust.
     HOSTS_GONE = auto()  # It is down, a link or blocked.
     HOSTS_UNKNOWN = auto()  # Hosts may be there whose reports we have not had.
     UNHEARD = auto()  # Reports from it cannot reach the controller for now.
@@ -123,11 +132,16 @@ class Port:
 
     end: End
     mac: bytes = b""
+    name: str = ""
+    speed: float = 0.0
+    settings: PortSettings = PortSettings()
+    is_trusted: bool = True  # Whether it may lead to a router, or feed a channel.
     is_up: bool = False
     role: Role = Role.LISTENING
     outside: Outside = Outside.NOT_JOINED
-    # Those on which frames have come from it, each with the type of its tag.
+    # Those on which frames have come from it, each with the type of its tag, if that is known.
     vlans: dict[int, bytes] = field(default_factory=dict)
+    vlans_kept_until: float = -math.inf
 
     up_since: float = math.inf
     listens_until: float = math.inf
@@ -142,6 +156,9 @@ class Port:
     link_probes: LinkProbes = field(default_factory=LinkProbes)
     loop_probes: LoopProbes = field(default_factory=LoopProbes)
 
+    # The streams that have entered here, the latest last: when each first did, and last did.
+    fed: dict[StreamKey, tuple[float, float]] = field(default_factory=dict)
+
     # What it has sent to the controller within the present second, and what its switch drops.
     counts: dict[Hashable, float] = field(default_factory=dict)
     counted_since: float = -math.inf
@@ -152,12 +169,19 @@ class Port:
         """Whether it is queried, and its reports count."""
         return self.is_up and self.role is not Role.LINK and self.role is not Role.BLOCKED
 
-    def note_vlan(self, vlan: int, frame: bytes) -> bool:
-        """Remember the VLAN of a tagged frame. True if it is new here."""
-        is_new = vlan not in self.vlans and len(self.vlans) < _MOST_VLANS
-        if is_new or (vlan in self.vlans and frame[12:14] == _SERVICE_TAG):
-            self.vlans[vlan] = frame[12:14]
-        return is_new
+    @property
+    def native_vlan(self) -> int:
+        """The VLAN of its hosts' untagged frames."""
+        return self.settings.vlans.native if self.settings.vlans else 0
+
+    @property
+    def listed_vlans(self) -> frozenset[int]:
+        """The VLANs to which its settings limit it, if they do."""
+        return (self.settings.vlans and self.settings.vlans.listed) or frozenset()
+
+    def carries(self, vlan: int) -> bool:
+        """Whether its hosts may be on a VLAN."""
+        return self.settings.vlans is None or self.settings.vlans.carries(vlan)
 
     def as_tagged_here(self, frame: bytes, vlan: int) -> list[bytes]:
         """One of the controller's own frames, in each form that hosts here may need.
@@ -165,9 +189,9 @@ class Port:
         A host hears only the type of tag that it uses itself, 802.1Q or 802.1ad.
         """
         known = self.vlans.get(vlan)
-        if not vlan or known == _CUSTOMER_TAG:
+        if vlan in (0, self.native_vlan) or known == CUSTOMER_TAG:
             return [frame]
-        return [frame] * (known is None) + [frame[:12] + _SERVICE_TAG + frame[14:]]
+        return [frame] * (not known) + [frame[:12] + SERVICE_TAG + frame[14:]]
 
 
 class Ports:
@@ -180,6 +204,8 @@ class Ports:
         self._by_end: dict[End, Port] = {}
         self._by_switch: dict[int, dict[int, Port]] = {}
         self._by_role: dict[Role, dict[End, Port]] = {role: {} for role in Role}
+        self._configured: object = None
+        self.reconfigure()
 
     def __getitem__(self, end: End) -> Port:
         return self._by_end[end]
@@ -214,6 +240,45 @@ class Ports:
         seen = any(not address.startswith("fe80:") for address in addresses)
         return seen or bool(context.membership.groups_at(end))
 
+    def reconfigure(self) -> None:
+        """Give each port its settings under the present configuration."""
+        config = self._context.config
+        # Only viewers of a multicast VLAN may be on VLANs that no stream tells a new controller of.
+        records_vlans = any(channel.vlan is not None for channel in config.channels)
+        if (configured := (config.ports, config.router_ports, records_vlans)) != self._configured:
+            self._rules, self._records_vlans = PortRules(config.ports), records_vlans
+            self._router_ends = {(each.dpid, each.port) for each in config.router_ports}
+            for port in self._by_end.values():
+                self._configure(port)
+                self._record_vlans(port)
+            self._configured = configured
+
+    def note_vlan(self, port: Port, vlan: int, frame: bytes) -> bool:
+        """Remember the VLAN of a tagged frame. True if it is new at its port."""
+        context, is_new = self._context, vlan not in port.vlans
+        if is_new and len(port.vlans) >= _MOST_VLANS:
+            if context.clock.now >= port.vlans_kept_until:
+                joined = {each for each, _ in context.membership.groups_at(port.end)}
+                port.vlans = {each: tag for each, tag in port.vlans.items() if each in joined}
+                port.vlans_kept_until = context.clock.now + _VLAN_SECONDS
+            if len(port.vlans) >= _MOST_VLANS:
+                text = f"queries port {port.end[1]} on only {_MOST_VLANS} of its VLANs"
+                context.notices.post(port.end[0], (port.end, "many VLANs"), text)
+                return False
+        if not port.vlans.get(vlan) or frame[12:14] == SERVICE_TAG:
+            port.vlans[vlan] = frame[12:14]
+        if is_new and self._records_vlans:
+            self._record_vlans(port)
+        return is_new
+
+    def inherit_vlans(self, end: End, vlans: Iterable[int]) -> None:
+        """Take the VLANs that an earlier controller had seen at a port."""
+        if port := self._by_end.get(end):
+            port.vlans = dict.fromkeys(vlans, b"") | port.vlans
+            self._record_vlans(port)
+        else:
+            self._context.dataplane.note_vlans(end, ())
+
     def update(self, end: End, description: PortDescription | None, afresh: bool = False) -> None:
         """Take what a switch says of a port, or None if that is deleted.
 
@@ -221,15 +286,20 @@ class Ports:
         """
         topology = self._context.topology
         port = self._by_end.get(end) or self._add(end)
+        if description:
+            port.name, port.speed = description.name, description.speed
+            self._configure(port)
         if description and description.up:
             port.mac = description.mac
-            topology.add_port(end, description.speed)
+            topology.add_port(end, port.settings.bandwidth or port.speed)
             if afresh or not port.is_up:
                 self._come_up(port)
         elif end in topology.bandwidth:
             self._go_down(port)
             topology.remove_port(end)  # Last, so that an interrupted removal is done again.
         if description is None:
+            self._context.dataplane.set_vlans(end, None)
+            self._context.dataplane.note_vlans(end, ())
             self._by_role[port.role].pop(end, None)
             del self._by_end[end], self._by_switch[end[0]][end[1]]
 
@@ -237,15 +307,19 @@ class Ports:
         """Give a port a role, and announce what that means for hosts."""
         if role is port.role:
             return
-        had_hosts = port.may_have_hosts
+        had_hosts, was_link = port.may_have_hosts, port.role in _LINK_ROLES
         self._by_role[port.role].pop(port.end, None)
         port.role, self._by_role[role][port.end] = role, port
         port.reserved_until, port.has_spoken = math.inf, port.has_spoken and role is Role.HOSTS
         self.revision += 1
         if role is Role.LISTENING:
             port.listens_until = self._context.clock.now + LISTENING_SECONDS
+        if port.settings.vlans:
+            self._set_vlans(port)
         if had_hosts != port.may_have_hosts:
             self.announce(port, PortEvent.HOSTS_GONE if had_hosts else PortEvent.HOSTS_UNKNOWN)
+        elif had_hosts and was_link and port.settings.vlans:  # Its queries had a link's tags.
+            self.announce(port, PortEvent.HOSTS_UNKNOWN)
 
     def note_broadcast(self, port: Port) -> None:
         """A frame to be flooded has come from a port. Without known hosts, it listens again."""
@@ -268,6 +342,27 @@ class Ports:
         self._by_end[end] = port
         return port
 
+    def _configure(self, port: Port) -> None:
+        former = (port.settings.vlans, port.is_trusted)
+        settings = port.settings = self._rules.lookup(*port.end, port.name)
+        is_named = settings.trusted or port.end in self._router_ends
+        port.is_trusted = is_named or not self._rules.has_trusted
+        self._set_vlans(port)
+        if port.is_up:
+            self._context.topology.add_port(port.end, settings.bandwidth or port.speed)
+        if port.may_have_hosts and former != (settings.vlans, port.is_trusted):
+            self.announce(port, PortEvent.RECONFIGURED)
+            self.announce(port, PortEvent.HOSTS_UNKNOWN)
+
+    def _set_vlans(self, port: Port) -> None:
+        """A link between our switches carries every VLAN, whatever entry its port matches."""
+        vlans = None if port.role in _LINK_ROLES else port.settings.vlans
+        self._context.dataplane.set_vlans(port.end, vlans)
+
+    def _record_vlans(self, port: Port) -> None:
+        is_needed = self._records_vlans and not port.listed_vlans
+        self._context.dataplane.note_vlans(port.end, port.vlans if is_needed else ())
+
     def _come_up(self, port: Port) -> None:
         now = self._context.clock.now
         if not port.is_up:
@@ -284,6 +379,5 @@ class Ports:
         self.revision += 1
         self.announce(port, PortEvent.DOWN)
         self.announce(port, PortEvent.HOSTS_GONE)
-        was_link = port.role in (Role.LINK, Role.FORMER_LINK)
-        self.set_role(port, Role.FORMER_LINK if was_link else Role.LISTENING)
+        self.set_role(port, Role.FORMER_LINK if port.role in _LINK_ROLES else Role.LISTENING)
         port.outside, port.has_spoken, port.held = Outside.NOT_JOINED, False, []

@@ -23,12 +23,15 @@ from .probes import (
     parse_probe,
 )
 from .spanning_tree import is_bpdu, is_for_one_cable, tells_of_topology_change
+from .tags import CUSTOMER_TAG, SERVICE_TAG, tag_of, with_tag, without_tag
 
 __all__ = [
     "AS_SENT",
+    "CUSTOMER_TAG",
     "PASSING_PREFIX",
     "QUERIER_MAC",
     "ROUND_LOOPS",
+    "SERVICE_TAG",
     "THROUGH_BRIDGES",
     "UNSPECIFIED",
     "Beacon",
@@ -56,5 +59,8 @@ __all__ = [
     "media_of",
     "parse_frame",
     "parse_probe",
+    "tag_of",
     "tells_of_topology_change",
+    "with_tag",
+    "without_tag",
 ]

@@ -100,6 +100,14 @@ class Frame:
         return address if 224 <= int(address.partition(".")[0]) < 240 else None
 
     @property
+    def is_join(self) -> bool:
+        """Whether it reports on a group that needs a tree."""
+        report = self.message
+        return isinstance(report, Report) and not all(
+            is_link_local(r.group) for r in report.records
+        )
+
+    @property
     def proves_sender(self) -> bool:
         """Whether `src_ip` is surely the sender's own, since no router passes such a frame on."""
         if self.ethertype == _ARP or self.message or self.dst_mac == QUERIER_MAC:

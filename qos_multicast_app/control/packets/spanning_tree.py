@@ -1,5 +1,7 @@
 """What little is read of other switches' spanning tree protocol (IEEE 802.1D)."""
 
+from .tags import without_tag
+
 _BRIDGE_GROUP = bytes.fromhex("0180c2000000")
 _TYPE, _FLAGS = 20, 21  # Offsets, behind the LLC header and the protocol's number and version.
 _NOTIFICATION, _TOPOLOGY_CHANGE = 0x80, 0x01
@@ -13,7 +15,7 @@ def is_bpdu(data: bytes) -> bool:
 
 def tells_of_topology_change(data: bytes) -> bool:
     """Say whether a frame is a BPDU after which hosts may be at other ports."""
-    if not is_bpdu(data) or len(data) <= _FLAGS:
+    if not is_bpdu(data) or len(data := without_tag(data)) <= _FLAGS:
         return False
     return data[_TYPE] == _NOTIFICATION or bool(data[_FLAGS] & _TOPOLOGY_CHANGE)
 

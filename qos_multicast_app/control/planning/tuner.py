@@ -27,6 +27,10 @@ class Wish(NamedTuple):
         """Whether the viewer takes packets from an address."""
         return any(each.wants(source) for each in self.filters)
 
+    def copies(self, rewrite: Rewrite) -> frozenset[Rewrite]:
+        """A rewrite of the addresses, for each VLAN on which the viewer has joined."""
+        return frozenset(rewrite._replace(vlan=each.vlan) for each in self.demand.rewrites)
+
 
 @dataclass(slots=True, eq=False)
 class Programme:
@@ -91,7 +95,7 @@ class Tuner:
             return None
         rewrite = Rewrite(source=None if alias == source else alias)
         if not channel.renditions:
-            return wish.demand._replace(rewrites=frozenset([rewrite]))
+            return wish.demand._replace(rewrites=wish.copies(rewrite))
         own_port = stream.channel.udp_port if stream.channel else None
         rewrite = rewrite._replace(
             group=None if group == channel.group else channel.group,
@@ -100,7 +104,7 @@ class Tuner:
         floor = min(self._floor(), stream.rate)
         tuning = Tuning(self._best(wish), floor, self.programme.is_fixed, self.was_watching)
         return wish.demand._replace(
-            min_rate=self._least(wish), rewrites=frozenset([rewrite]), tuning=tuning
+            min_rate=self._least(wish), rewrites=wish.copies(rewrite), tuning=tuning
         )
 
     def demands(self, stream: Stream) -> Counter[Demand]:

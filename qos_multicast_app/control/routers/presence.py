@@ -1,6 +1,7 @@
 """What has been heard of the routers behind one port, and for how long it holds."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..membership.querier import election_rank
@@ -54,6 +55,12 @@ class Presence:
         """Have all signs lapse by some time, whatever they claimed, unless they are renewed."""
         self.signs = {sign: min(end, until) for sign, end in self.signs.items()}
         self.in_doubt = True
+
+    def dismiss(self, addresses: Collection[str]) -> None:
+        """Forget some senders, and the older versions that they may have spoken."""
+        if addresses:
+            self.signs = {sign: end for sign, end in self.signs.items() if sign[0] not in addresses}
+            self.older_versions = {}
 
     def silent_queriers(self, now: float) -> list[str]:
         """The routers whose queries have stopped, and that give no other sign."""

@@ -16,7 +16,7 @@ from ..bridging.bridge import Bridge
 from ..membership.listeners import Filter
 from ..membership.querier import STAND_IN_ADDRESS, election_rank
 from ..membership.router_ports import Router, Uplink
-from ..network.ports import Interface, Port, PortEvent
+from ..network.ports import UNTRUSTED, Interface, Port, PortEvent
 from ..network.topology import End, port_text
 from ..packets import QUERIER_MAC, Beacon, Query, Report, build_report, build_solicitation
 from .presence import QUERY, Presence
@@ -51,6 +51,8 @@ class Routers:
     def query_heard(self, interface: Interface, src_ip: str, query: Query, data: bytes) -> int:
         """Answer a query, and pass it on. Return for how many groups and switches that was."""
         uplink, now = Uplink(interface[:2], interface.vlan, ":" in src_ip), self._clock.now
+        if not self._admits(uplink, src_ip):
+            return 0
         has_won = self._context.membership.query_heard(interface, src_ip, query)
         # Snooping switches ask after a leave from the unspecified address, and want no answer.
         is_sign = query.group is None or election_rank(src_ip) < math.inf
@@ -79,7 +81,8 @@ class Routers:
         the controller. So while there may be such a switch, a new router has to give one.
         """
         uplink = Uplink(interface[:2], interface.vlan, ":" in src_ip)
-        if election_rank(src_ip) < math.inf and (presence := self._presence(uplink)):
+        is_sign = election_rank(src_ip) < math.inf and self._admits(uplink, src_ip)
+        if is_sign and (presence := self._presence(uplink)):
             has_restarted = presence.note_beacon(src_ip, beacon, self._clock.now)
             if self._context.may_hide_switches and uplink not in self._known:
                 presence.in_doubt = True
@@ -113,6 +116,9 @@ class Routers:
             for uplink, reporter in self._reporters.items():
                 if uplink.end == port.end:
                     reporter.announce(self._clock.now)
+        elif event is PortEvent.RECONFIGURED:
+            for uplink in [each for each in self._heard if each.end == port.end]:
+                self._review(uplink)
         elif event is PortEvent.HOSTS_GONE:
             # Its router gets no streams until it is heard again, but reports go on for a while.
             until = self._clock.now + self._silence(_USUAL)
@@ -129,7 +135,7 @@ class Routers:
 
     def reconfigure(self) -> None:
         """Work all reports out afresh under a new configuration."""
-        for uplink in list(self._reporters):
+        for uplink in list(self._heard | self._reporters):
             self._review(uplink)
         for _ in self._go_round():
             pass
@@ -162,6 +168,28 @@ class Routers:
         interval = query.interval or settings.query_interval
         robustness = query.robustness or settings.robustness
         return robustness * interval + max(settings.query_response_interval, query.max_response)
+
+    def _admits(self, uplink: Uplink, address: str) -> bool:
+        """Whether a sender may be a router. If not, its attempt is shown."""
+        if why := self._objection(uplink, address):
+            self._context.observer.bad_packet("false_router")
+            template = "ignores router {router} at port {port}: {why}"
+            text = Text(template, router=address, port=uplink.end[1], why=why)
+            self._context.notices.post(uplink.end[0], (uplink.end, "false router"), text)
+        return why is None
+
+    def _objection(self, uplink: Uplink, address: str) -> str | None:
+        ports = self._context.ports
+        if uplink.end not in ports:
+            return None
+        port = ports[uplink.end]
+        if not port.carries(uplink.vlan):
+            return "the port does not carry its VLAN"
+        if not port.is_trusted:
+            return UNTRUSTED
+        if port.settings.trusted or self._ports.is_configured(port.end):
+            return None
+        return self._audience.forbids_router(Interface(*port.end, uplink.vlan), address)
 
     def _presence(self, uplink: Uplink) -> Presence | None:
         if uplink not in self._heard:
@@ -215,6 +243,7 @@ class Routers:
         presence = self._heard.get(uplink) or Presence()
         if ages:
             presence.age(self._clock.now)
+        presence.dismiss([each for each, _ in presence.signs if self._objection(uplink, each)])
         router = presence.router
         kept = None if presence.in_doubt else router
         is_router = kept is not None and election_rank(kept.address) < math.inf
@@ -303,10 +332,10 @@ class Routers:
 
     def _report(self, uplink: Uplink, report: Report, speaker: str) -> None:
         """Routers may refuse a sender outside their subnet, so a receiver lends its addresses."""
-        settings, host = (
-            self._context.config.igmp,
-            self._context.hosts.with_address(speaker, uplink.vlan),
-        )
+        settings, hosts = self._context.config.igmp, self._context.hosts
+        host = hosts.with_address(speaker, uplink.vlan)
+        if host is None and hosts.with_address(speaker):  # It views from another VLAN.
+            speaker = settings.querier_address
         mac = host.mac if host and host.end != uplink.end else QUERIER_MAC
         if uplink.ipv6:
             address = speaker if speaker.startswith("fe80:") else settings.querier_address_v6

@@ -80,7 +80,7 @@ class Streams:
 
     def reconfigure(self) -> None:
         """Bring every stream into line with a new configuration."""
-        self.sources.lift_bans()
+        self.sources.senders.lift_bans()
         for stream in self._context.streams:
             self.sources.check(stream)
             self.machine.refresh_channel(stream)
@@ -89,7 +89,7 @@ class Streams:
 
     def packet_heard(self, key: StreamKey, port: Port, frame: bytes) -> None:
         """Take a stream's packet that no rule matched."""
-        if self.sources.forbids(key, port):
+        if not self.sources.senders.admits(key, port):
             return
         if (own := self.sources.key_at(key, port.end)) and self.restart.admits_source(own):
             self.sources.heard(own, port.end, frame)

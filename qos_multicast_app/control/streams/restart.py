@@ -19,7 +19,7 @@ from ..membership.host_search import HostSearch
 from ..network.discovery import Discovery
 from ..network.ports import Interface
 from ..network.topology import End, Topology
-from ..packets import StreamKey
+from ..packets import Rewrite, StreamKey
 from ..planning.plans import Grant, Plan
 from ..planning.stream import State, Stream
 from ..planning.tree_builder import TreeBuilder
@@ -151,8 +151,8 @@ class Restart:
         self._machine.adopt(stream, plan, found)
         self._recovering.pop(stream, None)
         for end, demand in found.demands.items():
-            if any(each.group not in (None, stream.programme) for each in demand.rewrites):
-                self._machine.drop_stale(stream, end)  # It would double what its viewers get now.
+            if any(self._is_outdated(stream, end, each) for each in demand.rewrites):
+                self._machine.drop_stale(stream, end)
         if stream.root is None or stream.root not in context.topology.bandwidth:
             self._sources.end(stream, "its source's port was not found")
             return
@@ -162,6 +162,14 @@ class Restart:
         text = Text("{stream} was running; its rules stay while its receivers report", stream=key)
         fields = {"dpid": stream.root[0], "port": stream.root[1], **stream.event_fields()}
         context.observer.decided("tree", text, action="inherited", **fields)
+
+    def _is_outdated(self, stream: Stream, end: End, copy: Rewrite) -> bool:
+        """Whether a copy would double what viewers get now, or is on a VLAN that its port lacks."""
+        port = self._context.ports.if_up(end)
+        vlan = stream.key.vlan if copy.vlan is None else copy.vlan
+        return copy.group not in (None, stream.programme) or not (
+            port is None or port.carries(vlan)
+        )
 
     def _await_reports(self, awaited: _Round) -> None:
         """Every port is asked when its switch connects, on each VLAN that has a stream."""

@@ -8,13 +8,13 @@ from qos_multicast_app.text import Text
 from ..base.context import Context
 from ..base.quota import is_within_quota
 from ..base.timers import Timers
-from ..network.ports import Port
 from ..network.topology import End, port_text
 from ..packets import TWINS, StreamKey
 from ..planning.stream import State, Stream
 from ..sharing.readings import SourcesPolled
 from .machine import Machine
 from .roles import Roles
+from .senders import Senders
 from .source import Source
 
 _STRAGGLER_SECONDS = 2.0  # A packet that comes later than this shows that its rule is gone.
@@ -33,29 +33,12 @@ class Sources:
         self._by_switch: dict[int, dict[int, dict[Stream, None]]] = {}
         self._seniorities = count()
         self._lingering: Timers[Stream] = Timers()
+        self.senders = Senders(context)
         self.roles = Roles(context, machine, sources=self._sources, awaits_switches=awaits_switches)
 
     def at_switch(self, dpid: int) -> list[Stream]:
         """The streams that enter at a switch."""
         return [stream for port in self._by_switch.get(dpid, {}).values() for stream in port]
-
-    def forbids(self, key: StreamKey, port: Port) -> bool:
-        """Whether a rule forbids a sender. If so, its first switch drops it for a while."""
-        context, (dpid, number) = self._context, port.end
-        if rule := context.audience.forbids_sender(key.group, key.source):
-            context.observer.bad_packet("forbidden_source")
-            context.notices.post(dpid, (port.end, "sender"), _dropping(key, number, rule))
-            context.drop_rules.add(port, key, context.config.source_timeout)
-        return rule is not None
-
-    def lift_bans(self) -> None:
-        """Let the senders come again that a new configuration allows."""
-        context = self._context
-        for end, key in context.drop_rules.rules():
-            if isinstance(key, StreamKey) and not context.audience.forbids_sender(
-                key.group, key.source
-            ):
-                context.drop_rules.lift(end, key)
 
     def key_at(self, key: StreamKey, end: End) -> StreamKey | None:
         """The stream of a packet at a port. With failover, each port of one address has its own.
@@ -70,9 +53,8 @@ class Sources:
             if stream and (stream.entry == end or stream.state is State.RECOVERING):
                 return twin
         if (free := next((twin for twin, stream in twins.items() if not stream), None)) is None:
-            context.observer.bad_packet("source_elsewhere")
-            text = _dropping(key, end[1], f"{TWINS} encoders have that address already")
-            context.notices.post(end[0], (end, "twins"), text)
+            why = f"{TWINS} encoders have that address already"
+            self.senders.refuse(key, end, why, cause="source_elsewhere")
         return free
 
     def heard(self, key: StreamKey, end: End, frame: bytes) -> None:
@@ -80,15 +62,12 @@ class Sources:
         context = self._context
         stream, now = context.streams.all.get(key), context.clock.now
         source = self._sources.get(stream) if stream else None
-        if source and source.end != end and not self._has_left(source):
-            # A host that borrows a live source's address must not take its receivers.
+        if source and source.end != end and not self._gives_way(source, key, end):
             context.dataplane.poll_soon(source.end[0])
-            context.observer.bad_packet("source_elsewhere")
+            self.senders.show_clash(key, end, source.end)
             return
         if stream is None and (limit := self._limit_reached(key, end)):
-            context.observer.bad_packet("stream_limit")
-            text = _dropping(key, end[1], f"limits.{limit} is reached")
-            context.notices.post(end[0], (end, limit), text)
+            self.senders.refuse(key, end, f"limits.{limit} is reached", cause="stream_limit")
             return
         stream = stream or self._machine.open(key, State.STABLE)
         if source is None or source.end != end:
@@ -150,6 +129,8 @@ class Sources:
             was_programme=former is not None and former.was_programme,
         )
         self._by_switch.setdefault(end[0], {}).setdefault(end[1], {})[stream] = None
+        self.senders.note_entry(stream.key, end, since=now)
+        self._context.notices.withdraw(end[0], (end, "source_elsewhere"))
         self._machine.set_source(stream, end)
         self._machine.refresh_receivers(stream)
         self._reconsider(stream)
@@ -187,8 +168,8 @@ class Sources:
         self._reconsider(stream)
         self.roles.ask_again(stream)
         port = context.ports.if_up(stream.root)
-        if rule := context.audience.forbids_sender(stream.key.group, stream.key.source):
-            self.end(stream, rule)
+        if why := self.senders.objection(stream.key, port):
+            self.end(stream, why)
         elif stream.key.twin and not self._fails_over(stream.key):
             self.end(stream, "without failover, an address is taken at one port only")
         elif port is None or not port.may_have_hosts:
@@ -221,13 +202,15 @@ class Sources:
             source.has_lost_port = True
             self.roles.reconsider(stream)
 
-    def _has_left(self, source: Source) -> bool:
+    def _gives_way(self, source: Source, key: StreamKey, end: End) -> bool:
         is_lost = self._context.topology.is_lost(source.end[0])
-        return is_lost or source.quiet_for >= _MOVED_AFTER_SECONDS
+        has_left = is_lost or source.quiet_for >= _MOVED_AFTER_SECONDS
+        return has_left or self.senders.was_earlier(key, end, source.end)
 
     def _unlist(self, stream: Stream) -> None:
         self._lingering.cancel(stream)
         if source := self._sources.get(stream):
+            self.senders.note_entry(stream.key, source.end, since=source.entered_at)
             self.roles.unwatch(stream, source)
             del self._sources[stream]
             ports = self._by_switch[source.end[0]]
@@ -248,7 +231,3 @@ class Sources:
 
 def _twins_of(key: StreamKey) -> list[StreamKey]:
     return [key._replace(twin=twin) for twin in range(TWINS)]
-
-
-def _dropping(key: StreamKey, port: int, why: str) -> Text:
-    return Text("drops {stream} at port {port}: {why}", stream=key, port=port, why=why)

@@ -25,6 +25,8 @@ def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTex
             actions = [f"group {group_ids[table]}"]
             if rule.queue is not None:
                 actions.insert(0, f"queue {rule.queue}")
+            if place.vlan and not table:
+                actions.insert(0, f"tag for VLAN {place.vlan}")
             meter = meter_ids[table]
             if share and not table:
                 limit, meter = share_limit, share

@@ -1,15 +1,15 @@
 """Table 0: the priorities, the rules that every switch needs, and the labels of streams."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import lru_cache
-from itertools import starmap
+from itertools import product, starmap
 from typing import NamedTuple
 
 from qos_multicast_app.config import Layer
 from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
-from qos_multicast_app.control.network.drop_rules import PacketKind
+from qos_multicast_app.control.network.drop_rules import ForeignVlan, PacketKind
 from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, TWINS, StreamKey
 
@@ -24,6 +24,7 @@ class Priority(IntEnum):
     """
 
     OTHER = 1
+    SEEN_VLAN = 3_000
     SPARE = 4_000
     FLOOD = 5_000
     UNSEEN_IP = 6_000
@@ -35,6 +36,7 @@ class Priority(IntEnum):
     NEW_MULTICAST = 15_000
     FORBIDDEN = 16_000
     LINK_LOCAL = 17_000
+    FOREIGN_VLAN = 18_000
     LOST_LABEL = 20_002
     MASK_TEST = 21_000
     STREAM = 30_000
@@ -88,16 +90,17 @@ MASK_TEST_FRAME = (
     bytes.fromhex(_MASK_TEST_MAC.replace(":", "")) + QUERIER_MAC + b"\x88\xb5" + bytes(46)
 )
 _IPV4, _IPV6, _LLDP = 0x0800, 0x86DD, 0x88CC
+_INNER_TAGS = (0x8100, 0x88A8, 0x9100)  # A switch takes a second tag's type for the frame's.
 _IGMP, _UDP, _ICMPV6 = 2, 17, 58
 _MLD_TYPES = (130, 131, 132, 143)
 _Fields = dict[str, Value | tuple[Value, Value]]
 
 
 class Muted(NamedTuple):
-    """A port whose packets of one kind the switch drops for a while."""
+    """A port whose packets of one kind or VLAN the switch drops for a while."""
 
     port: int
-    kind: PacketKind
+    kind: PacketKind | ForeignVlan
 
 
 class Blocked(NamedTuple):
@@ -123,6 +126,12 @@ class RouterNote(NamedTuple):
     ipv6: bool
 
 
+class VlanNote(NamedTuple):
+    """A port whose hosts' VLANs are recorded."""
+
+    port: int
+
+
 def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fields]]:
     if kind is PacketKind.PROBE:
         yield Priority.PROBE, {"eth_type": _LLDP}
@@ -138,8 +147,8 @@ def _to_controller(kind: PacketKind, unicast: bool) -> Iterator[tuple[int, _Fiel
         if unicast:
             yield Priority.OTHER, {}
             # Behind two tags, a stream looks like any other multicast, and must not be flooded.
-            for index, macs in enumerate(_IP_GROUP_MACS):
-                yield Priority.UNSEEN_IP + 2 * index, {"eth_dst": macs}
+            for (index, macs), inner in product(enumerate(_IP_GROUP_MACS), _INNER_TAGS):
+                yield Priority.UNSEEN_IP + 2 * index, {"eth_dst": macs, "eth_type": inner}
 
 
 def _with_prefix(two_bytes: str) -> tuple[str, str]:
@@ -174,6 +183,9 @@ def mask_test_rules() -> Rules:
 
 def mute_rules(muted: Muted, unicast: bool) -> Rules:
     """The rules that keep one kind of a port's packets from the controller."""
+    if isinstance(muted.kind, ForeignVlan):
+        vid = _vid(muted.kind.vlan)
+        return {selector(Priority.FOREIGN_VLAN, in_port=muted.port, vlan_vid=vid): Rule()}
     return {
         selector(priority + 1, in_port=muted.port, **fields): Rule()
         for priority, fields in _to_controller(muted.kind, unicast)
@@ -204,6 +216,13 @@ def router_rules(note: RouterNote, router: Router) -> Rules:
     priority = Priority.ROUTER + router.version
     place = selector(priority, in_port=note.port, vlan_vid=_vid(note.vlan), **fields)
     return {place: Rule(port=CONTROLLER)}
+
+
+def vlan_rules(note: VlanNote, vlans: Iterable[int]) -> Rules:
+    """Records too: a higher rule takes all that is sent to the controller's address."""
+    own: _Fields = {"in_port": note.port, "eth_dst": QUERIER_MAC.hex(":")}
+    places = (selector(Priority.SEEN_VLAN, vlan_vid=_vid(vlan), **own) for vlan in vlans)
+    return dict.fromkeys(places, Rule(port=CONTROLLER))
 
 
 def router_of(dpid: int, note: RouterNote, place: Selector) -> tuple[Uplink, Router]:
@@ -259,14 +278,17 @@ def owner_of(place: Selector) -> Owner:
         return MASK_TEST
     try:
         if place.priority in _STREAM_KINDS and place.in_port:
-            return _stream_owner(place.in_port, place.fields(), *_STREAM_KINDS[place.priority])
+            return _stream_owner(place.in_port, place, *_STREAM_KINDS[place.priority])
         if place.priority in _UNICAST_PRIORITIES:
             fields = place.fields()
             macs = (str(fields[end]).replace(":", "") for end in ("eth_src", "eth_dst"))
-            return Pair(_vlan_of(fields), *map(bytes.fromhex, macs))
+            return Pair(vlan_of(place), *map(bytes.fromhex, macs))
         if place.priority - Priority.ROUTER in (1, 2, 3) and place.in_port:
-            fields = place.fields()
-            return RouterNote(place.in_port, _vlan_of(fields), fields["eth_type"] == _IPV6)
+            return RouterNote(place.in_port, vlan_of(place), place.fields()["eth_type"] == _IPV6)
+        if place.priority == Priority.SEEN_VLAN and place.in_port:
+            return VlanNote(place.in_port)
+        if place.priority == Priority.FOREIGN_VLAN and place.in_port:
+            return Muted(place.in_port, ForeignVlan(vlan_of(place)))
     except KeyError:
         return BASE
     kinds = (k for k in PacketKind for p, _ in _to_controller(k, True) if p + 1 == place.priority)
@@ -274,10 +296,11 @@ def owner_of(place: Selector) -> Owner:
     return Muted(place.in_port, kind) if kind and place.in_port else BASE
 
 
-def _stream_owner(port: int, fields: Mapping[str, Value], kind: Priority, twin: int) -> Owner:
+def _stream_owner(port: int, place: Selector, kind: Priority, twin: int) -> Owner:
+    fields = place.fields()
     family = "ipv4" if fields["eth_type"] == _IPV4 else "ipv6"
     source, group = str(fields[f"{family}_src"]), str(fields[f"{family}_dst"])
-    stream = StreamKey(_vlan_of(fields), source, group, twin)
+    stream = StreamKey(vlan_of(place), source, group, twin)
     if kind in _TREE_KINDS:
         return stream
     return Blocked(port, stream) if kind is Priority.FORBIDDEN else Mark(port, stream, kind)
@@ -328,5 +351,6 @@ def _vlan(vlan: int) -> bytes:
     return field("vlan_vid", _vid(vlan)) if vlan else ANY_UNTAGGED
 
 
-def _vlan_of(fields: Mapping[str, Value]) -> int:
-    return int(fields.get("vlan_vid", 0)) & 0xFFF
+def vlan_of(place: Selector) -> int:
+    """The VLAN whose frames a rule takes, or 0 if it names none."""
+    return place.vlan or int(place.fields().get("vlan_vid", 0)) & ~VLAN_PRESENT

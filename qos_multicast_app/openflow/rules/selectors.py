@@ -24,12 +24,16 @@ _IN_PORT, _ETH_DST = b"\x80\x00\x00\x04", b"\x80\x00\x06\x06"
 
 
 class Selector(NamedTuple):
-    """A priority and a match. `in_port` and `eth_dst` repeat the fields most asked for."""
+    """A priority and a match. `in_port` and `eth_dst` repeat the fields most asked for.
+
+    With `vlan`, the frames belong to that VLAN whatever their tag, and are given its tag.
+    """
 
     priority: int
     match: bytes
     in_port: int | None
     eth_dst: str | None
+    vlan: int = 0
 
     def fields(self) -> dict[str, Value]:
         """The known fields that have no mask."""
@@ -58,8 +62,16 @@ def from_match(priority: int, match: bytes) -> Selector:
     """A selector from a match as a switch lists it, in whatever order and form."""
     if not match.startswith(_IN_PORT):
         return from_fields(priority, _split(match))
-    _, rest, _, eth_dst = _beside_port(match[8:])
+    _, rest, _, eth_dst, _ = _beside_port(match[8:])
     return Selector(priority, match[:8] + rest, int.from_bytes(match[4:8], "big"), eth_dst)
+
+
+def with_field(place: Selector, name: str, value: Value) -> Selector:
+    """A selector with another value for one of its fields."""
+    new = field(name, value)
+    return from_fields(
+        place.priority, (new if f[:3] == new[:3] else f for f in _split(place.match))
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -1,4 +1,4 @@
-"""Rules as plain values. A rule owns its meters, groups and later flows, so it needs no ids."""
+"""Rules as plain values. A rule owns its meters, groups and later flows, and names no ids."""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -31,6 +31,10 @@ Buckets = Mapping[int, tuple[Branch, ...]]
 """The branches that leave by each port, in the order in which they are read back."""
 
 
+Outlets = tuple[tuple[int, bool], ...]
+"""The ports of a group that floods, in rising order, each with whether it takes the tag off."""
+
+
 class Limit(NamedTuple):
     """A meter's rate and burst."""
 
@@ -57,7 +61,8 @@ class Rule(NamedTuple):
     port: int | None = None
     shared: bool = False  # Packets first pass the meter of a share: a port's, stream's or flood's.
     queue: int | None = None
-    floods: int = 0  # How many of the switch's flood groups it applies, before any output.
+    floods: tuple[int, ...] = ()  # The switch's flood groups that it applies, before any output.
+    untags: bool = False  # Whether it takes the tag off before its plain output.
 
 
 class Installed(NamedTuple):

@@ -1,17 +1,19 @@
 """The groups that hold a switch's ports for flooding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from ..rules.values import Outlets
 from ..wire import messages
 from ..wire.connection import Connection, Rank
 from ..wire.framing import ofp
 from .readback import Snapshot
 
-_PORTS_A_GROUP = 2000  # A group message holds at most 64 KiB.
+# A group message holds at most 64 KiB, and a bucket that takes a tag off is longer.
+_PORTS_A_GROUP, _PORTS_A_VLAN_GROUP = 2000, 1600
 
 
 class FloodGroups:
-    """The ALL groups by which one switch floods.
+    """The ALL groups by which one switch floods: some for any VLAN, and some for single ones.
 
     Like a share's meter, they serve many rules and change in place. None is ever removed.
     """
@@ -19,40 +21,44 @@ class FloodGroups:
     def __init__(self, doubt: Callable[[], None]) -> None:
         self.error: str | None = None
         self._doubt = doubt
-        self._wanted: list[tuple[int, ...]] | None = None
-        self._installed: list[tuple[int, ...]] = []
+        self._wanted: dict[int, Outlets] | None = None  # By id.
+        self._installed: dict[int, Outlets] = {}
         self._connection: Connection | None = None
         self._unconfirmed = 0
 
     @property
-    def count(self) -> int:
-        """How many groups there are."""
-        return len(self._wanted or ())
-
-    @property
     def ports(self) -> frozenset[int]:
         """The ports in all of them."""
-        return frozenset(port for group in self._wanted or () for port in group)
+        return frozenset(port for group in (self._wanted or {}).values() for port, _ in group)
 
     @property
     def is_confirmed(self) -> bool:
         """Whether the switch is known to have them as wanted."""
         return self._connection is not None and not self._unconfirmed and not self.error
 
-    def want(self, ports: frozenset[int]) -> None:
-        """Have the groups hold exactly these ports."""
-        ordered, count = sorted(ports), max(self.count, -(-len(ports) // _PORTS_A_GROUP))
-        starts = range(0, count * _PORTS_A_GROUP, _PORTS_A_GROUP)
-        self._wanted = [tuple(ordered[start : start + _PORTS_A_GROUP]) for start in starts]
+    def want(self, outlets: Mapping[int | None, Outlets]) -> dict[int | None, tuple[int, ...]]:
+        """Have groups with exactly these ports, for each VLAN or None. Return the ids for each."""
+        former, wanted, numbers = self._wanted or {}, {}, {}
+        for vlan, own in outlets.items():
+            size, ids = _PORTS_A_GROUP if vlan is None else _PORTS_A_VLAN_GROUP, []
+            for index, number in enumerate(messages.flood_group_ids(vlan)):
+                if index * size >= len(own) and number not in former:
+                    break
+                wanted[number] = own[index * size : (index + 1) * size]
+                ids.append(number)
+            numbers[vlan] = tuple(ids)
+        self._wanted = wanted
         self._send()
+        return numbers
 
     def resume(self, connection: Connection, snapshot: Snapshot) -> None:
-        """Start from what has been read back. At first, that is what is wanted."""
+        """Start from what has been read back. At first, those that are in use are wanted."""
         if self._connection is None:
             self._unconfirmed = 0
         self._connection, self._installed, self.error = connection, snapshot.flood_groups(), None
         if self._wanted is None:
-            self._wanted = list(self._installed)
+            used = {number for each in snapshot.rules.values() for number in each.rule.floods}
+            self._wanted = {n: own for n, own in self._installed.items() if n in used}
         self._send()
 
     def disconnect(self) -> None:
@@ -62,16 +68,14 @@ class FloodGroups:
     def _send(self) -> None:
         if (connection := self._connection) is None:
             return
-        for index, ports in enumerate(self._wanted or ()):
-            if self._installed[index : index + 1] != [ports]:
-                command = ofp.OFPGC_MODIFY if index < len(self._installed) else ofp.OFPGC_ADD
-                message = messages.put_flood_group(command, messages.FLOOD_GROUP_IDS[index], ports)
+        for number, outlets in (self._wanted or {}).items():
+            if self._installed.get(number) != outlets:
+                command = ofp.OFPGC_MODIFY if number in self._installed else ofp.OFPGC_ADD
+                message = messages.put_flood_group(command, number, outlets)
                 connection.change(message, Rank.GROUPS, self._refused)
                 connection.confirm(self._note_confirmed)
-                self._installed[index : index + 1], self._unconfirmed = (
-                    [ports],
-                    self._unconfirmed + 1,
-                )
+                self._installed[number] = outlets
+                self._unconfirmed += 1
 
     def _note_confirmed(self) -> None:
         self._unconfirmed -= 1

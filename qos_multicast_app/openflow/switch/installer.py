@@ -201,7 +201,9 @@ class Installer:
 
 def _rank_of(selector: Selector, rule: Rule) -> Rank:
     """When a flow of table 0 is added: one that covers another must be in before it."""
-    return Rank.FALLBACKS if rule.floods else _RANKS.get(kind_of(selector), Rank.FLOWS)
+    if rule.floods:
+        return Rank.FALLBACKS if "vlan_vid" in selector.fields() else Rank.ANY_VLAN
+    return _RANKS.get(kind_of(selector), Rank.FLOWS)
 
 
 def _only_changed_group(old: Rule, new: Rule) -> int | None:

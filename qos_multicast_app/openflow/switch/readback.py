@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from itertools import takewhile
 from operator import attrgetter
 
 from ..rules.selectors import Selector, Value, read_field
-from ..rules.values import Branch, Installed, Limit, Output, Rule, Stage
+from ..rules.values import POP_VLAN, Branch, Installed, Limit, Outlets, Output, Rule, Stage
 from ..wire import replies
 from ..wire.framing import entries, ofp
-from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, TAG_ACTIONS, later_selector
+from ..wire.messages import COPY, FLOOD_GROUP_IDS, SHARED, TAG_ACTIONS, later_selector, tagging
 
 # No wanted rule has this port, so whatever is marked with it gets replaced.
 _UNRECOGNISED = 0
@@ -17,7 +16,7 @@ _STRANGE = Output(_UNRECOGNISED, "")
 _STRANGE_LIMIT = Limit(0, 0)
 _UNKNOWN = "unknown"  # The name of an action that no bucket of ours has.
 _TAG_NAMES = {action: name for name, action in TAG_ACTIONS.items()}
-_TO_PORT = bytes.fromhex("00000010")
+_TO_PORT, _POP = bytes.fromhex("00000010"), TAG_ACTIONS[POP_VLAN]
 _TO_GROUP, _SET_QUEUE = bytes.fromhex("00160008"), bytes.fromhex("00150008")
 _ACTIONS_IN_BUCKET = 16  # An offset in bytes.
 _OUTPUT = attrgetter("output")
@@ -44,17 +43,22 @@ class Snapshot:
         tag, port, in_port = 0, None, head.selector.in_port
         stages, meters, groups = list[Stage](), [], []
         failovers: dict[Branch, int] = {}
-        share, queue, floods = 0, None, 0
+        share, queue, floods, untags = 0, None, list[int](), False
         instructions: bytes | None = head.instructions
         while instructions is not None:
             parts = {_number(part[:2]): part for part in entries(instructions, 2)}
             actions, instructions = parts.get(ofp.OFPIT_APPLY_ACTIONS, b"")[8:], None
             if not actions:
                 parts.pop(ofp.OFPIT_APPLY_ACTIONS, None)
+            elif head.selector.vlan and not stages:
+                tagged = actions.removeprefix(tagging(head.selector))
+                port, actions = _UNRECOGNISED if tagged == actions else None, tagged
             if actions.startswith(_SET_QUEUE):
                 queue, actions = _number(actions[4:8]), actions[8:]
-            while head.cookie & COPY and actions[:8] == _to_flood_group(floods):
-                floods, actions = floods + 1, actions[8:]
+            while head.cookie & COPY and actions.startswith(_TO_GROUP):
+                floods, actions = [*floods, _number(actions[4:8])], actions[8:]
+            if actions.startswith(_POP + _TO_PORT):
+                untags, actions = True, actions.removeprefix(_POP)
             if head.cookie & SHARED and not stages:
                 share = _number(parts.pop(ofp.OFPIT_METER, b"")[4:])
             if metadata := parts.get(ofp.OFPIT_WRITE_METADATA):
@@ -66,20 +70,20 @@ class Snapshot:
                 limit = (self.limit(meters[-1]) or _STRANGE_LIMIT) if meters[-1] else None
                 stages.append(Stage(limit, branches))
             elif len(actions) == 16 and actions.startswith(_TO_PORT) and len(parts) == 1:
-                port = _number(actions[4:8])
+                port = _number(actions[4:8]) if port is None else port
             elif stages or (parts and (actions or not floods or len(parts) > 1)):
                 port = _UNRECOGNISED
             if onward := parts.get(ofp.OFPIT_GOTO_TABLE):
                 if onward[4] == len(stages):
                     instructions = self._later.pop((onward[4], later_selector(tag)), None)
                 port = _UNRECOGNISED if instructions is None else port
-        rule = Rule(tuple(stages), port, share > 0, queue, floods)
+        rule = Rule(tuple(stages), port, share > 0, queue, tuple(floods), untags)
         return Installed(rule, tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
 
-    def flood_groups(self) -> list[tuple[int, ...]]:
-        """The ports of each."""
-        numbers = takewhile(self._groups.__contains__, FLOOD_GROUP_IDS)
-        return [tuple(sorted(map(_plain_output, self._buckets(number)))) for number in numbers]
+    def flood_groups(self) -> dict[int, Outlets]:
+        """The ports of each, by its id."""
+        numbers = sorted(filter(FLOOD_GROUP_IDS.__contains__, self._groups))
+        return {number: tuple(sorted(map(_outlet, self._buckets(number)))) for number in numbers}
 
     def limit(self, number: int) -> Limit | None:
         """A meter's limit, or None if it is missing or not of our kind."""
@@ -109,13 +113,10 @@ def _number(packed: bytes) -> int:
     return int.from_bytes(packed, "big")
 
 
-def _to_flood_group(index: int) -> bytes:
-    return _TO_GROUP + (FLOOD_GROUP_IDS.start + index).to_bytes(4, "big")
-
-
-def _plain_output(actions: bytes) -> int:
-    is_plain = len(actions) == 16 and actions.startswith(_TO_PORT)
-    return _number(actions[4:8]) if is_plain else _UNRECOGNISED
+def _outlet(actions: bytes) -> tuple[int, bool]:
+    edits = dict(map(_action, entries(actions, 2)))
+    is_known = edits.keys() - {POP_VLAN} == {"output"}
+    return int(edits["output"]) if is_known else _UNRECOGNISED, POP_VLAN in edits
 
 
 @lru_cache(maxsize=4096)

@@ -24,6 +24,8 @@ from .shared_meters import SharedMeters
 from .stored_meters import StoredMeters
 from .tables import Tables
 
+_COPY_COOKIE = messages.COOKIE | messages.COPY
+
 
 class SessionCallbacks(Protocol):
     """What a session tells whoever runs it."""
@@ -128,7 +130,7 @@ class SwitchSession:
                 if self.ready:
                     self._judge_vlan_mask(self.tables.installed.get(MASK_TEST, {}))
             elif self.ready and in_port:
-                is_copy = cookie & ~messages.SHARED == messages.COOKIE | messages.COPY
+                is_copy = cookie & (messages.COOKIE_MASK | messages.COPY) == _COPY_COOKIE
                 self._callbacks.post(PacketArrived((self.dpid, in_port), frame, is_copy))
         elif kind == ofp.OFPT_PORT_STATUS:
             for number, port in replies.port_status(body):

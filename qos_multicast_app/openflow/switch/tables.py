@@ -5,6 +5,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Protocol
 
+from ..rules.edge import Edge
 from ..rules.pipeline import owner_of, version_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Limit, Owner, Rule, Rules
@@ -40,8 +41,10 @@ class Tables:
         self._shares = shares
         self.installed: dict[Owner, dict[Selector, Installed]] = {}
         self.inherited: dict[Owner, None] = {}  # An earlier controller's, and not yet taken over.
+        self.edge = Edge()
         self._callbacks = callbacks
-        self._wanted: dict[Owner, Rules] = {}
+        self._written: dict[Owner, Rules] = {}  # As this controller has asked for them,
+        self._wanted: dict[Owner, Rules] = {}  # and as the switch's edge needs them.
         self._unconfirmed: dict[Owner, None] = {}
         self._damaged: set[Owner] = set()
         self._busy: set[Owner] = set()
@@ -52,11 +55,13 @@ class Tables:
 
     def wants(self, owner: Owner) -> Rules:
         """The rules that are wanted for an owner."""
-        return self._wanted.get(owner, {})
+        if owner in self.inherited:
+            return self.edge.as_written(self._wanted[owner])
+        return self._written.get(owner, {})
 
     def owners(self) -> list[Owner]:
         """Those whose rules this controller has asked for."""
-        return [owner for owner in self._wanted if owner not in self.inherited]
+        return list(self._written)
 
     def has_confirmed(self, owner: Owner) -> bool:
         """Whether the switch is known to have an owner's wanted rules."""
@@ -75,15 +80,26 @@ class Tables:
     def want(self, owner: Owner, rules: Rules) -> bool:
         """Set an owner's rules. True if the switch has them already; if not, a callback follows."""
         self.inherited.pop(owner, None)
-        if owner not in self._unconfirmed and rules == self._wanted.get(owner, {}):
-            return True
+        former, wanted = self._wanted.get(owner, {}), self.edge.as_installed(rules)
         if rules:
-            self._wanted[owner] = rules
-        else:
-            self._wanted.pop(owner, None)
+            self._written[owner], self._wanted[owner] = rules, wanted
+        elif former:
+            self._written.pop(owner, None)
+            del self._wanted[owner]
+        if owner not in self._unconfirmed and wanted == former:
+            return True
         self._unconfirmed[owner] = None
         self._start(owner)
         return False
+
+    def follow_edge(self, ports: set[int]) -> None:
+        """Bring the rules that name some ports into line with those ports' VLANs."""
+        for owner, rules in list(self._written.items()):
+            named = (
+                port for place, rule in rules.items() for port in (place.in_port, *_outputs(rule))
+            )
+            if not ports.isdisjoint(named):
+                self.want(owner, rules)
 
     def pause(self, when_idle: Callable[[], None]) -> None:
         """Start no change until `resume`, so that a read-back sees none half done."""
@@ -100,6 +116,8 @@ class Tables:
         found: dict[Owner, dict[Selector, Installed]] = {}
         for selector, installed in snapshot.rules.items():
             found.setdefault(owner_of(selector), {})[selector] = installed
+        if adopt:
+            self.edge.inherit(snapshot.rules)
         believed, self.installed, drifted = self.installed, found, []
         # What is known already shares its memory with the wanted rules.
         found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
@@ -112,7 +130,7 @@ class Tables:
             present = {place: each.rule for place, each in found.get(owner, {}).items()}
             if adopt and owner not in self._wanted:
                 self._wanted[owner], self.inherited[owner] = present, None
-            elif present != self.wants(owner) or owner in self._unconfirmed:
+            elif present != self._wanted.get(owner, {}) or owner in self._unconfirmed:
                 if self._has_drifted(owner, believed.get(owner, {}), present):
                     self._damaged.add(owner)
                     drifted.append(owner)
@@ -131,7 +149,7 @@ class Tables:
         self, owner: Owner, believed: dict[Selector, Installed], present: Rules
     ) -> bool:
         """A change that a lost connection left half done is no drift."""
-        wanted = self.wants(owner)
+        wanted = self._wanted.get(owner, {})
         return owner not in self._unconfirmed or any(
             present.get(place) not in (old.rule, wanted.get(place))
             for place, old in believed.items()
@@ -151,7 +169,7 @@ class Tables:
 
     def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
         """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
-        wanted, present = self.wants(owner), dict(self.installed.get(owner, ()))
+        wanted, present = self._wanted.get(owner, {}), dict(self.installed.get(owner, ()))
         stale = [selector for selector in present if selector not in wanted]
         stale.sort(key=attrgetter("priority"))  # No rule may be uncovered before it goes itself.
         # A switch with one input at a time can neither double a packet nor close a loop.
@@ -200,7 +218,7 @@ class Tables:
         else:
             self.installed.pop(owner, None)
         self._busy.discard(owner)
-        if self.wants(owner) != wanted:
+        if self._wanted.get(owner, {}) != wanted:
             self._start(owner)
         elif error:
             self._callbacks.rules_failed(owner, error, owner not in self._damaged)
@@ -218,8 +236,13 @@ class Tables:
 
 def _may_inherit(new: Selector, rule: Rule, old: Selector, old_rule: Rule) -> bool:
     """A bucket that sends back by the port of arrival is written for that input alone."""
-    outputs = (output for stage in rule.stages for branch in stage.branches for output in branch)
-    return rule == old_rule and not any(o and o.port in (new.in_port, old.in_port) for o in outputs)
+    return rule == old_rule and {new.in_port, old.in_port}.isdisjoint(_outputs(rule))
+
+
+def _outputs(rule: Rule) -> Iterator[int]:
+    branches = (branch for stage in rule.stages for branch in stage.branches)
+    yield from (output.port for branch in branches for output in branch if output)
+    yield from [rule.port] if rule.port else ()
 
 
 def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:

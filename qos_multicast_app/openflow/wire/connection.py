@@ -29,7 +29,8 @@ class Rank(IntEnum):
     GROUPS = 2
     FLOWS = 3
     FALLBACKS = 4  # Flows that would take the packets of others, if those were not in yet.
-    UNUSED_LEAVES = 5
+    ANY_VLAN = 5  # Flows that flood, and would take the frames of those for one VLAN.
+    UNUSED_LEAVES = 6
 
 
 @dataclass(slots=True)

@@ -8,8 +8,8 @@ from itertools import starmap
 from qos_multicast_app.control.packets import StreamKey
 
 from ..rules.pipeline import is_ingress
-from ..rules.selectors import Selector, Value, field, from_fields
-from ..rules.values import POP_VLAN, PUSH_VLAN, Branch, Installed, Limit, Output
+from ..rules.selectors import VLAN_PRESENT, Selector, Value, field, from_fields
+from ..rules.values import POP_VLAN, PUSH_VLAN, Branch, Installed, Limit, Outlets, Output
 from .framing import Message, ofp
 
 COOKIE = 0x514D_4341_5354_0000
@@ -17,7 +17,9 @@ COOKIE_MASK = 0xFFFF_FFFF_FFFF_0000
 _INGRESS = 1  # A cookie bit, so that sources can be watched without listing every flow.
 SHARED = 2  # Another, for a flow whose meter is a share.
 COPY = 4  # And one for a flow that floods what it sends to the controller.
-GROUP_IDS, FLOOD_GROUP_IDS = range(0x514D_0000, 0x51FF_FF00), range(0x51FF_FF00, 0x5200_0000)
+VLAN_SHIFT = 4  # The cookie's other twelve bits hold a selector's `vlan`.
+GROUP_IDS, FLOOD_GROUP_IDS = range(0x514D_0000, 0x51FF_FF00), range(0x51FF_FF00, 0x5210_0000)
+_VLAN_GROUP_IDS, _VLANS = FLOOD_GROUP_IDS[256:], 4096
 METER_FLAGS: int = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
 _LATER_PRIORITY = 30_000
 _ANY = 0xFFFFFFFF  # No buffer, any port, any group, all meters.
@@ -94,13 +96,15 @@ def queue_counters(queue: int) -> Message:
 def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
     """The flow of one stage. Adding over a flow replaces it in one step."""
     rule, instructions = installed.rule, b""
-    actions = b"".join(map(_to_group, FLOOD_GROUP_IDS[: rule.floods])) if rule.floods else b""
+    actions = b"".join(map(_to_group, rule.floods)) if rule.floods else b""
     if rule.port is not None:
-        actions += _output(rule.port, ofp.OFPCML_NO_BUFFER)
-    if actions:
-        instructions = _apply(actions)
+        actions += TAG_ACTIONS[POP_VLAN] * rule.untags + _output(rule.port, ofp.OFPCML_NO_BUFFER)
     if rule.stages:
-        instructions = _apply(_set_queue(rule.queue) + _to_group(installed.groups[table]))
+        actions = _set_queue(rule.queue) + _to_group(installed.groups[table])
+    if actions:
+        instructions = _apply(
+            tagging(selector) + actions if selector.vlan and not table else actions
+        )
     share = 0 if table else installed.share
     if meter := share or (rule.stages and installed.meters[table]):
         instructions = _SHORT.pack(ofp.OFPIT_METER, 8, meter) + instructions
@@ -114,14 +118,21 @@ def add_flow(selector: Selector, installed: Installed, table: int) -> Message:
     return _flow_mod(ofp.OFPFC_ADD, table, place, 0, instructions, marks)
 
 
+def tagging(selector: Selector) -> bytes:
+    """The actions that give a selector's frames the tag of its `vlan`."""
+    push = b"" if selector.fields().get("vlan_vid") else TAG_ACTIONS[PUSH_VLAN]
+    return push + _edit("vlan_vid", selector.vlan | VLAN_PRESENT)
+
+
 def later_selector(tag: int) -> Selector:
     """The selector of a cascade's flows beyond table 0."""
     return from_fields(_LATER_PRIORITY, [field("metadata", tag)])
 
 
 def delete_flow(selector: Selector, table: int) -> Message:
-    """The removal of exactly one flow, provided that it is ours."""
-    return _flow_mod(ofp.OFPFC_DELETE_STRICT, table, selector, COOKIE_MASK, b"")
+    """The removal of exactly one flow, provided that it is ours and for the same VLAN."""
+    mask = COOKIE_MASK | (_VLANS - 1) << VLAN_SHIFT
+    return _flow_mod(ofp.OFPFC_DELETE_STRICT, table, selector, mask, b"")
 
 
 def put_group(
@@ -141,9 +152,15 @@ def put_group(
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + b"".join(buckets)
 
 
-def put_flood_group(command: int, number: int, ports: Sequence[int]) -> Message:
+def flood_group_ids(vlan: int | None) -> range:
+    """The ids for the groups that flood one VLAN, or with None any other."""
+    return FLOOD_GROUP_IDS[:256] if vlan is None else _VLAN_GROUP_IDS[vlan::_VLANS]
+
+
+def put_flood_group(command: int, number: int, outlets: Outlets) -> Message:
     """The addition or change of an ALL group that floods."""
-    buckets = b"".join(_bucket(_output(port)) for port in ports)
+    pop = TAG_ACTIONS[POP_VLAN]
+    buckets = b"".join(_bucket(pop * untags + _output(port)) for port, untags in outlets)
     return ofp.OFPT_GROUP_MOD, _GROUP_MOD.pack(command, ofp.OFPGT_ALL, number) + buckets
 
 
@@ -187,6 +204,7 @@ def _flow_mod(
     command: int, table: int, selector: Selector, mask: int, tail: bytes, marks: int = 0
 ) -> Message:
     cookie = COOKIE | marks | _INGRESS * (not table and is_ingress(selector))
+    cookie |= selector.vlan << VLAN_SHIFT
     head = _FLOW_MOD.pack(cookie, mask, table, command, selector.priority, _ANY, _ANY, _ANY)
     return ofp.OFPT_FLOW_MOD, head + _match(selector.match) + tail
 

@@ -9,9 +9,9 @@ from qos_multicast_app.control.network.ports import PortDescription
 from ..rules.selectors import Selector, from_match
 from ..rules.values import Limit
 from .framing import entries, ofp
-from .messages import COOKIE, COOKIE_MASK
+from .messages import COOKIE, COOKIE_MASK, VLAN_SHIFT
 
-_PORT = struct.Struct("!I4x6s2x16xII16xI4x")
+_PORT = struct.Struct("!I4x6s2x16sII16xI4x")
 _FLOW = struct.Struct("!2xB9xH10xQQQ2xH")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _METER_COUNTERS = struct.Struct("!I12xQQ8xQQ")
@@ -83,11 +83,14 @@ def port_status(body: bytes) -> Iterator[tuple[int, PortDescription | None]]:
 def ports(body: bytes) -> dict[int, PortDescription]:
     """The ports in a list, without the reserved ones but for the local port."""
     found = {}
-    for number, mac, config, state, kilobits in _PORT.iter_unpack(body):
+    for number, mac, name, config, state, kilobits in _PORT.iter_unpack(body):
         if number <= ofp.OFPP_MAX or number == ofp.OFPP_LOCAL:
             is_down = state & ofp.OFPPS_LINK_DOWN or config & ofp.OFPPC_PORT_DOWN
             speed = 0 if number == ofp.OFPP_LOCAL else kilobits * 1000  # It has no wire.
-            found[number] = PortDescription(mac, speed, not is_down, bool(state & ofp.OFPPS_LIVE))
+            is_live, text = bool(state & ofp.OFPPS_LIVE), name.partition(b"\0")[0]
+            found[number] = PortDescription(
+                mac, speed, not is_down, is_live, text.decode(errors="replace")
+            )
     return found
 
 
@@ -103,6 +106,8 @@ def flows(body: bytes) -> Iterator[Flow]:
         if cookie & COOKIE_MASK == COOKIE:
             end = _MATCH_IN_FLOW + length
             place = from_match(priority, entry[_MATCH_IN_FLOW + 4 : end])
+            if vlan := (cookie & ~COOKIE_MASK) >> VLAN_SHIFT:
+                place = place._replace(vlan=vlan)
             instructions = entry[end + -length % 8 :]
             yield Flow(table, place, cookie, packets % _ABSENT, octets % _ABSENT, instructions)
 

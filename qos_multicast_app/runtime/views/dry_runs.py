@@ -14,7 +14,7 @@ from .tree_views import reason_of
 
 def verdicts(state: Inspection, trial: Subscription) -> list[models.Verdict]:
     """One verdict for each source that is forwarded, or for the rendition that would be chosen."""
-    vlan, end = state.audience.place(trial)
+    vlan, end = state.audience.stream_vlan(trial), state.audience.place(trial)[1]
     channel, found = state.channel(trial.group), []
     demands = state.audience.demands_of(vlan, trial.group, None, trial.host, trial)
     if channel and channel.renditions:

@@ -9,6 +9,7 @@ from qos_multicast_app.api.listing import paced, paced_list, paced_sort
 from qos_multicast_app.config import SwitchSettings
 from qos_multicast_app.control.bridging.hosts import Host
 from qos_multicast_app.control.inspection import Inspection
+from qos_multicast_app.control.network.ports import Role
 from qos_multicast_app.control.network.topology import Absence, End, Hop, Link
 from qos_multicast_app.control.packets import StreamKey
 
@@ -160,3 +161,22 @@ def _bookings(state: Inspection, end: End) -> list[models.Booking]:
     return list(
         paced_sort(found, key=lambda b: (-b.rate, -b.backup_rate, in_numeric_order(b.group)))
     )
+
+
+def ports(state: Inspection) -> Iterator[models.Port]:
+    """The ports that lead to no switch of ours, with their settings."""
+    for dpid in paced(sorted(state.topology.switches)):
+        for number, port in paced(sorted(state.ports.of(dpid).items())):
+            if port.role is not Role.LINK:
+                native, listed = port.native_vlan, port.listed_vlans
+                yield models.Port(
+                    dpid=dpid,
+                    port=number,
+                    name=port.name,
+                    up=port.is_up,
+                    vlan=native if port.carries(native) else None,
+                    vlans=sorted(listed - {native}) if listed else None,
+                    trusted=port.is_trusted,
+                    max_groups=port.settings.max_groups,
+                    bandwidth=state.topology.bandwidth.get(port.end),
+                )

@@ -20,9 +20,11 @@ _FIRST = (
     "SilentCuts",  # It notes its doubts before any look is judged.
     "OutsideLoop",  # It finds out by which port its host is served.
 )
+_LAST = ("VlanPorts", "VlanChannels")  # They need the VLANs of all that the others have added.
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
 _by_name = {feature.__name__: feature for feature in Feature.__subclasses__()}
-FEATURES = [_by_name[name] for name in dict.fromkeys([*_FIRST, *sorted(_by_name)])]
+_between = sorted(_by_name.keys() - {*_FIRST, *_LAST})
+FEATURES = [_by_name[name] for name in (*_FIRST, *_between, *_LAST)]

@@ -6,6 +6,7 @@ from itertools import product
 
 from qos_multicast_app.config import Subscription
 
+from ..edge import vlan_of
 from ..feature import Feature, episode, event
 from ..hosts import ALL, NOTHING, Filter
 from ..settings import MEGABIT
@@ -30,7 +31,7 @@ class Members(Feature):
         script.steps += [["join", *draw.viewer()] for _ in range(draw.randint(6, 16))]
 
     def build(self):
-        self._entitled = defaultdict(set)  # By stream: each port, source and group of a right.
+        self._entitled = defaultdict(set)  # By stream: each port, addresses and VLAN of a right.
         self._checked = {}
 
     @event()
@@ -79,13 +80,15 @@ class Members(Feature):
                     host, stream.group
                 ):
                     names.append((stream.source, stream.group))
-                self._entitled[stream].update(product(host.ends, names))
+                self._entitled[stream].update(product(host.ends, names, [host.vlan]))
 
     def rules_changed(self):
         for stream in self.world.streams.values():
             if self._checked.get(stream) is not (route := self.world.route(stream)):
                 self._checked[stream] = route
-                copies = {(each.end, addresses_of(each.frame)) for each in route.deliveries}
+                copies = {
+                    (o.end, addresses_of(o.frame), vlan_of(o.frame)) for o in route.deliveries
+                }
                 strays = copies - self._entitled[stream]
                 promise = "a port gets only what a host there has asked for and may have"
                 self.expect(not strays, promise, stream, sorted(strays))
@@ -101,13 +104,13 @@ class Members(Feature):
             own = {shown.host(each): shown.joined(stream, each) for each in tree.receivers}
             groups = [group for _, group in world.wants(host, stream)]
             for group in groups:
-                peers = self._peers(host, stream.vlan, group)
+                peers = self._peers(host, group)
                 found = listed[stream.vlan, group] | own.keys()
                 is_listed = host in found or (host in peers and found.intersection(peers))
                 is_listed = is_listed or self._shuns_a_source(shown, host, group)
                 self.expect(is_listed, "each member is a receiver", host.name, group, stream)
             if host in own and own[host] not in groups:
-                peers = self._peers(host, stream.vlan, own[host])
+                peers = self._peers(host, own[host])
                 self.expect(peers, "each receiver is a member", host.name, stream)
 
     def wind_down(self):
@@ -119,14 +122,14 @@ class Members(Feature):
 
     def _shuns_a_source(self, shown, host, address):
         """Whether the one source of a rendition that is forwarded may be none that it takes."""
-        ladder = self.world.settings.ladder(address)
-        streams = (s for s in shown.channels if s.group in ladder and s.vlan == host.vlan)
+        ladder, reaches = self.world.settings.ladder(address), self.world.settings.reaches
+        streams = (s for s in shown.channels if s.group in ladder and reaches(s, host.vlan))
         return any(all(group != address for _, group in self.world.wants(host, s)) for s in streams)
 
-    def _peers(self, host, vlan, group):
+    def _peers(self, host, group):
         """The members whose reports stand for a host, and the reverse, under version 2."""
         older = [each for each in self.world.hosts.at(host.end) if each.version == 2]
-        older = [each for each in older if each.vlan == vlan]
+        older = [each for each in older if each.vlan == host.vlan]
         return [each for each in older if group in each.filters] if host in older else []
 
 
@@ -197,7 +200,7 @@ class Subscriptions(Feature):
             max_delay=wishes.get("max_delay"),
             dpid=host.end[0],
             port=host.end[1],
-            vlan=host.vlan or None,
+            vlan=host.vlan,
         )
         world.controller.subscribe(subscription)
 

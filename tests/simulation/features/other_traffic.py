@@ -4,8 +4,9 @@ from functools import cache
 
 import networkx as nx
 
-from tests.model.frames import arp
+from tests.model.frames import arp, tagged
 
+from ..edge import vlan_of
 from ..feature import Feature, event
 from ..rates import POLICER_MARGIN, added_up, branch_rates
 from ..settings import MEGABIT
@@ -15,10 +16,17 @@ _LEAST_FLOOD = 32_000  # ARP passes even a link that is booked to the full.
 _CHATTER_SECONDS = 5  # Between a printer's broadcasts, or a conversation's frames.
 
 
+def printer_at(world, dpid):
+    """The port and the frame of the printer that shares port 1 of a switch, untagged if it can."""
+    end = (dpid, 1)
+    is_untagged = not world.settings["ports"] or world.settings.carries(end, 0)
+    return end, _broadcast(dpid, 0 if is_untagged else world.hosts[10 * dpid + 1].vlan)
+
+
 @cache
-def _broadcast(dpid):
-    """The port and the frame of the printer that shares port 1 of a switch."""
-    return (dpid, 1), arp(bytes([2, 0, 0, 0, 96, dpid]), f"10.0.96.{dpid}")
+def _broadcast(dpid, vlan):
+    frame = arp(bytes([2, 0, 0, 0, 96, dpid]), f"10.0.96.{dpid}")
+    return tagged(frame, vlan) if vlan else frame
 
 
 def _draw_conversation(draw):
@@ -73,7 +81,7 @@ class Unicast(Feature):
         streams = [each for each in shown.trees if each not in shown.channels]
         others = limits(world.route(each) for each in streams if has_meters(world, each.end[0]))
         others.append(max(limits(unicast), default=0))  # All unicast passes one meter.
-        flooded = sum(limits([world.tracer.route(*_broadcast(end[0]))]))
+        flooded = sum(limits([world.tracer.route(*printer_at(world, end[0]))]))
         meters = [end[0], *(each.end[0] for each in streams if limits([world.route(each)]))]
         left = max(link.bandwidth - POLICER_MARGIN * declared, 0)
         left += sum(least_rate(world, dpid) for dpid in meters)  # None can be set lower.
@@ -92,7 +100,7 @@ class Unicast(Feature):
 
 
 class Floods(Feature):
-    """Broadcasts reach every host once. A printer on each switch keeps sending some, untagged."""
+    """Broadcasts reach every host once. A printer on each switch keeps sending some."""
 
     def build(self):
         self._checked = {}
@@ -106,7 +114,9 @@ class Floods(Feature):
     def rules_changed(self):
         world = self.world
         for dpid in world.network.switches:
-            if self._checked.get(dpid) is not (route := world.tracer.route(*_broadcast(dpid))):
+            if self._checked.get(dpid) is not (
+                route := world.tracer.route(*printer_at(world, dpid))
+            ):
                 self._checked[dpid], ends = route, [each.end for each in route.deliveries]
                 self.expect(not route.looped, "no broadcast loops", dpid)
                 self.expect(len(set(ends)) == len(ends), "no broadcast is doubled", dpid, ends)
@@ -120,13 +130,14 @@ class Floods(Feature):
     def at_rest(self, shown):
         world = self.world
         for part in nx.connected_components(world.graph()):
-            start, frame = _broadcast(min(part))
+            start, frame = printer_at(world, min(part))
             reached = {each.end for each in world.tracer.route(start, frame).deliveries}
             hosts = (host for host in world.hosts.values() if len(host.ends) == 1)
-            missed = {host.end for host in hosts if host.end[0] in part} - reached - {start}
+            ends = (host.end for host in hosts if world.settings.carries(host.end, vlan_of(frame)))
+            missed = {end for end in ends if end[0] in part} - reached - {start}
             self.expect(not missed, "a broadcast reaches all who are connected", start, missed)
 
     def _chatter(self):
         for dpid in self.world.network.switches:
-            self.world.network.send(*_broadcast(dpid))
+            self.world.send(*printer_at(self.world, dpid))
         self.world.later(_CHATTER_SECONDS, self._chatter)

@@ -160,9 +160,10 @@ class Renditions(Feature):
         found = defaultdict(list)
         for stream in self._routes:
             address = self.world.settings.address(stream.group)
-            for each in self.world.route(stream).arrivals:
-                if addresses_of(each.frame)[1] == address:
-                    found[each.end, stream.vlan, address].append(stream)
+            arrivals = self.world.route(stream).arrivals
+            # A port with viewers on two VLANs gets two copies of the same rendition.
+            for end in {each.end for each in arrivals if addresses_of(each.frame)[1] == address}:
+                found[end, stream.vlan, address].append(stream)
         return found
 
     def _viewers(self, shown):

@@ -59,6 +59,8 @@ class Routers(Feature):
         """With failover, each allowed source that can be named is asked for, once any is joined."""
         world, channel = self.world, stream.channel(self.world.settings)
         names = {name for host in world.hosts.values() for name in world.may_have(host, stream)}
+        if not world.settings.trusts(self._router.end):
+            return [False]
         if not channel.get("failover"):
             return [bool(names)]
         is_named = "sources" in channel or stream.source in dict(names)

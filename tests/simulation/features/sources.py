@@ -5,6 +5,7 @@ from string import ascii_letters
 
 from tests.model.frames import tagged
 
+from ..edge import vlan_of
 from ..feature import Feature, episode, event
 from ..traffic import addresses_of
 from ..world import TICK
@@ -128,6 +129,9 @@ class Sources(Feature):
     def move_source(self, name, host):
         """The source turns up at another port, while the old one stays up."""
         world, stream = self.world, self.world.streams[name]
+        moved = replace(stream, end=world.hosts[host].end)
+        if world.settings.may_send(stream) and not world.settings.may_send(moved):
+            return  # It would only have stopped, as far as the network is concerned.
         if stream.channel(world.settings).get("failover"):
             if self._start_twin(stream, world.hosts[host].end):
                 stream.is_sending = False
@@ -173,7 +177,7 @@ class Sources(Feature):
             if self._checked.get(stream) is route:
                 continue
             self._checked[stream] = route
-            copies = [(each.end, addresses_of(each.frame)) for each in route.deliveries]
+            copies = [(o.end, addresses_of(o.frame), vlan_of(o.frame)) for o in route.deliveries]
             self.expect(not route.looped, "no stream loops", stream)
             self.expect(len(set(copies)) == len(copies), "no packet is doubled", stream, copies)
             altered = [each.end for each in route.deliveries if self._is_altered(stream, each)]
@@ -197,8 +201,8 @@ class Sources(Feature):
         return streams[name]
 
     def _is_altered(self, stream, copy):
-        """But for the addresses, which `Members` judges, and the port that a channel names."""
+        """But for the addresses and VLAN, which `Members` judges, and a channel's UDP port."""
         source, group = addresses_of(copy.frame)
         channel = {} if stream.reporter else self.world.settings["channels"].get(group, {})
         port = channel.get("udp_port", stream.udp_port)
-        return copy.frame != stream.frame_as(source, group, port)
+        return copy.frame != stream.frame_as(source, group, port, vlan=vlan_of(copy.frame))

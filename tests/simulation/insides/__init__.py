@@ -6,6 +6,7 @@ from qos_multicast_app.control.packets import (
     AS_SENT,
     QUERIER_MAC,
     GroupRecord,
+    MalformedPacket,
     Query,
     RecordType,
     Report,
@@ -24,6 +25,7 @@ __all__ = [
     "QUERIER_MAC",
     "Controller",
     "GroupRecord",
+    "MalformedPacket",
     "Query",
     "RecordType",
     "Report",
@@ -38,13 +40,15 @@ __all__ = [
 ]
 
 _PRIORITY_IN_FLOW_MOD = slice(30, 32)
+_OF_PORTS = (Priority.SEEN_VLAN, Priority.FOREIGN_VLAN)  # They last while hosts are on such VLANs.
 _GATE = Priority.GATE % 100
 
 
 def concerns_forbidden_sender(message):
     """Whether a message is for a rule that drops a sender. Those lapse and return for ever."""
     priority = int.from_bytes(message[_PRIORITY_IN_FLOW_MOD], "big")
-    return message[1] == Type.FLOW_MOD and Priority.FORBIDDEN <= priority < Priority.LINK_LOCAL
+    is_ban = Priority.FORBIDDEN <= priority < Priority.LINK_LOCAL
+    return message[1] == Type.FLOW_MOD and (is_ban or priority == Priority.FOREIGN_VLAN)
 
 
 def is_labelled(frame):
@@ -71,14 +75,12 @@ def _listing(receivers):
 
 
 def count_rules(world):
-    """How many flows, groups and meters each switch holds, but for flooding and blocked ports."""
+    """How many flows, groups and meters each switch holds, but for flooding and ports' own."""
     counts = Rig.rules(world)
     for dpid, (flows, *others) in counts.items():
         priorities = (each.priority for each in world.network.switches[dpid].tables.flows.values())
-        counts[dpid] = (
-            flows - sum(Priority.LOOP <= n < Priority.ROUTER for n in priorities),
-            *others,
-        )
+        of_ports = (n for n in priorities if n in _OF_PORTS or Priority.LOOP <= n < Priority.ROUTER)
+        counts[dpid] = (flows - len(list(of_ports)), *others)
     return counts
 
 
@@ -154,6 +156,12 @@ class Controller(Driver):
         """Whether a receiver is thought to need its packets under other addresses."""
         demands = self.state.streams.all[key].receivers.by_host[host].values()
         return any(each.rewrites != AS_SENT for each in demands)
+
+    def is_member(self, vlan, group, address):
+        return self.state.audience.is_member(vlan, group, address)
+
+    def groups_at(self, end):
+        return len(self.engine._context.membership.groups_at(end))
 
     def choose_source(self, group, source, end):
         self.engine.choose_source(group, source, end)

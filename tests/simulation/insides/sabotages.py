@@ -41,6 +41,10 @@ def ignoring(section, key):
     return patch.object(Settings, "as_config", without_key)
 
 
+def _while_there_is_room(own, *, total, limit):
+    return total < limit
+
+
 def _is_first_link(topology, hop, _):
     others = topology.outgoing[hop.src].values()
     return all(link.hop == hop or link.hop.dst != hop.dst for link in others)
@@ -130,10 +134,25 @@ SABOTAGES = {
     "the test of VLAN masks": Sabotage(
         replacing("openflow.switch.session.SwitchSession.test_vlan_mask"), "habits", "gets packets"
     ),
+    "access ports": Sabotage(ignoring("ports", "vlan"), "edge", "keeps to its VLAN"),
+    "trunks": Sabotage(ignoring("ports", "vlans"), "edge", "only its own VLANs"),
+    "the multicast VLAN": Sabotage(ignoring("channels", "vlan"), "edge", "member is a receiver"),
+    "trust in senders": Sabotage(ignoring("ports", "trusted"), "edge", "has asked for and may"),
+    "trust in routers": Sabotage(
+        replacing("control.routers.routers.Routers._objection"), "edge", "has asked for and may"
+    ),
+    "max_groups": Sabotage(ignoring("ports", "max_groups"), "edge", "no more than its max_groups"),
+    "the quota of memberships": Sabotage(
+        replacing("control.membership.table.is_within_quota", _while_there_is_room),
+        "noise",
+        "noise costs no join",
+    ),
     "undeclared groups": Sabotage(
         replacing(
-            "control.membership.audience.Audience.forbids_sender",
-            lambda audience, group, _: None if audience.channels.get(group) else "it is undeclared",
+            "control.streams.senders.Senders.objection",
+            lambda senders, key, _: (
+                None if senders._context.audience.channels.get(key.group) else "it is undeclared"
+            ),
         ),
         "undeclared",
         "each source has its tree",

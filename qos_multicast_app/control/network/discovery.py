@@ -32,6 +32,7 @@ class Discovery:
 
     def __init__(self, context: Context) -> None:
         self.prober = Prober(context)
+        self.successors: dict[int, int] = {}  # By a switch that is away, who has its cables.
         self._context, self._clock = context, context.clock
         self._topology, self._ports = context.topology, context.ports
         self._timers: Timers[End] = Timers()
@@ -62,6 +63,7 @@ class Discovery:
         if probe.sequence <= probes.last_sequence or origin is port:
             raise MalformedPacket("probe_replay", "the link probe has been seen before")
         if is_new := probes.far != port.end:
+            self._supersede(origin, port)
             self._check_new_link(origin, port)
             probes.far = port.end
             probes.transits.clear()
@@ -157,6 +159,16 @@ class Discovery:
         else:
             probes.transits.append(transit)
             probes.sampled_at = now
+
+    def _supersede(self, *ports: Port) -> None:
+        """A link to a switch that is away has gone if its cable is seen to lead to another."""
+        topology = self._topology
+        for port, other in (ports, ports[::-1]):
+            link = topology.links.get(port.end)
+            if link and link.hop.dst in topology.absent and link.hop.dst != other.end[0]:
+                self.successors[link.hop.dst] = other.end[0]
+                self.cut(port, "its cable leads to another switch now")
+                self._ports.set_role(port, Role.FORMER_LINK)
 
     def _check_new_link(self, *ports: Port) -> None:
         if any(port.end in self._topology.links for port in ports):

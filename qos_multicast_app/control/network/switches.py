@@ -83,6 +83,8 @@ class Switches:
 
     def tick(self) -> None:
         """Send the echoes that are due, and give up the switches that answer none."""
+        while self._discovery.successors:
+            self._replace(*self._discovery.successors.popitem())
         self._echoes.run_due(self._clock.now, self._check)
         self._deleted_ports.run_due(self._clock.now, self._topology.forget_outages)
 
@@ -158,9 +160,23 @@ class Switches:
                 self._ports.announce(port, PortEvent.UNHEARD if absence else PortEvent.HEARD)
         self._topology.set_absence(dpid, absence)
 
+    def _replace(self, dpid: int, successor: int) -> None:
+        """Forget at once a switch that has lost its last cable to another, as to its new self."""
+        if dpid in self._topology.absent and not self._topology.outgoing[dpid]:
+            ends = [port.end for port in self._ports.of(dpid).values()]
+            self._forget(dpid)
+            for end in ends:
+                self._topology.forget_outages(end)
+            template = (
+                "has the cables of switch {switch}, whose settings do not hold for it: "
+                "pin the id with other-config:datapath-id"
+            )
+            self._context.notices.post(successor, "successor", Text(template, switch=dpid))
+
     def _forget(self, dpid: int) -> None:
         self._context.dataplane.forget_switch(dpid)
         for number in list(self._ports.of(dpid)):
             self._ports.update((dpid, number), None)
         self._topology.remove_switch(dpid)
+        self._echoes.cancel(dpid)
         del self._switches[dpid]

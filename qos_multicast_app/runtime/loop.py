@@ -5,7 +5,6 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
-from typing import Protocol
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.base.clock import Clock
@@ -13,21 +12,10 @@ from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.openflow.sessions import Sessions
 
 from .journal import Journal
+from .wires import Wire, Wires
 
 _TICK_SECONDS = 0.05  # Between runs of the engine's timers, and so the most that one is late.
 _QUIET_SECONDS = 0.002  # Messages that follow a flush more closely share the next one.
-
-
-class Wire(Protocol):
-    """A connection to a switch."""
-
-    dpid: int
-
-    def write(self, data: bytes) -> bool:
-        """Send without blocking. False if something is left over; an empty write retries that."""
-
-    def close(self) -> None:
-        """Hang up, after which the switch will connect again."""
 
 
 class Loop:
@@ -39,7 +27,7 @@ class Loop:
     def __init__(self, config: Config, journal: Journal) -> None:
         self._journal = journal
         self._clock = Clock(time.monotonic())
-        self._wires: dict[int, Wire] = {}
+        self._wires = Wires(self._clock, self._serve, self._show_clone)
         self._backlogged: set[int] = set()
         self._work = threading.Event()
         self._flushed_at = 0.0
@@ -49,8 +37,8 @@ class Loop:
     def lead(self, config: Config, generation: int | None) -> None:
         """Take over the switches with a new engine, which starts from the rules that they hold."""
         self._replace_engine(config, generation, leading=True)
-        for wire in list(self._wires.values()):
-            self.connected(wire)
+        for wire in list(self._wires.in_force.values()):
+            self._serve(wire)
 
     def stand_by(self, config: Config) -> None:
         """Forget all that the engine knows, and leave the connected switches alone."""
@@ -58,28 +46,18 @@ class Loop:
 
     def connected(self, wire: Wire) -> None:
         """Take a switch's new connection, in place of any that it had."""
-        if self._wires.get(wire.dpid, wire) is not wire:
-            self._wires[wire.dpid].close()
-        self._wires[wire.dpid] = wire
-        if self.leading:
-            self.touch()
-            try:
-                # Other apps number their requests from a random start too.
-                self._sessions.connect(wire.dpid, secrets.randbits(32))
-            except Exception as error:
-                self._journal.crashed(error)
-                wire.close()  # The switch then connects again, and gets a new session.
+        self.touch()
+        self._wires.connected(wire)
 
     def disconnected(self, wire: Wire) -> None:
         """Forget a connection that has ended, unless a newer one has replaced it."""
-        if self._wires.get(wire.dpid) is wire:
-            del self._wires[wire.dpid]
-            self.touch()
+        self.touch()
+        if self._wires.ended(wire):
             self._guarded(lambda: self._sessions.disconnect(wire.dpid))
 
     def received(self, wire: Wire, messages: list[bytes]) -> list[bytes]:
         """Take a switch's messages, and return those that may concern other apps."""
-        if not self.leading or self._wires.get(wire.dpid) is not wire:
+        if not self._wires.heard(wire) or not self.leading:
             return messages
         self._clock.advance(time.monotonic())
         others = [each for each in messages if not self._sessions.receive(wire.dpid, each)]
@@ -120,6 +98,7 @@ class Loop:
             if self._clock.real >= next_tick:
                 next_tick = self._clock.real + _TICK_SECONDS
                 self._guarded(self.engine.tick)
+                self._guarded(self._wires.tick)
             self.flush()
 
     def _write(self) -> None:
@@ -127,11 +106,22 @@ class Loop:
         if output:
             self._clock.advance(time.monotonic())
             self._clock.note_write()
+        wires = self._wires.in_force
         self._backlogged = {
-            dpid
-            for dpid, data in output.items()
-            if dpid in self._wires and not self._wires[dpid].write(data)
+            dpid for dpid, data in output.items() if dpid in wires and not wires[dpid].write(data)
         }
+
+    def _serve(self, wire: Wire) -> None:
+        if self.leading:
+            try:
+                # Other apps number their requests from a random start too.
+                self._sessions.connect(wire.dpid, secrets.randbits(32))
+            except Exception as error:
+                self._journal.crashed(error)
+                wire.close()  # The switch then connects again, and gets a new session.
+
+    def _show_clone(self, holder: Wire, clone: Wire) -> None:
+        self.engine.show_clone(holder.dpid, own_address=holder.address, other_address=clone.address)
 
     def _guarded(self, step: Callable[[], None]) -> None:
         try:
@@ -146,5 +136,6 @@ class Loop:
         self.touch()
 
     def _hang_up(self, dpid: int) -> None:
-        if wire := self._wires.pop(dpid, None):
+        if wire := self._wires.in_force.get(dpid):
+            self._wires.ended(wire)
             wire.close()

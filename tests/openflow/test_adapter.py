@@ -19,6 +19,7 @@ class Datapath:
 
     def __init__(self, room=0):
         self.id, self.room, self.sent = 7, room, b""
+        self.address, self.ports = ("192.0.2.1", 40000), {}
         self.send_q = Queue(maxsize=16)
         self.send = self.send_q.put_nowait
         self.socket = Mock(send_at_once=self._send_at_once)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..wire.framework import NAME, load
-from ..wire.framing import ofp
+from ..wire.framing import HEADER, ofp
 from .tap import Tap
 
 _app_manager = load("base.app_manager")  # os-ken needs this one first.
@@ -69,6 +69,9 @@ class DatapathWire:
         An app's event queue is short, so under load probes would wait in it until links time out.
         """
         self.dpid: int = datapath.id
+        self.address: str = datapath.address[0]
+        ports = (port for number, port in datapath.ports.items() if number != ofp.OFPP_LOCAL)
+        self.macs = frozenset[str](port.hw_addr for port in ports)
         self._datapath, self._receive = datapath, receive
         self._backlog: list[bytes] = []
         datapath.socket.intercept = self._intercept
@@ -86,6 +89,10 @@ class DatapathWire:
             self._datapath.send(b"".join(self._backlog))
             self._backlog.clear()
         return not self._backlog
+
+    def ping(self) -> None:
+        """Send an echo request, whose answer concerns no app."""
+        self.write(HEADER.pack(ofp.OFP_VERSION, ofp.OFPT_ECHO_REQUEST, HEADER.size, 0))
 
     def close(self) -> None:
         """End the connection."""

@@ -107,9 +107,13 @@ def _read(content: bytes, query: queries.ImportQuery, config: Config) -> models.
         replace=query.replace,
     )
     try:
-        channels, notes = lineup.Imported.of(paced(lineup.read_records(content, choices, paced)))
+        channels, ports, notes = lineup.Imported.of(
+            paced(lineup.read_records(content, choices, paced))
+        )
     except FormatError as error:
         abort(422, str(error))
+    if ports:
+        abort(422, "this lists a bridge's ports; `qos-multicast import` makes entries of them")
     if len(channels) > (most := config.limits.streams):
         abort(422, f"the line-up has {len(channels)} channels, and limits.streams is {most}")
     return models.ImportedLineup(

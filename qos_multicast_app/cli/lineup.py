@@ -22,13 +22,14 @@ _POLL_SECONDS = 0.05  # Between its looks; most takeovers are done by the first 
 
 def import_file(
     file: Annotated[
-        Path, typer.Argument(help="An M3U playlist, CSV or SDP; - for standard input.")
+        Path,
+        typer.Argument(help="An M3U playlist, CSV, SDP or a bridge's ports; - for standard input."),
     ],
     rate: Annotated[
         str | None, typer.Option(help="Such as 8M, for channels whose rate the file lacks.")
     ] = None,
 ) -> None:
-    """Print a line-up as the configuration's `channels`, and say what was skipped."""
+    """Print a line-up as `channels`, or `ovs-vsctl --format=json list port` as `ports`."""
     from qos_multicast_app import lineup
     from qos_multicast_app.formats.text import FormatError, read_bytes
 
@@ -41,17 +42,18 @@ def import_file(
     with plain_errors():
         try:
             content = sys.stdin.buffer.read() if is_piped else read_bytes(file)
-            channels, notes = lineup.Imported.of(lineup.read_records(content, choices))
+            channels, ports, notes = lineup.Imported.of(lineup.read_records(content, choices))
         except FormatError as error:
             raise FormatError(error.cause, error.line, name) from None
     for note in notes:
         typer.echo(f"{name}{f', line {note.line}' if note.line else ''}: {note.text}", err=True)
-    if not channels:
-        fail(f"{name}: it gives no channel")
+    section, records = ("ports", ports) if ports else ("channels", channels)
+    if not records:
+        fail(f"{name}: it gives no channel, and no port with a VLAN")
     # A configuration is UTF-8 whatever the terminal's locale.
-    typer.echo("\n".join(lineup.as_yaml("channels", channels)).encode())
+    typer.echo("\n".join(lineup.as_yaml(section, records)).encode())
     if skips := sum(note.is_skip for note in notes):
-        typer.echo(f"channels: {len(channels)}, skipped: {skips}", err=True)
+        typer.echo(f"{section}: {len(records)}, skipped: {skips}", err=True)
 
 
 def playlist(

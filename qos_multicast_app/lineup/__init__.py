@@ -2,6 +2,7 @@
 
 A reader for each kind of file gives `Entry`s, one for each stream that the file names.
 `channels.py` joins them into the configuration's records, and `load.py` chooses the reader.
+`bridge_ports.py` reads the one other thing that can be imported, the VLANs of a bridge's ports.
 """
 
 from .addresses import Address

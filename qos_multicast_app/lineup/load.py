@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from qos_multicast_app.config import Channel
+from qos_multicast_app.config import Channel, PortRule
 from qos_multicast_app.config.values import Model
 from qos_multicast_app.formats.foreign import binary_refusal
 from qos_multicast_app.formats.text import FormatError, decode_as_saved
 
+from .bridge_ports import is_port_list, read_ports
 from .channels import Choices, make_channels
 from .entries import Entry, Note
 from .m3u import is_playlist, read_playlist
@@ -44,7 +45,10 @@ def read_records(content: bytes, choices: Choices, pace: _Pace = iter) -> Iterat
         raise FormatError(refusal)
     text, assumed = decode_as_saved(content, None)
     yield from (Note(None, each) for each in assumed)
-    yield from make_channels(pace(_reader(text)(text)), choices)
+    if is_port_list(text):
+        yield from read_ports(text)
+    else:
+        yield from make_channels(pace(_reader(text)(text)), choices)
 
 
 def _reader(text: str) -> _Reader:
@@ -63,6 +67,7 @@ class Imported(NamedTuple):
     """A file's records by their section of the configuration, and its notes by line."""
 
     channels: list[Channel]
+    ports: list[PortRule]
     notes: list[Note]
 
     @classmethod
@@ -70,4 +75,5 @@ class Imported(NamedTuple):
         """Sort what `read_records` yields."""
         items = list(found)
         notes = sorted((n for n in items if isinstance(n, Note)), key=lambda note: note.line or 0)
-        return cls([each for each in items if isinstance(each, Channel)], notes)
+        channels = [each for each in items if isinstance(each, Channel)]
+        return cls(channels, [each for each in items if isinstance(each, PortRule)], notes)

@@ -79,9 +79,9 @@ def _read_config(path: Path | None) -> dict[str, Any]:
 
 
 def _interact(options: argparse.Namespace) -> None:
-    config = _read_config(options.config)
-    if options.config:
+    if options.config:  # First, since only its errors are sure to quote no token.
         _share_modules(load_config(options.config).algorithms, folder_of(options.config))
+    config = _read_config(options.config)
     with Lab(options.topology) as lab:
         if options.bfd:
             lab.enable_bfd()

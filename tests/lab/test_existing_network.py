@@ -1,9 +1,7 @@
 """One network with an upstream querier, other bridges, patch ports, tags and broadcasts."""
 
 import contextlib
-import socket
 import struct
-import time
 
 import pytest
 
@@ -12,6 +10,7 @@ from mininet_scripts.system import wait_until
 from tests.fakeswitch import udp_frame
 from tests.lab.checks import assert_undisturbed, join_all
 from tests.lab.rates import assert_rates
+from tests.lab.raw import arrivals, mac_of, send_paced, wire
 from tests.model.frames import BROADCAST, tagged
 
 CHANNEL = "239.9.0.1"
@@ -39,7 +38,6 @@ QUERIER = """ip address flush dev router-eth0
     ip address add 10.0.0.3/8 dev br0; ip address add fd00::3/64 dev br0
     ip link set br0 up; ethtool -K br0 tx off
     ip route add 224.0.0.0/4 dev br0; ip link set br0 type bridge mcast_querier 1"""
-_ALL_PROTOCOLS, _FORCE_BUFFER = 3, 33
 
 
 def rewire(lab):
@@ -79,36 +77,6 @@ def lab(network):
     yield network
     network.end_traffic()
     assert "Traceback" not in network.controllers[0].log
-
-
-def wire(lab, host):
-    with lab.inside(host):
-        raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
-        raw.setsockopt(socket.SOL_SOCKET, _FORCE_BUFFER, 64 << 20)
-        raw.bind((f"{host}-eth0", 0))
-    return raw
-
-
-def mac_of(lab, host):
-    return bytes.fromhex(lab.hosts[host].mac.replace(":", ""))
-
-
-def send_paced(raw, frames, a_second):
-    start = time.monotonic()
-    for number, frame in enumerate(frames):
-        time.sleep(max(0, start + number / a_second - time.monotonic()))
-        raw.send(frame)
-
-
-def arrivals(raw, head, count):
-    """The frames that begin so, once `count` have come or none has for a while."""
-    found = []
-    raw.settimeout(5)
-    with contextlib.suppress(TimeoutError):
-        deadline = time.monotonic() + 20
-        while len(found) < count and time.monotonic() < deadline:
-            found += [frame] if (frame := raw.recv(2000)).startswith(head) else []
-    return found
 
 
 def test_4000_frames_a_second_cross_six_switches_and_reach_each_host_once(lab):

@@ -11,13 +11,14 @@ from itertools import batched, islice
 _RUN = 10_000  # Items that are sorted in memory, which is a few megabytes.
 _MOST_RUNS = 64  # That are open at once. Each reader holds one batch.
 _BATCH = 100
+_BUFFER_BYTES = 1024  # Batches are written whole, and each open run would keep the usual 128 KiB.
 
 
 class _Run[Item]:
     """Items in a file without a name, which cannot outlive the process."""
 
     def __init__(self, items: Iterable[Item]) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile(buffering=_BUFFER_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         for batch in batched(items, _BATCH, strict=False):
             data = pickle.dumps(batch)

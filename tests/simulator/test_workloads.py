@@ -141,8 +141,8 @@ def test_a_longer_file_takes_no_more_memory(workload, small_buffers):
             tracemalloc.stop()
 
     setting = Setting.of(line(), None)
-    short, long = peak(1000), peak(5000)
-    assert long - short < 8000 * 10  # An event in memory takes some 300 bytes.
+    short, long = peak(1000), peak(10_000)
+    assert long - short < 18_000 * 10  # An event in memory takes some 300 bytes.
 
 
 def test_rows_of_one_time_keep_their_order_and_readers_do_not_disturb_each_other(

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from ..membership.demands import Demand
@@ -68,11 +69,13 @@ class _Search:
         gaining = [self._wanting] if number == 0 else []
         highest = max(demand.rate for each in demands.values() for demand in each)
 
+        @cache
         def room(end: End) -> float:
             return min(
                 old.load(end) + max(state.free.get(end, math.inf), 0), limits.get(end, math.inf)
             )
 
+        @cache
         def obtainable(end: End) -> float:
             least = room(end)
             more = sum(plan.load(end) for plan in movable) if least < highest else 0
@@ -142,6 +145,7 @@ class _Search:
             confirmed=old,
             room=room,
             review=True,
+            explains=False,
             penalty=penalty,
         )
         new = admit(self._topology, old, request).build()[0]

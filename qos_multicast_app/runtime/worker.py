@@ -26,6 +26,7 @@ from .child import Child, ChildError
 
 _IMPORT_SECONDS = 10.0  # For a user's module. It must end within the controller's grace of 15 s.
 _NICENESS = 10  # On a shared core, the controller gets about nine tenths of the time.
+_ByNode = dict[Any, float]
 
 
 class _Failure(NamedTuple):
@@ -55,6 +56,16 @@ class Solver:
         """A tree, or the moves that make room. A question without arcs is about the last ones."""
         return make_room(question) if isinstance(question, RoomQuestion) else self._tree(question)
 
+    def bound(self, question: Question) -> float:
+        """A cost that no tree for a question is below. It takes a fraction of an answer's time."""
+        from qos_multicast_app.trees.solver import lower_bound
+
+        network, rates, bounds = _problem_of(self._prepare(question), question)
+        try:
+            return lower_bound(network, question.source, rates, bounds)
+        except SolveError:
+            return 0.0  # The answer will say what is wrong.
+
     def close(self) -> None:
         """End the child, if a user's function has run."""
         self._child.close()
@@ -62,11 +73,8 @@ class Solver:
     def _tree(self, question: Question) -> Answer:
         found = Answer()
         try:
-            if question.arcs and question.arcs is not self._arcs:
-                self._arcs, self._network = question.arcs, None
-            question = question._replace(arcs=self._arcs)
-            self._network = self._network or _network_of(question)
-            run = _solver_for(self._network, question)
+            question = question._replace(arcs=question.arcs or self._arcs)
+            run = _solver_for(self._prepare(question), question)
             with suppress(SolveError):
                 plain = run("shortest-path")
                 found = Answer(lower_bound=plain.lower_bound, shortest_path_cost=plain.cost)
@@ -83,6 +91,12 @@ class Solver:
         except SolveError as error:
             return found._replace(error=str(error), is_fault=False)
         return found._replace(arcs=list(tree.arcs), cost=tree.cost, lower_bound=tree.lower_bound)
+
+    def _prepare(self, question: Question) -> Any:
+        if question.arcs is not self._arcs:
+            self._arcs, self._network = question.arcs, None
+        self._network = self._network or _network_of(question)
+        return self._network
 
     def _own_tree(self, question: Question) -> Tree | _Failure:
         name, seconds = question.algorithm, question.time_limit or _IMPORT_SECONDS
@@ -109,16 +123,20 @@ def _solver_for(network: Any, question: Question) -> Callable[..., Tree]:
     """`solve` with all of a question filled in, but for the algorithm."""
     from qos_multicast_app import solve
 
-    rates: dict[Any, float] = {dpid: rate for dpid, (rate, _) in question.receivers.items()}
-    bounds: dict[Any, float] = {
-        dpid: bound for dpid, (_, bound) in question.receivers.items() if bound < math.inf
-    }
+    network, rates, bounds = _problem_of(network, question)
+    return partial(solve, network, question.source, rates, max_delay=bounds)
+
+
+def _problem_of(network: Any, question: Question) -> tuple[Any, _ByNode, _ByNode | None]:
+    """The network within a question's limits, its receivers' rates, and any delay bounds."""
+    rates = {dpid: rate for dpid, (rate, _) in question.receivers.items()}
+    bounds = {dpid: bound for dpid, (_, bound) in question.receivers.items() if bound < math.inf}
     if question.limits:
         capacity = [math.inf] * len(question.arcs)
         for arc, room in question.limits.items():
             capacity[arc] = max(room, 0)
         network = network.with_capacity(capacity)
-    return partial(solve, network, question.source, rates, max_delay=bounds or None)
+    return network, rates, bounds or None
 
 
 def _attempt(run: Callable[..., Tree], question: Question) -> Tree | _Failure:

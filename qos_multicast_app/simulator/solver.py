@@ -1,6 +1,7 @@
 """The controller's solver, made independent of the time that it takes."""
 
 import io
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, redirect_stderr
@@ -21,6 +22,9 @@ class RepeatableSolver:
 
     A tree that has moved is asked about again, and `auto`'s once more for a longer search. Both get
     the first answer, so an algorithm that draws random numbers cannot keep a tree moving.
+
+    Most trees are too good to be moved, which a lower bound proves far sooner than a search. The
+    controller searches all the same, for the figures that it shows.
     """
 
     def __init__(self, functions: Functions) -> None:
@@ -30,7 +34,7 @@ class RepeatableSolver:
         self.first_fallback: str | None = None
         self._solver, self._has_failed = Solver(functions=functions), False
         self._arcs: Arcs = ()
-        self._answers: dict[object, Answer] = {}
+        self._answers: dict[object, Answer | float] = {}  # Or only a lower bound.
 
     def answer(self, question: Question | RoomQuestion) -> Answer | Moves:
         """A tree, or the moves that make room."""
@@ -47,18 +51,24 @@ class RepeatableSolver:
             self._arcs, self._answers = question.arcs, {}
         asked = frozenset(question.receivers.items()), frozenset(question.limits.items())
         key = question.algorithm, question.source, asked
-        if key not in self._answers:
+        known = self._answers.get(key)
+        if known is None:
+            self.trees += 1
             if len(self._answers) == _ANSWERS_KEPT:
                 del self._answers[next(iter(self._answers))]
-            self._answers[key] = self._solve(question._replace(time_limit=None))
-        return self._answers[key]
+            known = self._solver.bound(question) if question.goal < math.inf else 0.0
+            self._answers[key] = known
+        if not isinstance(known, Answer):
+            if known >= question.goal:
+                return Answer(question.start, math.inf, known)
+            known = self._answers[key] = self._solve(question._replace(time_limit=None))
+        return known
 
     def _solve(self, question: Question) -> Answer:
         # A faulty function's traceback is shown once, and not thousands of times.
         with redirect_stderr(io.StringIO()) if self._has_failed else nullcontext():
             answer = self._solver.answer(question)
         assert isinstance(answer, Answer)
-        self.trees += 1
         self._has_failed |= answer.is_fault
         if answer.error:
             self.fallbacks += 1

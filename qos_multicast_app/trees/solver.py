@@ -9,15 +9,18 @@ from importlib import import_module
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from . import _REGISTRY, ALGORITHMS
 from .auto.fixed_prices import repriced, searched_at_fixed_prices
 from .auto.rehearsal import rehearse
 from .core.attributes import Weight
+from .core.bounds import Dual
 from .core.checking import checked_tree, read_links, usable_arcs
 from .core.errors import ConflictError, SolveError, UnsupportedError
 from .core.kernels.jit import showing_progress
 from .core.network import Network, checked_number
-from .core.problem import Method, Problem
+from .core.problem import ROUNDING, Method, Problem
 from .core.request import Options, Receivers, checked_epsilon, checked_pricing
 from .core.tree import Tree
 from .exact.conflicts import settle_conflict
@@ -131,6 +134,22 @@ def check_tree(
     checked = checked_tree(problem, read_links(tree))
     problem.check_paths()
     return repriced(problem, checked) if fixed and checked.edges else checked
+
+
+def lower_bound(
+    network: Network,
+    source: Hashable,
+    receivers: Receivers,
+    max_delay: Mapping[Hashable, float] | None,
+) -> float:
+    """The bound with which `auto` begins, without any search for a tree."""
+    warm_up()
+    problem = Problem(network, source, receivers, max_delay)
+    if not len(problem.receivers):
+        return 0.0
+    dual = Dual(problem, problem.layout)
+    dual.ascend(np.ones(len(problem.rates)), math.inf)
+    return dual.bound * (1 - 10 * ROUNDING)
 
 
 def _identified(algorithm: object) -> tuple[str, Callable[..., Any] | None]:

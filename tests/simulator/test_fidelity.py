@@ -3,12 +3,18 @@
 import random
 from collections import Counter
 
-from qos_multicast_app import RandomWorkload
+import networkx as nx
+import pytest
+
+from qos_multicast_app import RandomWorkload, simulate
+from qos_multicast_app.generators import waxman
+from qos_multicast_app.runtime.worker import Solver
 from qos_multicast_app.simulator.inputs import Setting
 from qos_multicast_app.simulator.scenario import Scenario
 from qos_multicast_app.simulator.simulation import Simulation
 from qos_multicast_app.simulator.solver import RepeatableSolver
 from qos_multicast_app.simulator.workload import Event, Kind, Workload
+from tests.model.driver import Driver
 from tests.model.rig import Rig, booked_rate
 
 from .networks import LADDER, LAYERS, A, B, C, M, network
@@ -18,6 +24,25 @@ COSTS = {(1, 2): 32, (2, 3): 33, (3, 4): 34, (4, 5): 36, (1, 5): 40, (2, 4): 48}
 SOURCES = {A: 1, B: 1, C: 3}
 RATES = {A: 8, B: 5, C: 4}
 PAUSE = 2  # Seconds between events.
+
+
+class _AsInTheLoop(Driver):
+    def tick(self, now):
+        """The controller's loop plans what a tick has made due before the solver gets a question.
+
+        The usual driver answers first. A tree then moves to a repaired link before a refused viewer
+        has tried it, and the viewer is served by another path.
+        """
+        self.clock.advance(now)
+        self.engine.tick()
+        self.work()
+        if job := self.engine.next_job():
+            self.answer(job)
+
+
+class FakeSwitches(Rig):
+    def _new_driver(self):
+        return _AsInTheLoop(self.config, self.disconnect, self.now)
 
 
 def story(seed, length):
@@ -66,7 +91,8 @@ def simulated(simulation, cabling):
     )
 
 
-def test_it_agrees_with_igmp_and_openflow_on_fake_switches():
+@pytest.mark.parametrize("seed", [2, 4, 14])
+def test_it_agrees_with_igmp_and_openflow_on_fake_switches(seed):
     config = {
         "channels": [{"group": g, "rate": n * M, "priority": n % 2} for g, n in RATES.items()],
         "receivers": [{"host": "10.0.5.2", "rate": "2M"}],
@@ -75,8 +101,8 @@ def test_it_agrees_with_igmp_and_openflow_on_fake_switches():
     }
     graph = network(*((*link, 10, cost, 0) for link, cost in COSTS.items()))
     graph.add_nodes_from((node, {"dpid": node}) for node in list(graph))
-    setting, rig = Setting.of(graph, config), Rig(config, list(COSTS), link_speed=10 * M)
-    scenario = Scenario(setting.cabling, setting.config, Workload(list(story(seed=4, length=24))))
+    setting, rig = Setting.of(graph, config), FakeSwitches(config, list(COSTS), link_speed=10 * M)
+    scenario = Scenario(setting.cabling, setting.config, Workload(list(story(seed, length=24))))
     simulation, most_dark = Simulation(scenario, "auto", RepeatableSolver({})), 0
     for step in scenario.steps():
         simulation.play(step)
@@ -87,6 +113,27 @@ def test_it_agrees_with_igmp_and_openflow_on_fake_switches():
             assert simulated(simulation, setting.cabling) == on_the_wire(rig), step.event
             most_dark = max(most_dark, simulation.viewers.dark)
     assert most_dark and simulation.switches.trees.tree_changes
+
+
+@pytest.mark.parametrize(("megabits", "max_delays"), [(1000, ()), (30, ()), (30, (40, None))])
+def test_the_searches_that_a_bound_saves_would_have_moved_no_tree(
+    monkeypatch, megabits, max_delays
+):
+    def run():
+        searches.clear()
+        results = simulate(graph, shape)
+        return results.timeline, results.links, results.summary[0]["tree_changes"], len(searches)
+
+    graph, searches, answer = waxman(20, seed=3), [], Solver.answer
+    nx.set_edge_attributes(graph, megabits * M, "capacity")
+    shape = RandomWorkload(
+        duration=100, viewers=40, channels=6, failures=3, repair=10, max_delays=max_delays
+    )
+    monkeypatch.setattr(Solver, "answer", lambda *both: searches.append(both) or answer(*both))
+    *quick, few = run()
+    monkeypatch.setattr(Solver, "bound", lambda *_: 0.0)
+    *thorough, many = run()
+    assert quick == thorough and quick[-1] > 0 and few < many / 2
 
 
 def test_running_totals_equal_a_recomputation():

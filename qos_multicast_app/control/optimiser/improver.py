@@ -1,6 +1,6 @@
 """Hands trees to the configured algorithm, one at a time, and proposes what comes back."""
 
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 from qos_multicast_app.config import Channel
@@ -138,7 +138,6 @@ class Improver:
         if job.graph.revision != topology.revision:
             self._idle[stream] = None
             return
-        parents = {job.graph.hops[arc].dst: job.graph.hops[arc] for arc in answer.arcs}
         usable = _meets_bounds(question, answer)
         label = _GRAFTED if not usable else "auto" if answer.error else None
         if label and not self._figures.get(stream, Figures(0, 0)).algorithm:
@@ -152,11 +151,13 @@ class Improver:
             return
         # A named algorithm is there to be studied, so its tree is taken whatever it costs.
         is_auto, old = "auto" in (label, question.algorithm), stream.confirmed
-        goal = old.cost(topology) * (1 - self._context.config.move_threshold)
-        moves = any(node.parent != parents.get(dpid) for dpid, node in old.nodes.items())
-        if moves and (not is_auto or answer.cost < goal):
-            self._machine.propose(stream, Proposal(job.revision, parents))
-        elif is_auto and answer.lower_bound < goal and question.time_limit is None:
+        goal = self._goal(old) if is_auto and question.goal == math.inf else question.goal
+        if not is_auto or answer.cost < goal:
+            parents = {hop.into[0]: hop for hop in map(job.graph.hops.__getitem__, answer.arcs)}
+            if any(node.parent != parents.get(dpid) for dpid, node in old.nodes.items()):
+                self._machine.propose(stream, Proposal(job.revision, parents))
+                return
+        if is_auto and answer.lower_bound < goal and question.time_limit is None:
             self._deep[stream] = None
 
     def give_up(self, job: TreeJob) -> None:
@@ -164,6 +165,10 @@ class Improver:
         if self._failed.get(job.stream) != job.revision and job.stream.root:
             self._failed[job.stream] = job.revision
             self._idle[job.stream] = None
+
+    def _goal(self, plan: Plan) -> float:
+        """The cost below which a tree of `auto` is worth a move."""
+        return plan.cost(self._context.topology) * (1 - self._context.config.move_threshold)
 
     def _dequeue(self, stream: Stream) -> None:
         for queue in (self._urgent, self._idle, self._deep, self._constrained, self._inherited):
@@ -174,8 +179,14 @@ class Improver:
         graph = self._current_graph(with_delays=plan.has_bounds)
         receivers: dict[int, tuple[float, float]] = {}
         for dpid, node in plan.nodes.items():
-            if needs := [need for need in node.needs.values() if need.child is None]:
-                receivers[dpid] = (max(n.rate for n in needs), min(n.deadline for n in needs))
+            for rate, _, deadline, child, _ in node.needs.values():
+                if child is None:
+                    known = receivers.get(dpid)
+                    receivers[dpid] = (
+                        (max(rate, known[0]), min(deadline, known[1]))
+                        if known
+                        else (rate, deadline)
+                    )
         highest, limits = plan.nodes[root].total.rate, {}
         for end in self._ledger.tight_ends(graph.numbers, highest):
             room = max(self._ledger.room(end, stream.key, stream.priority), plan.load(end))
@@ -199,8 +210,9 @@ class Improver:
             source=root,
             receivers=receivers,
             algorithm=algorithm,
-            start=[graph.numbers[end] for end in _branches(plan) if end in graph.numbers],
+            start=[graph.numbers[hop.out] for hop in plan.hops() if hop.out in graph.numbers],
             time_limit=_DEEP_SECONDS if deep else None if algorithm == "auto" else _MOST_SECONDS,
+            goal=self._goal(plan) if algorithm == "auto" else math.inf,
         )
         return TreeJob(stream, stream.revision, graph, question)
 
@@ -220,11 +232,11 @@ class Improver:
         return self._graph
 
 
-def _branches(plan: Plan) -> Iterator[End]:
-    return (node.parent.out for node in plan.nodes.values() if node.parent)
-
-
 def _meets_bounds(question: Question, answer: Answer) -> bool:
+    """Whether the tree, which the solver has checked, brings every receiver its stream in time."""
+    if all(bound == math.inf for _, bound in question.receivers.values()):
+        heads = {question.arcs[arc][1] for arc in answer.arcs}
+        return question.receivers.keys() - heads <= {question.source}
     children: dict[int, list[tuple[int, float]]] = {}
     for tail, head, _, delay in (question.arcs[arc] for arc in answer.arcs):
         children.setdefault(tail, []).append((head, delay))

@@ -1,5 +1,6 @@
 """What the solver is asked, and what it answers. Both cross to its process."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ class Question(NamedTuple):
     algorithm: str
     start: list[int]
     time_limit: float | None
+    goal: float = math.inf  # A tree that costs this much or more will not be taken.
 
 
 class Answer(NamedTuple):

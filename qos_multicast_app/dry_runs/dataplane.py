@@ -1,8 +1,9 @@
 """Switches that confirm at once all that they are asked, and do nothing else."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from qos_multicast_app.config import Channel, Config
+from qos_multicast_app.config.ports import PortVlans
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.dataplane import DataplaneEvent, Readings
@@ -98,6 +99,9 @@ class InstantSwitches:
     def may_hold_back(self, stream: StreamKey, end: End) -> bool:
         return False
 
+    def tagged(self, end: End, frame: bytes) -> bytes:
+        return frame
+
     def changing_switches(self, stream: StreamKey) -> Sequence[int]:
         return ()
 
@@ -105,6 +109,8 @@ class InstantSwitches:
 
     def reconfigure(self, config: Config) -> None: ...
     def tick(self) -> None: ...
+    def set_vlans(self, end: End, vlans: PortVlans | None) -> None: ...
+    def note_vlans(self, end: End, vlans: Iterable[int]) -> None: ...
     def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None: ...
     def probe(self, end: End, frame: bytes) -> None: ...
     def resubmit(self, end: End, frame: bytes) -> None: ...

@@ -5,21 +5,15 @@ unicast, no flooding and nothing to count.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
-from qos_multicast_app.config import Config
-from qos_multicast_app.config.ports import PortVlans
-from qos_multicast_app.control.bridging.flood_ports import FloodPorts
-from qos_multicast_app.control.bridging.unicast import Pair
-from qos_multicast_app.control.dataplane import DataplaneEvent, PacketArrived, RuleTexts
-from qos_multicast_app.control.membership.router_ports import Router, Uplink
-from qos_multicast_app.control.network.drop_rules import Traffic
+from qos_multicast_app.control.dataplane import PacketArrived, RuleTexts
 from qos_multicast_app.control.network.events import EchoAnswered, PortChanged, SwitchReady
 from qos_multicast_app.control.network.ports import PortDescription
 from qos_multicast_app.control.network.topology import Abilities, End
 from qos_multicast_app.control.packets import StreamKey
-from qos_multicast_app.control.sharing.readings import Share
-from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
+from qos_multicast_app.control.streams.ingress import Marks
+from qos_multicast_app.dry_runs.dataplane import InstantSwitches
 
 from .cabling import UNLIMITED, Cabling, Part
 from .frames import stream_frame
@@ -28,16 +22,16 @@ from .trees import InstalledTrees
 _ABILITIES = Abilities(tables=254, meters=True, failover=True)  # Those of Open vSwitch.
 
 
-class SimulatedSwitches:
+class SimulatedSwitches(InstantSwitches):
     """The `Dataplane` of a simulation. That protocol describes most of these methods."""
 
-    is_reading = False
+    trees: InstalledTrees
 
     def __init__(self, cabling: Cabling) -> None:
-        self.trees, self.readings = InstalledTrees(self._post), _NoReadings()
+        super().__init__(_NoReadings())
+        self.trees = InstalledTrees(self.post)
         self.failed: set[Part] = set()
         self._far, self._cabling = cabling.far, cabling
-        self._events: list[DataplaneEvent] = []
         self._port_counts = cabling.port_counts.copy()
         # For each switch, whether each of its ports has something plugged in.
         self._plugged = {
@@ -45,7 +39,7 @@ class SimulatedSwitches:
         }
         for dpid, ports in self._plugged.items():
             described = {number: self._describe((dpid, number)) for number in ports}
-            self._post(SwitchReady(dpid, _ABILITIES, described))
+            self.post(SwitchReady(dpid, _ABILITIES, described))
 
     def add_port(self, dpid: int) -> End:
         """Give a switch another port for a host, with nothing plugged in yet."""
@@ -82,64 +76,24 @@ class SimulatedSwitches:
     def send(self, end: End, source: str, group: str) -> None:
         """Have a host send a packet to a group, for which its switch has no rule yet."""
         if self.is_up(end):
-            self._post(PacketArrived(end, stream_frame(_mac_of(end), source, group)))
-
-    @property
-    def has_events(self) -> bool:
-        return bool(self._events)
-
-    def take_events(self) -> list[DataplaneEvent]:
-        events, self._events = self._events, []
-        return events
+            self.post(PacketArrived(end, stream_frame(_mac_of(end), source, group)))
 
     def probe(self, end: End, frame: bytes) -> None:
         if end in self._far and self.is_up(end):
-            self._post(PacketArrived(self._far[end], frame))
+            self.post(PacketArrived(self._far[end], frame))
 
     def echo(self, dpid: int) -> None:
-        self._post(EchoAnswered(dpid, 0.0))
+        self.post(EchoAnswered(dpid, 0.0))
 
     def mark_source(self, stream: StreamKey, end: End, marks: Marks) -> None:
         self.trees.set_gate(stream, closed=marks.held_back)
-        self._post(SourceMarked(stream, end, marks))
+        super().mark_source(stream, end, marks)
 
     def may_hold_back(self, stream: StreamKey, end: End) -> bool:
         return self.trees.is_held_back(stream)
 
-    def tagged(self, end: End, frame: bytes) -> bytes:
-        return frame
-
-    def changing_switches(self, stream: StreamKey) -> Sequence[int]:
-        return ()
-
-    # The other requests concern packets, counters and connections, which are not simulated.
-
-    def reconfigure(self, config: Config) -> None: ...
-    def tick(self) -> None: ...
-    def set_vlans(self, end: End, vlans: PortVlans | None) -> None: ...
-    def note_vlans(self, end: End, vlans: Iterable[int]) -> None: ...
-    def emit(self, dpid: int, ports: Sequence[int], frame: bytes) -> None: ...
-    def resubmit(self, end: End, frame: bytes) -> None: ...
-    def route(self, pair: Pair, dpid: int, ports: tuple[int, int] | None) -> None: ...
-    def flood(self, dpid: int, ports: FloodPorts) -> None: ...
-    def drop(self, end: End, traffic: Traffic, dropping: bool) -> None: ...
-    def limit_unicast(self, end: End, share: Share | None) -> None: ...
-    def limit_stream(self, stream: StreamKey, dpid: int, share: Share | None) -> None: ...
-    def limit_flood(self, dpid: int, share: Share) -> None: ...
-    def note_router(self, uplink: Uplink, router: Router | None) -> None: ...
-    def watch_source(self, stream: StreamKey, dpid: int | None) -> None: ...
-    def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None: ...
-    def count_port(self, end: End, number: int) -> None: ...
-    def audit_soon(self, dpid: int) -> None: ...
-    def poll_soon(self, dpid: int) -> None: ...
-    def hang_up(self, dpid: int) -> None: ...
-    def forget_switch(self, dpid: int) -> None: ...
-
-    def _post(self, event: DataplaneEvent) -> None:
-        self._events.append(event)
-
     def _report(self, end: End) -> None:
-        self._post(PortChanged(*end, self._describe(end)))
+        self.post(PortChanged(*end, self._describe(end)))
 
     def _describe(self, end: End) -> PortDescription:
         """A link's port reports no speed, so that the configuration decides it."""

@@ -1,30 +1,26 @@
 """The streams' rules in the simulated switches, and what they make each link carry."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
-from qos_multicast_app.config import Channel
 from qos_multicast_app.control.dataplane import DataplaneEvent
-from qos_multicast_app.control.network.topology import End, Topology
+from qos_multicast_app.control.network.topology import End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.plans import Node, Plan
-from qos_multicast_app.control.streams.changes import (
-    Change,
-    Confirmed,
-    Inheritance,
-    PreparedChange,
-)
+from qos_multicast_app.control.streams.changes import Change
+from qos_multicast_app.dry_runs.dataplane import InstantTrees
 
 _NO_PLAN = Plan()
 
 
-class InstalledTrees:
+class InstalledTrees(InstantTrees):
     """The dataplane's `Trees`, which describes most of these methods.
 
     Every change is confirmed at once, and a plan stands for the rules that it calls for.
     """
 
     def __init__(self, post: Callable[[DataplaneEvent], None]) -> None:
+        super().__init__(post)
         self.plans: dict[StreamKey, Plan] = {}
         self.loads = Counter[End]()  # The bits a second that leave by each port towards a switch.
         self.changed_ends: dict[End, None] = {}
@@ -32,7 +28,6 @@ class InstalledTrees:
         self.changed_streams: dict[StreamKey, bool] = {}
         self.tree_changes = 0  # The changes that gave any switch another parent.
         self.rule_changes = 0  # The times that one switch's rules for one stream changed.
-        self._post = post
         self._held_back: set[StreamKey] = set()
         self._replaced: dict[StreamKey, dict[int, Plan]] = {}  # Old versions, by ticket.
 
@@ -69,7 +64,7 @@ class InstalledTrees:
         else:
             touched = {each for dpid, pair in pairs.items() for each in _touched(dpid, *pair)}
             self.rule_changes += len(touched)
-        self._post(Confirmed(stream, change.ticket))
+        super().install(stream, change)
 
     def release(self, stream: StreamKey, ticket: int) -> bool:
         versions = self._replaced.pop(stream, {})
@@ -84,42 +79,6 @@ class InstalledTrees:
         self._held_back.remove(stream)
         self.plans.pop(stream, None)
         self._replaced.pop(stream, None)
-
-    def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> PreparedChange:
-        return PreparedChange()
-
-    def abandon(self, stream: StreamKey) -> None:
-        """The change has gone in whole, and the next one starts from it."""
-
-    def awaited(self, stream: StreamKey) -> Mapping[int, float]:
-        return {}
-
-    def lagging(self, stream: StreamKey) -> Collection[int]:
-        return ()
-
-    def lingers_at(self, dpid: int) -> bool:
-        return False
-
-    def is_settled(self, stream: StreamKey, spared: Collection[int]) -> bool:
-        return True
-
-    # These switches start empty, so there are no earlier controller's rules to find.
-
-    def trace(
-        self, stream: StreamKey, topology: Topology, channel: Channel | None, default_rate: int
-    ) -> Inheritance:
-        return Inheritance(None, {}, {}, {}, (), has_other_layers=False)
-
-    def estimate(
-        self, stream: StreamKey, channel: Channel | None, default_rate: int
-    ) -> Mapping[End, int]:
-        return {}
-
-    def adopt(self, stream: StreamKey, plan: Plan) -> bool:
-        return False
-
-    def disown(self, stream: StreamKey, dpid: int) -> None:
-        pass
 
     def _carry(self, nodes: Iterable[Node], sign: int) -> None:
         for node in nodes:

@@ -28,7 +28,13 @@ JOINS_A_SECOND = 5
 IDLE_SECONDS = 20  # For which joins are timed without a what-if.
 
 
-def time_file(viewers: int, bandwidth: float) -> None:
+def ladder(number: int) -> dict[str, object]:
+    place, rates = "{}.{}".format(*divmod(number, 256)), enumerate(["8M", "3M", "1M"], start=2)
+    renditions = [{"group": f"239.{step}.{place}", "rate": rate} for step, rate in rates]
+    return {"group": f"239.1.{place}", "renditions": renditions}
+
+
+def time_file(viewers: int, bandwidth: float, *, has_renditions: bool) -> None:
     graph = waxman(SWITCHES, seed=1)
     nx.set_edge_attributes(graph, bandwidth, "capacity")
     workload = RandomWorkload(duration=1, viewers=viewers, channels=CHANNELS)
@@ -38,7 +44,8 @@ def time_file(viewers: int, bandwidth: float) -> None:
     def note(done: int, total: int) -> None:
         starts.extend([] if done else [sum(os.times()[:4])])
 
-    report = what_if(graph, workload, jobs=1, progress=note)
+    config = {"channels": list(map(ladder, range(CHANNELS))) if has_renditions else []}
+    report = what_if(graph, workload, config=config, jobs=1, progress=note)
     replay, failing = starts[1] - starts[0], sum(os.times()[:4]) - starts[1]
     print(f"{len(report['failures'])} failures with {report['watching']:,} viewers")
     print(f"CPU time: {replay:.0f} s for the replay, and {failing:.0f} s for the failures")
@@ -99,9 +106,10 @@ def main() -> None:
     parser.add_argument("--file", action="store_true")
     parser.add_argument("--viewers", type=int, default=2000)
     parser.add_argument("--bandwidth", type=parse_rate, default=1e9, help="with --file")
+    parser.add_argument("--renditions", action="store_true", help="with --file, three a channel")
     options = parser.parse_args()
     if options.file:
-        time_file(options.viewers, options.bandwidth)
+        time_file(options.viewers, options.bandwidth, has_renditions=options.renditions)
     else:
         time_live(options.viewers)
 

@@ -91,6 +91,15 @@ def test_a_standby_takes_over_from_a_leader_that_ends(lab, pair, ending):
     leader.start()
 
 
+def test_only_the_leader_answers_what_if_and_it_stays_the_leader(lab, pair):
+    (leader, standby), before = pair, settled_rules(lab)
+    refused = [each["part"] for each in leader.get("what-if")["failures"] if each["refused"]]
+    status, answer = standby.request("GET", "what-if")
+    assert (sorted(refused), status) == ([[1], [2]], 503) and "standby" in answer["error"]
+    assert store_channel(leader)[1] == 200
+    assert (leader_and_standby(lab), rules(lab)) == (pair, before)
+
+
 def test_a_leader_that_wakes_from_a_pause_changes_no_switch(lab, pair):
     sleeper, heir = pair
     sleeper.pause()

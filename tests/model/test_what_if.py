@@ -15,6 +15,7 @@ from .forecasts import what_if
 from .rig import RING
 from .studio import Studio
 from .television import NEWS, channel, groups
+from .test_multicast_vlan import on_air
 from .test_routers import Router
 from .test_undeclared import GROUP, TWO_WAYS, Sending
 
@@ -167,6 +168,16 @@ def test_an_undeclared_stream_is_degraded_by_its_measured_rate():
     assert (failure["refused"], failure["degraded"]) == (0, 1)
     assert failure["receivers"][0]["granted_rate"] / 1e6 <= 4 and rig.gets(GROUP) <= 4
     assert "the group is not declared" in failure["receivers"][0]["reason"]
+
+
+def test_viewers_of_the_multicast_vlan_count_on_whichever_vlan_they_are():
+    rig = on_air()
+    failures = what_if(rig, duct := ((1, 2), (1, 4)))
+    for link in ((1, 2), (4, 1)):
+        rig.network.set_link(rig.links[link], up=False)
+    rig.run(1)
+    assert (failures[(1,)]["refused"], failures[duct]["refused"]) == (5, 4)
+    assert list(rig.tags_of("239.1.1.1")) == [12]
 
 
 def test_a_change_that_is_under_way_counts_as_made():

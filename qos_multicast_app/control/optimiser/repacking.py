@@ -11,6 +11,7 @@ from ..network.paths import Penalty, Room
 from ..network.topology import End, Hop, Topology
 from ..planning.admission import Request, admit
 from ..planning.plans import Grant, Plan
+from .full_cuts import is_cut_off
 
 _MOST_PLANS = 1500  # Tried in all, which bounds the effort.
 _DEEPEST = 3  # Levels of moves that make room for moves. The effort grows steeply with each.
@@ -39,6 +40,8 @@ class _State(NamedTuple):
 
 def make_room(question: RoomQuestion) -> Moves:
     """The moves that make room, with as few levels as possible, or none if none were found."""
+    if is_cut_off(*question):
+        return []
     search = _Search(question.topology, question.end)
     start = _State(question.plans, question.free, [])
     demands = _served(start.plans[0]) | {question.end: [*start.plans[0].grants_at(question.end)]}

@@ -1,6 +1,8 @@
 """The built wheel, outside the checkout, with only the dependencies that it declares."""
 
+import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ from packaging.requirements import Requirement
 
 from mininet_scripts.lab import CHECKOUT
 from mininet_scripts.plan import Host
+from qos_multicast_app import simulate
 from tests.lab.rates import assert_rates
 
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -83,3 +86,32 @@ def test_the_wheel_brings_the_lab_and_its_examples(installed, tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     examples = {path.name: path.read_text() for path in CHECKOUT.glob("topologies/*")}
     assert {path.name: path.read_text() for path in tmp_path.glob("topologies/*")} == examples
+
+
+def test_the_page_on_simulation_runs_in_an_empty_folder(installed, tmp_path):
+    def run(*command):
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    environment = os.environ | {"PYTHONPATH": "", "PATH": f"{installed}:{os.defpath}"}
+    page = (CHECKOUT / "docs/simulate.md").read_text()
+    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    ((commands, table),) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
+    # The other figures follow every improvement of the engine.
+    printed, shown = (text.splitlines()[:4] for text in (run("sh", "-ec", commands), table))
+    assert [line.split()[:2] for line in printed] == [line.split()[:2] for line in shown]
+    assert (tmp_path / "result.png").read_bytes().startswith(b"\x89PNG")
+    with open(tmp_path / "result.csv") as file:
+        *_, last = csv.DictReader(file)
+    assert [name for name in last if f"`{name}`" not in page] == []
+
+    # This process has other hashes than that one, and must get the same result all the same.
+    network, day, site = (tmp_path / each for each in ("network.yaml", "day.csv", "site.yaml"))
+    (again,) = simulate(network, day, last["algorithm"], config=site).summary
+    del again["solver_seconds"], last["solver_seconds"]
+    assert {name: str(value) for name, value in again.items()} == last
+
+    (script,) = re.findall(r"```python\n(from mine .*?)```", page, re.DOTALL)
+    assert "served_ci95" in run("python", "-c", script)
+    replayed = run("qos-multicast", "simulate", "network.yaml", "--workload", "evening.csv")
+    assert replayed.splitlines()[1].split()[:3] == ["auto", "3", "3"]

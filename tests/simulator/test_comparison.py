@@ -1,11 +1,6 @@
 """Several runs, the files, and the command."""
 
-import csv
 import os
-import re
-import subprocess
-import sys
-from pathlib import Path
 from statistics import fmean, stdev
 
 import pytest
@@ -70,27 +65,3 @@ def test_the_command_refuses_before_it_replays(workload, monkeypatch, flags, cau
     monkeypatch.chdir(workload(f"0,send,{A},1,8M").parent)
     session = CliRunner().invoke(app, ["simulate", TEACHING, *flags.split()])
     assert session.exit_code == 1 and cause in session.stderr
-
-
-def test_the_page_runs_in_an_empty_folder(tmp_path, monkeypatch):
-    page = (CHECKOUT / "docs/simulate.md").read_text()
-    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        (tmp_path / name).write_text(text)
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    (comparison,) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
-    monkeypatch.chdir(tmp_path)
-
-    environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PATH": path}
-    output = subprocess.check_output(["sh", "-ec", comparison[0]], env=environment, text=True)
-    # The other figures follow every improvement of the engine.
-    printed, shown = (text.splitlines()[:4] for text in (output, comparison[1]))
-    assert [line.split()[:2] for line in printed] == [line.split()[:2] for line in shown]
-    assert (tmp_path / "result.png").read_bytes().startswith(b"\x89PNG")
-    with open(tmp_path / "result.csv") as file:
-        *_, last = csv.DictReader(file)
-    assert [name for name in last if f"`{name}`" not in page] == []
-
-    # This process has other hashes than that one, and must get the same result all the same.
-    network, day, site = (tmp_path / each for each in ("network.yaml", "day.csv", "site.yaml"))
-    (again,) = repeatable(simulate(network, day, last["algorithm"], config=site).summary)
-    assert [{name: str(value) for name, value in again.items()}] == repeatable([last])

@@ -19,12 +19,10 @@ from typing import Any
 import auto_instances as instances
 import networkx as nx
 import numpy as np
-from auto_instances import Instance
+from auto_instances import FAMILIES, Instance
 
 from qos_multicast_app.generators import add_request, waxman
 from qos_multicast_app.trees.solver import warm_up
-
-FAMILIES = "rate", "capacity", "delay", "mixed"
 
 
 def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
@@ -58,6 +56,9 @@ def quality_row(name: str, cases: Iterable[Instance], **options: Any) -> None:
         above.append(max(tree.cost / case.optimum - 1, 0))
         below.append(max(1 - tree.lower_bound / case.optimum, 0))
         proven += tree.cost <= tree.lower_bound * (1 + 1e-9)
+    if not above:
+        row(name, "not in DATA", *[""] * 5)
+        return
     gaps = f"{fmean(above):.3%}", f"{max(above):.2%}", f"{fmean(below):.2%}"
     row(name, len(above), *gaps, proven, f"{geometric_mean(times) * 1e3:.1f} ms")
 
@@ -109,8 +110,8 @@ PEERS = {"networkx": networkx_call, "rustworkx": rustworkx_call, "pcst_fast": pc
 
 
 def speed_row(algorithm: str, name: str, cases: list[Instance], peer: str) -> None:
-    if not find_spec(peer):
-        row(f"`{algorithm}`", name, "", peer, "not installed", "")
+    if not (cases and find_spec(peer)):
+        row(f"`{algorithm}`", name, "", peer, "not installed" if cases else "not in DATA", "")
         return
     pairs = [
         (seconds(partial(case.solve, algorithm)), seconds(PEERS[peer](case.graph)))
@@ -181,7 +182,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the fresh instances")
     arguments = parser.parse_args()
     if not (arguments.data / "multirate").is_dir():
-        parser.error(f"{arguments.data} has no folder multirate")
+        parser.error(f"{arguments.data} has no folder multirate; benchmarks.make_data writes one")
     warm_up()
     for name, part in parts.items():
         if arguments.only in (None, name):

@@ -14,6 +14,7 @@ import numpy as np
 from qos_multicast_app import InfeasibleError, Network, load_topology, solve
 from qos_multicast_app.generators import add_request, waxman
 
+FAMILIES = "rate", "capacity", "delay", "mixed"
 RATE_SETS = [1, 2], [1, 2, 3, 4, 5], [1, 2, 4, 8, 16], [*range(1, 11)], [2**i for i in range(10)]
 EXACT_SECONDS = 20
 
@@ -43,6 +44,8 @@ def multirate(data: Path, family: str) -> Iterator[Instance]:
 
 
 def published(folder: Path, pattern: str) -> Iterator[Instance]:
+    if not folder.is_dir():
+        return
     with (folder / "optima.csv").open() as table:
         optima = {row["name"]: float(row["optimum"]) for row in csv.DictReader(table)}
     for path in sorted(folder.glob(pattern)):

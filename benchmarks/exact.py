@@ -61,8 +61,10 @@ def main() -> int:
     parser.add_argument("--plain", default="", help="those to solve with the plain model too")
     parser.add_argument("--time-limit", type=float, default=300, help="seconds for each solve")
     options = parser.parse_args()
-    with (options.data / "steinlib/optima.csv").open() as table:
-        published = {Path(row[0]).stem: row[-1] for row in csv.reader(table)}
+    published = {}
+    if (options.data / "steinlib").is_dir():
+        with (options.data / "steinlib/optima.csv").open() as table:
+            published = {Path(row[0]).stem: row[-1] for row in csv.reader(table)}
     files = sorted([*options.data.glob("multirate/*.json"), *options.data.glob("steinlib/b*.stp")])
     files = [file for file in files if fnmatch(file.stem, options.only)]
     if not files:

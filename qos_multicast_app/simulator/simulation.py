@@ -223,7 +223,8 @@ class Simulation:
             if job is None:
                 return
             self._engine.finish_job(job, self._solver.answer(job.question))
-            self._work()
+            if self._engine.has_work:  # Most trees stay as they are.
+                self._work()
 
     def _work(self) -> None:
         engine, trees = self._engine, self.switches.trees

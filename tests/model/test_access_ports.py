@@ -84,6 +84,21 @@ def test_a_host_may_tag_its_native_frames(tag):
     rig.run(15)
 
 
+@pytest.mark.parametrize("channels", [[], [CHANNEL]])
+@pytest.mark.parametrize("tags", [[0], [None, 0]])
+def test_a_stream_in_several_forms_is_counted_once(tags, channels):
+    rig = Campus({"ports": PORTS, "channels": channels, "receivers": [at(12, rate="1M")]})
+    for name in (12, 31):
+        rig.join(name, GROUP)
+    source = rig.hosts[11]
+    frame = udp_frame(source.mac, source.address, GROUP, payload=bytes(1300))
+    for _ in range(120):
+        for tag in tags:
+            rig.network.send(source.end, frame if tag is None else tagged(frame, tag))
+        rig.run(0.1)
+    assert [each.delivery for each in rig.driver.tree(GROUP).receivers] == ["ok", "ok"]
+
+
 def test_a_tag_leads_into_no_other_vlan():
     rig = watched(tags=TAGS | {32: 100})
     assert rig.tags_of(GROUP) == without(11)

@@ -10,7 +10,7 @@ Some hosts do tag such frames, with a priority only or with the native VLAN's ow
 forms needs rules of its own, so a port gets them only once it has sent such a frame.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from operator import attrgetter
 
@@ -20,7 +20,7 @@ from qos_multicast_app.control.packets import is_probe_like, tag_of, with_tag, w
 from .pipeline import version_of, vlan_of
 from .rewrites import retagged, vlan_leaving
 from .selectors import VLAN_PRESENT, Selector, with_field
-from .values import Branch, Rule, Rules
+from .values import Branch, Installed, Rule, Rules
 
 _OUTPUT = attrgetter("output")
 
@@ -51,9 +51,9 @@ class Edge:
         self._tags.setdefault(port, set()).add(tag)
         return True
 
-    def inherit(self, places: Collection[Selector]) -> None:
-        """Keep the forms that an earlier controller's rules take."""
-        for place in places:
+    def inherit(self, rules: Mapping[Selector, Installed]) -> None:
+        """Keep the forms that an earlier controller's rules take. Flooding may take unseen ones."""
+        for place in (each for each, installed in rules.items() if not installed.rule.floods):
             if place.vlan and place.in_port and (vid := int(place.fields()["vlan_vid"])):
                 self._tags.setdefault(place.in_port, set()).add(vid & ~VLAN_PRESENT)
 

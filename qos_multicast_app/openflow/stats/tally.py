@@ -46,6 +46,7 @@ class StreamCount:
             self._limits[each.share] = session.shares.limit_of(stream)
             self._limits.update(zip(each.meters, (s.limit for s in each.rule.stages), strict=True))
         self._limits.pop(0, None)
+        self._spent: set[int] = set()  # A share serves each form of a stream, and counts only once.
         self._awaited = 1 + len(self._limits) + with_ports
         counters.read_flows(messages.stream_flows(stream), self._note_flows)
         for number in self._limits:
@@ -83,6 +84,7 @@ class StreamCount:
             matched = self._flows[place].packets if place in self._flows else 0
             arrived += matched
             self._add_outflows(installed, hash(place), matched, outflows)
+            self._spent.add(installed.share)
             if (meter := self._meters.get(installed.share)) and meter.dropped_packets is not None:
                 share = MeterCount(meter.packets, meter.dropped_packets)
         way = hash(frozenset(self._rules))
@@ -111,8 +113,12 @@ class StreamCount:
 
     def _through(self, number: int, before: Outflow, is_metered: bool) -> Outflow | None:
         meter = self._meters.get(number)
-        if meter is None or meter.dropped_packets is None or (before.passed and not meter.packets):
+        if meter is None or meter.dropped_packets is None:
             return None
+        if before.passed and not any(each.packets for each in self._meters.values()):
+            return None
+        if number in self._spent:
+            return before._replace(offered=0, passed=0)
         return Outflow(
             way=hash((before.way, number, self._limits[number])),  # Setting it may clear counters.
             matched=before.matched,

@@ -187,3 +187,22 @@ def test_a_group_that_is_declared_while_it_runs_is_booked_as_each_plan_says():
             before in plans,
             after in plans,
         )
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_an_internal_error_leaves_the_totals_in_line_with_the_bookings(is_shared, monkeypatch):
+    network = Network(TRIANGLE, WIDE)
+    ledger, plan = Ledger(network, HEADROOM), plan_of(network, {(1, 2): asks(8)})
+    ledger.book_whole(A, [plan])
+    ledger.share_booking([A, B] * is_shared)
+    add = ledger._add_to_total
+
+    def fail_once(*_):
+        monkeypatch.setattr(ledger, "_add_to_total", add)
+        raise RuntimeError
+
+    monkeypatch.setattr(ledger, "_add_to_total", fail_once)
+    with pytest.raises(RuntimeError):
+        ledger.book_whole(B, [plan])
+    ledger.book_whole(B, [plan])
+    assert {ledger.reserved(end) for end in plan.ends()} == {8 * M * (2 - is_shared)}

@@ -203,30 +203,11 @@ class Ledger:
         A packet follows only one of them, so the highest rate counts. Switches that are `lagging`
         may still send what they did, and keep their bookings.
         """
-        own = self._ends.setdefault(stream, {})
-        declared = [plan for plan in plans if plan.channel]
-        undeclared = [plan for plan in plans if not plan.channel]
-        for end in ends:
-            if undeclared or end in self._undeclared:
-                self._book_undeclared(stream, undeclared, end, is_lagging=end[0] in lagging)
-            old = self._users[end].get(stream, 0) if end in self._users else 0
-            new = max([plan.load(end) for plan in declared], default=0)
-            if new > old or (new < old and end[0] not in lagging):
-                own[end] = True
-                self._changes.setdefault(end, ())
-                if stream in self._alternatives:
-                    self._count(end, stream, -1)
-                    _put(self._users, end, stream, new)
-                    self._count(end, stream, 1)
-                else:
-                    _put(self._users, end, stream, new)
-                    self._add_to_total(end, new - old)
-                _set(own, end, new > 0 or stream in self.undeclared(end))
-                if new < old:
-                    self.note_release(stream)
-        if stream in self._detours or any(p.channel and p.channel.protect for p in declared):
-            for dpid in switches:
-                self._book_detours(stream, plans, dpid)
+        try:
+            self._book(stream, plans, ends, switches, lagging)
+        except Exception:
+            self._recount()
+            raise
 
     def book_whole(
         self, stream: StreamKey, plans: Sequence[Plan], lagging: Collection[int] = ()
@@ -269,11 +250,16 @@ class Ledger:
                 for end in ends:
                     self._count(end, first, sign)
 
-        count(-1)
-        for key in concerned:
-            is_shared = key in streams and len(streams) > 1
-            _set(self._alternatives, key, tuple(streams) if is_shared else None)
-        count(1)
+        shared = dict.fromkeys(streams if len(streams) > 1 else (), tuple(streams))
+        try:
+            count(-1)
+            for key in concerned:
+                self._alternatives.pop(key, None)
+            self._alternatives |= shared
+            count(1)
+        except Exception:
+            self._recount()
+            raise
         for end in ends:
             self._changes.setdefault(end, ())
         self.note_release()
@@ -285,6 +271,52 @@ class Ledger:
         self.claim(stream, {})
         self.share_booking([key for key in self.alternatives(stream) if key != stream])
         del self._ends[stream], self._own_releases[stream]
+
+    def _book(
+        self,
+        stream: StreamKey,
+        plans: Sequence[Plan],
+        ends: Iterable[End],
+        switches: Iterable[int],
+        lagging: Collection[int],
+    ) -> None:
+        own = self._ends.setdefault(stream, {})
+        declared = [plan for plan in plans if plan.channel]
+        undeclared = [plan for plan in plans if not plan.channel]
+        for end in ends:
+            if undeclared or end in self._undeclared:
+                self._book_undeclared(stream, undeclared, end, is_lagging=end[0] in lagging)
+            old = self._users[end].get(stream, 0) if end in self._users else 0
+            new = 0
+            for plan in declared:
+                if (load := plan.load(end)) > new:
+                    new = load
+            if new > old or (new < old and end[0] not in lagging):
+                own[end] = True
+                self._changes.setdefault(end, ())
+                if stream in self._alternatives:
+                    self._count(end, stream, -1)
+                    _put(self._users, end, stream, new)
+                    self._count(end, stream, 1)
+                else:
+                    _put(self._users, end, stream, new)
+                    self._add_to_total(end, new - old)
+                _set(own, end, new > 0 or stream in self.undeclared(end))
+                if new < old:
+                    self.note_release(stream)
+        if stream in self._detours or any(p.channel and p.channel.protect for p in declared):
+            for dpid in switches:
+                self._book_detours(stream, plans, dpid)
+
+    def _recount(self) -> None:
+        """Work the totals out afresh, as an internal error may have left them half changed."""
+        for end, total in self._totals.items():
+            self._topology.note_booking(end, -total)
+        self._totals, self._backup_totals = {}, {}
+        for end in {**self._users, **self._backups}:
+            streams = [*self.users(end), *(k for own in self.backups(end).values() for k in own)]
+            for first in dict.fromkeys(self.alternatives(key)[0] for key in streams):
+                self._count(end, first, 1)
 
     def _booked_by(self, stream: StreamKey) -> list[End]:
         detours = self._detours.get(stream, {}).values()
@@ -298,8 +330,8 @@ class Ledger:
             self._add_to_backups(end, cable, sign * (self.held(end, stream, cable) - tree))
 
     def _add_to_total(self, end: End, change: int) -> None:
-        self._topology.note_booking(end, change)
         _set(self._totals, end, self._totals.get(end, 0) + change)
+        self._topology.note_booking(end, change)
 
     def _add_to_backups(self, end: End, cable: Hop, change: int) -> None:
         total = self._backup_totals.get(end, {}).get(cable, 0)

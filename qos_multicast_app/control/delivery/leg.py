@@ -18,6 +18,7 @@ class Leg:
 
     __slots__ = (
         "_counts", "_is_sound", "_lag", "_lag_passed", "gauge", "has_delivered", "need", "sent_at",
+        "uncompared",
     )  # fmt: skip
 
     def __init__(self, need: Need, now: float) -> None:
@@ -25,6 +26,7 @@ class Leg:
         self.sent_at = now  # When packets last left by it, or its counts began afresh.
         self.gauge: Gauge | None = None
         self.has_delivered = False
+        self.uncompared = 0  # Rounds since its counts could last be compared.
         self._is_sound = False  # Whether the last interval could be compared, and left no doubt.
         self._counts = b""  # Packed, since there is a leg for every port of every tree.
         self._lag = self._lag_passed = 0.0
@@ -46,7 +48,7 @@ class Leg:
             self.gauge = self.gauge if self.rises else None
             self.has_delivered, self._is_sound = self.has_delivered and self._is_sound, False
             return
-        sent = self._sent(matched, offered, passed)
+        sent, self.uncompared = self._sent(matched, offered, passed), 0
         if passed:  # A host's port also counts queries and floods, which prove nothing.
             self.sent_at, self.has_delivered = now, self.has_delivered or received > 0
         if self.gauge is None and is_discrepancy(sent, sent - received):

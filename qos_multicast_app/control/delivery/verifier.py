@@ -28,6 +28,7 @@ _PACE_WHILE_BUSY = 0.1  # Of that budget, so that a rush of joins does not wait 
 _DOUBTFUL_PAUSE = 0.3  # Seconds between the readings of a leg in doubt, for a quick verdict.
 _FRESH_SECONDS = 1.0  # A request for a reading is content with one so old.
 _SILENT_READINGS = 3  # Without a packet. One or two may only show a counter's lag.
+_MOST_ROUNDS = 3  # For which `ok` holds while changes of rules keep a leg from being compared.
 # A gauge gives its verdict between these two.
 _RISES_FOR_AN_AUDIT = 2
 _RISES_FOR_A_DETOUR = 5
@@ -90,7 +91,8 @@ class Verifier:
             if absence := self._context.topology.absent.get(dpid):
                 return Delivery("unknown", absence.of(dpid))
         legs = [watch.legs.get(each) for each in ends]
-        return OK if legs and all(leg and leg.has_delivered for leg in legs) else UNKNOWN
+        are_proven = (leg and leg.has_delivered and leg.uncompared <= _MOST_ROUNDS for leg in legs)
+        return OK if legs and all(are_proven) else UNKNOWN
 
     def refresh(self, stream: Stream) -> None:
         """Read a stream's counters at the next tick, unless they have only just been read."""
@@ -167,6 +169,8 @@ class Verifier:
         if ends is None:
             ends, watch.read_at = list(plan.ends()), self._context.clock.now
             watch.legs = {end: watch.legs[end] for end in ends if end in watch.legs}
+            for leg in watch.legs.values():
+                leg.uncompared += 1
             watch.faults = {end: why for end, why in watch.faults.items() if end in watch.legs}
         switches: dict[int, bool] = {}  # Each with whether a host port is to be read.
         for dpid, port in ends:

@@ -120,7 +120,8 @@ class Roles:
 
     def work(self) -> None:
         """Review the groups that are due. After an internal error the sweep brings one back."""
-        self._due.update(dict.fromkeys(self._failover.due()))
+        for group in self._failover.due():
+            self._due[group] = None
         while self._due:
             del self._due[group := next(iter(self._due))]
             self._review(group)

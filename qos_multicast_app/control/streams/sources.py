@@ -8,6 +8,7 @@ from qos_multicast_app.text import Text
 from ..base.context import Context
 from ..base.quota import is_within_quota
 from ..base.timers import Timers
+from ..network.ports import Port, Role
 from ..network.topology import End, port_text
 from ..packets import TWINS, StreamKey
 from ..planning.stream import State, Stream
@@ -40,18 +41,20 @@ class Sources:
         """The streams that enter at a switch."""
         return [stream for port in self._by_switch.get(dpid, {}).values() for stream in port]
 
-    def key_at(self, key: StreamKey, end: End) -> StreamKey | None:
+    def key_at(self, key: StreamKey, port: Port) -> StreamKey | None:
         """The stream of a packet at a port. With failover, each port of one address has its own.
 
-        None if there are too many of those.
+        None if there are too many of those, or if the packet may have come round a loop.
         """
-        context = self._context
+        context, end = self._context, port.end
         if not self._fails_over(key):
             return key
         twins = {each: context.streams.all.get(each) for each in _twins_of(key)}
         for twin, stream in twins.items():
             if stream and (stream.entry == end or stream.state is State.RECOVERING):
                 return twin
+        if port.role is Role.LISTENING and any(each and each.is_sending for each in twins.values()):
+            return None
         if (free := next((twin for twin, stream in twins.items() if not stream), None)) is None:
             why = f"{TWINS} encoders have that address already"
             self.senders.refuse(key, end, why, cause="source_elsewhere")

@@ -154,6 +154,8 @@ class Sources(Feature):
     def start_standby(self, name, host, seconds):
         """A second device sends with the same address, from another port."""
         world, stream = self.world, self.world.streams[name]
+        if not world.settings.may_send(stream):
+            return  # Its port may be at fault, and then the other device is no standby.
         frame = stream.frame()
         sent = (world.hosts[host].end, frame[:6] + bytes([2, 0, 0, 0, 98, host]) + frame[12:])
         if stream.channel(world.settings).get("failover"):

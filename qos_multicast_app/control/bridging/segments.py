@@ -192,7 +192,10 @@ class Segments:
         if self._is_configured(*ends):
             return True
         is_inhabited = any(each.loop_probes.inhabited_until > self._clock.now for each in segment)
-        is_inhabited |= any(each.settings.vlans for each in segment)  # A link would bring it all.
+        if any(each.settings.vlans for each in segment) and not any(map(self._is_cable, segment)):
+            # As a link, a bridge would get every VLAN. A cable has first had LLDP to show itself.
+            has_swallowed_lldp = _rounds_both_ways(*segment) >= _ROUNDS_FOR_LLDP
+            is_inhabited |= has_swallowed_lldp or any(each.role is Role.BLOCKED for each in segment)
         if not is_inhabited and not any(map(self._ports.serves_hosts, ends)):
             return True
         # Hosts do not outweigh the only way between two switches, unless they were served first.
@@ -220,8 +223,7 @@ class Segments:
         """LLDP gets its chance first."""
         if self._is_cable(one) or self._is_cable(other):
             return
-        rounds = min(_rounds(one, other), _rounds(other, one))
-        if one.outside is Outside.NOT_JOINED and rounds < _ROUNDS_FOR_LLDP:
+        if one.outside is Outside.NOT_JOINED and _rounds_both_ways(one, other) < _ROUNDS_FOR_LLDP:
             self._discovery.send_probe(one)
             return
         for port in (one, other):
@@ -259,6 +261,10 @@ def _rounds(origin: Port, port: Port) -> int:
     """How many of one port's probes have arrived at another."""
     seen = origin.loop_probes.arrivals.get(port.end)
     return seen.rounds if seen else 0
+
+
+def _rounds_both_ways(one: Port, other: Port) -> int:
+    return min(_rounds(one, other), _rounds(other, one))
 
 
 def _is_served(port: Port) -> bool:

@@ -73,8 +73,9 @@ def test_only_a_trusted_port_feeds_a_channel(group):
     assert play(rig, packets, [42], 20) == []
     rig.reload(ports=[at(42, trusted=True)])
     assert play(rig, packets, [11, 42], 2) == [42]
-    rig.reload(ports=[at(22, trusted=True)])
-    assert play(rig, packets, [11, 42], 1) == []
+    rig.config["ports"] = [at(22, trusted=True)]
+    rig.restart()
+    assert play(rig, packets, [11, 42], 2) == []
 
 
 def test_an_untrusted_port_may_send_undeclared_groups_and_named_side_traffic():

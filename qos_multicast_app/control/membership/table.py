@@ -113,7 +113,19 @@ class Membership:
             if member is None or member.interface != interface or member.version == 1:
                 continue
             if self.querier.ask_after(interface, member.group, [None]):
-                self._expire_by(member, self._last_call())
+                self._expire_by(member, self.last_call())
+
+    def ask_older_hosts(self, end: End, group: str) -> bool:
+        """Query a group at a port, if members there hide one another. True if they do."""
+        groups = (own for key, own in self._ports.get(end, {}).items() if key[1] == group)
+        older = {each.interface for own in groups for each in own.values() if each.version == 2}
+        asked = [self.querier.ask_after(each, group, [None]) for each in sorted(older)]
+        return any(asked)
+
+    def last_call(self) -> float:
+        """When the answers are in to queries for a group that begin now."""
+        settings = self._context.config.igmp
+        return self._clock.now + settings.robustness * settings.last_member_interval
 
     def tick(self) -> None:
         """Run the timers that are due."""
@@ -204,17 +216,13 @@ class Membership:
         )
         member.leaving = not keeps_some
         if outcome.query or outcome.query_group:
-            deadline = now if self._context.config.igmp.fast_leave else self._last_call()
+            deadline = now if self._context.config.igmp.fast_leave else self.last_call()
             updated = updated.lowered(deadline, group=outcome.query_group, sources=outcome.query)
         self._store(member, updated.at(now))
         if version < 3 and not member.leaving:
             self._refresh_suppressed(member)
         elif version < 3 or outcome.query or outcome.query_group:
             self._ask_who_remains(member, outcome)
-
-    def _last_call(self) -> float:
-        settings = self._context.config.igmp
-        return self._clock.now + settings.robustness * settings.last_member_interval
 
     def _refresh_suppressed(self, speaker: _Member) -> None:
         """Before version 3, hosts that hear a report keep silent: it speaks for them all."""
@@ -232,7 +240,7 @@ class Membership:
             # Of version 2 hosts only the last to report announces its leave, so the others may
             # be long gone. Version 1 hosts answer too slowly to be asked.
             for member in [member for member in members.values() if member.version == 2]:
-                self._store(member, member.filter.lowered(self._last_call(), group=True))
+                self._store(member, member.filter.lowered(self.last_call(), group=True))
 
     def _check_limits(self, member: _Member, updated: SourceFilter) -> None:
         needed = {}

@@ -28,6 +28,7 @@ from .machine import Machine
 from .sources import Sources
 
 _TRACES_A_TURN = 16  # Streams. Other events get their turn in between.
+_MOST_CALLS = 5  # Of two queries each, so that a second viewer stays hidden once in a thousand.
 
 _Round = tuple[Interface, bool]  # Of queries, with whether it is for IPv6.
 
@@ -49,7 +50,7 @@ class Restart:
         self._recovering: dict[Stream, None] = {}
         self._traceable: dict[Stream, None] = {}
         self._missing: dict[End, dict[Stream, None]] = {}  # By a port whose link they wait for.
-        self._stale: dict[_Round, dict[Stream, None]] = {}
+        self._stale: dict[_Round, dict[Stream, int]] = {}  # Each with its calls so far.
         self._rounds: Timers[_Round] = Timers()
 
     @property
@@ -143,7 +144,7 @@ class Restart:
         context, key = self._context, stream.key
         for end in found.demands:
             awaited = (Interface(*end, key.vlan), ":" in key.group)
-            self._stale.setdefault(awaited, {})[stream] = None
+            self._stale.setdefault(awaited, {})[stream] = 0
             if awaited not in self._rounds:
                 self._await_reports(awaited)
         plan, loads = _plan_of(found, stream, context.topology), self._estimate(stream).items()
@@ -156,11 +157,11 @@ class Restart:
         if stream.root is None or stream.root not in context.topology.bandwidth:
             self._sources.end(stream, "its source's port was not found")
             return
+        fields = {"dpid": stream.root[0], "port": stream.root[1], **stream.event_fields()}
         self._sources.begin(stream, stream.root, is_inherited=True)
         self._sources.check(stream)
         self._host_search.look_behind(key, stream.receivers.stale)
         text = Text("{stream} was running; its rules stay while its receivers report", stream=key)
-        fields = {"dpid": stream.root[0], "port": stream.root[1], **stream.event_fields()}
         context.observer.decided("tree", text, action="inherited", **fields)
 
     def _is_outdated(self, stream: Stream, end: End, copy: Rewrite) -> bool:
@@ -182,10 +183,29 @@ class Restart:
         if end[0] in self._context.topology.absent:
             self._await_reports(awaited)
             return
-        for stream in self._stale.get(awaited, ()):
-            if end in stream.receivers.stale:
+        kept = {}
+        for stream, calls in self._stale.get(awaited, {}).items():
+            if end not in stream.receivers.stale:
+                continue
+            if calls < _MOST_CALLS and self._calls_hidden_viewers(stream, end):
+                kept[stream] = calls + 1
+            else:
                 self._machine.drop_stale(stream, end)
-        self._stale.pop(awaited, None)
+        if kept:
+            self._stale[awaited] = kept
+            self._rounds.set(awaited, self._context.membership.last_call())
+        else:
+            self._stale.pop(awaited, None)
+
+    def _calls_hidden_viewers(self, stream: Stream, end: End) -> bool:
+        """Ask again before a port gets a higher rendition, if a slower viewer may have kept silent.
+
+        Before version 3 only one host of a port answers a query, and chance decides which.
+        """
+        tuner = self._context.tuners.at(stream, end) if stream.programme else None
+        if tuner is None or tuner.highest_rate <= stream.rate:
+            return False
+        return self._context.membership.ask_older_hosts(end, tuner.programme.channel.group)
 
 
 def _plan_of(found: Inheritance, stream: Stream, topology: Topology) -> Plan:

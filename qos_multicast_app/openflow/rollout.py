@@ -281,7 +281,7 @@ class Rollout:
         if progress.shrinking:
             return
         turns, awaited = progress.turns, progress.awaited
-        while ready := [dpid for dpid, first in turns.items() if awaited.isdisjoint(first)]:
+        while turns and (ready := [d for d, first in turns.items() if awaited.isdisjoint(first)]):
             for dpid in ready:
                 del turns[dpid]
                 if not progress.staged:

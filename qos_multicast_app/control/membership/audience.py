@@ -129,6 +129,12 @@ class Audience:
         as_viewer = self.vlans(channel, host) if (channel := self._offered_at(group)) else ()
         return {*self._membership.vlans(group), *subscribed, *as_viewer}
 
+    def member_vlans(self, group: str) -> set[int] | None:
+        """The same for all hosts together, or None unless they are only members by IGMP or MLD."""
+        if group in self._by_group or self._offered_at(group):
+            return None
+        return self.vlans(group, "")
+
     def hosts(self, group: str) -> list[str]:
         """Every name under which someone may want a group."""
         channel = self._offered_at(group)

@@ -128,7 +128,7 @@ class Planner:
             return False
         avoids = topology.avoided_by(stream.key)
         for end in repair.edits.ends:
-            if (load := plan.load(end)) > stream.confirmed.load(end):
+            if (load := plan.load(end)) and load > base.load(end):
                 link = topology.links.get(end)
                 if load > available.room(end) or (link and avoids and avoids(link.hop)):
                     return False

@@ -219,9 +219,9 @@ class Plan:
 
         With `surely`, not if a detour may have done so before its switch has told of that.
         """
-        node = self.nodes[dpid]
+        node, links = self.nodes[dpid], topology.links
         while hop := node.parent:
-            if not topology.has(hop):
+            if (link := links.get(hop.out)) is None or link.hop != hop:
                 ports = [hop.out, hop.into] if surely else [hop.out]
                 if not _is_on_detour(node, topology, ports):
                     return hop

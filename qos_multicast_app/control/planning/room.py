@@ -35,7 +35,8 @@ class AvailableRoom:
         """While it `must_wait` to move, it keeps what it has of a part that has been drained."""
         topology, ledger = context.topology, context.ledger
         self.frozen = {dpid: absence_refusal(dpid, why) for dpid, why in topology.absent.items()}
-        self.frozen.update((dpid, fault.refusal) for dpid, fault in stream.faults.items())
+        for dpid, fault in stream.faults.items():
+            self.frozen[dpid] = fault.refusal
         self._topology, self._ledger, self._preemption = topology, ledger, preemption
         self._stream, self._base, self._priority = stream, stream.base, stream.priority
         self._rescued = self._on_detours() if stream.recheck is Recheck.TREE else {}

@@ -167,7 +167,8 @@ class Chooser:
         is_off_air = all(each.key.group != tuner.rendition for each in programme.on_air)
         may_get_more = best < tuner.highest_rate or tuner.rendition is not None
         must_wait = self._is_unknown(tuner) or (is_settling and is_off_air and may_get_more)
-        if must_wait and (tuner.rendition or self._groups_playing(tuner).isdisjoint(choices)):
+        kept = (each for each in playing(self._context, tuner) if each.key.group in choices)
+        if must_wait and (tuner.rendition or not any(kept)):
             self._waiting[tuner] = None
         elif tuner.rendition is None or not (choices or tuner.rendition in programme.streams):
             self._tune_first(tuner, choices)
@@ -176,12 +177,12 @@ class Chooser:
 
     def _tune_first(self, tuner: Tuner, choices: dict[str, Stream]) -> None:
         """A port keeps what it is still getting, as after a restart."""
-        groups = list(self._groups_playing(tuner))
+        keys = [stream.key for stream in playing(self._context, tuner)]
+        groups = list({key.group for key in keys})
         if len(groups) == 1 and groups[0] in choices:
             stream = choices[groups[0]]
         elif groups:
             # A rendition that it has by its own group counts too while its switch is behind.
-            keys = (stream.key for stream in playing(self._context, tuner))
             lagging = map(self._context.dataplane.trees.lagging, keys)
             is_unsure = len(groups) > 1 and any(tuner.end[0] in each for each in lagging)
             (self._waiting if is_unsure else self._dark)[tuner] = None
@@ -192,9 +193,6 @@ class Chooser:
             return
         tuner.why_not_higher = not_offered(tuner, stream.rate)
         self._tuners.tune(tuner, stream.key.group)
-
-    def _groups_playing(self, tuner: Tuner) -> set[str]:
-        return {stream.key.group for stream in playing(self._context, tuner)}
 
     def _is_unknown(self, tuner: Tuner) -> bool:
         """Whether an earlier controller's rules may be sending any rendition to a port."""

@@ -7,6 +7,7 @@ they leave. Rates are bits a second, and bursts are bits.
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..packets import StreamKey
@@ -108,6 +109,7 @@ class Allocation(NamedTuple):
         return min(self.load.rate, self.load.need, self.room)
 
 
+@lru_cache(maxsize=1024)  # Most ends are alike, and a join asks for each port on its way.
 def residual(
     bandwidth: float, booked: float, *, is_link: bool, flooding: float, unicast: float | None
 ) -> Residual:

@@ -408,6 +408,7 @@ class Machine:
             stream.pending = pending._replace(deadline=self._clock.now + _POLL_SECONDS)
             if self._clock.now - pending.started >= _LONGEST_DEFERRAL:
                 self._commit(stream)
+            self._set_timer(stream)  # Its next turn, which would, waits for the repairs too.
             return
         now, awaited = self._clock.now, self._trees.awaited(stream.key)
         if not awaited:

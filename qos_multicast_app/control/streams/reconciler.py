@@ -91,7 +91,7 @@ class Streams:
         """Take a stream's packet that no rule matched."""
         if not self.sources.senders.admits(key, port):
             return
-        if (own := self.sources.key_at(key, port.end)) and self.restart.admits_source(own):
+        if (own := self.sources.key_at(key, port)) and self.restart.admits_source(own):
             self.sources.heard(own, port.end, frame)
 
     def port_changed(self, port: Port, event: PortEvent) -> None:

@@ -91,8 +91,9 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
         return "its source has fallen silent"
     if cut := stream.confirmed.cut_above(end[0], topology):
         return Text("{link} is down", link=cut)
-    if any(plan.path(end[0]) != stream.confirmed.path(end[0]) for plan in stream.unconfirmed):
-        return "its path is being repaired"  # The cut link may be back, but is being left.
+    for plan in stream.unconfirmed:
+        if plan.path(end[0]) != stream.confirmed.path(end[0]):
+            return "its path is being repaired"  # The cut link may be back, but is being left.
     if topology.absent or stream.faults:
         for dpid in [*(hop.src for hop in stream.confirmed.path(end[0])), end[0]]:
             if topology.is_lost(dpid):

@@ -14,6 +14,10 @@ from .installer import Installer
 from .readback import Snapshot
 from .shared_meters import SharedMeters
 
+# Getters, since a mass repair spends more of its time in `_update` than anywhere else.
+_TURNOVER, _NEEDS_CONFIRMING, _ERROR = map(attrgetter, ("turnover", "needs_confirming", "error"))
+_INPUT = attrgetter("in_port", "eth_dst")
+
 
 class TableCallbacks(Protocol):
     """What the tables tell of their changes."""
@@ -171,12 +175,14 @@ class Tables:
         """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
         wanted, present = self._wanted.get(owner, {}), dict(self.installed.get(owner, ()))
         stale = [selector for selector in present if selector not in wanted]
-        stale.sort(key=attrgetter("priority"))  # No rule may be uncovered before it goes itself.
         # A switch with one input at a time can neither double a packet nor close a loop.
         inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
-        if inputs:
+        if len(stale) > 1:
+            for own in (stale, inputs):  # No rule may be uncovered before it goes itself.
+                own.sort(key=attrgetter("priority"))
+        if inputs and (renewed := _inputs(inputs) & _inputs(wanted)):
             # An input that gets wholly other rules keeps its old ones until those are in.
-            renewed = _inputs(wanted) - _inputs(wanted.keys() & present.keys())
+            renewed -= _inputs(wanted.keys() & present.keys())
             inputs = [each for each in inputs if (each.in_port, each.eth_dst) not in renewed]
         due = {s: rule for s, rule in wanted.items() if s not in present or present[s].rule != rule}
         changes = []
@@ -191,19 +197,19 @@ class Tables:
             else:
                 installer.remove(selector, old, Rank.LEAVES)
         changes += [installer.prepare(s, present.get(s), rule) for s, rule in due.items()]
-        turns_over = any(change.turnover for change in changes)
+        turns_over = any(map(_TURNOVER, changes))
         only_removes = stale and not (changes or inputs)  # As a gate opens: nothing to wait for.
-        is_unsure = any(change.needs_confirming or change.error for change in changes)
+        is_unsure = any(map(_NEEDS_CONFIRMING, changes)) or any(map(_ERROR, changes))
         if is_unsure or not (turns_over or only_removes):
             yield True
-        if turns_over and not any(change.error for change in changes):
+        if turns_over and not any(map(_ERROR, changes)):
             for change in changes:
                 installer.turn_over(change)
             yield True
         for change in changes:
             if in_force := installer.finish(change):
                 present[change.selector] = in_force
-        error = next((change.error for change in changes if change.error), None)
+        error = next(filter(None, map(_ERROR, changes)), None)
         if not error and len(stale) > len(inputs):
             for selector in [selector for selector in stale if selector in present]:
                 installer.remove(selector, present.pop(selector))
@@ -246,4 +252,4 @@ def _outputs(rule: Rule) -> Iterator[int]:
 
 
 def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:
-    return {(selector.in_port, selector.eth_dst) for selector in selectors}
+    return set(map(_INPUT, selectors))

@@ -164,8 +164,11 @@ def _waiting(
                 return True
         return False
 
+    # Most groups have one stream, and all their members on its VLAN.
+    vlans = audience.member_vlans(group)
+    plain = next((own for key, own in lists if key.group == group and vlans == {key.vlan}), {})
     for host in paced([only] if only else audience.hosts(group)):
-        for vlan in audience.vlans(group, host):
+        for vlan in () if host in plain else audience.vlans(group, host):
             if not is_listed(host, vlan) and (
                 asked := audience.demands_of(vlan, group, None, host)
             ):

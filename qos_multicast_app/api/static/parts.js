@@ -129,7 +129,7 @@ export function problemList(problems) {
 }
 
 function eventTone(event) {
-  if (event.action || ["config", "drain"].includes(event.kind)) return "changed";
+  if (["subscription", "change", "config", "drain"].includes(event.kind)) return "changed";
   if (event.kind === "warning" || event.text.includes(" loses packets")) return "poor";
   if (event.kind === "rendition") return event.cause === "step_up" ? "good" : "poor";
   if (event.kind === "failover") return ["preferred", "operator"].includes(event.cause) ? "good" : "poor";
@@ -140,8 +140,8 @@ function eventTone(event) {
 function eventRow(event) {
   if (event.kind === "gap") return h("li", h("time"), h("span", "Earlier events are no longer kept; the log has them."));
   const isOfChannel = event.rendition || event.kind === "failover" || event.group?.includes("/");
-  const href = (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && !isOfChannel && address("switch", event.dpid))
-    || (event.group && (isOfChannel ? channelAddress(event.group) : streamAddress({ group: event.group })));
+  const href = (event.group && (isOfChannel ? channelAddress(event.group) : streamAddress({ group: event.group })))
+    || (event.src != null && address("link", event.src, event.dst)) || (event.dpid != null && address("switch", event.dpid));
   const milliseconds = (event.time % 1).toFixed(6).slice(1, 5);
   return h(`li.${eventTone(event)}`, h("time", clock(event.time), milliseconds), href ? h("a", { href }, event.text) : h("span", event.text));
 }

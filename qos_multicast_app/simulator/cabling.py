@@ -9,10 +9,8 @@ import networkx as nx
 
 from qos_multicast_app.config import Config, LinkOverride, SwitchSettings
 from qos_multicast_app.control.network.topology import End, Hop
+from qos_multicast_app.dry_runs.weak_spots import Part
 from qos_multicast_app.formats.draft import LINK_VALUES, find_node
-
-Part = tuple[int, ...]
-"""What can fail: one switch, or all cables between two. The datapath ids are in rising order."""
 
 UNLIMITED = 1e15
 """The bits a second of a host's port, and of a link whose bandwidth nothing gives."""

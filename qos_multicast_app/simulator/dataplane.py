@@ -14,8 +14,9 @@ from qos_multicast_app.control.network.topology import Abilities, End
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.streams.ingress import Marks
 from qos_multicast_app.dry_runs.dataplane import InstantSwitches
+from qos_multicast_app.dry_runs.weak_spots import Part
 
-from .cabling import UNLIMITED, Cabling, Part
+from .cabling import UNLIMITED, Cabling
 from .frames import stream_frame
 from .trees import InstalledTrees
 

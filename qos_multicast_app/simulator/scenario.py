@@ -12,9 +12,10 @@ from pydantic import TypeAdapter, ValidationError
 from qos_multicast_app.config import Channel, Config
 from qos_multicast_app.config.channels import Channels, may_send
 from qos_multicast_app.config.values import Group
+from qos_multicast_app.dry_runs.weak_spots import Part
 from qos_multicast_app.units import format_rate
 
-from .cabling import Cabling, Part
+from .cabling import Cabling
 from .workload import Event, Kind, Workload
 
 # For hosts that a workload gives no address. Hosts of a real configuration are unlikely there.

@@ -16,8 +16,8 @@ from qos_multicast_app.config import Subscription
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.engine import Engine
 from qos_multicast_app.control.network.topology import End
+from qos_multicast_app.dry_runs.weak_spots import Part
 
-from .cabling import Part
 from .dataplane import SimulatedSwitches
 from .scenario import Member, Scenario, Step
 from .solver import RepeatableSolver

@@ -217,12 +217,6 @@ class Topology:
                 self._note(end)
                 self._changes.avoided.update([end] if drain.key in self.drains else [])
 
-    def if_drained(self, drain: Drain) -> Topology:
-        """A view for trying a drain out. It must not be changed."""
-        view = copy(self)
-        view.drains = {**self.drains, drain.key: drain}
-        return view
-
     def if_cut(self, hop: Hop) -> Topology:
         """A view for trying a cut out. Only bookings may be noted in it."""
         view, gone = copy(self), (hop.out, hop.into)

@@ -4,7 +4,7 @@ import math
 from unittest.mock import Mock
 
 from qos_multicast_app.config import Config, Subscription
-from qos_multicast_app.control.network.ports import PortDescription
+from qos_multicast_app.control.network.ports import PortDescription, Role
 from qos_multicast_app.control.optimiser.optimiser import Optimiser
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.renditions import Chooser
@@ -49,6 +49,8 @@ class Running:
         context.ports.followers.append(self.streams.port_changed)
         for end, speed in list(self.network.bandwidth.items()):
             context.ports.update(end, PortDescription(bytes(6), speed, True))
+            if end not in self.network.links:
+                context.ports.set_role(context.ports[end], Role.HOSTS)
         self.work()
 
     def send(self, group=GROUP, source="10.0.0.1", end=SOURCE, size=1400):

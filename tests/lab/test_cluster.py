@@ -92,7 +92,9 @@ def test_a_standby_takes_over_from_a_leader_that_ends(lab, pair, ending):
 
 
 def test_only_the_leader_answers_what_if_and_it_stays_the_leader(lab, pair):
-    (leader, standby), before = pair, settled_rules(lab)
+    leader, standby = pair
+    wait_until(lambda: leader.request("GET", "what-if")[0] != 503, "the hosts to be asked")
+    before = settled_rules(lab)
     refused = [each["part"] for each in leader.get("what-if")["failures"] if each["refused"]]
     status, answer = standby.request("GET", "what-if")
     assert (sorted(refused), status) == ([[1], [2]], 503) and "standby" in answer["error"]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from qos_multicast_app.control.membership.table import Membership
-from qos_multicast_app.control.network.topology import Topology
+from qos_multicast_app.control.network.discovery import Discovery
+from qos_multicast_app.control.network.ports import Role
 
 from ..settings import Settings
 
@@ -45,9 +46,11 @@ def _while_there_is_room(own, *, total, limit):
     return total < limit
 
 
-def _is_first_link(topology, hop, _):
-    others = topology.outgoing[hop.src].values()
-    return all(link.hop == hop or link.hop.dst != hop.dst for link in others)
+def _is_first_link(discovery, near, far):
+    for port in (near, far):
+        discovery._ports.set_role(port, Role.LINK)
+    others = discovery._topology.outgoing[near.end[0]].values()
+    return all(link.hop.out == near.end or link.hop.dst != far.end[0] for link in others)
 
 
 def _remove_inherited_rules(restart, dpid, keys):
@@ -102,7 +105,7 @@ SABOTAGES = {
         replacing("control.engine.Engine.subscribe"), "rates", "each member is a receiver"
     ),
     "parallel links": Sabotage(
-        only_if(Topology, "set_link", _is_first_link),
+        only_if(Discovery, "_confirm", _is_first_link),
         "parallel_links",
         "the links that work are shown",
     ),

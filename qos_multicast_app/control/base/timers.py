@@ -34,6 +34,11 @@ class Timers[Key: Hashable]:
             self._heap = list(self._live.values())
             heapq.heapify(self._heap)
 
+    def set_by(self, key: Key, deadline: float) -> None:
+        """Start the timer, unless it is running and will have run out by then."""
+        if key not in self._live or deadline < self._live[key][0]:
+            self.set(key, deadline)
+
     def hasten(self, key: Key, deadline: float) -> None:
         """Move a running timer, but only forward."""
         if key in self._live and deadline < self._live[key][0]:

@@ -1,13 +1,14 @@
 """The router state of RFC 3376, section 6, kept for one host's membership of one group."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..packets import GroupRecord, RecordType
+from .listeners import Filter
 
 Sources = frozenset[str]
 _NONE: Sources = frozenset()
+_ALL = Filter(exclude=True)
 
 
 class Outcome(NamedTuple):
@@ -46,12 +47,11 @@ _IN_EXCLUDE_MODE: dict[RecordType, _Row] = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class SourceFilter:
+class SourceFilter(NamedTuple):
     """A filter mode and its timers, held as deadlines. The default wants nothing."""
 
     exclude_until: float | None = None  # The group timer, or None in INCLUDE mode.
-    requested: Mapping[str, float] = field(default_factory=dict)
+    requested: Mapping[str, float] = frozendict()
     blocked: Sources = _NONE
 
     @property
@@ -59,8 +59,22 @@ class SourceFilter:
         """Whether the mode is EXCLUDE."""
         return self.exclude_until is not None
 
+    @property
+    def wants_all(self) -> bool:
+        """Whether the mode is EXCLUDE, and no source is named."""
+        return not (self.exclude_until is None or self.requested or self.blocked)
+
+    @property
+    def wanted(self) -> Filter:
+        """The sources that are to be forwarded."""
+        if self.exclude_until is None:
+            return Filter(False, frozenset(self.requested))
+        return Filter(True, self.blocked) if self.blocked else _ALL
+
     def next_deadline(self) -> float | None:
         """Return when the first timer runs out, or None if nothing is wanted."""
+        if not self.requested:
+            return self.exclude_until
         deadlines = list(self.requested.values())
         if self.exclude_until is not None:
             deadlines.append(self.exclude_until)

@@ -1,6 +1,5 @@
 """Where a host is and which sources it wants."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..network.ports import Interface
@@ -25,8 +24,7 @@ class Filter(NamedTuple):
         return (source in self.sources) != self.exclude
 
 
-@dataclass(frozen=True, slots=True)
-class Listener:
+class Listener(NamedTuple):
     """A member of a group."""
 
     host: str

@@ -2,7 +2,8 @@
 
 There are three kinds of general query:
 
-- Each port is asked every `query_interval`, on the VLANs that it is known to have.
+- Each port is asked every `query_interval`, on the VLANs that it is known to have. The ports
+  take turns, so that the answers of a large audience come evenly over the interval.
 - A round is `robustness` queries in quick succession, which ask for quick answers. A port gets one
   whenever its members are not known, and a VLAN when it is first seen there.
 - A VLAN that has streams or routers is also asked for at all other ports, first in a round and then
@@ -14,6 +15,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from ipaddress import ip_address
+from itertools import count
 from typing import NamedTuple
 
 from ..base.context import Context
@@ -33,6 +35,7 @@ _LATE_REPORT_SECONDS = 4.0  # Allowed beyond the response time, for a busy host 
 _PROMPT_PAUSE = 1.0  # Seconds between the queries that a port's hosts can prompt.
 _PORTS_A_SECOND = 100_000  # New VLANs take turns, so that a host that brings many holds up no join.
 _MAX_SOURCES_PER_QUERY = 64  # Fits the smallest IPv6 MTU.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # Its multiples' fractions lie evenly, however many there are.
 _ALL_VLANS = -1
 
 
@@ -51,7 +54,9 @@ class _Queries:
     """The queries that are under way at one port. A family is True for IPv6."""
 
     port: Port
-    startup_left: int
+    phase: float  # The share of the interval by which its turn comes early.
+    lead: float = 0.0  # Seconds of that which have yet to be taken off a pause.
+    startup_left: int = 0
     prompted_at: float = -math.inf
     quick_left: dict[int, int] = field(default_factory=dict)  # By VLAN, or for _ALL_VLANS.
     others: dict[tuple[int, bool], _OtherQuerier] = field(default_factory=dict)  # By VLAN, family.
@@ -66,6 +71,7 @@ class Querier:
         self._context, self._clock = context, context.clock
         self._settings = context.config.igmp
         self._ports: dict[End, _Queries] = {}
+        self._phases = (turn * _GOLDEN_RATIO % 1 for turn in count())
         self._periodic: Timers[End] = Timers()
         self._quick: Timers[tuple[End, int]] = Timers()
         self._last_member: Timers[tuple[End, int, str]] = Timers()
@@ -81,15 +87,18 @@ class Querier:
         """Follow new settings. A new interval must not wait for the old one to run out."""
         if self._context.config.igmp != self._settings:
             self._settings = self._context.config.igmp
-            for end in self._ports:
-                self._periodic.set(end, -math.inf)
+            for end, queries in self._ports.items():
+                wait = queries.phase * self._settings.query_interval
+                self._periodic.set_by(end, self._clock.now + wait)
             for vlan in self._vlans:
                 self._vlan_timers.set(vlan, -math.inf)
 
     def start_port(self, port: Port) -> None:
         """Ask a port for all its members, and go on asking it. The election begins afresh."""
         settings = self._settings
-        queries = self._ports.setdefault(port.end, _Queries(port, 0))
+        if (queries := self._ports.get(port.end)) is None:
+            queries = self._ports[port.end] = _Queries(port, next(self._phases))
+        queries.lead = queries.phase * settings.query_interval
         queries.startup_left, queries.others = settings.robustness - 1, {}
         self._start_round(queries, _ALL_VLANS, settings.robustness, self._clock.now)
         self._periodic.set(port.end, self._clock.now + self._pause(queries))
@@ -191,10 +200,9 @@ class Querier:
             self._vlans[vlan] = self._settings.robustness
             self._next_turn += len(self._ports) / _PORTS_A_SECOND
 
-    def _start_round(self, queries: _Queries, vlan: int, count: int, when: float) -> None:
-        key = (queries.port.end, vlan)
-        (self._quick.hasten if key in self._quick else self._quick.set)(key, when)
-        queries.quick_left[vlan] = max(count, queries.quick_left.get(vlan, 0))
+    def _start_round(self, queries: _Queries, vlan: int, length: int, when: float) -> None:
+        self._quick.set_by((queries.port.end, vlan), when)
+        queries.quick_left[vlan] = max(length, queries.quick_left.get(vlan, 0))
 
     def _query_quickly(self, end: End, vlan: int) -> None:
         queries = self._ports.get(end)
@@ -269,7 +277,10 @@ class Querier:
 
     def _pause(self, queries: _Queries) -> float:
         """Until the next periodic query: less at first, as RFC 3376 has it in section 8.6."""
-        return self._settings.query_interval / (4 if queries.startup_left else 1)
+        pause = self._settings.query_interval / (4 if queries.startup_left else 1)
+        early = min(queries.lead, queries.phase * pause)
+        queries.lead -= early
+        return pause - early
 
     def _quick_response(self, end: End) -> float:
         needed = math.ceil(self._context.membership.count_at(end) / _REPORTS_A_SECOND)

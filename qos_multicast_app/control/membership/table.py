@@ -1,4 +1,8 @@
-"""The membership table. It tracks each host, not each port, since rates are per host."""
+"""The membership table. It tracks each host, not each port, since rates are per host.
+
+A report gives its sender a *lease*: a source filter with its timers. Before version 3, hosts that
+hear a report keep their own to themselves, so all of one version at an interface share one lease.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -13,10 +17,12 @@ from ..network.ports import Interface, Port, PortEvent
 from ..network.topology import End
 from ..packets import UNSPECIFIED, GroupRecord, Query, RecordType, Report, is_link_local
 from .filters import Outcome, SourceFilter
-from .listeners import Filter, Listener
+from .listeners import Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
+_NOTHING = SourceFilter()
+_EXCLUDING = (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE)
 
 
 class LimitExceeded(Exception):
@@ -32,13 +38,13 @@ class LimitExceeded(Exception):
 
 
 @dataclass(slots=True, eq=False)
-class _Member:
-    host: str
+class _Lease:
     interface: Interface
     group: str
-    version: int = 3
-    leaving: bool = False
-    filter: SourceFilter = field(default_factory=SourceFilter)
+    version: int
+    leaving: bool
+    filter: SourceFilter = _NOTHING
+    hosts: dict[str, None] = field(default_factory=dict)
 
 
 class Membership:
@@ -47,11 +53,13 @@ class Membership:
     def __init__(self, context: Context) -> None:
         self.querier = Querier(context)
         self._context, self._clock = context, context.clock
-        self._ports: dict[End, dict[_GroupKey, dict[str, _Member]]] = {}
+        self._ports: dict[End, dict[_GroupKey, dict[str, _Lease]]] = {}  # Last by host.
+        self._shared: dict[tuple[Interface, str, int], _Lease] = {}  # Also by group and version.
         # By group, VLAN and host.
         self._listeners: dict[str, dict[int, dict[str, dict[Interface, Listener]]]] = {}
         self._size, self._counts = 0, Counter[End]()
-        self._timers: Timers[_Member] = Timers()
+        # A renewal leaves its timer alone, so one that runs out may find its lease still good.
+        self._timers: Timers[_Lease] = Timers()
         self._changes: dict[tuple[str, str], None] = {}
         self._suspended: dict[End, float] = {}  # Ports whose reports cannot reach us, since when.
         self._crowded: set[End] = set()  # Those at which `max_groups` has refused a join.
@@ -62,9 +70,9 @@ class Membership:
             self._forget_port(port.end)
         elif event is PortEvent.RECONFIGURED:
             self.querier.forget_delegates()
-            for member in self._members_at(port.end):
-                if not port.carries(member.interface.vlan):
-                    self._remove(member)
+            for lease in self._leases_at(port.end):
+                if not port.carries(lease.interface.vlan):
+                    self._end(lease)
         elif event is PortEvent.UNHEARD:
             self._suspend(port.end)
         elif event is PortEvent.HEARD:
@@ -100,20 +108,20 @@ class Membership:
             robustness = query.robustness or self._context.config.igmp.robustness
             deadline = self._clock.now + robustness * query.max_response
             sources = frozenset(query.sources)
-            for member in list(self._members(interface, query.group).values()):
-                if member.version > 1:
-                    lowered = member.filter.lowered(deadline, group=not sources, sources=sources)
-                    self._store(member, lowered)
+            for lease in dict.fromkeys(self._members(interface, query.group).values()):
+                if lease.version > 1:
+                    lowered = lease.filter.lowered(deadline, group=not sources, sources=sources)
+                    self._store(lease, lowered)
         return has_won
 
     def doubt_host(self, host: str, interface: Interface) -> None:
         """Drop what a host joined on an interface that it seems to have left, unless it answers."""
         for members in list(self._ports.get(interface[:2], {}).values()):
-            member = members.get(host)
-            if member is None or member.interface != interface or member.version == 1:
+            lease = members.get(host)
+            if lease is None or lease.interface != interface or lease.version == 1:
                 continue
-            if self.querier.ask_after(interface, member.group, [None]):
-                self._expire_by(member, self.last_call())
+            if self.querier.ask_after(interface, lease.group, [None]):
+                self._expire_by(lease, self.last_call())
 
     def ask_older_hosts(self, end: End, group: str) -> bool:
         """Query a group at a port, if members there hide one another. True if they do."""
@@ -131,7 +139,7 @@ class Membership:
         """Run the timers that are due."""
         now = self._clock.now
         self.querier.tick()
-        self._timers.run_due(now, lambda member: self._store(member, member.filter.at(now)))
+        self._timers.run_due(now, lambda lease: self._store(lease, lease.filter.at(now)))
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose membership changed since the last call."""
@@ -158,170 +166,206 @@ class Membership:
         """Return each (VLAN, group) that has a member on a port."""
         return list(self._ports.get(end, ()))
 
+    def groups_of(self, names: Collection[str], end: End) -> list[str]:
+        """Return each group that has a member with one of these names on a port."""
+        groups = self._ports.get(end, {}).items()
+        return [key[1] for name in names for key, members in groups if name in members]
+
     def count_at(self, end: End) -> int:
         """Return the number of memberships on a port."""
         return self._counts[end]
 
     def _ask_again(self, port: Port) -> None:
         """Joins and leaves may have been missed, so only those who answer a round stay members."""
-        for member in self._members_at(port.end):
-            seconds = self.querier.round_seconds(
-                member.interface, ":" in member.group, member.version
-            )
-            self._expire_by(member, self._clock.now + seconds)
+        for lease in self._leases_at(port.end):
+            seconds = self.querier.round_seconds(lease.interface, ":" in lease.group, lease.version)
+            self._expire_by(lease, self._clock.now + seconds)
         self.querier.start_port(port)
 
     def _forget_port(self, end: End) -> None:
         self.querier.stop_port(end)
         self._suspended.pop(end, None)
         self._crowded.discard(end)
-        for member in self._members_at(end):
-            self._remove(member)
+        for lease in self._leases_at(end):
+            self._end(lease)
 
     def _suspend(self, end: End) -> None:
         self._suspended.setdefault(end, self._clock.now)
-        for member in self._members_at(end):
-            self._timers.cancel(member)
+        for lease in self._leases_at(end):
+            self._timers.cancel(lease)
 
     def _resume(self, end: End) -> None:
         if (since := self._suspended.pop(end, None)) is not None:
-            for member in self._members_at(end):
-                self._store(member, member.filter.postponed(self._clock.now - since))
+            for lease in self._leases_at(end):
+                self._store(lease, lease.filter.postponed(self._clock.now - since))
 
-    def _expire_by(self, member: _Member, deadline: float) -> None:
-        wanted = frozenset(member.filter.requested)
-        self._store(member, member.filter.lowered(deadline, group=True, sources=wanted))
+    def _expire_by(self, lease: _Lease, deadline: float) -> None:
+        wanted = frozenset(lease.filter.requested)
+        self._store(lease, lease.filter.lowered(deadline, group=True, sources=wanted))
 
-    def _members_at(self, end: End) -> list[_Member]:
+    def _leases_at(self, end: End) -> Iterable[_Lease]:
         groups = self._ports.get(end, {})
-        return [member for members in groups.values() for member in members.values()]
+        return {lease: None for members in groups.values() for lease in members.values()}
 
-    def _members(self, interface: Interface, group: str) -> dict[str, _Member]:
+    def _members(self, interface: Interface, group: str) -> dict[str, _Lease]:
         return self._ports.get(interface[:2], {}).get((interface.vlan, group), {})
 
     def _apply(self, interface: Interface, host: str, record: GroupRecord, version: int) -> None:
-        group, now = record.group, self._clock.now
-        member = self._members(interface, group).get(host) or _Member(host, interface, group)
-        refreshed = now + self.querier.membership_interval(interface, ":" in group)
-        updated, outcome = member.filter.at(now).after(record, refreshed)
+        group = record.group
+        until = self._clock.now + self.querier.membership_interval(interface, ":" in group)
+        lease = self._members(interface, group).get(host)
+        if lease and lease.version == version and _only_renews(record, lease):
+            lease.filter = SourceFilter(until)
+            self._timers.set_by(lease, until)
+        else:
+            self._change(_Lease(interface, group, version, leaving=False), host, record, until)
+        silences = version < 3 and record.type is RecordType.IS_EXCLUDE
+        if silences and (others := self._shared.get((interface, group, 1 if version == 2 else 2))):
+            self._store(others, SourceFilter(until))
+
+    def _change(self, lease: _Lease, host: str, record: GroupRecord, until: float) -> None:
+        """Apply a record by the RFC's tables, and give its sender a new lease."""
+        interface, group, now = lease.interface, lease.group, self._clock.now
+        former = self._members(interface, group).get(host)
+        lease.filter = former.filter if former else _NOTHING
+        updated, outcome = lease.filter.at(now).after(record, until)
         if record.type is RecordType.IS_EXCLUDE:
             # The report that blocked these was lost. The RFC would send them for a whole interval.
             outcome = outcome._replace(query=outcome.requested)
-        self._check_limits(member, updated)
+        self._check_limits(lease, host, updated)
         if _is_join(record):
-            self._make_room(member)
-        member.version = version
+            self._make_room(lease, host)
         keeps_some = outcome.requested - outcome.query or (
             updated.exclude and not outcome.query_group
         )
-        member.leaving = not keeps_some
-        if outcome.query or outcome.query_group:
+        lease.leaving = not keeps_some
+        if is_asked_after := outcome.query or outcome.query_group:
             deadline = now if self._context.config.igmp.fast_leave else self.last_call()
             updated = updated.lowered(deadline, group=outcome.query_group, sources=outcome.query)
-        self._store(member, updated.at(now))
-        if version < 3 and not member.leaving:
-            self._refresh_suppressed(member)
-        elif version < 3 or outcome.query or outcome.query_group:
-            self._ask_who_remains(member, outcome)
+            updated = updated.at(now)
+        if lease.version < 3 and keeps_some:
+            lease = self._shared.setdefault((interface, group, lease.version), lease)
+        if (expiry := updated.next_deadline()) is not None:
+            lease.filter = updated
+            self._timers.set_by(lease, expiry)
+            self._add(lease, host)
+        if former and former is not lease:
+            self._remove(former, host)
+        if lease.leaving if lease.version < 3 else is_asked_after:
+            self._ask_who_remains(lease, outcome)
 
-    def _refresh_suppressed(self, speaker: _Member) -> None:
-        """Before version 3, hosts that hear a report keep silent: it speaks for them all."""
-        for member in self._members(speaker.interface, speaker.group).values():
-            if member.version < 3 and not member.leaving and member is not speaker:
-                self._store(member, speaker.filter)
-
-    def _ask_who_remains(self, leaver: _Member, outcome: Outcome) -> None:
-        members = self._members(leaver.interface, leaver.group)
-        if not members and leaver.version == 3:
+    def _ask_who_remains(self, leaver: _Lease, outcome: Outcome) -> None:
+        interface, group = leaver.interface, leaver.group
+        if leaver.version == 3 and not self._members(interface, group):
             return  # Fast leave. An older host could have hidden others by its reports.
         whole_group = outcome.query_group or leaver.version < 3
         sources: list[str | None] = [*outcome.query, None] if whole_group else [*outcome.query]
-        if self.querier.ask_after(leaver.interface, leaver.group, sources) and whole_group:
-            # Of version 2 hosts only the last to report announces its leave, so the others may
-            # be long gone. Version 1 hosts answer too slowly to be asked.
-            for member in [member for member in members.values() if member.version == 2]:
-                self._store(member, member.filter.lowered(self.last_call(), group=True))
+        # Of version 2 hosts only the last to report announces its leave, so the others may be long
+        # gone. Version 1 hosts answer too slowly to be asked.
+        others = self._shared.get((interface, group, 2)) if whole_group else None
+        if self.querier.ask_after(interface, group, sources) and others:
+            self._expire_by(others, self.last_call())
 
-    def _check_limits(self, member: _Member, updated: SourceFilter) -> None:
-        needed = {}
+    def _check_limits(self, lease: _Lease, host: str, updated: SourceFilter) -> None:
+        needed, end = {}, lease.interface[:2]
         sources = len(updated.requested) + len(updated.blocked)
-        if sources > len(member.filter.requested) + len(member.filter.blocked):
+        if sources > len(lease.filter.requested) + len(lease.filter.blocked):
             needed["sources_per_group"] = sources
-        members = self._members(member.interface, member.group)
-        if member.host not in members and updated.next_deadline() is not None:
-            own, limit = self._counts[member.interface[:2]], self._context.config.limits.receivers
-            if not is_within_quota(own, total=self._size, limit=limit):
-                raise LimitExceeded("receivers", limit, member.host, member.group)
+        members = self._members(lease.interface, lease.group)
+        if host not in members and updated.next_deadline() is not None:
+            limit = self._context.config.limits.receivers
+            if not is_within_quota(self._counts[end], total=self._size, limit=limit):
+                raise LimitExceeded("receivers", limit, host, lease.group)
             if not members:
-                needed["groups_per_port"] = len(self._ports.get(member.interface[:2], ())) + 1
+                needed["groups_per_port"] = len(self._ports.get(end, ())) + 1
         for name, amount in needed.items():
             limit = getattr(self._context.config.limits, name)
             if amount > limit:
-                raise LimitExceeded(name, limit, member.host, member.group)
+                raise LimitExceeded(name, limit, host, lease.group)
 
-    def _make_room(self, member: _Member) -> None:
+    def _make_room(self, lease: _Lease, host: str) -> None:
         """Keep a port to `max_groups`. A group that all are leaving goes at once for a new one."""
-        end, key = member.interface[:2], (member.interface.vlan, member.group)
+        end, key = lease.interface[:2], (lease.interface.vlan, lease.group)
         limit, groups = self._context.ports[end].settings.max_groups, self._ports.get(end, {})
         if limit is None or key in groups or len(groups) < limit:
             return
         left = [own for own in groups.values() if all(each.leaving for each in own.values())]
         if len(groups) - len(left) >= limit:
             self._crowded.add(end)
-            raise LimitExceeded("max_groups", limit, member.host, member.group)
+            raise LimitExceeded("max_groups", limit, host, lease.group)
         for leaver in [each for own in left for each in own.values()]:
-            self._remove(leaver)
+            self._end(leaver)
 
-    def _store(self, member: _Member, updated: SourceFilter) -> None:
+    def _store(self, lease: _Lease, updated: SourceFilter) -> None:
         deadline = updated.next_deadline()
         if deadline is None:
-            self._remove(member)
+            self._end(lease)
             return
-        member.filter = updated
-        self._timers.set(member, deadline)
-        key = (member.interface.vlan, member.group)
-        hosts = self._listeners.setdefault(member.group, {}).setdefault(key[0], {})
-        listeners = hosts.setdefault(member.host, {})
-        if member.interface not in listeners:
-            groups = self._ports.setdefault(member.interface[:2], {})
-            groups.setdefault(key, {})[member.host] = member
-            self._size += 1
-            self._counts[member.interface[:2]] += 1
-        sources = updated.blocked if updated.exclude else frozenset(updated.requested)
-        listener = Listener(member.host, member.interface, Filter(updated.exclude, sources))
-        if listeners.get(member.interface) != listener:
-            listeners[member.interface] = listener
-            self._changes[member.group, member.host] = None
+        self._timers.set_by(lease, deadline)
+        former, lease.filter = lease.filter, updated
+        for host in () if former.wants_all and updated.wants_all else lease.hosts:
+            self._add(lease, host)
 
-    def _remove(self, member: _Member) -> None:
-        key = (member.interface.vlan, member.group)
-        vlans = self._listeners.get(member.group, {})
-        hosts = vlans.get(key[0], {})
-        if hosts.get(member.host, {}).pop(member.interface, None) is None:
-            return
-        if not hosts[member.host]:
-            del hosts[member.host]
+    def _end(self, lease: _Lease) -> None:
+        for host in list(lease.hosts):
+            self._remove(lease, host)
+
+    def _add(self, lease: _Lease, host: str) -> None:
+        """Make a lease the one by which a host is listed."""
+        interface, group = lease.interface, lease.group
+        listener = Listener(host, interface, lease.filter.wanted)
+        lease.hosts[host], end = None, interface[:2]
+        self._ports.setdefault(end, {}).setdefault((interface.vlan, group), {})[host] = lease
+        hosts = self._listeners.setdefault(group, {}).setdefault(interface.vlan, {})
+        listeners = hosts.setdefault(host, {})
+        if interface not in listeners:
+            self._size += 1
+            self._counts[end] += 1
+        if listeners.get(interface) != listener:
+            listeners[interface] = listener
+            self._changes[group, host] = None
+
+    def _remove(self, lease: _Lease, host: str) -> None:
+        """Take a lease from a host, which stays a member only if it has been given another."""
+        interface, group = lease.interface, lease.group
+        if self._members(interface, group).get(host) is lease:
+            self._unlist(interface, group, host)
+        lease.hosts.pop(host, None)
+        if not lease.hosts:
+            if self._shared.get(key := (interface, group, lease.version)) is lease:
+                del self._shared[key]
+            self._timers.cancel(lease)
+
+    def _unlist(self, interface: Interface, group: str, host: str) -> None:
+        end, key = interface[:2], (interface.vlan, group)
+        vlans, groups = self._listeners[group], self._ports[end]
+        hosts = vlans[interface.vlan]
+        del hosts[host][interface], groups[key][host]
+        if not hosts[host]:
+            del hosts[host]
         if not hosts:
-            del vlans[key[0]]
+            del vlans[interface.vlan]
         if not vlans:
-            del self._listeners[member.group]
-        groups = self._ports[member.interface[:2]]
-        del groups[key][member.host]
+            del self._listeners[group]
         if not groups[key]:
             del groups[key]
-            if member.interface[:2] in self._crowded:  # A join that was refused may fit now.
-                self._crowded.remove(member.interface[:2])
-                self.querier.prompt(member.interface[:2])
+        self._counts[end] -= 1
         if not groups:
-            del self._ports[member.interface[:2]], self._counts[member.interface[:2]]
-        else:
-            self._counts[member.interface[:2]] -= 1
+            del self._ports[end], self._counts[end]
         self._size -= 1
-        self._timers.cancel(member)
-        self._changes[member.group, member.host] = None
+        self._changes[group, host] = None
+        if key not in groups and end in self._crowded:  # A join that was refused may fit now.
+            self._crowded.remove(end)
+            self.querier.prompt(end)
+
+
+def _only_renews(record: GroupRecord, lease: _Lease) -> bool:
+    """Whether a record asks for all sources, as its sender did before. Most do."""
+    asks_for_all = record.type in _EXCLUDING and not record.sources
+    return asks_for_all and lease.filter.wants_all and not lease.leaving
 
 
 def _is_join(record: GroupRecord) -> bool:
-    if record.type in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE):
+    if record.type in _EXCLUDING:
         return True
     return bool(record.sources) and record.type is not RecordType.BLOCK

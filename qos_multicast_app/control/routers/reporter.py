@@ -55,8 +55,7 @@ class Reporter:
             if waiting is not None:
                 asked = asked | waiting if asked and waiting else frozenset()
             self._asked[group] = asked if len(asked) <= _MOST_ASKED_SOURCES else frozenset()
-            schedule = self._answers.hasten if group in self._answers else self._answers.set
-            schedule(group, now + share * query.max_response)
+            self._answers.set_by(group, now + share * query.max_response)
 
     def flush(self, now: float) -> None:
         """Send what is due."""

@@ -11,6 +11,7 @@ timer runs again; a switch is read afresh; and the sweep finds what else was mis
 from collections.abc import Callable, Iterable
 
 from qos_multicast_app.config import Config, Drain, Subscription
+from qos_multicast_app.config.differences import differences
 from qos_multicast_app.config.names import Names
 
 from .base.clock import Clock
@@ -49,6 +50,7 @@ from .planning.registry import Registry
 from .planning.stream import Stream
 from .planning.tuners import Tuners
 from .renditions import Chooser
+from .review import Review
 from .routers import Routers
 from .sharing.readings import FloodPolled, SourcesPolled, UnicastPolled
 from .sharing.shares import Shares
@@ -104,6 +106,7 @@ class Engine:
         drains = Drains(context, streams)
         self._verifier = Verifier(context)
         self._optimiser = Optimiser(context, streams)
+        self._review = Review(context, streams, self._optimiser)
         self._packets = PacketIns(
             context=context,
             discovery=discovery,
@@ -139,15 +142,16 @@ class Engine:
         self._ticks += [part.tick for part in timed]
         self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
         self._steps = (
-            self._follow_topology, self._follow_audience, self._follow_streams, flooding.work,
-            self._follow_bridging, context.membership.querier.flush,
+            self._follow_topology, self._review.work, self._follow_audience, self._follow_streams,
+            flooding.work, self._follow_bridging, context.membership.querier.flush,
         )  # fmt: skip
 
     @property
     def has_work(self) -> bool:
         """Whether `work` should be called again at once."""
-        has_work = self._streams.has_work or self._context.dataplane.has_events
-        return has_work or (self._chooser.is_needed and self._chooser.has_work)
+        if self._streams.has_work or self._review.has_work or self._context.dataplane.has_events:
+            return True
+        return self._chooser.is_needed and self._chooser.has_work
 
     @property
     def rest(self) -> float:
@@ -198,17 +202,18 @@ class Engine:
         self._guarded(*self._steps)
 
     def reconfigure(self, config: Config) -> None:
-        """Put a new configuration in force."""
+        """Put a new configuration in force. The streams and receivers follow in `work`."""
         context = self._context
+        changed = differences(context.config, config)
         context.config, context.ledger.headroom = config, config.headroom
         self.state.names = Names(config)
+        context.audience.reconfigure(config, changed)
         context.topology.reconfigure(config)
         context.membership.querier.reconfigure()
-        context.audience.reconfigure(config)
         self._guarded(context.ports.reconfigure)
         self._guarded(lambda: context.dataplane.reconfigure(config))
         self._guarded(self._chooser.reconfigure)
-        self._guarded(self._streams.reconfigure)
+        self._guarded(lambda: self._review.reconfigure(changed))
         self._optimiser.reconsider(context.streams)
         self._guarded(self._routers.reconfigure)
         if not config.unicast:
@@ -321,9 +326,6 @@ class Engine:
         if changes:
             self._streams.audience_changed(changes)
         self._routers.follow(changes)
-        for router in audience.routers.take_changes():
-            groups = self._context.streams.groups()
-            self._streams.audience_changed((group, router) for group in groups)
 
     def _follow_streams(self) -> None:
         settled = self._streams.work()

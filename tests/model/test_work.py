@@ -3,7 +3,6 @@
 import cProfile
 
 from qos_multicast_app.control.packets import GroupRecord, RecordType, Report, build_report
-from tests.known_faults import known_fault
 
 from .frames import pim_hello
 from .rig import Rig
@@ -39,18 +38,15 @@ def test_an_igmpv3_report_concerns_only_its_sender():
     assert growth(lambda rig: report(rig, 1)) < 2
 
 
-@known_fault("each IGMPv2 report refreshes every member at its port")
 def test_an_igmpv2_report_costs_the_same_among_many():
     assert growth(lambda rig: report(rig, 1, version=2), version=2) < 2
 
 
-@known_fault("a reconfiguration goes over every membership at once")
 def test_a_rule_for_one_host_concerns_no_other():
     rule = {"host": "10.8.0.1", "allow": False}
     assert growth(lambda rig: rig.driver.reconfigure(CONFIG | {"receivers": [rule]})) < 2
 
 
-@known_fault("a new router is told of every membership at once")
 def test_a_new_router_does_not_hold_up_the_loop():
     def say_hello(rig):
         router = rig.hosts[12]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import Channel, Config, ReceiverRule, ReceiverRules, Subscription
 from qos_multicast_app.config.channels import Channels, named_sources
+from qos_multicast_app.config.differences import Differences, differences
 from qos_multicast_app.text import Text
 
 from ..base.context import Context
@@ -35,29 +36,26 @@ class Audience:
         self._context, self._membership, self._hosts = context, context.membership, context.hosts
         self._stored: dict[tuple[str, str], Subscription] = {}
         self._changed: dict[tuple[str, str], None] = {}
-        self.routers = RouterPorts(context.config)
-        self.reconfigure(context.config)
-
-    def reconfigure(self, config: Config) -> None:
-        """Take the channels, rules and static receivers of a configuration."""
-        self.default_rate = config.default_rate
-        self.channels = Channels(config.channels)
-        self._drops_undeclared = config.undeclared == "drop"
-        self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
-        self._rules = ReceiverRules(config.receivers)
-        self.routers.reconfigure(config)
-        self._router_streams = config.router_streams
-        static = (
-            Subscription(**rule.model_dump(exclude={"static", "allow"}))
-            for rule in config.receivers
-            if rule.static
-        )
-        self._static = {subscription.key: subscription for subscription in static}
+        self._static: dict[tuple[str, str], Subscription] = {}
         self._by_group: dict[str, dict[str, Subscription]] = {}
         self._groups_of: dict[str, dict[str, None]] = {}
         self._at_port: dict[tuple[int | None, int | None], dict[tuple[str, str], None]] = {}
-        for key in self._static | self._stored:
-            self._index(*key)
+        self._rules = ReceiverRules(())
+        self.channels, self.lowest_priority = Channels(()), 0
+        self.routers = RouterPorts(context.config)
+        self.reconfigure(context.config, differences(Config(), context.config))
+
+    def reconfigure(self, config: Config, changed: Differences) -> None:
+        """Take the channels, rules and static receivers of a configuration."""
+        self.default_rate = config.default_rate
+        self._drops_undeclared = config.undeclared == "drop"
+        self._router_streams = config.router_streams
+        self.routers.reconfigure(config)
+        if "channels" in changed.sections:
+            self.channels = Channels(config.channels)
+            self.lowest_priority = min([0, *(channel.priority for channel in config.channels)])
+        self._rules.update(config.receivers, changed=changed.rules)
+        self._follow_static(config.receivers, changed.rules)
 
     def subscription(self, group: str, host: str) -> Subscription | None:
         """The subscription that was made over REST, if any."""
@@ -86,12 +84,28 @@ class Audience:
 
     def host_changed(self, host: Host) -> None:
         """Note that a host has gained an address, or is about to lose some."""
-        names, membership = [*host.addresses, host.mac.hex(":")], self._membership
+        names = [*host.addresses, host.mac.hex(":")]
         for address in host.addresses:
             self._changed.update({(g, address): None for g in self._groups_of.get(address, ())})
-        for vlan, group in membership.groups_at(host.end):
-            if any(name in membership.hosts(vlan, group) for name in names):
-                self._changed.update({(group, name): None for name in names})
+        for group in self._membership.groups_of(names, host.end):
+            self.reconsider(group, names)
+
+    def reconsider(self, group: str, hosts: Iterable[str]) -> None:
+        """Have some receivers of a group count as changed."""
+        self._changed.update({(group, host): None for host in hosts})
+
+    def reconsider_host(self, address: str) -> None:
+        """Have all count as changed that the host with an address receives, under any name."""
+        names = {address: None}
+        for vlan in self._hosts.vlans(address):
+            if host := self._hosts.with_address(address, vlan):
+                names |= dict.fromkeys([*host.addresses, host.mac.hex(":")])
+        for vlan, group in self._membership.groups():
+            members = self._membership.hosts(vlan, group)
+            self._changed.update({(group, name): None for name in names if name in members})
+        for name in names:
+            self._changed.update({(group, name): None for group in self._groups_of.get(name, ())})
+            self.routers.reconsider_router(name)
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose demands may have changed."""
@@ -390,6 +404,17 @@ class Audience:
             return self._forbids_receiver(host, end, vlan, channel) if channel else None
         return _forbidding(rule)
 
+    def _follow_static(self, rules: Iterable[ReceiverRule], changed: list[ReceiverRule]) -> None:
+        keys = {(str(rule.group), str(rule.host)): None for rule in changed if rule.static}
+        for key in keys:
+            self._static.pop(key, None)
+        for rule in rules if keys else ():
+            if rule.static and (rule.group, rule.host) in keys:
+                subscription = Subscription(**rule.model_dump(exclude={"static", "allow"}))
+                self._static[subscription.key] = subscription
+        for key in keys:
+            self._index(*key)
+
     def _index(self, group: str, host: str) -> None:
         self._changed[group, host] = None
         members = self._by_group.setdefault(group, {})
@@ -400,7 +425,8 @@ class Audience:
             members[host], groups[group] = subscription, None
             self._at_port.setdefault((subscription.dpid, subscription.port), {})[group, host] = None
             return
-        del members[host], groups[group]
+        members.pop(host, None)
+        groups.pop(group, None)
         if not members:
             del self._by_group[group]
         if not groups:

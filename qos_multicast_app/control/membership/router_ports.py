@@ -79,6 +79,11 @@ class RouterPorts:
         if self.is_configured(end):
             self._changed[UNNAMED] = None
 
+    def reconsider_router(self, address: str) -> None:
+        """Have the router with an address count as changed, if there is one."""
+        if address in self.names(":" in address):
+            self._changed[address] = None
+
     def take_changes(self) -> Iterable[str]:
         """The names of the routers that have come or gone."""
         changed, self._changed = self._changed, {}

@@ -80,11 +80,10 @@ class Chooser:
                     self._step_up_soon(tuner.programme)
 
     def reconfigure(self) -> None:
-        """Follow new channels and rules."""
+        """Follow new channels. The viewers that they concern come as changes of the audience."""
         self.is_needed |= self._context.audience.channels.has_alternatives
         for programme in list(self._tuners.programmes.values()):
             self._survey(programme)
-        self.audience_changed(list(self._tuners.viewers()))
 
     def follow(self, settled: Iterable[Stream]) -> None:
         """Take the streams whose changes have ended, and find the ports that they leave dark."""

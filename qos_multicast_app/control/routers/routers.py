@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 from qos_multicast_app.config.channels import is_source_specific, named_sources
 from qos_multicast_app.text import Text
@@ -28,6 +30,18 @@ _ANSWER_SECONDS = 3.0  # For a silent router to answer ARP or neighbour discover
 _ASKED = "asked"  # The sign that keeps it meanwhile.
 _SWEEP_SECONDS = 2.0  # Between the rounds that work all reports out afresh.
 _SWEPT_A_SECOND = 1000  # Memberships, in such a round.
+_BRIEFED_A_TICK = 500  # Memberships that are worked into new routers' reports: some 5 ms.
+_NEW_GROUP_UNITS = 16  # For a group's first receiver, since routers police the reports.
+
+
+class _Briefing(NamedTuple):
+    """The work of telling a new reporter of all receivers, a few at each tick.
+
+    Until it is done no leave is reported, since a receiver yet to come may want the same.
+    """
+
+    steps: Iterator[int]
+    deferred: dict[tuple[str, str], None]  # Each (group, host) that has given something up.
 
 
 class Routers:
@@ -44,6 +58,8 @@ class Routers:
         self._heard_at = Counter[End]()  # How many of those each port has.
         self._known: dict[Uplink, Router] = {}
         self._reporters: dict[Uplink, Reporter] = {}
+        self._briefings: dict[Uplink, _Briefing] = {}
+        self._allowance = _BRIEFED_A_TICK
         self._expiry: Timers[Uplink] = Timers()
         self._refreshes: Timers[Uplink] = Timers()
         self._sweep = PacedRound(context.clock, self._go_round)
@@ -134,11 +150,9 @@ class Routers:
             reporter.flush(self._clock.now)
 
     def reconfigure(self) -> None:
-        """Work all reports out afresh under a new configuration."""
+        """Judge the routers by a new configuration. The receivers it concerns come to `follow`."""
         for uplink in list(self._heard | self._reporters):
             self._review(uplink)
-        for _ in self._go_round():
-            pass
 
     def tick(self) -> None:
         """Age the signs of routers, and report to those that do not ask."""
@@ -146,6 +160,31 @@ class Routers:
         self._expiry.run_due(now, self._expire)
         self._refreshes.run_due(now, self._report_unasked)
         self._sweep.advance(pace=_SWEPT_A_SECOND, period=_SWEEP_SECONDS)
+        self._allowance = _BRIEFED_A_TICK
+        for uplink, (steps, deferred) in list(self._briefings.items()):
+            if self._spend_on(steps):
+                del self._briefings[uplink]
+                for group, host in deferred:
+                    self._refresh(group, host)
+
+    def _spend_on(self, steps: Iterator[int]) -> bool:
+        """Take steps while this tick's allowance lasts. True if none is left to take."""
+        while self._allowance > 0:
+            if (units := next(steps, None)) is None:
+                return True
+            self._allowance -= units
+        return False
+
+    def _brief(self, uplink: Uplink, reporter: Reporter, *, most: int | None) -> Iterator[int]:
+        """Tell a reporter of each group's receivers, or of its first few."""
+        for group in sorted(self._audience.groups()):
+            vlans = self._audience.member_vlans(group)
+            if (":" in group) == uplink.ipv6 and (vlans is None or uplink.vlan in vlans):
+                for host in self._audience.hosts(group)[:most]:
+                    is_new = group not in reporter.interests
+                    self._tell(uplink, reporter, group, host)
+                    yield _NEW_GROUP_UNITS if is_new and group in reporter.interests else 1
+            yield 1
 
     def _go_round(self) -> Iterator[int]:
         """Work everything out afresh, in case news was lost."""
@@ -257,6 +296,7 @@ class Routers:
                 self._sweep.hasten()  # What a source-specific group is asked for depends on it.
         else:
             self._reporters.pop(uplink, None)
+            self._briefings.pop(uplink, None)
         if presence.signs or presence.older_versions:
             self._expiry.set(uplink, presence.deadline)
         elif self._heard.pop(uplink, None):
@@ -296,10 +336,10 @@ class Routers:
             reporter = Reporter(partial(self._report, uplink), uplink.ipv6, settings.robustness)
             self._refreshes.set(uplink, now + settings.query_interval)
             self._reporters[uplink] = reporter
-            for group in sorted(self._audience.groups()):
-                for host in self._audience.hosts(group) if (":" in group) == uplink.ipv6 else ():
-                    self._tell(uplink, reporter, group, host)
-            reporter.announce(now)
+            # One receiver of each group goes first, so that the router starts them all early.
+            firsts, rest = (self._brief(uplink, reporter, most=most) for most in (1, None))
+            self._briefings[uplink] = _Briefing(chain(firsts, rest), {})
+            self._spend_on(firsts)
         return self._reporters[uplink]
 
     def _refresh(self, group: str, host: str) -> None:
@@ -320,6 +360,11 @@ class Routers:
             declared = named_sources(self._audience.channels.get(group))
             named = (declared - each.sources if each.exclude else each.sources for each in filters)
             filters = {Filter(exclude=False, sources=sources) for sources in named if sources}
+        if (briefing := self._briefings.get(uplink)) and group in reporter.interests:
+            told = reporter.interests[group].hosts.get(host, ())
+            if not filters.issuperset(told):
+                briefing.deferred[group, host] = None
+                filters.update(told)
         reporter.set(group, host, filters, self._clock.now)
 
     def _report_unasked(self, uplink: Uplink) -> None:

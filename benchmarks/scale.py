@@ -1,14 +1,29 @@
-"""Join rate and memory of the controller on simulated switches.
+"""Join rate, CPU time and memory of the controller on simulated switches.
 
-Run from the top of the checkout: python -m benchmarks.scale [--switches 50 500] [--churn 600]
+Run from the top of the checkout. Without --viewers, there are many small streams and calm joins:
+
+    python -m benchmarks.scale [--switches 50 500] [--churn 600]
+
+With it, there are a few hundred channels and a large audience:
+
+    python -m benchmarks.scale --viewers 40000 --storm 5000 [--igmp 2] [--against OTHER_CHECKOUT]
 """
 
 import argparse
 import json
 import time
-from collections.abc import Callable
+from pathlib import Path
 
-from benchmarks.simulated_network import Controller, Host, Simulation, running_controller
+from benchmarks import prime_time
+from benchmarks.simulated_network import (
+    CHECKOUT,
+    Controller,
+    Host,
+    Simulation,
+    repeat,
+    running_controller,
+)
+from benchmarks.simulated_viewers import Shape
 
 STREAMS_PER_SWITCH = 2
 MEMBERS_PER_STREAM = 20
@@ -16,32 +31,22 @@ CHURN_SAMPLES = 10
 LOST_PROBES = 2
 
 
-def repeat(simulation: Simulation, action: Callable[[], None], times: int, rate: float) -> None:
-    """Do `action` at `rate` a second while the switches keep working."""
-    start = time.monotonic()
-    for index in range(times):
-        while time.monotonic() < start + index / rate:
-            simulation.serve(min(0.01, 1 / rate))
-        action()
-        if index % 16 == 0:
-            simulation.serve(0)
-
-
 def serve_until_active(simulation: Simulation, controller: Controller, receivers: int) -> None:
     while controller.count_in_log(" is active in ") < receivers:
-        repeat(simulation, lambda: None, 2, rate=5)
+        simulation.wait(0.2)
 
 
-def measure_restart(simulation: Simulation, receivers: int) -> dict[str, object]:
+def measure_restart(simulation: Simulation, receivers: int, checkout: Path) -> dict[str, object]:
     """Start a second controller on the rules that the killed one left."""
     simulation.lose_probes(LOST_PROBES)
     before, start = simulation.modifications(), time.monotonic()
-    with running_controller(simulation) as controller:
+    with running_controller(simulation, checkout) as controller:
         serve_until_active(simulation, controller, receivers)
-        seconds = time.monotonic() - start
+        seconds, cpu = time.monotonic() - start, controller.cpu_seconds()
         simulation.settle(quiet=20)
         return {
             "restart_seconds": round(seconds, 1),
+            "restart_cpu_seconds": round(cpu, 1),
             "restart_rule_changes": simulation.modifications() - before,
             "restart_tree_moves": controller.count_in_log(" moves: "),
             "restart_wrong_deliveries": simulation.count_wrong_deliveries(),
@@ -54,7 +59,7 @@ def measure_notice(simulation: Simulation, controller: Controller) -> float:
     simulation.darken_one_link()
     start = time.monotonic()
     while not controller.count_in_log(" is dark: its packets"):
-        repeat(simulation, lambda: None, 2, rate=2)
+        simulation.wait(0.5)
     return round(time.monotonic() - start, 1)
 
 
@@ -79,12 +84,15 @@ def measure_churn(
     return samples
 
 
-def measure(switches: int, options: argparse.Namespace) -> dict[str, object]:
+def measure(switches: int, options: argparse.Namespace, checkout: Path) -> dict[str, object]:
+    if options.viewers:
+        given = vars(options) | {"switches": switches}
+        return prime_time.measure(Shape(*map(given.get, Shape._fields)), options, checkout)
     streams = switches * STREAMS_PER_SWITCH
     joins = streams * MEMBERS_PER_STREAM
     simulation = Simulation(switches, streams)
     members: list[tuple[Host, str]] = []
-    with running_controller(simulation) as controller:
+    with running_controller(simulation, checkout) as controller:
         simulation.settle()
         simulation.start_streams()
         simulation.settle()
@@ -108,30 +116,48 @@ def measure(switches: int, options: argparse.Namespace) -> dict[str, object]:
                 simulation, controller, members, options.churn, options.churn_rate
             )
         simulation.settle()
-        figures |= {
-            "wrong_deliveries": simulation.count_wrong_deliveries(),
-            "links_lost": controller.count_in_log(" is down"),
-            "internal_errors": controller.count_in_log("Traceback"),
-            "switch_errors": sum(len(s.refusals) for s in simulation.network.switches.values()),
-            "peak_megabytes": round(controller.megabytes("VmHWM")),
-            "solver_peak_megabytes": round(controller.solver().megabytes("VmHWM")),
-        }
+        figures |= controller.verdict(simulation)
         if options.notice:
             figures["false_alarms"] = controller.count_in_log(" are lost ")
             return figures | {"notice_seconds": measure_notice(simulation, controller)}
-    return figures | measure_restart(simulation, joins)
+    return figures | measure_restart(simulation, joins, checkout)
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--switches", type=int, nargs="+", help="default: 50 and 500, or with --viewers 50")
+    add("--offered", type=float, default=1500, help="joins sent each second")
+    add("--against", type=Path, help="another checkout, whose controller is measured as well")
+    add = parser.add_argument_group("without --viewers").add_argument
+    add("--churn", type=float, default=0, help="seconds of churn after the joins")
+    add("--churn-rate", type=float, default=20, help="replacements each second")
+    add("--notice", action="store_true", help="time darkness, and not a restart")
+    add = parser.add_argument_group("an IPTV audience").add_argument
+    add("--viewers", type=int, default=0)
+    add("--channels", type=int, default=300)
+    add("--ports", type=int, default=20, help="for viewers, on each switch")
+    add("--popularity", type=float, default=1, help="Zipf's exponent; 0 makes channels alike")
+    add("--igmp", type=int, choices=(2, 3), default=3)
+    add("--refusals", type=int, default=0, help="more viewers, whom no link has room for")
+    add("--query-interval", type=float, default=125, help="seconds")
+    add("--idle", type=float, default=0, help="seconds in which nothing happens")
+    add("--storm", type=int, default=0, help="viewers who change channel together")
+    add("--storm-seconds", type=float, default=2)
+    add("--rounds", type=float, default=0, help="query intervals with only a few changes")
+    add("--writes", action="store_true", help="time REST writes, a reload and a new router")
+    return parser.parse_args()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--switches", type=int, nargs="+", default=[50, 500])
-    parser.add_argument("--offered", type=float, default=1500, help="joins sent each second")
-    parser.add_argument("--churn", type=float, default=0, help="seconds of churn after the joins")
-    parser.add_argument("--churn-rate", type=float, default=20, help="replacements each second")
-    parser.add_argument("--notice", action="store_true", help="time darkness, and not a restart")
-    options = parser.parse_args()
-    for switches in options.switches:
-        print(json.dumps(measure(switches, options)), flush=True)
+    options = parse_options()
+    for switches in options.switches or ([50] if options.viewers else [50, 500]):
+        print(json.dumps(measure(switches, options, CHECKOUT)), flush=True)
+        if options.against:
+            figures = measure(switches, options, options.against.resolve())
+            print(json.dumps({"checkout": str(options.against)} | figures), flush=True)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,10 @@
 
 import gc
 import json
+import math
 import os
 import random
+import select
 import selectors
 import socket
 import subprocess
@@ -12,7 +14,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -21,6 +23,7 @@ from typing import Any
 
 import networkx as nx
 
+from qos_multicast_app.control.base.timers import Timers
 from qos_multicast_app.control.packets import (
     GroupRecord,
     RecordType,
@@ -34,6 +37,7 @@ from tests.fakeswitch.packet import header_fields
 from tests.fakeswitch.switch import Switch
 from tests.model.rig import booked_rate
 
+CHECKOUT = Path(__file__).resolve().parents[1]
 LOOPBACK = "127.0.0.1"
 PORT_SPEED = 10e9
 MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
@@ -84,7 +88,7 @@ class Simulation:
         self.last_change = time.monotonic()
         self._groups = list(self.sources)
         self._hosts_by_end = {host.end: host for host in self.hosts}
-        self._answers: dict[Host, float] = {}
+        self._answers: Timers[Host] = Timers()
         self._pulses: dict[str, float] = {}
         self._selector = selectors.DefaultSelector()
         self._unsent: dict[socket.socket, bytes] = {}
@@ -148,28 +152,25 @@ class Simulation:
     def serve(self, timeout: float = 0.01) -> None:
         """Move waiting bytes both ways and let hosts do what is due."""
         now = time.monotonic()
+        self._answer_queries(now)
         if now - self._hosts_ran_at > HOST_TICK_SECONDS:
             self._hosts_ran_at = now
             self._run_hosts(now)
         for connection in list(self._unsent):
-            data = self._unsent.pop(connection) + self._channels[connection].read()
-            with suppress(BlockingIOError):
-                data = data[connection.send(data) :]
-            if data:
-                self._unsent[connection] = data
+            self._write(connection)
         for key, _ in self._selector.select(timeout):
-            channel = self._channels[key.data]
-            if not (data := key.data.recv(1 << 20)):
-                raise ConnectionError(f"the controller dropped switch {channel.switch.dpid}")
-            before = _modifications(channel)
-            channel.switch.advance(now)
-            channel.write(data)
-            if any(message[1] == Type.MULTIPART_REQUEST for message in channel.waiting):
-                self._count_packets(channel.switch, now)
-            while channel.waiting:
-                channel.step()
-            if _modifications(channel) != before:
-                self.last_change = time.monotonic()
+            self._read(key.data)
+
+    def ping(self) -> None:
+        """Send an echo request from one switch, and serve only that one until it is answered."""
+        connection, channel = next(iter(self._channels.items()))
+        answers = channel.switch.received[Type.ECHO_REPLY]
+        channel.send(Type.ECHO_REQUEST, 0)
+        while channel.switch.received[Type.ECHO_REPLY] == answers:
+            if connection in self._unsent:
+                self._write(connection)
+            if select.select([connection], [], [], HOST_TICK_SECONDS)[0]:
+                self._read(connection)
 
     def serve_until(self, done: Callable[[], bool], timeout: float = 600) -> None:
         deadline = time.monotonic() + timeout
@@ -177,6 +178,11 @@ class Simulation:
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the controller did not get there in {timeout} s")
             self.serve()
+
+    def wait(self, seconds: float) -> None:
+        """Serve for so long."""
+        end = time.monotonic() + seconds
+        self.serve_until(lambda: time.monotonic() > end, timeout=math.inf)
 
     def settle(self, quiet: float = PULSE_SECONDS + 1) -> None:
         """Serve until no rule has changed for `quiet` seconds."""
@@ -207,6 +213,27 @@ class Simulation:
         fields = {**header_fields(last.frame), "in_port": port}
         self._dark_flow = self.network.switches[dpid].tables.lookup(0, fields)
 
+    def _write(self, connection: socket.socket) -> None:
+        data = self._unsent.pop(connection) + self._channels[connection].read()
+        with suppress(BlockingIOError):
+            data = data[connection.send(data) :]
+        if data:
+            self._unsent[connection] = data
+
+    def _read(self, connection: socket.socket) -> None:
+        channel, now = self._channels[connection], time.monotonic()
+        if not (data := connection.recv(1 << 20)):
+            raise ConnectionError(f"the controller dropped switch {channel.switch.dpid}")
+        before = _modifications(channel)
+        channel.switch.advance(now)
+        channel.write(data)
+        if any(message[1] == Type.MULTIPART_REQUEST for message in channel.waiting):
+            self._count_packets(channel.switch, now)
+        while channel.waiting:
+            channel.step()
+        if _modifications(channel) != before:
+            self.last_change = time.monotonic()
+
     def _count_packets(self, switch: Switch, now: float) -> None:
         """As if every stream sent steadily, which would take far too long to trace."""
         packets = int(now * PACKETS_A_SECOND)
@@ -220,26 +247,44 @@ class Simulation:
         report = Report(tuple(GroupRecord(kind, group) for group in groups))
         self.network.send(host.end, build_report(report, host.mac, str(host.address)))
 
-    def _note_packet_out(self, trace: Trace) -> None:
+    def _count_lost_probes(self, trace: Trace) -> None:
         for end in self.network.silent.intersection(copy[:2] for copy in trace.crossings):
             self._probes_to_lose[end] -= 1
             if not self._probes_to_lose[end]:
                 self.network.silent.remove(end)
+
+    def _note_packet_out(self, trace: Trace) -> None:
+        self._count_lost_probes(trace)
         for copy in trace.deliveries:
             host, query = self._hosts_by_end[copy[:2]], parse_frame(copy.frame).message
             if host.groups and query and not isinstance(query, Report) and query.group is None:
-                self._answers[host] = time.monotonic() + self.random.random() * query.max_response
+                # An answer that is due sooner stands (RFC 3376, section 5.2).
+                delay = self.random.random() * query.max_response
+                self._answers.set_by(host, time.monotonic() + delay)
+
+    def _answer_queries(self, now: float) -> None:
+        self._answers.run_due(
+            now, lambda host: self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups))
+        )
 
     def _run_hosts(self, now: float) -> None:
-        for host in [host for host, due in self._answers.items() if due <= now]:
-            del self._answers[host]
-            self._report(host, RecordType.IS_EXCLUDE, sorted(host.groups))
         for group in [group for group, due in self._pulses.items() if due <= now]:
             self._pulses[group] = now + PULSE_SECONDS
             # Only the first switch needs to see that the source lives, and whole trees are slow.
             silent, self.network.silent = self.network.silent, self.network.cables.keys()
             self.network.send(self.sources[group].end, self.packet(group))
             self.network.silent = silent
+
+
+def repeat(simulation: Simulation, action: Callable[[], object], times: int, rate: float) -> None:
+    """Do `action` at `rate` a second while the switches keep working."""
+    start = time.monotonic()
+    for index in range(times):
+        while time.monotonic() < start + index / rate:
+            simulation.serve(min(HOST_TICK_SECONDS, 1 / rate))
+        action()
+        if index % 16 == 0:
+            simulation.serve(0)
 
 
 def _modifications(channel: Channel) -> int:
@@ -252,17 +297,30 @@ class Controller:
 
     pid: int
     log: Path
+    config: Path
+    url: str
 
     def count_in_log(self, text: str) -> int:
         return self.log.read_text().count(text)
 
+    def verdict(self, simulation: Simulation) -> dict[str, object]:
+        """What has gone wrong in a run, and the most memory that it took."""
+        return {
+            "wrong_deliveries": simulation.count_wrong_deliveries(),
+            "links_lost": self.count_in_log(" is down"),
+            "internal_errors": self.count_in_log("Traceback"),
+            "switch_errors": sum(len(s.refusals) for s in simulation.network.switches.values()),
+            "peak_megabytes": round(self.megabytes("VmHWM")),
+            "solver_peak_megabytes": round(self.solver().megabytes("VmHWM")),
+        }
+
     def solver(self) -> Controller:
         children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text()
-        return Controller(int(children.split()[0]), self.log)
+        return replace(self, pid=int(children.split()[0]))
 
     def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """The time for which its event loop has run."""
+        return int(Path(f"/proc/{self.pid}/schedstat").read_text().split()[0]) / 1e9
 
     def megabytes(self, kind: str = "VmRSS") -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
@@ -280,8 +338,8 @@ def _is_listening(port: int) -> bool:
 
 
 @contextmanager
-def running_controller(simulation: Simulation) -> Iterator[Controller]:
-    """Start the stock `ryu-manager` command and connect the simulation's switches to it."""
+def running_controller(simulation: Simulation, checkout: Path = CHECKOUT) -> Iterator[Controller]:
+    """Start the stock `ryu-manager` command on a checkout, and connect the switches to it."""
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(TemporaryDirectory()))
         api_port, openflow_port = _free_port(), _free_port()
@@ -292,7 +350,8 @@ def running_controller(simulation: Simulation) -> Iterator[Controller]:
         command += ["--ofp-listen-host", LOOPBACK, "--ofp-tcp-listen-port", str(openflow_port)]
         process = subprocess.Popen(
             [*command, "qos_multicast_app.controller"],
-            env=os.environ | {"QOS_MULTICAST_CONFIG": str(config)},
+            cwd=checkout,
+            env=os.environ | {"QOS_MULTICAST_CONFIG": str(config), "PYTHONPATH": str(checkout)},
             stdout=cleanup.enter_context(log.open("w")),
             stderr=subprocess.STDOUT,
         )
@@ -302,7 +361,7 @@ def running_controller(simulation: Simulation) -> Iterator[Controller]:
             while process.poll() is None and not _is_listening(openflow_port):
                 time.sleep(0.1)
             simulation.connect(openflow_port, cleanup)
-            yield Controller(process.pid, log)
+            yield Controller(process.pid, log, config, f"http://{LOOPBACK}:{api_port}/api/v1")
         except OSError:
             print(log.read_text()[-4000:], file=sys.stderr)
             raise

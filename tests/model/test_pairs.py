@@ -111,3 +111,15 @@ def test_a_drain_under_both_copies_moves_one_after_the_other(force):
 def test_a_pair_is_two_single_groups(channel, complaint):
     with pytest.raises(ValueError, match=complaint):
         Config(channels=[*CHANNELS, {**channel, "rate": "1M"}])
+
+
+def test_a_receiver_on_a_drained_switch_costs_the_others_no_separation():
+    """The second way to switch 2 passes switch 3, which has two ways of its own."""
+    rig = Rig({"channels": CHANNELS}, ((1, 2), (2, 3), (1, 3), (1, 4), (4, 3), (2, 4)))
+    rig.driver.engine.set_drains([Drain(dpid=2)])
+    for name in (21, 41, 31):
+        for group, source in ((MAIN, 11), (SPARE, 12)):
+            rig.stream(source, group)
+            rig.join(name, group)
+    rig.run(5)
+    assert shared(rig, "10.0.3.1") == shared(rig, "10.0.4.1") == ([], [])

@@ -6,7 +6,7 @@ guide does, and never while the other copy is moving.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -56,6 +56,7 @@ class _Guide:
     trees: RedundantTrees
     has_bounds: bool
     facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
+    made_for: Collection[int]  # The switches that had receivers then.
     is_perfect: bool = True
 
 
@@ -128,7 +129,7 @@ class Pairs:
         streams = (each for each in self._streams.of_group(group) if each.root and not each.is_side)
         return {each.key._replace(group=""): each for each in streams}
 
-    def _guide(self, pair: _Pair, switches: Iterable[int]) -> _Guide:
+    def _guide(self, pair: _Pair, switches: Collection[int]) -> _Guide:
         topology, guide = self._topology, self._guides.get(pair[0])
         first, second = (each.root[0] for each in pair if each.root)
         facts = (topology.revision, self._ledger.releases(*(each.key for each in pair)))
@@ -137,12 +138,14 @@ class Pairs:
             is_current = guide.is_perfect or guide.facts == facts
             if is_current and self._extend(guide, pair, switches):
                 return guide
-        guide = _Guide(RedundantTrees(topology, (first, second)), has_bounds, facts)
-        self._extend(guide, pair, _receiving(pair))
+        guide = _Guide(
+            RedundantTrees(topology, (first, second)), has_bounds, facts, _receiving(pair)
+        )
+        self._extend(guide, pair, guide.made_for)
         self._guides[pair[0]] = guide
         return guide
 
-    def _extend(self, guide: _Guide, pair: _Pair, switches: Iterable[int]) -> bool:
+    def _extend(self, guide: _Guide, pair: _Pair, switches: Collection[int]) -> bool:
         """False if a path of the guide has become unfit since it was made."""
         topology, trees = self._topology, guide.trees
         rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
@@ -165,14 +168,16 @@ class Pairs:
         def taken_by(hop: Hop) -> int:
             return bool(pair[1].base.load(hop.out)) - bool(pair[0].base.load(hop.out))
 
+        # A path that has to take an avoided link comes last, or those on its way would do so too.
+        for dpid in switches if topology.drains or topology.lossy else ():
+            trees.cover(dpid, price, taken_by, unless=topology.is_avoided)
         is_fit = True
         for dpid in switches:
             trees.cover(dpid, price, taken_by)
             hops = [*trees.path(0, dpid), *trees.path(1, dpid)]
             is_avoided = any(map(topology.is_avoided, hops))
-            is_fit &= all(map(has_room, hops)) and not (
-                is_avoided and guide.facts[0] != topology.revision
-            )
+            is_news = guide.facts[0] != topology.revision or dpid not in guide.made_for
+            is_fit &= all(map(has_room, hops)) and not (is_avoided and is_news)
             if is_avoided or dpid not in trees.parents[0] or any(_shared_in(trees, dpid)):
                 guide.is_perfect = False
         return is_fit

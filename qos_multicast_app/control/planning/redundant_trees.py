@@ -43,12 +43,21 @@ class RedundantTrees:
         """The hops from a copy's root to a switch. The copies are numbered 0 and 1."""
         return walk_up(self.parents[copy].get, dpid)
 
-    def cover(self, dpid: int, price: Price, taken_by: Callable[[Hop], int] = lambda _: 0) -> None:
-        """Add a switch by the cheapest two paths, if any lead to it from both roots.
+    def cover(
+        self,
+        dpid: int,
+        price: Price,
+        taken_by: Callable[[Hop], int] = lambda _: 0,
+        *,
+        unless: Callable[[Hop], bool] = lambda _: False,
+    ) -> None:
+        """Add a switch by the cheapest two paths from both roots, `unless` they take some hop.
 
         `taken_by` is -1 for a hop that the first copy uses now, and 1 for one of the second's.
         """
         if dpid in self.parents[0] or not (ways := self._two_ways(dpid, price)):
+            return
+        if any(hop and unless(hop) for way in ways for _, hop in way):
             return
         ways.sort(key=lambda way: sum(taken_by(hop) for _, hop in way if hop))
         low, high = sorted(ways, key=self._rank)

@@ -200,3 +200,13 @@ def test_floods_that_begin_together_never_overfill_an_idle_link(count):
         (copy,) = rig.network.trace(rig.hosts[12].end, unicast).crossings
         assert copy.rate_limit / MEGABIT + sum(map(rig.gets, groups)) <= 10
         rig.send(1)
+
+
+def test_a_squeezed_stream_moves_though_no_way_has_all_that_its_receiver_may_get():
+    rules = [{"host": "10.0.2.2", "rate": "3M"}]
+    rig = Sending(TWO_WAYS, "10M", {(1, 3): {"bandwidth": "2M"}}, receivers=rules)
+    rig.start(GROUP, 1)
+    rig.send(6)
+    rig.fill_the_short_way()
+    rig.send(5)
+    assert rig.paths[GROUP] == [SHORT, LONG] and rig.gets(GROUP) >= 1

@@ -47,6 +47,7 @@ class Request:
     explains: bool = True  # False if no refusal will be read, which saves searches.
     penalty: Penalty | None = None
     moves_branches: bool = False  # Also move running branches to paths with less penalty.
+    is_squeezed: bool = False  # Then no branch gets its rate where it is, so any may move anywhere.
 
 
 def admit(topology: Topology, base: Plan, request: Request) -> TreeBuilder:
@@ -203,7 +204,7 @@ class _Admission:
             if dpid not in least or present <= least[dpid].distance:
                 continue
             rate, metered, deadline, *_ = tree.nodes[dpid].total
-            room = self._room if metered else anywhere
+            room = self._room if metered and not self._request.is_squeezed else anywhere
             if node.parent and not self._base.load_without_routers(node.parent.out):
                 room = self._request.router_room or room  # Elsewhere it could not stay.
             path = self._search(dpid, room=room, rate=rate, max_delay=deadline, move=True)

@@ -205,6 +205,9 @@ class Planner:
             review=review,
             penalty=penalty,
             moves_branches=moves_branches,
+            is_squeezed=moves_branches
+            and not stream.channel
+            and bool(self._context.shares.undeclared.need_if_squeezed(stream.key)),
         )
 
     def _router_room(self, stream: Stream, available: AvailableRoom, end: End) -> float:

@@ -5,9 +5,12 @@
 Three switches form a triangle, and all streams cross the cut link. One has a higher priority, and
 is sent a thousand times a second. The peer is a script that waits for the same news from the
 switch, and then sends the same number of ready-made rules: that is the switch's own limit.
+CPU time is that of the controller's event loop in the two seconds after the cut, so it includes
+the work that follows the last repair.
 """
 
 import argparse
+import os
 import socket
 import threading
 import time
@@ -15,6 +18,7 @@ from contextlib import suppress
 from itertools import pairwise
 from statistics import median
 
+from benchmarks.join_latency import cpu_milliseconds
 from mininet_scripts.lab import Lab
 from mininet_scripts.plan import Host
 from qos_multicast_app.control.packets import StreamKey
@@ -94,22 +98,25 @@ def _packed(listed: list[Message]) -> bytes:
     )
 
 
-def cut_once(streams: int, by_peer: bool, undeclared: bool) -> tuple[float, float]:
-    """The first stream's gap, and the time from its start until the last stream was back."""
+def cut_once(streams: int, by_peer: bool, undeclared: bool) -> tuple[float, float, float]:
+    """The first stream's gap, the time from its start until the last was back, and CPU time."""
     with Lab(TRIANGLE, HOSTS) as lab:
         if by_peer:
             Peer(lab, streams)
+            pid = os.getpid()
         else:
             first = {"group": groups(1)[0], "rate": "1M", "priority": 1}
             others = [] if undeclared else [{"group": "239.5.0.0/16", "rate": "1M"}]
-            lab.start_controller({"channels": [*others, first]})
+            pid = lab.start_controller({"channels": [*others, first]}).process.pid
         pps = PACKETS_A_SECOND // streams
         with ManyStreams(lab, "h1", "h2", streams, pps, first_pps=1000) as traffic:
             time.sleep(8)
             traffic.arrivals().clear()
             time.sleep(0.5)
+            cpu = cpu_milliseconds(pid)
             lab.run(f"ip link set {lab.cable(1, 2).interfaces[0]} down")
             time.sleep(2)
+            cpu = cpu_milliseconds(pid) - cpu
             traffic.wait_for_all()
             arrivals = traffic.arrivals()
     steps = pairwise(arrivals[0])
@@ -121,7 +128,7 @@ def cut_once(streams: int, by_peer: bool, undeclared: bool) -> tuple[float, floa
         for (_, one), (late, other) in pairwise(each)
         if other > one + 1
     ]
-    return 1000 * gap, 1000 * max(gap, max(dark_until, default=0) - cut_at)
+    return 1000 * gap, 1000 * max(gap, max(dark_until, default=0) - cut_at), cpu
 
 
 def main() -> None:
@@ -140,8 +147,9 @@ def main() -> None:
         )
         print(
             f"{streams} streams: the highest priority is back after {ours[0]:.0f} ms, and the last "
-            f"after {ours[1]:.0f} ms; the peer's first after {peers[0]:.0f} ms, and its last after "
-            f"{peers[1]:.0f} ms; ratio {ours[1] / peers[1]:.1f}",
+            f"after {ours[1]:.0f} ms, for {ours[2]:.0f} ms of CPU; the peer's first after "
+            f"{peers[0]:.0f} ms, and its last after {peers[1]:.0f} ms; "
+            f"ratio {ours[1] / peers[1]:.1f}",
             flush=True,
         )
 

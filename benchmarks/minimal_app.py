@@ -1,5 +1,11 @@
-"""The peer of the join benchmark: a Ryu app that changes one flow for each IGMPv3 report."""
+"""The peers of the join benchmark: a Ryu app that changes one flow on a switch for each report.
 
+It sets the receiver's switch, and then those that `UPSTREAM` lists for that one. This variable of
+the environment holds JSON: for a datapath id, pairs of a switch and the port that it is to send by.
+"""
+
+import json
+import os
 import socket
 from collections import defaultdict
 from collections.abc import Collection
@@ -21,9 +27,12 @@ class OneFlow(RyuApp):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._ports: dict[tuple[int, str], set[int]] = defaultdict(set)
+        self._upstream = json.loads(os.environ.get("UPSTREAM", "{}"))
+        self._datapaths: dict[int, Any] = {}
 
     @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
     def connected(self, event: Any) -> None:
+        self._datapaths[event.datapath.id] = event.datapath
         _flow(event.datapath, 200, [ofp.OFPP_CONTROLLER], ip_proto=2)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
@@ -34,6 +43,8 @@ class OneFlow(RyuApp):
         change = ports.add if message.data[_RECORD] == _JOIN else ports.discard
         change(message.match["in_port"])
         _flow(message.datapath, 100, ports, ipv4_dst=group)
+        for dpid, port in self._upstream.get(str(message.datapath.id), ()):
+            _flow(self._datapaths[dpid], 100, [port] if ports else [], ipv4_dst=group)
 
 
 def _flow(datapath: Any, priority: int, ports: Collection[int], **fields: object) -> None:

@@ -1,5 +1,7 @@
 """The join benchmark survives a stream that is still there from the join before."""
 
+import os
+
 from benchmarks import join_latency
 from mininet_scripts.plan import Host
 
@@ -17,4 +19,4 @@ def test_a_packet_before_the_report_is_not_timed(start_lab, monkeypatch):
         return join(host, group)
 
     monkeypatch.setattr(lab, "join", join_after_a_packet)
-    assert join_latency.join_once(lab, "h2") is None
+    assert join_latency.join_once(lab, "h2", os.getpid()) is None

@@ -16,7 +16,7 @@ from .delivery.counts import Counted
 from .membership.router_ports import Router, Uplink
 from .network.drop_rules import Traffic
 from .network.events import PortCounted, SwitchEvent
-from .network.topology import End
+from .network.topology import End, Hop
 from .packets import StreamKey
 from .sharing.readings import FloodPolled, Share, SourcesPolled, UnicastPolled
 from .streams.changes import Confirmed, Rejected, Trees
@@ -190,7 +190,10 @@ class Dataplane(Protocol):
         """Ask a switch for a sign of life. `EchoAnswered` follows."""
 
     def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
-        """Read a stream's counters. `Counted` follows, unless its rules change meanwhile."""
+        """Read a stream's counters. `StreamCounted` follows, unless its rules change."""
+
+    def count_cable(self, cable: Hop) -> None:
+        """Read the counters of a cable's two ports at the same moment. `CableCounted` follows."""
 
     def count_port(self, end: End, number: int) -> None:
         """Read a port's counter once the switch has handled all before. `PortCounted` follows."""

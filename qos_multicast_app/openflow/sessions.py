@@ -9,7 +9,7 @@ from qos_multicast_app.control.base.observer import Observer
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts
 from qos_multicast_app.control.bridging.unicast import Pair
 from qos_multicast_app.control.dataplane import DataplaneEvent, RulesInherited
-from qos_multicast_app.control.delivery.counts import Counted, Tally
+from qos_multicast_app.control.delivery.counts import StreamCounted, Tally
 from qos_multicast_app.control.membership.router_ports import Router, Uplink
 from qos_multicast_app.control.network.drop_rules import ForeignVlan, PacketKind, Traffic
 from qos_multicast_app.control.network.events import (
@@ -18,7 +18,7 @@ from qos_multicast_app.control.network.events import (
     SwitchListens,
     SwitchReady,
 )
-from qos_multicast_app.control.network.topology import End
+from qos_multicast_app.control.network.topology import End, Hop
 from qos_multicast_app.control.packets import StreamKey, tag_of
 from qos_multicast_app.control.sharing.readings import Share
 from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
@@ -51,7 +51,7 @@ from .stats.counters import SwitchCounters
 from .stats.liveness import Liveness
 from .stats.poll_scheduler import PollScheduler
 from .stats.readings import SwitchReadings
-from .stats.tally import StreamCount
+from .stats.tally import StreamCount, count_cable
 from .switch import source_marks
 from .switch.session import Failure, SwitchSession
 from .wire import messages
@@ -140,7 +140,9 @@ class Sessions:
         return events
 
     def reconfigure(self, config: Config) -> None:
-        self._config = self._polls.config = config
+        former, self._config, self._polls.config = self._config, config, config
+        if config.unicast == former.unicast:
+            return
         for switch in self._switches.values():
             if switch.ready:
                 switch.tables.want(BASE, base_rules(config.unicast))
@@ -255,10 +257,14 @@ class Sessions:
 
     def count(self, stream: StreamKey, dpid: int, round: int, with_ports: bool) -> None:
         def done(tally: Tally) -> None:
-            self.post(Counted(stream, dpid, round, tally))
+            self.post(StreamCounted(stream, dpid, round, tally))
 
         if dpid in self._switches:
             StreamCount(self._counters[dpid], stream, with_ports=with_ports, done=done)
+
+    def count_cable(self, cable: Hop) -> None:
+        if cable.src in self._counters and cable.dst in self._counters:
+            count_cable(self._counters, cable, self.post)
 
     def count_port(self, end: End, number: int) -> None:
         if counters := self._counters.get(end[0]):

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import pytest
 
+from qos_multicast_app.control.delivery.cables import SOUND, LinkState
 from qos_multicast_app.control.delivery.counts import Outflow
 from qos_multicast_app.control.delivery.leg import Leg
 from qos_multicast_app.control.planning.plans import Need
@@ -48,7 +49,9 @@ def refreshes(chance, seconds):
     return list(accumulate(pauses, initial=0))
 
 
-def first_verdict(seed, source, seconds, *, has_meter, in_step, loss=0.0, loss_from=30):
+def first_verdict(
+    seed, source, seconds, *, has_meter, in_step, loss=0.0, loss_from=30, link_shows_loss=False
+):
     chance = random.Random(seed)
     offered = source(chance, seconds)
     passed = metered(offered) if has_meter else offered
@@ -64,10 +67,12 @@ def first_verdict(seed, source, seconds, *, has_meter, in_step, loss=0.0, loss_f
         matched = flow_counter(offered, near, now)
         meter = (bisect(offered, now), bisect(passed, now)) if has_meter else (matched, matched)
         skew = chance.uniform(-0.003, 0.003)
-        leg.note(NEED, Outflow(0, matched, *meter), flow_counter(arrived, far, now + skew), now)
+        link = LinkState(True, loss) if link_shows_loss and now > loss_from + 6 else SOUND
+        count = flow_counter(arrived, far, now + skew)
+        leg.note(NEED, Outflow(0, matched, *meter), count, now, link)
         if leg.gauge and leg.gauge.is_lossy:
             return now - loss_from, leg.gauge
-        now += chance.uniform(0.7, 1) * (0.3 if leg.gauge and leg.gauge.is_in_doubt(now) else 2)
+        now += chance.uniform(0.7, 1) * min(leg.pause(now), 2)
     return None
 
 
@@ -98,4 +103,13 @@ def test_darkness_shows_though_the_counters_are_out_of_step(source):
 def test_counters_out_of_step_only_delay_the_verdict_on_slight_loss():
     for seed in range(3):
         seconds, _ = first_verdict(seed, steady, 600, has_meter=False, in_step=False, loss=0.02)
-        assert seconds > 0
+        assert 0 < seconds < 120
+
+
+@pytest.mark.parametrize("has_meter", [False, True])
+def test_two_percent_that_the_link_shows_too_take_half_a_minute_at_most_out_of_step(has_meter):
+    for seed in range(10):
+        seconds, gauge = first_verdict(
+            seed, steady, 70, has_meter=has_meter, in_step=False, loss=0.02, link_shows_loss=True
+        )
+        assert 0 < seconds <= 30 and not gauge.is_dark

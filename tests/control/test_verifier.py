@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from qos_multicast_app.control.delivery.counts import Counted, MeterCount, Outflow, Tally
+from qos_multicast_app.control.delivery.counts import MeterCount, Outflow, StreamCounted, Tally
 from qos_multicast_app.control.delivery.gauge import Gauge, is_discrepancy
 from qos_multicast_app.control.delivery.intake import Intake
 from qos_multicast_app.control.delivery.leg import Leg
@@ -45,7 +45,7 @@ class Counting(Streams):
             asked, self.asked = self.asked, []
             self.log += [(self.clock.now, dpid, with_ports) for _, dpid, _, with_ports in asked]
             for key, dpid, number, _ in asked:
-                self.verifier.counted(Counted(key, dpid, number, self._tally(dpid)))
+                self.verifier.counted(StreamCounted(key, dpid, number, self._tally(dpid)))
         return self.verifier.delivery(self.stream, VIEWER)
 
     def told(self):

@@ -30,7 +30,8 @@ def _counters(switch, packets, octets):
 
 def _as_refreshed(switch, kind, key, entry):
     """The packets and bytes of a flow or meter, as first asked for in this period."""
-    counts = (entry.packets, entry.octets)
+    is_late = switch.out_of_step and kind == "flows"
+    counts = entry.refreshed if is_late else (entry.packets, entry.octets)
     if seconds := switch.refresh_seconds[kind]:
         period, earlier = switch.now // seconds, switch.refreshed.get(key, (None,))
         counts = earlier[1] if earlier[0] == period else counts

@@ -1,5 +1,6 @@
 """A switch, and its side of the conversation with each controller."""
 
+import random
 import struct
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from .tables import Tables
 
 Role = IntEnum("Role", "NO_CHANGE EQUAL MASTER SLAVE", start=0)
 _SEND_FLOW_REMOVED = 1
+_REFRESH_SECONDS, _EARLY_REFRESHES = 0.5, 0.1
 _MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 _FOR_MASTERS = {*_MODIFICATIONS, Type.PACKET_OUT}
 
@@ -32,11 +34,15 @@ class Switch:
 
     It refuses what it `lacks`, and its features say so only if it `admits` that. If it `listens`
     for its controllers, it sends them no packets until they ask. `habits.py` lists its `habits`.
+
+    One that is `out_of_step` is Open vSwitch on a machine of its own: it refreshes its flows'
+    counters twice a second at its own phase, and now and then out of turn.
     """
 
     def __init__(
-        self, dpid, *, tables=254, meters=200_000, lacks=(), admits=True, listens=False, habits=()
-    ):
+        self, dpid, *, tables=254, meters=200_000, lacks=(), admits=True, listens=False, habits=(),
+        out_of_step=False,
+    ):  # fmt: skip
         self.dpid = dpid
         self.tables = Tables(tables, meters, lacks, checked(habits))
         self.admits, self.listens = admits, listens
@@ -46,6 +52,8 @@ class Switch:
         self.generation = None
         self.refresh_seconds = {"flows": 0, "meters": 0}  # How seldom it updates their counters.
         self.refreshed = {}  # What it then reports: by counter, the period and the counts.
+        self.out_of_step, self.chance = out_of_step, random.Random(dpid)
+        self._next_refresh = self.chance.uniform(0, _REFRESH_SECONDS)
         self.reject = lambda kind, body: None
         self.transmit = lambda outputs: None  # The network takes packet-outs from here.
         self.refusals = []
@@ -63,6 +71,12 @@ class Switch:
         self.now = now
         self.tables.expire(now)
         self.announce_removals()
+        if self.out_of_step and now >= self._next_refresh:
+            for flow in self.tables.flows.values():
+                flow.refreshed = (flow.packets, flow.octets)
+            is_early = self.chance.random() < _EARLY_REFRESHES
+            pause = _REFRESH_SECONDS * (self.chance.random() if is_early else 1)
+            self._next_refresh = max(self._next_refresh + pause, now)
 
     def is_up(self, number):
         return number in self.ports and self.ports[number].up

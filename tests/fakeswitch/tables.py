@@ -33,6 +33,7 @@ class Flow:
     used: float
     packets: int = 0
     octets: int = 0
+    refreshed: tuple = (0, 0)  # Its packets and bytes when a switch out of step last took them.
 
     @cached_property
     def key(self):
@@ -206,6 +207,7 @@ class Tables:
             flow = Flow(table, priority, match, instructions, cookie, idle, hard, flags, now, now)
             if among and not flags & _RESET_COUNTS:
                 flow.packets, flow.octets = among[0].packets, among[0].octets
+                flow.refreshed = among[0].refreshed
             self.add(flow)
         else:
             for flow in self.select(table, match, cookie, cookie_mask, among=among):

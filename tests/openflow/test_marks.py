@@ -4,7 +4,7 @@ import pytest
 
 from qos_multicast_app.config import Channel
 from qos_multicast_app.control.dataplane import PacketArrived, RulesInherited
-from qos_multicast_app.control.delivery.counts import Counted
+from qos_multicast_app.control.delivery.counts import StreamCounted
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.packets import TWINS, StreamKey
 from qos_multicast_app.control.sharing.readings import SourcesPolled
@@ -37,7 +37,7 @@ def test_twins_share_a_link_and_are_told_apart_after_a_restart(channel, twin):
         assert bare.dataplane.trees.adopt(stream, bare.plan(channel, found.demands, root))
     bare.dataplane.count(other, 2, 1, with_ports=False)
     bare.exchange()
-    assert bare.take(Counted)[0].tally.arrived == 1
+    assert bare.take(StreamCounted)[0].tally.arrived == 1
 
 
 @pytest.mark.parametrize("twin", range(TWINS))

@@ -10,7 +10,7 @@ from qos_multicast_app.config import Channel, Config
 from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.bridging.flood_ports import StormSeen
 from qos_multicast_app.control.bridging.unicast import Pair
-from qos_multicast_app.control.delivery.counts import Counted
+from qos_multicast_app.control.delivery.counts import CableCounted, StreamCounted, StreamsStalled
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.network.events import PortCounted
 from qos_multicast_app.control.packets import StreamKey
@@ -39,6 +39,7 @@ class Scheduled:
         self.session.tables.installed = range(rules)
         counters.poll_sources = lambda: self.done["sources"].append(self.clock.now)
         counters.poll_branches = lambda: self.done["branches"].append(self.clock.now)
+        counters.poll_stalls = lambda: self.done["stalls"].append(self.clock.now)
         self.session.audit = lambda: self.done["audit"].append(self.clock.now)
         self.polls = PollScheduler(Config(), self.clock, dict.fromkeys(range(switches), counters))
         self.polls.start_duties(0)
@@ -52,11 +53,11 @@ class Scheduled:
 
 @pytest.mark.parametrize(
     ("switches", "rules", "pauses"),
-    [(1, 10, (2, 2, 30)), (500, 0, (10, 44, 110)), (1, 24_978, (2, 100, 250))],
+    [(1, 10, (2, 2, 30, 4)), (500, 0, (10, 44, 110, 4)), (1, 99_978, (2, 400, 1000, 5))],
 )
 def test_polls_and_audits_slow_down_on_a_large_network(switches, rules, pauses):
     done = Scheduled(switches, rules).run(2.5 * pauses[2])
-    for duty, pause in zip(("sources", "branches", "audit"), pauses, strict=True):
+    for duty, pause in zip(("sources", "branches", "audit", "stalls"), pauses, strict=True):
         first, second, *_ = done[duty]
         assert pause / 2 <= first <= pause + 0.25 and second - first == pause
 
@@ -141,7 +142,7 @@ def running(**features):
 def tally(bare, dpid, with_ports=False):
     bare.dataplane.count(STREAM, dpid, 7, with_ports)
     bare.exchange()
-    (event,) = bare.take(Counted)
+    (event,) = bare.take(StreamCounted)
     assert (event.stream, event.dpid, event.round) == (STREAM, dpid, 7)
     return event.tally
 
@@ -163,6 +164,36 @@ def test_a_switch_that_counts_no_packets_gives_an_empty_tally():
     bare = running(habits={"counts no packets"})
     bare.network.send(SOURCE, packet(STREAM))
     assert tally(bare, 2, with_ports=True)[1:] == (None, {}, {}, None)
+
+
+def test_a_cable_is_counted_in_each_direction_that_has_carried_a_packet():
+    bare = running()
+    for is_lost in (False, True, False):
+        bare.network.silent = {bare.hop.out} if is_lost else set()
+        bare.network.send(SOURCE, packet(STREAM))
+    bare.dataplane.count_cable(bare.hop)
+    bare.exchange()
+    assert bare.take(CableCounted) == [CableCounted({bare.hop: (3, 2)})]
+
+
+@pytest.mark.parametrize("habits", [(), {"rewords rules"}, {"counts no bytes"}])
+def test_a_stream_is_stalled_at_a_switch_for_as_long_as_its_rule_counts_nothing(habits):
+    bare = running(habits=habits)
+    bare.sending[STREAM] = SOURCE
+    bare.run(13)
+    assert not bare.take(StreamsStalled)
+    bare.network.silent = {bare.hop.out}
+    bare.run(12)
+    assert bare.take(StreamsStalled) == [StreamsStalled(2, [STREAM])] * 2
+    bare.network.silent = set()
+    bare.run(12)
+    assert bare.take(StreamsStalled) == [StreamsStalled(2, [])]
+
+
+def test_no_stream_is_stalled_at_a_switch_that_counts_no_packets():
+    bare = running(habits={"counts no packets"})
+    bare.run(13)
+    assert not bare.take(StreamsStalled)
 
 
 def test_a_port_is_counted_under_the_number_of_the_question():

@@ -5,7 +5,7 @@ from ipaddress import ip_address
 import pytest
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.delivery.counts import Counted
+from qos_multicast_app.control.delivery.counts import StreamCounted
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.packets import Rewrite, StreamKey, group_mac
 from qos_multicast_app.control.planning.plans import Need
@@ -73,7 +73,7 @@ def test_several_copies_at_one_port_are_all_counted_and_inherited():
     assert bare.readings.outlets(V4, 2) == {11: (pytest.approx(2 * 20 * 8 * len(packet(V4))), 0)}
     bare.dataplane.count(V4, 2, 1, with_ports=True)
     bare.exchange()
-    tally = bare.take(Counted)[0].tally
+    tally = bare.take(StreamCounted)[0].tally
     assert tally.outflows[11].passed == tally.ports[11] == 2 * tally.arrived == 200
     (group,) = bare.readings.rules(V4, 2).groups
     assert "port 11 as 01:00:5e:01:01:01 ipv4_dst=239.1.1.1; port 11 as 01:00:5e:09" in group

@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from qos_multicast_app.config import Channel
-from qos_multicast_app.control.delivery.counts import Counted
+from qos_multicast_app.control.delivery.counts import StreamCounted
 from qos_multicast_app.control.membership.demands import Demand
 from qos_multicast_app.control.packets import Rewrite, StreamKey
 from tests.control.networks import GROUP, LAYERED, PLAIN, M
@@ -83,5 +83,5 @@ def test_it_is_no_proof_of_delivery():
         bare.network.send(SOURCE, packet(MAIN, dscp=dscp))
     bare.dataplane.count(MAIN, 2, 1, with_ports=False)
     bare.exchange()
-    tally = bare.take(Counted)[0].tally
+    tally = bare.take(StreamCounted)[0].tally
     assert (tally.arrived, tally.outflows[VIEWER[1]].passed) == (1, 1)

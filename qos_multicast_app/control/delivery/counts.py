@@ -1,9 +1,10 @@
-"""One stream's packet counters on one switch, as the dataplane reports them."""
+"""The packet counters of streams and cables, as the dataplane reports them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..network.topology import Hop
 from ..packets import StreamKey
 
 
@@ -36,8 +37,36 @@ class Tally(NamedTuple):
     share: MeterCount | None  # At the first switch of an undeclared stream.
 
 
-@dataclass(slots=True)
+class Passage(NamedTuple):
+    """All packets that one end of a cable has sent, and that the other has received."""
+
+    sent: int
+    received: int
+
+
 class Counted:
+    """An event of the dataplane that bears on delivery."""
+
+    __slots__ = ()
+
+
+@dataclass(slots=True)
+class CableCounted(Counted):
+    """The answer to `count_cable`. It lacks a direction that a port does not count."""
+
+    passages: Mapping[Hop, Passage]
+
+
+@dataclass(slots=True)
+class StreamsStalled(Counted):
+    """All streams whose rules on a switch have counted no packet between two polls."""
+
+    dpid: int
+    streams: Collection[StreamKey]
+
+
+@dataclass(slots=True)
+class StreamCounted(Counted):
     """The answer to `count`."""
 
     stream: StreamKey

@@ -1,8 +1,13 @@
-"""Reads each tree's counters in turn, finds where packets go missing, and acts on it."""
+"""Reads each tree's counters in turn, finds where packets go missing, and acts on it.
+
+A verdict rests on one stream's counters at both ends of a *leg*, read at the same moment. On a
+large network a stream's turn comes seldom, so two cheaper signs say which legs to read at once: a
+switch where a stream's rules have stalled, and a cable whose ports' counters disagree.
+"""
 
 import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, NamedTuple
@@ -13,25 +18,27 @@ from ..base.context import Context
 from ..base.pacing import PacedRound
 from ..base.timers import Timers
 from ..network.topology import End, port_text
+from ..packets import StreamKey
 from ..planning.plans import Plan
 from ..planning.stream import Stream
-from .counts import Counted, Outflow, Tally
-from .gauge import DARK_LOSS
+from .cables import Cables
+from .counts import CableCounted, Counted, Outflow, StreamCounted, StreamsStalled, Tally
+from .gauge import DARK_LOSS, DOUBTFUL_PAUSE, varied
 from .intake import Intake
-from .leg import Leg
+from .leg import RISES_FOR_A_DETOUR, Leg
 from .lossy_links import LossyLinks
 
 DeliveryState = Literal["ok", "lossy", "dark", "unknown"]
 
 _SWITCH_READINGS_A_SECOND = 800  # In all. On a large network, rounds take longer instead.
 _PACE_WHILE_BUSY = 0.1  # Of that budget, so that a rush of joins does not wait for it.
-_DOUBTFUL_PAUSE = 0.3  # Seconds between the readings of a leg in doubt, for a quick verdict.
+_CLOSE_READINGS_A_SECOND = 600  # The most of that budget for legs in doubt, so that rounds go on.
+_ANSWER_SECONDS = 0.5  # That a round may take before one for legs in doubt replaces it.
+_SECOND_LOOK_SECONDS = 1.0  # After a suspect leg's first counts. Both ends are refreshed by then.
 _FRESH_SECONDS = 1.0  # A request for a reading is content with one so old.
 _SILENT_READINGS = 3  # Without a packet. One or two may only show a counter's lag.
 _MOST_ROUNDS = 3  # For which `ok` holds while changes of rules keep a leg from being compared.
-# A gauge gives its verdict between these two.
-_RISES_FOR_AN_AUDIT = 2
-_RISES_FOR_A_DETOUR = 5
+_RISES_FOR_AN_AUDIT = 2  # One before a gauge gives its verdict.
 _LOST_FOR_A_DETOUR = 30  # Packets. No tree moves for the sake of a rare sender's few packets.
 
 
@@ -57,6 +64,7 @@ class _Watch:
     plan: Plan | None = None  # That of the round under way.
     tallies: dict[int, Tally] = field(default_factory=dict)
     asked: int = 0
+    asked_at: float = -math.inf
     read_at: float = -math.inf
     silence: Delivery | None = None
 
@@ -70,9 +78,13 @@ class Verifier:
         self._turns = PacedRound(context.clock, self._read_in_turn)
         self._lossy_links = LossyLinks(context, self._delivers_any)
         self._soon: Timers[Stream] = Timers()
+        self._due: dict[Stream, None] = {}  # Their time has come, and they wait for the budget.
+        self._close_credit, self._credited_at = 0.0, context.clock.now
         self._wanted_whole: set[Stream] = set()
+        self._stalled: dict[int, Collection[StreamKey]] = {}
         self._rounds = count(1)
-        self._random = random.Random(0)  # Pauses vary, so as not to keep step with a switch's own.
+        self._random = random.Random(0)
+        self._cables = Cables(context, self._random)
 
     def delivery(self, stream: Stream, end: End) -> Delivery:
         """The verdict at a port that the tree serves. The first fault from the source counts."""
@@ -111,12 +123,49 @@ class Verifier:
         context = self._context
         now, pace = context.clock.now, _PACE_WHILE_BUSY if is_busy else 1
         self._lossy_links.tick()
-        self._soon.run_due(now, self._read_again)
+        self._cables.tick(pace)
+        self._soon.run_due(now, self._make_due)
+        self._read_closely()
         self._turns.budget = max(self._turns.budget, -_SWITCH_READINGS_A_SECOND)
-        period = self._varied(context.config.stats_interval)
+        period = varied(context.config.stats_interval, self._random)
         self._turns.advance(pace=pace * _SWITCH_READINGS_A_SECOND, period=period)
 
     def counted(self, event: Counted) -> None:
+        """Take what the switches' counters have shown."""
+        match event:
+            case StreamCounted():
+                self._take_tally(event)
+            case StreamsStalled():
+                self._follow_stalls(event)
+            case CableCounted():
+                for end in self._cables.counted(event):
+                    for key in self._context.ledger.trees(end):
+                        self._suspect(self._streams[key], end)
+
+    def _follow_stalls(self, event: StreamsStalled) -> None:
+        """Suspect the leg into a switch where a stream has stalled, unless it has above too."""
+        self._stalled[event.dpid] = frozenset(event.streams)
+        overdue = self._context.clock.now - 2 * self._context.config.stats_interval
+        for stream in filter(None, map(self._streams.get, event.streams)):
+            node, watch = stream.confirmed.nodes.get(event.dpid), self._watches.get(stream)
+            if node is None or (watch and watch.read_at >= overdue):
+                continue
+            if node.parent is None and node.needs and not (watch and watch.silence):
+                self._suspect(stream, (event.dpid, next(iter(node.needs))))
+            elif node.parent and stream.key not in self._stalled.get(node.parent.src, ()):
+                self._suspect(stream, node.parent.out)
+
+    def _suspect(self, stream: Stream, end: End) -> None:
+        """Have a leg read out of turn, unless it has a verdict."""
+        if (watch := self._watch(stream)) and end not in watch.faults:
+            self._read_soon(stream, watch, end, DOUBTFUL_PAUSE)
+
+    def _read_soon(self, stream: Stream, watch: _Watch, end: End, pause: float) -> None:
+        watch.doubtful[end] = None
+        if stream not in self._soon:
+            self._soon.set(stream, self._context.clock.now + varied(pause, self._random))
+
+    def _take_tally(self, event: StreamCounted) -> None:
         """Take one switch's counts, and judge each leg whose both ends have now been read."""
         stream, dpid = self._streams.get(event.stream), event.dpid
         watch = self._watches.get(stream) if stream else None
@@ -139,33 +188,51 @@ class Verifier:
 
     def _read_in_turn(self) -> Iterator[int]:
         self._watches = {s: w for s, w in self._watches.items() if self._is_running(s)}
+        switches = self._context.topology.switches
+        self._stalled = {dpid: own for dpid, own in self._stalled.items() if dpid in switches}
         for stream in self._context.streams:
             yield self._read(stream, None)
-
-    def _varied(self, pause: float) -> float:
-        return pause * self._random.uniform(0.7, 1)
 
     def _is_running(self, stream: Stream) -> bool:
         is_known = self._streams.get(stream.key) is stream
         is_served = stream.has_entry and bool(stream.confirmed.grants)
         return is_known and is_served and _is_for_viewers(stream)
 
-    def _read_again(self, stream: Stream) -> None:
-        watch = self._watches.get(stream)
+    def _watch(self, stream: Stream) -> _Watch | None:
+        """What is known of a stream, if it is one to be read."""
+        if not self._is_running(stream):
+            self._watches.pop(stream, None)
+        elif stream not in self._watches:
+            self._watches[stream] = _Watch(Intake(self._context.clock.now))
+        return self._watches.get(stream)
+
+    def _make_due(self, stream: Stream) -> None:
         if stream in self._wanted_whole:
             self._wanted_whole.remove(stream)
             self._turns.budget -= self._read(stream, None)
-        elif watch and watch.doubtful and self._turns.budget > -_SWITCH_READINGS_A_SECOND:
-            self._turns.budget -= self._read(stream, list(watch.doubtful))
+        else:
+            self._due[stream] = None
+
+    def _read_closely(self) -> None:
+        """Read the legs in doubt, those that have waited longest first."""
+        now, most = self._context.clock.now, _CLOSE_READINGS_A_SECOND
+        self._close_credit = min(self._close_credit + (now - self._credited_at) * most, most)
+        self._credited_at = now
+        while self._due and self._close_credit > 0:
+            del self._due[stream := next(iter(self._due))]
+            watch = self._watches.get(stream)
+            if watch and watch.plan and now - watch.asked_at < _ANSWER_SECONDS:
+                self._soon.set(stream, now)  # A new round would discard the slower answers.
+            elif watch and watch.doubtful:
+                switches = self._read(stream, list(watch.doubtful))
+                self._close_credit -= switches
+                self._turns.budget -= switches
 
     def _read(self, stream: Stream, ends: Iterable[End] | None) -> int:
         """Begin a round for some legs, or for all. Return how many switches it reads."""
-        if not self._is_running(stream):
-            self._watches.pop(stream, None)
+        if (watch := self._watch(stream)) is None:
             return 0
-        if stream not in self._watches:
-            self._watches[stream] = _Watch(Intake(self._context.clock.now))
-        watch, plan = self._watches[stream], stream.confirmed
+        plan = stream.confirmed
         if ends is None:
             ends, watch.read_at = list(plan.ends()), self._context.clock.now
             watch.legs = {end: watch.legs[end] for end in ends if end in watch.legs}
@@ -179,6 +246,7 @@ class Verifier:
                 switches.setdefault(dpid if need.child is None else need.child, False)
         watch.round, watch.plan = next(self._rounds), plan if switches else None
         watch.tallies, watch.asked, watch.doubtful = {}, len(switches), {}
+        watch.asked_at = self._context.clock.now
         for dpid, has_hosts in switches.items():
             self._context.dataplane.count(stream.key, dpid, watch.round, has_hosts)
         return len(switches)
@@ -199,11 +267,11 @@ class Verifier:
         leg = watch.legs.get(end) or Leg(need, now)
         rises = leg.rises
         leg = watch.legs[end] = Leg(need, now) if self._is_explained(leg, end) else leg
-        leg.note(need, outflow, arrived, now)
-        if leg.gauge and leg.rises < _RISES_FOR_A_DETOUR and leg.gauge.is_in_doubt(now):
-            watch.doubtful[end] = None
-            if stream not in self._soon:
-                self._soon.set(stream, now + self._varied(_DOUBTFUL_PAUSE))
+        is_compared = leg.note(need, outflow, arrived, now, self._cables.state(end))
+        if not is_compared and watch.asked_at > watch.read_at:  # It is read out of turn.
+            self._read_soon(stream, watch, end, _SECOND_LOOK_SECONDS)
+        elif (pause := leg.pause(now)) < math.inf:
+            self._read_soon(stream, watch, end, pause)
         if leg.rises != rises:
             self._act(stream, leg, end)
         was_unfed = end in watch.faults and not rises
@@ -219,7 +287,7 @@ class Verifier:
         unread = [dpid for dpid in _switches_of(leg, end) if listened_at(dpid) < gauge.rose_at]
         for dpid in unread:
             dataplane.audit_soon(dpid)
-        if not unread and gauge.rises >= _RISES_FOR_A_DETOUR and gauge.lost >= _LOST_FOR_A_DETOUR:
+        if not unread and gauge.rises >= RISES_FOR_A_DETOUR and gauge.lost >= _LOST_FOR_A_DETOUR:
             self._lossy_links.note_loss(stream.key, end)
 
     def _is_explained(self, leg: Leg, end: End) -> bool:
@@ -236,7 +304,7 @@ class Verifier:
         return any(
             leg.has_delivered
             and now - leg.sent_at < self._timeout(stream)
-            and not (leg.gauge and (leg.rises or leg.gauge.is_in_doubt(now)))
+            and not leg.is_in_doubt(now)
             for stream, leg in legs
         )
 
@@ -284,7 +352,7 @@ class Verifier:
             recovery = Text("no more are lost {place}", place=place)
             self._report(stream, new, recovery, loss=loss, **where)
 
-    def _check_source(self, stream: Stream, watch: _Watch, event: Counted) -> None:
+    def _check_source(self, stream: Stream, watch: _Watch, event: StreamCounted) -> None:
         """Note what enters the tree. A group that nobody declared may well be mostly silent."""
         now, channel, old = self._context.clock.now, stream.channel, watch.silence
         watch.intake.note(event.tally.arrived, event.tally.share, now)

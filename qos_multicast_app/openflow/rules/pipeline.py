@@ -1,6 +1,6 @@
 """Table 0: the priorities, the rules that every switch needs, and the labels of streams."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
 from functools import lru_cache
 from itertools import product, starmap
@@ -14,7 +14,7 @@ from qos_multicast_app.control.network.topology import Abilities
 from qos_multicast_app.control.packets import PASSING_PREFIX, QUERIER_MAC, TWINS, StreamKey
 
 from .selectors import VLAN_PRESENT, Selector, Value, field, from_fields, selector
-from .values import CONTROLLER, Owner, Rule, Rules
+from .values import CONTROLLER, Installed, Owner, Rule, Rules
 
 
 class Priority(IntEnum):
@@ -79,6 +79,9 @@ _STREAM_KINDS = {
 }
 _INGRESS_PRIORITIES = frozenset(
     priority for priority, (kind, _) in _STREAM_KINDS.items() if kind >= Priority.STREAM
+)
+TREE_PRIORITIES = frozenset(
+    priority for priority, (kind, _) in _STREAM_KINDS.items() if kind in _TREE_KINDS
 )
 _FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
 _UNICAST_PRIORITIES = _both(Priority.UNICAST)
@@ -318,12 +321,23 @@ def version_of(mac: str | None) -> int | None:
     return int(mac[6:8], 16) if mac and mac.startswith(_LABEL_PREFIXES) else None
 
 
-def is_passing_detour(place: Selector, dpid: int) -> bool:
+def _is_passing_detour(place: Selector, dpid: int) -> bool:
     """True for a rule that only passes on the detour to another switch."""
     if (version := version_of(place.eth_dst)) is None:
         return False
     _, twin = _STREAM_KINDS[place.priority]
     return place.eth_dst not in (label(twin, version), label(twin, version, dpid))
+
+
+def counted_rules(rules: Mapping[Selector, Installed], dpid: int) -> dict[Selector, Installed]:
+    """Those of a stream's rules on a switch that bring its receivers their picture."""
+    return {
+        place: each
+        for place, each in rules.items()
+        if each.rule.stages
+        and kind_of(place) is not Priority.UNLAYERED
+        and not _is_passing_detour(place, dpid)
+    }
 
 
 def is_ingress(place: Selector) -> bool:

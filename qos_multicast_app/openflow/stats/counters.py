@@ -23,6 +23,7 @@ from ..wire import messages, replies
 from ..wire.framing import Message, ofp
 from ..wire.replies import Flow, MeterCounters, PortCounters
 from .rates import Rates
+from .stalls import StallWatch
 
 _STORM_FRAMES = 300  # A second, at one port. No host asks for addresses so often.
 _SMALL_FRAME = 68  # Bytes: an ARP request with a VLAN tag and its checksum.
@@ -47,6 +48,7 @@ class SwitchCounters:
         self.drops: dict[int, int] = {}  # Packets, by meter.
         self._entered: dict[Selector, int] = {}  # The sum of a flow's counters at the last poll.
         self._storming: set[int] = set()
+        self._stalls = StallWatch(session, post)
 
     def read_flows(self, request: Message, done: Callable[[list[Flow]], None]) -> None:
         """Read the flows that a request selects. If the switch refuses, nothing follows."""
@@ -96,6 +98,11 @@ class SwitchCounters:
         if self.session.abilities.meters:
             self.read_meters(ofp.OFPM_ALL, self._note_meters)
         self.read_flows(messages.own_flows(table=0), self._note_flows)
+
+    def poll_stalls(self) -> None:
+        """Look for streams whose packets have stopped, if the switch counts any."""
+        if self.counts_packets:
+            self._stalls.poll()
 
     def add(self, flows: Mapping[Selector, int], meters: Mapping[int, MeterCounters]) -> None:
         """Let the rates profit from one stream's bytes, which were read for another purpose."""

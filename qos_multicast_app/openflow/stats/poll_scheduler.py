@@ -16,6 +16,8 @@ from .counters import SwitchCounters
 _POLLED_SWITCHES_A_SECOND = 50  # For their sources.
 _POLLED_RULES_A_SECOND = 250  # For their counters.
 _AUDITED_RULES_A_SECOND = 100  # Reading a rule back costs more than its counters do.
+_LISTED_RULES_A_SECOND = 20_000  # For stalls, which is cheap since few of them are decoded.
+_STALL_INTERVALS = 2  # Times `stats_interval`, at least. The rounds of a small network are quicker.
 _BASE_RULES = len(base_rules(unicast=True))
 _EARLY_AUDIT_SECONDS = 1.0  # Doubts come in bunches, and one audit is to settle them all.
 _EARLY_POLL_SECONDS = 0.25  # Likewise for a source that seems to have moved.
@@ -26,6 +28,7 @@ _READ_TURN_SECONDS = 0.5  # A switch that takes longer to be read holds up no ot
 class _Duty(Enum):
     SOURCES = auto()
     BRANCHES = auto()
+    STALLS = auto()
     AUDIT = auto()
 
 
@@ -97,6 +100,7 @@ class PollScheduler:
         steps = {
             _Duty.SOURCES: counters.poll_sources,
             _Duty.BRANCHES: counters.poll_branches,
+            _Duty.STALLS: counters.poll_stalls,
             _Duty.AUDIT: session.audit,
         }
         self._duties.set((dpid, duty), self._clock.now + self._pause(duty))
@@ -108,6 +112,9 @@ class PollScheduler:
         rules = sum(self._rule_counts.values()) + _BASE_RULES * len(self._counters)
         if duty is _Duty.BRANCHES:
             return max(self.config.stats_interval, rules / _POLLED_RULES_A_SECOND)
+        if duty is _Duty.STALLS:
+            least = _STALL_INTERVALS * self.config.stats_interval
+            return max(least, rules / _LISTED_RULES_A_SECOND)
         return max(self.config.audit_interval, rules / _AUDITED_RULES_A_SECOND)
 
 

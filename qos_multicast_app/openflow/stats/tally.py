@@ -1,17 +1,47 @@
-"""One reading of one stream's packet counters on one switch."""
+"""One reading of packet counters: a stream's on one switch, or those of a cable's two ports."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
-from qos_multicast_app.control.delivery.counts import MeterCount, Outflow, Tally
+from qos_multicast_app.control.delivery.counts import (
+    CableCounted,
+    MeterCount,
+    Outflow,
+    Passage,
+    Tally,
+)
+from qos_multicast_app.control.network.topology import End, Hop
 from qos_multicast_app.control.packets import StreamKey
 
-from ..rules.pipeline import Priority, is_passing_detour, kind_of
+from ..rules.pipeline import counted_rules
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Limit
 from ..wire import messages
 from ..wire.framing import ofp
 from ..wire.replies import Flow, MeterCounters, PortCounters
 from .counters import SwitchCounters
+
+
+def count_cable(
+    counters: Mapping[int, SwitchCounters], cable: Hop, done: Callable[[CableCounted], None]
+) -> None:
+    """Ask both ends of a cable at once, and call back when both have answered."""
+    answers: dict[End, PortCounters] = {}
+
+    def note(end: End, ports: PortCounters) -> None:
+        answers[end] = ports
+        if len(answers) < len(cable):
+            return
+        passages = {}
+        for hop in (cable, cable.reverse):
+            sent = answers[hop.out].sent_packets().get(hop.out[1])
+            received = answers[hop.into].received_packets().get(hop.into[1])
+            if sent and received:
+                passages[hop] = Passage(sent, received)
+        done(CableCounted(passages))
+
+    for end in cable:
+        counters[end[0]].read_ports(end[1], partial(note, end))
 
 
 class StreamCount:
@@ -31,13 +61,7 @@ class StreamCount:
         session = self._session = counters.session
         self._counters, self._stream, self._done = counters, stream, done
         self._installed = session.tables.installed.get(stream)
-        self._rules = {
-            place: each
-            for place, each in (self._installed or {}).items()
-            if each.rule.stages
-            and kind_of(place) is not Priority.UNLAYERED  # Such packets make no picture.
-            and not is_passing_detour(place, session.dpid)
-        }
+        self._rules = counted_rules(self._installed or {}, session.dpid)
         self._flows: dict[Selector, Flow] = {}
         self._meters: dict[int, MeterCounters] = {}
         self._ports: Mapping[int, int] = {}

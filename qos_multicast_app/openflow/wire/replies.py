@@ -1,7 +1,7 @@
 """What switches say of their ports, abilities, flows and counters."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from qos_multicast_app.control.network.ports import PortDescription
@@ -17,6 +17,7 @@ _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _METER_COUNTERS = struct.Struct("!I12xQQ8xQQ")
 _METER_SETTING = struct.Struct("!HHII")
 _MATCH_IN_PACKET_IN, _MATCH_IN_FLOW = 16, 48  # Offsets in bytes.
+_PRIORITY_IN_FLOW, _PACKETS_IN_FLOW = 12, 32  # Likewise.
 _ABSENT = 2**64 - 1  # A counter that the switch does not keep. Modulo this, it reads as zero.
 
 
@@ -110,6 +111,16 @@ def flows(body: bytes) -> Iterator[Flow]:
                 place = place._replace(vlan=vlan)
             instructions = entry[end + -length % 8 :]
             yield Flow(table, place, cookie, packets % _ABSENT, octets % _ABSENT, instructions)
+
+
+def hashed_flows(body: bytes, priorities: Container[int]) -> dict[int, bytes]:
+    """A reply's entries of some priorities, each by a hash of its counters, match and actions."""
+    at = _PRIORITY_IN_FLOW
+    return {
+        hash(entry[_PACKETS_IN_FLOW:]): entry
+        for entry in entries(body)
+        if (entry[at] << 8 | entry[at + 1]) in priorities
+    }
 
 
 def queue_octets(body: bytes) -> dict[int, int]:

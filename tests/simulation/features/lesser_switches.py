@@ -70,3 +70,15 @@ class Habits(Feature):
                 sorted(HABITS.keys() - {draw.choice(_COUNTERS)}), draw.one(1, 3, 8)
             )
             switches.setdefault(dpid, {})["habits"] = draw.one(habits, habits, sorted(USER_SWITCH))
+
+
+class OutOfStep(Feature):
+    """Each switch is on a machine of its own, and refreshes its counters at its own phase."""
+
+    share = 0.3
+
+    @staticmethod
+    def draw(draw, script):
+        switches = script.scenery.setdefault("switches", {})
+        for dpid in script.switches:
+            switches.setdefault(dpid, {})["out_of_step"] = True

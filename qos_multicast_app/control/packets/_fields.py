@@ -6,9 +6,15 @@ from ipaddress import ip_address
 from .messages import MalformedPacket
 
 
-@lru_cache(maxsize=8192)
 def address_text(packed: bytes) -> str:
     """Return the canonical form of a 4- or 16-byte address."""
+    if len(packed) == 4:
+        return f"{packed[0]}.{packed[1]}.{packed[2]}.{packed[3]}"
+    return _ipv6_text(packed)
+
+
+@lru_cache(maxsize=8192)
+def _ipv6_text(packed: bytes) -> str:
     return str(ip_address(packed))
 
 
@@ -25,7 +31,7 @@ def require_length(data: bytes, length: int, what: str) -> None:
 
 def _sum_words(data: bytes) -> int:
     # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the words.
-    return int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF
+    return (int.from_bytes(data) << 8 * (len(data) % 2)) % 0xFFFF
 
 
 def with_checksum(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes:

@@ -6,6 +6,7 @@ Checksums are left to the caller, since MLD's covers part of the IP header.
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ._fields import address_bytes, address_text, decode_time, encode_time, require_length
 from .messages import GroupRecord, MalformedPacket, Query, RecordType, Report
@@ -17,9 +18,10 @@ _SUPPRESS = 0x08
 _MAX_ROBUSTNESS = 0x07
 _RECORD_TYPES = {int(record_type): record_type for record_type in RecordType}
 _IGMPV1_RESPONSE_TIME = 10.0
+_SHORT_BYTES = 48  # Enough for a report on one group and source, in MLD too.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GroupProtocol:
     """The layout of IGMP or MLD, with the methods to read and write it."""
 
@@ -44,6 +46,9 @@ class GroupProtocol:
 
     def parse(self, body: bytes) -> Report | Query:
         """Read a message whose type this protocol defines."""
+        return _parse_short(self, body) if len(body) <= _SHORT_BYTES else self._parse(body)
+
+    def _parse(self, body: bytes) -> Report | Query:
         if body[0] == self.report_type:
             return self._parse_report(body)
         require_length(body, self.header.size, f"an {self.name} message")
@@ -130,6 +135,10 @@ class GroupProtocol:
         return tuple(
             address_text(body[at : at + size]) for at in range(start, start + count * size, size)
         )
+
+
+# All viewers of a channel send the same few messages.
+_parse_short = lru_cache(maxsize=4096)(GroupProtocol._parse)
 
 
 def _pack(addresses: tuple[str, ...]) -> bytes:

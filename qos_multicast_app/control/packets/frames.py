@@ -136,7 +136,8 @@ def _parse_ipv4(packet: bytes) -> _Contents:
         require_checksum(body, "the IGMP message")
         if IGMP.defines(body[0]):
             message = IGMP.parse(body)
-        beacon = parse_discovery(body, ipv6=False)
+        elif is_discovery:
+            beacon = parse_discovery(body, ipv6=False)
     return address_text(source), address_text(destination), message, beacon
 
 

@@ -3,12 +3,14 @@
 Versions are counted as in IGMP: MLDv1 is version 2 and MLDv2 is version 3.
 """
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from .addresses import QUERIER_MAC, is_link_local
 
 _ARP = 0x0806
+_MULTICAST = re.compile(r"2(2[4-9]|3\d)\.|ff\w\w:")  # 224/4 and ff00::/8.
 
 
 class MalformedPacket(ValueError):
@@ -72,7 +74,7 @@ class Beacon:
     generation: bytes = b""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Frame:
     """An Ethernet frame. `vlan` is 0 if untagged; for ARP the addresses are sender and target.
 
@@ -88,16 +90,11 @@ class Frame:
     message: Report | Query | None = None
     beacon: Beacon | None = None
     hidden: bool = False
+    group: str | None = field(init=False)  # The IP destination, if that is multicast.
 
-    @property
-    def group(self) -> str | None:
-        """The IP destination, if that is multicast."""
-        address = self.dst_ip
-        if address is None or self.ethertype == _ARP:
-            return None
-        if ":" in address:
-            return address if address.index(":") == 4 and address.startswith("ff") else None
-        return address if 224 <= int(address.partition(".")[0]) < 240 else None
+    def __post_init__(self) -> None:
+        is_multicast = self.dst_ip and self.ethertype != _ARP and _MULTICAST.match(self.dst_ip)
+        self.group = self.dst_ip if is_multicast else None
 
     @property
     def is_join(self) -> bool:

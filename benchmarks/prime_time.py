@@ -33,6 +33,7 @@ class Changes:
 
     def __init__(self, television: Television, controller: Controller) -> None:
         self.waits: list[float] = []
+        self.dropped = 0  # Viewers who were taken to have left, and had not.
         self._television, self._log = television, controller.log
         self._read = controller.log.stat().st_size
         self._joining: dict[tuple[str, str], float] = {}
@@ -52,6 +53,7 @@ class Changes:
             "wait_median_ms": round(1000 * median(self.waits)),
             "wait_p99_ms": round(1000 * quantiles(self.waits, n=100, method="inclusive")[-1]),
             "wait_worst_ms": round(1000 * max(self.waits)),
+            "viewers_dropped": self.dropped,
         }
 
     def _zap(self, viewer: Viewer) -> None:
@@ -68,6 +70,7 @@ class Changes:
         self._read += len(lines)
         for stamp, host, news, group in _NEWS.findall(lines.decode()):
             if news == "left":
+                self.dropped += (host, group) not in self._leaving
                 self._leaving.discard((host, group))
             elif sent := self._joining.pop((host, group), None):
                 self.waits.append(datetime.fromisoformat(stamp).timestamp() - sent)

@@ -252,6 +252,12 @@ class Audience:
         own = self._demands(wanting, vlan, group, host, subscription)
         return self._as_router(vlan, group, host) | own if source and self.routers else own
 
+    def member_demand(self, interface: Interface, group: str, address: str) -> Demand:
+        """What a member by IGMP or MLD asks for at an interface."""
+        host = self._name(address, interface, group) if ":" in group else address
+        subscription = self._by_group.get(group, {}).get(host)
+        return self._demand(host, interface[:2], interface.vlan, group, subscription)
+
     def wishes_of(
         self, vlan: int, group: str, host: str, trial: Subscription | None = None
     ) -> dict[End, tuple[Demand, tuple[Filter, ...]]]:

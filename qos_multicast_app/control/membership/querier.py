@@ -8,6 +8,9 @@ There are three kinds of general query:
   whenever its members are not known, and a VLAN when it is first seen there.
 - A VLAN that has streams or routers is also asked for at all other ports, first in a round and then
   every `query_interval`. A box that only ever answers is found that way, whatever was forgotten.
+
+A leave is followed by last-member queries. In a storm of leaves, those that cannot change what
+their port gets are postponed. They are not dropped, since a snooping switch prunes by them.
 """
 
 import math
@@ -34,6 +37,7 @@ _REPORTS_A_SECOND = 250  # A port with more gets longer, so that its answers do 
 _LATE_REPORT_SECONDS = 4.0  # Allowed beyond the response time, for a busy host or controller.
 _PROMPT_PAUSE = 1.0  # Seconds between the queries that a port's hosts can prompt.
 _PORTS_A_SECOND = 100_000  # New VLANs take turns, so that a host that brings many holds up no join.
+_LEAVES_A_TICK = 10  # That are asked after before it counts as a storm: 200 a second.
 _MAX_SOURCES_PER_QUERY = 64  # Fits the smallest IPv6 MTU.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # Its multiples' fractions lie evenly, however many there are.
 _ALL_VLANS = -1
@@ -79,9 +83,16 @@ class Querier:
         self._vlan_timers: Timers[int] = Timers()
         self._vlans: dict[int, int] = {}  # Those in use, each with its quick queries to come.
         self._next_turn = -math.inf
+        self._postponed: dict[tuple[Interface, str], set[str | None]] = {}  # Each with its sources.
+        self._asked_after = 0  # Since the last tick.
         # By VLAN and family, the router that queries all ports while `querier` is off.
         self._delegates: dict[tuple[int, bool], _OtherQuerier] = {}
         self._outbox: dict[tuple[int, bytes], dict[int, None]] = {}
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether so many hosts are leaving that the queries which can wait should."""
+        return self._asked_after >= _LEAVES_A_TICK
 
     def reconfigure(self) -> None:
         """Follow new settings. A new interval must not wait for the old one to run out."""
@@ -141,12 +152,13 @@ class Querier:
             return other.robustness * other.interval + other.response_time
         return settings.robustness * settings.query_interval + settings.query_response_interval
 
-    def ask_after(self, interface: Interface, group: str, sources: list[str | None]) -> bool:
+    def ask_after(self, interface: Interface, group: str, sources: Iterable[str | None]) -> bool:
         """Start last-member queries (source None: for the group). False if another must ask."""
         end, key = interface[:2], (interface.vlan, group)
         queries = self._ports.get(end)
         if queries is None or not self._asker(queries, interface.vlan, ":" in group):
             return False
+        self._asked_after += 1
         # Joining the queries under way keeps a flood of leaves from causing one of queries.
         is_under_way = key in queries.last_member
         asked = queries.last_member.setdefault(key, {})
@@ -154,6 +166,13 @@ class Querier:
         if not is_under_way:
             self._query_group(end, *key)
         return True
+
+    def ask_later(self, interface: Interface, group: str, sources: list[str | None]) -> None:
+        """Start last-member queries when there is time for them."""
+        waiting = self._postponed.setdefault((interface, group), set())
+        waiting.update(sources)
+        if len(waiting) > _MAX_SOURCES_PER_QUERY:  # A host must not make the list grow for ever.
+            self.ask_after(interface, group, self._postponed.pop((interface, group)))
 
     def hear(self, interface: Interface, src_ip: str, query: Query) -> bool:
         """Hold the election against the sender of a query. True if the sender is the querier."""
@@ -182,6 +201,10 @@ class Querier:
         self._periodic.run_due(now, self._query_periodically)
         self._vlan_timers.run_due(now, self._query_vlan)
         self._last_member.run_due(now, lambda key: self._query_group(*key))
+        while self._postponed and not self.is_busy:
+            key = next(iter(self._postponed))
+            self.ask_after(*key, self._postponed.pop(key))
+        self._asked_after = 0
 
     def flush(self) -> None:
         """Send the queries so far, each to all its ports of a switch in one message."""

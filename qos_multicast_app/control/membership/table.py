@@ -7,6 +7,8 @@ hear a report keep their own to themselves, so all of one version at an interfac
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 
 from qos_multicast_app.text import Text
 
@@ -17,10 +19,11 @@ from ..network.ports import Interface, Port, PortEvent
 from ..network.topology import End
 from ..packets import UNSPECIFIED, GroupRecord, Query, RecordType, Report, is_link_local
 from .filters import Outcome, SourceFilter
-from .listeners import Listener
+from .listeners import Filter, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
+_MATCHES = 8  # Members that are tried as a leaver's match, so that a crowd costs no more.
 _NOTHING = SourceFilter()
 _EXCLUDING = (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE)
 
@@ -227,7 +230,7 @@ class Membership:
         """Apply a record by the RFC's tables, and give its sender a new lease."""
         interface, group, now = lease.interface, lease.group, self._clock.now
         former = self._members(interface, group).get(host)
-        lease.filter = former.filter if former else _NOTHING
+        before = lease.filter = former.filter if former else _NOTHING
         updated, outcome = lease.filter.at(now).after(record, until)
         if record.type is RecordType.IS_EXCLUDE:
             # The report that blocked these was lost. The RFC would send them for a whole interval.
@@ -252,19 +255,39 @@ class Membership:
         if former and former is not lease:
             self._remove(former, host)
         if lease.leaving if lease.version < 3 else is_asked_after:
-            self._ask_who_remains(lease, outcome)
+            self._ask_who_remains(lease, outcome, host=host, had=before.wanted)
 
-    def _ask_who_remains(self, leaver: _Lease, outcome: Outcome) -> None:
+    def _ask_who_remains(self, leaver: _Lease, outcome: Outcome, *, host: str, had: Filter) -> None:
         interface, group = leaver.interface, leaver.group
         if leaver.version == 3 and not self._members(interface, group):
             return  # Fast leave. An older host could have hidden others by its reports.
         whole_group = outcome.query_group or leaver.version < 3
         sources: list[str | None] = [*outcome.query, None] if whole_group else [*outcome.query]
+        if self.querier.is_busy and leaver.version == 3 and self._is_matched(leaver, host, had):
+            self.querier.ask_later(interface, group, sources)
+            return
         # Of version 2 hosts only the last to report announces its leave, so the others may be long
         # gone. Version 1 hosts answer too slowly to be asked.
         others = self._shared.get((interface, group, 2)) if whole_group else None
         if self.querier.ask_after(interface, group, sources) and others:
             self._expire_by(others, self.last_call())
+
+    def _is_matched(self, leaver: _Lease, host: str, had: Filter) -> bool:
+        """Whether another host surely keeps for the port all that a leaver had, at the same rate.
+
+        A host that we do not know of then loses nothing. The other's lease must outlast the next
+        general query, and if it leaves in turn, the same question is put again.
+        """
+        interface, group, igmp = leaver.interface, leaver.group, self._context.config.igmp
+        horizon = self._clock.now + igmp.query_interval + igmp.query_response_interval
+        demand_of = partial(self._context.audience.member_demand, interface, group)
+        return any(
+            lease.version == 3
+            and lease.filter.at(horizon).wanted == had
+            and demand_of(other) == demand_of(host)
+            for other, lease in islice(reversed(self._members(interface, group).items()), _MATCHES)
+            if other != host
+        )
 
     def _check_limits(self, lease: _Lease, host: str, updated: SourceFilter) -> None:
         needed, end = {}, lease.interface[:2]

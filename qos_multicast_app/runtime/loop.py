@@ -15,7 +15,7 @@ from .journal import Journal
 from .wires import Wire, Wires
 
 _TICK_SECONDS = 0.05  # Between runs of the engine's timers, and so the most that one is late.
-_QUIET_SECONDS = 0.002  # Messages that follow a flush more closely share the next one.
+_QUIET_SECONDS = 0.002  # Messages that follow a write more closely share the next one.
 
 
 class Loop:
@@ -30,7 +30,7 @@ class Loop:
         self._wires = Wires(self._clock, self._serve, self._show_clone)
         self._backlogged: set[int] = set()
         self._work = threading.Event()
-        self._flushed_at = 0.0
+        self._written_at = 0.0
         self._wakes_at = math.inf  # For the engine's waits that are shorter than a tick.
         self.stand_by(config)
 
@@ -63,7 +63,7 @@ class Loop:
         others = [each for each in messages if not self._sessions.receive(wire.dpid, each)]
         # On a quiet controller a join is served at once. On a busy one, many share a flush.
         if not self._work.is_set():
-            is_quiet = self._clock.real - self._flushed_at > _QUIET_SECONDS
+            is_quiet = self._clock.real - self._written_at > _QUIET_SECONDS
             (self.flush if is_quiet else self._work.set)()
         return others
 
@@ -77,7 +77,6 @@ class Loop:
         """Have the engine act on what has changed, and send the result to the switches."""
         self._guarded(self.engine.work)
         self._guarded(self._write)
-        self._flushed_at = time.monotonic()
         expected, self._wakes_at = self._wakes_at, self._clock.real + self.engine.rest
         if self.engine.has_work or self._wakes_at < expected - _QUIET_SECONDS:
             self._work.set()
@@ -110,6 +109,8 @@ class Loop:
         self._backlogged = {
             dpid for dpid, data in output.items() if dpid in wires and not wires[dpid].write(data)
         }
+        if output:
+            self._written_at = time.monotonic()
 
     def _serve(self, wire: Wire) -> None:
         if self.leading:

@@ -53,3 +53,13 @@ def test_a_new_router_does_not_hold_up_the_loop():
         rig.network.send(router.end, pim_hello(router.mac, router.address))
 
     assert growth(say_hello) < 2
+
+
+def test_a_calm_channel_is_planned_afresh_only_now_and_then():
+    rig = Rig(CONFIG, [(1, 2)])
+    rig.stream(11, GROUP)
+    rig.join(21, GROUP)
+    rig.run(3)
+    before = rig.driver.stream(GROUP).tickets
+    rig.run(21)
+    assert rig.driver.stream(GROUP).tickets - before == 2

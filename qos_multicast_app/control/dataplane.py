@@ -126,6 +126,9 @@ class Dataplane(Protocol):
     def tick(self) -> None:
         """Run the polls, audits and timeouts that are due."""
 
+    def send_now(self) -> None:
+        """Send what has been asked for so far, without waiting for the engine's step to end."""
+
     def set_vlans(self, end: End, vlans: PortVlans | None) -> None:
         """Make a port an access port or a trunk, or with None have it carry all as it comes.
 

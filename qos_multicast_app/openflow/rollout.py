@@ -45,6 +45,7 @@ from .rules.layout import NO_RULES, Feed, Layout, Revision
 from .rules.pipeline import VERSIONS, is_ingress, version_of
 from .rules.values import Rules
 from .switch.session import Failure, SwitchSession
+from .switch.update import Update
 
 _BySwitch = Mapping[int, Rules]
 
@@ -85,6 +86,7 @@ class _Revised(PreparedChange):
     """A change in place that was worked out beforehand."""
 
     revision: Revision
+    updates: dict[int, Update | None]  # By switch. Each is used once at most.
 
 
 class Rollout:
@@ -131,7 +133,13 @@ class Rollout:
 
     def prepare(self, plan: Plan, switches: Collection[int]) -> PreparedChange:
         """Work out a change in place, and send nothing."""
-        return _Revised(self._live.layout.revise(plan, switches, self._abilities))
+        revision = self._live.layout.revise(plan, switches, self._abilities)
+        updates = {
+            dpid: self._switches[dpid].tables.prepare(self._stream, rules)
+            for dpid, rules in revision.rules.items()
+            if dpid in self._switches
+        }
+        return _Revised(revision, updates)
 
     def abandon(self) -> None:
         """Stop waiting, and turn the source's switch back if it was turning over."""
@@ -280,13 +288,14 @@ class Rollout:
     def _proceed(self, progress: _Progress) -> None:
         if progress.shrinking:
             return
-        turns, awaited = progress.turns, progress.awaited
+        turns, awaited, prepared = progress.turns, progress.awaited, progress.change.prepared
+        updates = prepared.updates if isinstance(prepared, _Revised) else {}
         while turns and (ready := [d for d, first in turns.items() if awaited.isdisjoint(first)]):
             for dpid in ready:
                 del turns[dpid]
                 if not progress.staged:
                     self._live.held.pop(dpid, None)
-                if self._send(dpid):
+                if self._send(dpid, updates.pop(dpid, None)):
                     awaited.discard(dpid)
                 elif dpid in awaited and not self._switches[dpid].ready:
                     self._post(Rejected(self._stream, dpid, None, True))
@@ -305,14 +314,15 @@ class Rollout:
         }
         self._post(Confirmed(self._stream, progress.change.ticket))
 
-    def _send(self, dpid: int) -> bool:
+    def _send(self, dpid: int, prepared: Update | None = None) -> bool:
         """Give a switch its rules of all versions. True if it has them already."""
         live = self._live
         rules = live.held[dpid] if dpid in live.held else live.layout.rules.get(dpid, NO_RULES)
         for version in self._others.values():
             if dpid in version:
                 rules = {**version[dpid], **rules}
-        return dpid not in self._switches or self._switches[dpid].tables.want(self._stream, rules)
+        switch = self._switches.get(dpid)
+        return switch is None or switch.tables.want(self._stream, rules, prepared)
 
     def _abilities(self, dpid: int) -> Abilities:
         return self._switches[dpid].abilities

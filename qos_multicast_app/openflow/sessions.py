@@ -70,8 +70,14 @@ class Sessions:
         observer: Observer,
         close: Callable[[int], None],
         generation: int | None = None,
+        *,
+        write: Callable[[], None] = lambda: None,
     ) -> None:
-        """`close` ends a switch's connection. `generation` is that of the leader's election."""
+        """`close` ends a switch's connection. `generation` is that of the leader's election.
+
+        `write` takes the waiting bytes and sends them, without letting another thread run.
+        """
+        self._write = write
         self._switches: dict[int, SwitchSession] = {}
         self._counters: dict[int, SwitchCounters] = {}
         self._liveness: dict[int, Liveness] = {}
@@ -134,6 +140,9 @@ class Sessions:
         writers, self._writers = self._writers, {}
         self._waiting.update(writers)
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
+
+    def send_now(self) -> None:
+        self._write()
 
     def take_events(self) -> list[DataplaneEvent]:
         events, self._events = self._events, []

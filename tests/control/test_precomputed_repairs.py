@@ -2,6 +2,7 @@
 
 import pytest
 
+from qos_multicast_app.control.planning.room import FreeRoom
 from qos_multicast_app.control.planning.stream import State
 
 from .networks import PLAIN, PROTECTED, TRIANGLE, M, asks, branches, hop, host, out
@@ -103,4 +104,16 @@ def test_it_is_checked_against_what_has_happened_since(trouble):
     precomputed = stream.confirmed, if_cut(streams, stream)
     disturb(streams, stream, trouble)
     streams.network.cut(1, 2)
-    assert streams.planner.still_holds(stream, *precomputed) == (trouble in HARMLESS)
+    holds = streams.planner.still_holds(stream, *precomputed, FreeRoom(streams.context))
+    assert holds == (trouble in HARMLESS)
+
+
+def test_each_that_holds_leaves_the_next_less_room():
+    streams = Streams(TRIANGLE)
+    both = [streams.add({(1, 2): asks(3)}) for _ in range(2)]
+    repairs = {stream: (stream.confirmed, if_cut(streams, stream)) for stream in both}
+    streams.add({(1, 3): asks(5)})
+    streams.network.cut(1, 2)
+    free = FreeRoom(streams.context)
+    assert [streams.planner.still_holds(s, *repairs[s], free) for s in both] == [True, False]
+    assert free.for_channels == {out(1, 3): 3 * M, out(3, 2): 3 * M}

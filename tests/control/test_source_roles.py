@@ -310,7 +310,7 @@ def test_a_limit_degrades_only_those_who_get_the_stream_and_ask_for_more():
 def turns(queue):
     found = []
     while queue.has_work:
-        found.append([stream for stream, _ in queue.take_turn()])
+        found.append(list(queue.take_precomputed() or queue.take_turn()))
     return found
 
 
@@ -322,7 +322,7 @@ def test_a_backlog_is_planned_a_quarter_at_a_time_and_the_highest_priority_first
     assert list(map(len, found)) == [50, 37, 32, 32, 32, 17] and found[0][0] is urgent
 
 
-@pytest.mark.parametrize(("repair", "sizes"), [(None, [64, 64, 64, 64, 44]), ("ready", [256, 44])])
+@pytest.mark.parametrize(("repair", "sizes"), [(None, [64, 64, 64, 64, 44]), ("ready", [300])])
 def test_repairs_go_first_one_priority_at_a_time_and_more_if_they_are_ready(repair, sizes):
     queue, urgent = WorkQueue(Clock(0)), stream_of(channel=PLAIN.model_copy(update={"priority": 1}))
     queue.add(join := stream_of())

@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from qos_multicast_app.control.planning.planner import Planner
+from tests.fakeswitch import udp_frame
 
 from .rig import Rig
 
@@ -99,3 +100,86 @@ def test_a_higher_priority_that_has_to_be_planned_still_comes_first():
     rig.cut()
     assert rig.received(BIG) == {22: [76]}
     assert len(rig.served()) == 14
+
+
+def note_writes(rig, monkeypatch, look):
+    """Let the switches take what is sent in mid-step, and return what `look` then finds."""
+    found = []
+
+    def write():
+        for dpid, data in rig.driver.sessions.take_bytes().items():
+            channel = rig.driver.channels[dpid]
+            channel.write(data)
+            while channel.waiting:
+                channel.step()
+        found.append(look())
+
+    monkeypatch.setattr(rig.driver.sessions, "_write", write)
+    return found
+
+
+@pytest.mark.parametrize("channels", [CHANNELS, []], ids=["declared", "undeclared"])
+def test_all_are_sent_before_any_is_booked(monkeypatch, channels):
+    rig = Busy(channels=channels)
+    rig.run(5)
+    trees = rig.driver.engine._context.ledger.trees
+    found = note_writes(rig, monkeypatch, lambda: (rig.served(), trees(rig.links[1, 3])))
+    rig.cut()
+    assert found[-1] == (GROUPS, []) and len(trees(rig.links[1, 3])) == len(GROUPS)
+
+
+def test_unicast_and_flooding_are_held_back_before_the_repairs_start(monkeypatch):
+    rig = Busy().open_ports()
+    one, other = rig.hosts[12], rig.hosts[32]
+    frames = [
+        udp_frame(one.mac, one.address, other.address, dst_mac=other.mac),
+        udp_frame(one.mac, one.address, "224.0.0.251"),
+    ]
+    rig.network.send(one.end, frames[0])
+    rig.run(3)
+
+    def limits():
+        return [rig.network.trace(one.end, each).at(other.end)[0].rate_limit for each in frames]
+
+    assert limits()[0] > 90e6
+    found = note_writes(rig, monkeypatch, limits)
+    rig.cut()
+    unicast, flooding = found[0]
+    assert unicast + flooding + len(GROUPS) * 1e6 <= 100e6
+
+
+def test_an_undeclared_stream_in_the_way_is_held_back_before_the_repairs_start():
+    rig, free = Busy(), "239.9.9.9"
+    rig.stream(12, free)
+    rig.join(32, free)
+    rig.run(8)
+    assert rig.received(free)[32][0] > 90
+
+    def watch():
+        assert rig.received(free)[32][0] + len(rig.served()) <= 100
+
+    rig.network.set_link(rig.links[1, 2], up=False)
+    rig.watch = watch
+    rig.exchange()
+    assert rig.served() == GROUPS
+
+
+@pytest.mark.parametrize("meanwhile", ["audit", "reconnection", "ids taken", "access port"])
+def test_ready_made_messages_suit_a_switch_that_has_changed_since(monkeypatch, meanwhile):
+    rig = Busy()
+    monkeypatch.setattr(rig.driver.engine._optimiser.repairs, "tick", lambda: None)
+    if meanwhile == "audit":
+        rig.driver.sessions.audit_soon(3)
+    elif meanwhile == "reconnection":
+        rig.disconnect(3)
+        rig.connect(3)
+    elif meanwhile == "ids taken":
+        rig.driver.sessions._switches[3].tables._installer._groups._next = 0
+    else:
+        rig.driver.reconfigure({**rig.config, "ports": [{"dpid": 3, "port": 2, "vlan": 7}]})
+    rig.stream(12, "239.5.1.1")
+    rig.subscribe(31, "239.5.1.1")
+    rig.run(2)
+    rig.cut()
+    assert rig.served() == GROUPS and rig.received("239.5.1.1") == {31: [1]}
+    assert not rig.refusals()

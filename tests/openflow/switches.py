@@ -22,7 +22,10 @@ class Switch:
         self.shares = SimpleNamespace(is_confirmed=True)
         self.rules, self.wanted, self.is_busy = {}, {}, False
 
-    def want(self, stream, rules):
+    def prepare(self, stream, rules):
+        return None
+
+    def want(self, stream, rules, prepared):
         assert stream == STREAM
         self.is_busy |= rules != self.wanted
         self.wanted = rules

@@ -52,7 +52,8 @@ ONE, TWO = (Stage(Limit(rate, 9), (Branch(Output(rate, MAC)),)) for rate in (1, 
 
 
 def test_ids_go_round_past_those_in_use_until_none_is_left():
-    ids = Ids(range(5, 9), [6, 99])
+    ids = Ids(range(5, 9))
+    ids.find_taken([6, 99])
     assert ids.take() == 5
     ids.taken.discard(5)
     assert [ids.take() for _ in range(4)] == [7, 8, 5, 0]

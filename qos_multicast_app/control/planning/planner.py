@@ -23,7 +23,7 @@ from .pairs import Pairs
 from .plans import Edits, Plan
 from .preemption import Preemption
 from .protection import protect
-from .room import AvailableRoom
+from .room import AvailableRoom, FreeRoom
 from .stream import Recheck, State, Stream
 from .tree_builder import TreeBuilder
 
@@ -116,23 +116,27 @@ class Planner:
         plan, edits = tree.build()
         keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)
         if keeps_all and not self._would_interrupt(base, tree):
-            return Decision(plan, edits)
+            # What it frees stays booked until it is confirmed, and is then booked afresh.
+            return Decision(plan, edits._replace(ends=[e for e in edits.ends if plan.load(e)]))
         return None
 
-    def still_holds(self, stream: Stream, base: Plan, repair: Decision) -> bool:
-        """Whether a repair that was precomputed from the plan `base` can be installed now."""
-        if base is not stream.confirmed or not self._is_simple(stream):
+    def still_holds(self, stream: Stream, base: Plan, repair: Decision, free: FreeRoom) -> bool:
+        """Whether a repair that was precomputed from the plan `base` can be installed now.
+
+        If so, what it adds is taken from `free`.
+        """
+        topology, plan = self._topology, repair.plan
+        if base is not stream.confirmed or not self._is_simple(stream) or plan.is_cut(topology):
             return False
-        available, topology, plan = self._available_room(stream), self._topology, repair.plan
-        if plan.is_cut(topology):
-            return False
-        avoids = topology.avoided_by(stream.key)
-        for end in repair.edits.ends:
-            if (load := plan.load(end)) and load > base.load(end):
-                link = topology.links.get(end)
-                if load > available.room(end) or (link and avoids and avoids(link.hop)):
-                    return False
-        return not (available.is_any_frozen(plan.nodes) or available.is_any_frozen(base.nodes))
+        for frozen in (topology.absent, stream.faults):
+            if frozen and not frozen.keys().isdisjoint([*plan.nodes, *base.nodes]):
+                return False
+        growth = {e: n for e in repair.edits.ends if (n := plan.load(e) - base.load(e)) > 0}
+        if avoids := topology.avoided_by(stream.key):
+            links = filter(None, map(topology.links.get, growth))
+            if any(avoids(link.hop) for link in links):
+                return False
+        return free.take(stream, growth)
 
     def is_broken(self, stream: Stream) -> bool:
         """Whether the plan on its way is already wrong in a way that cannot wait."""

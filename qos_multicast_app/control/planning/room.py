@@ -1,7 +1,7 @@
 """What one stream may use of the network, at the moment when it is planned."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from qos_multicast_app.config import Drain
 
@@ -9,11 +9,14 @@ from ..base.context import Context
 from ..membership.demands import have_same_rules
 from ..network.paths import Room
 from ..network.topology import Absence, End, Hop
+from ..packets import StreamKey
 from .ledger import Preempts
 from .plans import UNANSWERED, Plan, Refusal
 from .preemption import Preemption
 from .stream import Recheck, Stream
 from .tree_builder import TreeBuilder
+
+_NO_STREAM = StreamKey(0, "", "")  # It holds nothing, so its room is what is free.
 
 
 def absence_refusal(dpid: int, absence: Absence) -> Refusal:
@@ -192,3 +195,36 @@ class AvailableRoom:
             if node.detour and node.parent and not self._topology.has(node.parent)
             for step in node.detour
         }
+
+
+class FreeRoom:
+    """The room for many streams of one priority that grow together, before any is booked."""
+
+    def __init__(self, context: Context) -> None:
+        self.for_channels: dict[End, int] = {}  # What those have taken of each end.
+        self.undeclared: dict[End, list[StreamKey]] = {}  # The others, at the ends they take.
+        self._context = context
+        self._left: dict[tuple[End, bool], float] = {}  # For channels, and for the others.
+
+    def take(self, stream: Stream, growth: Mapping[End, int]) -> bool:
+        """Give a stream more at some ends, unless any lacks the room."""
+        left, is_channel = self._left, stream.channel is not None
+        for end, rate in growth.items():
+            if (end, is_channel) not in left:
+                left[end, is_channel] = self._free(end, stream)
+            if rate > left[end, is_channel]:
+                return False
+        for end, rate in growth.items():
+            left[end, is_channel] -= rate
+            if is_channel:
+                self.for_channels[end] = self.for_channels.get(end, 0) + rate
+            else:
+                self.undeclared.setdefault(end, []).append(stream.key)
+        return True
+
+    def _free(self, end: End, stream: Stream) -> float:
+        ledger = self._context.ledger
+        if stream.channel:
+            return ledger.room(end, _NO_STREAM, stream.priority)
+        sent = sum(self._context.shares.undeclared.booked(end).values())
+        return ledger.room(end, _NO_STREAM, -math.inf) - sent

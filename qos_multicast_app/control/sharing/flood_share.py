@@ -57,6 +57,14 @@ class FloodShare:
                     self._review(dpid, may_rise=False)
                 self._review_later(dpid)
 
+    def make_room_ahead(self, end: End, more: int) -> None:
+        """Lower a switch's limit for what channels are about to book at one of its ends."""
+        if end[1] in self._outputs.get(dpid := end[0], ()):
+            left, share = self._residual(end, more), self._shares[dpid]
+            if left.flooding < share.rate:
+                self._shares[dpid] = Share(left.flooding, min(left.burst, share.burst))
+                self._context.dataplane.limit_flood(dpid, self._shares[dpid])
+
     def polled(self, event: FloodPolled) -> bool:
         """Take a switch's counters. Return whether that changes what is left for others."""
         dpid, topology = event.dpid, self._context.topology
@@ -111,10 +119,10 @@ class FloodShare:
             self._context.dataplane.limit_flood(dpid, share)
             self._shares[dpid] = share
 
-    def _residual(self, end: End) -> Residual:
+    def _residual(self, end: End, more: int = 0) -> Residual:
         """Claims are left out, as nothing is sent for them yet."""
         ledger = self._context.ledger
         bandwidth = self._context.topology.bandwidth.get(end, math.inf)
-        booked = ledger.reserved(end) + ledger.backup_reserved(end)
+        booked = ledger.reserved(end) + ledger.backup_reserved(end) + more
         rate = self._granted if booked and end[0] not in self._inherited else math.inf
         return residual(bandwidth, booked, is_link=self.is_link(end), flooding=rate, unicast=None)

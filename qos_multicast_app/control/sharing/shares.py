@@ -1,6 +1,6 @@
 """Decides when the limits of unicast, flooding and undeclared streams are set."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from ..base.context import Context
 from ..base.timers import Timers
@@ -53,23 +53,47 @@ class Shares:
         """Take the rates of the unicast that leaves a switch."""
         self.reconsider(filter(self.undeclared.booked, self._unicast.polled(event)))
 
-    def make_room(self, changing: Stream | None = None) -> list[int]:
-        """Lower the limits that the ledger's changes call for, and set that of a `changing` stream.
+    def make_room(self, *changing: Stream) -> list[int]:
+        """Lower the limits that the ledger's changes call for, and set those of `changing` streams.
 
         Return the switches that must confirm this before a new branch starts. A port's own meter
         needs no wait, as it goes in before the branch.
         """
         changes, undeclared = self._context.ledger.take_changes(), self.undeclared
         self.flood.follow(changes)
-        streams = [changing.key] if changing and not changing.channel else []
-        if changing and changing.wanted.channel:
-            for end in undeclared.parts_of(changing.key):
-                streams += undeclared.follow(changing.key, end)
+        streams = [stream.key for stream in changing if not stream.channel]
+        for key in [stream.key for stream in changing if stream.wanted.channel]:
+            for end in undeclared.parts_of(key):
+                streams += undeclared.follow(key, end)
         for end, keys in changes.items():
             for key in keys:
                 streams += undeclared.follow(key, end)
         ends = list(filter(self._is_shared, changes))
         return self._set_limits(streams, ends, may_rise=False) if streams or ends else []
+
+    def make_room_ahead(
+        self, rates: Mapping[End, int], undeclared: Mapping[End, Collection[StreamKey]]
+    ) -> bool:
+        """Lower the limits for what is about to be booked: channels' `rates`, and other streams.
+
+        False, and nothing is done, if an undeclared stream's limit would have to fall. That is set
+        at another switch, which would have to be waited for.
+        """
+        residuals = {e: self._unicast.residual(e, rates.get(e, 0)) for e in {**rates, **undeclared}}
+        left = {
+            end: self.undeclared.left_if_joined(end, residual, undeclared.get(end, ()))
+            for end, residual in residuals.items()
+        }
+        if min(left.values(), default=0) < 0:
+            return False
+        for end, residual in residuals.items():
+            self.flood.make_room_ahead(end, rates.get(end, 0))
+            is_limited = self._context.routes.leave_by(end)
+            if is_limited and self._unicast.limit(
+                end, left[end], burst=residual.burst, may_rise=False
+            ):
+                self._note_burst(end)
+        return True
 
     def tick(self, *, is_recovering: bool, is_repairing: bool) -> None:
         """Divide the ends that are due, and let limits rise unless some bookings are unknown."""

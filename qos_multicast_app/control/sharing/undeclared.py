@@ -150,6 +150,27 @@ class UndeclaredShares:
         slack = math.fsum(max(limits.get(key, 0) - counted[key], 0) for key in division.guesses)
         return residual.shared - min(self._counted(end) + slack, residual.for_streams)
 
+    def left_if_joined(self, end: End, residual: Residual, keys: Collection[StreamKey]) -> float:
+        """What the streams would leave of an end if more came, and every limit stayed as it is.
+
+        It is below zero if some limit would have to fall.
+        """
+        division = self._divisions.get(end) or _Division(0)
+        if residual.shared == math.inf or not (keys or division.booked):
+            return residual.shared
+        coming = [self._records.get(key) or _Record(senders=1) for key in keys]
+        limits = [*division.limits.values(), *(record.share.rate for record in coming)]
+        taken = sum(limits)
+        if residual.is_strict:
+            bursts = (division.burst, *(record.share.burst for record in coming))
+            fits = max(bursts) <= residual.burst
+        else:  # The limits overlap, so the streams count as they are measured.
+            fits = max(limits, default=0) <= residual.for_streams
+            if not division.guesses and all(each.measured.latest is not None for each in coming):
+                peaks = sum(record.measured.peak for record in coming)
+                taken = self._counted(end) + peaks * JITTER_MARGIN
+        return residual.shared - taken if fits and taken <= residual.for_streams else -1
+
     def limits_fit(self, end: End) -> bool:
         """Whether the limits in force keep the guarantee to an end's channels."""
         division = self._divisions.get(end)

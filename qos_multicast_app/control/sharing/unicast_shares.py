@@ -30,15 +30,18 @@ class UnicastShares:
         self._context, self._flood = context, flood
         self._rates: dict[End, MeasuredRate] = {}
 
-    def residual(self, end: End) -> Residual:
-        """An end's residual bandwidth, given what channels book and unicast and floods send."""
+    def residual(self, end: End, more: int = 0) -> Residual:
+        """An end's residual bandwidth, given what channels book and unicast and floods send.
+
+        `more` is what channels are about to book there.
+        """
         context, unicast = self._context, None
         if context.routes.leave_by(end):
             unicast = self._rates[end].peak if end in self._rates else 0
         return residual(
             # A port that is down limits nothing: those who leave it must not go on at no rate.
             context.topology.bandwidth.get(end, math.inf),
-            context.ledger.promised(end),
+            context.ledger.promised(end) + more,
             is_link=self._flood.is_link(end),
             flooding=self._flood.rate,
             unicast=unicast,

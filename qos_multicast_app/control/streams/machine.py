@@ -1,8 +1,8 @@
 """The state machine: the only writer of a stream, its bookings and its rules.
 
 News never changes a rule by itself. It changes a stream's inputs and puts the stream in the work
-queue. At its turn the planner makes the next plan, `_install` books that and hands it to the
-dataplane, and `_commit` makes it the confirmed plan when every switch has answered its barrier.
+queue. At its turn the planner makes the next plan, `_begin` books that for the dataplane
+to install, and `_commit` makes it the confirmed plan when every switch has answered its barrier.
 In between the old and the new plan are both booked, since packets may follow either.
 
 A join: `refresh_receivers` notes the new demand. The plan gains a branch, which is installed *in
@@ -21,8 +21,7 @@ of states, and says what follows from that.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from qos_multicast_app.text import Text
 
@@ -34,9 +33,9 @@ from ..planning.ledger import Claim, Preempts
 from ..planning.planner import Decision, Planner
 from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
-from ..planning.room import absence_refusal
+from ..planning.room import FreeRoom, absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
-from .changes import Change, Inheritance, PrecomputedRepair, PreparedChange, Rejected, Trees
+from .changes import Change, Inheritance, PrecomputedRepair, Rejected, Trees
 from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
 from .work_queue import WorkQueue
@@ -75,8 +74,11 @@ class Machine:
             return
         for stream, ticket in self._queue.take_deferred():
             self.confirmed(stream, ticket)
-        for stream, precomputed in self._queue.take_turn():
-            self._guarded(partial(self._step, precomputed=precomputed), stream)
+        if repairs := self._queue.take_precomputed():
+            self._repair_together(repairs)
+            return
+        for stream in self._queue.take_turn():
+            self._guarded(self._step, stream)
 
     def tick(self) -> None:
         """Act on the deadlines that have passed."""
@@ -238,22 +240,25 @@ class Machine:
         stream.state = TRANSITIONS[stream.state, trigger]
 
     def _guarded(self, action: Callable[[Stream], None], stream: Stream) -> None:
-        """Run one step. After an internal error, all of the stream's rules go in afresh."""
         try:
             action(stream)
         except Exception as error:
-            now = self._clock.now
-            stream.back_off.begin(now, timed_out=False)
-            stream.in_sync, stream.recheck = False, Recheck.TREE
-            stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE_SHARE
-            stream.back_off.until = stream.back_off.until if stream.faults else math.inf
-            self._timers.set(stream, stream.paused_until)
-            self._context.observer.crashed(error)
-            if stream.state is not State.RECOVERING:
-                self._enter(stream, Trigger.FAILED)
-                self._abandon(stream)
+            self._recover(stream, error)
 
-    def _step(self, stream: Stream, precomputed: PrecomputedRepair | None = None) -> None:
+    def _recover(self, stream: Stream, error: Exception) -> None:
+        """After an internal error, all of a stream's rules go in afresh."""
+        now = self._clock.now
+        stream.back_off.begin(now, timed_out=False)
+        stream.in_sync, stream.recheck = False, Recheck.TREE
+        stream.paused_until = now + (stream.back_off.until - now) * _ERROR_PAUSE_SHARE
+        stream.back_off.until = stream.back_off.until if stream.faults else math.inf
+        self._timers.set(stream, stream.paused_until)
+        self._context.observer.crashed(error)
+        if stream.state is not State.RECOVERING:
+            self._enter(stream, Trigger.FAILED)
+            self._abandon(stream)
+
+    def _step(self, stream: Stream) -> None:
         """Give a stream its turn."""
         if stream.state is State.RECOVERING:
             return
@@ -269,21 +274,53 @@ class Machine:
             stream.recheck = Recheck.TREE
         if stream.root is None and stream.base.root is None and stream.in_sync:
             self._settle(stream, is_new_problem=False)
-        elif precomputed and self._planner.still_holds(
-            stream, precomputed.base, precomputed.decision
-        ):
-            self._install(stream, precomputed.decision, precomputed.prepared)
-            stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
-            self._queue.note_mass_repair()
         elif stream.recheck or stream.receivers.changed or stream.proposal:
-            self._install(stream, self._planner.decide(stream))
+            decision = self._planner.decide(stream)
+            if change := self._begin(stream, decision):
+                first = self._shares.make_room(stream)
+                self._trees.install(stream.key, change._replace(first=first))
         else:
             report(stream, self._context)
 
-    def _install(
-        self, stream: Stream, decision: Decision, prepared: PreparedChange | None = None
-    ) -> None:
-        """Book a plan, and send it to the switches unless their rules stay the same."""
+    def _repair_together(self, repairs: Mapping[Stream, PrecomputedRepair]) -> None:
+        """Install the precomputed repairs that still hold, and have the others planned.
+
+        Booking takes as long as sending. So if other traffic's limits allow, all are sent first,
+        and booked before anything else can happen.
+        """
+        free, changes = FreeRoom(self._context), dict[Stream, Change]()
+        try:
+            for stream, (base, decision, prepared) in repairs.items():
+                is_calm = not stream.extra_loads and self._clock.now >= stream.paused_until
+                if is_calm and self._planner.still_holds(stream, base, decision, free):
+                    plan, switches = decision.plan, decision.edits.switches
+                    changes[stream] = Change(
+                        stream.tickets + 1, plan, False, switches, spared=(), prepared=prepared
+                    )
+                else:
+                    self._queue.add_repair(stream, None)
+            if is_ahead := self._shares.make_room_ahead(free.for_channels, free.undeclared):
+                self._send_repairs(changes, first=())
+            for stream in changes:
+                self._begin(stream, repairs[stream].decision, is_repair=True)
+                stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
+            first = self._shares.make_room(*changes)
+            if not is_ahead:
+                self._send_repairs(changes, first)
+        except Exception as error:
+            for stream in repairs:
+                self._recover(stream, error)
+
+    def _send_repairs(self, changes: Mapping[Stream, Change], first: Collection[int]) -> None:
+        trees = self._trees
+        for stream, change in changes.items():
+            trees.install(stream.key, change._replace(first=first) if first else change)
+        if changes:
+            self._queue.note_mass_repair()
+            self._context.dataplane.send_now()
+
+    def _begin(self, stream: Stream, decision: Decision, is_repair: bool = False) -> Change | None:
+        """Book a plan, and return the change for the switches unless their rules stay the same."""
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
         recheck, edits, new_version = stream.recheck, decision.edits, decision.new_version
         if decision.is_proposal:
@@ -295,11 +332,14 @@ class Machine:
         stream.seeking_room.update(dict.fromkeys(decision.seeking_room))
         if recheck:
             stream.releases_seen = self._ledger.releases(key)
-        same_rules = stream.in_sync and base.root == plan.root and base.channel == plan.channel
+        same_channel = base.channel is plan.channel or base.channel == plan.channel
+        same_rules = stream.in_sync and base.root == plan.root and same_channel
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.frozen)
         timeout = stream.back_off.timeout(now)
-        if recheck is Recheck.TREE and not is_idle and self._planner.is_broken(stream):
+        if is_repair or (
+            recheck is Recheck.TREE and not is_idle and self._planner.is_broken(stream)
+        ):
             timeout *= _REPAIR_TIMEOUT_SHARE
         stream.tickets += 1
         stream.pending = PendingChange(
@@ -324,18 +364,15 @@ class Machine:
             self.preempt(end)
         if is_idle:
             self._commit(stream, installed=False)
-            return
+            return None
         self._set_timer(stream)
-        change = Change(
+        return Change(
             ticket=stream.tickets,
             plan=plan,
             new_version=new_version,
             switches=edits.switches if same_rules else None,
             spared=decision.frozen,
-            first=self._shares.make_room(stream),
-            prepared=prepared,
         )
-        self._trees.install(key, change)
 
     def _commit(self, stream: Stream, installed: bool = True) -> None:
         """Make the pending plan the confirmed one, and free what only the old one needed."""

@@ -78,15 +78,6 @@ class Streams:
             del self._retries[stream]
             self.machine.replan(stream, Recheck.REFUSALS)
 
-    def reconfigure(self) -> None:
-        """Bring every stream into line with a new configuration."""
-        self.sources.senders.lift_bans()
-        for stream in self._context.streams:
-            self.sources.check(stream)
-            self.machine.refresh_channel(stream)
-            self.machine.refresh_receivers(stream)
-            self.machine.replan(stream)
-
     def packet_heard(self, key: StreamKey, port: Port, frame: bytes) -> None:
         """Take a stream's packet that no rule matched."""
         if not self.sources.senders.admits(key, port):

@@ -12,7 +12,7 @@ from .changes import PrecomputedRepair
 _PLANS_A_TURN = 32  # The least, if so many are due.
 _TURNS_A_BACKLOG = 4  # More go together when more are due, since they share writes and barriers.
 _REPAIRS_A_TURN = 64  # Or deferred confirmations.
-_PRECOMPUTED_COST = 1 / 4  # The share of a repair's time that it takes if it was precomputed.
+_PRECOMPUTED_A_TURN = 1024  # They are all sent before any is booked, in about 0.1 s together.
 _QUIET_SECONDS = 0.2  # After a mass repair, the switches get the processor that they may share.
 
 
@@ -66,27 +66,40 @@ class WorkQueue:
             for stream in list(islice(self.deferred, _REPAIRS_A_TURN)):
                 yield stream, self.deferred.pop(stream)
 
-    def take_turn(self) -> Iterator[tuple[Stream, PrecomputedRepair | None]]:
-        """One turn's streams, each with its precomputed repair if it has one."""
+    def take_precomputed(self) -> dict[Stream, PrecomputedRepair]:
+        """One turn's precomputed repairs, if the highest priority that is waiting has any."""
+        if not self._repairs:
+            return {}
+        priority, taken = max(self._repairs), {}
+        waiting = self._repairs[priority]
+        ready = ((stream, repair) for stream, repair in waiting.items() if repair)
+        for stream, repair in list(islice(ready, _PRECOMPUTED_A_TURN)):
+            del waiting[stream]
+            if stream in self._due:
+                del self._due[stream]
+                taken[stream] = repair
+        if not waiting:
+            del self._repairs[priority]
+        return taken
+
+    def take_turn(self) -> Iterator[Stream]:
+        """One turn's streams that have to be planned."""
         if self._repairs:
             yield from self._take_repairs()
             return
         count = max(_PLANS_A_TURN, len(self._due) // _TURNS_A_BACKLOG)
         for stream in sorted(self._due, key=lambda stream: -stream.priority)[:count]:
             self._due.pop(stream, None)
-            yield stream, None
+            yield stream
 
-    def _take_repairs(self) -> Iterator[tuple[Stream, PrecomputedRepair | None]]:
+    def _take_repairs(self) -> Iterator[Stream]:
         """One priority at a time, so that the highest is sent at once."""
         priority = max(self._repairs)
-        waiting, budget = self._repairs[priority], float(_REPAIRS_A_TURN)
-        for stream, precomputed in list(islice(waiting.items(), round(budget / _PRECOMPUTED_COST))):
+        waiting = self._repairs[priority]
+        for stream in list(islice(waiting, _REPAIRS_A_TURN)):
             del waiting[stream]
             if stream in self._due:
                 del self._due[stream]
-                yield stream, precomputed
-                budget -= _PRECOMPUTED_COST if precomputed else 1
-            if budget <= 0:
-                break
+                yield stream
         if not waiting:
             del self._repairs[priority]

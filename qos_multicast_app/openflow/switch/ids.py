@@ -6,10 +6,14 @@ from collections.abc import Iterable
 class Ids:
     """Hands out the numbers of a range in turn, so that a freed one rests before reuse."""
 
-    def __init__(self, numbers: range, taken: Iterable[int]) -> None:
+    def __init__(self, numbers: range) -> None:
         self.numbers = numbers
-        self.taken = {number for number in taken if number in numbers}
+        self.taken: set[int] = set()
         self._next = 0
+
+    def find_taken(self, taken: Iterable[int]) -> None:
+        """Start from the numbers that a switch has been found to use."""
+        self.taken = {number for number in taken if number in self.numbers}
 
     def take(self) -> int:
         """A free number, or 0 if none is left."""

@@ -12,7 +12,7 @@ from ..rules.pipeline import Priority, kind_of
 from ..rules.selectors import Selector
 from ..rules.values import Installed, Rule
 from ..wire import messages
-from ..wire.connection import Connection, Rank
+from ..wire.connection import Connection, OnError, Rank
 from ..wire.framing import Message, ofp
 from .ids import Ids
 from .readback import Snapshot
@@ -32,11 +32,25 @@ class Replacement:
     selector: Selector
     old: Installed | None
     new: Installed
+    displaced: Message | None = None  # The removal of the input whose groups it takes over.
+    # What is sent at first, each with the number of the group or meter that it adds, or 0.
+    additions: list[tuple[Message, Rank, int]] = field(default_factory=list)
+    ids: list[tuple[Ids, int]] = field(default_factory=list)  # Those that it has newly taken.
     turnover: tuple[Message, Rank] | None = None  # The one message that packets notice.
     needs_confirming: bool = False
     error: str | None = None
     # Ids that the switch refused. They may be someone else's, so they are never deleted.
     refused: set[int] = field(default_factory=set)
+
+    def add(self, message: Message, rank: Rank, number: int = 0) -> None:
+        """Have a message sent at first, and confirmed before packets are turned over."""
+        self.additions.append((message, rank, number))
+        self.needs_confirming = True
+
+    def take(self, ids: Ids) -> int:
+        """A free number, or 0 if none is left."""
+        self.ids.append((ids, number := ids.take()))
+        return number
 
     def fail(self, number: int, error: str) -> None:
         """Note a refusal: of the group or meter `number`, or with 0 of something else."""
@@ -50,21 +64,25 @@ class Installer:
     def __init__(
         self,
         connection: Connection,
-        snapshot: Snapshot,
         max_meters: int,
         shares: SharedMeters,
         doubt: Callable[[], None],
     ) -> None:
         """`doubt` hears when a removal is refused, after which the switch has to be read again."""
-        self._connection, self._doubt = connection, doubt
-        self._tags = Ids(range(1, 2**32), (each.tag for each in snapshot.rules.values()))
-        self._groups = Ids(messages.GROUP_IDS, snapshot.group_types)
-        self._meters = Ids(range(max_meters // 2 + 1, max_meters + 1), snapshot.meter_flags)
-        self._shares = shares
-        shares.resume(connection, snapshot, self._meters)
+        self._connection, self._shares = connection, shares
+        self._doubt: OnError = lambda _: doubt()
+        self._tags, self._groups = Ids(range(1, 2**32)), Ids(messages.GROUP_IDS)
+        self._meters = Ids(range(max_meters // 2 + 1, max_meters + 1))
 
-    def sweep(self, snapshot: Snapshot) -> None:
-        """Remove what no rule of ours refers to, as a crash in mid-change leaves behind."""
+    def resume(self, snapshot: Snapshot) -> None:
+        """Start from what has been read back.
+
+        What no rule of ours refers to is removed, as a crash in mid-change leaves such behind.
+        """
+        self._tags.find_taken(each.tag for each in snapshot.rules.values())
+        self._groups.find_taken(snapshot.group_types)
+        self._meters.find_taken(snapshot.meter_flags)
+        self._shares.resume(self._connection, snapshot, self._meters)
         for table, selector in snapshot.stray_flows:
             self._clear(messages.delete_flow(selector, table), Rank.FLOWS)
         rules = snapshot.rules.values()
@@ -77,14 +95,14 @@ class Installer:
         )
 
     def prepare(self, selector: Selector, old: Installed | None, rule: Rule) -> Replacement:
-        """Send all that packets will not notice yet; everything, if they are now dropped."""
+        """Work out a change for `begin`. Only a share that it newly needs is sent already."""
         change = Replacement(selector, old, _NOTHING)
         before, in_port = old or _NOTHING, selector.in_port
         known, failovers = dict(before.failovers), {}
         for branch in [b for stage in rule.stages for b in stage.branches if b.backup]:
-            number = failovers[branch] = known.get(branch) or self._groups.take()
+            number = failovers[branch] = known.get(branch) or change.take(self._groups)
             if branch not in known:
-                self._add(change, number, messages.add_failover(number, branch, in_port))
+                change.add(messages.add_failover(number, branch, in_port), Rank.LEAVES, number)
         if before.groups and (index := _only_changed_group(before.rule, rule)) is not None:
             ids = (before.tag, before.meters, before.groups, tuple(failovers.items()), before.share)
             change.new = Installed(rule, *ids)
@@ -101,42 +119,49 @@ class Installer:
         for limit, branches in rule.stages:
             meters.append(spare_meters.pop(limit, 0))
             if limit and not meters[-1]:
-                meters[-1] = self._meters.take()
+                meters[-1] = change.take(self._meters)
                 if meters[-1]:
-                    self._add(
-                        change, meters[-1], messages.put_meter(ofp.OFPMC_ADD, meters[-1], limit)
-                    )
+                    message = messages.put_meter(ofp.OFPMC_ADD, meters[-1], limit)
+                    change.add(message, Rank.LEAVES, meters[-1])
                 else:
                     change.fail(0, "out of meters")
             groups.append(spare_groups.pop(branches, 0))
             if not groups[-1]:
-                groups[-1] = self._groups.take()
+                groups[-1] = change.take(self._groups)
                 message = messages.put_group(
                     ofp.OFPGC_ADD, groups[-1], branches, failovers, in_port
                 )
-                self._add(change, groups[-1], message, Rank.GROUPS)
-        tag = self._tags.take() if len(rule.stages) > 1 else 0
+                change.add(message, Rank.GROUPS, groups[-1])
+        tag = change.take(self._tags) if len(rule.stages) > 1 else 0
         share = self._share_for(change, before, rule) if rule.shared else 0
         ids = (tag, tuple(meters), tuple(groups), tuple(failovers.items()), share)
         change.new = Installed(rule, *ids)
         for table in range(1, len(rule.stages)):
-            self._add(change, 0, messages.add_flow(selector, change.new, table), Rank.FLOWS)
-        change.turnover = (messages.add_flow(selector, change.new, 0), _rank_of(selector, rule))
-        if before == _NOTHING and not change.error:
-            self.turn_over(change)
+            change.add(messages.add_flow(selector, change.new, table), Rank.FLOWS)
+        turnover = (messages.add_flow(selector, change.new, 0), _rank_of(selector, rule))
+        if before == _NOTHING and not change.error:  # Its packets are dropped until then.
+            change.add(*turnover)
+        else:
+            change.turnover = turnover
         return change
 
     def hand_over(self, old: Selector, installed: Installed, new: Selector) -> Replacement:
         """Take packets from another input, with the groups and meters that are there already."""
-        change = Replacement(new, None, installed)
-        self._clear(messages.delete_flow(old, 0), Rank.LEAVES)
-        self._add(change, 0, messages.add_flow(new, installed, 0), _rank_of(new, installed.rule))
+        change = Replacement(new, None, installed, displaced=messages.delete_flow(old, 0))
+        change.add(messages.add_flow(new, installed, 0), _rank_of(new, installed.rule))
         return change
+
+    def begin(self, change: Replacement) -> None:
+        """Send all that packets will not notice yet; everything, if they are now dropped."""
+        if change.displaced:
+            self._clear(change.displaced, Rank.LEAVES)
+        for message, rank, number in change.additions:
+            self._connection.change(message, rank, partial(change.fail, number))
 
     def turn_over(self, change: Replacement) -> None:
         """Send the one message that moves packets to the new rule."""
         if change.turnover:
-            self._add(change, 0, *change.turnover)
+            self._connection.change(*change.turnover, partial(change.fail, 0))
             change.turnover = None
 
     def finish(self, change: Replacement) -> Installed | None:
@@ -162,14 +187,8 @@ class Installer:
         change.needs_confirming = True
         return self._shares.acquire(change.selector, rule, partial(change.fail, 0))
 
-    def _add(
-        self, change: Replacement, number: int, message: Message, rank: Rank = Rank.LEAVES
-    ) -> None:
-        change.needs_confirming = True
-        self._connection.change(message, rank, partial(change.fail, number))
-
     def _clear(self, message: Message, rank: Rank) -> None:
-        self._connection.change(message, rank, lambda _: self._doubt())
+        self._connection.change(message, rank, self._doubt)
 
     def _release(self, gone: Installed, kept: Installed, spared: Iterable[int] = ()) -> None:
         if gone.share and gone.share != kept.share and self._shares.release(gone.share):

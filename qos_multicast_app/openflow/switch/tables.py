@@ -1,22 +1,20 @@
 """One switch's wanted rules against its installed ones."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from operator import attrgetter
 from typing import Protocol
 
 from ..rules.edge import Edge
-from ..rules.pipeline import owner_of, version_of
+from ..rules.pipeline import owner_of
 from ..rules.selectors import Selector
-from ..rules.values import Installed, Limit, Owner, Rule, Rules
-from ..wire.connection import Connection, Rank
+from ..rules.values import Installed, Limit, Owner, Rules
+from ..wire.connection import Connection
 from .installer import Installer
 from .readback import Snapshot
 from .shared_meters import SharedMeters
+from .update import Update, outputs
 
-# Getters, since a mass repair spends more of its time in `_update` than anywhere else.
-_TURNOVER, _NEEDS_CONFIRMING, _ERROR = map(attrgetter, ("turnover", "needs_confirming", "error"))
-_INPUT = attrgetter("in_port", "eth_dst")
+_NO_RULES: Mapping[Selector, Installed] = {}
 
 
 class TableCallbacks(Protocol):
@@ -81,7 +79,17 @@ class Tables:
                     limits.update((n, stage.limit) for n, stage in pairs if stage.limit)
         return limits
 
-    def want(self, owner: Owner, rules: Rules) -> bool:
+    def prepare(self, owner: Owner, rules: Rules) -> Update | None:
+        """Work out ahead what `want` would send, unless that takes a new share."""
+        installed, wanted = self.installed.get(owner, _NO_RULES), self.edge.as_installed(rules)
+        shared = (place for place, rule in wanted.items() if rule.shared)
+        if self._installer and all(p in installed and installed[p].share for p in shared):
+            update = Update(self._installer, installed, wanted)
+            update.shelve()
+            return update
+        return None
+
+    def want(self, owner: Owner, rules: Rules, prepared: Update | None = None) -> bool:
         """Set an owner's rules. True if the switch has them already; if not, a callback follows."""
         self.inherited.pop(owner, None)
         former, wanted = self._wanted.get(owner, {}), self.edge.as_installed(rules)
@@ -93,14 +101,14 @@ class Tables:
         if owner not in self._unconfirmed and wanted == former:
             return True
         self._unconfirmed[owner] = None
-        self._start(owner)
+        self._start(owner, prepared)
         return False
 
     def follow_edge(self, ports: set[int]) -> None:
         """Bring the rules that name some ports into line with those ports' VLANs."""
         for owner, rules in list(self._written.items()):
             named = (
-                port for place, rule in rules.items() for port in (place.in_port, *_outputs(rule))
+                port for place, rule in rules.items() for port in (place.in_port, *outputs(rule))
             )
             if not ports.isdisjoint(named):
                 self.want(owner, rules)
@@ -126,10 +134,10 @@ class Tables:
         # What is known already shares its memory with the wanted rules.
         found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
         self._connection, self._paused = connection, False
-        self._installer = Installer(
-            connection, snapshot, max_meters, self._shares, self._callbacks.rules_in_doubt
+        self._installer = self._installer or Installer(
+            connection, max_meters, self._shares, self._callbacks.rules_in_doubt
         )
-        self._installer.sweep(snapshot)
+        self._installer.resume(snapshot)
         for owner in {**self._wanted, **found, **self._unconfirmed}:
             present = {place: each.rule for place, each in found.get(owner, {}).items()}
             if adopt and owner not in self._wanted:
@@ -159,10 +167,10 @@ class Tables:
             for place, old in believed.items()
         )
 
-    def _start(self, owner: Owner) -> None:
+    def _start(self, owner: Owner, prepared: Update | None = None) -> None:
         if self._connection and self._installer and owner not in self._busy and not self._paused:
             self._busy.add(owner)
-            self._step(self._connection, self._update(owner, self._installer))
+            self._step(self._connection, self._update(owner, self._installer, prepared))
 
     def _step(self, connection: Connection, update: Iterator[bool]) -> None:
         try:
@@ -171,63 +179,21 @@ class Tables:
         except Exception as error:
             self._callbacks.crashed(error)
 
-    def _update(self, owner: Owner, installer: Installer) -> Iterator[bool]:
+    def _update(self, owner: Owner, installer: Installer, update: Update | None) -> Iterator[bool]:
         """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
-        wanted, present = self._wanted.get(owner, {}), dict(self.installed.get(owner, ()))
-        stale = [selector for selector in present if selector not in wanted]
-        # A switch with one input at a time can neither double a packet nor close a loop.
-        inputs = [selector for selector in stale if version_of(selector.eth_dst) is not None]
-        if len(stale) > 1:
-            for own in (stale, inputs):  # No rule may be uncovered before it goes itself.
-                own.sort(key=attrgetter("priority"))
-        if inputs and (renewed := _inputs(inputs) & _inputs(wanted)):
-            # An input that gets wholly other rules keeps its old ones until those are in.
-            renewed -= _inputs(wanted.keys() & present.keys())
-            inputs = [each for each in inputs if (each.in_port, each.eth_dst) not in renewed]
-        due = {s: rule for s, rule in wanted.items() if s not in present or present[s].rule != rule}
-        changes = []
-        for selector in inputs:
-            old = present.pop(selector)
-            heirs = (
-                s for s in due if s not in present and _may_inherit(s, due[s], selector, old.rule)
-            )
-            if heir := next(heirs, None):
-                changes.append(installer.hand_over(selector, old, heir))
-                del due[heir]
-            else:
-                installer.remove(selector, old, Rank.LEAVES)
-        changes += [installer.prepare(s, present.get(s), rule) for s, rule in due.items()]
-        turns_over = any(map(_TURNOVER, changes))
-        only_removes = stale and not (changes or inputs)  # As a gate opens: nothing to wait for.
-        is_unsure = any(map(_NEEDS_CONFIRMING, changes)) or any(map(_ERROR, changes))
-        if is_unsure or not (turns_over or only_removes):
-            yield True
-        if turns_over and not any(map(_ERROR, changes)):
-            for change in changes:
-                installer.turn_over(change)
-            yield True
-        for change in changes:
-            if in_force := installer.finish(change):
-                present[change.selector] = in_force
-        error = next(filter(None, map(_ERROR, changes)), None)
-        if not error and len(stale) > len(inputs):
-            for selector in [selector for selector in stale if selector in present]:
-                installer.remove(selector, present.pop(selector))
-            yield True
-        self._finish(owner, present, wanted, error)
-
-    def _finish(
-        self, owner: Owner, present: dict[Selector, Installed], wanted: Rules, error: str | None
-    ) -> None:
-        if present:
-            self.installed[owner] = present
+        installed, wanted = self.installed.get(owner, _NO_RULES), self._wanted.get(owner, {})
+        if not (update and update.unshelve(installer, installed, wanted)):
+            update = Update(installer, installed, wanted)
+        yield from update.steps()
+        if update.present:
+            self.installed[owner] = update.present
         else:
             self.installed.pop(owner, None)
         self._busy.discard(owner)
         if self._wanted.get(owner, {}) != wanted:
             self._start(owner)
-        elif error:
-            self._callbacks.rules_failed(owner, error, owner not in self._damaged)
+        elif update.error:
+            self._callbacks.rules_failed(owner, update.error, owner not in self._damaged)
         else:
             del self._unconfirmed[owner]
             self._damaged.discard(owner)
@@ -238,18 +204,3 @@ class Tables:
         if self._when_idle and not self._busy:
             callback, self._when_idle = self._when_idle, None
             callback()
-
-
-def _may_inherit(new: Selector, rule: Rule, old: Selector, old_rule: Rule) -> bool:
-    """A bucket that sends back by the port of arrival is written for that input alone."""
-    return rule == old_rule and {new.in_port, old.in_port}.isdisjoint(_outputs(rule))
-
-
-def _outputs(rule: Rule) -> Iterator[int]:
-    branches = (branch for stage in rule.stages for branch in stage.branches)
-    yield from (output.port for branch in branches for output in branch if output)
-    yield from [rule.port] if rule.port else ()
-
-
-def _inputs(selectors: Iterable[Selector]) -> set[tuple[int | None, str | None]]:
-    return set(map(_INPUT, selectors))

@@ -68,6 +68,7 @@ class RetiredVersion(NamedTuple):
     ticket: int
     plans: list[Plan]
     until: float
+    is_withdrawn: bool = False  # It was given up unconfirmed, so new packets may follow it too.
 
 
 class Proposal(NamedTuple):

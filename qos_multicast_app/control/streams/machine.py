@@ -412,14 +412,16 @@ class Machine:
     def _abandon(self, stream: Stream) -> None:
         pending, stream.pending = stream.pending, None
         if pending and pending.new_version:
-            self._retire(stream, pending.ticket, [pending.plan])
+            self._retire(stream, pending.ticket, [pending.plan], is_withdrawn=True)
         self._trees.abandon(stream.key)
 
-    def _retire(self, stream: Stream, ticket: int, plans: list[Plan]) -> None:
+    def _retire(
+        self, stream: Stream, ticket: int, plans: list[Plan], is_withdrawn: bool = False
+    ) -> None:
         """Give the packets of an old version time to arrive."""
         delays = (delay for plan in plans for delay in plan.delays(self._topology).values())
         until = self._clock.now + _IN_FLIGHT_SECONDS + 2 * max(delays, default=0) / 1000
-        stream.retired.append(RetiredVersion(ticket, plans, until))
+        stream.retired.append(RetiredVersion(ticket, plans, until, is_withdrawn))
 
     def _timer_expired(self, stream: Stream) -> None:
         now = self._clock.now

@@ -25,6 +25,7 @@ class Status(NamedTuple):
 
 
 _PENDING = Status("pending")
+_BEING_REPAIRED = "its path is being repaired"
 
 
 def _waiting(reason: str) -> Status:
@@ -93,7 +94,11 @@ def _interruption(stream: Stream, end: End, topology: Topology) -> str | None:
         return Text("{link} is down", link=cut)
     for plan in stream.unconfirmed:
         if plan.path(end[0]) != stream.confirmed.path(end[0]):
-            return "its path is being repaired"  # The cut link may be back, but is being left.
+            return _BEING_REPAIRED  # The cut link may be back, but is being left.
+    # The source's switch may still send by a version that was withdrawn.
+    for plan in [plan for old in stream.retired if old.is_withdrawn for plan in old.plans]:
+        if end[0] not in plan.nodes or plan.cut_above(end[0], topology):
+            return _BEING_REPAIRED
     if topology.absent or stream.faults:
         for dpid in [*(hop.src for hop in stream.confirmed.path(end[0])), end[0]]:
             if topology.is_lost(dpid):

@@ -84,11 +84,15 @@ class Sessions:
         self._watched: dict[StreamKey, int] = {}  # With the switch that watches each.
         self._base_errors: dict[int, str] = {}
         self.trees = Rollouts(self._switches, self.post)
-        self.readings = SwitchReadings(self._switches, self._counters, self._base_errors)
         self._polls = PollScheduler(config, clock, self._counters)
         self._config, self._clock, self._observer = config, clock, observer
         self._close, self._generation, self._queue = close, generation, config.stream_queue
         self._flood_ports: dict[int, FloodPorts] = {}
+        # Laid out when the engine's step is over, so that a first meter starts at its limit.
+        self._new_flood_ports: dict[int, FloodPorts] = {}
+        self.readings = SwitchReadings(
+            self._switches, self._counters, self._base_errors, self._new_flood_ports
+        )
         self._quiet: dict[int, set[Sender]] = {}
         # Ports with new VLANs. Rules follow them all at once, since a reload may change hundreds.
         self._retagged: dict[SwitchSession, set[int]] = {}
@@ -132,11 +136,16 @@ class Sessions:
 
     def take_bytes(self) -> dict[int, bytes]:
         """What is to be sent to each switch."""
+        while self._new_flood_ports:
+            dpid = next(iter(self._new_flood_ports))
+            self._flood_ports.pop(dpid, None)  # So that `flood` tries again after an error.
+            self._lay_out_flooding(self._switches[dpid], ports := self._new_flood_ports.pop(dpid))
+            self._flood_ports[dpid] = ports
         while self._retagged:
-            switch, ports = self._retagged.popitem()
+            switch, numbers = self._retagged.popitem()
             if switch.dpid in self._flood_ports:
                 self._lay_out_flooding(switch, self._flood_ports[switch.dpid])
-            switch.tables.follow_edge(ports)
+            switch.tables.follow_edge(numbers)
         writers, self._writers = self._writers, {}
         self._waiting.update(writers)
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
@@ -225,10 +234,9 @@ class Sessions:
             self._switches[dpid].shares.want(stream, share)
 
     def flood(self, dpid: int, ports: FloodPorts) -> None:
-        if dpid in self._switches and ports != self._flood_ports.get(dpid):
-            self._flood_ports.pop(dpid, None)
-            self._lay_out_flooding(self._switches[dpid], ports)
-            self._flood_ports[dpid] = ports
+        is_new = dpid in self._new_flood_ports or ports != self._flood_ports.get(dpid)
+        if is_new and dpid in self._switches:
+            self._new_flood_ports[dpid] = ports
 
     def limit_flood(self, dpid: int, share: Share) -> None:
         if dpid in self._switches:
@@ -297,6 +305,7 @@ class Sessions:
         self._liveness.pop(dpid, None)
         self._base_errors.pop(dpid, None)
         self._flood_ports.pop(dpid, None)
+        self._new_flood_ports.pop(dpid, None)
         self._quiet.pop(dpid, None)
 
     def post(self, event: DataplaneEvent) -> None:

@@ -9,7 +9,7 @@ from qos_multicast_app.control.base.clock import Clock
 from qos_multicast_app.control.network.topology import Absence
 from qos_multicast_app.control.packets import StreamKey
 from qos_multicast_app.control.planning.plans import Refusal
-from qos_multicast_app.control.planning.stream import State, Stream
+from qos_multicast_app.control.planning.stream import RetiredVersion, State, Stream
 from qos_multicast_app.control.streams import coverage
 from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
 from qos_multicast_app.control.streams.marking import Marking
@@ -278,6 +278,19 @@ def test_a_served_receiver_is_pending_only_for_a_fault_on_its_own_way(fault, rea
     fault(rig, stream)
     expected = ("pending", 0, ("unanswered", reason)) if reason else ("active", 8 * M, None)
     assert status_of(stream, host(2), asks(8), context=rig.context) == expected
+
+
+@pytest.mark.parametrize(
+    ("is_withdrawn", "is_cut", "state"),
+    [(True, True, "pending"), (True, False, "active"), (False, True, "active")],
+)
+def test_a_receiver_is_pending_while_a_withdrawn_version_may_miss_it(is_withdrawn, is_cut, state):
+    rig = Streams(TRIANGLE)
+    stream, other = rig.add({(1, 2): asks(8)}), rig.add({(1, 3, 2): asks(8)})
+    stream.retired = [RetiredVersion(1, [other.confirmed], 1, is_withdrawn)]
+    if is_cut:
+        rig.network.cut(3, 2)
+    assert status_of(stream, host(2), asks(8), context=rig.context).state == state
 
 
 def test_a_receiver_without_a_grant_is_told_what_it_waits_for():

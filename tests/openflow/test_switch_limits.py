@@ -34,7 +34,7 @@ from qos_multicast_app.openflow.switch import abilities
 from qos_multicast_app.openflow.switch.flood_groups import FloodGroups
 from qos_multicast_app.openflow.switch.ids import Ids
 from qos_multicast_app.openflow.wire import messages
-from qos_multicast_app.openflow.wire.framing import ofp
+from qos_multicast_app.openflow.wire.framing import ofp, split
 from tests.fakeswitch import Refusal, udp_frame
 from tests.fakeswitch.codec import Type
 from tests.model.frames import arp
@@ -158,6 +158,34 @@ def test_the_switch_drops_the_fifteen_addresses_that_no_bridge_may_pass(last, pa
     bare.dataplane.flood(1, FloodPorts(hosts=frozenset([11, 12])))
     frame = bytes.fromhex("0180c20000") + bytes([last]) + PAIR.src_mac + bytes(48)
     assert bool(limits(bare, frame)) == passes
+
+
+def test_flooding_starts_with_one_message_for_its_meter_and_one_for_its_group():
+    bare = Bare()
+    for ports in ([11], [11, 12]):
+        bare.dataplane.flood(1, FloodPorts(hosts=frozenset(ports)))
+    bare.dataplane.limit_flood(1, Share(1e6, 1e6))
+    assert not bare.readings.floods_as_asked(1)
+    assert limits(bare, arp(PAIR.src_mac, "10.0.0.1")) == [1e6]
+    received = bare.network.switches[1].received
+    assert (received[Type.METER_MOD], received[Type.GROUP_MOD]) == (1, 1)
+    assert bare.readings.floods_as_asked(1)
+
+
+@pytest.mark.parametrize("round_trips", [0, 1, 2])
+def test_a_flood_group_that_is_added_during_an_audit_is_not_added_again(round_trips):
+    bare = Bare()
+    bare.dataplane._switches[1].audit()
+    for _ in range(round_trips):
+        for message in split(bare._channels[1].read())[0]:
+            bare.dataplane.receive(1, message)
+        bare._channels[1].write(bare.dataplane.take_bytes()[1])
+        while bare._channels[1].waiting:
+            bare._channels[1].step()
+    bare.dataplane.flood(1, FloodPorts(hosts=frozenset([11, 12])))
+    bare._channels[1].write(bare.dataplane.take_bytes()[1])
+    bare.exchange()
+    assert bare.network.switches[1].received[Type.GROUP_MOD] == 1 and not bare.readings.warnings(1)
 
 
 def test_lost_rules_are_told_with_their_number_and_noted_with_the_time():

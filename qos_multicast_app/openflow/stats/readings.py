@@ -1,7 +1,7 @@
 """What the switches last reported, for those who look at the controller."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from qos_multicast_app.control.dataplane import RuleTexts
 from qos_multicast_app.control.network.topology import End
@@ -26,7 +26,10 @@ class SwitchReadings:
         switches: Mapping[int, SwitchSession],
         counters: Mapping[int, SwitchCounters],
         base_errors: Mapping[int, str],
+        flooding_due: Container[int],
     ) -> None:
+        """`flooding_due` has the switches whose new flooding has yet to be laid out."""
+        self._flooding_due = flooding_due
         self._switches, self._counters, self._base_errors = switches, counters, base_errors
 
     def port_rate(self, end: End) -> float | None:
@@ -47,7 +50,9 @@ class SwitchReadings:
     def floods_as_asked(self, dpid: int) -> bool:
         switch = self._switches.get(dpid)
         return not switch or (
-            switch.flood_groups.is_confirmed and switch.tables.has_confirmed(FLOOD)
+            dpid not in self._flooding_due
+            and switch.flood_groups.is_confirmed
+            and switch.tables.has_confirmed(FLOOD)
         )
 
     def listened_at(self, dpid: int) -> float:

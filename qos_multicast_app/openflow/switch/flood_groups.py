@@ -23,6 +23,7 @@ class FloodGroups:
         self._doubt = doubt
         self._wanted: dict[int, Outlets] | None = None  # By id.
         self._installed: dict[int, Outlets] = {}
+        self._unlisted: dict[int, Outlets] = {}  # Sent too late for the read-back under way.
         self._connection: Connection | None = None
         self._unconfirmed = 0
 
@@ -51,11 +52,16 @@ class FloodGroups:
         self._send()
         return numbers
 
+    def begin_reading(self) -> None:
+        """Note that a read-back begins. Unlike rules, these groups go on changing meanwhile."""
+        self._unlisted = {}
+
     def resume(self, connection: Connection, snapshot: Snapshot) -> None:
         """Start from what has been read back. At first, those that are in use are wanted."""
         if self._connection is None:
             self._unconfirmed = 0
-        self._connection, self._installed, self.error = connection, snapshot.flood_groups(), None
+        self._connection, self.error = connection, None
+        self._installed = snapshot.flood_groups() | self._unlisted
         if self._wanted is None:
             used = {number for each in snapshot.rules.values() for number in each.rule.floods}
             self._wanted = {n: own for n, own in self._installed.items() if n in used}
@@ -74,12 +80,12 @@ class FloodGroups:
                 message = messages.put_flood_group(command, number, outlets)
                 connection.change(message, Rank.GROUPS, self._refused)
                 connection.confirm(self._note_confirmed)
-                self._installed[number] = outlets
+                self._installed[number] = self._unlisted[number] = outlets
                 self._unconfirmed += 1
 
     def _note_confirmed(self) -> None:
         self._unconfirmed -= 1
 
     def _refused(self, error: str) -> None:
-        self.error = error
+        self.error, self._unlisted = error, {}
         self._doubt()

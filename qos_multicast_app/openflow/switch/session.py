@@ -193,6 +193,7 @@ class SwitchSession:
             self._stored_meters.interpret(connection, replies.meter_settings(meters), resume)
 
         requests = (messages.own_flows(), messages.GROUPS, messages.METERS)
+        self.flood_groups.begin_reading()
         # Removals may still be on their way.
         connection.confirm(partial(_request_all, connection, requests, note))
 

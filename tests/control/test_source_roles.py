@@ -287,6 +287,7 @@ def test_a_served_receiver_is_pending_only_for_a_fault_on_its_own_way(fault, rea
 def test_a_receiver_is_pending_while_a_withdrawn_version_may_miss_it(is_withdrawn, is_cut, state):
     rig = Streams(TRIANGLE)
     stream, other = rig.add({(1, 2): asks(8)}), rig.add({(1, 3, 2): asks(8)})
+    rig.context.dataplane.may_hold_back = lambda *_: False
     stream.retired = [RetiredVersion(1, [other.confirmed], 1, is_withdrawn)]
     if is_cut:
         rig.network.cut(3, 2)

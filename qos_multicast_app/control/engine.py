@@ -35,7 +35,7 @@ from .membership.host_search import HostSearch
 from .membership.table import Membership
 from .network.discovery import Discovery
 from .network.drop_rules import DropRules
-from .network.events import PortCounted, SwitchEvent
+from .network.events import EchoAnswered, PortCounted, SwitchEvent
 from .network.link_watch import LinkWatch
 from .network.ports import Ports
 from .network.switches import Switches
@@ -135,8 +135,8 @@ class Engine:
         timed = (
             self._switches, discovery, context.notices, self._segments, flooding,
             context.drop_rules, self._packets, bridge, context.routes, self._host_search,
-            context.membership, self._routers, self._chooser, streams, self._optimiser,
-            streams.restart, streams.sweep, drains, self._link_watch,
+            context.membership, context.membership.lag, self._routers, self._chooser, streams,
+            self._optimiser, streams.restart, streams.sweep, drains, self._link_watch,
         )  # fmt: skip
         self._ticks: list[Callable[[], None]] = [lambda: context.dataplane.tick()]
         self._ticks += [part.tick for part in timed]
@@ -294,6 +294,9 @@ class Engine:
                 self._segments.storm_seen(event)
             case RulesInherited():
                 self._inherit(event)
+            case EchoAnswered():
+                self._context.membership.lag.answered(event)
+                self._switches.handle(event)
             case _:
                 self._switches.handle(event)
 

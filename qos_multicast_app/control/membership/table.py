@@ -19,11 +19,14 @@ from ..network.ports import Interface, Port, PortEvent
 from ..network.topology import End
 from ..packets import UNSPECIFIED, GroupRecord, Query, RecordType, Report, is_link_local
 from .filters import Outcome, SourceFilter
+from .lag import SwitchLag
 from .listeners import Filter, Listener
 from .querier import Querier
 
 _GroupKey = tuple[int, str]  # VLAN, group
 _MATCHES = 8  # Members that are tried as a leaver's match, so that a crowd costs no more.
+_LAG_PAUSE = 0.25  # Seconds between looks at a lease whose renewal may be on its way.
+_LONGEST_LAG = 30.0  # Seconds. Then it ends, though its switch is still behind.
 _NOTHING = SourceFilter()
 _EXCLUDING = (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE)
 
@@ -54,7 +57,7 @@ class Membership:
     """Each host's source filter for each group, as its reports and the passing of time leave it."""
 
     def __init__(self, context: Context) -> None:
-        self.querier = Querier(context)
+        self.querier, self.lag = Querier(context), SwitchLag(context)
         self._context, self._clock = context, context.clock
         self._ports: dict[End, dict[_GroupKey, dict[str, _Lease]]] = {}  # Last by host.
         self._shared: dict[tuple[Interface, str, int], _Lease] = {}  # Also by group and version.
@@ -111,6 +114,7 @@ class Membership:
             robustness = query.robustness or self._context.config.igmp.robustness
             deadline = self._clock.now + robustness * query.max_response
             sources = frozenset(query.sources)
+            self.lag.watch(interface.dpid)
             for lease in dict.fromkeys(self._members(interface, query.group).values()):
                 if lease.version > 1:
                     lowered = lease.filter.lowered(deadline, group=not sources, sources=sources)
@@ -124,7 +128,7 @@ class Membership:
             if lease is None or lease.interface != interface or lease.version == 1:
                 continue
             if self.querier.ask_after(interface, lease.group, [None]):
-                self._expire_by(lease, self.last_call())
+                self._demand_answer(lease)
 
     def ask_older_hosts(self, end: End, group: str) -> bool:
         """Query a group at a port, if members there hide one another. True if they do."""
@@ -140,9 +144,8 @@ class Membership:
 
     def tick(self) -> None:
         """Run the timers that are due."""
-        now = self._clock.now
         self.querier.tick()
-        self._timers.run_due(now, lambda lease: self._store(lease, lease.filter.at(now)))
+        self._timers.run_due(self._clock.now, self._age)
 
     def take_changes(self) -> Iterable[tuple[str, str]]:
         """Return each (group, host) whose membership changed since the last call."""
@@ -201,6 +204,21 @@ class Membership:
         if (since := self._suspended.pop(end, None)) is not None:
             for lease in self._leases_at(end):
                 self._store(lease, lease.filter.postponed(self._clock.now - since))
+
+    def _age(self, lease: _Lease) -> None:
+        now = self._clock.now
+        overdue = now - (lease.filter.next_deadline() or now)
+        may_wait = 0 <= overdue < _LONGEST_LAG and not lease.leaving
+        if may_wait and self.lag.is_late(lease.interface.dpid):
+            self.lag.watch(lease.interface.dpid)
+            self._timers.set(lease, now + _LAG_PAUSE)
+        else:
+            self._store(lease, lease.filter.at(now))
+
+    def _demand_answer(self, lease: _Lease) -> None:
+        """End a lease unless the queries that begin now are answered."""
+        self.lag.watch(lease.interface.dpid)
+        self._expire_by(lease, self.last_call())
 
     def _expire_by(self, lease: _Lease, deadline: float) -> None:
         wanted = frozenset(lease.filter.requested)
@@ -270,7 +288,7 @@ class Membership:
         # gone. Version 1 hosts answer too slowly to be asked.
         others = self._shared.get((interface, group, 2)) if whole_group else None
         if self.querier.ask_after(interface, group, sources) and others:
-            self._expire_by(others, self.last_call())
+            self._demand_answer(others)
 
     def _is_matched(self, leaver: _Lease, host: str, had: Filter) -> bool:
         """Whether another host surely keeps for the port all that a leaver had, at the same rate.

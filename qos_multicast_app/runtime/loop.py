@@ -131,7 +131,9 @@ class Loop:
             self._journal.crashed(error)
 
     def _replace_engine(self, config: Config, generation: int | None, leading: bool) -> None:
-        self._sessions = Sessions(config, self._clock, self._journal, self._hang_up, generation)
+        self._sessions = Sessions(
+            config, self._clock, self._journal, self._hang_up, generation, write=self._write
+        )
         self.engine = Engine(config, self._clock, self._sessions, self._journal)
         self.leading = leading
         self.touch()

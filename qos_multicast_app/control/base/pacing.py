@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from .clock import Clock
 
-_LONGEST_CREDIT = 0.25  # Seconds. A round that has not been advanced for longer does not catch up.
+_LONGEST_CREDIT = 0.125  # Seconds. A loop that is later than that has no time to catch up.
 
 
 class PacedRound:

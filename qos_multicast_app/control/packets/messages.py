@@ -74,7 +74,7 @@ class Beacon:
     generation: bytes = b""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # Nothing changes one, but a frozen one is slow to make.
 class Frame:
     """An Ethernet frame. `vlan` is 0 if untagged; for ARP the addresses are sender and target.
 

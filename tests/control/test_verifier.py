@@ -166,6 +166,14 @@ def test_many_streams_are_read_within_a_budget_and_less_while_joins_rush(is_busy
     assert len(rig.log) == pytest.approx(readings, abs=2)
 
 
+def test_later_rounds_go_more_slowly_if_that_keeps_them_short():
+    rig = Counting(300)
+    rig.run(5)
+    rig.log.clear()
+    rig.run(6)
+    assert len(rig.log) == pytest.approx(6 * 200, abs=25)
+
+
 @pytest.mark.parametrize("role", ["is_standby", "is_side"])
 def test_a_stream_that_is_not_for_viewers_is_neither_read_nor_judged(role):
     rig = Counting()

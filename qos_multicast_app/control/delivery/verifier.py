@@ -31,6 +31,9 @@ from .lossy_links import LossyLinks
 DeliveryState = Literal["ok", "lossy", "dark", "unknown"]
 
 _SWITCH_READINGS_A_SECOND = 800  # In all. On a large network, rounds take longer instead.
+_EASY_READINGS_A_SECOND = 200  # The pace of the rounds, for as long as that keeps them short.
+_SHORT_ROUND_SECONDS = 5.0  # Within three times the usual `stats_interval`, which is silence.
+_PORTS_A_READING = 4  # Comparing so many host ports takes as long as reading a switch.
 _PACE_WHILE_BUSY = 0.1  # Of that budget, so that a rush of joins does not wait for it.
 _CLOSE_READINGS_A_SECOND = 600  # The most of that budget for legs in doubt, so that rounds go on.
 _ANSWER_SECONDS = 0.5  # That a round may take before one for legs in doubt replaces it.
@@ -76,6 +79,7 @@ class Verifier:
         self._context, self._streams = context, context.streams.all
         self._watches: dict[Stream, _Watch] = {}
         self._turns = PacedRound(context.clock, self._read_in_turn)
+        self._round_cost = math.inf  # In readings, of the last round or more.
         self._lossy_links = LossyLinks(context, self._delivers_any)
         self._soon: Timers[Stream] = Timers()
         self._due: dict[Stream, None] = {}  # Their time has come, and they wait for the budget.
@@ -128,7 +132,7 @@ class Verifier:
         self._read_closely()
         self._turns.budget = max(self._turns.budget, -_SWITCH_READINGS_A_SECOND)
         period = varied(context.config.stats_interval, self._random)
-        self._turns.advance(pace=pace * _SWITCH_READINGS_A_SECOND, period=period)
+        self._turns.advance(pace=pace * self._round_pace(), period=period)
 
     def counted(self, event: Counted) -> None:
         """Take what the switches' counters have shown."""
@@ -186,12 +190,22 @@ class Verifier:
         if len(tallies) == watch.asked:
             watch.plan, watch.tallies = None, {}
 
+    def _round_pace(self) -> float:
+        needed = max(self._round_cost / _SHORT_ROUND_SECONDS, _EASY_READINGS_A_SECOND)
+        return min(needed, _SWITCH_READINGS_A_SECOND)
+
     def _read_in_turn(self) -> Iterator[int]:
         self._watches = {s: w for s, w in self._watches.items() if self._is_running(s)}
         switches = self._context.topology.switches
         self._stalled = {dpid: own for dpid, own in self._stalled.items() if dpid in switches}
+        total = 0
         for stream in self._context.streams:
-            yield self._read(stream, None)
+            if cost := self._read(stream, None):
+                cost += len(stream.receivers.by_port) // _PORTS_A_READING
+            total += cost
+            self._round_cost = max(self._round_cost, total)
+            yield cost
+        self._round_cost = total
 
     def _is_running(self, stream: Stream) -> bool:
         is_known = self._streams.get(stream.key) is stream
@@ -226,7 +240,7 @@ class Verifier:
             elif watch and watch.doubtful:
                 switches = self._read(stream, list(watch.doubtful))
                 self._close_credit -= switches
-                self._turns.budget -= switches
+                self._turns.budget -= switches * self._round_pace() / _SWITCH_READINGS_A_SECOND
 
     def _read(self, stream: Stream, ends: Iterable[End] | None) -> int:
         """Begin a round for some legs, or for all. Return how many switches it reads."""

@@ -23,8 +23,9 @@ _OLDEST_SECONDS = 120.0  # Then a repair is worked out again, since bookings dri
 # Time and memory are counted in units, since both grow with the size of a tree.
 _UNITS_A_REPAIR = 10  # For the part of a repair that every tree has.
 _UNITS_A_SWITCH = 2  # For each switch of its tree.
+_UNITS_A_PORT = 1  # For each of its ports with receivers.
 _LINKS_A_UNIT = 8  # Or streams, when they are only counted or copied.
-_UNITS_A_SECOND = 5600  # The pace, which leaves most of the processor to joins.
+_UNITS_A_SECOND = 2800  # The pace, which leaves most of the processor to joins.
 _MOST_UNITS = 60_000  # Of all repairs that are kept, which bounds their memory.
 
 
@@ -94,8 +95,9 @@ class PrecomputedRepairs:
         for stream, (base, _, repair) in outcomes.items():
             if repair and stream not in due:
                 _set_aside(base, repair.decision, view, set_aside)
+                yield 1 + len(repair.decision.edits.ends) // _LINKS_A_UNIT
         planner, trees = self._planner.on(view), self._context.dataplane.trees
-        yield (len(view.links) + len(outcomes)) // _LINKS_A_UNIT
+        yield len(view.links) // _LINKS_A_UNIT
         for stream in (each for each in due if each.state is State.STABLE):
             base, repair = stream.confirmed, None
             if decision := planner.simple_repair(stream, set_aside):
@@ -107,7 +109,8 @@ class PrecomputedRepairs:
 
 
 def _units(stream: Stream) -> int:
-    return _UNITS_A_REPAIR + _UNITS_A_SWITCH * len(stream.confirmed.nodes)
+    switches, ports = len(stream.confirmed.nodes), len(stream.receivers.by_port)
+    return _UNITS_A_REPAIR + _UNITS_A_SWITCH * switches + _UNITS_A_PORT * ports
 
 
 def _set_aside(base: Plan, repair: Decision, view: Topology, set_aside: Counter[End]) -> None:

@@ -22,6 +22,7 @@ of states, and says what follows from that.
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import batched
 
 from qos_multicast_app.text import Text
 
@@ -40,6 +41,7 @@ from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
 from .work_queue import WorkQueue
 
+_REPAIRS_A_WRITE = 64  # The switches work on these while the next are being sent.
 _LONGEST_DEFERRAL = 2.0  # Seconds that a confirmation waits for other streams' repairs.
 _LONGEST_CHANGE = 30.0  # Seconds that a change may take, even on switches that get on with others.
 _REPAIR_TIMEOUT_SHARE = 0.5  # Of the usual timeout: while receivers are dark, another way is tried.
@@ -313,11 +315,11 @@ class Machine:
 
     def _send_repairs(self, changes: Mapping[Stream, Change], first: Collection[int]) -> None:
         trees = self._trees
-        for stream, change in changes.items():
-            trees.install(stream.key, change._replace(first=first) if first else change)
-        if changes:
-            self._queue.note_mass_repair()
+        for batch in batched(changes.items(), _REPAIRS_A_WRITE, strict=False):
+            for stream, change in batch:
+                trees.install(stream.key, change._replace(first=first) if first else change)
             self._context.dataplane.send_now()
+            self._queue.note_mass_repair()
 
     def _begin(self, stream: Stream, decision: Decision, is_repair: bool = False) -> Change | None:
         """Book a plan, and return the change for the switches unless their rules stay the same."""

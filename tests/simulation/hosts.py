@@ -103,7 +103,8 @@ class Hosts(dict):
     def send_double_tagged_report(self, host, group):
         records = (GroupRecord(RecordType.TO_EXCLUDE, group),)
         inner = _report(records, 3, host.mac, host.address(group), vlan=5)
-        self.send(host, tagged(inner, host.vlan, kind=0x88A8))
+        for end in host.ends:  # With both tags: without a native one it would be a true join.
+            self._world.network.send(end, tagged(inner, host.vlan, kind=0x88A8))
 
     def hear(self, end, frame):
         """Take a frame that the controller has sent out of a port."""

@@ -40,8 +40,8 @@ class SwitchLag:
             left_at = self._clock.real - event.seconds
             if later := [each for each in sent if each > left_at + _ECHO_PAUSE / 2]:
                 self._unanswered[event.dpid] = later
-            if event.seconds > _LATE_SECONDS:
-                self._late_until[event.dpid] = self._context.membership.last_call()
+        if event.seconds > _LATE_SECONDS:
+            self._late_until[event.dpid] = self._context.membership.last_call()
 
     def tick(self) -> None:
         """Send the echoes that are due."""

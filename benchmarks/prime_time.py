@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import re
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +14,7 @@ from pathlib import Path
 from statistics import median, quantiles
 from urllib.request import ProxyHandler, Request, build_opener
 
-from benchmarks.simulated_network import Controller, repeat, running_controller
+from benchmarks.simulated_network import NEWS, Controller, repeat, running_controller
 from benchmarks.simulated_viewers import CHANNEL_RATE, Shape, Television, Viewer
 from tests.model.frames import pim_hello
 
@@ -25,7 +24,6 @@ LOOK_SECONDS = 0.1  # Between looks at the log.
 CHANGES_A_SECOND = 2  # During rounds of queries: enough for a p99, and little work beside them.
 AFTERMATH_SECONDS = 4  # For which the event loop is watched after a write.
 TIMED_REPORTS = 200
-_NEWS = re.compile(r"^(\S+ \S+) INFO (\S+) (is active in|left) (\S+)", re.MULTILINE)
 
 
 class Changes:
@@ -68,11 +66,11 @@ class Changes:
             log.seek(self._read)
             lines = b"".join(log.read().rpartition(b"\n")[:2])
         self._read += len(lines)
-        for stamp, host, news, group in _NEWS.findall(lines.decode()):
+        for stamp, host, news, group in NEWS.findall(lines.decode()):
             if news == "left":
                 self.dropped += (host, group) not in self._leaving
                 self._leaving.discard((host, group))
-            elif sent := self._joining.pop((host, group), None):
+            elif news == "is active in" and (sent := self._joining.pop((host, group), None)):
                 self.waits.append(datetime.fromisoformat(stamp).timestamp() - sent)
         return not (self._joining or self._leaving)
 

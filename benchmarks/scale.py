@@ -11,7 +11,11 @@ With it, there are a few hundred channels and a large audience:
 
 import argparse
 import json
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks import prime_time
@@ -32,7 +36,8 @@ LOST_PROBES = 2
 
 
 def serve_until_active(simulation: Simulation, controller: Controller, receivers: int) -> None:
-    while controller.count_in_log(" is active in ") < receivers:
+    """A receiver can be logged as active twice, so the number of such lines is not enough."""
+    while controller.count_in_log(" is active in ") < receivers or controller.active() < receivers:
         simulation.wait(0.2)
 
 
@@ -123,6 +128,15 @@ def measure(switches: int, options: argparse.Namespace, checkout: Path) -> dict[
     return figures | measure_restart(simulation, joins, checkout)
 
 
+@contextmanager
+def busy_processes(count: int) -> Iterator[None]:
+    with ExitStack() as cleanup:
+        for _ in range(count):
+            process = cleanup.enter_context(subprocess.Popen([sys.executable, "-c", "while 1: 0"]))
+            cleanup.callback(process.kill)
+        yield
+
+
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -131,6 +145,7 @@ def parse_options() -> argparse.Namespace:
     add("--switches", type=int, nargs="+", help="default: 50 and 500, or with --viewers 50")
     add("--offered", type=float, default=1500, help="joins sent each second")
     add("--against", type=Path, help="another checkout, whose controller is measured as well")
+    add("--busy", type=int, default=0, help="other processes that keep a core busy meanwhile")
     add = parser.add_argument_group("without --viewers").add_argument
     add("--churn", type=float, default=0, help="seconds of churn after the joins")
     add("--churn-rate", type=float, default=20, help="replacements each second")
@@ -153,11 +168,12 @@ def parse_options() -> argparse.Namespace:
 
 def main() -> None:
     options = parse_options()
-    for switches in options.switches or ([50] if options.viewers else [50, 500]):
-        print(json.dumps(measure(switches, options, CHECKOUT)), flush=True)
-        if options.against:
-            figures = measure(switches, options, options.against.resolve())
-            print(json.dumps({"checkout": str(options.against)} | figures), flush=True)
+    with busy_processes(options.busy):
+        for switches in options.switches or ([50] if options.viewers else [50, 500]):
+            print(json.dumps(measure(switches, options, CHECKOUT)), flush=True)
+            if options.against:
+                figures = measure(switches, options, options.against.resolve())
+                print(json.dumps({"checkout": str(options.against)} | figures), flush=True)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+import re
 import select
 import selectors
 import socket
@@ -44,6 +45,8 @@ MODIFICATIONS = (Type.FLOW_MOD, Type.GROUP_MOD, Type.METER_MOD)
 RATES = (8_000_000, 3_000_000, 1_000_000)
 PACKETS_A_SECOND, STREAMS_A_PORT = 800, 10
 PULSE_SECONDS, HOST_TICK_SECONDS = 5.0, 0.01
+# A line of the log about a receiver: its time, the host, what has become of it, and the group.
+NEWS = re.compile(r"^(\S+ \S+) INFO (\S+) (is \w+ in|left) (\S+)", re.MULTILINE)
 
 
 @dataclass(eq=False)
@@ -302,6 +305,11 @@ class Controller:
 
     def count_in_log(self, text: str) -> int:
         return self.log.read_text().count(text)
+
+    def active(self) -> int:
+        """The number of receivers that are active, by the last that the log has said of each."""
+        news = {(host, group): what for _, host, what, group in NEWS.findall(self.log.read_text())}
+        return Counter(news.values())["is active in"]
 
     def verdict(self, simulation: Simulation) -> dict[str, object]:
         """What has gone wrong in a run, and the most memory that it took."""

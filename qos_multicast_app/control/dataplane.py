@@ -19,7 +19,7 @@ from .network.events import PortCounted, SwitchEvent
 from .network.topology import End, Hop
 from .packets import StreamKey
 from .sharing.readings import FloodPolled, Share, SourcesPolled, UnicastPolled
-from .streams.changes import Confirmed, Rejected, Trees
+from .streams.changes import Confirmed, PreparedChange, Rejected, Trees
 from .streams.ingress import Marks, SourceMarked, SourcesWatched
 
 
@@ -126,8 +126,8 @@ class Dataplane(Protocol):
     def tick(self) -> None:
         """Run the polls, audits and timeouts that are due."""
 
-    def send_now(self) -> None:
-        """Send what has been asked for so far, without waiting for the engine's step to end."""
+    def send_ahead(self, changes: Mapping[StreamKey, PreparedChange]) -> None:
+        """Send at once what is safe of some changes that will be installed in this very step."""
 
     def set_vlans(self, end: End, vlans: PortVlans | None) -> None:
         """Make a port an access port or a trunk, or with None have it carry all as it comes.

@@ -87,6 +87,7 @@ class _Revised(PreparedChange):
 
     revision: Revision
     updates: dict[int, Update | None]  # By switch. Each is used once at most.
+    is_unordered: bool  # Whether no switch has to wait for another's meter.
 
 
 class Rollout:
@@ -136,10 +137,23 @@ class Rollout:
         revision = self._live.layout.revise(plan, switches, self._abilities)
         updates = {
             dpid: self._switches[dpid].tables.prepare(self._stream, rules)
-            for dpid, rules in revision.rules.items()
+            for dpid, rules in reversed(list(revision.rules.items()))
             if dpid in self._switches
         }
-        return _Revised(revision, updates)
+        feeds = ((old, revision.feeds.get(dpid)) for dpid, (_, old) in revision.former.items())
+        is_ordered = any(old and new and old.hop == new.hop and old != new for old, new in feeds)
+        return _Revised(revision, updates, not is_ordered)
+
+    def send_ahead(self, prepared: PreparedChange) -> None:
+        """Send the first messages of a prepared change, if `install` would send them at once."""
+        live = self._live
+        if not isinstance(prepared, _Revised) or live.unsettled or self._others:
+            return
+        if prepared.is_unordered and prepared.revision.edition is live.layout.edition:
+            rules = prepared.revision.rules
+            for dpid, update in prepared.updates.items():
+                if update:
+                    self._switches[dpid].tables.send_ahead(self._stream, rules[dpid], update)
 
     def abandon(self) -> None:
         """Stop waiting, and turn the source's switch back if it was turning over."""

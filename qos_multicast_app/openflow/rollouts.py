@@ -42,6 +42,10 @@ class Rollouts:
     def prepare(self, stream: StreamKey, plan: Plan, switches: Collection[int]) -> PreparedChange:
         return self._of(stream).prepare(plan, switches)
 
+    def send_ahead(self, stream: StreamKey, prepared: PreparedChange) -> None:
+        """Send the first messages of a prepared change, before it is installed."""
+        self._of(stream).send_ahead(prepared)
+
     def abandon(self, stream: StreamKey) -> None:
         self._of(stream).abandon()
 

@@ -1,6 +1,7 @@
 """The dataplane over OpenFlow 1.3, without I/O: messages go in, and bytes for switches come out."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import batched
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.config.ports import PortVlans
@@ -21,6 +22,7 @@ from qos_multicast_app.control.network.events import (
 from qos_multicast_app.control.network.topology import End, Hop
 from qos_multicast_app.control.packets import StreamKey, tag_of
 from qos_multicast_app.control.sharing.readings import Share
+from qos_multicast_app.control.streams.changes import PreparedChange
 from qos_multicast_app.control.streams.ingress import Marks, SourceMarked
 from qos_multicast_app.text import Text
 
@@ -57,6 +59,7 @@ from .switch.session import Failure, SwitchSession
 from .wire import messages
 from .wire.framing import ofp
 
+_CHANGES_A_WRITE = 128  # Of those sent ahead. The switches work on them while the next are queued.
 _LEAST_TIMEOUT = 10.0  # Seconds without an answer, after which a connection is closed.
 
 
@@ -150,8 +153,11 @@ class Sessions:
         self._waiting.update(writers)
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
 
-    def send_now(self) -> None:
-        self._write()
+    def send_ahead(self, changes: Mapping[StreamKey, PreparedChange]) -> None:
+        for batch in batched(changes.items(), _CHANGES_A_WRITE, strict=False):
+            for stream, prepared in batch:
+                self.trees.send_ahead(stream, prepared)
+            self._write()
 
     def take_events(self) -> list[DataplaneEvent]:
         events, self._events = self._events, []

@@ -4,9 +4,11 @@ from collections import Counter
 
 import pytest
 
+from qos_multicast_app.control.planning.ledger import Ledger
 from qos_multicast_app.control.planning.planner import Planner
 from tests.fakeswitch import udp_frame
 
+from .driver import Injected
 from .rig import Rig
 
 GROUPS = [f"239.5.0.{number}" for number in range(1, 25)]
@@ -183,3 +185,24 @@ def test_ready_made_messages_suit_a_switch_that_has_changed_since(monkeypatch, m
     rig.cut()
     assert rig.served() == GROUPS and rig.received("239.5.1.1") == {31: [1]}
     assert not rig.refusals()
+
+
+def test_a_switch_that_refuses_what_was_sent_ahead_is_gone_round():
+    rig = Busy([*TRIANGLE, (1, 4), (4, 5), (5, 2)])
+    rig.reject_flows(3)
+    rig.cut()
+    rig.run(0.5)
+    assert rig.served() == GROUPS and rig.rules()[3] == Rig({}, TRIANGLE).rules()[3]
+
+
+def test_an_internal_error_between_sending_and_booking_heals(monkeypatch):
+    def fail(*_, **__):
+        raise Injected
+
+    rig = Busy()
+    with monkeypatch.context() as patch:
+        patch.setattr(Ledger, "book", fail)
+        rig.cut()
+    rig.run(2)
+    assert rig.served() == GROUPS and not rig.refusals()
+    assert rig.driver.reservations()[1, 3] == len(GROUPS) * 1e6

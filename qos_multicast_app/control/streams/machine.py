@@ -21,8 +21,7 @@ of states, and says what follows from that.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
-from itertools import batched
+from collections.abc import Callable, Iterable, Mapping
 
 from qos_multicast_app.text import Text
 
@@ -36,12 +35,11 @@ from ..planning.plans import Edits, Plan, Refusal, poses_another_problem
 from ..planning.receivers import Receivers
 from ..planning.room import FreeRoom, absence_refusal
 from ..planning.stream import Fault, PendingChange, Proposal, Recheck, RetiredVersion, State, Stream
-from .changes import Change, Inheritance, PrecomputedRepair, Rejected, Trees
+from .changes import Change, Inheritance, PrecomputedRepair, PreparedChange, Rejected, Trees
 from .states import TRANSITIONS, Trigger
 from .status import report, report_move, report_reroute
 from .work_queue import WorkQueue
 
-_REPAIRS_A_WRITE = 64  # The switches work on these while the next are being sent.
 _LONGEST_DEFERRAL = 2.0  # Seconds that a confirmation waits for other streams' repairs.
 _LONGEST_CHANGE = 30.0  # Seconds that a change may take, even on switches that get on with others.
 _REPAIR_TIMEOUT_SHARE = 0.5  # Of the usual timeout: while receivers are dark, another way is tried.
@@ -287,41 +285,37 @@ class Machine:
     def _repair_together(self, repairs: Mapping[Stream, PrecomputedRepair]) -> None:
         """Install the precomputed repairs that still hold, and have the others planned.
 
-        Booking takes as long as sending. So if other traffic's limits allow, all are sent first,
-        and booked before anything else can happen.
+        Booking takes far longer than sending. So if other traffic's limits allow, all are sent
+        first, and booked before anything else can happen.
         """
-        free, changes = FreeRoom(self._context), dict[Stream, Change]()
+        free, holding = FreeRoom(self._context), dict[Stream, PrecomputedRepair]()
         try:
-            for stream, (base, decision, prepared) in repairs.items():
+            for stream, repair in repairs.items():
                 is_calm = not stream.extra_loads and self._clock.now >= stream.paused_until
-                if is_calm and self._planner.still_holds(stream, base, decision, free):
-                    plan, switches = decision.plan, decision.edits.switches
-                    changes[stream] = Change(
-                        stream.tickets + 1, plan, False, switches, spared=(), prepared=prepared
-                    )
+                if is_calm and self._planner.still_holds(
+                    stream, repair.base, repair.decision, free
+                ):
+                    holding[stream] = repair
                 else:
                     self._queue.add_repair(stream, None)
             if is_ahead := self._shares.make_room_ahead(free.for_channels, free.undeclared):
-                self._send_repairs(changes, first=())
-            for stream in changes:
-                self._begin(stream, repairs[stream].decision, is_repair=True)
+                self._context.dataplane.send_ahead({s.key: r.prepared for s, r in holding.items()})
+            changes = {s: self._begin(s, r.decision, r.prepared) for s, r in holding.items()}
+            lowered = self._shares.make_room(*holding)
+            for stream, change in changes.items():
                 stream.recheck = Recheck.TREE  # Delays, say, may have changed since it was made.
-            first = self._shares.make_room(*changes)
-            if not is_ahead:
-                self._send_repairs(changes, first)
+                if change:
+                    self._trees.install(
+                        stream.key, change._replace(first=() if is_ahead else lowered)
+                    )
+                self._queue.note_mass_repair()
         except Exception as error:
             for stream in repairs:
                 self._recover(stream, error)
 
-    def _send_repairs(self, changes: Mapping[Stream, Change], first: Collection[int]) -> None:
-        trees = self._trees
-        for batch in batched(changes.items(), _REPAIRS_A_WRITE, strict=False):
-            for stream, change in batch:
-                trees.install(stream.key, change._replace(first=first) if first else change)
-            self._context.dataplane.send_now()
-            self._queue.note_mass_repair()
-
-    def _begin(self, stream: Stream, decision: Decision, is_repair: bool = False) -> Change | None:
+    def _begin(
+        self, stream: Stream, decision: Decision, prepared: PreparedChange | None = None
+    ) -> Change | None:
         """Book a plan, and return the change for the switches unless their rules stay the same."""
         key, base, plan, now = stream.key, stream.base, decision.plan, self._clock.now
         recheck, edits, new_version = stream.recheck, decision.edits, decision.new_version
@@ -339,7 +333,7 @@ class Machine:
         is_local = same_rules and not (new_version or stream.unconfirmed)
         is_idle = is_local and not edits.switches and self._trees.is_settled(key, decision.frozen)
         timeout = stream.back_off.timeout(now)
-        if is_repair or (
+        if prepared or (
             recheck is Recheck.TREE and not is_idle and self._planner.is_broken(stream)
         ):
             timeout *= _REPAIR_TIMEOUT_SHARE
@@ -374,6 +368,7 @@ class Machine:
             new_version=new_version,
             switches=edits.switches if same_rules else None,
             spared=decision.frozen,
+            prepared=prepared,
         )
 
     def _commit(self, stream: Stream, installed: bool = True) -> None:

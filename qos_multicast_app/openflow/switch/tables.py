@@ -50,6 +50,7 @@ class Tables:
         self._unconfirmed: dict[Owner, None] = {}
         self._damaged: set[Owner] = set()
         self._busy: set[Owner] = set()
+        self._begun: dict[Owner, Update] = {}  # Sent ahead, and not yet wanted.
         self._installer: Installer | None = None
         self._connection: Connection | None = None
         self._when_idle: Callable[[], None] | None = None
@@ -89,6 +90,14 @@ class Tables:
             return update
         return None
 
+    def send_ahead(self, owner: Owner, rules: Rules, prepared: Update) -> None:
+        """Send a prepared update's first messages, if it still fits. `want` goes on from there."""
+        if self._installer and not self._paused and owner not in self._unconfirmed:
+            installed, wanted = self.installed.get(owner, _NO_RULES), self.edge.as_installed(rules)
+            if prepared.unshelve(self._installer, installed, wanted):
+                self._begun[owner] = prepared
+                prepared.begin()
+
     def want(self, owner: Owner, rules: Rules, prepared: Update | None = None) -> bool:
         """Set an owner's rules. True if the switch has them already; if not, a callback follows."""
         self.inherited.pop(owner, None)
@@ -98,7 +107,7 @@ class Tables:
         elif former:
             self._written.pop(owner, None)
             del self._wanted[owner]
-        if owner not in self._unconfirmed and wanted == former:
+        if owner not in self._unconfirmed and wanted == former and owner not in self._begun:
             return True
         self._unconfirmed[owner] = None
         self._start(owner, prepared)
@@ -133,7 +142,7 @@ class Tables:
         believed, self.installed, drifted = self.installed, found, []
         # What is known already shares its memory with the wanted rules.
         found.update({owner: own for owner, own in believed.items() if own == found.get(owner)})
-        self._connection, self._paused = connection, False
+        self._connection, self._paused, self._begun = connection, False, {}
         self._installer = self._installer or Installer(
             connection, max_meters, self._shares, self._callbacks.rules_in_doubt
         )
@@ -182,15 +191,19 @@ class Tables:
     def _update(self, owner: Owner, installer: Installer, update: Update | None) -> Iterator[bool]:
         """Bring one owner's rules into line, yielding wherever the switch must first confirm."""
         installed, wanted = self.installed.get(owner, _NO_RULES), self._wanted.get(owner, {})
-        if not (update and update.unshelve(installer, installed, wanted)):
-            update = Update(installer, installed, wanted)
+        if owner in self._begun:
+            update = self._begun.pop(owner)
+        else:
+            if not (update and update.unshelve(installer, installed, wanted)):
+                update = Update(installer, installed, wanted)
+            update.begin()
         yield from update.steps()
         if update.present:
             self.installed[owner] = update.present
         else:
             self.installed.pop(owner, None)
         self._busy.discard(owner)
-        if self._wanted.get(owner, {}) != wanted:
+        if self._wanted.get(owner, {}) != update.wanted:
             self._start(owner)
         elif update.error:
             self._callbacks.rules_failed(owner, update.error, owner not in self._damaged)

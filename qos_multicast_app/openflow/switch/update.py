@@ -72,20 +72,23 @@ class Update:
             ids.taken.add(number)
         return True
 
-    def steps(self) -> Iterator[bool]:
-        """Send it, yielding wherever the switch must first confirm."""
-        installer, changes, present = self._installer, self._changes, self.present
-        turns_over = is_unsure = False
+    def begin(self) -> None:
+        """Send all that need not wait for the switch to confirm anything."""
+        installer, is_sure = self._installer, True
         for selector in self._inputs:
             installer.remove(selector, self._installed[selector], Rank.LEAVES)
-        for change in changes:
+        for change in self._changes:
             installer.begin(change)
-            turns_over = turns_over or change.turnover is not None
-            is_unsure = is_unsure or change.needs_confirming or change.error is not None
-        only_removes = self._leftovers and not (changes or self._inputs)  # As when a gate opens.
-        if is_unsure or not (turns_over or only_removes):
+            is_sure = is_sure and not (change.needs_confirming or change.error)
+        for change in self._changes if is_sure else ():
+            installer.turn_over(change)
+
+    def steps(self) -> Iterator[bool]:
+        """Go on from `begin`, yielding wherever the switch must first confirm."""
+        installer, changes, present = self._installer, self._changes, self.present
+        if changes or self._inputs or not self._leftovers:  # A gate that opens waits for nothing.
             yield True
-        if turns_over and not (is_unsure and any(change.error for change in changes)):
+        if any(change.turnover for change in changes) and not any(c.error for c in changes):
             for change in changes:
                 installer.turn_over(change)
             yield True

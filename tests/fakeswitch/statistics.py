@@ -6,6 +6,7 @@ from . import codec, rewording
 from .codec import ANY, Refusal, Refused
 from .tables import GroupType
 
+_FLOW_HEAD = struct.Struct("!HBxI4xHHHH4xQ")
 _MORE_FOLLOWS = 1
 _MAX_BODY = 0xFFFF - 16
 _LINK_DOWN, _LIVE = 1, 4
@@ -44,19 +45,14 @@ def _flows(switch, request):
     match, _ = codec.decode_match(request, 32)
     mask = 0 if "ignores cookies" in switch.tables.habits else mask
     for flow in switch.tables.select(table, match, cookie, mask, out_port, out_group):
-        tail = codec.encode_match(flow.match) + flow.instructions.raw
+        tail = flow.encoded_match + flow.instructions.raw
         if "rewords rules" in switch.tables.habits:
             tail = rewording.match(flow.match) + rewording.instructions(flow.instructions.raw)
-        head = struct.pack("!HBxI4x", 48 + len(tail), flow.table, int(switch.now - flow.added))
-        head += struct.pack(
-            "!HHHH4x", flow.priority, flow.idle_timeout, flow.hard_timeout, flow.flags
-        )
-        yield (
-            head
-            + struct.pack("!Q", flow.cookie)
-            + _as_refreshed(switch, "flows", flow.key, flow)
-            + tail
-        )
+        head = _FLOW_HEAD.pack(
+            48 + len(tail), flow.table, int(switch.now - flow.added), flow.priority,
+            flow.idle_timeout, flow.hard_timeout, flow.flags, flow.cookie,
+        )  # fmt: skip
+        yield head + _as_refreshed(switch, "flows", flow.key, flow) + tail
 
 
 def _requested(request, entries):

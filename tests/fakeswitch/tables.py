@@ -40,6 +40,10 @@ class Flow:
         return (self.table, self.priority, frozenset(self.match.items()))
 
     @cached_property
+    def encoded_match(self):
+        return codec.encode_match(self.match)
+
+    @cached_property
     def bin(self):
         """A look-up tries only the flows for its destination or metadata, or for neither."""
         for name in _BINNED:
@@ -162,7 +166,7 @@ class Tables:
             for flow in (self.flows.values() if among is None else among)
             if table in (ALL_TABLES, flow.table)
             and not (flow.cookie ^ cookie) & cookie_mask
-            and flow.is_within(match)
+            and (not match or flow.is_within(match))
             and (out_port == ANY or flow.sends_to("output", out_port))
             and (out_group == ANY or flow.sends_to("group", out_group))
         ]

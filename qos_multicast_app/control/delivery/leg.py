@@ -109,11 +109,8 @@ class Leg:
         elif self._trend:
             return
         is_suspect = link.is_suspect or (gauge.rises and gauge.is_in_doubt(now))
-        if (
-            is_suspect
-            and whole.sent > 0 < whole.seconds
-            and gauge.wavers(whole.sent / whole.seconds)
-        ):
+        rate = whole.sent / whole.seconds if whole.seconds else 0
+        if is_suspect and rate > 0 and gauge.wavers(rate):
             self._trend = Trend(now)
 
     def _sent(self, matched: float, offered: float, passed: float) -> float:

@@ -100,8 +100,11 @@ class SwitchCounters:
         self.read_flows(messages.own_flows(table=0), self._note_flows)
 
     def poll_stalls(self) -> None:
-        """Look for streams whose packets have stopped, if the switch counts any."""
-        if self.counts_packets:
+        """Look for streams whose packets have stopped, if the switch counts any.
+
+        A switch that is behind with its changes is not given more to do.
+        """
+        if self.counts_packets and not self.session.tables.is_busy:
             self._stalls.poll()
 
     def add(self, flows: Mapping[Selector, int], meters: Mapping[int, MeterCounters]) -> None:

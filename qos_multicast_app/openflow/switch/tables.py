@@ -56,6 +56,11 @@ class Tables:
         self._when_idle: Callable[[], None] | None = None
         self._paused = False
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether any change is waiting for the switch."""
+        return bool(self._busy)
+
     def wants(self, owner: Owner) -> Rules:
         """The rules that are wanted for an owner."""
         if owner in self.inherited:

@@ -28,6 +28,7 @@ class Controller:
         self._lab = lab
         self._command = command
         self._name = f"controller-{number}"
+        self.switches = set(lab.plan.switches)
         self.openflow_port = 6653 + number
         self.config_path = lab.folder / f"{self._name}.json"
         self.log_path = lab.log_path(self._name)
@@ -113,9 +114,9 @@ class Controller:
         wait_until(found, f"streams to {', '.join(groups)}")
 
     def wait_for_links(self, cables: int | None = None, timeout: float = 60) -> None:
-        """Wait until every switch is known, and so many cables (by default all) both ways."""
-        plan = self._lab.plan
-        wanted = len(plan.switches), 2 * (len(plan.cables) if cables is None else cables)
+        """Wait until all its switches are known, and so many cables (by default all) both ways."""
+        own = [each for each in self._lab.plan.cables if {each.a, each.b} <= self.switches]
+        wanted = len(self.switches), 2 * (len(own) if cables is None else cables)
 
         def found() -> bool:
             topology = self.get("topology")

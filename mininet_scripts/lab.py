@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -156,13 +156,15 @@ class Lab:
         config: dict[str, Any] | None = None,
         command: Sequence[str] = DEFAULT_COMMAND,
         wait: bool = True,
+        switches: Collection[int] | None = None,
     ) -> Controller:
-        """Add a controller to every switch and, with `wait`, let it find all links.
+        """Add a controller to some `switches` or all and, with `wait`, let it find their links.
 
         Each top-level key of `config` replaces what the lab derives from the topology.
         """
         settings = {**self.plan.controller_config(), **(config or {})}
         controller = Controller(self, len(self.controllers), settings, tuple(command))
+        controller.switches = controller.switches if switches is None else set(switches)
         self.controllers.append(controller)
         controller.start()
         target = f'target=\\"tcp:127.0.0.1:{controller.openflow_port}\\"'
@@ -171,7 +173,7 @@ class Lab:
             + "".join(
                 f" -- --id=@c{dpid} create controller {target} max_backoff=1000"
                 f" -- add bridge s{dpid} controller @c{dpid}"
-                for dpid in self.plan.switches
+                for dpid in sorted(controller.switches)
             )
         )
         if wait:

@@ -36,14 +36,15 @@ class Election:
         on_deposed: Callable[[], None],
         *,
         on_crash: Callable[[Exception], None] = log_crash,
+        domain: str | None = None,
     ) -> None:
         self.leader: str | None = None
         self.leader_url: str | None = None
-        self._settings = settings
+        self._settings, self._domain = settings, domain
         self._on_elected = on_elected
         self._on_deposed = on_deposed
         self._on_crash = on_crash
-        self._lease = LeaderLease(settings, on_crash)
+        self._lease = LeaderLease(settings, on_crash, domain=domain)
         self._generation: int | None = None  # Set for as long as the controller may be leading.
         self._store: Store | None = None
         self._stopped = threading.Event()
@@ -103,7 +104,7 @@ class Election:
         if leadership.ours and self._generation is None:
             if not leadership.generation:
                 raise OSError("etcd has lost the generation, so a new election is needed")
-            self._store = EtcdStore(self._settings, leadership.generation)
+            self._store = EtcdStore(self._settings, leadership.generation, domain=self._domain)
             self._generation = leadership.generation
             self._on_elected(leadership.generation, self._store)
 

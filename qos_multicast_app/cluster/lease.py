@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 from qos_multicast_app.config import ClusterSettings
 from qos_multicast_app.storage.etcd import FENCE, fence_value
-from qos_multicast_app.storage.etcd_client import EtcdClient, Json, decode, key, put
+from qos_multicast_app.storage.etcd_client import EtcdClient, Json, decode, key, own_name, put
 
-_LEADER = "leader"
 _RENEWALS_A_LEASE = 6  # So that several may be lost before the lease ends.
 _log = logging.getLogger(__name__)
 
@@ -39,8 +38,13 @@ class LeaderLease:
     """
 
     def __init__(
-        self, settings: ClusterSettings, on_crash: Callable[[Exception], None] = log_crash
+        self,
+        settings: ClusterSettings,
+        on_crash: Callable[[Exception], None] = log_crash,
+        *,
+        domain: str | None = None,
     ) -> None:
+        self._leader, self._fence = own_name("leader", domain), own_name(FENCE, domain)
         self._on_crash = on_crash
         self._settings = settings
         self._etcd = self._client()
@@ -63,14 +67,16 @@ class LeaderLease:
         self.release()
         self._take_lease()
         url = self._settings.advertise and str(self._settings.advertise).rstrip("/")
-        claim = [put(_LEADER, json.dumps({"name": self._settings.name, "url": url}), self._lease)]
+        claim = [
+            put(self._leader, json.dumps({"name": self._settings.name, "url": url}), self._lease)
+        ]
         if leadership.generation != held:
             # The clock keeps generations rising for the switches even if etcd is rebuilt.
             generation = max(leadership.generation + 1, time.time_ns() // 1_000_000)
-            claim.append(put(FENCE, fence_value(generation)))
+            claim.append(put(self._fence, fence_value(generation)))
         unchanged = [
             {"key": key(name), "target": "MOD", "result": "EQUAL", "mod_revision": revision}
-            for name, revision in ((_LEADER, 0), (FENCE, fence_revision))
+            for name, revision in ((self._leader, 0), (self._fence, fence_revision))
         ]
         self._etcd.call("kv/txn", compare=unchanged, success=claim)
         # Looking again also settles a claim that was repeated at a second member.
@@ -93,7 +99,7 @@ class LeaderLease:
         self._etcd.close()
 
     def _look(self) -> tuple[Leadership, int]:
-        reads = [{"request_range": {"key": key(name)}} for name in (_LEADER, FENCE)]
+        reads = [{"request_range": {"key": key(name)}} for name in (self._leader, self._fence)]
         answers = self._etcd.call("kv/txn", success=reads)["responses"]
         leader, fence = (each["response_range"].get("kvs", [{}])[0] for each in answers)
         name, url, generation = None, None, 0

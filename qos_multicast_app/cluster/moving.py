@@ -12,27 +12,34 @@ from qos_multicast_app.storage.store import RowStore, as_rows
 from .lease import LeaderLease
 
 
-def to_etcd(file: Path, cluster: ClusterSettings, replace: bool) -> Stored:
+def to_etcd(
+    file: Path, cluster: ClusterSettings, replace: bool, domain: str | None = None
+) -> Stored:
     """Copy a file's records to the cluster, and return them.
 
     It holds the leader lease meanwhile, so that no controller starts on half of the state.
     """
     if not file.exists():
         raise ValueError(f"{file} does not exist, so there is nothing to move")
-    with closing(SqliteStore(file)) as source, closing(LeaderLease(cluster)) as lease:
+    with (
+        closing(SqliteStore(file)) as source,
+        closing(LeaderLease(cluster, domain=domain)) as lease,
+    ):
         leadership = lease.contend()
         if not leadership.ours:
             raise ValueError(f"controller {leadership.name} leads; stop the controllers first")
-        with closing(EtcdStore(cluster, leadership.generation)) as target:
+        with closing(EtcdStore(cluster, leadership.generation, domain=domain)) as target:
             return _copy(source, target, replace)
 
 
-def to_sqlite(file: Path, cluster: ClusterSettings, replace: bool) -> Stored:
+def to_sqlite(
+    file: Path, cluster: ClusterSettings, replace: bool, domain: str | None = None
+) -> Stored:
     """Copy the cluster's records to a file, and return them.
 
     It reads one revision, so the cluster may be running.
     """
-    with closing(EtcdStore(cluster)) as source, closing(SqliteStore(file)) as target:
+    with closing(EtcdStore(cluster, domain=domain)) as source, closing(SqliteStore(file)) as target:
         return _copy(source, target, replace)
 
 

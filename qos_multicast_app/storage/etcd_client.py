@@ -1,10 +1,12 @@
 """Requests to whichever etcd member answers, in the words of etcd's JSON gateway."""
 
+import json
 import os
 import time
 import warnings
 from base64 import b64decode, b64encode
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import requests
@@ -16,6 +18,9 @@ with warnings.catch_warnings():
     from etcd3gw.exceptions import Etcd3Exception
 
 _PREFIX = "/qos-multicast/"
+DIRECTORY = "directory/1/"  # What domains publish, with the version of its format.
+_PAGE_ROWS = 500  # In one answer, which must arrive within half a lease.
+_WATCH_BYTES = 2**16  # The most that is read at once. A shorter answer does not wait for more.
 _PAUSE_SECONDS = 0.1  # Between rounds of the members: etcd's own heartbeat.
 Json = dict[str, Any]
 
@@ -33,6 +38,17 @@ def decode(data: str) -> str:
 def key(name: str) -> str:
     """The encoded key for one of our names, under this project's prefix."""
     return encode(_PREFIX + name)
+
+
+def own_name(name: str, domain: str | None) -> str:
+    """The name of one of a cluster's keys. A domain's leader stands where the others watch."""
+    if domain is None:
+        return name
+    return f"{DIRECTORY}*/{domain}/leader" if name == "leader" else f"domains/{domain}/{name}"
+
+
+def _range_end(prefix: str) -> str:
+    return key(prefix[:-1] + chr(ord(prefix[-1]) + 1))
 
 
 def name_of(row: Json) -> str:
@@ -81,6 +97,53 @@ class EtcdClient:
             if cause is None or time.monotonic() >= deadline:
                 raise OSError(f"{self} is unavailable: {cause or 'no member can be reached'}")
             time.sleep(_PAUSE_SECONDS)
+
+    def revision(self) -> int:
+        """The number of etcd's latest change."""
+        return int(self.call("kv/range", key=key(""), count_only=True)["header"]["revision"])
+
+    def rows(self, prefix: str, revision: int) -> Iterator[Json]:
+        """The rows whose names begin with a prefix, as they were at one revision."""
+        start, end = prefix, _range_end(prefix)
+        while True:
+            page = self.call(
+                "kv/range", key=key(start), range_end=end, limit=_PAGE_ROWS, revision=revision
+            )
+            yield from page.get("kvs", ())
+            if not page.get("more"):
+                return
+            start = name_of(page["kvs"][-1]) + "\0"
+
+    def watch(self, starts: Sequence[tuple[str, int]]) -> Iterator[tuple[int, Json]]:
+        """Watch some prefixes, each from a revision on. Each answer comes with its prefix's index.
+
+        A stalled member is as silent as an idle one, so the answers end when none has come within
+        the timeout. Raises OSError if no member takes the watch.
+        """
+        watches = (
+            {"key": key(prefix), "range_end": _range_end(prefix), "start_revision": revision}
+            for prefix, revision in starts
+        )
+        body = "".join(json.dumps({"create_request": each}) for each in watches)
+        for _ in self._members:
+            member, is_taken = self._members[self._current], False
+            with (
+                suppress(requests.RequestException, ValueError, LookupError),
+                member.session.post(
+                    member.get_url("watch"),
+                    data=body,
+                    headers={"Grpc-Metadata-Hasleader": "true"},
+                    stream=True,
+                    timeout=member.timeout,
+                ) as response,
+            ):
+                for line in filter(None, response.iter_lines(_WATCH_BYTES)):
+                    answer, is_taken = json.loads(line)["result"], True
+                    yield int(answer.get("watch_id", 0)), answer
+            if is_taken:
+                return
+            self._current = (self._current + 1) % len(self._members)
+        raise OSError(f"{self} is unavailable: no member takes a watch")
 
     def close(self) -> None:
         """Drop the connections to all members."""

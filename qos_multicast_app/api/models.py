@@ -100,6 +100,7 @@ class Health(BaseModel):
     leader: str | None = None
     leader_url: str | None = None
     ready: bool
+    domain: str | None = None
 
 
 class Switch(BaseModel):
@@ -195,6 +196,31 @@ class Host(BaseModel):
     mac: str | None = None
 
 
+class Domain(BaseModel):
+    """Another controller's part of the network."""
+
+    name: str
+    url: str | None = Field(description="of its page and API")
+    lost: bool = Field(default=False, description="whether it has no working controller")
+
+
+class Border(BaseModel):
+    """A cable to another domain. It has a `reason` while it is down."""
+
+    dpid: int
+    port: int
+    domain: Domain
+    far_dpid: int
+    far_port: int
+    blocked: bool = Field(default=False, description="for all but streams, to break a loop")
+    bandwidth: float | None = None
+    reserved: float = Field(default=0, description="booked for the channels that leave by it")
+    reserved_in: float = Field(default=0, description="granted to the streams that enter by it")
+    measured: float | None = Field(default=None, description="what leaves by it")
+    reason: str | None = None
+    since: float | None = Field(default=None, description="Unix seconds")
+
+
 class Topology(BaseModel):
     """The whole network: switches, links and hosts, and what has failed."""
 
@@ -203,6 +229,7 @@ class Topology(BaseModel):
     hosts: list[Host]
     down_links: list[DownLink] = []
     lost_switches: list[Switch] = []
+    borders: list[Border] = []
 
 
 class Branch(BaseModel):
@@ -255,6 +282,7 @@ class Receiver(BaseModel):
     shared_with_other_copy: Shared | None = Field(
         default=None, description="null unless both copies of a redundant pair reach its switch"
     )
+    domain: Domain | None = Field(default=None, description="the one that it is or is in, if other")
 
 
 class Tree(OfStream):
@@ -266,6 +294,9 @@ class Tree(OfStream):
     shortest_path_cost: float | None = None
     measured_rate: float | None = Field(default=None, description="what the source sends")
     meter_drops: int | None = Field(default=None, description="packets dropped by all its meters")
+    domains: list[Domain] = Field(
+        default=[], description="the others that it comes through, up to the border at its root"
+    )
     branches: list[Branch]
     receivers: list[Receiver]
 

@@ -14,7 +14,7 @@ from .forest import forest
 from .generate import generate
 from .lineup import channels, import_file, playlist, source
 from .operate import check, explain, join, leave, rules, trees
-from .overview import alert_rules, hosts, links, problems, status
+from .overview import alert_rules, borders, hosts, links, problems, status
 from .path import path
 from .run import PASS_FLAGS, run
 from .simulate import simulate
@@ -37,7 +37,7 @@ app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
 for _operation in (join, leave, source, drain, undrain, check, playlist, move_state, alert_rules):
     app.command(rich_help_panel="Operating")(_operation)
 app.command("import", rich_help_panel="Operating")(import_file)
-for _view in (status, problems, channels, links, hosts, events, trees, explain, rules):
+for _view in (status, problems, channels, links, borders, hosts, events, trees, explain, rules):
     app.command(rich_help_panel="Watching")(_view)
 
 

@@ -48,6 +48,8 @@ def _receptions(client: Client, group: str, host: str) -> list[Any]:
             "vlan": tree["vlan"],
             **receiver,
             "source_rate": tree["measured_rate"],
+            "domains": tree["domains"],
+            "entry": client.end(tree["root"], tree["root_port"]) if tree["domains"] else None,
             "path": _path_to(receiver["dpid"], tree) if receiver["granted_rate"] else [],
         }
         for tree in client.read("trees", group, host=host)["trees"]
@@ -109,6 +111,12 @@ def _choices(reception: Any, status: Any) -> Iterator[str]:
         if is_its_own and each["vlan"] == reception["vlan"] and each["state"] != "side":
             why = f": {each['reason']}" if each["reason"] else ""
             yield f"{each['source'] or 'A source'} {_SOURCE_STATES[each['state']]}{why}."
+
+
+def _way_here(reception: Any) -> Iterator[str]:
+    """Through which other domains a stream comes, since its path and delay begin at the border."""
+    if domains := [f"domain {d['name']} ({d['url']})" for d in reception["domains"]]:
+        yield f"It comes from {' through '.join(domains)}, over the border at {reception['entry']}."
 
 
 def _overlap(client: Client, shared: Any, other: Channel | None) -> str:
@@ -254,7 +262,7 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
     has_alternatives = channel and (channel.renditions or channel.failover)
     statuses = client.read("lineup", group=group)["channels"] if has_alternatives else []
     for each in found:
-        each["notes"] = list(_shortfalls(each, channel))
+        each["notes"] = [*_way_here(each), *_shortfalls(each, channel)]
         each["notes"] += [note for status in statuses for note in _choices(each, status)]
         if shared := each["shared_with_other_copy"]:
             each["notes"].append(_overlap(client, shared, channels.get(shared["group"])))

@@ -92,6 +92,29 @@ def links(
         _print_bookings(" to ".join(_ends(client, link)), link)
 
 
+def borders(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
+    """List the cables to other domains."""
+    client = Client(url)
+    found = client.read("topology")["borders"]
+    rows = (
+        [client.end(each["dpid"], each["port"]), each["domain"]["name"], each["domain"]["url"]]
+        + [rate(each[key]) for key in ("bandwidth", "reserved", "reserved_in", "measured")]
+        + [_border_note(each)]
+        for each in found
+    )
+    headings = "port domain address bandwidth booked_out booked_in measured_out note"
+    show({"borders": found}, headings, rows, as_json=as_json)
+
+
+def _border_note(border: Any) -> str:
+    notes = (
+        border["reason"] and f"down: {_why(border)}",
+        border["blocked"] and "carries only streams",
+        border["domain"]["lost"] and "the domain has no controller",
+    )
+    return "; ".join(filter(None, notes))
+
+
 def _note(link: Any) -> str:
     trouble = _why(link) if "reason" in link else link["lossy"] and "loses packets"
     return "; ".join(filter(None, (link["drained"] and "drained", trouble)))

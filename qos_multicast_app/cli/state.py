@@ -37,7 +37,7 @@ def move_state(
         if settings.cluster is None:
             raise ValueError("name a configuration that has a `cluster` section with --config")
         move = to_etcd if to is Target.etcd else to_sqlite
-        stored = move(state or settings.state, settings.cluster, replace)
+        stored = move(state or settings.state, settings.cluster, replace, settings.domain)
     counts = {kind: len(records) for kind, records in stored._asdict().items()}
     listed = ", ".join(f"{kind}: {number}" for kind, number in counts.items())
     typer.echo(json.dumps(counts) if as_json else f"copied to {to.value}; {listed}")

@@ -34,6 +34,12 @@ class ApiSettings(Model):
     tls_cert: Path | None = None
     tls_key: Path | None = None
 
+    @property
+    def url(self) -> str:
+        """The address that it listens at."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.tls_cert else 'http'}://{host}:{self.port}"
+
     @field_validator("host", mode="before")
     @classmethod
     def _localhost(cls, host: object) -> object:
@@ -127,6 +133,7 @@ class Config(Model):
     router_ports: tuple[RouterPort, ...] = ()
     router_streams: Literal["all", "declared", "none"] = "all"
     cluster: ClusterSettings | None = None
+    domain: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$")
     undeclared: Literal["forward", "drop"] = "forward"
     default_rate: Rate = 1_000_000
     default_bandwidth: Rate = 1_000_000_000
@@ -146,6 +153,19 @@ class Config(Model):
     def algorithms(self) -> set[str]:
         """Every algorithm that is named, in general or for a channel."""
         return {self.algorithm, *(each.algorithm for each in self.channels if each.algorithm)}
+
+    @property
+    def url(self) -> str:
+        """Where clients reach the page and the API."""
+        if self.cluster and self.cluster.advertise:
+            return str(self.cluster.advertise).rstrip("/")
+        return self.api.url
+
+    @model_validator(mode="after")
+    def _domain_in_a_cluster(self) -> Config:
+        if self.domain and not self.cluster:
+            raise ValueError("domain needs cluster, since domains find each other in its etcd")
+        return self
 
     @model_validator(mode="after")
     def _nothing_twice(self) -> Config:

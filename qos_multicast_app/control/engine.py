@@ -21,6 +21,7 @@ from .base.observer import Observer
 from .bridging.bridge import Bridge
 from .bridging.flood_ports import StormSeen
 from .bridging.flooding import Flooding
+from .bridging.foreign import ForeignPorts
 from .bridging.hosts import Hosts
 from .bridging.ingress_filter import IngressFilter
 from .bridging.segments import Segments
@@ -28,6 +29,8 @@ from .bridging.unicast import Routes
 from .dataplane import Dataplane, DataplaneEvent, PacketArrived, RulesInherited
 from .delivery.counts import Counted
 from .delivery.verifier import Verifier
+from .domains import Domains
+from .domains.directory import Entries
 from .host_learning import HostLearning
 from .inspection import Inspection
 from .membership.audience import Audience
@@ -94,6 +97,7 @@ class Engine:
         self._switches = Switches(context, discovery)
         self._link_watch = LinkWatch(context, discovery)
         self._segments = Segments(context, discovery)
+        foreign = ForeignPorts(context, discovery.prober, self._segments)
         self._flooding = flooding = Flooding(context)
         self._bridge = bridge = Bridge(context, flooding)
         learning = HostLearning(context)
@@ -107,10 +111,22 @@ class Engine:
         self._verifier = Verifier(context)
         self._optimiser = Optimiser(context, streams)
         self._review = Review(context, streams, self._optimiser)
+        self._domains = domains = None
+        if config.domain:
+            self._domains = domains = Domains(
+                context,
+                config.domain,
+                probe_key=discovery.prober.key,
+                foreign=foreign,
+                routers=self._routers,
+                streams=streams,
+                verifier=self._verifier,
+            )
         self._packets = PacketIns(
             context=context,
             discovery=discovery,
             segments=self._segments,
+            foreign=foreign,
             ingress=IngressFilter(
                 context, flooding=flooding, segments=self._segments, bridge=bridge
             ),
@@ -118,6 +134,7 @@ class Engine:
             bridge=bridge,
             routers=self._routers,
             streams=streams,
+            domains=domains,
         )
         self.state = Inspection(
             context,
@@ -126,21 +143,25 @@ class Engine:
             drains=drains,
             verifier=self._verifier,
             improver=self._optimiser.improver,
+            domains=domains,
         )
         followers = (
             discovery, self._segments, flooding, learning, context.membership, self._routers,
-            streams, context.drop_rules, context.audience,
+            streams, context.drop_rules, context.audience, foreign,
         )  # fmt: skip
         context.ports.followers += [part.port_changed for part in followers]
         timed = (
             self._switches, discovery, context.notices, self._segments, flooding,
             context.drop_rules, self._packets, bridge, context.routes, self._host_search,
             context.membership, context.membership.lag, self._routers, self._chooser, streams,
-            self._optimiser, streams.restart, streams.sweep, drains, self._link_watch,
+            self._optimiser, streams.restart, streams.sweep, drains, self._link_watch, foreign,
         )  # fmt: skip
         self._ticks: list[Callable[[], None]] = [lambda: context.dataplane.tick()]
         self._ticks += [part.tick for part in timed]
         self._ticks.append(lambda: self._verifier.tick(streams.is_busy))
+        if domains:
+            context.ports.followers.append(domains.borders.port_changed)
+            self._ticks.append(domains.tick)
         self._steps = (
             self._follow_topology, self._review.work, self._follow_audience, self._follow_streams,
             flooding.work, self._follow_bridging, context.membership.querier.flush,
@@ -216,6 +237,8 @@ class Engine:
         self._guarded(lambda: self._review.reconfigure(changed))
         self._optimiser.reconsider(context.streams)
         self._guarded(self._routers.reconfigure)
+        if self._domains:
+            self._domains.reconfigure()
         if not config.unicast:
             context.routes.clear()
 
@@ -238,6 +261,15 @@ class Engine:
         That holds until the source fails, or is released by giving neither. Raises ValueError.
         """
         self._streams.roles.choose(group, source, end)
+
+    def read_directory(self, entries: Entries, *, is_connected: bool = True) -> None:
+        """Take the domains' records that have changed. The first call brings all, ours too."""
+        if self._domains:
+            self._domains.directory.read(entries, is_connected=is_connected)
+
+    def take_published(self) -> Entries:
+        """This domain's records that have changed since the last call."""
+        return self._domains.directory.take_entries() if self._domains else {}
 
     def show_clone(self, dpid: int, *, own_address: str, other_address: str) -> None:
         """Warn that a second switch has connected with a working one's datapath id."""
@@ -323,6 +355,8 @@ class Engine:
     def _follow_audience(self) -> None:
         audience = self._context.audience
         changes = audience.take_changes()
+        if domains := self._domains:
+            self._guarded(lambda: domains.audience_changed(changes))
         if self._chooser.is_needed:
             self._chooser.audience_changed(changes)
             self._guarded(self._chooser.work)
@@ -334,6 +368,8 @@ class Engine:
         settled = self._streams.work()
         if settled:
             self._optimiser.follow(settled)
+            if domains := self._domains:
+                self._guarded(lambda: domains.follow(settled))
         if self._chooser.is_needed:
             self._chooser.follow(settled)
             self._chooser.work()

@@ -9,6 +9,7 @@ from .base.context import Context
 from .bridging.hosts import Hosts
 from .dataplane import Readings
 from .delivery.verifier import Delivery, Verifier
+from .domains import Domains
 from .membership.audience import Audience
 from .membership.demands import Demand, HostDemands
 from .network.ports import Ports
@@ -26,7 +27,7 @@ from .planning.tuners import Tuners
 from .renditions.forecast import Forecast, forecast
 from .streams.drains import Drains
 from .streams.reconciler import Streams
-from .streams.status import Status, limited, status_of
+from .streams.status import Status, statuses_in
 
 
 class Inspection:
@@ -41,7 +42,11 @@ class Inspection:
         drains: Drains,
         verifier: Verifier,
         improver: Improver,
+        domains: Domains | None,
     ) -> None:
+        self.directory = domains.directory if domains else None
+        self.borders = domains.borders if domains else None
+        self._domains = domains
         self.topology: Topology = context.topology
         self.ports: Ports = context.ports
         self.hosts: Hosts = context.hosts
@@ -79,10 +84,7 @@ class Inspection:
 
     def statuses(self, stream: Stream) -> Callable[[End | None, Demand], Status]:
         """A function that says how a demand at a port fares in a stream."""
-        exceeded = self._context.shares.undeclared.exceeded_limit(stream.key)
-        return lambda end, demand: limited(
-            status_of(stream, end, demand, context=self._context), demand, exceeded
-        )
+        return statuses_in(stream, self._context)
 
     def undeclared_rates(self, end: End) -> Mapping[StreamKey, float]:
         """What each undeclared stream sends from an end."""
@@ -103,6 +105,10 @@ class Inspection:
     def channel(self, group: str) -> Channel | None:
         """The channel that declares a group, by itself or by a prefix."""
         return self.audience.channels.get(group)
+
+    def is_offered(self, group: str) -> bool:
+        """Whether a stream to a group enters another domain."""
+        return self._domains is not None and self._domains.is_offered(group)
 
     def other_copy(self, group: str) -> str | None:
         """The group that forms a redundant pair with this one."""

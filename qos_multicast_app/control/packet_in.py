@@ -6,15 +6,18 @@ from qos_multicast_app.text import Text
 
 from .base.context import Context
 from .bridging.bridge import Bridge
+from .bridging.foreign import ForeignPorts
 from .bridging.ingress_filter import IngressFilter, is_flooded
 from .bridging.segments import Segments
 from .dataplane import PacketArrived
+from .domains import Domains
 from .host_learning import HostLearning
 from .membership.table import LimitExceeded
 from .network.discovery import Discovery
 from .network.drop_rules import PacketKind
 from .network.ports import Interface, Port, Role
 from .packets import (
+    FLOODED,
     QUERIER_MAC,
     ROUND_LOOPS,
     UNSPECIFIED,
@@ -44,11 +47,13 @@ class PacketIns:
     context: Context
     discovery: Discovery
     segments: Segments
+    foreign: ForeignPorts
     ingress: IngressFilter
     learning: HostLearning
     bridge: Bridge
     routers: Routers
     streams: Streams
+    domains: Domains | None
 
     def receive(self, packet: PacketArrived) -> None:
         """Take one packet. A bad one is counted and dropped."""
@@ -77,16 +82,27 @@ class PacketIns:
 
     def _sort(self, port: Port, data: bytes, is_copy: bool) -> None:
         drop_rules = self.context.drop_rules
-        if is_copy and not drop_rules.admits_copy(port, data):
+        is_excess = is_copy and not drop_rules.admits_copy(port, data)
+        if data.startswith(FLOODED):
+            is_admitted = is_copy or drop_rules.admits(port, PacketKind.PROBE)
+            if not is_admitted or self.foreign.flooded(port, data):
+                return
+        if is_excess:
             self.segments.suspect(port)
         elif is_probe_like(data):
             if is_copy or drop_rules.admits(port, PacketKind.PROBE):
-                finder = self.segments if data.startswith(ROUND_LOOPS) else self.discovery
-                finder.receive(port, data)
+                self._take_probe(port, data)
         else:
             frame = self._parse(port, data, is_copy)
             if frame and self.ingress.admits(port, frame, data, is_copy=is_copy):
                 self._take_from_host(port, frame, data, is_copy)
+
+    def _take_probe(self, port: Port, data: bytes) -> None:
+        """One from a controller whose key is not known also counts as forged."""
+        is_foreign = self.foreign.heard(port, data)
+        if not (is_foreign and self.domains and self.domains.borders.heard(port, data)):
+            finder = self.segments if data.startswith(ROUND_LOOPS) else self.discovery
+            finder.receive(port, data)
 
     def _parse(self, port: Port, data: bytes, is_copy: bool) -> Frame | None:
         """Read a frame and count it against its port's budget. None if it exceeds that."""
@@ -118,7 +134,9 @@ class PacketIns:
                 return
             frame = replace(frame, message=None, beacon=None)  # It concerns another network.
             group = None
-        if frame.beacon and frame.src_ip and group:
+        if port.border and frame.message:
+            return  # The other domain serves its own hosts and routers.
+        if frame.beacon and frame.src_ip and group and not port.border:
             self.routers.beacon_heard(interface, frame.src_ip, frame.beacon)
         if tells_of_topology_change(data):
             querier.prompt(end)

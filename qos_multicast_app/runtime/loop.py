@@ -4,7 +4,7 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.control.base.clock import Clock
@@ -21,10 +21,12 @@ _QUIET_SECONDS = 0.002  # Messages that follow a write more closely share the ne
 class Loop:
     """The owner of the engine and of the switches' connections.
 
-    All threads are green, so the engine is never entered by two at once.
+    All threads are green, so the engine is never entered by two at once. `publish` takes the
+    records that the engine has for other domains.
     """
 
     def __init__(self, config: Config, journal: Journal) -> None:
+        self.publish: Callable[[Mapping[str, str | None]], None] = lambda entries: None
         self._journal = journal
         self._clock = Clock(time.monotonic())
         self._wires = Wires(self._clock, self._serve, self._show_clone)
@@ -77,6 +79,8 @@ class Loop:
         """Have the engine act on what has changed, and send the result to the switches."""
         self._guarded(self.engine.work)
         self._guarded(self._write)
+        if entries := self.engine.take_published():
+            self.publish(entries)
         expected, self._wakes_at = self._wakes_at, self._clock.real + self.engine.rest
         if self.engine.has_work or self._wakes_at < expected - _QUIET_SECONDS:
             self._work.set()

@@ -40,7 +40,11 @@ class Process:
             from qos_multicast_app.cluster import Election
 
             service.election = Election(
-                config.cluster, service.lead, service.stand_by, on_crash=self._journal.crashed
+                config.cluster,
+                service.lead,
+                service.stand_by,
+                on_crash=self._journal.crashed,
+                domain=config.domain,
             )
             tasks.append(service.election.run)
             signal.signal(signal.SIGTERM, self._note)
@@ -49,11 +53,8 @@ class Process:
         self._api_socket: socket.socket | None = api.listen(config.api)
         self.threads: list[Callable[[], None]] = [partial(self._supervise, task) for task in tasks]
         signal.signal(signal.SIGHUP, self._note)
-        scheme = "https" if config.api.tls_cert else "http"
-        host = f"[{config.api.host}]" if ":" in config.api.host else config.api.host
-        url = f"{scheme}://{host}:{config.api.port}/"
         self._journal.decided(
-            "start", f"the controller has started; the page and the API are at {url}"
+            "start", f"the controller has started; the page and the API are at {config.api.url}/"
         )
 
     def _supervise(self, task: Callable[[], None]) -> None:
@@ -101,7 +102,10 @@ class Process:
             self._journal.warn(f"the old configuration stays in force: {error}")
             return
         old = self._service.file_config
-        kept = {name: getattr(old, name) for name in ("api", "state", "cluster", "stream_queue")}
+        kept = {
+            name: getattr(old, name)
+            for name in ("api", "state", "cluster", "domain", "stream_queue")
+        }
         if old.api.model_copy(update={"token": new.api.token}) == new.api:
             del kept["api"]
         for name in (name for name, value in kept.items() if getattr(new, name) != value):

@@ -38,6 +38,7 @@ from .views.problems import problems
 
 if TYPE_CHECKING:
     from qos_multicast_app.cluster import Election
+    from qos_multicast_app.cluster.mirror import Entries, Mirror
 
 _REFRESH_SECONDS = 0.25  # The longest that a request waits for fresh counters.
 _REFRESH_POLL_SECONDS = 0.01  # Between its looks: about a switch's round trip.
@@ -57,6 +58,7 @@ class Service:
         self._journal, self._loop = journal, loop
         self._forecasts = Forecasts(loop)
         self._store: JournalledStore | None = None
+        self._mirror: Mirror | None = None
         self._channels: dict[str, Channel] = {}
         self._links: dict[object, LinkOverride] = {}
         self._rules: dict[object, ReceiverRule] = {}
@@ -66,7 +68,8 @@ class Service:
 
     def lead(self, generation: int | None, store: Store) -> None:
         """Become the leader, with what the store holds. Only a cluster has a `generation`."""
-        stored = store.load()
+        stored, mirror = store.load(), self._new_mirror(generation)
+        directory = mirror.load() if mirror else {}
         self._store = JournalledStore(store, self._journal)
         self._channels = {channel.group: channel for channel in stored.channels}
         self._links = {link.key: link for link in stored.links}
@@ -75,6 +78,10 @@ class Service:
         self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
+        if mirror:
+            self._mirror, self._loop.publish = mirror, mirror.publish
+            self._loop.engine.read_directory(directory)
+            mirror.start()
         self._loop.engine.set_drains(stored.drains)
         for subscription in stored.subscriptions:
             self._loop.engine.subscribe(subscription)
@@ -84,6 +91,8 @@ class Service:
     def stand_by(self) -> None:
         """Give up the switches and the store to another leader."""
         self._store = None
+        if self._mirror:
+            self._mirror.stop()
         self._loop.stand_by(self.config)
         self._journal.decided("role", "this controller is a standby", role="standby")
 
@@ -102,6 +111,7 @@ class Service:
             leader=self.election.leader if self.election else None,
             leader_url=self.election.leader_url if self.election else None,
             ready=self._loop.leading and not self._state.is_recovering,
+            domain=self.config.domain,
         )
 
     def topology(self) -> models.Topology:
@@ -298,6 +308,17 @@ class Service:
         self._writable().delete(drain)
         drains = self._state.topology.drains.values()
         self._loop.touch().set_drains(each for each in drains if each.key != drain.key)
+
+    def _new_mirror(self, generation: int | None) -> Mirror | None:
+        cluster, domain = self.file_config.cluster, self.file_config.domain
+        if not (cluster and domain and generation):
+            return None
+        from qos_multicast_app.cluster.mirror import Mirror
+
+        def hear(entries: Entries, is_connected: bool) -> None:
+            self._loop.touch().read_directory(entries, is_connected=is_connected)
+
+        return Mirror(cluster, domain, generation, hear=hear, on_crash=self._journal.crashed)
 
     def _check_drain(self, drain: Drain) -> None:
         """A mistyped part would at once be called safe to switch off."""

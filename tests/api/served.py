@@ -17,10 +17,11 @@ class Served:
 
     url = None
 
-    def serve(self):
-        engine, journal = self.driver.engine, Journal()
+    def serve(self, driver=None):
+        driver = driver or self.driver
+        engine, journal = driver.engine, Journal()
         self.journal = journal
-        self.driver.notes.decided, self.driver.notes.warn = journal.decided, journal.warn
+        driver.notes.decided, driver.notes.warn = journal.decided, journal.warn
         loop = SimpleNamespace(
             engine=engine, leading=True, touch=lambda: engine, lead=Mock(), flush=self.exchange
         )

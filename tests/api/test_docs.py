@@ -24,7 +24,7 @@ def test_every_configuration_key_is_described():
 
 
 def test_the_examples_are_valid(tmp_path):
-    for page in ("configuration.md", "cluster.md"):
+    for page in ("configuration.md", "domains.md", "cluster.md"):
         (example,) = re.findall(r"```yaml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
         (tmp_path / page).write_text(example)
         config = load_config(tmp_path / page)

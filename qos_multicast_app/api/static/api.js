@@ -38,7 +38,7 @@ export async function playlistAddress() {
 }
 
 export const known = {
-  topology: { switches: [], lost_switches: [], links: [], down_links: [], hosts: [] },
+  topology: { switches: [], lost_switches: [], links: [], down_links: [], hosts: [], borders: [] },
   switches: new Map(), // By their dpid as text, the lost ones too.
   streams: [],
   problems: [],

@@ -5,8 +5,8 @@ import { h } from "./dom.js";
 import { drainBox, drainButton } from "./drains.js";
 import { receiverRoute } from "./join.js";
 import {
-  RECEPTION_HEADINGS, channelAddress, joined, linkName, linkTable, loadBar, problemList, receptionCells, receptionRemark,
-  roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toHost, toLink,
+  RECEPTION_HEADINGS, borderTable, channelAddress, joined, linkName, linkTable, loadBar, problemList, receptionCells, receptionRemark,
+  roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toDomain, toHost, toLink,
   toStream, toSwitch, toned, worstFirst,
 } from "./parts.js";
 import { cost, digits, percent, rate, since } from "./text.js";
@@ -24,7 +24,9 @@ function treeFacts(tree) {
   if (!tree.source) return h("p.faint", "No source sends to this group yet.");
   const saving = tree.saving > 0.005 ? `, so it saves ${percent(tree.saving)}` : "";
   return [
-    h("p", { id: "traffic" }, "The source ", toHost(tree.source), " at ", toSwitch(tree.root),
+    h("p", { id: "traffic" }, "The source ", toHost(tree.source), tree.domains.length
+      ? [" in ", joined(tree.domains.map((each) => h("span", toDomain(each))), ", through "), ", over the border at ", toSwitch(tree.root, tree.root_port), ","]
+      : [" at ", toSwitch(tree.root)],
       tree.measured_rate == null ? " has not been measured yet." : ` sends ${rate(tree.measured_rate)}; meters have dropped ${tree.meter_drops ?? 0} packets.`),
     h("p.faint", { id: "cost" }, `Cost ${cost(tree.cost)} (link cost × Mb/s) by ${tree.algorithm}; lower bound ${cost(tree.lower_bound)}; `
       + `shortest paths ${cost(tree.shortest_path_cost)}${saving}.`),
@@ -33,9 +35,9 @@ function treeFacts(tree) {
 
 function receiverTable(tree) {
   const cells = (each) => [
-    toHost(each.host), ...receptionCells(each),
+    each.host.startsWith("domain ") && each.domain ? toDomain(each.domain) : toHost(each.host), ...receptionCells(each),
     each.max_delay_ms == null ? digits(each.delay_ms) : `${digits(each.delay_ms)} of ${digits(each.max_delay_ms)}`,
-    h("button", { onclick: () => act(() => call("DELETE", receiverRoute(tree.group, each.host))) }, "Leave"),
+    !each.host.startsWith("domain ") && h("button", { onclick: () => act(() => call("DELETE", receiverRoute(tree.group, each.host))) }, "Leave"),
   ];
   if (tree.role === "standby") return h("p.faint", { id: "receivers" }, "It stands by: its tree is ready, and its first switch holds its packets back.");
   if (tree.role === "side") return h("p.faint", { id: "receivers" }, "It is side traffic, such as RTCP. It is delivered, but is not the programme and has no booking.");
@@ -115,6 +117,7 @@ export async function oneSwitch(dpid) {
       found.lost ? h("p.bad", "It is lost.") : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
       causedAt(dpid),
       h("h3", "Links"), linkTable({ links: own(known.topology.links), down_links: own(known.topology.down_links) }),
+      borderTable(known.topology.borders.filter((each) => each.dpid === found.dpid)),
       h("h3", "Hosts"), table("hosts", ["Address", "MAC", "Port", "VLAN"], hosts, (each) => [toHost(each.host), each.mac, each.port, each.vlan ?? "–"]),
       history(events),
     ],

@@ -4,7 +4,7 @@
 import { get, known, readEvents } from "./api.js";
 import { byId, h } from "./dom.js";
 import { drainList } from "./drains.js";
-import { linkTable, problemList, streamTable, table, timeline, toHost, toSwitch } from "./parts.js";
+import { borderTable, linkTable, problemList, streamTable, table, timeline, toHost, toSwitch } from "./parts.js";
 import { counted } from "./text.js";
 
 const EVENTS_AT_ONCE = 200;
@@ -20,7 +20,7 @@ export function problems() {
   };
 }
 
-export const links = () => ({ content: linkTable(known.topology) });
+export const links = () => ({ content: [borderTable(known.topology.borders), known.topology.borders.length > 0 && h("h3", "Links"), linkTable(known.topology)] });
 
 export const streams = () => ({ content: streamTable(known.streams), form: "join" });
 

@@ -17,6 +17,7 @@ export const LINKS = {
   harmless: { text: "harmless", colour: "#cbd5e1", width: 1.5, only: FAILURES },
   degrading: { text: "degrades receivers", colour: "#f59e0b", width: 3, only: FAILURES },
   vital: { text: "single point of failure", colour: "#dc2626", width: 4, only: FAILURES },
+  border: { text: "border", colour: "#0d9488", width: 2, not: FAILURES },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
   drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
   down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },
@@ -35,6 +36,7 @@ export const SWITCHES = {
   vital: { text: "single point of failure", colour: "#dc2626", shape: "square", only: FAILURES },
   warned: { text: "warning", colour: "#ea580c", shape: "triangle", not: FAILURES },
   drained: { text: "drained", colour: "#0891b2", shape: "diamond" },
+  domain: { text: "another domain", colour: "#0d9488", shape: "hexagon", not: FAILURES },
   lost: { text: "lost", colour: "#0f172a", shape: "dot", crossed: true },
 };
 
@@ -55,7 +57,7 @@ export function loadLook(load) {
   return load >= 0.005 ? LINKS.used : LINKS.idle;
 }
 
-const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", diamond: "◆" };
+const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", diamond: "◆", hexagon: "⬢" };
 
 // All legends take up their room at all times, so that the map keeps its size.
 export function legend({ tree, harms }) {

@@ -6,7 +6,7 @@ import { drawLabels } from "./labels.js";
 import { bounds, givenPlaces, layOut } from "./layout.js";
 import { CHOSEN, CROSS, legend } from "./looks.js";
 import { address } from "./parts.js";
-import { RANKS, sceneCables, sceneSwitches } from "./scene.js";
+import { RANKS, sceneBorders, sceneCables, sceneSwitches } from "./scene.js";
 
 const MARGIN = 38;
 // The pixels that each switch must have to itself for plain switches and links to be labelled.
@@ -84,7 +84,7 @@ function place() {
   const standing = Object.entries(network.getPositions()).filter(([id]) => shape.parts.has(id));
   const pinned = hasUserMoved && !isReplanned ? new Map([...given, ...standing]) : given;
   const { width, height } = windowSize();
-  const places = layOut([...known.switches.keys()], scene.cables, pinned, width / height);
+  const places = layOut(scene.switches.map((each) => each.id), scene.cables, pinned, width / height);
   nodes.update([...places].map(([id, { x, y }]) => ({ id, x: Math.round(x), y: Math.round(y) })));
   shape = { coordinates, parts: new Set(parts) };
   if (!hasUserMoved) fit();
@@ -107,7 +107,8 @@ function bringIntoView(chosen = []) {
 // `focus` may hold a `tree` or the `harms` of failures to show, and `switches` to mark; with `isLink`,
 // the links between them.
 export function drawMap(focus) {
-  scene = { switches: sceneSwitches(focus), cables: sceneCables(focus) };
+  const borders = sceneBorders(focus);
+  scene = { switches: [...sceneSwitches(focus), ...borders.switches], cables: [...sceneCables(focus), ...borders.cables] };
   render(byId("legend"), legend(focus));
   restyle();
   place();
@@ -174,7 +175,8 @@ network.on("dragEnd", () => { hasUserMoved = true; });
 network.on("resize", () => hasUserMoved || requestAnimationFrame(fit));
 network.on("click", ({ nodes: [dpid], edges: [cable] }) => {
   network.unselectAll();
-  if (dpid) location.hash = address("switch", dpid);
+  if (/^(domain|border) /.test(dpid ?? cable)) location.hash = address("links");
+  else if (dpid) location.hash = address("switch", dpid);
   else if (cable) location.hash = address("link", edges.get(cable).from, edges.get(cable).to);
 });
 byId("zoom-in").onclick = () => zoomBy(1.5);

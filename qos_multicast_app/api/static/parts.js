@@ -23,7 +23,8 @@ const ROLES = { standby: "stands by", side: "side traffic" };
 export const streamName = (each) => channelName(each) + (each.rendition ? ` as ${each.rendition}` : "");
 export const toStream = (each) => h("a", { href: streamAddress(each) }, streamName(each));
 export const roleNote = (each) => ROLES[each.role] && h("span.faint", ROLES[each.role]);
-export const toHost = (host) => (host ? h("a", { href: address("host", host) }, host) : h("span.faint", "none yet"));
+export const toHost = (host) => (host ? h("a", { href: host.startsWith("domain ") ? address("links") : address("host", host) }, host) : h("span.faint", "none yet"));
+export const toDomain = ({ name, url }) => [`domain ${name}`, /^https?:/.test(url) && [" (", h("a", { href: `${url}/` }, url), ")"]];
 export const toSwitch = (dpid, port) => (dpid == null ? "–" : h("a", { href: address("switch", dpid) }, switchName(dpid), port && `:${port}`));
 export const linkName = (link) => [["src", link.src_port], ["dst", link.dst_port]]
   .map(([end, port]) => switchName(link[end]) + (port ? `:${port}` : "")).join(" → ");
@@ -77,6 +78,18 @@ export function linkTable({ links, down_links: down }) {
     return notes.some(Boolean) && joined(notes.filter(Boolean), "; ");
   };
   return table("links", ["Link", "Load", "Booked", "Measured", "Bandwidth"], [...cables, ...[...links].sort((a, b) => b.load - a.load)], cells, remark);
+}
+
+export function borderTable(borders) {
+  const cells = (each) => [toSwitch(each.dpid, each.port), toDomain(each.domain), rate(each.reserved), rate(each.reserved_in), rate(each.bandwidth)];
+  const remark = (each) => {
+    const notes = [
+      each.reason && toned("link_down", `down: ${each.reason}, ${since(each.since)}`), each.blocked && "carries only streams",
+      each.domain.lost && toned("warning", "the domain has no controller"),
+    ].filter(Boolean);
+    return notes.length > 0 && joined(notes, "; ");
+  };
+  return borders.length > 0 && [h("h3", "Borders"), table("borders", ["Port", "Leads to", "Out", "In", "Bandwidth"], borders, cells, remark)];
 }
 
 export function streamTable(streams) {

@@ -90,3 +90,23 @@ export function sceneCables({ tree, harms, switches: chosen = [], isLink }) {
     return cable;
   });
 }
+
+// Each neighbouring domain is one point, and each border a line to it.
+export function sceneBorders({ tree }) {
+  const domains = new Map();
+  const cables = known.topology.borders.filter((each) => known.switches.has(String(each.dpid))).map((each, index, all) => {
+    const { name, url, lost } = each.domain;
+    const [own, id] = [String(each.dpid), `domain ${name}`];
+    domains.set(id, { id, look: { ...SWITCHES.domain, crossed: lost }, label: name, rank: RANKS.trouble, title: `${id}, at ${url}` });
+    const enters = tree?.root === each.dpid && tree.root_port === each.port;
+    const leaves = tree?.receivers.some(({ dpid, port, granted_rate: granted }) => dpid === each.dpid && port === each.port && granted);
+    const place = `${switchName(own)}:${each.port} → ${id}`;
+    return {
+      id: `border ${own}:${each.port}`, from: enters ? id : own, to: enters ? own : id, rank: RANKS.usual, hasArrow: enters || leaves,
+      bend: all.slice(0, index).filter((other) => other.dpid === each.dpid && other.domain.name === name).length,
+      look: (each.reason && LINKS.down) || ((enters || leaves) && LINKS.branch) || LINKS.border,
+      title: each.reason ? `${place} is down: ${each.reason}` : `${place}: ${rate(each.reserved)} booked out and ${rate(each.reserved_in)} in`,
+    };
+  });
+  return { switches: [...domains.values()], cables };
+}

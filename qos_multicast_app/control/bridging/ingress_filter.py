@@ -45,7 +45,9 @@ class IngressFilter:
                 self._take_from_link(port, frame, data)
             return False
         is_unknown = port.role in (Role.LISTENING, Role.SILENT)
-        if is_unknown and without_tag(data) == TRACER and port.outside is Outside.NOT_JOINED:
+        is_foreign = port.loop_probes.foreign_until > self._context.clock.now
+        is_direct = port.outside is Outside.NOT_JOINED and not is_foreign
+        if is_unknown and is_direct and without_tag(data) == TRACER:
             self._ports.set_role(port, Role.FORMER_LINK)
         if port.role is Role.BLOCKED or frame.src_mac == QUERIER_MAC:
             return False

@@ -1,7 +1,8 @@
 """Finds ports that are joined outside our switches, by probes that ordinary bridges pass on.
 
 Such a segment is a link if it joins two switches and has no hosts. Any other is a loop, and all
-its ports but one are blocked. A port whose own probes come back has a loop behind it.
+its ports but one are blocked. A port whose own probes come back has a loop behind it. Another
+controller's switches swallow these probes, so `foreign.py` finds the loops through them.
 """
 
 import math
@@ -55,7 +56,7 @@ class Segments:
             self._timers.cancel(port.end)
             self._context.notices.withdraw(port.end[0], (port.end, "loop"))
             for other in self._partners(port):
-                self._judge(other)
+                self.judge(other)
 
     def tick(self) -> None:
         """Send the loop probes that are due."""
@@ -73,6 +74,7 @@ class Segments:
         if self._clock.now - port.loop_probes.suspected_at >= _SUSPICION_PAUSE:
             port.loop_probes.suspected_at = self._clock.now
             self._hurry(port)
+            self._ports.announce(port, PortEvent.SUSPECTED)
 
     def host_seen(self, port: Port) -> None:
         """Note that a host, or a bridge that runs a spanning tree, is on what passes for a link."""
@@ -110,33 +112,35 @@ class Segments:
         if seen.rounds == 1:
             self._hurry(origin)
             self._hurry(port)
-        self._judge(port)
+        self.judge(port)
         for each in (origin, port):
             if each.outside is Outside.NOT_JOINED and seen.rounds <= _MOST_LISTENING_ROUNDS:
                 each.listens_until = max(each.listens_until, self._clock.now + 2 * _WATCHING_PAUSE)
 
-    def _check(self, end: End) -> None:
-        if (port := self._ports.if_up(end)) is None:
-            return
-        probes, now = port.loop_probes, self._clock.now
-        idle = self._discovery.prober.interval * HOST_PORT_SLOWDOWN
-        if probes.arrivals or port.outside is not Outside.NOT_JOINED:
-            for other, seen in list(probes.arrivals.items()):
-                if self._has_ceased(seen, end, other):
-                    del probes.arrivals[other]
-            self._judge(port)
-        if self._is_cable(port) and probes.inhabited_until <= now:
-            probes.arrivals.clear()
-            self._timers.set(end, now + idle)
-            return
-        self._discovery.prober.send(port, ROUND_LOOPS)
-        # A new port is probed twice while it listens. Frames that go round then prompt more.
-        is_first = probes.pause == FIRST_LOOP_PROBE_PAUSE
-        is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
-        probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
-        self._timers.set(end, now + (probes.pause if is_watched else idle))
+    def judge(self, port: Port) -> None:
+        """Block, open or link the ports that are joined with one, as their probes have shown."""
+        segment = [port]
+        for each in segment:
+            segment += (other for other in self._partners(each) if other not in segment)
+        segment.sort(key=lambda each: each.end)
+        is_shut = all(each.role is Role.BLOCKED for each in segment)
+        if echoing := [each for each in segment if _rounds(each, each) >= _ROUNDS_FOR_ECHO]:
+            self._break_loop(segment, None, f"what it sends by port {echoing[0].end[1]} comes back")
+        elif len(segment) == 1 and (circle := port.loop_probes.circle):
+            template = "its broadcasts come back by {port}, through another controller's network"
+            self._break_loop(segment, None, Text(template, port=port_text(circle.far)))
+        elif is_shut and self._clock.now < self._context.returns_until:
+            return  # The port that serves it may be on a switch that has yet to return.
+        elif len(segment) == 1:
+            self._assign(port, Outside.NOT_JOINED, blocked=False)
+        elif self._is_link(segment):
+            self._make_link(*segment)
+        else:
+            kept = min(segment, key=lambda each: (each.role is Role.BLOCKED, not _is_served(each)))
+            cause = Text("{port} leads to the same network", port=port_text(kept.end))
+            self._break_loop(segment, kept, cause)
 
-    def _has_ceased(self, seen: Arrivals, origin: End, far: End) -> bool:
+    def has_ceased(self, seen: Arrivals, origin: End, far: End) -> bool:
         """Count a probe as missed until it arrives, and say whether the ports have come apart.
 
         A switch that has stalled or lost its rules passes no probe either, so both are audited.
@@ -152,6 +156,27 @@ class Segments:
             dataplane.audit_soon(dpid)
         return not unsure and seen.misses > (_MISSES_IN_A_STORM if far == origin else _MISSES)
 
+    def _check(self, end: End) -> None:
+        if (port := self._ports.if_up(end)) is None:
+            return
+        probes, now = port.loop_probes, self._clock.now
+        idle = self._discovery.prober.interval * HOST_PORT_SLOWDOWN
+        if probes.arrivals or port.outside is not Outside.NOT_JOINED:
+            for other, seen in list(probes.arrivals.items()):
+                if self.has_ceased(seen, end, other):
+                    del probes.arrivals[other]
+            self.judge(port)
+        if self._is_cable(port) and probes.inhabited_until <= now:
+            probes.arrivals.clear()
+            self._timers.set(end, now + idle)
+            return
+        self._discovery.prober.send(port, ROUND_LOOPS)
+        # A new port is probed twice while it listens. Frames that go round then prompt more.
+        is_first = probes.pause == FIRST_LOOP_PROBE_PAUSE
+        is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
+        probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
+        self._timers.set(end, now + (probes.pause if is_watched else idle))
+
     def _hurry(self, port: Port) -> None:
         port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
         self._timers.set(port.end, self._clock.now)
@@ -165,25 +190,6 @@ class Segments:
         """Probes must pass both ways, so a host that repeats one makes no segment."""
         others = filter(None, map(self._ports.if_up, port.loop_probes.arrivals))
         return [each for each in others if each is not port and _rounds(each, port)]
-
-    def _judge(self, port: Port) -> None:
-        segment = [port]
-        for each in segment:
-            segment += (other for other in self._partners(each) if other not in segment)
-        segment.sort(key=lambda each: each.end)
-        is_shut = all(each.role is Role.BLOCKED for each in segment)
-        if echoing := [each for each in segment if _rounds(each, each) >= _ROUNDS_FOR_ECHO]:
-            self._break_loop(segment, None, f"what it sends by port {echoing[0].end[1]} comes back")
-        elif is_shut and self._clock.now < self._context.returns_until:
-            return  # The port that serves it may be on a switch that has yet to return.
-        elif len(segment) == 1:
-            self._assign(port, Outside.NOT_JOINED, blocked=False)
-        elif self._is_link(segment):
-            self._make_link(*segment)
-        else:
-            kept = min(segment, key=lambda each: (each.role is Role.BLOCKED, not _is_served(each)))
-            cause = Text("{port} leads to the same network", port=port_text(kept.end))
-            self._break_loop(segment, kept, cause)
 
     def _is_link(self, segment: Sequence[Port]) -> bool:
         ends = [port.end for port in segment]
@@ -235,7 +241,9 @@ class Segments:
                 until, probes = self._clock.now + _RELEARNING_SECONDS, port.loop_probes
                 probes.inhabited_until = max(probes.inhabited_until, until)
             self._assign(port, Outside.LOOP, blocked=port is not kept)
-            if port is not kept:
+            if port.border:  # Domains are meant to have more borders than broadcasts can use.
+                self._context.notices.withdraw(port.end[0], (port.end, "loop"))
+            elif port is not kept:
                 dpid, number = port.end
                 text = Text("blocks port {port} to break a loop: {cause}", port=number, cause=cause)
                 self._context.notices.post(dpid, (port.end, "loop"), text)

@@ -95,6 +95,8 @@ class Verifier:
         watch, plan = self._watches.get(stream), stream.confirmed
         if watch is None or end[0] not in plan.nodes or not _is_for_viewers(stream):
             return UNKNOWN
+        if stream.supply and stream.supply.fault:
+            return Delivery(*stream.supply.fault)
         if watch.silence:
             return watch.silence
         if watch.intake.loss and self._lacks_share(stream, end):

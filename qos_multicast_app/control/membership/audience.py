@@ -129,6 +129,11 @@ class Audience:
             for name in (self._aliases(address, vlan) if ":" in group else [address])
         )
 
+    def is_joined(self, group: str) -> bool:
+        """Whether anyone may want a group, by itself or as one of a channel's renditions."""
+        addresses = filter(None, (group, self._offered_at(group)))
+        return any(each in self._by_group or self._membership.vlans(each) for each in addresses)
+
     def groups(self) -> set[str]:
         """Each group that someone wants, by itself or as one of a channel's renditions."""
         joined = {*self._by_group, *(group for _, group in self._membership.groups())}
@@ -282,6 +287,12 @@ class Audience:
         is_for_one = rule.port is not None or "/" not in (rule.host or "/")
         return _forbidding(rule) if is_for_one or self._context.config.router_ports else None
 
+    def forbids(self, host: str, end: End | None, vlan: int, group: str) -> str | None:
+        """The rule, in words, that keeps a group from a receiver."""
+        if self._drops_undeclared and self.channels.get(group) is None:
+            return UNDECLARED
+        return self._forbids_receiver(host, end, vlan, group)
+
     def _viewers_vlans(self, vlan: int, group: str) -> Iterable[int]:
         """The VLANs on which hosts get the streams of one: all, if it is a channel's own."""
         if (only := self.channels.vlan_of(group)) is None:
@@ -392,9 +403,15 @@ class Audience:
             min_rate or 0,
             math.inf if max_delay is None else max_delay,
             bool(rate or channel),
-            self._forbids_receiver(host, end, vlan, group)
-            if channel or not self._drops_undeclared
-            else UNDECLARED,
+            self._elsewhere(end) or self.forbids(host, end, vlan, group),
+        )
+
+    def _elsewhere(self, end: End | None) -> str | None:
+        port = self._context.ports.if_up(end) if self._context.config.domain else None
+        return (
+            f"it is beyond the border to domain {port.border.domain}"
+            if port and port.border
+            else None
         )
 
     def _forbids_receiver(self, host: str, end: End | None, vlan: int, group: str) -> str | None:

@@ -84,6 +84,10 @@ class DropRules:
         is_busy = self.charge(port, sender, 1) > _COPIES_A_SECOND
         return not (is_busy and self.add(port, sender, _SENDER_SECONDS))
 
+    def may_hide_floods(self, port: Port) -> bool:
+        """Whether a flooded frame may arrive at a port and not reach the controller."""
+        return Copies() in port.dropped or PacketKind.OTHER in port.dropped
+
     def refuse_vlan(self, port: Port, vlan: int) -> None:
         """Count a frame of a VLAN that its port does not carry, and keep more in the switch."""
         self._context.observer.bad_packet("foreign_vlan")

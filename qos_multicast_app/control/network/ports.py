@@ -82,12 +82,21 @@ class PortEvent(Enum):
     UP = auto()  # Also when its switch has reconnected.
     DOWN = auto()  # Also before it is deleted.
     SPOKE = auto()  # The first frame to be flooded has come from it.
+    SUSPECTED = auto()  # Frames that may have gone round a loop have come by it.
     REJOINED = auto()  # Its `outside` has changed, so hosts may have been learnt at the wrong port.
-    RECONFIGURED = auto()  # It has other VLANs now, or has gained or lost trust.
+    RECONFIGURED = auto()  # It has other VLANs now, or has gained or lost trust or a border.
     HOSTS_GONE = auto()  # It is down, a link or blocked.
     HOSTS_UNKNOWN = auto()  # Hosts may be there whose reports we have not had.
     UNHEARD = auto()  # Reports from it cannot reach the controller for now.
     HEARD = auto()  # They can again.
+
+
+class Border(NamedTuple):
+    """The port of another domain that a cable leads to, and the bits a second that it takes."""
+
+    domain: str
+    far: End
+    bandwidth: float
 
 
 @dataclass(slots=True)
@@ -117,13 +126,23 @@ class Arrivals:
 
 
 @dataclass(slots=True)
+class Circle(Arrivals):
+    """How a port's flooded probes have been coming back by the port `far`, on one VLAN."""
+
+    far: End = (0, 0)
+    vlan: int = 0
+
+
+@dataclass(slots=True)
 class LoopProbes:
-    """The state of a port's probes that pass ordinary bridges."""
+    """The state of a port's probes that pass ordinary bridges, or other controllers' networks."""
 
     pause: float = FIRST_LOOP_PROBE_PAUSE
     suspected_at: float = -math.inf
     inhabited_until: float = -math.inf  # So long, hosts are taken to be on its bridge.
     arrivals: dict[End, Arrivals] = field(default_factory=dict)
+    foreign_until: float = -math.inf  # So long, another controller's switch is taken to be there.
+    circle: Circle | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -139,6 +158,7 @@ class Port:
     is_up: bool = False
     role: Role = Role.LISTENING
     outside: Outside = Outside.NOT_JOINED
+    border: Border | None = None  # Streams cross it even while it is blocked.
     # Those on which frames have come from it, each with the type of its tag, if that is known.
     vlans: dict[int, bytes] = field(default_factory=dict)
     vlans_kept_until: float = -math.inf
@@ -320,6 +340,14 @@ class Ports:
             self.announce(port, PortEvent.HOSTS_GONE if had_hosts else PortEvent.HOSTS_UNKNOWN)
         elif had_hosts and was_link and port.settings.vlans:  # Its queries had a link's tags.
             self.announce(port, PortEvent.HOSTS_UNKNOWN)
+
+    def set_border(self, port: Port, border: Border | None) -> None:
+        """Have a port lead to another domain, or to none."""
+        if border != port.border:
+            was_border, port.border = port.border is not None, border
+            self._context.topology.set_far_bandwidth(port.end, border and border.bandwidth)
+            if was_border != (border is not None):
+                self.announce(port, PortEvent.RECONFIGURED)
 
     def note_broadcast(self, port: Port) -> None:
         """A frame to be flooded has come from a port. Without known hosts, it listens again."""

@@ -143,6 +143,7 @@ class Topology:
         self.delay_revision = 0
         self._distances: dict[int, dict[int, float]] = {}
         self._speeds: dict[End, float] = {}
+        self._far_bandwidths: dict[End, float] = {}
         self._changes = TopologyChanges()
         self.reconfigure(config)
 
@@ -302,6 +303,18 @@ class Topology:
         self._speeds[end] = speed
         self._describe(end)
 
+    def own_bandwidth(self, end: End) -> float:
+        """The bandwidth of a port without a link, whatever is at the other end."""
+        return self._port_rates.get(end) or self._speeds[end] or self._default_bandwidth
+
+    def set_far_bandwidth(self, end: End, bandwidth: float | None) -> None:
+        """Limit a port to what another domain takes at the other end, or with None no longer."""
+        self._far_bandwidths.pop(end, None)
+        if bandwidth is not None:
+            self._far_bandwidths[end] = bandwidth
+        if end in self._speeds:
+            self._describe(end)
+
     def remove_port(self, end: End) -> None:
         """Remove a port whose link, if it had one, has been removed."""
         del self._speeds[end], self.bandwidth[end]
@@ -373,6 +386,7 @@ class Topology:
                 self._changes.grown = True
         (self.guessed.discard if bandwidth else self.guessed.add)(end)
         bandwidth = bandwidth or self._default_bandwidth
+        bandwidth = min(bandwidth, self._far_bandwidths.get(end, bandwidth))
         if self.bandwidth.get(end) != bandwidth:
             self.bandwidth[end] = bandwidth
             self._note(end)

@@ -14,13 +14,19 @@ from .frames import build_query, build_report, build_solicitation, group_mac, pa
 from .media import Media, media_of
 from .messages import Beacon, Frame, GroupRecord, MalformedPacket, Query, RecordType, Report
 from .probes import (
+    FLOODED,
     PASSING_PREFIX,
     ROUND_LOOPS,
     THROUGH_BRIDGES,
     Probe,
+    asks_relay,
+    build_flooded_probe,
     build_probe,
     is_probe_like,
+    names_key,
     parse_probe,
+    rank_in,
+    rank_of_key,
 )
 from .spanning_tree import is_bpdu, is_for_one_cable, tells_of_topology_change
 from .tags import CUSTOMER_TAG, SERVICE_TAG, tag_of, with_tag, without_tag
@@ -28,6 +34,7 @@ from .tags import CUSTOMER_TAG, SERVICE_TAG, tag_of, with_tag, without_tag
 __all__ = [
     "AS_SENT",
     "CUSTOMER_TAG",
+    "FLOODED",
     "PASSING_PREFIX",
     "QUERIER_MAC",
     "ROUND_LOOPS",
@@ -46,6 +53,8 @@ __all__ = [
     "Rewrite",
     "StreamKey",
     "TWINS",
+    "asks_relay",
+    "build_flooded_probe",
     "build_probe",
     "build_query",
     "build_report",
@@ -57,8 +66,11 @@ __all__ = [
     "is_mac",
     "is_probe_like",
     "media_of",
+    "names_key",
     "parse_frame",
     "parse_probe",
+    "rank_in",
+    "rank_of_key",
     "tag_of",
     "tells_of_topology_change",
     "with_tag",

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qos_multicast_app.config import Channel
 
 from ..membership.demands import layers_of
 from ..network.topology import End, Hop
 from ..packets import StreamKey
-from .plans import Edits, Plan, Refusal
+from .plans import UNANSWERED, Edits, Plan, Refusal
 from .receivers import Receivers
 
 _FIRST_PAUSE = 1.0  # Seconds of the first back-off, and that a switch may at first confirm nothing.
@@ -85,6 +85,21 @@ class Takeover(NamedTuple):
     reason: str
 
 
+class Supply(NamedTuple):
+    """What another domain sends of a stream, and why that is not all that was asked of it."""
+
+    domain: str
+    rate: int = 0
+    refusal: Refusal | None = None
+    fault: tuple[Literal["lossy", "dark"], str] | None = None  # What its counters show, and where.
+    way: tuple[str, ...] = ()  # The domains that it comes through, its own first.
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether nothing is sent, and that is a verdict."""
+        return not self.rate and self.refusal is not None and self.refusal.cause != UNANSWERED
+
+
 @dataclass(slots=True)
 class BackOff:
     """The pause before a switch at fault is tried again. Failures in a row double it."""
@@ -122,7 +137,10 @@ class Stream:
     channel: Channel | None
     programme: str | None = None  # The group that its viewers join, if it is a rendition.
     root: End | None = None  # None once the source has gone.
-    is_sending: bool = True  # False while its counters show that its source has stopped.
+    supply: Supply | None = None  # Set while it enters at a border.
+    # The receivers that stand for other domains, each with its port and a rate, or None for all.
+    beyond: Mapping[str, tuple[End, int | None]] = field(default_factory=dict)
+    is_sending: bool = True  # False while its source has stopped, or its supply is refused.
     is_standby: bool = False  # Its tree is ready, but its first switch holds its packets back.
     is_withdrawn: bool = False  # It stands by without receivers, as its gate cannot be closed.
     is_chosen: bool = False  # Whether an operator wants it forwarded.

@@ -52,6 +52,8 @@ class Tuners:
         vlan, source, group, *_ = stream.key
         if stream.is_withdrawn:
             return {}
+        if host in stream.beyond:
+            return self._demands_beyond(stream, host)
         demands = self._audience.demands_of(vlan, group, source, host)
         if cap := stream.rate_cap:
             return {end: each._replace(rate=min(each.rate, cap)) for end, each in demands.items()}
@@ -131,6 +133,13 @@ class Tuners:
         """Each (group, host) whose demands may have changed through a tuner."""
         changes, self._changes = self._changes, {}
         return changes
+
+    def _demands_beyond(self, stream: Stream, host: str) -> HostDemands:
+        """Another domain chooses among the streams itself, and gets each as it is sent."""
+        (end, rate), audience = stream.beyond[host], self._audience
+        forbidden = audience.forbids(host, end, stream.key.vlan, stream.key.group)
+        asked = rate or stream.rate or audience.default_rate
+        return {end: Demand(asked, metered=bool(rate or stream.rate), forbidden=forbidden)}
 
     def _tuned_channel(self, group: str) -> Channel | None:
         channels = self._audience.channels

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -58,6 +58,8 @@ class Routers:
         self._heard_at = Counter[End]()  # How many of those each port has.
         self._known: dict[Uplink, Router] = {}
         self._reporters: dict[Uplink, Reporter] = {}
+        # What the viewers of other domains want: by group and VLAN, each with who speaks for them.
+        self._remote: dict[str, dict[int, Collection[tuple[str, Filter]]]] = {}
         self._briefings: dict[Uplink, _Briefing] = {}
         self._allowance = _BRIEFED_A_TICK
         self._expiry: Timers[Uplink] = Timers()
@@ -149,6 +151,15 @@ class Routers:
         for reporter in self._reporters.values():
             reporter.flush(self._clock.now)
 
+    def set_remote(self, vlan: int, group: str, wanted: Collection[tuple[str, Filter]]) -> None:
+        """Take what other domains want of a group, each in the name of one of its viewers."""
+        own = self._remote.setdefault(group, {})
+        former, own[vlan] = own.get(vlan, ()), wanted
+        for speaker, _ in (*wanted, *former):
+            self._refresh(group, speaker)
+        if not any(own.values()):
+            del self._remote[group]
+
     def reconfigure(self) -> None:
         """Judge the routers by a new configuration. The receivers it concerns come to `follow`."""
         for uplink in list(self._heard | self._reporters):
@@ -177,6 +188,9 @@ class Routers:
 
     def _brief(self, uplink: Uplink, reporter: Reporter, *, most: int | None) -> Iterator[int]:
         """Tell a reporter of each group's receivers, or of its first few."""
+        for group, speaker in self._remote_speakers():
+            self._tell(uplink, reporter, group, speaker)
+            yield _NEW_GROUP_UNITS
         for group in sorted(self._audience.groups()):
             vlans = self._audience.member_vlans(group)
             if (":" in group) == uplink.ipv6 and (vlans is None or uplink.vlan in vlans):
@@ -195,11 +209,18 @@ class Routers:
             for host in self._audience.hosts(group):
                 self._refresh(group, host)
                 yield 1
+        for group, speaker in self._remote_speakers():
+            self._refresh(group, speaker)
+            yield 1
         for reporter in list(self._reporters.values()):
             for interest in list(reporter.interests.values()):
                 for host in list(interest.hosts):
                     self._refresh(interest.group, host)
                     yield 1
+
+    def _remote_speakers(self) -> list[tuple[str, str]]:
+        wishes = ((group, each) for group, own in self._remote.items() for each in own.values())
+        return [(group, speaker) for group, wanted in wishes for speaker, _ in wanted]
 
     def _silence(self, query: Query) -> float:
         """After how long without a query its sender counts as gone."""
@@ -224,6 +245,8 @@ class Routers:
         port = ports[uplink.end]
         if not port.carries(uplink.vlan):
             return "the port does not carry its VLAN"
+        if port.border:
+            return f"the port leads to domain {port.border.domain}"
         if not port.is_trusted:
             return UNTRUSTED
         if port.settings.trusted or self._ports.is_configured(port.end):
@@ -344,6 +367,7 @@ class Routers:
 
     def _refresh(self, group: str, host: str) -> None:
         ipv6, vlans = ":" in group, self._audience.vlans(group, host)
+        vlans.update(self._remote.get(group, ()))
         for vlan in sorted(vlans):
             for end in self._ports.on(vlan, ipv6):
                 self._reporter(Uplink(end, vlan, ipv6))
@@ -355,6 +379,9 @@ class Routers:
         """The router hears those behind its own port by itself."""
         wanted = self._audience.filters(uplink.vlan, group, host)
         filters = {each for end, each in wanted if end != uplink.end}
+        if group in self._remote and (":" in group) == uplink.ipv6:
+            remote = self._remote[group].get(uplink.vlan, ())
+            filters.update(each for speaker, each in remote if speaker == host)
         if reporter.version == 3 and is_source_specific(group):
             # A router drops a record that excludes, and with it all who name a source (RFC 4604).
             declared = named_sources(self._audience.channels.get(group))

@@ -119,7 +119,7 @@ class Machine:
     def possible_receivers(self, stream: Stream) -> Iterable[str]:
         """Every host that is a receiver of a stream, or may have to become one."""
         wanting = self._context.audience.hosts(stream.key.group)
-        return dict.fromkeys([*wanting, *stream.receivers.by_host])
+        return dict.fromkeys([*wanting, *stream.beyond, *stream.receivers.by_host])
 
     def refresh_receivers(self, stream: Stream, hosts: Iterable[str] | None = None) -> None:
         """Bring a stream's receivers, or some of them, into line with the audience."""
@@ -127,7 +127,9 @@ class Machine:
             return
         for host in self.possible_receivers(stream) if hosts is None else hosts:
             demands = self._context.tuners.demands_of(stream, host)
-            if root in demands and demands[root].yields:
+            if stream.supply:  # A stream crosses a border only for those who have asked for it.
+                demands = {end: each for end, each in demands.items() if not each.yields}
+            elif root in demands and demands[root].yields:
                 del demands[root]  # The stream comes from that router.
             if demands != stream.receivers.by_host.get(host, {}):
                 stream.receivers.update(host, demands, self._clock.now)

@@ -80,7 +80,9 @@ class Streams:
 
     def packet_heard(self, key: StreamKey, port: Port, frame: bytes) -> None:
         """Take a stream's packet that no rule matched."""
-        if not self.sources.senders.admits(key, port):
+        if port.border:  # It is no longer wanted, but the other domain may be slow or lost.
+            self._context.drop_rules.add(port, key, self._context.config.source_timeout)
+        if port.border or not self.sources.senders.admits(key, port):
             return
         if (own := self.sources.key_at(key, port)) and self.restart.admits_source(own):
             self.sources.heard(own, port.end, frame)

@@ -13,7 +13,7 @@ from qos_multicast_app.config import Channel
 
 from ..base.context import Context
 from ..network.topology import End, port_text
-from ..planning.stream import Stream
+from ..planning.stream import Recheck, Stream, Supply
 from .failover import Failover, Group
 from .ingress import SourceMarked, SourcesWatched
 from .machine import Machine
@@ -79,6 +79,16 @@ class Roles:
                     self._distrust_rates(source)
                     self._note_sending(stream, is_sending)
                     self.reconsider(stream)
+
+    def supply(self, stream: Stream, supply: Supply) -> None:
+        """Take the news of what another domain sends of a stream."""
+        if supply != stream.supply:
+            stream.supply = supply
+            self._note_sending(stream, not supply.is_refused)
+            for end in stream.receivers.by_port:
+                stream.receivers.unreported.setdefault(end, {})
+            self._machine.replan(stream, Recheck.REFUSALS)
+            self.reconsider(stream)
 
     def ask_again(self, stream: Stream) -> None:
         """Have the news of a source's gate and liveness repeated, as an error may have lost it."""
@@ -200,7 +210,7 @@ def _needs_watching(
     stream: Stream, channel: Channel | None, levels: Mapping[Stream, Level]
 ) -> bool:
     """Also an ordinary source does while another lacks room, in case it has just stopped."""
-    if channel is None or stream not in levels:
+    if channel is None or stream not in levels or stream.supply:
         return False
     if channel.failover or stream.programme:
         return True

@@ -81,6 +81,8 @@ class SideTraffic:
 
     def _level(self, channel: Channel, stream: Stream, source: Source) -> Level:
         """Until a source has been measured, its first packets tell, or its rate before a move."""
+        if stream.supply:  # Its own domain has judged it, and sends it only while it is wanted.
+            return Level.PROGRAMME
         if source.rate is not None:
             now, is_programme = self._context.clock.now, source.rate >= trickle_of(channel)
             source.was_programme |= is_programme

@@ -11,7 +11,7 @@ from ..base.timers import Timers
 from ..network.ports import Port, Role
 from ..network.topology import End, port_text
 from ..packets import TWINS, StreamKey
-from ..planning.stream import State, Stream
+from ..planning.stream import State, Stream, Supply
 from ..sharing.readings import SourcesPolled
 from .machine import Machine
 from .roles import Roles
@@ -74,10 +74,7 @@ class Sources:
             return
         stream = stream or self._machine.open(key, State.STABLE)
         if source is None or source.end != end:
-            source = self.begin(stream, end)
-            text = Text("{stream} enters at {port}", stream=key, port=port_text(end))
-            fields = {"dpid": end[0], "port": end[1], "rate": stream.rate or None}
-            context.observer.decided("tree", text, action="began", **fields | stream.event_fields())
+            source = self._enter(stream, end)
         source.last_active, source.quiet_for = now, 0.0
         if stream.has_entry and now - source.entered_at > _STRAGGLER_SECONDS:
             context.dataplane.audit_soon(end[0])
@@ -87,6 +84,15 @@ class Sources:
                 stream.udp_port, stream.carries_rtp = source.media.udp_port, source.media.is_rtp
             self._reconsider(stream)
             self.pass_on(stream)
+
+    def bring_in(self, key: StreamKey, end: End) -> Stream | None:
+        """Have another domain's stream enter at a border port, unless there are too many."""
+        stream, limits = self._context.streams.all.get(key), self._context.config.limits
+        if stream is None and len(self._context.streams.all) >= limits.streams:
+            self.senders.refuse(key, end, "limits.streams is reached", cause="stream_limit")
+            return None
+        self._enter(stream := stream or self._machine.open(key, State.STABLE), end)
+        return stream
 
     def pass_on(self, stream: Stream) -> None:
         """Send the packets that were too early, if the tree is ready for them."""
@@ -110,7 +116,7 @@ class Sources:
             if stream.key in event.rates and now >= source.outdated_until:
                 source.rate = event.rates[stream.key]
                 self._reconsider(stream)
-            if source.quiet_for > self._context.config.source_timeout:
+            if source.quiet_for > self._context.config.source_timeout and not stream.supply:
                 self.end(stream, "it has fallen silent")
 
     def tick(self) -> None:
@@ -134,6 +140,9 @@ class Sources:
         self._by_switch.setdefault(end[0], {}).setdefault(end[1], {})[stream] = None
         self.senders.note_entry(stream.key, end, since=now)
         self._context.notices.withdraw(end[0], (end, "source_elsewhere"))
+        border = self._context.ports[end].border if end in self._context.ports else None
+        if border or stream.supply:
+            stream.supply, stream.is_sending = border and Supply(border.domain), True
         self._machine.set_source(stream, end)
         self._machine.refresh_receivers(stream)
         self._reconsider(stream)
@@ -155,7 +164,7 @@ class Sources:
 
     def port_gone(self, end: End) -> None:
         """End the streams that entered at a port which has no hosts any more."""
-        for stream in self._at_port(end):
+        for stream in (each for each in self._at_port(end) if not each.supply):
             self._lose_port(stream)
 
     def port_up(self, end: End) -> None:
@@ -171,7 +180,11 @@ class Sources:
         self._reconsider(stream)
         self.roles.ask_again(stream)
         port = context.ports.if_up(stream.root)
-        if why := self.senders.objection(stream.key, port):
+        if stream.supply:
+            return  # Which port it may enter at is for the domain's imports to say.
+        if port and port.border:
+            self.begin(stream, port.end, is_inherited=True)
+        elif why := self.senders.objection(stream.key, port):
             self.end(stream, why)
         elif stream.key.twin and not self._fails_over(stream.key):
             self.end(stream, "without failover, an address is taken at one port only")
@@ -179,6 +192,15 @@ class Sources:
             self._lose_port(stream)
         elif source is None or source.end != port.end:
             self.begin(stream, port.end, is_inherited=True)
+
+    def _enter(self, stream: Stream, end: End) -> Source:
+        source = self.begin(stream, end)
+        text = Text("{stream} enters at {port}", stream=stream.key, port=port_text(end))
+        fields = {"dpid": end[0], "port": end[1], "rate": stream.rate or None}
+        self._context.observer.decided(
+            "tree", text, action="began", **fields | stream.event_fields()
+        )
+        return source
 
     def _at_port(self, end: End) -> list[Stream]:
         return list(self._by_switch.get(end[0], {}).get(end[1], ()))
@@ -206,7 +228,11 @@ class Sources:
             self.roles.reconsider(stream)
 
     def _gives_way(self, source: Source, key: StreamKey, end: End) -> bool:
-        is_lost = self._context.topology.is_lost(source.end[0])
+        context = self._context
+        is_routed = end in context.audience.routers.on(key.vlan, ":" in key.group)
+        if is_routed and context.streams.all[key].supply:
+            return True  # The router would go on sending it, and the other domain will not.
+        is_lost = context.topology.is_lost(source.end[0])
         has_left = is_lost or source.quiet_for >= _MOVED_AFTER_SECONDS
         return has_left or self.senders.was_earlier(key, end, source.end)
 

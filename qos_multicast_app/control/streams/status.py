@@ -1,6 +1,7 @@
 """What receivers are shown as. It is worked out from the facts, so it cannot fall behind them."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from qos_multicast_app.text import Text
@@ -10,7 +11,7 @@ from ..base.context import Context
 from ..membership.demands import Demand
 from ..network.topology import End, Topology, port_text
 from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
-from ..planning.stream import Stream
+from ..planning.stream import Stream, Supply
 
 ReceiverState = Literal["pending", "active", "degraded", "refused"]
 UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and port")
@@ -60,6 +61,8 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
     if not least.rate:
         is_verdict = least.refusal and least.refusal.cause != UNANSWERED
         return Status("refused" if is_verdict else "pending", 0, least.refusal)
+    if stream.supply and (short := _short_supply(stream, stream.supply, demand, least.rate)):
+        return short
     if reason := _interruption(stream, end, context.topology):
         return _waiting(reason)
     root = None if stream.is_standby else stream.root
@@ -70,7 +73,29 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
     return Status("degraded" if least.refusal else "active", least.rate, least.refusal)
 
 
-def limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) -> Status:
+def statuses_in(stream: Stream, context: Context) -> Callable[[End | None, Demand], Status]:
+    """A function that says how a demand at a port fares in a stream."""
+    exceeded = context.shares.undeclared.exceeded_limit(stream.key)
+    return lambda end, demand: _limited(
+        status_of(stream, end, demand, context=context), demand, exceeded
+    )
+
+
+def _short_supply(stream: Stream, supply: Supply, demand: Demand, granted: int) -> Status | None:
+    """The status of a demand for which another domain sends too little, if it does."""
+    if supply.rate >= granted and (demand.metered or not supply.refusal):
+        return None
+    if supply.refusal is None or supply.refusal.cause == UNANSWERED:
+        asked = f"domain {supply.domain} has been asked for it"
+        return _waiting(supply.refusal.reason if supply.refusal else asked)
+    if supply.rate and (
+        not stream.channel or supply.rate in demand.acceptable_rates(stream.channel)
+    ):
+        return Status("degraded", supply.rate, supply.refusal)
+    return Status("refused", 0, supply.refusal)
+
+
+def _limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) -> Status:
     """A status, corrected for the limit that an undeclared stream has `exceeded`, with its reason.
 
     That loses packets for all who ask for more than the limit.

@@ -99,9 +99,8 @@ def ports_of(rules: Rules, outputs: frozenset[int]) -> FloodPorts:
 
     hosts = having(Priority.LINK_LOCAL, lambda rule: rule.port == CONTROLLER)
     trunks = having(Priority.LINK_LOCAL) - hosts
-    return FloodPorts(
-        hosts, trunks, outputs - hosts - trunks, having(Priority.SPARE), having(Priority.LOOP)
-    )
+    blocked = having(Priority.LOOP) | having(Priority.RELEASED_LOOP)
+    return FloodPorts(hosts, trunks, outputs - hosts - trunks, having(Priority.SPARE), blocked)
 
 
 def _takes(own: PortVlans | None, vlan: int | None) -> bool:

@@ -39,11 +39,12 @@ class Priority(IntEnum):
     FOREIGN_VLAN = 18_000
     LOST_LABEL = 20_002
     MASK_TEST = 21_000
+    LOOP = 29_000  # Below streams, which cross a border that is blocked for all else.
     STREAM = 30_000
     UNLAYERED = 30_004
     LAYER = 30_010
     GATE = 30_020
-    LOOP = 40_000
+    RELEASED_LOOP = 40_000  # Where earlier releases have put `LOOP`.
     ROUTER = 49_000  # Plus the router's version.
     MEMBERSHIP = 50_000
     PROBE = 60_000
@@ -83,7 +84,13 @@ _INGRESS_PRIORITIES = frozenset(
 TREE_PRIORITIES = frozenset(
     priority for priority, (kind, _) in _STREAM_KINDS.items() if kind in _TREE_KINDS
 )
-_FLOOD_PRIORITIES = (Priority.SPARE, Priority.FLOOD, Priority.LINK_LOCAL, Priority.LOOP)
+_FLOOD_PRIORITIES = (
+    Priority.SPARE,
+    Priority.FLOOD,
+    Priority.LINK_LOCAL,
+    Priority.LOOP,
+    Priority.RELEASED_LOOP,
+)
 _UNICAST_PRIORITIES = _both(Priority.UNICAST)
 _LABEL_PREFIXES = tuple(f"{twin << 2 | 3:02x}:51" for twin in range(TWINS))  # Local and multicast.
 _ANY_LABEL = (f"{_LABEL_PREFIXES[0]}:00:00:00:00", "f3:ff:00:00:00:00")

@@ -25,6 +25,7 @@ from .addresses import in_numeric_order
 _PORTS_REMEMBERED = 2048  # Many hosts may share a port, but a large cache is slow to free.
 _NO_SOURCE = Refusal(UNANSWERED, "no source is sending to this group yet")
 _NO_RENDITION = Refusal(UNANSWERED, "no source is sending any of its renditions yet")
+_NO_BORDER = Refusal(UNANSWERED, "another domain has it, but no border can bring it here")
 _CHOOSING = Refusal(UNANSWERED, "a rendition is being chosen")
 _RECOVERING = Refusal(UNANSWERED, "the controller has restarted, and is tracing the group's rules")
 
@@ -130,6 +131,11 @@ def waiting_status(state: Inspection, entry: Waiting, end: End | None, demand: D
     known = known_streams(state, entry.group)
     if any(each.state is State.RECOVERING for each in known):
         return status_without_tree(demand, _RECOVERING)
+    for supply in (each.supply for each in reversed(in_order(known)) if each.supply):
+        if supply.is_refused and not any(each.is_sending for each in known):
+            return Status("refused", 0, supply.refusal)
+    if not known and any(map(state.is_offered, _groups_of(state, entry.group))):
+        return status_without_tree(demand, _NO_BORDER)
     if not state.audience.channels.renditions(entry.group):
         return status_without_tree(demand, _NO_SOURCE)
     if not any(

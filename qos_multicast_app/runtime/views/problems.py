@@ -12,7 +12,7 @@ from qos_multicast_app.control.network.topology import Hop
 from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.text import Text
 
-from . import channel_views, network_views
+from . import border_views, channel_views, network_views
 from .addresses import in_numeric_order
 from .entries import Entry, entries, identity, outcomes
 
@@ -34,6 +34,7 @@ class _Sufferers:
 def problems(state: Inspection, left_at: network_views.LeftAt) -> Iterator[models.NetworkProblem]:
     """All that is amiss at switches, links, sources, receivers and users' own algorithms."""
     found = [*_of_switches(state, left_at), *_of_links(state, left_at), *_of_sources(state)]
+    found += border_views.problems(state)
     for entry in entries(state, None, None):
         found += _of_receivers(state, entry)
         if isinstance(entry, Stream):

@@ -34,8 +34,8 @@ def sources(state: Inspection, channel: Channel, group: str) -> list[models.Sour
 
 
 def _is_sending(state: Inspection, stream: Stream) -> bool:
-    """Only the streams that have alternatives are watched closely."""
-    is_watched = stream.programme or (stream.channel and stream.channel.failover)
+    """Only the streams that have alternatives are watched closely, and other domains'."""
+    is_watched = stream.supply or stream.programme or (stream.channel and stream.channel.failover)
     return stream.is_sending and (bool(is_watched) or source_rate(state, stream) != 0)
 
 
@@ -54,6 +54,8 @@ def _source(state: Inspection, stream: Stream, fellows: list[Stream]) -> models.
     )
     if role == "side":
         shown.reason = "it is delivered, but is not the programme and has no booking"
+    elif stream.supply and stream.supply.refusal and not stream.is_sending:
+        shown.state, shown.reason = "silent", stream.supply.refusal.reason
     elif not _is_sending(state, stream):
         shown.state, shown.reason = "silent", "it has stopped sending"
     elif role == "forwarded":

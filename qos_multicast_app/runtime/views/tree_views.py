@@ -18,7 +18,7 @@ from qos_multicast_app.control.streams.status import (
     Status,
 )
 
-from . import network_views
+from . import border_views, network_views
 from .addresses import in_numeric_order
 from .entries import (
     Entry,
@@ -38,7 +38,8 @@ def topology(state: Inspection, left_at: network_views.LeftAt | None = None) -> 
     A lost switch is listed apart, with its links as down and without its hosts.
     """
     switches, links = network_views.switches(state), network_views.links(state, left_at or {})
-    return models.Topology(**vars(switches), **vars(links), hosts=network_views.hosts(state))
+    hosts, borders = network_views.hosts(state), border_views.borders(state)
+    return models.Topology(**vars(switches), **vars(links), hosts=hosts, borders=borders)
 
 
 def trees(state: Inspection, group: str | None, host: str | None = None) -> Iterator[models.Tree]:
@@ -115,6 +116,7 @@ def _receiver(
         max_delay_ms=demand.max_delay if demand.max_delay < math.inf else None,
         dpid=dpid,
         port=port,
+        domain=border_views.domain_at(state, end) if state.directory else None,
     )
 
 
@@ -129,6 +131,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
     keep_pace()
 
     shared = cache(partial(_shared, state, stream))
+    way = (stream.supply.way or [stream.supply.domain]) if stream.supply else ()
 
     def receiver(host: str, end: End | None, demand: Demand) -> models.Receiver:
         shown = _receiver(state, host, end, demand=demand, status=status(end, demand))
@@ -164,6 +167,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
         cost=cost,
         lower_bound=min(figures.lower_bound, cost),
         shortest_path_cost=figures.shortest_path_cost,
+        domains=[border_views.domain(state, name) for name in way],
         receivers=paced_list(
             receiver(host, end, demand)
             for host in paced_sort([only] if only else list(by_host), key=in_numeric_order)

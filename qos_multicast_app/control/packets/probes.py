@@ -107,8 +107,8 @@ def _contents(probe: Probe, key: bytes) -> bytes:
             _tlv(_CHASSIS_ID, _LOCALLY_ASSIGNED + b"%016x" % probe.dpid),
             _tlv(_PORT_ID, _LOCALLY_ASSIGNED + b"%d" % probe.port),
             _tlv(_TIME_TO_LIVE, _LIFETIME_SECONDS.to_bytes(2, "big")),
-            _tlv(_ORGANISATIONAL, _MARK + fields + _sign(fields, key)),
             _rank_tlv(key),
+            _tlv(_ORGANISATIONAL, _MARK + fields + _sign(fields, key)),
             _tlv(_END, b""),
         )
     )

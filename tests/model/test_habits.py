@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from qos_multicast_app.openflow.rules.pipeline import Priority
-from tests.fakeswitch import HABITS, USER_SWITCH, udp_frame
+from tests.fakeswitch import HABITS, USER_SWITCH, Refusal, udp_frame
+from tests.fakeswitch.codec import Type
 
 from .driver import Injected
 from .frames import arp
@@ -214,3 +215,12 @@ def test_the_mask_test_is_made_once_a_full_table_has_room():
     rig.reject_flows(1, rejecting=False)
     rig.run(3)
     assert any("priority tag" in each for each in rig.driver.state.warnings(1))
+
+
+def test_a_rounded_meter_that_cannot_be_set_again_stays():
+    rig = serving({"rounds rates"})
+    for switch in rig.network.switches.values():
+        switch.reject = lambda kind, _: Refusal.OUT_OF_METERS if kind == Type.METER_MOD else None
+    rig.watch = lambda: assert_served(rig)
+    rig.run(5)
+    assert {state for state, _ in rig.driver.receivers(GROUP).values()} == {"active"}

@@ -40,17 +40,18 @@ class StoredMeters:
         done: Callable[[Mapping[int, bytes]], None],
     ) -> None:
         """Call back with the settings, those in the switch's own form as they were sent."""
-        tried = self.differing(settings)
+        tried, unjudged = self.differing(settings), dict[int, bytes]()
 
         def learn(body: bytes) -> None:
             limits, again = self._limits(), replies.meter_settings(body)
             for number, limit in tried.items():
                 if limits.get(number) == limit and number in again:
                     self._forms[limit] = again[number]
-            done(self._as_sent(settings))
+            done({**self._as_sent(settings), **unjudged})
 
         def refused(number: int, _: str) -> None:
-            del tried[number]
+            """It may be in order, and replacing it would be refused too. The next audit tells."""
+            unjudged[number] = messages.meter_setting(tried.pop(number))
 
         for number, limit in tried.items():
             message = messages.put_meter(ofp.OFPMC_MODIFY, number, limit)

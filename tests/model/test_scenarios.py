@@ -219,3 +219,17 @@ def test_a_delay_that_wavers_concerns_only_the_streams_with_a_bound(monkeypatch)
     rig.exchange()
     assert {stream.key.group for stream in planned} == {bounded}
     assert [len(rig.driver.tree(group).branches) for group in (bounded, free)] == [3, 1]
+
+
+def test_a_receiver_keeps_its_rate_while_a_switch_rejects_the_higher_one():
+    rig = Rig({"channels": [{"group": NEWS, "rate": "8M"}]}, [(1, 2)])
+    rig.stream(11, NEWS)
+    rig.subscribe(21, NEWS, rate="1M")
+    rig.run(1)
+    rig.keep_serving(NEWS, {21: [1]})
+    refusal = Refusal.OUT_OF_METERS
+    rig.network.switches[1].reject = lambda kind, _: refusal if kind == Type.METER_MOD else None
+    rig.subscribe(21, NEWS, rate="3M")
+    rig.run(5)
+    reason = "switch 1 rejected a rule: out of meters"
+    assert rig.driver.receivers(NEWS)["10.0.2.1"] == ("degraded", reason)

@@ -131,7 +131,7 @@ class _Admission:
             inherited = max([rate for same, rate in former if same == demand.rewrites], default=0)
             held = min(old[demand].rate if demand in old else inherited, rates[0] if rates else 0)
             if held and not self._still_holds(end, demand, held, rates=rates, known=demand in old):
-                held = 0
+                held = self._despite_rejection(end, demand, rates)
             if rates and held == rates[0]:
                 grants[demand] = Grant(held)
                 continue
@@ -141,6 +141,15 @@ class _Admission:
                 wanting.append(demand)
         self._grants[end] = grants
         return wanting
+
+    def _despite_rejection(self, end: End, demand: Demand, rates: list[int]) -> int:
+        """What a port had before a raise that its switches did not confirm, if that still holds."""
+        if not self._request.frozen:
+            return 0
+        before = self._request.confirmed.grants_at(end)
+        alike = (g.rate for d, g in before.items() if d.rewrites == demand.rewrites)
+        rate = min(before[demand].rate if demand in before else max(alike, default=0), rates[0])
+        return rate if self._still_holds(end, demand, rate, rates=rates, known=False) else 0
 
     def _was_in_time(self, end: End, demand: Demand) -> bool:
         """If not, what others have had at its port was never a demand's to lose."""

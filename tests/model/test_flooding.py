@@ -368,3 +368,19 @@ def test_a_wiped_switch_keeps_a_port_without_known_hosts_closed_while_others_may
     for seconds, is_open in ((10, False), (4, True)):
         rig.run(seconds)
         assert bool(rig.network.trace(host.end, plain(host)).at(silent)) == is_open
+
+
+def test_a_port_that_two_controllers_could_not_sort_waits_for_the_late_switches():
+    rig = Rig({}, [(1, 2), (2, 3)]).open_ports()
+    end = rig.links[2, 3]
+    rig.network.silent = {end, rig.network.cables[end]}
+    rig.network.switches[2].wipe()
+    rig.restart()
+    rig.run(1)
+    rig.network.silent = set()
+    rig.restart()
+    for dpid in (1, 3):
+        rig.disconnect(dpid)
+    rig.run(6)
+    assert not rig.network.trace(rig.hosts[21].end, plain(rig.hosts[21])).at(rig.hosts[31].end)
+    assert rig.driver.state.ports[end].role.name == "LISTENING"

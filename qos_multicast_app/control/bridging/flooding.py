@@ -50,6 +50,7 @@ class Flooding:
         self._tree = FloodTree(context)
         self._sent: dict[int, FloodPorts] = {}
         self._inherited: set[int] = set()  # The switches whose rules showed their ports' roles.
+        self._unsorted: set[End] = set()  # Their ports that were up, but had none yet.
         self._former: dict[int, FloodPorts] = {}  # What each had before, until `take_changes`.
         # All that a switch may be sending by, and the switches that have yet to confirm less.
         self._open: dict[int, frozenset[int]] = {}
@@ -82,6 +83,8 @@ class Flooding:
                 self._ports.set_role(port, Role.FORMER_LINK)
             elif number in found.outputs and port.is_up:
                 self._ports.set_role(port, Role.HOSTS if number in found.hosts else Role.SILENT)
+            elif port.is_up:
+                self._unsorted.add(port.end)
         self._tree.inherit((dpid, number) for number in sorted(found.trunks))
 
     def port_changed(self, port: Port, event: PortEvent) -> None:
@@ -152,7 +155,8 @@ class Flooding:
             self._ports.set_role(port, Role.SILENT)
 
     def _may_lead_to_awaited_switch(self, port: Port) -> bool:
-        if port.end[0] in self._inherited or self._ports.serves_hosts(port.end):
+        is_unsure = port.end in self._unsorted and not self._ports.are_explored
+        if (port.end[0] in self._inherited and not is_unsure) or self._ports.serves_hosts(port.end):
             return False
         return port.role is Role.LISTENING and not self._has_come(self._context.returns_until)
 

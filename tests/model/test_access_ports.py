@@ -8,7 +8,7 @@ from tests.fakeswitch import udp_frame
 
 from .campus import Campus, at, tag_on
 from .frames import arp, tagged
-from .rig import Host
+from .rig import Host, Rig
 
 GROUP, GROUP6 = "239.1.1.1", "ff0e::1"
 CHANNEL = {"group": GROUP, "rate": "8M"}
@@ -250,3 +250,13 @@ def test_a_bridge_between_two_access_ports_is_no_link():
     rig.run(5)
     assert rig.driver.state.topology.links.keys().isdisjoint(bridge.ends)
     assert any("to break a loop" in text for text in rig.warnings())
+
+
+@pytest.mark.parametrize("seconds", [0.1, 1])
+def test_a_cable_between_ports_with_vlans_is_a_link_though_its_first_lldp_is_lost(seconds):
+    rig = Rig({"ports": [{"name": "*", "vlan": 100}]}, links=[(1, 2), (2, 3)])
+    bridge = rig.network.add_bridge(1, 3)
+    rig.run(seconds)
+    bridge.passes_lldp = True
+    rig.run(15)
+    assert len(rig.driver.state.topology.links) == 6 and not rig.driver.state.warnings(3)

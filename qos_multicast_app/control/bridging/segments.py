@@ -198,7 +198,8 @@ class Segments:
         if self._is_configured(*ends):
             return True
         is_inhabited = any(each.loop_probes.inhabited_until > self._clock.now for each in segment)
-        if any(each.settings.vlans for each in segment) and not any(map(self._is_cable, segment)):
+        passes_lldp = any(self._is_cable(each) or each.loop_probes.passes_lldp for each in segment)
+        if any(each.settings.vlans for each in segment) and not passes_lldp:
             # As a link, a bridge would get every VLAN. A cable has first had LLDP to show itself.
             has_swallowed_lldp = _rounds_both_ways(*segment) >= _ROUNDS_FOR_LLDP
             is_inhabited |= has_swallowed_lldp or any(each.role is Role.BLOCKED for each in segment)

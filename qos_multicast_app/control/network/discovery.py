@@ -57,6 +57,8 @@ class Discovery:
         if (arrival := self.prober.read(frame)) is None:
             return
         origin, probe = arrival
+        if not frame.startswith(THROUGH_BRIDGES):
+            origin.loop_probes.passes_lldp = True
         if Outside.LOOP in (origin.outside, port.outside):
             return
         probes, now = origin.link_probes, self._clock.real

@@ -141,6 +141,7 @@ class LoopProbes:
     suspected_at: float = -math.inf
     inhabited_until: float = -math.inf  # So long, hosts are taken to be on its bridge.
     arrivals: dict[End, Arrivals] = field(default_factory=dict)
+    passes_lldp: bool = False  # Whether its LLDP has ever arrived at a port of ours.
     foreign_until: float = -math.inf  # So long, another controller's switch is taken to be there.
     circle: Circle | None = None
 

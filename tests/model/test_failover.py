@@ -541,3 +541,17 @@ def test_a_viewer_who_tightens_its_delay_bound_changes_nobodys_source():
     rig.subscribe(22, NEWS, max_delay=2)
     rig.run(2)
     assert rig.heard() == all_get(MAIN, [31]) and not rig.takeovers()
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.4, 0.8, 1.2])
+def test_a_main_that_stops_just_after_a_restart_is_left_in_two_seconds(seconds):
+    rig = Studio([{"group": NEWS, "rate": "1M", "failover": True}])
+    for name in (11, 21):
+        rig.start(name)
+    rig.view(31)
+    rig.run(4)
+    rig.restart()
+    rig.run(seconds)
+    rig.stop(11)
+    rig.run(2)
+    assert rig.heard() == {31: [21]}

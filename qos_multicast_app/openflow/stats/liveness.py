@@ -57,6 +57,11 @@ class _Pulse:
         self._pauses: deque[float] = deque(maxlen=_PAUSES_KEPT)
         self._rose_at, self._still_for, self._still = math.inf, 0.0, 0
 
+    @property
+    def may_use_meter(self) -> bool:
+        """Not while its flows stand still, since a change of counters would prolong that wait."""
+        return self.by_meter or not self._still
+
     def note(
         self, counts: Mapping[Hashable, int], by_meter: bool, asked_at: float, now: float
     ) -> None:
@@ -123,9 +128,9 @@ class Liveness:
         if not (is_due and counters.session.ready):
             return
         meters, flows = dict[StreamKey, list[int]](), dict[StreamKey, list[Selector]]()
-        for stream in self._pulses:
+        for stream, pulse in self._pulses.items():
             places, numbers = self._entrance(stream)
-            if numbers and all(numbers) and counters.counts_at_meters:
+            if numbers and all(numbers) and counters.counts_at_meters and pulse.may_use_meter:
                 meters[stream] = numbers
             elif places:
                 flows[stream] = places

@@ -76,7 +76,7 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
 def statuses_in(stream: Stream, context: Context) -> Callable[[End | None, Demand], Status]:
     """A function that says how a demand at a port fares in a stream."""
     exceeded = context.shares.undeclared.exceeded_limit(stream.key)
-    return lambda end, demand: _limited(
+    return lambda end, demand: limited(
         status_of(stream, end, demand, context=context), demand, exceeded
     )
 
@@ -95,7 +95,7 @@ def _short_supply(stream: Stream, supply: Supply, demand: Demand, granted: int) 
     return Status("refused", 0, supply.refusal)
 
 
-def _limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) -> Status:
+def limited(status: Status, demand: Demand, exceeded: tuple[float, str] | None) -> Status:
     """A status, corrected for the limit that an undeclared stream has `exceeded`, with its reason.
 
     That loses packets for all who ask for more than the limit.

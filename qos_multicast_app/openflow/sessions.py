@@ -1,7 +1,6 @@
 """The dataplane over OpenFlow 1.3, without I/O: messages go in, and bytes for switches come out."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import batched
 
 from qos_multicast_app.config import Config
 from qos_multicast_app.config.ports import PortVlans
@@ -59,7 +58,6 @@ from .switch.session import Failure, SwitchSession
 from .wire import messages
 from .wire.framing import ofp
 
-_CHANGES_A_WRITE = 128  # Of those sent ahead. The switches work on them while the next are queued.
 _LEAST_TIMEOUT = 10.0  # Seconds without an answer, after which a connection is closed.
 
 
@@ -154,10 +152,9 @@ class Sessions:
         return {each.dpid: each.connection.take_bytes() for each in writers if each.connection}
 
     def send_ahead(self, changes: Mapping[StreamKey, PreparedChange]) -> None:
-        for batch in batched(changes.items(), _CHANGES_A_WRITE, strict=False):
-            for stream, prepared in batch:
-                self.trees.send_ahead(stream, prepared)
-            self._write()
+        for stream, prepared in changes.items():
+            self.trees.send_ahead(stream, prepared)
+        self._write()  # Just once: Open vSwitch goes through all its cached flows after each.
 
     def take_events(self) -> list[DataplaneEvent]:
         events, self._events = self._events, []

@@ -22,9 +22,11 @@ def test_a_repair_goes_in_place_and_changes_nothing_yet():
     stream = streams.add({(1, 2): asks(8)})
     plan, _, *rest = if_cut(streams, stream)
     assert branches(plan) == {(1, 3): 8, (3, 2): 8}
-    assert rest == [False, (), None, False, (), None]
+    assert rest[:-1] == [False, (), None, False, (), None, {out(1, 3): 8 * M, out(3, 2): 8 * M}]
     assert streams.ledger.reserved(out(1, 3)) == 0
     assert branches(streams.review(stream).plan) == {(1, 2): 8}
+    streams.network.cut(1, 2)
+    assert rest[-1] == streams.network.revision
 
 
 @pytest.mark.parametrize(("taken", "middle"), [(2 * M, 3), (2 * M + 1, 4)])

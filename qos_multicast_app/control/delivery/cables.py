@@ -45,7 +45,9 @@ class Cables:
         gauge = self._gauges.get(end)
         if gauge is None or not gauge.rises:
             return SOUND
-        return LinkState(True, gauge.loss if gauge.is_lossy else 0)
+        if gauge.is_lossy:
+            return LinkState(True, gauge.loss)
+        return LinkState(gauge.is_in_doubt(self._context.clock.now), 0)
 
     def tick(self, pace: float) -> None:
         """Read the cables that are due, at a share of the usual `pace`."""
@@ -55,11 +57,11 @@ class Cables:
         self._turns.advance(pace=pace * _CABLES_A_SECOND, period=period)
 
     def counted(self, event: CableCounted) -> list[End]:
-        """Take a cable's counts, and return those of its ends whose links are suspect."""
+        """Take a cable's counts, and return those of its ends whose links keep losing packets."""
         for hop, passage in event.passages.items():
             if self._context.topology.has(hop):
                 self._compare(hop, passage)
-        return [hop.out for hop in event.passages if self.state(hop.out).is_suspect]
+        return [hop.out for hop in event.passages if self.state(hop.out).loss]
 
     def _compare(self, hop: Hop, passage: Passage) -> None:
         now, before = self._context.clock.now, self._passages.get(hop)

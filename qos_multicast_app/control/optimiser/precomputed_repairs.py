@@ -92,10 +92,10 @@ class PrecomputedRepairs:
         if not due:
             return
         view, set_aside = topology.if_cut(topology.links[end].hop), Counter[End]()
-        for stream, (base, _, repair) in outcomes.items():
+        for stream, (_, _, repair) in outcomes.items():
             if repair and stream not in due:
-                _set_aside(base, repair.decision, view, set_aside)
-                yield 1 + len(repair.decision.edits.ends) // _LINKS_A_UNIT
+                _set_aside(repair.decision, view, set_aside)
+                yield 1 + len(repair.decision.growth) // _LINKS_A_UNIT
         planner, trees = self._planner.on(view), self._context.dataplane.trees
         yield len(view.links) // _LINKS_A_UNIT
         for stream in (each for each in due if each.state is State.STABLE):
@@ -103,7 +103,7 @@ class PrecomputedRepairs:
             if decision := planner.simple_repair(stream, set_aside):
                 prepared = trees.prepare(stream.key, decision.plan, decision.edits.switches)
                 repair = PrecomputedRepair(base, decision, prepared)
-                _set_aside(base, decision, view, set_aside)
+                _set_aside(decision, view, set_aside)
             outcomes[stream] = _Outcome(base, clock.now, repair)
             yield _units(stream)
 
@@ -113,8 +113,7 @@ def _units(stream: Stream) -> int:
     return _UNITS_A_REPAIR + _UNITS_A_SWITCH * switches + _UNITS_A_PORT * ports
 
 
-def _set_aside(base: Plan, repair: Decision, view: Topology, set_aside: Counter[End]) -> None:
-    for end in repair.edits.ends:
-        if (growth := repair.plan.load(end) - base.load(end)) > 0:
-            set_aside[end] += growth
-            view.note_booking(end, growth)
+def _set_aside(repair: Decision, view: Topology, set_aside: Counter[End]) -> None:
+    for end, growth in repair.growth.items():
+        set_aside[end] += growth
+        view.note_booking(end, growth)

@@ -27,6 +27,8 @@ from .room import AvailableRoom, FreeRoom
 from .stream import Recheck, State, Stream
 from .tree_builder import TreeBuilder
 
+_REVISIONS_A_CUT = 2  # By which the topology moves on: one for each direction of the cable.
+
 
 class Decision(NamedTuple):
     """A stream's next plan, and how it is to be installed."""
@@ -39,6 +41,10 @@ class Decision(NamedTuple):
     is_proposal: bool = False  # Whether the tree is the solver's.
     seeking_room: Collection[End] = ()  # Ports for which moves of other streams may make room.
     overlap: Mapping[End, int] | None = None  # What is sent unbooked while its layers change.
+    # Of a precomputed repair: what it sends more than the plan before, and the topology's
+    # revision if nothing but its cut happens. With these its check need not go through the tree.
+    growth: Mapping[End, int] = {}
+    revision: int | None = None
 
 
 class Planner:
@@ -117,7 +123,10 @@ class Planner:
         keeps_all = all(plan.grants_at(end) == base.grants_at(end) for end in edits.ports)
         if keeps_all and not self._would_interrupt(base, tree):
             # What it frees stays booked until it is confirmed, and is then booked afresh.
-            return Decision(plan, edits._replace(ends=[e for e in edits.ends if plan.load(e)]))
+            edits = edits._replace(ends=[end for end in edits.ends if plan.load(end)])
+            growth = {e: n for e in edits.ends if (n := plan.load(e) - base.load(e)) > 0}
+            revision = self._topology.revision + _REVISIONS_A_CUT
+            return Decision(plan, edits, growth=growth, revision=revision)
         return None
 
     def still_holds(self, stream: Stream, base: Plan, repair: Decision, free: FreeRoom) -> bool:
@@ -126,17 +135,18 @@ class Planner:
         If so, what it adds is taken from `free`.
         """
         topology, plan = self._topology, repair.plan
-        if base is not stream.confirmed or not self._is_simple(stream) or plan.is_cut(topology):
+        if base is not stream.confirmed or not self._is_simple(stream):
+            return False
+        if topology.revision != repair.revision and plan.is_cut(topology):
             return False
         for frozen in (topology.absent, stream.faults):
             if frozen and not frozen.keys().isdisjoint([*plan.nodes, *base.nodes]):
                 return False
-        growth = {e: n for e in repair.edits.ends if (n := plan.load(e) - base.load(e)) > 0}
         if avoids := topology.avoided_by(stream.key):
-            links = filter(None, map(topology.links.get, growth))
+            links = filter(None, map(topology.links.get, repair.growth))
             if any(avoids(link.hop) for link in links):
                 return False
-        return free.take(stream, growth)
+        return free.take(stream, repair.growth)
 
     def is_broken(self, stream: Stream) -> bool:
         """Whether the plan on its way is already wrong in a way that cannot wait."""

@@ -1,5 +1,6 @@
 """All streams together: passes each piece of news to those that it concerns."""
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
@@ -120,7 +121,9 @@ class Streams:
             self._switch_changed(dpid)
         for stream in touched if self._context.ledger.has_alternatives else ():
             self.roles.tree_changed(stream)
-        if changes.grown:
+        # Measured delays waver, and give no room to a receiver without a bound.
+        is_only_delays = changes.delays and not (changes.ends or changes.switches)
+        if changes.grown and (not is_only_delays or any(map(_has_bounds, self._waiting))):
             self._context.ledger.note_release()
         return touched
 
@@ -176,3 +179,9 @@ class Streams:
         if stream.state is State.REMOVING and is_empty:
             self._retries.pop(stream, None)
             self.sources.close(stream)
+
+
+def _has_bounds(stream: Stream) -> bool:
+    """Whether any receiver asks for a delay bound, be it served or not."""
+    demands = (demand for own in stream.receivers.by_port.values() for demand in own)
+    return any(demand.max_delay < math.inf for demand in demands)

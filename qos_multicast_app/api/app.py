@@ -8,6 +8,7 @@ from flask_openapi3.openapi import OpenAPI
 from werkzeug.exceptions import HTTPException
 
 from qos_multicast_app.api import models
+from qos_multicast_app.api.access import add_access_route
 from qos_multicast_app.api.errors import RequestError
 from qos_multicast_app.api.feed import add_event_route
 from qos_multicast_app.api.gauges import Gauges
@@ -39,6 +40,7 @@ def create_app(service: Service) -> OpenAPI:
     app.register_error_handler(HTTPException, http_error)
     app.register_error_handler(RequestError, declined)
     app.register_blueprint(page)
+    add_access_route(app, service)
     add_read_routes(app, service)
     add_overview_routes(app, service)
     writing = Writing(service)

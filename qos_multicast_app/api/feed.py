@@ -11,10 +11,12 @@ from flask_openapi3.openapi import OpenAPI
 from pydantic_core import to_json
 
 from qos_multicast_app.api.events import Event
+from qos_multicast_app.api.guards import admits, sent_token
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.queries import EventQuery
 from qos_multicast_app.api.replies import PREFIX
 from qos_multicast_app.api.service import Service
+from qos_multicast_app.config import ApiSettings
 
 MOST_READERS = 64  # Clients at once, since each polls on the controller's event loop.
 _POLL_SECONDS = 0.05  # The longest that an event waits to be sent; a person sees no delay.
@@ -38,7 +40,8 @@ def add_event_route(app: OpenAPI, service: Service) -> None:
     @app.get(f"{PREFIX}/events", responses={200: answer})
     def follow_events(query: EventQuery) -> Response:
         """The controller's decisions as they are made, and those that are kept"""
-        events, token = service.events, service.config.api.token
+        events = service.events
+        token = sent_token() if service.config.api.token else None
         last_seen = request.headers.get("Last-Event-ID", query.after, type=int)
         if last_seen is None:
             looks_back = query.model_fields_set & {"since", "until", "last"}
@@ -61,16 +64,17 @@ def _reporting_errors(stream: Iterator[bytes], service: Service) -> Iterator[byt
 
 
 def _stream(
-    service: Service, last_seen: int, query: EventQuery, token: str | None
+    service: Service, last_seen: int, query: EventQuery, token: bytes | None
 ) -> Iterator[bytes]:
     """It ends when `token`, under which the client was let in, is no longer in force."""
     events = service.events
     kinds, wanted = query.kind.split(",") if query.kind else (), _filter(query)
     heartbeat, last = 0.0, query.last
-    while service.config.api.token == token:
+    while _is_in_force(token, service.config.api):
         if time.monotonic() >= heartbeat:
             yield b":\n\n"
             heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
+            continue  # A slow reader may have taken it only after its token was replaced.
         is_over = not query.follow or (query.until is not None and time.time() > query.until)
         has_gap = events.has_gap(last_seen, kinds, query.since or 0)
         later, last_seen = events.after(last_seen, kinds), events.last_id
@@ -84,6 +88,10 @@ def _stream(
             return
         last = None
         time.sleep(_POLL_SECONDS)
+
+
+def _is_in_force(token: bytes | None, settings: ApiSettings) -> bool:
+    return not settings.token if token is None else admits(settings, token)
 
 
 def _filter(query: EventQuery) -> Callable[[Event], bool]:

@@ -32,8 +32,34 @@ def _has_playlist_key(token: str) -> bool:
     return request.endpoint == "playlist" and hmac.compare_digest(key, playlist_key(token).encode())
 
 
+def sent_token() -> bytes:
+    """The request's token, which is empty if it has none."""
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    return token.encode("latin-1", "replace") if scheme.lower() == "bearer" else b""
+
+
+def _matches(sent: bytes, token: str | None) -> bool:
+    return token is not None and hmac.compare_digest(sent, token.encode())
+
+
+def admits(settings: ApiSettings, sent: bytes) -> bool:
+    """Whether a token is one of those in force."""
+    return _matches(sent, settings.token) or _matches(sent, settings.read_token)
+
+
+def only_reads(settings: ApiSettings) -> bool:
+    """Whether the request has come with the read token."""
+    return _matches(sent_token(), settings.read_token)
+
+
+def _is_write() -> bool:
+    """By its method, so that a new route is closed to readers. A dry run only asks, with a body."""
+    is_dry_run = request.url_rule is not None and request.url_rule.rule.endswith("/dry-run")
+    return request.method not in ("GET", "HEAD", "OPTIONS") and not is_dry_run
+
+
 def check_request(settings: ApiSettings) -> None:
-    """Refuse other sites' pages, rebound DNS names and a missing token."""
+    """Refuse other sites' pages, rebound DNS names, a missing token and a reader's write."""
     host = request.headers.get("Host", "")
     if not settings.token and not _names_loopback(host):
         raise Forbidden("without api.token, the Host header must name localhost or its address")
@@ -43,11 +69,12 @@ def check_request(settings: ApiSettings) -> None:
     origin = request.headers.get("Origin")
     if origin is not None and origin not in (f"http://{host}", f"https://{host}"):
         raise Forbidden("the Origin header names another site")
-    if settings.token and request.endpoint not in _OPEN_ENDPOINTS:
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        matches = hmac.compare_digest(token.encode("latin-1", "replace"), settings.token.encode())
-        if not (scheme.lower() == "bearer" and matches or _has_playlist_key(settings.token)):
-            raise Unauthorized(
-                "send api.token as 'Authorization: Bearer TOKEN'",
-                www_authenticate=WWWAuthenticate("bearer"),
-            )
+    if not settings.token or request.endpoint in _OPEN_ENDPOINTS:
+        return
+    if not (admits(settings, sent_token()) or _has_playlist_key(settings.token)):
+        raise Unauthorized(
+            "send api.token or api.read_token as 'Authorization: Bearer TOKEN'",
+            www_authenticate=WWWAuthenticate("bearer"),
+        )
+    if only_reads(settings) and _is_write():
+        raise Forbidden("api.read_token may only read; a change needs api.token")

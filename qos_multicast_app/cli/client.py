@@ -70,7 +70,7 @@ class Client:
         except OSError, ValueError, LookupError:
             fail(f"no controller answers at {url}", UNREACHABLE)
         if response.status_code == 401:
-            fail("put the controller's api.token in QOS_MULTICAST_TOKEN")
+            fail("put the controller's api.token or api.read_token in QOS_MULTICAST_TOKEN")
         if cause:
             fail(cause)
         if body is not None:

@@ -9,6 +9,8 @@ _AFTER_THE_KEY = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _WORD = re.compile(r"[^\W_]+")
+# The names of the keys are no secret, though a token such as "read-only" shares a word with one.
+_WORD_OR_KEY = re.compile(rf"\b(?P<key>(read_)?token)\b|{_WORD.pattern}")
 _COMMENT_LINE = re.compile(r"^\s*#.*", re.MULTILINE)
 
 
@@ -19,4 +21,4 @@ def without_tokens(message: str, text: str) -> str:
     """
     tokens = _AFTER_THE_KEY.findall(_COMMENT_LINE.sub("", text))
     secret = {word for token in tokens for word in _WORD.findall(token)}
-    return _WORD.sub(lambda word: "***" if word[0] in secret else word[0], message)
+    return _WORD_OR_KEY.sub(lambda w: "***" if w[0] in secret and not w["key"] else w[0], message)

@@ -31,6 +31,7 @@ class ApiSettings(Model):
     host: Address = "127.0.0.1"
     port: TransportPort = 8090
     token: str | None = Field(default=None, min_length=1, repr=False)
+    read_token: str | None = Field(default=None, min_length=1, repr=False)
     tls_cert: Path | None = None
     tls_key: Path | None = None
 
@@ -49,6 +50,10 @@ class ApiSettings(Model):
     def _guarded(self) -> ApiSettings:
         if not self.token and not ip_address(self.host).is_loopback:
             raise ValueError(f"a token is required, since {self.host} is not a loopback address")
+        if self.read_token and not self.token:
+            raise ValueError("read_token needs token, or else anyone could write without one")
+        if self.read_token and self.read_token == self.token:
+            raise ValueError("read_token must differ from token, or else it could write")
         if self.tls_key and not self.tls_cert:
             raise ValueError("tls_key needs tls_cert")
         return self

@@ -106,8 +106,8 @@ class Process:
             name: getattr(old, name)
             for name in ("api", "state", "cluster", "domain", "stream_queue")
         }
-        if old.api.model_copy(update={"token": new.api.token}) == new.api:
-            del kept["api"]
+        # A token that has leaked must go at once, whatever else in `api` has to wait.
+        kept["api"] = old.api.model_copy(update=new.api.model_dump(include={"token", "read_token"}))
         for name in (name for name, value in kept.items() if getattr(new, name) != value):
             self._journal.warn(f"the change to `{name}` takes effect at the next start")
         if (new.algorithms | self._service.config.algorithms).difference(ALGORITHMS):

@@ -37,6 +37,10 @@ class FaultyProcess:
     def _write(self, **settings):
         self._file.write_text(json.dumps({"api": {"port": self._port}, **settings}))
 
+    def reload_text(self, text):
+        self._file.write_text(text)
+        self.process.send_signal(signal.SIGHUP)
+
     def plant(self, dotted_name):
         print(dotted_name, file=self.process.stdin, flush=True)
         assert self.process.stdout.readline() == "ok\n", self.log.read_text()
@@ -100,3 +104,11 @@ def test_a_thread_goes_on_after_an_error(controller, function):
         controller.plant(function)
         wait_until(lambda count=count: controller.errors() == count, "the error to be counted")
     assert controller.log.read_text().count("Traceback") >= before + 2
+
+
+def test_a_reload_changes_the_tokens_though_the_port_has_to_wait(controller):
+    controller.reload_text("api: {port: 1, token: sesame, read_token: peephole}")
+    wait_until(lambda: "api.read_token" in controller.get("/metrics"), "a token to be needed")
+    assert "the change to `api` takes effect at the next start" in controller.log.read_text()
+    controller.reload("239.1.2.1")
+    wait_until(lambda: controller.has_channel("239.1.2.1"), "the tokens to go")

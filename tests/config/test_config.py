@@ -40,6 +40,8 @@ def test_values_are_read_into_fixed_units(load, tmp_path):
         ("headroom: 10", "less than 1"),
         ("unicast: true\nunicast: false", "twice"),
         ("api: {host: 0.0.0.0}", "token is required"),
+        ("api: {read_token: read-only}", "api: read_token needs token"),
+        ("api: {token: sesame, read_token: sesame}", "read_token must differ from token"),
         ("channels: [{group: 10.0.0.1, rate: 1M}]", "not a multicast group"),
         ("channels: [{group: 224.0.0.5, rate: 1M}]", "link-local"),
         ("channels: [{group: 239.1.1.1}]", "needs a rate"),
@@ -85,7 +87,9 @@ def test_each_wish_comes_from_the_most_specific_rule():
         "Token = @: 1",
     ],
 )
-def test_no_error_quotes_a_token(load, slip):
+@pytest.mark.parametrize("prefix", ["", "read_"])
+def test_no_error_quotes_a_token(load, slip, prefix):
+    slip = re.sub("(?i)(?=token)", prefix, slip)
     with pytest.raises(ConfigError, match=r"site\.yaml, line \d") as error:
         load(f"api:\n  {slip.replace('@', 'open-sesame42')}\n")
     assert not re.search("open|sesame42", str(error.value).partition("site.yaml")[2])

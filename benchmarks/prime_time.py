@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -178,6 +179,12 @@ def measure(shape: Shape, options: argparse.Namespace, checkout: Path) -> Figure
     """Let an audience join, and then make each measurement that `options` asks for."""
     television, figures = Television(shape), Figures(shape._asdict())
     viewers, sample = television.viewers, television.random.sample
+
+    def note(name: str, found: Figures) -> None:
+        """Show figures as they come, since a whole run takes minutes."""
+        figures[name] = found
+        print(f"{name}: {json.dumps(found)}", file=sys.stderr, flush=True)
+
     with running_controller(television, checkout) as controller:
         changes = partial(measure_changes, television, controller)
         television.settle(quiet=2)
@@ -185,18 +192,18 @@ def measure(shape: Shape, options: argparse.Namespace, checkout: Path) -> Figure
         television.settle()
         for viewer in television.refused:
             television.zap(viewer)
-        figures["joins"] = changes(viewers, options.offered)
+        note("joins", changes(viewers, options.offered))
         television.settle()
-        figures["report"] = measure_reports(television, controller)
+        note("report", measure_reports(television, controller))
         if options.idle:
-            figures["idle"] = measure_idleness(television, controller, options.idle)
+            note("idle", measure_idleness(television, controller, options.idle))
         if options.storm:
             rate = options.storm / options.storm_seconds
-            figures["storm"] = changes(sample(viewers, options.storm), rate)
+            note("storm", changes(sample(viewers, options.storm), rate))
         if options.rounds:
             times = round(options.rounds * shape.query_interval * CHANGES_A_SECOND)
-            figures["rounds"] = changes(sample(viewers, times), CHANGES_A_SECOND)
+            note("rounds", changes(sample(viewers, times), CHANGES_A_SECOND))
         if options.writes:
-            figures["writes"] = measure_writes(television, controller)
+            note("writes", measure_writes(television, controller))
         television.settle()
         return figures | controller.verdict(television)

@@ -153,8 +153,12 @@ class Pairs:
         def has_room(hop: Hop) -> bool:
             if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
                 return False
-            held = self._ledger.users(hop.out).get(pair[1].key, 0)
-            return held + self._ledger.room(hop.out, pair[0].key, pair[0].priority) >= rate
+            # Either copy may be led over it, and the other's backup may be what fills it.
+            ledger, held = self._ledger, self._ledger.users(hop.out)
+            return all(
+                held.get(other.key, 0) + ledger.room(hop.out, own.key, own.priority) >= rate
+                for own, other in (pair, pair[::-1])
+            )
 
         def price(link: Link) -> int | None:
             ways = (link.hop, link.hop.reverse)

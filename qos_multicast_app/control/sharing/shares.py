@@ -1,5 +1,6 @@
 """Decides when the limits of unicast, flooding and undeclared streams are set."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 
 from ..base.context import Context
@@ -13,6 +14,9 @@ from .undeclared import UndeclaredShares
 from .unicast_shares import UnicastShares
 
 _BURST_SECONDS = 1.0  # Setting a meter refills its bucket. No limit rises until that has drained.
+_RATE_NOISE = (
+    0.04  # The share by which a steady stream's measured rate wavers. No limit follows it.
+)
 
 
 class Shares:
@@ -89,9 +93,7 @@ class Shares:
         for end, residual in residuals.items():
             self.flood.make_room_ahead(end, rates.get(end, 0))
             is_limited = self._context.routes.leave_by(end)
-            if is_limited and self._unicast.limit(
-                end, left[end], burst=residual.burst, may_rise=False
-            ):
+            if is_limited and self._unicast.limit(end, left[end], burst=residual.burst):
                 self._note_burst(end)
         return True
 
@@ -149,7 +151,8 @@ class Shares:
             return
         residual = self._unicast.residual(end)
         room = self.undeclared.left_for_unicast(end, residual)
-        if self._unicast.limit(end, room, burst=residual.burst, may_rise=may_rise):
+        noise = _RATE_NOISE * sum(self.undeclared.booked(end).values()) if may_rise else math.inf
+        if self._unicast.limit(end, room, burst=residual.burst, least_rise=noise):
             self._note_burst(end)
 
     def _note_burst(self, end: End) -> None:

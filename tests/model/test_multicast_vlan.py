@@ -124,3 +124,16 @@ def test_a_reload_makes_and_unmakes_a_multicast_vlan():
     for vlan, expected in ((9, EXPECTED), (None, {32: [9]})):
         rig.reload(channels=[{"group": GROUP, "rate": "8M", "vlan": vlan}])
         assert rig.tags_of(GROUP) == expected
+
+
+def test_a_viewer_is_found_by_its_neighbours_vlan_when_its_switch_is_wiped_during_a_restart():
+    rig = campus()
+    rig.tags[41] = 20
+    rig.join(41, GROUP)
+    rig.run(1)
+    rig.network.switches[2].wipe()
+    rig.restart()
+    rig.run(14)
+    rig.stream(11, GROUP)
+    rig.run(3)
+    assert rig.tags_of(GROUP) == EXPECTED | {41: [20]}

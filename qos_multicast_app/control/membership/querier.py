@@ -8,6 +8,7 @@ There are three kinds of general query:
   whenever its members are not known, and a VLAN when it is first seen there.
 - A VLAN that has streams or routers is also asked for at all other ports, first in a round and then
   every `query_interval`. A box that only ever answers is found that way, whatever was forgotten.
+  With a multicast VLAN, whose viewers' VLANs have no streams, so are those seen at other ports.
 
 A leave is followed by last-member queries. In a storm of leaves, those that cannot change what
 their port gets are postponed. They are not dropped, since a snooping switch prunes by them.
@@ -214,7 +215,8 @@ class Querier:
 
     def _follow_vlans_in_use(self) -> None:
         context = self._context
-        in_use = {*context.streams.vlans, *context.audience.routers.vlans()} - {0}
+        routers = context.audience.routers
+        in_use = {*context.streams.vlans, *routers.vlans(), *context.ports.viewer_vlans} - {0}
         for vlan in self._vlans.keys() - in_use:
             del self._vlans[vlan]
         for vlan in sorted(in_use - self._vlans.keys()):

@@ -15,10 +15,11 @@ be flooded only once a host has shown itself there, or a frame has and then no p
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import chain, islice
 from typing import NamedTuple
 
 from qos_multicast_app.config.ports import PortRules, PortSettings
@@ -33,6 +34,8 @@ FIRST_LINK_PROBE_PAUSE = 0.1  # Seconds. The pause doubles with each probe.
 FIRST_LOOP_PROBE_PAUSE = 0.05  # Seconds, likewise.
 _TRANSIT_SAMPLES = 8  # Queues only ever add time, so the least of so many is a link's delay.
 _MOST_VLANS = 256  # Remembered for a port. One with members or streams is queried in any case.
+_VLANS_OFFERED = 4  # Of a port's VLANs, so many are asked for at other ports too.
+_MOST_OFFERED = 64  # By all ports together.
 _VLAN_SECONDS = 600.0  # After so long, a port that has that many keeps only those with members.
 
 
@@ -226,6 +229,8 @@ class Ports:
         self._by_switch: dict[int, dict[int, Port]] = {}
         self._by_role: dict[Role, dict[End, Port]] = {role: {} for role in Role}
         self._configured: object = None
+        self._offered: dict[End, tuple[int, ...]] = {}
+        self._viewer_vlans: list[int] | None = None
         self.reconfigure()
 
     def __getitem__(self, end: End) -> Port:
@@ -252,6 +257,17 @@ class Ports:
         """Whether no port that is up is known to lead to a switch which has not been found."""
         is_reading = self._context.dataplane.is_reading
         return not is_reading and not any(self.with_role(Role.FORMER_LINK))
+
+    @property
+    def viewer_vlans(self) -> list[int]:
+        """The VLANs on which a multicast VLAN's viewers are likeliest: those seen at most ports.
+
+        They are for the ports whose own VLANs were lost with their switch's rules.
+        """
+        if self._viewer_vlans is None:
+            seen = Counter(chain.from_iterable(self._offered.values()))
+            self._viewer_vlans = [vlan for vlan, _ in seen.most_common(_MOST_OFFERED)]
+        return self._viewer_vlans
 
     def serves_hosts(self, end: End) -> bool:
         """Whether a host has shown its address or joined a group there."""
@@ -321,6 +337,7 @@ class Ports:
         if description is None:
             self._context.dataplane.set_vlans(end, None)
             self._context.dataplane.note_vlans(end, ())
+            self._offer(end, ())
             self._by_role[port.role].pop(end, None)
             del self._by_end[end], self._by_switch[end[0]][end[1]]
 
@@ -391,6 +408,13 @@ class Ports:
     def _record_vlans(self, port: Port) -> None:
         is_needed = self._records_vlans and not port.listed_vlans
         self._context.dataplane.note_vlans(port.end, port.vlans if is_needed else ())
+        self._offer(port.end, tuple(islice(port.vlans, _VLANS_OFFERED)) if is_needed else ())
+
+    def _offer(self, end: End, vlans: tuple[int, ...]) -> None:
+        if self._offered.pop(end, ()) != vlans:
+            self._viewer_vlans = None
+        if vlans:
+            self._offered[end] = vlans
 
     def _come_up(self, port: Port) -> None:
         now = self._context.clock.now

@@ -4,19 +4,20 @@ Long lists are built at a pace that lets the engine run, so anything may change 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import product
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import keep_pace, paced, paced_list, paced_sort
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.membership.demands import Demand
+from qos_multicast_app.control.membership.router_ports import UNNAMED
 from qos_multicast_app.control.network.topology import End, Hop
 from qos_multicast_app.control.planning.plans import Node, Refusal
 from qos_multicast_app.control.planning.stream import Stream
-from qos_multicast_app.control.streams.status import (
-    Status,
-)
+from qos_multicast_app.control.streams.status import Status
 
 from . import border_views, network_views
 from .addresses import in_numeric_order
@@ -39,7 +40,20 @@ def topology(state: Inspection, left_at: network_views.LeftAt | None = None) -> 
     """
     switches, links = network_views.switches(state), network_views.links(state, left_at or {})
     hosts, borders = network_views.hosts(state), border_views.borders(state)
-    return models.Topology(**vars(switches), **vars(links), hosts=hosts, borders=borders)
+    return models.Topology(
+        **vars(switches), **vars(links), hosts=hosts, borders=borders, routers=_routers(state)
+    )
+
+
+def _routers(state: Inspection) -> list[models.Router]:
+    routers, names = state.audience.routers, defaultdict[End, set[str]](set)
+    for vlan, ipv6 in paced(product({0, *routers.vlans()}, (False, True))):
+        for end, name in routers.on(vlan, ipv6).items():
+            names[end] |= {name} - {UNNAMED}
+    return [
+        models.Router(dpid=dpid, port=port, addresses=sorted(own, key=in_numeric_order))
+        for (dpid, port), own in sorted(names.items())
+    ]
 
 
 def trees(state: Inspection, group: str | None, host: str | None = None) -> Iterator[models.Tree]:

@@ -10,6 +10,8 @@ from urllib.parse import quote
 
 import typer
 
+from qos_multicast_app.text import port_name
+
 DEFAULT_URL = "http://127.0.0.1:8090"
 # Exit statuses. The parser has 2 for wrong usage.
 FAILED = 1
@@ -125,7 +127,7 @@ class Client:
 
     def end(self, dpid: int | None, port: int | None) -> str | None:
         """A port as a table shows it, such as `core:3`."""
-        return None if dpid is None else f"{self.switch_name(dpid)}:{port}"
+        return None if dpid is None else f"{self.switch_name(dpid)}:{port_name(port)}"
 
     def dpid(self, switch: str) -> int:
         """The switch that the user means by a name or a number.

@@ -1,5 +1,7 @@
 """The controller's configuration: frozen models, and the file they are read from."""
 
+from qos_multicast_app.text import LOCAL_PORT
+
 from .loading import ConfigError, load_config
 from .ports import PortRule
 from .records import (
@@ -15,7 +17,6 @@ from .records import (
 )
 from .rules import ReceiverRules, Wishes
 from .settings import ApiSettings, ClusterSettings, Config, DiscoverySettings, IgmpSettings, Limits
-from .values import LOCAL_PORT
 
 __all__ = [
     "LOCAL_PORT",

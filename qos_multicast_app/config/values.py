@@ -15,11 +15,10 @@ from pydantic import (
     model_validator,
 )
 
+from qos_multicast_app.text import LOCAL_PORT
 from qos_multicast_app.trees.names import check_spelling, locate
 from qos_multicast_app.units import parse_delay, parse_duration, parse_number, parse_rate
 
-LOCAL_PORT = 0xFFFFFFFE
-"""OpenFlow's number for the switch's own interface."""
 RECORDED = "recorded"
 """The context for reading a record that a controller has accepted, whatever is installed here."""
 LAST_VLAN = 4094

@@ -1,5 +1,7 @@
 """Learns where hosts are from their frames, and tells those whom a move concerns."""
 
+from qos_multicast_app.text import port_name
+
 from .base.context import Context
 from .bridging.hosts import Host
 from .network.ports import Interface, Port, PortEvent
@@ -38,7 +40,8 @@ class HostLearning:
                 membership.querier.prompt(interface[:2])
             host = hosts.add(frame.src_mac, interface)
             if oldest := hosts.surplus_at(host.end):
-                text = f"has too many hosts at port {interface.port}, and forgets the oldest"
+                at = port_name(interface.port)
+                text = f"has too many hosts at port {at}, and forgets the oldest"
                 self._context.notices.post(interface.dpid, (host.end, "hosts quota"), text)
                 self._forget(oldest)
         if frame.src_ip and frame.src_ip not in UNSPECIFIED:

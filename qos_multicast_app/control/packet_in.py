@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 
 from .base.context import Context
 from .bridging.bridge import Bridge
@@ -129,7 +129,8 @@ class PacketIns:
             self.segments.suspect(port)
         if frame.hidden:
             if group and not is_link_local(group) and not frame.message:
-                text = f"drops double-tagged multicast at port {end[1]}: rules see only one tag"
+                at = port_name(end[1])
+                text = f"drops double-tagged multicast at port {at}: rules see only one tag"
                 context.notices.post(end[0], (end, "tags"), text)
                 return
             frame = replace(frame, message=None, beacon=None)  # It concerns another network.
@@ -171,5 +172,5 @@ class PacketIns:
         is_stream = frame.group and not is_link_local(frame.group) and not frame.message
         if (frame.is_join or is_stream) and port.role is not Role.FORMER_LINK:
             what = f"VLAN {frame.vlan}" if frame.vlan else "untagged frames"
-            text = f"drops {what} at port {number}, as its entry under ports says"
+            text = f"drops {what} at port {port_name(number)}, as its entry under ports says"
             context.notices.post(dpid, (port.end, "foreign VLAN"), text)

@@ -8,7 +8,7 @@ controller's switches swallow these probes, so `foreign.py` finds the loops thro
 import math
 from collections.abc import Sequence
 
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 
 from ..base.context import Context
 from ..base.timers import Timers
@@ -125,7 +125,9 @@ class Segments:
         segment.sort(key=lambda each: each.end)
         is_shut = all(each.role is Role.BLOCKED for each in segment)
         if echoing := [each for each in segment if _rounds(each, each) >= _ROUNDS_FOR_ECHO]:
-            self._break_loop(segment, None, f"what it sends by port {echoing[0].end[1]} comes back")
+            self._break_loop(
+                segment, None, f"what it sends by port {port_name(echoing[0].end[1])} comes back"
+            )
         elif len(segment) == 1 and (circle := port.loop_probes.circle):
             template = "its broadcasts come back by {port}, through another controller's network"
             self._break_loop(segment, None, Text(template, port=port_text(circle.far)))
@@ -212,7 +214,8 @@ class Segments:
         if is_loop or self._has_other_way(*ends):
             return False
         dpid, number = ends[0]
-        text = f"cannot serve the hosts on the bridge at port {number}, which it needs as a link"
+        at = port_name(number)
+        text = f"cannot serve the hosts on the bridge at port {at}, which it needs as a link"
         self._context.notices.post(dpid, (ends[0], "hosts"), text)
         return True
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from qos_multicast_app.text import port_name
+
 from ..base.context import Context
 from ..base.quota import is_within_quota
 from ..base.timers import Timers
@@ -59,7 +61,8 @@ class Routes:
             return False
         own = self._started.get(start, {})
         if not is_within_quota(len(own), total=len(self._routes), limit=_MOST_ROUTES):
-            text = f"has too many unicast pairs from port {start[1]}, and drops the oldest routes"
+            at = port_name(start[1])
+            text = f"has too many unicast pairs from port {at}, and drops the oldest routes"
             self._context.notices.post(start[0], (start, "routes"), text)
             self._drop(next(iter(own or self._routes)))
         ends = [start, *(end for hop in path_to(reached, goal[0]) for end in hop), goal]

@@ -7,7 +7,7 @@ import heapq
 import math
 from collections.abc import Collection, Iterable
 
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 
 from ..base.context import Context
 from ..bridging.foreign import ForeignPorts
@@ -146,7 +146,7 @@ class Borders:
             if known is None:
                 self._publish(port.end, self._describe(port, domain, far))
             return
-        text = f"passes no streams to domain {domain} at port {number}: {why}"
+        text = f"passes no streams to domain {domain} at port {port_name(number)}: {why}"
         self._context.notices.post(dpid, (port.end, "border"), text)
 
     def _check(self, end: End) -> None:

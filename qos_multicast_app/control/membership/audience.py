@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qos_multicast_app.config import Channel, Config, ReceiverRule, ReceiverRules, Subscription
 from qos_multicast_app.config.channels import Channels, named_sources
 from qos_multicast_app.config.differences import Differences, differences
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 
 from ..base.context import Context
 from ..bridging.hosts import Host
@@ -458,6 +458,8 @@ class Audience:
 
 def _forbidding(rule: ReceiverRule) -> str:
     named = rule.model_dump(include={"host", "group", "dpid", "port", "vlan"}, exclude_none=True)
+    if "port" in named:
+        named["port"] = port_name(named["port"])
     terms = "".join(f"{name}: {value}, " for name, value in named.items())
     return f"the rule {{{terms}allow: false}} forbids it"
 

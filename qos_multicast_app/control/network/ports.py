@@ -23,6 +23,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from qos_multicast_app.config.ports import PortRules, PortSettings
+from qos_multicast_app.text import port_name
 
 from ..base.context import Context
 from ..packets import CUSTOMER_TAG, SERVICE_TAG, StreamKey
@@ -299,7 +300,7 @@ class Ports:
                 port.vlans = {each: tag for each, tag in port.vlans.items() if each in joined}
                 port.vlans_kept_until = context.clock.now + _VLAN_SECONDS
             if len(port.vlans) >= _MOST_VLANS:
-                text = f"queries port {port.end[1]} on only {_MOST_VLANS} of its VLANs"
+                text = f"queries port {port_name(port.end[1])} on only {_MOST_VLANS} of its VLANs"
                 context.notices.post(port.end[0], (port.end, "many VLANs"), text)
                 return False
         if not port.vlans.get(vlan) or frame[12:14] == SERVICE_TAG:

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from qos_multicast_app.config.channels import is_source_specific, named_sources
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 
 from ..base.context import Context
 from ..base.pacing import PacedRound
@@ -261,7 +261,8 @@ class Routers:
                 self._heard_at[uplink.end] += 1
             else:
                 dpid, number = uplink.end
-                text = f"ignores a router at port {number}, which has routers on too many VLANs"
+                at = port_name(number)
+                text = f"ignores a router at port {at}, which has routers on too many VLANs"
                 self._context.notices.post(dpid, (uplink.end, "routers"), text)
         return self._heard.get(uplink)
 

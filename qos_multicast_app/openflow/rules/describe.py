@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import starmap
 
 from qos_multicast_app.control.dataplane import RuleTexts
+from qos_multicast_app.text import port_name
 from qos_multicast_app.units import format_rate
 
 from .selectors import VLAN_PRESENT, Selector, Value
@@ -14,10 +15,7 @@ def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTex
     """One stream's flows, groups and meters on one switch, as text."""
     flows, groups, meters = description = RuleTexts([], [], [])
     for place, (rule, tag, meter_ids, group_ids, failovers, share) in rules.items():
-        match = " ".join(
-            f"{k}={v:#06x}" if k == "eth_type" else f"{k}={v}"
-            for k, v in sorted(place.fields().items())
-        )
+        match = " ".join(starmap(_condition, sorted(place.fields().items())))
         head = f"table=0 priority={place.priority:d} {match}"
         if not rule.stages:
             flows.append(f"{head} -> drop")
@@ -49,8 +47,16 @@ def describe(rules: Mapping[Selector, Installed], share_limit: Limit) -> RuleTex
     return description
 
 
+def _condition(name: str, value: Value) -> str:
+    if name == "eth_type":
+        return f"{name}={value:#06x}"
+    return f"{name}={port_name(value) if name == 'in_port' else value}"
+
+
 def _output(output: Output) -> str:
-    return " ".join([f"port {output.port} as {output.mac}", *starmap(_edit, output.edits)])
+    return " ".join(
+        [f"port {port_name(output.port)} as {output.mac}", *starmap(_edit, output.edits)]
+    )
 
 
 def _edit(name: str, value: Value) -> str:

@@ -251,7 +251,7 @@ def test_a_router_gives_way_to_a_receiver_of_any_priority_and_returns():
     rig.join(12, OTHER)
     rig.run(0.5)
     assert (rig.received(GROUP), rig.received(OTHER)) == ({}, {11: [8], 12: [8]})
-    assert rig.driver.receivers(GROUP)["10.0.1.1"][0] == "refused"
+    assert rig.driver.receivers(GROUP)["10.0.1.1"][0] == "skipped"
     changes = rig.rule_changes()
     rig.run(3)
     assert rig.rule_changes() == changes

@@ -58,7 +58,8 @@ class Shown:
             for stream, tree in self.trees.items()
             if tree.role == "forwarded"
             for each in tree.receivers
-            if each.state in WELL and not self._is_sent_nothing(stream, each)
+            if each.state in WELL or (each.state == "skipped" and each.granted_rate)
+            if not self._is_sent_nothing(stream, each)
         ]
 
     def hears_source(self, stream, receiver):

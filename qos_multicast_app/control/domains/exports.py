@@ -92,6 +92,7 @@ class Exports:
         if not statuses:
             return Grant(want, "pending")
         (state, _, refusal), rate = statuses[0], max(each.rate for each in statuses)
+        assert state != "skipped"  # A domain has asked, unlike a router.
         reason = refusal and (refusal.cause, self.names.put_into(refusal.reason))
         path = (*self._path_to_here(stream), Crossing(self._directory.name, want.end))
         delivery, fault = self._verifier.delivery(stream, want.end) if rate else None, None

@@ -13,7 +13,7 @@ from ..network.topology import End, Topology, port_text
 from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
 from ..planning.stream import Stream, Supply
 
-ReceiverState = Literal["pending", "active", "degraded", "refused"]
+ReceiverState = Literal["pending", "active", "degraded", "refused", "skipped"]
 UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and port")
 
 
@@ -76,9 +76,18 @@ def status_of(stream: Stream, end: End | None, demand: Demand, *, context: Conte
 def statuses_in(stream: Stream, context: Context) -> Callable[[End | None, Demand], Status]:
     """A function that says how a demand at a port fares in a stream."""
     exceeded = context.shares.undeclared.exceeded_limit(stream.key)
-    return lambda end, demand: limited(
-        status_of(stream, end, demand, context=context), demand, exceeded
-    )
+
+    def status(end: End | None, demand: Demand) -> Status:
+        found = status_of(stream, end, demand, context=context)
+        return _unless_unasked(limited(found, demand, exceeded), demand)
+
+    return status
+
+
+def _unless_unasked(status: Status, demand: Demand) -> Status:
+    """A router that gets less than all of a stream has been refused nothing, as it never asked."""
+    is_short = demand.yields and status.state in ("refused", "degraded")
+    return status._replace(state="skipped") if is_short else status
 
 
 def _short_supply(stream: Stream, supply: Supply, demand: Demand, granted: int) -> Status | None:
@@ -179,7 +188,8 @@ def report(stream: Stream, context: Context) -> None:
         for demand, cohort in receivers.by_port.get(end, {}).items():
             if not cohort.hosts:
                 continue
-            state, rate, refusal = status = status_of(stream, end, demand, context=context)
+            status = _unless_unasked(status_of(stream, end, demand, context=context), demand)
+            state, rate, refusal = status
             is_news, cohort.reported = cohort.reported != (state, rate), (state, rate)
             if state == "pending":
                 is_settled = False
@@ -189,7 +199,7 @@ def report(stream: Stream, context: Context) -> None:
             terms = {"stream": key, "rate": format_rate(rate), "why": refusal and refusal.reason}
             outcome = _outcome(stream, end, demand, status, context.topology) | fields
             for host in cohort.hosts if is_news else [h for h in waiting if h in cohort.hosts]:
-                if refusal:
+                if refusal and state != "skipped":
                     observer.refused(refusal.cause)
                 if (since := waiting.pop(host, None)) is not None and rate:
                     observer.joined(now - since)

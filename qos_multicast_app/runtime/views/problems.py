@@ -153,11 +153,13 @@ def _of_algorithm(state: Inspection, stream: Stream) -> Iterator[models.NetworkP
 
 def _troubles(state: Inspection, entry: Entry) -> Iterator[tuple[str, int | None, _Trouble]]:
     """Each receiver that lacks something, with its switch."""
+    short: list[models.ProblemKind] = ["refused", "degraded"]
     # Hosts join many groups to which nobody sends. Only a declared channel is missed.
-    is_awaited = isinstance(entry, Stream) or bool(state.channel(entry.group))
+    if isinstance(entry, Stream) or state.channel(entry.group):
+        short.append("pending")
     for host, end, (standing, _, refusal), delivery in outcomes(state, entry, None):
         dpid = end[0] if end else None
-        if refusal and standing != "active" and (standing != "pending" or is_awaited):
+        if refusal and standing in short:
             yield host, dpid, _Trouble(standing, *refusal)
         if delivery.state == "lossy" or delivery.state == "dark":
             yield host, dpid, _Trouble(delivery.state, "loss", delivery.reason or "")

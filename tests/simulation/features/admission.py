@@ -121,7 +121,8 @@ class Admission(Feature):
             rates = world.settings.renditions_for(host, group, asked).values()
         best = max(rates, default=None)
         state = "active" if granted == best else "degraded" if granted else "refused"
-        is_told = receiver.state == state and bool(receiver.reason) == (state != "active")
+        told = (state, "skipped") if host.is_router and state != "active" else (state,)
+        is_told = receiver.state in told and bool(receiver.reason) == (state != "active")
         self.expect(is_told, "a receiver's state says what it gets, and why", *details)
         if granted:
             way = way_to(shown.trees[stream], receiver.dpid)

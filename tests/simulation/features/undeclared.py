@@ -60,15 +60,18 @@ class Undeclared(Feature):
         world, host, sent = self.world, shown.host(receiver), stream.rate * MEGABIT
         has_rate = is_metered(world, host, stream)
         details = (stream, limit, repr(receiver))
-        if receiver.state == "active":
+        state = receiver.state
+        if state == "skipped" and host.is_router:
+            state = "degraded" if receiver.granted_rate else "refused"
+        if state == "active":
             due = min(sent, receiver.rate if has_rate else sent)
             is_whole = limit is None or limit >= _ROUNDING * due
             self.expect(is_whole, "an active receiver gets all that is sent", *details)
-        elif receiver.state == "degraded":
+        elif state == "degraded":
             is_short = receiver.granted_rate < max(sent / _ROUNDING, receiver.rate)
             self.expect(receiver.reason and is_short, "only who lacks is degraded", *details)
         else:
-            self.expect(receiver.state == "refused", "nobody stays pending", *details)
+            self.expect(state == "refused", "nobody stays pending", *details)
             ends = [
                 e for e, link in shown.links.items() if not is_closed(world, link.src, link.dst)
             ]

@@ -19,6 +19,12 @@ def add_overview_routes(app: OpenAPI, service: Service) -> None:
         require_leader(service)
         return reply_page("problems", service.problems(), query)
 
+    @app.get(f"{PREFIX}/problems/causes", responses={200: models.Causes})
+    def causes(query: queries.Paging) -> Response:
+        """The same problems under their causes, each with the number of viewers that it hits"""
+        require_leader(service)
+        return reply_page("causes", service.causes(), query)
+
     @app.get(f"{PREFIX}/what-if", responses={200: models.WhatIf})
     def what_if(query: queries.WhatIfQuery) -> Response:
         """What the failure of each link and each switch would do, the worst first"""

@@ -48,6 +48,7 @@ def _around(dpid: int, whole: models.Topology) -> models.Topology:
         links=[link for link in whole.links if dpid in (link.src, link.dst)],
         down_links=[link for link in whole.down_links if dpid in (link.src, link.dst)],
         hosts=[host for host in paced(whole.hosts) if host.dpid == dpid],
+        routers=[router for router in whole.routers if router.dpid == dpid],
     )
 
 

@@ -6,6 +6,7 @@ from typing import Protocol
 from qos_multicast_app.api.events import Events
 from qos_multicast_app.api.metrics import Metrics
 from qos_multicast_app.api.models import (
+    Cause,
     ChannelStatus,
     DrainStatus,
     Health,
@@ -73,6 +74,9 @@ class Service(Protocol):
 
     def problems(self) -> Iterable[NetworkProblem]:
         """All that is wrong, in the order of `PROBLEM_KINDS`."""
+
+    def causes(self) -> Iterable[Cause]:
+        """The same problems, each under its cause."""
 
     def machines(self) -> Iterable[Machine]:
         """Each host once, however many addresses it has."""

@@ -1,6 +1,7 @@
 """The commands that show the network as a whole."""
 
 from collections import Counter
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import Annotated, Any
 
@@ -32,19 +33,37 @@ def status(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
     show(summary, " ".join(known), [list(known.values())], as_json=as_json)
 
 
-def problems(url: Url = DEFAULT_URL, as_json: Json = False) -> None:
-    """List all that is wrong, each with its reason."""
-    found = Client(url).read("problems")["problems"]
-    if found or as_json:
-        rows = (
-            [each["kind"].replace("_", " "), each["subject"], _sufferers(each), _why(each)]
-            for each in found
-        )
-        show({"problems": found}, "problem of receivers reason", rows, as_json=as_json)
+def problems(
+    show_all: Annotated[
+        bool, typer.Option("--all", help="List under each cause all that follows from it.")
+    ] = False,
+    url: Url = DEFAULT_URL,
+    as_json: Json = False,
+) -> None:
+    """List all that is wrong by its cause, each with the number of viewers that it hits."""
+    client = Client(url)
+    causes = client.read("problems", "causes")["causes"]
+    if as_json:
+        print_json({"problems": client.read("problems")["problems"], "causes": causes})
+    elif causes:
+        rows = (row for each in causes for row in _cause_rows(each, show_all))
+        print_rows("problem of viewers receivers? reason", rows)
+        if not show_all and (effects := sum(len(each["effects"]) for each in causes)):
+            typer.echo(f"\n--all lists what follows from these: {effects:,} more.")
     else:
         typer.echo("Nothing is wrong.")
-    if found:
+    if causes:
         raise typer.Exit(NOT_SERVED)
+
+
+def _cause_rows(cause: Any, show_all: bool) -> Iterator[list[object]]:
+    def row(problem: Any, indent: str, viewers: object) -> list[object]:
+        kind = indent + problem["kind"].replace("_", " ")
+        return [kind, indent + problem["subject"], viewers, _sufferers(problem), _why(problem)]
+
+    yield row(cause, "", cause["viewers"])
+    if show_all:
+        yield from (row(each, "  ", "") for each in cause["effects"])
 
 
 def _sufferers(problem: Any) -> str | None:

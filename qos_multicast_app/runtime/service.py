@@ -24,7 +24,7 @@ from qos_multicast_app.control.packets import is_link_local
 from qos_multicast_app.lineup import Programme
 from qos_multicast_app.storage import Store
 from qos_multicast_app.storage.overlay import laid_over
-from qos_multicast_app.text import Text
+from qos_multicast_app.text import Text, port_name
 from qos_multicast_app.trees.names import installed_names
 
 from .changes import JournalledStore, tell_choice
@@ -33,6 +33,7 @@ from .journal import Journal
 from .loop import Loop
 from .views import channel_views, drain_views, dry_runs, host_views, network_views, tree_views
 from .views.addresses import in_numeric_order
+from .views.causes import causes
 from .views.entries import streams_of
 from .views.problems import problems
 
@@ -128,6 +129,9 @@ class Service:
 
     def problems(self) -> Iterable[models.NetworkProblem]:
         return problems(self._state, self._journal.left_at)
+
+    def causes(self) -> Iterable[models.Cause]:
+        return causes(self._state, self._journal.left_at)
 
     def machines(self) -> Iterable[models.Machine]:
         return host_views.machines(self._state)
@@ -389,7 +393,7 @@ class Service:
         is_known = dpid in topology.switches and dpid not in topology.absent
         if is_known and port is not None:
             if port not in self._state.ports.of(dpid):
-                raise RefusedError(f"port: switch {dpid} has no port {port}")
+                raise RefusedError(f"port: switch {dpid} has no port {port_name(port)}")
             if (dpid, port) in topology.links:
                 raise RefusedError(f"port: port {port} of switch {dpid} leads to another switch")
 

@@ -22,7 +22,8 @@ def service():
     service.topology.return_value = models.Topology(switches=switches, links=[link], hosts=[])
     service.switches = lambda: models.Switches(**dict(service.topology()))
     service.links = lambda: models.Links(**dict(service.topology()))
-    service.problems.return_value = service.drains.return_value = []
+    service.problems.return_value = service.causes.return_value = []
+    service.drains.return_value = []
     service.alternatives.return_value = service.lineup.return_value = []
     refused = receiver("10.0.0.3", state="refused", granted_rate=0, reason="no room")
     lossy = receiver("10.0.0.2", delivery="lossy", delivery_reason="4% are lost")

@@ -1,17 +1,18 @@
 // The line-up, idle channels too, and the view of one channel.
 
-import { act, call, get, playlistAddress, readEvents, route } from "./api.js";
+import { act, call, get, known, playlistAddress, readEvents, route } from "./api.js";
 import { RECENT_EVENTS, history } from "./details.js";
 import { h } from "./dom.js";
 import {
-  address, audience, badge, channelAddress, channelName, joined, receptionRemark, streamAddress, table, toHost, toSwitch, toned, worstFirst,
+  actionButton, address, audience, badge, channelAddress, channelName, joined, receptionRemark, streamAddress, table, toHost, toSwitch, toned,
+  worstFirst,
 } from "./parts.js";
 import { counted, rate } from "./text.js";
 
 const SOURCES_NAMED = 2;
 
 export const channelRoute = (group) => route("channels", ...group.split("/"));
-const goTo = (id, text, hash) => h("button", { id, onclick: () => { location.hash = hash; } }, text);
+const goTo = (id, text, hash) => actionButton(id, text, async () => { location.hash = hash; });
 
 export function rates({ rate: whole, renditions, layers }) {
   if (renditions.length) return renditions.map((each) => each.rate).sort((a, b) => b - a).map(rate).join(", ");
@@ -68,7 +69,7 @@ function sourceTable({ channel: own, sources }) {
     [each.dpid == null ? each.group : h("a", { href: streamAddress(streamOf(each)) }, each.group), each.vlan && ` on VLAN ${each.vlan}`,
       ladder.has(each.group) && each.state !== "side" && h("span.faint", ` ${rate(ladder.get(each.group))}`)],
     each.source ? toHost(each.source) : "–", toSwitch(each.dpid, each.port), toned(each.problem ?? each.state, each.state),
-    rate(each.measured_rate), each.state === "forwarded" ? each.receivers : "", control(each),
+    rate(each.measured_rate), each.state === "forwarded" ? each.receivers : "", known.mayWrite && control(each),
   ];
   const headings = [ladder.size ? "Rendition" : "Group", "Source", "Port", "State", "Sends", "Viewers", ""];
   return table("sources", headings, sources, cells, (each) => each.state !== "missing" && each.reason && toned(each.problem, each.reason));
@@ -94,8 +95,8 @@ function deletion({ channel: own, in_file: isInFile, receivers }) {
   return h("div.drain", { id: "deletion" },
     h("p", isInFile ? "The stored changes go, and the configuration file's channel applies again."
       : `The channel goes, and its group is then undeclared${count ? ` for its ${counted(count, "receiver")}` : ""}.`),
-    h("p", h("button", { id: "confirm", onclick: () => act(confirm) }, isInFile ? "Revert now" : "Delete now"),
-      h("button", { id: "cancel", onclick: () => act(async () => { isDeleting = false; }) }, "Cancel")));
+    h("p", actionButton("confirm", isInFile ? "Revert now" : "Delete now", confirm),
+      actionButton("cancel", "Cancel", async () => { isDeleting = false; })));
 }
 
 export async function channel(group) {
@@ -109,7 +110,7 @@ export async function channel(group) {
     focus: forwarded.length === 1 ? { tree: forwarded[0] } : {},
     content: [
       h("h2", channelName(own), h("span.actions", goTo("edit", "Edit…", address("edit", own.group)),
-        stored && h("button", { id: "delete", onclick: () => act(async () => { isDeleting = true; }) }, isInFile ? "Revert…" : "Delete…"))),
+        stored && actionButton("delete", isInFile ? "Revert…" : "Delete…", async () => { isDeleting = true; }))),
       isDeleting && deletion(status),
       facts(own),
       isInFile && h("p.faint", stored ? "It has been changed here, and replaces the configuration file's." : "It comes from the configuration file, and can be removed only there."),

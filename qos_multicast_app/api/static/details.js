@@ -1,24 +1,26 @@
 // The views of one stream, link, switch or host.
 
-import { act, call, get, known, readEvents, route, switchName } from "./api.js";
+import { call, get, known, readEvents, route, switchName } from "./api.js";
 import { h } from "./dom.js";
 import { drainBox, drainButton } from "./drains.js";
 import { receiverRoute } from "./join.js";
 import {
-  RECEPTION_HEADINGS, borderTable, channelAddress, joined, linkName, linkTable, loadBar, problemList, receptionCells, receptionRemark,
-  roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toDomain, toHost, toLink,
-  toStream, toSwitch, toned, worstFirst,
+  RECEPTION_HEADINGS, actionButton, address, borderTable, channelAddress, joined, linkName, linkTable, loadBar, receptionCells,
+  receptionRemark, roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toDomain,
+  toHost, toLink, toStream, toSwitch, toned, worstFirst,
 } from "./parts.js";
-import { cost, digits, percent, rate, since } from "./text.js";
+import { causedAt } from "./problems.js";
+import { cost, digits, percent, portName, rate, since } from "./text.js";
 
 export const RECENT_EVENTS = 15;
 
 export const history = (events) => [h("h3", "Latest events"), timeline(events)];
 
-function causedAt(...dpids) {
-  const found = known.problems.filter(({ cause, group }) => group && cause.length === dpids.length && cause.every((dpid) => dpids.includes(String(dpid))));
-  return found.length > 0 && [h("h3", "Receivers that suffer from it"), problemList(found)];
-}
+// For a cable or a switch that will not come back.
+const dismissButton = (...path) => actionButton(null, "Dismiss: it is gone for good", async () => {
+  await call("DELETE", route(...path));
+  location.hash = address("problems");
+});
 
 function treeFacts(tree) {
   if (!tree.source) return h("p.faint", "No source sends to this group yet.");
@@ -37,7 +39,7 @@ function receiverTable(tree) {
   const cells = (each) => [
     each.host.startsWith("domain ") && each.domain ? toDomain(each.domain) : toHost(each.host), ...receptionCells(each),
     each.max_delay_ms == null ? digits(each.delay_ms) : `${digits(each.delay_ms)} of ${digits(each.max_delay_ms)}`,
-    !each.host.startsWith("domain ") && h("button", { onclick: () => act(() => call("DELETE", receiverRoute(tree.group, each.host))) }, "Leave"),
+    !each.host.startsWith("domain ") && actionButton(null, "Leave", () => call("DELETE", receiverRoute(tree.group, each.host))),
   ];
   if (tree.role === "standby") return h("p.faint", { id: "receivers" }, "It stands by: its tree is ready, and its first switch holds its packets back.");
   if (tree.role === "side") return h("p.faint", { id: "receivers" }, "It is side traffic, such as RTCP. It is delivered, but is not the programme and has no booking.");
@@ -89,13 +91,15 @@ function direction(each, number) {
 export async function link(a, b) {
   const [found, events] = await Promise.all([get(route("links", a, b)), readEvents({ dpid: a, kind: "link,change,drain", last: 10 * RECENT_EVENTS })]);
   const down = found.down_links.filter((each) => String(each.src) === a);
+  const isAtLostSwitch = [a, b].some((dpid) => known.switches.get(dpid)?.lost);
   const fullestFirst = [...found.links].sort((x, y) => y.reserved - x.reserved);
   return {
     focus: { switches: [a, b], isLink: true },
     content: [
       h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b)), drainButton([a, b])),
       drainBox([a, b]),
-      down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}.`)),
+      down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}. `,
+        !isAtLostSwitch && dismissButton("links", each.src, each.src_port))),
       fullestFirst.map(direction), causedAt(a, b),
       history(events.filter((each) => [each.src, each.dst].map(String).includes(b)).slice(0, RECENT_EVENTS)),
     ],
@@ -107,18 +111,19 @@ export async function oneSwitch(dpid) {
   if (!found) return { content: h("p.bad", `No switch ${dpid} has connected.`) };
   const events = await readEvents({ dpid, last: RECENT_EVENTS });
   const own = (links) => links.filter((each) => [each.src, each.dst].includes(found.dpid));
-  const hosts = known.topology.hosts.filter((each) => each.dpid === found.dpid);
+  const [hosts, routers, borders] = ["hosts", "routers", "borders"].map((key) => known.topology[key].filter((each) => each.dpid === found.dpid));
   return {
     focus: { switches: [dpid] },
     content: [
       h("h2", `Switch ${switchName(dpid)}`, drainButton([dpid])),
       drainBox([dpid]),
       h("p.faint", `Its dpid is ${dpid}, or ${BigInt(dpid).toString(16).padStart(16, "0")} in hexadecimal.`),
-      found.lost ? h("p.bad", "It is lost.") : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
+      found.lost ? h("p.bad", "It is lost. ", dismissButton("switches", dpid)) : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
       causedAt(dpid),
       h("h3", "Links"), linkTable({ links: own(known.topology.links), down_links: own(known.topology.down_links) }),
-      borderTable(known.topology.borders.filter((each) => each.dpid === found.dpid)),
-      h("h3", "Hosts"), table("hosts", ["Address", "MAC", "Port", "VLAN"], hosts, (each) => [toHost(each.host), each.mac, each.port, each.vlan ?? "–"]),
+      borderTable(borders),
+      routers.length > 0 && [h("h3", "Routers"), table("routers", ["Address", "Port"], routers, (each) => [each.addresses.join(", ") || "not heard", portName(each.port)])],
+      h("h3", "Hosts"), table("hosts", ["Address", "MAC", "Port", "VLAN"], hosts, (each) => [toHost(each.host), each.mac, portName(each.port), each.vlan ?? "–"]),
       history(events),
     ],
   };
@@ -126,8 +131,8 @@ export async function oneSwitch(dpid) {
 
 export async function host(name) {
   const { places, watching, sending } = await get(route("hosts", name));
-  const address = places.find((each) => each.host === name || each.mac === name)?.host ?? name;
-  const events = address === places[0]?.mac ? [] : await readEvents({ host: address, last: RECENT_EVENTS });
+  const own = places.find((each) => each.host === name || each.mac === name)?.host ?? name;
+  const events = own === places[0]?.mac ? [] : await readEvents({ host: own, last: RECENT_EVENTS });
   const others = places.map((each) => each.host).filter((each) => each !== name);
   const [place] = places;
   return {

@@ -1,9 +1,9 @@
 // Taking a link or a switch out of use. A drain's effects are shown before it is made.
 // A part is the list of its dpids as text: one for a switch, and two for the links between them.
 
-import { act, call, known, route, switchName } from "./api.js";
+import { call, known, route, switchName } from "./api.js";
 import { h } from "./dom.js";
-import { address, table, toHost, toStream, toned } from "./parts.js";
+import { actionButton, address, table, toHost, toStream, toned } from "./parts.js";
 import { counted, rate } from "./text.js";
 
 const OUTCOMES = [
@@ -20,7 +20,6 @@ const drainRoute = (part) => route("drains", part.length > 1 ? "links" : "switch
 let preview;
 addEventListener("hashchange", () => { preview = undefined; });
 
-const button = (id, text, action) => h("button", { id, onclick: () => act(action) }, text);
 const tryOut = (part, force) => async () => {
   preview = { force, forecast: await call("POST", `${drainRoute(part)}/dry-run`, { force }) };
 };
@@ -43,15 +42,15 @@ function forecastBox(part, { force, forecast }) {
     h("p", h("b", `If it is drained${force ? " by force" : ""}`)),
     outcomes.length ? outcomes.map(([key, like, text]) => h("p", toned(like, `${counted(forecast[key].length, "receiver")} ${text}.`))) : h("p", "No receiver is concerned."),
     h("p",
-      button("confirm", force ? "Drain by force" : "Drain now", confirm),
-      !force && forecast.staying.length > 0 && button("force", "By force…", tryOut(part, true)),
-      button("cancel", "Cancel", async () => { preview = undefined; })),
+      actionButton("confirm", force ? "Drain by force" : "Drain now", confirm),
+      !force && forecast.staying.length > 0 && actionButton("force", "By force…", tryOut(part, true)),
+      actionButton("cancel", "Cancel", async () => { preview = undefined; })),
     outcomes.map(([key, , text]) => [h("h3", `Who ${text}`), receiverTable(key, forecast[key])]));
 }
 
 export const drainButton = (part) => (drainOf(part)
-  ? button("undrain", "Put back into use", () => call("DELETE", drainRoute(part)))
-  : button("drain", "Drain…", tryOut(part, false)));
+  ? actionButton("undrain", "Put back into use", () => call("DELETE", drainRoute(part)))
+  : actionButton("drain", "Drain…", tryOut(part, false)));
 
 export function drainBox(part) {
   const drain = drainOf(part);
@@ -59,7 +58,7 @@ export function drainBox(part) {
   return drain && h("div.drain", { id: "drained" },
     h("p", h("b", `Drained${drain.force ? " by force" : ""}: `), progress(drain), "."),
     drain.staying.length > 0 && [
-      h("p", "These receivers still get their stream by it. ", !drain.force && button("force", "By force…", tryOut(part, true))),
+      h("p", "These receivers still get their stream by it. ", !drain.force && actionButton("force", "By force…", tryOut(part, true))),
       receiverTable("staying", drain.staying),
     ]);
 }

@@ -1,6 +1,6 @@
 // The form that declares a channel or changes one. It is filled once, so a refresh spares what is typed.
 
-import { Refusal, act, call, get } from "./api.js";
+import { Refusal, act, call, get, lanes } from "./api.js";
 import { channelRoute } from "./channels.js";
 import { byId, h } from "./dom.js";
 import { address, channelAddress } from "./parts.js";
@@ -66,7 +66,7 @@ function typed() {
 }
 
 async function refuseIfTaken(group) {
-  const existing = await get(channelRoute(group)).catch((error) => { if (!(error instanceof Refusal)) throw error; });
+  const existing = await get(channelRoute(group), lanes.action).catch((error) => { if (!(error instanceof Refusal)) throw error; });
   // One group may be declared as an exception to the prefix that covers it.
   if (existing && existing.group.includes("/") === group.includes("/")) throw new Error(`${group} is declared already; edit that channel instead`);
 }
@@ -82,11 +82,8 @@ export function add() {
 }
 
 export async function edit(group) {
-  if (!original) {
-    const channel = await get(channelRoute(group));
-    if (location.hash === address("edit", group) && !original) fill(channel);
-  }
-  return { content: h("h2", `Edit ${original?.name ?? group}`), form: "editor" };
+  if (!original) fill(await get(channelRoute(group)));
+  return { content: h("h2", `Edit ${original.name ?? group}`), form: "editor" };
 }
 
 for (const key of TABLES) byId(key).querySelector(":scope > button").onclick = () => addRow(key).querySelector("input").focus();

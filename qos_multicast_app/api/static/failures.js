@@ -1,19 +1,22 @@
 // What each failure would do. The controller is asked only on a click, since that takes a while.
 
-import { act, get, known, switchName } from "./api.js";
+import { Lane, get, known, redraw, switchName, tellFailure } from "./api.js";
 import { h } from "./dom.js";
 import { address, channelName, joined, table, toHost, toLink, toSwitch, toned } from "./parts.js";
-import { clock, counted, percent, rate } from "./text.js";
+import { counted, moment, percent, rate } from "./text.js";
 
 const RECEIVERS_LISTED = 50; // For each failure.
 
+const lane = new Lane(); // Its own, since the page stays in use meanwhile.
 let report;
 let isRunning = false;
 
-function tryAll() {
+async function tryAll() {
   isRunning = true;
-  act(async () => { report = await get(`what-if?receivers=${RECEIVERS_LISTED}`).finally(() => { isRunning = false; }); });
-  dispatchEvent(new Event("acted")); // The page stays in use meanwhile.
+  redraw();
+  await get(`what-if?receivers=${RECEIVERS_LISTED}`, lane).then((answer) => { report = answer; }, tellFailure);
+  isRunning = false;
+  redraw();
 }
 
 // A switch's own receivers are lost with it in any network, so they alone do not make it one.
@@ -40,7 +43,7 @@ function overview() {
   ];
   const points = report.failures.filter(isSinglePoint).length;
   return [
-    h("p", { id: "single-points" }, `At ${clock(report.time)}, with ${counted(report.watching, "receiver")} served, the network had `,
+    h("p", { id: "single-points" }, `At ${moment(report.time)}, with ${counted(report.watching, "receiver")} served, the network had `,
       toned(points ? "refused" : "active", counted(points, "single point of failure", "single points of failure")), "."),
     table("failures", ["Failure", "Refused", "Degraded", "Rerouted", "Fullest link then"], report.failures, cells, weakSpots),
   ];
@@ -51,7 +54,7 @@ function details(failure) {
   const unlisted = failure.refused + failure.degraded - failure.receivers.length;
   return [
     h("h2", `If ${partName(failure)} fails`, h("a.aside", { href: address("what-if") }, "All failures ›")),
-    h("p", count(failure.refused, "refused"), " refused, ", count(failure.degraded, "degraded"), " degraded and ", count(failure.rerouted, "active"), " rerouted."),
+    h("p", `At ${moment(report.time)}: `, count(failure.refused, "refused"), " refused, ", count(failure.degraded, "degraded"), " degraded and ", count(failure.rerouted, "active"), " rerouted."),
     h("p", weakSpots(failure)),
     failure.fullest.length > 0 && h("p", "The fullest links would be ", joined(failure.fullest.map((each) => h("span", loaded(each))), ", "), "."),
     h("h3", "Who would get less"),

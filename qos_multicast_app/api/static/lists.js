@@ -3,22 +3,11 @@
 
 import { get, known, readEvents } from "./api.js";
 import { byId, h } from "./dom.js";
-import { drainList } from "./drains.js";
-import { borderTable, linkTable, problemList, streamTable, table, timeline, toHost, toSwitch } from "./parts.js";
+import { borderTable, linkTable, streamTable, table, timeline, toHost, toSwitch } from "./parts.js";
 import { counted } from "./text.js";
 
 const EVENTS_AT_ONCE = 200;
-const FULLEST_SHOWN = 5;
 const MOST_HOSTS = 2000;
-
-export function problems() {
-  if (!known.switches.size) return { content: h("p.calm.faint", "No switch has connected yet.") };
-  const fullest = [...known.topology.links].sort((a, b) => b.load - a.load).slice(0, FULLEST_SHOWN);
-  return {
-    content: known.problems.length ? problemList(known.problems) : h("p.calm.good", "Nothing is wrong."),
-    more: [drainList(), h("h3", "Fullest links"), linkTable({ links: fullest, down_links: [] })],
-  };
-}
 
 export const links = () => ({ content: [borderTable(known.topology.borders), known.topology.borders.length > 0 && h("h3", "Links"), linkTable(known.topology)] });
 
@@ -38,29 +27,28 @@ export async function hosts() {
   };
 }
 
-// The end of the chosen minute, when it last came round.
-function endOfMinute(text) {
-  const end = new Date().setHours(...text.split(":"), 60, 0) / 1000;
-  return end - 60 > Date.now() / 1000 ? end - 86400 : end;
+// The end of the chosen minute, or of the chosen day. A time without a date is its latest one.
+function endOf({ date, time }) {
+  if (!date && !time) return undefined;
+  const end = date ? new Date(`${date}T00:00`) : new Date();
+  end.setHours(...(time || "23:59").split(":"), 60, 0);
+  if (!date && end - 60_000 > Date.now()) end.setDate(end.getDate() - 1);
+  return Math.max(1, end / 1000); // A year that is half typed lies before 1970.
 }
 
 let olderThan;
-for (const change of ["input", "reset"]) {
-  byId("event-filter").addEventListener(change, () => {
-    olderThan = undefined;
-    setTimeout(() => dispatchEvent(new Event("acted"))); // A reset takes effect after its event.
-  });
+function showEvents(before) {
+  olderThan = before;
+  dispatchEvent(new Event("reopen"));
 }
+byId("event-filter").oninput = () => showEvents();
+byId("event-filter").onreset = () => setTimeout(showEvents); // A reset takes effect after its event.
 addEventListener("hashchange", () => { olderThan = undefined; });
 
 export async function events() {
-  const { kind, until } = Object.fromEntries(new FormData(byId("event-filter")));
-  const found = await readEvents({ kind, until: olderThan ?? (until && endOfMinute(until)), last: EVENTS_AT_ONCE });
-  const onclick = () => {
-    olderThan = found.at(-1).time;
-    byId("panel").scrollTop = 0;
-    dispatchEvent(new Event("acted"));
-  };
+  const filter = Object.fromEntries(new FormData(byId("event-filter")));
+  const found = await readEvents({ kind: filter.kind, until: olderThan ?? endOf(filter), last: EVENTS_AT_ONCE });
+  const onclick = () => showEvents(found.at(-1).time);
   const hasOlder = found.length === EVENTS_AT_ONCE && found.at(-1).kind !== "gap";
   return { content: [timeline(found), hasOlder && h("p", h("button", { onclick }, "Older"))], form: "event-filter" };
 }

@@ -20,7 +20,8 @@ export const LINKS = {
   border: { text: "border", colour: "#0d9488", width: 2, not: FAILURES },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
   drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
-  down: { text: "down", colour: "#0f172a", width: 2, dashed: true, crossed: true },
+  down: { text: "cut link", colour: "#0f172a", width: 2, dashed: true, crossed: true },
+  stranded: { text: "link of a lost switch", colour: "#94a3b8", width: 1.5, dashed: true },
 };
 
 export const SWITCHES = {
@@ -37,7 +38,8 @@ export const SWITCHES = {
   warned: { text: "warning", colour: "#ea580c", shape: "triangle", not: FAILURES },
   drained: { text: "drained", colour: "#0891b2", shape: "diamond" },
   domain: { text: "another domain", colour: "#0d9488", shape: "hexagon", not: FAILURES },
-  lost: { text: "lost", colour: "#0f172a", shape: "dot", crossed: true },
+  router: { text: "router", colour: "#7c3aed", shape: "triangleDown" },
+  lost: { text: "lost switch", colour: "#0f172a", shape: "dot", barred: true },
 };
 
 export const CHOSEN = "#fde047";
@@ -57,7 +59,7 @@ export function loadLook(load) {
   return load >= 0.005 ? LINKS.used : LINKS.idle;
 }
 
-const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", diamond: "◆", hexagon: "⬢" };
+const GLYPHS = { dot: "●", star: "★", square: "■", triangle: "▲", triangleDown: "▼", diamond: "◆", hexagon: "⬢" };
 
 // All legends take up their room at all times, so that the map keeps its size.
 export function legend({ tree, harms }) {
@@ -73,7 +75,7 @@ function entries(kind) {
     kind === NETWORK && h("li", "Load:"),
     kind === FAILURES && h("li", "If it fails:"),
     shown(LINKS).map((look) => h("li", line(look), look.crossed && glyph("✖", CROSS), look.text)),
-    shown(SWITCHES).map((look) => h("li", glyph(look.crossed ? "✖" : GLYPHS[look.shape], look.colour), look.text)),
+    shown(SWITCHES).map((look) => h("li", look.barred ? h("b.barred", { style: `background: ${look.colour}` }) : glyph(GLYPHS[look.shape], look.colour), look.text)),
     h("li", glyph("●", CHOSEN), "chosen"),
   ];
 }

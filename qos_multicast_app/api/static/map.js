@@ -6,7 +6,7 @@ import { drawLabels } from "./labels.js";
 import { bounds, givenPlaces, layOut } from "./layout.js";
 import { CHOSEN, CROSS, legend } from "./looks.js";
 import { address } from "./parts.js";
-import { RANKS, sceneBorders, sceneCables, sceneSwitches } from "./scene.js";
+import { RANKS, sceneBorders, sceneCables, sceneRouters, sceneSwitches } from "./scene.js";
 
 const MARGIN = 38;
 // The pixels that each switch must have to itself for plain switches and links to be labelled.
@@ -33,7 +33,7 @@ let isRestyling = false; // The library draws meanwhile, when it has only a part
 const windowSize = () => ({ width: byId("map").clientWidth, height: byId("map").clientHeight });
 const room = () => (network.getScale() * (extent.width + extent.height)) / 2 / Math.sqrt(scene.switches.length) || Infinity;
 const boldness = () => Math.min(1, Math.max(0.55, Math.round(room() / 7) / 10));
-const radius = ({ look, rank }) => boldness() * (look.shape === "star" ? 13 : rank === RANKS.usual ? 5.5 : 7);
+const radius = ({ look, rank }) => boldness() * (look.shape === "star" || look.barred ? 12 : rank === RANKS.usual ? 5.5 : 7);
 
 const sent = new Map([[nodes, new Map()], [edges, new Map()]]);
 function replace(dataSet, items) {
@@ -107,8 +107,8 @@ function bringIntoView(chosen = []) {
 // `focus` may hold a `tree` or the `harms` of failures to show, and `switches` to mark; with `isLink`,
 // the links between them.
 export function drawMap(focus) {
-  const borders = sceneBorders(focus);
-  scene = { switches: [...sceneSwitches(focus), ...borders.switches], cables: [...sceneCables(focus), ...borders.cables] };
+  const parts = [{ switches: sceneSwitches(focus), cables: sceneCables(focus) }, sceneBorders(focus), sceneRouters(focus)];
+  scene = { switches: parts.flatMap((each) => each.switches), cables: parts.flatMap((each) => each.cables) };
   render(byId("legend"), legend(focus));
   restyle();
   place();
@@ -161,6 +161,9 @@ network.on("afterDrawing", onScreen((context, at, along) => {
     [arm, -arm].map((slant) => [{ x: x - arm, y: y - slant }, { x: x + arm, y: y + slant }])));
   stroke(context, crosses, "white", 1.6 * arm);
   stroke(context, crosses, CROSS, 0.7 * arm);
+  const bars = scene.switches.filter((each) => each.look.barred).map((each) => (
+    [-0.45, 0.45].map((side) => ({ ...at(each.id), x: at(each.id).x + side * radius(each) }))));
+  stroke(context, bars, "white", 0.8 * arm);
   labels = drawLabels(context, marks, windowSize());
 }));
 
@@ -175,7 +178,9 @@ network.on("dragEnd", () => { hasUserMoved = true; });
 network.on("resize", () => hasUserMoved || requestAnimationFrame(fit));
 network.on("click", ({ nodes: [dpid], edges: [cable] }) => {
   network.unselectAll();
-  if (/^(domain|border) /.test(dpid ?? cable)) location.hash = address("links");
+  const [, besideRouter] = /router (\d+):/.exec(dpid ?? cable) ?? [];
+  if (besideRouter) location.hash = address("switch", besideRouter);
+  else if (/^(domain|border) /.test(dpid ?? cable)) location.hash = address("links");
   else if (dpid) location.hash = address("switch", dpid);
   else if (cable) location.hash = address("link", edges.get(cable).from, edges.get(cable).to);
 });

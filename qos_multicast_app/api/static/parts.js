@@ -1,14 +1,13 @@
 // The pieces that lists and details are made of.
 
-import { known, route, switchName } from "./api.js";
+import { act, known, redraw, route, switchName } from "./api.js";
 import { h } from "./dom.js";
 import { LINKS, loadLook, tone } from "./looks.js";
-import { clock, day, percent, rate, since } from "./text.js";
+import { clock, day, percent, portName, rate, since } from "./text.js";
 
 const ROWS_AT_FIRST = 200;
-const HOSTS_NAMED = 3;
 // The worst first.
-const VERDICTS = ["refused", "dark", "lossy", "degraded", "pending", "active"];
+const VERDICTS = ["refused", "dark", "lossy", "degraded", "pending", "active", "skipped"];
 
 export const address = (...parts) => `#/${route(...parts)}`;
 // Two encoders may share an address, and then only their ports tell their streams apart.
@@ -25,10 +24,12 @@ export const toStream = (each) => h("a", { href: streamAddress(each) }, streamNa
 export const roleNote = (each) => ROLES[each.role] && h("span.faint", ROLES[each.role]);
 export const toHost = (host) => (host ? h("a", { href: host.startsWith("domain ") ? address("links") : address("host", host) }, host) : h("span.faint", "none yet"));
 export const toDomain = ({ name, url }) => [`domain ${name}`, /^https?:/.test(url) && [" (", h("a", { href: `${url}/` }, url), ")"]];
-export const toSwitch = (dpid, port) => (dpid == null ? "–" : h("a", { href: address("switch", dpid) }, switchName(dpid), port && `:${port}`));
+export const toSwitch = (dpid, port) => (dpid == null ? "–" : h("a", { href: address("switch", dpid) }, switchName(dpid), port && `:${portName(port)}`));
 export const linkName = (link) => [["src", link.src_port], ["dst", link.dst_port]]
   .map(([end, port]) => switchName(link[end]) + (port ? `:${port}` : "")).join(" → ");
 export const toLink = (link) => h("a", { href: address("link", link.src, link.dst) }, linkName(link));
+// A button that leads to a change. Who may only read gets none.
+export const actionButton = (id, text, action) => known.mayWrite && h("button", { id, onclick: () => act(action) }, text);
 export const toned = (word, text = word) => h(`span.${tone(word) ?? "faint"}`, text);
 export const badge = (word, text = word) => h(`span.badge.${tone(word)}`, text);
 
@@ -47,7 +48,7 @@ export function capped(id, items) {
   const length = lengths.get(id) ?? ROWS_AT_FIRST;
   const onclick = () => {
     lengths.set(id, 3 * length);
-    dispatchEvent(new Event("acted"));
+    redraw();
   };
   return [items.slice(0, length), items.length > length && h("p.faint.capped", `${length} of ${items.length} `, h("button", { onclick }, "Show more"))];
 }
@@ -120,25 +121,6 @@ export function receptionRemark(each) {
   const remarks = reasons.map(([word, reason]) => h("div", toned(word, reason)));
   if (each.shared_with_other_copy) remarks.push(overlap(each.shared_with_other_copy));
   return remarks.length > 0 && remarks;
-}
-
-function problemRow(problem) {
-  const { kind, subject, reason, cause, hosts, receivers } = problem;
-  const causeAddress = cause.length > 0 && address(cause.length > 1 ? "link" : "switch", ...cause);
-  const isOfSource = ["off_air", "no_backup"].includes(kind);
-  const subjectAddress = problem.group ? (isOfSource ? channelAddress(problem.group) : streamAddress(problem)) : causeAddress;
-  const more = receivers - HOSTS_NAMED;
-  return h("div.problem",
-    badge(kind, kind.replace("_", " ")),
-    h("div",
-      h("a.subject", { href: subjectAddress }, subject),
-      receivers > 0 && [" to ", joined(hosts.slice(0, HOSTS_NAMED).map(toHost), ", "), more > 0 && ` and ${more} more`]),
-    h("a.reason", { href: causeAddress || subjectAddress }, reason, problem.since && `, ${since(problem.since)}`));
-}
-
-export function problemList(problems) {
-  const [shown, more] = capped("problems", problems);
-  return [h("div", { id: "problems" }, shown.map(problemRow)), more];
 }
 
 function eventTone(event) {

@@ -3,7 +3,7 @@
 
 import { known, switchName } from "./api.js";
 import { LINKS, SWITCHES, loadLook, tone } from "./looks.js";
-import { digits, percent, rate, since } from "./text.js";
+import { digits, percent, portName, rate, since } from "./text.js";
 
 // Labels claim their room in this order. Those of the last ranks show only on an airy map.
 export const RANKS = { chosen: 0, trouble: 1, notable: 2, usual: 3 };
@@ -82,13 +82,36 @@ export function sceneCables({ tree, harms, switches: chosen = [], isLink }) {
     const bend = parallel.get(`${from} ${to}`) ?? 0;
     parallel.set(`${from} ${to}`, bend + 1);
     const cable = { id, from, to, bend, rank: RANKS.usual, title: directions.map(describe).join("\n") };
-    Object.assign(cable, directions.some((each) => each.reason) ? { look: LINKS.down } : working(directions));
+    const down = [from, to].some((dpid) => known.switches.get(dpid).lost) ? LINKS.stranded : LINKS.down;
+    Object.assign(cable, directions.some((each) => each.reason) ? { look: down } : working(directions));
     if (directions.some((each) => each.lossy)) cable.look = LINKS.lossy;
     // A part that some have no way round keeps its look, as a branch or as a point of failure.
-    if (directions[0].drained && ![LINKS.down, LINKS.branch, LINKS.vital].includes(cable.look)) cable.look = LINKS.drained;
+    if (directions[0].drained && ![down, LINKS.branch, LINKS.vital].includes(cable.look)) cable.look = LINKS.drained;
     if (isLink && chosen.includes(from) && chosen.includes(to)) Object.assign(cable, { isChosen: true, rank: RANKS.chosen });
     return cable;
   });
+}
+
+// The ends of the line from a port to the point `outside`. It has an arrow if the tree takes it.
+function leadingOut(tree, dpid, port, outside) {
+  const enters = tree?.root === dpid && tree.root_port === port;
+  const leaves = tree?.receivers.some((each) => each.dpid === dpid && each.port === port && each.granted_rate);
+  return { from: enters ? outside : String(dpid), to: enters ? String(dpid) : outside, hasArrow: enters || leaves };
+}
+
+// Each router is a point beside its switch. A tree's line to it shows whether it gets the stream.
+export function sceneRouters({ tree }) {
+  const routers = known.topology.routers.filter((each) => known.switches.has(String(each.dpid)));
+  const parts = routers.map(({ dpid, port, addresses }) => {
+    const [own, id] = [String(dpid), `router ${dpid}:${port}`];
+    const title = `${["router", ...addresses].join(" ")} at ${switchName(own)}:${portName(port)}`;
+    const line = { id: `to ${id}`, bend: 0, rank: RANKS.usual, title, ...leadingOut(tree, dpid, port, id) };
+    return [
+      { id, look: SWITCHES.router, label: addresses[0] ?? "router", rank: RANKS.notable, title },
+      { ...line, look: line.hasArrow ? LINKS.branch : tree ? LINKS.other : LINKS.idle },
+    ];
+  });
+  return { switches: parts.map(([point]) => point), cables: parts.map(([, line]) => line) };
 }
 
 // Each neighbouring domain is one point, and each border a line to it.
@@ -97,14 +120,13 @@ export function sceneBorders({ tree }) {
   const cables = known.topology.borders.filter((each) => known.switches.has(String(each.dpid))).map((each, index, all) => {
     const { name, url, lost } = each.domain;
     const [own, id] = [String(each.dpid), `domain ${name}`];
-    domains.set(id, { id, look: { ...SWITCHES.domain, crossed: lost }, label: name, rank: RANKS.trouble, title: `${id}, at ${url}` });
-    const enters = tree?.root === each.dpid && tree.root_port === each.port;
-    const leaves = tree?.receivers.some(({ dpid, port, granted_rate: granted }) => dpid === each.dpid && port === each.port && granted);
+    domains.set(id, { id, look: { ...SWITCHES.domain, barred: lost }, label: name, rank: RANKS.trouble, title: `${id}, at ${url}` });
+    const line = leadingOut(tree, each.dpid, each.port, id);
     const place = `${switchName(own)}:${each.port} → ${id}`;
     return {
-      id: `border ${own}:${each.port}`, from: enters ? id : own, to: enters ? own : id, rank: RANKS.usual, hasArrow: enters || leaves,
+      id: `border ${own}:${each.port}`, rank: RANKS.usual, ...line,
       bend: all.slice(0, index).filter((other) => other.dpid === each.dpid && other.domain.name === name).length,
-      look: (each.reason && LINKS.down) || ((enters || leaves) && LINKS.branch) || LINKS.border,
+      look: (each.reason && LINKS.down) || (line.hasArrow && LINKS.branch) || LINKS.border,
       title: each.reason ? `${place} is down: ${each.reason}` : `${place}: ${rate(each.reserved)} booked out and ${rate(each.reserved_in)} in`,
     };
   });

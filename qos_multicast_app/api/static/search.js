@@ -1,6 +1,6 @@
 // One box that finds hosts, groups, channel names and switches.
 
-import { get, known, switchName } from "./api.js";
+import { Lane, get, known, switchName } from "./api.js";
 import { byId, h, render } from "./dom.js";
 import { address, channelAddress, channelName, streamAddress } from "./parts.js";
 import { inNumericOrder } from "./text.js";
@@ -9,6 +9,7 @@ const MOST_MATCHES = 12;
 const WHOLE_ADDRESS = /^(\d+\.){3}\d+$|^[\da-f]*:[\da-f:]*:[\da-f]+$/;
 const MULTICAST = /^(22[4-9]\.|23\d\.|ff[\da-f]{2}:[^:]{3}|ff[\da-f]{2}::)/;
 
+const lane = new Lane();
 let channels = []; // Those that nobody sends or watches are in no other list.
 
 function* candidates() {
@@ -22,7 +23,7 @@ function* candidates() {
   for (const [group, [{ name }]] of streams) {
     yield { kind: name ? "channel" : "group", text: channelName({ group, name }), words: [name, group], href: streamAddress({ group }) };
   }
-  for (const each of known.topology.hosts) {
+  for (const each of known.topology?.hosts ?? []) {
     yield { kind: `host at ${switchName(each.dpid)}`, text: each.host, words: [each.host, each.mac], href: address("host", each.host) };
   }
 }
@@ -52,7 +53,7 @@ function showMatches() {
   render(byId("matches"),
     found.slice(0, MOST_MATCHES).map((each) => h("a", { href: each.href, onclick: () => setTimeout(close) }, each.text, h("span.faint", each.kind))),
     more > 0 && h("div.faint", `and ${more} more`),
-    query && !found.length && h("div.faint", "Nothing has this name."));
+    query && !found.length && h("div.faint", known.topology ? "Nothing has this name." : "Loading…"));
 }
 
 function close() {
@@ -62,7 +63,8 @@ function close() {
 
 byId("search").oninput = showMatches;
 byId("search").onfocus = async () => {
-  ({ channels } = await get("channels").catch(() => ({ channels })));
+  lane.restart();
+  ({ channels } = await get("channels", lane).catch(() => ({ channels })));
   showMatches();
 };
 byId("finder").onsubmit = (event) => {

@@ -1,8 +1,11 @@
 // Figures and times as text.
 
+const LOCAL_PORT = 0xfffffffe; // It leads to a switch's own network stack.
+
 export const digits = (value) => (value == null ? "–" : String(Number(value.toPrecision(3))));
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+export const portName = (port) => (port === LOCAL_PORT ? "LOCAL" : port);
 export const inNumericOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 // The unit is link cost × Mb/s, as in the commands.
@@ -24,10 +27,12 @@ export function exactRate(bits) {
 export const day = (seconds) => new Date(1000 * seconds).toDateString();
 export const clock = (seconds) => new Date(1000 * seconds).toTimeString().slice(0, 8);
 
-export function since(seconds) {
-  if (seconds == null) return "";
-  const now = Date.now() / 1000;
-  const [unit, size] = [["d", 86400], ["h", 3600], ["min", 60]].find(([, least]) => now - seconds >= 2 * least) ?? ["s", 1];
-  const date = day(seconds) === day(now) ? "" : `${day(seconds)} `;
-  return `since ${date}${clock(seconds)} (${Math.max(0, Math.floor((now - seconds) / size))}\u00a0${unit})`;
+// With its date, unless that is today's.
+export const moment = (seconds) => (day(seconds) === day(Date.now() / 1000) ? "" : `${day(seconds)} `) + clock(seconds);
+
+export function duration(seconds) {
+  const [unit, size] = [["d", 86400], ["h", 3600], ["min", 60]].find(([, least]) => seconds >= 2 * least) ?? ["s", 1];
+  return `${Math.max(0, Math.floor(seconds / size))}\u00a0${unit}`;
 }
+
+export const since = (seconds) => (seconds == null ? "" : `since ${moment(seconds)} (${duration(Date.now() / 1000 - seconds)})`);

@@ -162,7 +162,8 @@ def test_paging_and_filters(client, query, receivers, next_offset):
 
 def test_streams_are_filtered_by_state_and_delivery(client):
     (stream,) = client.get("/api/v1/streams?state=refused").json["streams"]
-    assert stream["receivers"] == {"pending": 0, "active": 1, "degraded": 0, "refused": 1}
+    counts = {"pending": 0, "active": 1, "degraded": 0, "refused": 1, "skipped": 0}
+    assert stream["receivers"] == counts
     (stream,) = client.get("/api/v1/streams?delivery=lossy").json["streams"]
     assert stream["group"] == "239.1.1.1"
 

@@ -32,7 +32,7 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         }
     )
     with open_page(lab.expose(controller.api_port)) as page:
-        page.wait_for("#summary", "sign in")
+        page.wait_for("#age", "sign in")
         page.submit("#login button", token="secret")
         page.wait_for("#summary", "0 streams")
 
@@ -67,4 +67,4 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         controller.reload(switches=[{"dpid": 5, "name": "<b>five</b>"}])
         page.wait_for("#branches", "<b>five</b>")
         controller.kill()
-        page.wait_for("#summary", "Not live")
+        page.wait_for("#age", "Not live")

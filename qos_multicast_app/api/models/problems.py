@@ -39,7 +39,7 @@ class NetworkProblems(Page):
 class Cause(NetworkProblem):
     """A failure or a bottleneck with the problems that it causes, or a problem by itself."""
 
-    viewers: int = Field(description="how many hosts it hits, each counted once; no routers")
+    viewers: int = Field(description="how many hosts it deprives of what they asked for")
     effects: list[NetworkProblem]
 
 

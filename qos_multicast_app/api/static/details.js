@@ -17,8 +17,8 @@ export const RECENT_EVENTS = 15;
 export const history = (events) => [h("h3", "Latest events"), timeline(events)];
 
 // For a cable or a switch that will not come back.
-const dismissButton = (...path) => actionButton(null, "Dismiss: it is gone for good", async () => {
-  await call("DELETE", route(...path));
+const dismissButton = (path) => actionButton(null, "Dismiss: it is gone for good", async () => {
+  await call("DELETE", path);
   location.hash = address("problems");
 });
 
@@ -99,7 +99,7 @@ export async function link(a, b) {
       h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b)), drainButton([a, b])),
       drainBox([a, b]),
       down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}. `,
-        !isAtLostSwitch && dismissButton("links", each.src, each.src_port))),
+        !isAtLostSwitch && dismissButton(`${route("links", a, b)}?a_port=${each.src_port}`))),
       fullestFirst.map(direction), causedAt(a, b),
       history(events.filter((each) => [each.src, each.dst].map(String).includes(b)).slice(0, RECENT_EVENTS)),
     ],
@@ -118,7 +118,7 @@ export async function oneSwitch(dpid) {
       h("h2", `Switch ${switchName(dpid)}`, drainButton([dpid])),
       drainBox([dpid]),
       h("p.faint", `Its dpid is ${dpid}, or ${BigInt(dpid).toString(16).padStart(16, "0")} in hexadecimal.`),
-      found.lost ? h("p.bad", "It is lost. ", dismissButton("switches", dpid)) : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
+      found.lost ? h("p.bad", "It is lost. ", dismissButton(route("switches", dpid))) : found.warnings.map((warning) => h("p.poor", `${switchName(dpid)} ${warning}.`)),
       causedAt(dpid),
       h("h3", "Links"), linkTable({ links: own(known.topology.links), down_links: own(known.topology.down_links) }),
       borderTable(borders),

@@ -34,8 +34,7 @@ def causes(state: Inspection, left_at: LeftAt) -> Iterator[models.Cause]:
             group.head = each.problem
         else:
             group.members.append(each)
-    routers = {name for ipv6 in (False, True) for name in state.audience.routers.names(ipv6)}
-    found = (cause for group in groups.values() for cause in _causes(state, group, routers))
+    found = (cause for group in groups.values() for cause in _causes(state, group))
     return paced_sort(found, key=_urgency)
 
 
@@ -48,25 +47,23 @@ def _shared(finding: Finding) -> tuple[Text, str] | None:
     return place, _AT_A_LINK.get(finding.label, finding.reason) if is_link else finding.reason
 
 
-def _causes(state: Inspection, group: _Group, routers: set[str]) -> Iterator[models.Cause]:
+def _causes(state: Inspection, group: _Group) -> Iterator[models.Cause]:
     members = list(paced_sort(group.members, key=lambda each: rank(each.problem)))
     if group.head:
-        yield _cause(group.head, members, members, routers)
+        yield _cause(group.head, members, members)
     elif members[1:] and not members[0].failure and (shared := _shared(members[0])):
         subject, reason = map(state.names.put_into, shared)
         worst = members[0].problem
         head = models.NetworkProblem(
             kind=worst.kind, subject=subject, reason=reason, cause=worst.cause
         )
-        yield _cause(head, members, members, routers)
+        yield _cause(head, members, members)
     else:  # Also those of a failure that ended while the list was being made.
-        yield from (_cause(each.problem, [], [each], routers) for each in members)
+        yield from (_cause(each.problem, [], [each]) for each in members)
 
 
-def _cause(
-    head: models.NetworkProblem, effects: list[Finding], hit: list[Finding], routers: set[str]
-) -> models.Cause:
-    viewers = {host for each in hit for host in paced(each.hosts) if host not in routers}
+def _cause(head: models.NetworkProblem, effects: list[Finding], hit: list[Finding]) -> models.Cause:
+    viewers = {host for each in hit for host in paced(each.viewers)}
     problems = paced_list(each.problem for each in effects)
     return models.Cause(**vars(head), viewers=len(viewers), effects=problems)
 

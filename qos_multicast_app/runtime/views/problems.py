@@ -14,7 +14,7 @@ from qos_multicast_app.text import Text
 
 from . import border_views, channel_views, network_views
 from .addresses import in_numeric_order
-from .entries import Entry, entries, identity, outcomes
+from .entries import Entry, entries, identity, listed, outcomes
 from .failures import Failure, Failures, hop_of
 
 _HOSTS_NAMED = 10  # In one problem, whose size must not grow with the audience.
@@ -30,7 +30,7 @@ class Finding(NamedTuple):
     problem: models.NetworkProblem
     failure: Failure | None = None  # The one that it follows from, or is.
     is_failure: bool = False
-    hosts: Collection[str] = ()  # All its receivers.
+    viewers: Collection[str] = ()  # All its receivers who have asked for the stream.
     reason: str = ""  # In the engine's words, which know the place that they name.
     label: str = ""  # The cause of its refusal, or "loss".
 
@@ -191,7 +191,13 @@ def _of_receivers(state: Inspection, entry: Entry, failures: Failures | None) ->
             hosts=nsmallest(_HOSTS_NAMED, paced(sufferers.hosts), key=in_numeric_order),
             receiver_switches=sorted(sufferers.switches),
         )
-        yield Finding(problem, failure, hosts=sufferers.hosts, reason=reason, label=label)
+        viewers = [host for host in paced(sufferers.hosts) if _has_asked(entry, host)]
+        yield Finding(problem, failure, viewers=viewers, reason=reason, label=label)
+
+
+def _has_asked(entry: Entry, host: str) -> bool:
+    """A router is sent streams without asking."""
+    return not all(demand.yields for demand in listed(entry).get(host, {}).values())
 
 
 def _switches_in(text: str) -> list[int]:

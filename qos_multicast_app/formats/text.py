@@ -55,7 +55,7 @@ class FormatError(ValueError):
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
     """Return the text of a plain or packed file, with `\\n` line ends and no byte-order mark."""
-    return decode(read_bytes(path, max_bytes), path)
+    return decode_as_saved(read_bytes(path, max_bytes), path)[0]
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> bytes:

@@ -99,3 +99,10 @@ def test_no_error_quotes_a_token(load, slip, prefix):
 def test_the_keys_beside_a_token_are_still_named(load):
     with pytest.raises(ConfigError, match=r"api\.prot: unknown key \(did you mean port"):
         load("# The token opens the port.\napi: {token: opensesame, prot: 80}\n")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_file_from_windows_is_ordinary(tmp_path, encoding):
+    text = "# Köln – 5 €\r\nchannels:\r\n  - {group: 239.1.1.1, rate: 1M, name: Télé “Süd”}\r\n"
+    (tmp_path / "site.yaml").write_bytes(text.encode(encoding))
+    assert load_config(tmp_path / "site.yaml").channels[0].name == "Télé “Süd”"

@@ -54,8 +54,8 @@ def test_the_size_limit_counts_unpacked_bytes(tmp_path):
         read_text(path, max_bytes=2**20)
 
 
-def test_a_configuration_is_not_guessed_to_be_in_a_code_page(tmp_path):
+def test_text_that_is_neither_unicode_nor_western_is_not_guessed_at(tmp_path):
     path = tmp_path / "config.yaml"
-    path.write_bytes("a: 1\nname: Zürich".encode("cp1252"))
-    with pytest.raises(FormatError, match="line 2: byte 0xfc is not utf-8"):
+    path.write_bytes("a: 1\nname: Москва".encode("cp1251"))
+    with pytest.raises(FormatError, match="line 2: byte 0xcc is not utf-8"):
         read_text(path)

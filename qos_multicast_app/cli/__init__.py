@@ -7,13 +7,14 @@ from typing import Annotated
 
 import typer
 
+from .check import check
 from .compare import compare
 from .drains import drain, undrain
 from .events import events
 from .forest import forest
 from .generate import generate
 from .lineup import channels, import_file, playlist, source
-from .operate import check, explain, join, leave, rules, trees
+from .operate import explain, join, leave, rules, trees
 from .overview import alert_rules, borders, hosts, links, problems, status
 from .path import path
 from .run import PASS_FLAGS, run

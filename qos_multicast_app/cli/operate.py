@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Iterator
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,8 +12,6 @@ from qos_multicast_app.units import COST_UNIT, format_rate
 
 from . import listing
 from .client import DEFAULT_URL, NOT_SERVED, Client, Group, Json, Url, fail
-from .solve import load_own
-from .terminal import plain_errors
 
 if TYPE_CHECKING:
     from qos_multicast_app.config import Channel
@@ -274,14 +271,3 @@ def explain(group: Group, host: str, url: Url = DEFAULT_URL, as_json: Json = Fal
         for note in dict.fromkeys(note for each in found for note in each["notes"]):
             typer.echo(note)
     _exit_unless_served(found)
-
-
-def check(config: Path, as_json: Json = False) -> None:
-    """Check a configuration file without starting the controller."""
-    from qos_multicast_app.config import load_config
-    from qos_multicast_app.config.loading import folder_of
-
-    with plain_errors():
-        for algorithm in sorted(load_config(config).algorithms):
-            load_own(algorithm, folder_of(config))
-    typer.echo(json.dumps({"valid": True}) if as_json else f"{config} is valid")

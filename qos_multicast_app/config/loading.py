@@ -1,10 +1,10 @@
 """Reads the configuration file, and says where and why it is wrong."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NoReturn, get_args
 
 from pydantic import ValidationError
 
@@ -28,8 +28,21 @@ class ConfigError(ValueError):
     """The configuration is unreadable or wrong. Each line of the message names one fault."""
 
 
-def load_config(path: str | os.PathLike[str] | None = None) -> Config:
-    """Read `path`, else the file that QOS_MULTICAST_CONFIG names, else return the defaults."""
+def refuse(cause: str) -> NoReturn:
+    """The `on_empty` for those to whom an empty file is a fault."""
+    raise ConfigError(cause)
+
+
+def load_config(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    on_empty: Callable[[str], None] = lambda cause: None,
+) -> Config:
+    """Read `path`, else the file that QOS_MULTICAST_CONFIG names, else return the defaults.
+
+    A file that gives no value means the defaults too. It may have been cut short, so `on_empty`
+    is told of it.
+    """
     path = path or os.environ.get("QOS_MULTICAST_CONFIG")
     if not path:
         return _anchored(Config(), Path.cwd())
@@ -49,6 +62,8 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     except ValidationError as error:
         faults = (_describe(document, fault) for fault in error.errors()[:_MOST_ERRORS])
         raise ConfigError("\n".join(faults)) from None
+    if not config.model_fields_set and document.data != {}:
+        on_empty(f"{path} is empty: it gives no value. To declare nothing on purpose, write {{}}")
     return _anchored(config, folder)
 
 
@@ -64,7 +79,8 @@ def _anchored(config: Config, folder: Path) -> Config:
 
     files = {"tls_cert": anchor(config.api.tls_cert), "tls_key": anchor(config.api.tls_key)}
     api = config.api.model_copy(update=files)
-    return config.model_copy(update={"state": anchor(config.state), "api": api})
+    values = dict(config) | {"state": anchor(config.state), "api": api}
+    return Config.model_construct(config.model_fields_set, **values)
 
 
 def _describe(document: Document, fault: Any) -> str:

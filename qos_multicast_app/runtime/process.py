@@ -10,6 +10,8 @@ from eventlet import tpool
 
 from qos_multicast_app import api
 from qos_multicast_app.config import ConfigError, load_config
+from qos_multicast_app.config.loading import refuse
+from qos_multicast_app.config.summary import in_words
 from qos_multicast_app.storage import SqliteStore
 from qos_multicast_app.trees import ALGORITHMS
 
@@ -30,7 +32,8 @@ class Process:
     """
 
     def __init__(self) -> None:
-        config, self._journal = load_config(), Journal()
+        self._journal = Journal()
+        config = load_config(on_empty=self._journal.warn)
         self.loop = Loop(config, self._journal)
         self._service = service = Service(config, self._journal, self.loop)
         self._signals: set[int] = set()
@@ -97,7 +100,7 @@ class Process:
 
     def _reload(self) -> None:
         try:
-            new = load_config()
+            new = load_config(on_empty=refuse)
         except ConfigError as error:
             self._journal.warn(f"the old configuration stays in force: {error}")
             return
@@ -119,4 +122,4 @@ class Process:
             self._service.reconfigure(old)
             self._journal.warn("the old configuration stays in force: the reload has failed")
             raise
-        self._journal.decided("config", "the configuration was reloaded")
+        self._journal.decided("config", f"the configuration was reloaded, and {in_words(new)}")

@@ -112,3 +112,15 @@ def test_a_reload_changes_the_tokens_though_the_port_has_to_wait(controller):
     assert "the change to `api` takes effect at the next start" in controller.log.read_text()
     controller.reload("239.1.2.1")
     wait_until(lambda: controller.has_channel("239.1.2.1"), "the tokens to go")
+
+
+def test_a_reload_takes_no_emptied_file_for_a_wish(controller):
+    controller.reload("239.1.2.2")
+    wait_until(lambda: controller.has_channel("239.1.2.2"), "the channel")
+    controller.reload_text("")
+    refusal = r"stays in force: \S+config.json is empty"
+    wait_until(lambda: re.search(refusal, controller.log.read_text()), "the refusal")
+    assert controller.has_channel("239.1.2.2")
+    controller.reload_text("{}")
+    wait_until(lambda: not controller.has_channel("239.1.2.2"), "the channel to go")
+    assert "reloaded, and declares 0 channels" in controller.get("/api/v1/events?last=1&follow=0")

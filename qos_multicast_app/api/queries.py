@@ -54,7 +54,14 @@ def _unix_time(value: object) -> object:
         text = re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", str(value))
         return datetime.fromisoformat(text).timestamp()
     except ValueError, OverflowError:
-        raise ValueError("write Unix seconds, or a time such as 2030-01-31T20:41:00Z") from None
+        raise ValueError(
+            "write Unix seconds, a date, or a time such as 2030-01-31T20:41Z"
+        ) from None
+
+
+def _end_of_a_day(value: object) -> object:
+    """A date as the end of a span takes in that whole day."""
+    return f"{value}T23:59:59.999999" if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else value
 
 
 def _with_unit(rate: str) -> str:
@@ -81,6 +88,7 @@ def _address_schema(example: str) -> WithJsonSchema:
 _Group = Annotated[IPvAnyAddress, AfterValidator(_multicast), _address_schema("239.1.1.1")]
 _Host = Annotated[IPvAnyAddress, AfterValidator(_unicast), _address_schema("10.0.0.2")]
 _Time = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_unix_time)]
+_End = Annotated[_Time, BeforeValidator(_end_of_a_day)]
 _GROUPS: TypeAdapter[str] = TypeAdapter(Groups)
 
 
@@ -279,8 +287,12 @@ class EventQuery(BaseModel):
     """Which events are wanted, from when, and whether to wait for more."""
 
     after: int | None = Field(default=None, ge=0, description="an event's id; 0 for all kept")
-    since: _Time | None = Field(default=None, description="Unix seconds, or ISO 8601")
-    until: _Time | None = Field(default=None, description="the same; it ends the stream too")
+    since: _Time | None = Field(
+        default=None, description="Unix seconds, or an ISO 8601 date or time"
+    )
+    until: _End | None = Field(
+        default=None, description="the same, or a date's end; it ends the stream"
+    )
     last: int | None = Field(default=None, ge=1, le=10**9, description="the latest so many kept")
     kind: str | None = Field(default=None, description="one, or several with commas between")
     group: _Group | None = None

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from datetime import datetime, time, timedelta
 from typing import Annotated, Any
 
@@ -26,17 +27,28 @@ def parse_moment(text: str) -> datetime:
             return datetime.fromisoformat(text.replace("Z", "+00:00"))
         return now - timedelta(seconds=parse_duration(re.sub(r"(?<=\d)m$", "min", text)))
     except ValueError, OverflowError:
-        forms = "20:41, '2030-01-31 20:41', or how long ago, as in 10min"
+        forms = "20:41, 2030-01-31, '2030-01-31 20:41', or how long ago, as in 10min"
         raise typer.BadParameter(f"{text!r} is not a time: write {forms}") from None
 
 
-def _moment(meaning: str) -> Any:
-    return typer.Option(parser=parse_moment, metavar="TIME", help=meaning)
+def _parse_end(text: str) -> datetime:
+    """A date as the end of a span takes in that whole day."""
+    moment = parse_moment(text)
+    return datetime.combine(moment, time.max) if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else moment
+
+
+def _moment(parser: Callable[[str], datetime], meaning: str) -> Any:
+    return typer.Option(parser=parser, metavar="TIME", help=meaning)
 
 
 def events(
-    since: Annotated[datetime | None, _moment("Such as 20:41, or 10min for so long ago.")] = None,
-    until: Annotated[datetime | None, _moment("The same, for the end.")] = None,
+    since: Annotated[
+        datetime | None,
+        _moment(parse_moment, "Such as 20:41, 2030-01-31, or 10min for so long ago."),
+    ] = None,
+    until: Annotated[
+        datetime | None, _moment(_parse_end, "The same; a date's whole day counts.")
+    ] = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Wait for more.")] = False,
     last: Annotated[
         int | None, typer.Option(min=1, help=f"So many; {_USUAL_COUNT} without --since.")

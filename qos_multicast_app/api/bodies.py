@@ -8,8 +8,10 @@ from flask import abort, request
 from pydantic import BaseModel, ValidationError
 from werkzeug.wsgi import get_input_stream
 
+from qos_multicast_app.api.guards import client_address
 from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.replies import invalid
+from qos_multicast_app.config.values import Storable
 from qos_multicast_app.units import LOWEST_REAL_RATE
 
 _RATES = ("rate", "min_rate", "bandwidth")
@@ -21,7 +23,7 @@ _WITH_UNITS = {
 
 
 def read_record[Record: BaseModel](model: type[Record], named: Mapping[str, object]) -> Record:
-    """Make a record of the path's values and the body's."""
+    """Make a record of the path's values and the body's, with the address that sent it."""
     if request.args:
         abort(422, "this route takes no query; put the values in a JSON body")
     try:
@@ -42,6 +44,8 @@ def read_record[Record: BaseModel](model: type[Record], named: Mapping[str, obje
     for key in _RATES:
         if (rate := getattr(record, key, None)) and rate < LOWEST_REAL_RATE:
             hint(f"{key} is only {rate} b/s; for {rate} Mb/s write {rate}M")
+    if isinstance(record, Storable):
+        return record.model_copy(update={"stored_by": client_address()})
     return record
 
 

@@ -4,7 +4,7 @@ import hmac
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from flask import request
+from flask import has_request_context, request
 from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import Forbidden, Unauthorized
 
@@ -30,6 +30,11 @@ def playlist_key(token: str) -> str:
 def _has_playlist_key(token: str) -> bool:
     key = request.args.get("key", "").encode(errors="replace")
     return request.endpoint == "playlist" and hmac.compare_digest(key, playlist_key(token).encode())
+
+
+def client_address() -> str | None:
+    """Where the request that is being served has come from, if there is one."""
+    return request.remote_addr if has_request_context() else None
 
 
 def sent_token() -> bytes:

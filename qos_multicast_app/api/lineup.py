@@ -9,7 +9,7 @@ from flask_openapi3.openapi import OpenAPI
 from qos_multicast_app import lineup
 from qos_multicast_app.api import models, queries
 from qos_multicast_app.api.bodies import body_schema, read_body, read_record
-from qos_multicast_app.api.guards import playlist_key
+from qos_multicast_app.api.guards import client_address, playlist_key
 from qos_multicast_app.api.hints import hint
 from qos_multicast_app.api.listing import paced, paced_list, reply_large, reply_page, reply_text
 from qos_multicast_app.api.replies import PREFIX
@@ -72,7 +72,7 @@ def add_lineup_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         """Store the channels of an M3U playlist, CSV or SDP as one change"""
         content = read_body(_LINEUP_BODIES)
         with writing():
-            found = _read(content, query, service.config)
+            found = _read(content, query, service.config, stored_by=client_address())
             if found.channels:
                 service.put_channels(found.channels)
         return reply_large(found)
@@ -99,7 +99,9 @@ def _programmes(service: Service) -> Iterator[lineup.Programme]:
         hint(f"players will guess the port of {portless[0]}{others}; give each a udp_port")
 
 
-def _read(content: bytes, query: queries.ImportQuery, config: Config) -> models.ImportedLineup:
+def _read(
+    content: bytes, query: queries.ImportQuery, config: Config, *, stored_by: str | None = None
+) -> models.ImportedLineup:
     choices = lineup.Choices(
         rate=lineup.stated_rate(query.rate) if query.rate else None,
         rate_option="`rate`",
@@ -117,7 +119,7 @@ def _read(content: bytes, query: queries.ImportQuery, config: Config) -> models.
     if len(channels) > (most := config.limits.streams):
         abort(422, f"the line-up has {len(channels)} channels, and limits.streams is {most}")
     return models.ImportedLineup(
-        channels=channels,
+        channels=paced_list(each.model_copy(update={"stored_by": stored_by}) for each in channels),
         notes=paced_list(
             models.ImportNote(line=line, text=text, skipped=is_skip)
             for line, text, is_skip in notes

@@ -96,10 +96,10 @@ def _list_drains(client: Client, as_json: bool) -> None:
     found = client.read("drains")["drains"]
     rows = (
         [_name(client, _dpids(each)), *("yes" if each[key] else "no" for key in ("force", "safe"))]
-        + [each["streams"], len(each["staying"])]
+        + [each["streams"], len(each["staying"]), each.get("stored_by")]
         for each in found
     )
-    show({"drains": found}, "drained forced safe streams staying", rows, as_json=as_json)
+    show({"drains": found}, "drained forced safe streams staying stored_by?", rows, as_json=as_json)
 
 
 def _wait_until_settled(

@@ -81,7 +81,7 @@ def channels(
     answer = client.read("lineup", group=group and client.group(group))
     if group is None:
         rows = map(_channel_row, answer["channels"])
-        listing.show(answer, "group name rate sources receivers", rows, as_json=as_json)
+        listing.show(answer, "group name rate sources receivers stored_by?", rows, as_json=as_json)
     elif answer["channels"]:
         _show_sources(client, answer, as_json)
     else:
@@ -100,6 +100,7 @@ def _channel_row(status: Any) -> list[object]:
         shown,
         sources,
         listing.by_state(status["receivers"]),
+        channel.get("stored_by"),
     ]
 
 

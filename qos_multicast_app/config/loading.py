@@ -14,7 +14,7 @@ from qos_multicast_app.trees.names import plug_ins
 
 from .secrets import without_tokens
 from .settings import Config
-from .values import Model
+from .values import Model, Storable
 
 _MOST_ERRORS = 10
 _CAUSES = {
@@ -104,4 +104,4 @@ def _keys_under(keys: Sequence[str | int]) -> list[str]:
         if isinstance(key, str):
             annotation: Any = model.model_fields[key].annotation
             model = (*get_args(annotation), annotation)[0]
-    return list(model.model_fields)
+    return [key for key in model.model_fields if key not in Storable.model_fields]

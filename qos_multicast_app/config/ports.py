@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .values import LAST_VLAN, Dpid, Model, Rate, SwitchPort, Vlan, Whole
+from .values import LAST_VLAN, Dpid, Rate, Storable, SwitchPort, Vlan, Whole
 
 NAME_LENGTH = 15
 """The characters of an interface's name that OpenFlow reports."""
@@ -34,7 +34,7 @@ def _vlan_list(value: object) -> object:
     return tuple(sorted(vlans))
 
 
-class PortRule(Model):
+class PortRule(Storable):
     """Settings for the ports with a number or an interface name, on one switch or on all."""
 
     dpid: Dpid | None = None

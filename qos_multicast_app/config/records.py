@@ -19,6 +19,7 @@ from .values import (
     Number,
     Rate,
     RoutedGroups,
+    Storable,
     SwitchPort,
     TransportPort,
     Vlan,
@@ -28,7 +29,7 @@ from .values import (
 LinkKey = tuple[int, int | None, int, int | None, bool]
 
 
-class LinkOverride(Model):
+class LinkOverride(Storable):
     """Replaces what is discovered of the links between two switches."""
 
     a: Dpid
@@ -90,7 +91,7 @@ class Rendition(Model):
     udp_port: TransportPort | None = Field(default=None, description="the one that it is sent to")
 
 
-class Channel(Model):
+class Channel(Storable):
     """A declared group, or each group of a prefix. When room is short, the higher priority wins."""
 
     group: RoutedGroups
@@ -159,7 +160,7 @@ class Channel(Model):
         return self
 
 
-class _Receiver(Model):
+class _Receiver(Storable):
     source: Host | None = None
     rate: Rate | None = None
     min_rate: Rate | None = None
@@ -219,13 +220,13 @@ class Subscription(_Receiver):
         return self
 
 
-class Policy(Model):
+class Policy(Storable):
     """What becomes of groups that no channel declares."""
 
     undeclared: Literal["forward", "drop"]
 
 
-class Drain(Model):
+class Drain(Storable):
     """Takes a switch, or all links between switches `a` and `b`, out of use."""
 
     dpid: Dpid | None = None

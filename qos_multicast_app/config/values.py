@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -37,6 +38,23 @@ class Model(BaseModel):
             return data
         known = cls.model_fields
         return {key: value for key, value in data.items() if value is not None or key not in known}
+
+
+class Storable(Model):
+    """A record that REST can store."""
+
+    stored_by: str | None = Field(
+        default=None,
+        exclude_if=lambda address: address is None,
+        description="the address that stored it over REST; ignored in a request",
+        json_schema_extra={"readOnly": True},
+    )
+
+    @field_validator("stored_by")
+    @classmethod
+    def _only_as_recorded(cls, address: str | None, info: ValidationInfo) -> str | None:
+        """What was read may be put back or pasted into the file, but cannot claim an origin."""
+        return address if info.context == RECORDED else None
 
 
 def _whole(value: object) -> object:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from qos_multicast_app.api.errors import UnavailableError
+from qos_multicast_app.api.guards import client_address
 from qos_multicast_app.config import (
     Channel,
     Drain,
@@ -45,7 +46,7 @@ class JournalledStore:
         else:
             record = {"channels": [each.group for each in channels]}
             text = f"a line-up of {len(channels)} channels is stored"
-            self._journal.decided("change", text, action="stored", record=record)
+            tell(self._journal, "change", text, action="stored", record=record)
 
     def delete(self, record: Record) -> None:
         """Delete a record, and then publish an event that names it."""
@@ -60,7 +61,7 @@ class JournalledStore:
 
     def _tell(self, record: Record, action: str) -> None:
         subject, fields = _subject(record)
-        values = record.model_dump(mode="json", exclude_defaults=True)
+        values = record.model_dump(mode="json", exclude_defaults=True, exclude={"stored_by"})
         news = f"is {action}"
         if isinstance(record, Drain):
             drained = "is being drained" + " by force" * record.force
@@ -72,7 +73,14 @@ class JournalledStore:
             news += f" with {terms}" if terms else ""
         text = Text("{subject} {news}", subject=subject, news=news)
         kind = _KINDS.get(type(record), "change")
-        self._journal.decided(kind, text, action=action, record=values, **fields)
+        tell(self._journal, kind, text, action=action, record=values, **fields)
+
+
+def tell(journal: Journal, kind: str, text: str, **fields: object) -> None:
+    """Publish a change, with the address of the client that has made it."""
+    if client := client_address():
+        text = Text("{change} (from {client})", change=text, client=client)
+    journal.decided(kind, text, client=client, **fields)
 
 
 def tell_choice(journal: Journal, group: str, source: str | None, end: End | None) -> None:
@@ -80,7 +88,7 @@ def tell_choice(journal: Journal, group: str, source: str | None, end: End | Non
     chosen = source or (end and Text("the encoder at {port}", port=port_text(end)))
     template = "{chosen} is chosen for {group}" if chosen else "{group} chooses its source again"
     text, action = Text(template, chosen=chosen, group=group), "chosen" if chosen else "released"
-    journal.decided("change", text, action=action, group=group, source=source)
+    tell(journal, "change", text, action=action, group=group, source=source)
 
 
 def _subject(record: Record) -> tuple[str, dict[str, object]]:

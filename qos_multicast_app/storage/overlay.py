@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from qos_multicast_app.config import LinkOverride
 
-_VALUES = {"bandwidth", "delay", "cost"}
+_VALUES = {"bandwidth", "delay", "cost", "stored_by"}
 
 
 def laid_over(

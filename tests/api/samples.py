@@ -25,3 +25,8 @@ def summary(tree):
     found = [receiver.delivery for receiver in tree.receivers]
     deliveries = {delivery: found.count(delivery) for delivery in models.DELIVERIES}
     return models.Stream(**dict(tree) | {"receivers": counts, "deliveries": deliveries})
+
+
+def as_stored(record):
+    """A record as it is once the test client has sent it."""
+    return record.model_copy(update={"stored_by": "127.0.0.1"})

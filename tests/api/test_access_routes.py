@@ -3,6 +3,7 @@
 import pytest
 
 from qos_multicast_app.config import Config, Policy, ReceiverRule
+from tests.api.samples import as_stored
 
 API = "/api/v1"
 
@@ -36,11 +37,11 @@ def test_the_body_may_spell_the_group_of_the_path_differently_but_name_no_other(
 def test_rules_and_the_policy(client, service):
     rule = {"host": "10.0.5.0/24", "allow": False}
     assert client.put(f"{API}/receiver-rules", json=rule).status_code == 200
-    service.put_rule.assert_called_with(ReceiverRule(**rule))
+    service.put_rule.assert_called_with(as_stored(ReceiverRule(**rule)))
     assert client.delete(f"{API}/receiver-rules?hots=10.0.5.0/24").status_code == 422
     assert client.delete(f"{API}/receiver-rules?host=10.0.5.0/24").status_code == 204
     assert service.delete_rule.call_args.args[0].key == ReceiverRule(**rule).key
     assert client.get(f"{API}/policy").json == {"undeclared": "forward"}
     assert client.put(f"{API}/policy", json={"undeclared": "flood"}).status_code == 422
     client.put(f"{API}/policy", json={"undeclared": "drop"})
-    service.put_policy.assert_called_once_with(Policy(undeclared="drop"))
+    service.put_policy.assert_called_once_with(as_stored(Policy(undeclared="drop")))

@@ -30,7 +30,7 @@ def test_a_drain_says_who_moves_and_returns_once_the_link_is_free(metro):
     metro.cut(2, 3)
     assert [each["kind"] for each in metro.get("problems")["problems"]] == ["refused"]
     assert "drained; a port went down" in metro.command("links")[1]
-    assert metro.command("drain")[1] == "the link between north and east no yes 0 0"
+    assert metro.command("drain")[1] == "the link between north and east no yes 0 0 127.0.0.1"
 
     assert metro.command("undrain 3 2") == ["The link between east and north is back in use."]
     assert metro.get("problems")["problems"][0]["kind"] == "link_down"

@@ -182,8 +182,8 @@ def test_the_command_tells_two_encoders_with_one_address_apart():
         rig.run(32)
         assert rig.heard() == {31: [11]}
         assert [line.split(" change ")[1] for line in rig.command("events --kind change")] == [
-            f"the encoder at port 1 of switch spare is chosen for News ({NEWS})",
-            f"News ({NEWS}) chooses its source again",
+            f"the encoder at port 1 of switch spare is chosen for News ({NEWS}) (from 127.0.0.1)",
+            f"News ({NEWS}) chooses its source again (from 127.0.0.1)",
         ]
         rig.stop(21)
         rig.run(2)

@@ -54,7 +54,8 @@ def test_importing_the_playlist_gives_the_channels_back(metro):
     before, text = metro.get("channels"), metro.client.get(PLAYLIST).data
     declare(metro, [])
     assert metro.client.post(LINEUP, data=text).json["notes"] == []
-    assert metro.get("channels") == before
+    stored = [each | {"stored_by": "127.0.0.1"} for each in before["channels"]]
+    assert metro.get("channels")["channels"] == stored
 
 
 def test_the_link_opens_the_playlist_and_nothing_else(metro, monkeypatch):
@@ -83,14 +84,15 @@ def test_a_large_playlist_is_one_change(metro):
     engine.reconfigure = Mock(wraps=engine.reconfigure)
     forecast = metro.client.post(f"{LINEUP}/dry-run?rate=4M", data=text).json
     assert len(metro.get("channels")["channels"]) == 3
-    assert metro.client.post(f"{LINEUP}?rate=4M", data=text).json == forecast
+    stored = [each | {"stored_by": "127.0.0.1"} for each in forecast["channels"]]
+    assert metro.client.post(f"{LINEUP}?rate=4M", data=text).json == forecast | {"channels": stored}
     skip = f"skipped 'Other news': {NEWS} is declared already"
     assert forecast["notes"] == [{"line": 1003, "text": skip, "skipped": True}]
     assert len(metro.get("channels")["channels"]) == 503
     assert metro.get(f"channels/{NEWS}")["name"] == "News"
     assert (metro.store.put.call_count, engine.reconfigure.call_count) == (1, 1)
     (event,) = metro.journal.events.after(seen)
-    assert event["text"] == "a line-up of 500 channels is stored"
+    assert event["text"] == "a line-up of 500 channels is stored (from 127.0.0.1)"
 
 
 def test_an_import_replaces_a_channel_only_if_asked_and_never_takes_a_rendition(metro):

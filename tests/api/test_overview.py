@@ -147,9 +147,10 @@ def test_events_tell_of_cuts_reroutes_and_stored_changes(metro, caplog):
     assert all(datetime.fromisoformat(line[:23]) <= datetime.now() for line in lines)
     assert [line.split(" ", 3)[3] for line in lines] == [
         "link north:4 to east:3 is down: a port went down",
-        "the override between switch core and switch north is stored with cost: 0.5",
-        f"the subscription of 10.0.2.1 to Sport ({SPORT}) is stored with rate: 2M",
-        "the override between switch core and switch north is deleted",
+        "the override between switch core and switch north is stored with cost: 0.5"
+        " (from 127.0.0.1)",
+        f"the subscription of 10.0.2.1 to Sport ({SPORT}) is stored with rate: 2M (from 127.0.0.1)",
+        "the override between switch core and switch north is deleted (from 127.0.0.1)",
     ]
     (reroute,) = metro.command(f"events --since {since} --kind tree --group News")
     assert "is rerouted round link north:4 to east:3" in reroute

@@ -2,6 +2,7 @@
 
 from qos_multicast_app.config import PortRule
 from qos_multicast_app.storage.sqlite import SqliteStore
+from tests.api.samples import as_stored
 from tests.api.served import Served
 from tests.model.campus import Campus, at
 
@@ -18,7 +19,7 @@ def test_a_stored_entry_wins_over_the_files_until_it_is_deleted():
     rig = ServedCampus({"ports": [at(11, vlan=100), at(21, vlan=100)]})
     entry = at(21, vlan=200, vlans="9-10", trusted=True, max_groups=3, bandwidth="20M")
     assert rig.client.put(PORTS, json=entry).status_code == 200
-    rig.store.put.assert_called_once_with(PortRule(**entry))
+    rig.store.put.assert_called_once_with(as_stored(PortRule(**entry)))
     assert len(rig.get("ports")["ports"]) == 3
     shown = {(each["dpid"], each["port"]): each for each in rig.get("edge")["ports"]}
     assert shown.keys() == {host.end for host in rig.hosts.values()}

@@ -1,13 +1,17 @@
 import json
+from datetime import datetime
 from unittest.mock import Mock, patch
 
 import networkx as nx
 import pytest
+from typer.testing import CliRunner
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.errors import NotFoundError, UnavailableError
 from qos_multicast_app.api.feed import MOST_READERS
+from qos_multicast_app.cli import app
 from qos_multicast_app.config import Config, Subscription
+from tests.api.samples import as_stored
 
 RECEIVER = "/api/v1/groups/239.1.1.1/receivers/10.0.0.2"
 
@@ -15,7 +19,7 @@ RECEIVER = "/api/v1/groups/239.1.1.1/receivers/10.0.0.2"
 def test_join_reads_units_and_needs_no_body(client, service):
     assert client.put(RECEIVER, json={"rate": "3M", "max_delay": "20ms"}).status_code == 200
     service.subscribe.assert_called_with(
-        Subscription(group="239.1.1.1", host="10.0.0.2", rate=3e6, max_delay=20)
+        as_stored(Subscription(group="239.1.1.1", host="10.0.0.2", rate=3e6, max_delay=20))
     )
     assert client.put(RECEIVER).status_code == 200
     assert client.delete(RECEIVER).status_code == 204
@@ -238,6 +242,18 @@ def test_events_between_two_times(client, service):
     ):
         assert [event["minute"] for event in kept_events(client, query)] == [41]
     assert "Unix seconds" in client.get("/api/v1/events?since=noon").json["error"]
+
+
+def test_a_date_stands_for_its_whole_day(client, service, url):
+    for day, hour, minute in ((30, 23, 59), (31, 0, 0), (31, 23, 59)):
+        with patch("time.time", return_value=datetime(2020, 1, day, hour, minute).timestamp()):
+            service.events.publish("link", text=f"{day} at {hour}")
+    service.events.publish("link", text="today")
+    found = kept_events(client, "since=2020-01-31&until=2020-01-31")
+    assert [event["text"] for event in found] == ["31 at 0", "31 at 23"]
+    said = CliRunner().invoke(app, f"events --since 2020-01-31 --until 2020-01-31 --url {url}")
+    assert [line.split("  ")[-1] for line in said.output.splitlines()] == ["31 at 0", "31 at 23"]
+    assert "a date" in client.get("/api/v1/events?until=2020-02-30").json["error"]
 
 
 def test_event_readers_are_limited_and_give_their_place_back(client):

@@ -29,7 +29,7 @@ def status(state: Inspection, drain: Drain) -> models.DrainStatus:
     other_traffic = state.drain_carries_unicast(drain)
     keep_pace()
     users = state.drain_users(drain)
-    return models.DrainStatus(
+    return models.DrainStatus.model_construct(
         **drain.model_dump(),
         safe=not users and state.is_safe(drain),
         streams=len(users),

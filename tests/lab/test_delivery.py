@@ -39,3 +39,14 @@ def test_a_link_that_has_become_too_slow_is_named_and_left(start_lab):
     far.wait_for_packets(600)
     assert far.result().packets / (far.result().packets + far.result().lost) > 0.7
     assert_undisturbed([near])
+
+
+def test_a_link_with_too_low_an_mtu_is_suspected_of_it(start_lab):
+    lab = start_lab([(1, 2)], [Host("h1", 1), Host("h2", 2)])
+    controller = lab.start_controller(CONFIG)
+    lab.run(f"ip link set dev {lab.cable(1, 2).interfaces[1]} mtu 1300")
+    lab.send("h1", GROUP, rate="2M", size=1400)
+    lab.join("h2", GROUP)
+    controller.wait_for_receiver(GROUP, "h2", "active")
+    reason = wait_for_delivery(controller, "10.0.0.2", "dark")["delivery_reason"]
+    assert reason.endswith("of about 1,400 bytes, so the link's MTU may be the cause")

@@ -163,7 +163,7 @@ def test_a_tally_has_the_packets_for_each_port_and_the_ports_own_on_request():
 def test_a_switch_that_counts_no_packets_gives_an_empty_tally():
     bare = running(habits={"counts no packets"})
     bare.network.send(SOURCE, packet(STREAM))
-    assert tally(bare, 2, with_ports=True)[1:] == (None, {}, {}, None)
+    assert tally(bare, 2, with_ports=True)[1:] == (None, {}, {}, None, 0)
 
 
 def test_a_cable_is_counted_in_each_direction_that_has_carried_a_packet():

@@ -35,6 +35,7 @@ class Tally(NamedTuple):
     outflows: Mapping[int, Outflow | None]  # By port.
     ports: Mapping[int, int]  # All that each port has sent, if that was asked for.
     share: MeterCount | None  # At the first switch of an undeclared stream.
+    octets: int = 0  # Of the packets that have arrived.
 
 
 class Passage(NamedTuple):

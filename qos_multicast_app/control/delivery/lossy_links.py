@@ -13,6 +13,7 @@ from ..base.context import Context
 from ..base.timers import Timers
 from ..network.topology import End
 from ..packets import StreamKey
+from .sizes import with_hint
 
 _AVOIDED_SECONDS = 600.0  # After the last loss. Only using the link again can show it mended.
 
@@ -24,20 +25,19 @@ class LossyLinks:
         self._context, self._is_proven = context, is_proven
         self._expiry: Timers[tuple[End, StreamKey]] = Timers()
 
-    def note_loss(self, stream: StreamKey, end: End) -> None:
-        """A stream keeps losing packets that leave by an end."""
+    def note_loss(self, stream: StreamKey, end: End, too_large: float = 0) -> None:
+        """A stream keeps losing packets that leave by an end, perhaps only of some large size."""
         context, topology = self._context, self._context.topology
         if (link := topology.links.get(end)) is None:
             return
         self._expiry.set((end, stream), context.clock.now + _AVOIDED_SECONDS)
         topology.set_lossy_for(end, stream, True)
         for each in self._ends_of(stream):
-            self._judge(each)
+            self._judge(each, too_large if each == end else 0)
         if end not in topology.lossy:
             template = "loses packets on {link} from {stream}, which goes round it where it can"
-            context.notices.post(
-                end[0], (end, "loss"), Text(template, link=link.hop, stream=stream)
-            )
+            text = with_hint(Text(template, link=link.hop, stream=stream), too_large)
+            context.notices.post(end[0], (end, "loss"), text)
 
     def tick(self) -> None:
         """Use the links again whose loss is long past."""
@@ -51,7 +51,7 @@ class LossyLinks:
     def _ends_of(self, stream: StreamKey) -> list[End]:
         return [end for end, own in self._context.topology.lossy_for.items() if stream in own]
 
-    def _judge(self, end: End) -> None:
+    def _judge(self, end: End, too_large: float = 0) -> None:
         context, topology = self._context, self._context.topology
         losers = list(filter(None, map(context.streams.all.get, topology.lossy_for.get(end, ()))))
         is_accused = len({stream.root for stream in losers} - {None}) > 1 or any(
@@ -63,5 +63,5 @@ class LossyLinks:
             hop = topology.links[end].hop
             context.notices.withdraw(hop.src, (end, "loss"))
             text = Text("{link} loses packets; trees go round it where they can", link=hop)
-            fields = topology.event_fields(hop)
+            text, fields = with_hint(text, too_large), topology.event_fields(hop)
             context.observer.decided("link", text, up=True, lossy=True, **fields)

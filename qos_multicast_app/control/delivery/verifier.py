@@ -27,6 +27,7 @@ from .gauge import DARK_LOSS, DOUBTFUL_PAUSE, varied
 from .intake import Intake
 from .leg import RISES_FOR_A_DETOUR, Leg
 from .lossy_links import LossyLinks
+from .sizes import Sizes, with_hint
 
 DeliveryState = Literal["ok", "lossy", "dark", "unknown"]
 
@@ -43,6 +44,7 @@ _SILENT_READINGS = 3  # Without a packet. One or two may only show a counter's l
 _MOST_ROUNDS = 3  # For which `ok` holds while changes of rules keep a leg from being compared.
 _RISES_FOR_AN_AUDIT = 2  # One before a gauge gives its verdict.
 _LOST_FOR_A_DETOUR = 30  # Packets. No tree moves for the sake of a rare sender's few packets.
+_AS_LARGE = 0.98  # Of a mean size, which tags and a few odd packets change by less.
 
 
 class Delivery(NamedTuple):
@@ -63,6 +65,8 @@ class _Watch:
     legs: dict[End, Leg] = field(default_factory=dict)
     doubtful: dict[End, None] = field(default_factory=dict)
     faults: dict[End, Delivery] = field(default_factory=dict)
+    sizes: dict[End, Sizes] = field(default_factory=dict)  # Of the links that lose its packets.
+    packet_size: float = 0  # The mean at its source, in bytes.
     round: int = 0
     plan: Plan | None = None  # That of the round under way.
     tallies: dict[int, Tally] = field(default_factory=dict)
@@ -254,6 +258,7 @@ class Verifier:
             watch.legs = {end: watch.legs[end] for end in ends if end in watch.legs}
             for leg in watch.legs.values():
                 leg.uncompared += 1
+            watch.sizes = {end: own for end, own in watch.sizes.items() if end in watch.legs}
             watch.faults = {end: why for end, why in watch.faults.items() if end in watch.legs}
         switches: dict[int, bool] = {}  # Each with whether a host port is to be read.
         for dpid, port in ends:
@@ -284,17 +289,21 @@ class Verifier:
         rises = leg.rises
         leg = watch.legs[end] = Leg(need, now) if self._is_explained(leg, end) else leg
         is_compared = leg.note(need, outflow, arrived, now, self._cables.state(end))
+        if is_compared and leg.rises and need.child is not None:
+            watch.sizes.setdefault(end, Sizes()).note(tally, outflow, watch.tallies[need.child])
+        else:
+            watch.sizes.pop(end, None)
         if not is_compared and watch.asked_at > watch.read_at:  # It is read out of turn.
             self._read_soon(stream, watch, end, _SECOND_LOOK_SECONDS)
         elif (pause := leg.pause(now)) < math.inf:
             self._read_soon(stream, watch, end, pause)
         if leg.rises != rises:
-            self._act(stream, leg, end)
+            self._act(stream, watch, leg, end)
         was_unfed = end in watch.faults and not rises
         if leg.rises != rises or was_unfed or self._is_unfed(stream, watch, leg):
             self._judge(stream, watch, leg, end)
 
-    def _act(self, stream: Stream, leg: Leg, end: End) -> None:
+    def _act(self, stream: Stream, watch: _Watch, leg: Leg, end: End) -> None:
         """Blame the link only when the switches at both its ends have been found in order."""
         dataplane, gauge = self._context.dataplane, leg.gauge
         if gauge is None or gauge.rises < _RISES_FOR_AN_AUDIT:
@@ -304,7 +313,7 @@ class Verifier:
         for dpid in unread:
             dataplane.audit_soon(dpid)
         if not unread and gauge.rises >= RISES_FOR_A_DETOUR and gauge.lost >= _LOST_FOR_A_DETOUR:
-            self._lossy_links.note_loss(stream.key, end)
+            self._lossy_links.note_loss(stream.key, end, self._too_large(watch, end))
 
     def _is_explained(self, leg: Leg, end: End) -> bool:
         """Whether a switch has been found to lack rules since a leg began to lose packets."""
@@ -313,10 +322,16 @@ class Verifier:
             return False
         return max(map(drifted_at, _switches_of(leg, end))) >= gauge.rose_at
 
-    def _delivers_any(self, end: End) -> bool:
-        """Whether some stream is crossing a link with no sign of loss."""
+    def _too_large(self, watch: _Watch, end: End) -> float:
+        """The size of the packets that a link loses, if that may be why, or else 0."""
+        size = watch.sizes[end].too_large() if end in watch.sizes else 0
+        return 0 if not size or self._delivers_any(end, _AS_LARGE * size) else size
+
+    def _delivers_any(self, end: End, least_size: float = 0) -> bool:
+        """Whether some stream with packets of a size is crossing a link with no sign of loss."""
         now = self._context.clock.now
-        legs = ((s, watch.legs[end]) for s, watch in self._watches.items() if end in watch.legs)
+        watches = ((s, w) for s, w in self._watches.items() if w.packet_size >= least_size)
+        legs = ((stream, watch.legs[end]) for stream, watch in watches if end in watch.legs)
         return any(
             leg.has_delivered
             and now - leg.sent_at < self._timeout(stream)
@@ -353,11 +368,13 @@ class Verifier:
         new = OK
         if gauge and gauge.is_dark:
             reason = Text("its packets are lost {place}", place=place)
+            reason = with_hint(reason, self._too_large(watch, end))
             new = watch.faults[end] = Delivery("dark", reason)
         elif gauge and gauge.is_lossy:
             reason = Text(
                 "{loss:.0%} of its packets are lost {place}", loss=gauge.loss, place=place
             )
+            reason = with_hint(reason, self._too_large(watch, end))
             new = watch.faults[end] = Delivery("lossy", reason)
         elif self._is_unfed(stream, watch, leg):
             reason = Text("none of its packets are sent {place}", place=place)
@@ -372,6 +389,7 @@ class Verifier:
         """Note what enters the tree. A group that nobody declared may well be mostly silent."""
         now, channel, old = self._context.clock.now, stream.channel, watch.silence
         watch.intake.note(event.tally.arrived, event.tally.share, now)
+        watch.packet_size = event.tally.octets / (event.tally.arrived or 1)
         watch.silence = None
         if now - watch.intake.active_at >= self._timeout(stream):
             reason = Text("nothing comes from the source at switch {switch}", switch=event.dpid)

@@ -113,7 +113,8 @@ class StreamCount:
                 share = MeterCount(meter.packets, meter.dropped_packets)
         way = hash(frozenset(self._rules))
         if self._counters.counts_packets:
-            self._done(Tally(way, arrived, outflows, self._ports, share))
+            octets = sum(flow.octets for place, flow in self._flows.items() if place in self._rules)
+            self._done(Tally(way, arrived, outflows, self._ports, share, octets))
         else:
             self._done(Tally(way, None, {}, {}, share))
 

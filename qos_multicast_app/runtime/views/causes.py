@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_list, paced_sort
+from qos_multicast_app.control.delivery.sizes import MTU_HINT
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.text import Text
 
@@ -14,7 +15,11 @@ from .problems import Finding, findings, rank
 
 _FAILURES = ("switch_lost", "link_down")
 # By a finding's label. These stand for reasons that differ from stream to stream in their figures.
-_AT_A_LINK = {"bandwidth": "it has too little room", "loss": "it loses packets"}
+_AT_A_LINK = {
+    "bandwidth": "it has too little room",
+    "loss": "it loses packets",
+    "large loss": f"only large packets are lost, {MTU_HINT}",
+}
 
 
 @dataclass(slots=True)

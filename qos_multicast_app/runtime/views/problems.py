@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
+from qos_multicast_app.control.delivery.sizes import MTU_HINT
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.text import Text
@@ -32,7 +33,7 @@ class Finding(NamedTuple):
     is_failure: bool = False
     viewers: Collection[str] = ()  # All its receivers who have asked for the stream.
     reason: str = ""  # In the engine's words, which know the place that they name.
-    label: str = ""  # The cause of its refusal, or "loss".
+    label: str = ""  # The cause of its refusal, or "loss", or "large loss" if the MTU is suspect.
 
 
 class _Trouble(NamedTuple):
@@ -162,7 +163,9 @@ def _troubles(state: Inspection, entry: Entry) -> Iterator[tuple[str, int | None
         if refusal and standing in short:
             yield host, dpid, _Trouble(standing, *refusal)
         if delivery.state == "lossy" or delivery.state == "dark":
-            yield host, dpid, _Trouble(delivery.state, "loss", delivery.reason or "")
+            reason = delivery.reason or ""
+            label = "large loss" if reason.endswith(MTU_HINT) else "loss"
+            yield host, dpid, _Trouble(delivery.state, label, reason)
 
 
 def _of_receivers(state: Inspection, entry: Entry, failures: Failures | None) -> Iterator[Finding]:

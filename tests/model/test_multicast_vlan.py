@@ -137,3 +137,13 @@ def test_a_viewer_is_found_by_its_neighbours_vlan_when_its_switch_is_wiped_durin
     rig.stream(11, GROUP)
     rig.run(3)
     assert rig.tags_of(GROUP) == EXPECTED | {41: [20]}
+
+
+def test_a_viewer_whose_first_report_was_lost_is_found_by_a_vlan_of_another_ports_entry():
+    rig = on_air()
+    rig.tags[41] = 200
+    rig.disconnect(4)
+    rig.join(41, GROUP)
+    rig.connect(4)
+    rig.run(5)
+    assert rig.tags_of(GROUP) == EXPECTED | {41: [200]}

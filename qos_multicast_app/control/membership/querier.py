@@ -8,7 +8,7 @@ There are three kinds of general query:
   whenever its members are not known, and a VLAN when it is first seen there.
 - A VLAN that has streams or routers is also asked for at all other ports, first in a round and then
   every `query_interval`. A box that only ever answers is found that way, whatever was forgotten.
-  With a multicast VLAN, whose viewers' VLANs have no streams, so are those seen at other ports.
+  With a multicast VLAN, whose viewers' VLANs have no streams, so are those that other ports have.
 
 A leave is followed by last-member queries. In a storm of leaves, those that cannot change what
 their port gets are postponed. They are not dropped, since a snooping switch prunes by them.

@@ -261,9 +261,9 @@ class Ports:
 
     @property
     def viewer_vlans(self) -> list[int]:
-        """The VLANs on which a multicast VLAN's viewers are likeliest: those seen at most ports.
+        """The VLANs on which a multicast VLAN's viewers are likeliest: those that most ports have.
 
-        They are for the ports whose own VLANs were lost with their switch's rules.
+        They are for a port whose own are unknown, as its host's report or its rules were lost.
         """
         if self._viewer_vlans is None:
             seen = Counter(chain.from_iterable(self._offered.values()))
@@ -327,6 +327,7 @@ class Ports:
         if description:
             port.name, port.speed = description.name, description.speed
             self._configure(port)
+            self._offer(end, port)
         if description and description.up:
             port.mac = description.mac
             topology.add_port(end, port.settings.bandwidth or port.speed)
@@ -338,7 +339,7 @@ class Ports:
         if description is None:
             self._context.dataplane.set_vlans(end, None)
             self._context.dataplane.note_vlans(end, ())
-            self._offer(end, ())
+            self._offer(end, None)
             self._by_role[port.role].pop(end, None)
             del self._by_end[end], self._by_switch[end[0]][end[1]]
 
@@ -409,9 +410,13 @@ class Ports:
     def _record_vlans(self, port: Port) -> None:
         is_needed = self._records_vlans and not port.listed_vlans
         self._context.dataplane.note_vlans(port.end, port.vlans if is_needed else ())
-        self._offer(port.end, tuple(islice(port.vlans, _VLANS_OFFERED)) if is_needed else ())
+        self._offer(port.end, port)
 
-    def _offer(self, end: End, vlans: tuple[int, ...]) -> None:
+    def _offer(self, end: End, port: Port | None) -> None:
+        vlans: tuple[int, ...] = ()
+        if port and self._records_vlans:
+            own = chain([port.native_vlan], sorted(port.listed_vlans) or port.vlans)
+            vlans = tuple(islice(filter(None, own), _VLANS_OFFERED))
         if self._offered.pop(end, ()) != vlans:
             self._viewer_vlans = None
         if vlans:

@@ -119,11 +119,11 @@ def test_repairs_are_worked_out_ahead_only_for_a_busy_link(count, ready):
         assert branches(repair.decision.plan).keys() == {(1, 3), (3, 2)}
 
 
-def test_repairs_are_worked_out_a_few_hundred_a_second():
+def test_repairs_are_worked_out_at_about_two_hundred_a_second():
     rig = busy(60)
     rig.clock.now += 0.125
     rig.optimiser.repairs.tick()
-    assert 45 < len(rig.optimiser.repairs.take(out(1, 2))) < 55
+    assert 20 < len(rig.optimiser.repairs.take(out(1, 2))) < 26
 
 
 @pytest.mark.parametrize(("age", "is_renewed"), [(115, False), (121, True)])

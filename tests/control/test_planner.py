@@ -34,7 +34,7 @@ def test_a_join_decides_its_own_port_and_goes_in_place():
     streams.join(stream, host(2, 2), asks(8))
     plan, edits, *rest = streams.decide(stream)
     assert (branches(plan), edits.ports) == ({(1, 2): 8, (1, 4): 3}, [host(2, 2)])
-    assert rest == [False, {}, {}, False, [], None]
+    assert rest == [False, {}, {}, False, [], None, {}, None]
 
 
 def test_rules_in_doubt_are_replaced_by_a_new_version():
@@ -51,7 +51,7 @@ def test_a_stream_without_a_source_gives_up_everything_and_waits_for_nobody_at_f
     streams.blame(stream, 2)
     plan, *rest = streams.decide(stream)
     assert (plan.root, plan.nodes) == (None, {})
-    assert rest == [([], [], []), True, {2: REJECTED}, {}, False, (), None]
+    assert rest == [([], [], []), True, {2: REJECTED}, {}, False, (), None, {}, None]
 
 
 @pytest.mark.parametrize("recheck", Recheck)

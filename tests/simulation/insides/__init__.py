@@ -5,6 +5,7 @@ from contextlib import contextmanager, nullcontext
 from qos_multicast_app.control.packets import (
     AS_SENT,
     QUERIER_MAC,
+    TWINS,
     GroupRecord,
     MalformedPacket,
     Query,
@@ -40,7 +41,9 @@ __all__ = [
 ]
 
 _PRIORITY_IN_FLOW_MOD = slice(30, 32)
-_OF_PORTS = (Priority.SEEN_VLAN, Priority.FOREIGN_VLAN)  # They last while hosts are on such VLANs.
+# They last while hosts are on such VLANs, or while a port is blocked.
+_OF_PORTS = (Priority.SEEN_VLAN, Priority.FOREIGN_VLAN, Priority.LOOP, Priority.LOOP + 1)
+_ABOVE_STREAMS = Priority.STREAM + 100 * TWINS
 _GATE = Priority.GATE % 100
 
 
@@ -62,7 +65,7 @@ def is_on_detour(frame):
 
 def is_gate(flow):
     """Whether a flow holds a standby back, for any of the encoders that have one address."""
-    return Priority.STREAM < flow.priority < Priority.LOOP and flow.priority % 100 >= _GATE
+    return Priority.STREAM < flow.priority < _ABOVE_STREAMS and flow.priority % 100 >= _GATE
 
 
 @contextmanager
@@ -79,8 +82,7 @@ def count_rules(world):
     counts = Rig.rules(world)
     for dpid, (flows, *others) in counts.items():
         priorities = (each.priority for each in world.network.switches[dpid].tables.flows.values())
-        of_ports = (n for n in priorities if n in _OF_PORTS or Priority.LOOP <= n < Priority.ROUTER)
-        counts[dpid] = (flows - len(list(of_ports)), *others)
+        counts[dpid] = (flows - sum(each in _OF_PORTS for each in priorities), *others)
     return counts
 
 

@@ -120,8 +120,11 @@ def release_room(context: Context) -> None:
     context.ledger.claim(_CLAIMANT, {})
 
 
-def playing(context: Context, tuner: Tuner) -> Iterator[Stream]:
-    """The streams that a tuner's port may be getting under the channel's address."""
+def playing(context: Context, tuner: Tuner, *, surely: bool = False) -> Iterator[Stream]:
+    """The streams that a tuner's port may be getting under the channel's address.
+
+    Unless `surely`, they include any rendition at the port whose switch is behind with its rules.
+    """
     programme, (dpid, port) = tuner.programme, tuner.end
     groups = [each.group for each in programme.channel.renditions]
     own = (stream for group in groups for stream in context.streams.of_group(group))
@@ -136,7 +139,7 @@ def playing(context: Context, tuner: Tuner) -> Iterator[Stream]:
         nodes = (plan.nodes.get(dpid) for plan in plans)
         # A stale demand that is refused now may be granted again.
         needs = [*(n.needs.get(port) for n in nodes if n), stream.receivers.stale.get(tuner.end)]
-        may_lag = stream.key in booked and stream.key.group in groups
+        may_lag = not surely and stream.key in booked and stream.key.group in groups
         if any(need and tuner.sees(stream.key, need.rewrites) for need in needs) or (
             may_lag and dpid in context.dataplane.trees.lagging(stream.key)
         ):

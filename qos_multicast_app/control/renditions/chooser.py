@@ -166,7 +166,7 @@ class Chooser:
         is_off_air = all(each.key.group != tuner.rendition for each in programme.on_air)
         may_get_more = best < tuner.highest_rate or tuner.rendition is not None
         must_wait = self._is_unknown(tuner) or (is_settling and is_off_air and may_get_more)
-        kept = (each for each in playing(self._context, tuner) if each.key.group in choices)
+        kept = (s for s in playing(self._context, tuner, surely=True) if s.key.group in choices)
         if must_wait and (tuner.rendition or not any(kept)):
             self._waiting[tuner] = None
         elif tuner.rendition is None or not (choices or tuner.rendition in programme.streams):

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     )
     from .trees.core.network import Network
     from .trees.core.tree import Tree
-
-    __version__: str
     from .trees.exact.primal_dual_bounds import LPBounds, lp_bounds
     from .trees.papers.delay.single_path import RestrictedPath, restricted_shortest_path
     from .trees.papers.forest import Forest, solve_forest
     from .trees.solver import check_tree, solve
+
+__version__ = "1.1.0"
 
 __all__ = [
     "ALGORITHMS",
@@ -84,12 +84,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("qos-multicast")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *__all__, "__version__"]
+    return [*globals(), *__all__]

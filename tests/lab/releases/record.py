@@ -2,6 +2,7 @@
 
     python -m tests.lab.releases.record NAME CHECKOUT
 
+NAME/version.txt is what it calls itself.
 NAME/rules.txt and scene.sqlite are the switches' rules and the state file under its scene.
 NAME/records.sqlite and records.etcd.json are the two stores after the writes in records.json.
 """
@@ -13,6 +14,8 @@ import socket
 import time
 from base64 import b64decode
 from pathlib import Path
+
+from setuptools.config.setupcfg import read_configuration
 
 from mininet_scripts.controller import RYU_MANAGER
 from mininet_scripts.lab import Lab
@@ -201,6 +204,8 @@ def main():
     command = ["env", f"PYTHONPATH={options.checkout.resolve()}", *RYU_MANAGER]
     folder = FOLDER / options.name
     folder.mkdir(exist_ok=True)
+    version = read_configuration(options.checkout / "setup.cfg")["metadata"]["version"]
+    (folder / "version.txt").write_text(f"{version}\n")
     record_scene(command, folder)
     record_stores(command, folder)
 

@@ -9,6 +9,7 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from qos_multicast_app import __version__
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.models import DELIVERIES, STATES, DownLink, Link, Switches
 from qos_multicast_app.api.service import Service
@@ -48,12 +49,17 @@ class Gauges:
         reported = chain(self._service.metrics.registry.collect(), self._process.collect())
         switches = self._service.switches()
         network = chain(_switches(switches), self._links(switches))
-        for metric in chain(reported, self._role(), network, self._streams(), self._sources()):
+        for metric in chain(
+            reported, self._controller(), network, self._streams(), self._sources()
+        ):
             for start in range(0, len(metric.samples) or 1, _SAMPLES_AT_ONCE):
                 text = generate_latest(_Slice(metric, start)).decode()
                 yield text.split("\n", 2)[2] if start else text  # HELP and TYPE stand once.
 
-    def _role(self) -> Iterator[Metric]:
+    def _controller(self) -> Iterator[Metric]:
+        release = _gauge("build_info", "Always 1; the label names the release", "version")
+        release.add_metric([__version__], 1)
+        yield release
         health = self._service.health()
         yield GaugeMetricFamily("qos_multicast_leader", "1 on the leader", health.role == "leader")
         yield GaugeMetricFamily("qos_multicast_ready", "1 while joins are served", health.ready)

@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 from typer.testing import CliRunner
 
+from qos_multicast_app import __version__
 from qos_multicast_app.api import models
 from qos_multicast_app.api.errors import NotFoundError, UnavailableError
 from qos_multicast_app.api.feed import MOST_READERS
@@ -206,6 +207,7 @@ def test_metrics(client, service):
         'receivers{state="active"} 2.0',
         'deliveries{delivery="lossy"} 1.0',
         "leader 1.0",
+        f'build_info{{version="{__version__}"}} 1.0',
     }
 
 

@@ -80,7 +80,7 @@ def _start_stream(
         lambda: not any(link["reserved"] for link in controller.get("topology")["links"]),
         "the last stream to free its links",
     )
-    solved = _trees_solved(controller)
+    solved = controller.trees_solved()
     lab.send(source, group, rate=channel["rate"])
 
     def decided() -> bool:
@@ -91,7 +91,7 @@ def _start_stream(
         needs_no_link = tree["source"] and all(
             host.dpid == lab.hosts[source].dpid for host in receivers
         )
-        return needs_no_link or _trees_solved(controller) > solved
+        return needs_no_link or controller.trees_solved() > solved
 
     wait_until(decided, f"a tree from {channel['algorithm']}", timeout=180)  # it may compile first
     for receiver in receivers.values():
@@ -115,11 +115,6 @@ def _tree(controller: Controller, group: str) -> dict[str, Any]:
 
 def _shape(tree: dict[str, Any]) -> set[tuple[int, int, float]]:
     return {(branch["src"], branch["dst"], branch["rate"]) for branch in tree["branches"]}
-
-
-def _trees_solved(controller: Controller) -> float:
-    (count,) = re.findall(r"solve_seconds_count (\S+)", controller.get("/metrics"))
-    return float(count)
 
 
 def _bytes_on_cables(lab: Lab) -> list[int]:

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import signal
 import socket
 import sys
@@ -102,6 +103,11 @@ class Controller:
         status, answer = self.request("PUT", path, body)
         if status not in (200, 201):
             raise LabError(f"PUT {path} gave {status}: {answer}")
+
+    def trees_solved(self) -> float:
+        """How many questions the solver has answered."""
+        (count,) = re.findall(r"solve_seconds_count (\S+)", self.get("/metrics"))
+        return float(count)
 
     def wait_for_streams(self, groups: Collection[str], sources: int = 1) -> None:
         """Wait until so many sources of each group or rendition are known."""

@@ -37,8 +37,9 @@ def show_rates(lab: Lab, controller: Controller) -> None:
         rate = 8 * (lab.sent_bytes(host.dpid, host.name) - earlier) / seconds
         print(f"{host.name:4}  s{host.dpid:<5}    nothing  {rate / 1e6:4.2f} Mb/s")
 
-    tree = controller.get(f"trees/{GROUP}")["trees"][0]
-    print(f"\nThe tree ({tree['algorithm']}):")
+    is_solved, tree = controller.trees_solved(), controller.get(f"trees/{GROUP}")["trees"][0]
+    origin = tree["algorithm"] if is_solved else "as the joins built it; the solver is compiling"
+    print(f"\nThe tree ({origin}):")
     for branch in tree["branches"]:
         print(f"  s{branch['src']} -> s{branch['dst']}  {branch['rate'] / 1e6:g} Mb/s")
     for receiver in receivers:

@@ -57,6 +57,7 @@ def show_television(lab: Lab, controller: Controller) -> list[Phase]:
     """Print what the players decode in each phase, and leave them running."""
     ladder = ", ".join(f"{each.resolution} at {format_rate(each.rate)}" for each in RENDITIONS)
     print(f"One ffmpeg sends {ladder}. A second is its backup.")
+    print("Encoding a clip for each.")
     clips = {host.name: Clip(lab, host.name, [*RENDITIONS], _PATTERN) for host in ENCODERS}
     addresses = {each: f"udp://{group}:{PORT}" for each, group in RENDITIONS.items()}
     encoders = {}

@@ -28,7 +28,7 @@ def test_each_question_takes_one_click(metro):
         metro.cut(2, 3)
         page.click("Events")
         page.wait_for("#events", "link north:4 to east:3 is down")
-        page.wait_for("#summary", "4 links, 1 down")
+        page.wait_for("#summary", "4 links up, 1 down")
         assert page.map("edges.get().filter((edge) => edge.dashes).length") == 1
         page.click("News")
         page.wait_for("#legend", "backup")

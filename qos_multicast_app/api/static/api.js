@@ -125,6 +125,9 @@ export async function readNetwork() {
 
 export const switchName = (dpid) => known.switches.get(String(dpid))?.name ?? String(dpid);
 
+// Such a link is down only because of that switch.
+export const isAtLostSwitch = ({ src, dst }) => [src, dst].some((dpid) => known.switches.get(String(dpid))?.lost);
+
 // Have the open view drawn again, since the page's own state has changed.
 export const redraw = () => dispatchEvent(new Event("redraw"));
 

@@ -114,6 +114,7 @@ export async function channel(group) {
       isDeleting && deletion(status),
       facts(own),
       isInFile && h("p.faint", stored ? "It has been changed here, and replaces the configuration file's." : "It comes from the configuration file, and can be removed only there."),
+      own.stored_by && h("p.faint", `It was stored by ${own.stored_by}.`),
       h("h3", "Sources"), sourceTable(status),
       h("h3", "Receivers"), isPrefix ? h("p", audience([status])) : viewerTable(own, trees),
     ],

@@ -1,11 +1,11 @@
 // The views of one stream, link, switch or host.
 
-import { call, get, known, readEvents, route, switchName } from "./api.js";
+import { call, get, isAtLostSwitch, known, readEvents, route, switchName } from "./api.js";
 import { h } from "./dom.js";
 import { drainBox, drainButton } from "./drains.js";
 import { receiverRoute } from "./join.js";
 import {
-  RECEPTION_HEADINGS, actionButton, address, borderTable, channelAddress, joined, linkName, linkTable, loadBar, receptionCells,
+  RECEPTION_HEADINGS, actionButton, borderTable, channelAddress, dismissButton, joined, linkName, linkTable, loadBar, receptionCells,
   receptionRemark, roleNote, shareBar, streamAddress, streamName, streamParts, streamTable, switchPath, table, timeline, toDomain,
   toHost, toLink, toStream, toSwitch, toned, worstFirst,
 } from "./parts.js";
@@ -15,12 +15,6 @@ import { cost, digits, percent, portName, rate, since } from "./text.js";
 export const RECENT_EVENTS = 15;
 
 export const history = (events) => [h("h3", "Latest events"), timeline(events)];
-
-// For a cable or a switch that will not come back.
-const dismissButton = (path) => actionButton(null, "Dismiss: it is gone for good", async () => {
-  await call("DELETE", path);
-  location.hash = address("problems");
-});
 
 function treeFacts(tree) {
   if (!tree.source) return h("p.faint", "No source sends to this group yet.");
@@ -91,7 +85,6 @@ function direction(each, number) {
 export async function link(a, b) {
   const [found, events] = await Promise.all([get(route("links", a, b)), readEvents({ dpid: a, kind: "link,change,drain", last: 10 * RECENT_EVENTS })]);
   const down = found.down_links.filter((each) => String(each.src) === a);
-  const isAtLostSwitch = [a, b].some((dpid) => known.switches.get(dpid)?.lost);
   const fullestFirst = [...found.links].sort((x, y) => y.reserved - x.reserved);
   return {
     focus: { switches: [a, b], isLink: true },
@@ -99,7 +92,7 @@ export async function link(a, b) {
       h("h2", h("span", "Link between ", toSwitch(a), " and ", toSwitch(b)), drainButton([a, b])),
       drainBox([a, b]),
       down.map((each) => h("p.bad", `${linkName(each)} is down ${since(each.since)}: ${each.reason}. `,
-        !isAtLostSwitch && dismissButton(`${route("links", a, b)}?a_port=${each.src_port}`))),
+        !isAtLostSwitch(each) && dismissButton(`${route("links", a, b)}?a_port=${each.src_port}`))),
       fullestFirst.map(direction), causedAt(a, b),
       history(events.filter((each) => [each.src, each.dst].map(String).includes(b)).slice(0, RECENT_EVENTS)),
     ],

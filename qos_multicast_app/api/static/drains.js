@@ -57,6 +57,7 @@ export function drainBox(part) {
   if (preview) return forecastBox(part, preview);
   return drain && h("div.drain", { id: "drained" },
     h("p", h("b", `Drained${drain.force ? " by force" : ""}: `), progress(drain), "."),
+    drain.stored_by && h("p.faint", `It was stored by ${drain.stored_by}.`),
     drain.staying.length > 0 && [
       h("p", "These receivers still get their stream by it. ", !drain.force && actionButton("force", "By force…", tryOut(part, true))),
       receiverTable("staying", drain.staying),

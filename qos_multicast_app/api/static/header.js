@@ -12,7 +12,7 @@ const STALE_SECONDS = 15;
 
 export function drawSummary() {
   const { topology, streams, mayWrite } = known;
-  const failed = (count, word) => count > 0 && h("span.bad", `, ${count} ${word}`);
+  const failed = (count, word) => count > 0 && [" up, ", h("span.bad", `${count} ${word}`)];
   render(byId("summary"), joined([
     [counted(topology.switches.length, "switch", "switches"), failed(topology.lost_switches.length, "lost")],
     [counted(Math.ceil(topology.links.length / 2), "link"), failed(topology.down_links.length / 2, "down")],
@@ -26,7 +26,7 @@ export function drawSummary() {
 export function drawAge({ askedAt, isOutdated, failure }) {
   const seconds = (Date.now() - askedAt) / 1000;
   const age = askedAt && `as of ${duration(seconds)} ago`;
-  const trouble = failure ? `Not live: ${failure.message}` : !askedAt ? "Loading…" : isOutdated ? "Updating" : seconds > STALE_SECONDS && "The controller is slow";
+  const trouble = failure ? `Not live: ${failure.message}` : !askedAt ? "Loading…" : isOutdated ? "Updating" : seconds > STALE_SECONDS && "Waiting for the controller";
   render(byId("age"), [trouble, age].filter(Boolean).join(" · "));
   document.body.classList.toggle("failing", Boolean(failure));
   document.body.classList.toggle("stale", Boolean(trouble));

@@ -1,6 +1,6 @@
 // The pieces that lists and details are made of.
 
-import { act, known, redraw, route, switchName } from "./api.js";
+import { act, call, isAtLostSwitch, known, redraw, route, switchName } from "./api.js";
 import { h } from "./dom.js";
 import { LINKS, loadLook, tone } from "./looks.js";
 import { clock, day, percent, portName, rate, since } from "./text.js";
@@ -30,6 +30,11 @@ export const linkName = (link) => [["src", link.src_port], ["dst", link.dst_port
 export const toLink = (link) => h("a", { href: address("link", link.src, link.dst) }, linkName(link));
 // A button that leads to a change. Who may only read gets none.
 export const actionButton = (id, text, action) => known.mayWrite && h("button", { id, onclick: () => act(action) }, text);
+// For a cable or a switch that will not come back. Nothing is then left to look at.
+export const dismissButton = (path) => actionButton(null, "Dismiss: it is gone for good", async () => {
+  await call("DELETE", path);
+  location.hash = address("problems");
+});
 export const toned = (word, text = word) => h(`span.${tone(word) ?? "faint"}`, text);
 export const badge = (word, text = word) => h(`span.badge.${tone(word)}`, text);
 
@@ -78,14 +83,17 @@ export function linkTable({ links, down_links: down }) {
     const notes = [link.drained && "drained", link.reason && toned("link_down", `${link.reason}, ${since(link.since)}`), link.lossy && toned("lossy", "loses packets")];
     return notes.some(Boolean) && joined(notes.filter(Boolean), "; ");
   };
-  return table("links", ["Link", "Load", "Booked", "Measured", "Bandwidth"], [...cables, ...[...links].sort((a, b) => b.load - a.load)], cells, remark);
+  const { cut = [], stranded = [] } = Object.groupBy(cables, (each) => (isAtLostSwitch(each) ? "stranded" : "cut"));
+  const fullestFirst = links.toSorted((a, b) => b.load - a.load);
+  return table("links", ["Link", "Load", "Booked", "Measured", "Bandwidth"], [...cut, ...fullestFirst, ...stranded], cells, remark);
 }
 
 export function borderTable(borders) {
   const cells = (each) => [toSwitch(each.dpid, each.port), toDomain(each.domain), rate(each.reserved), rate(each.reserved_in), rate(each.bandwidth)];
   const remark = (each) => {
     const notes = [
-      each.reason && toned("link_down", `down: ${each.reason}, ${since(each.since)}`), each.blocked && "carries only streams",
+      each.reason && toned("link_down", [`down: ${each.reason}, ${since(each.since)} `, dismissButton(route("borders", each.dpid, each.port))]),
+      each.blocked && "carries only streams",
       each.domain.lost && toned("warning", "the domain has no controller"),
     ].filter(Boolean);
     return notes.length > 0 && joined(notes, "; ");

@@ -35,8 +35,10 @@ export function problemList(id, found, rowOf = (each) => problemRow(each)) {
 function effectsInShort(effects) {
   const links = effects.filter((each) => each.kind === "link_down").length;
   const channels = new Set(effects.map((each) => each.group).filter(Boolean)).size;
-  return [links && `${counted(links, "link")} down`, channels && `${counted(channels, "channel")} hit`].filter(Boolean).join(", ");
+  return [channels && `${counted(channels, "channel")} hit`, links && `${counted(links, "link")} down`].filter(Boolean).join(", ");
 }
+
+const viewersFirst = (effects) => effects.toSorted((a, b) => b.receivers - a.receivers);
 
 function causeRow(cause) {
   const key = `${cause.subject}: ${cause.reason}`;
@@ -47,7 +49,7 @@ function causeRow(cause) {
   };
   return problemRow(cause, cause.effects.length > 0 && [
     h("button.fold", { onclick, "aria-expanded": String(isUnfolded) }, effectsInShort(cause.effects)),
-    isUnfolded && h("div.effects", problemList(`effects of ${key}`.replaceAll(" ", "-"), cause.effects)),
+    isUnfolded && h("div.effects", problemList(`effects of ${key}`.replaceAll(" ", "-"), viewersFirst(cause.effects))),
   ]);
 }
 

@@ -1,7 +1,7 @@
 // What the map shows of each switch and cable: the whole network's health, one stream's tree, or
 // what its failure would do.
 
-import { known, switchName } from "./api.js";
+import { isAtLostSwitch, known, switchName } from "./api.js";
 import { LINKS, SWITCHES, loadLook, tone } from "./looks.js";
 import { digits, percent, portName, rate, since } from "./text.js";
 
@@ -82,7 +82,7 @@ export function sceneCables({ tree, harms, switches: chosen = [], isLink }) {
     const bend = parallel.get(`${from} ${to}`) ?? 0;
     parallel.set(`${from} ${to}`, bend + 1);
     const cable = { id, from, to, bend, rank: RANKS.usual, title: directions.map(describe).join("\n") };
-    const down = [from, to].some((dpid) => known.switches.get(dpid).lost) ? LINKS.stranded : LINKS.down;
+    const down = isAtLostSwitch(directions[0]) ? LINKS.stranded : LINKS.down;
     Object.assign(cable, directions.some((each) => each.reason) ? { look: down } : working(directions));
     if (directions.some((each) => each.lossy)) cable.look = LINKS.lossy;
     // A part that some have no way round keeps its look, as a branch or as a point of failure.

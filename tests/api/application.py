@@ -27,8 +27,8 @@ def application_for(service):
 
 
 @contextmanager
-def serving(service):
-    server = make_server("127.0.0.1", 0, application_for(service), threaded=True)
+def serving(service, wrap=lambda application: application):
+    server = make_server("127.0.0.1", 0, wrap(application_for(service)), threaded=True)
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     try:
         yield f"http://127.0.0.1:{server.port}"

@@ -33,6 +33,12 @@ class Page:
     def wait_for(self, selector, text):
         wait_until(lambda: text in self.text(selector), f"{text!r} in {selector}", 60)
 
+    def visible(self, selector):
+        """The texts of the matching elements that can be seen."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .filter((each) => each.checkVisibility()).map((each) => each.innerText)"""
+        return self.driver.execute_script(script, selector)
+
     def submit(self, button, **fields):
         for name, value in fields.items():
             field = self.driver.find_element(By.CSS_SELECTOR, f"#{name}, [name={name}]")

@@ -5,6 +5,7 @@ import pytest
 from qos_multicast_app.api import Events, Metrics, models
 from qos_multicast_app.config import Config
 from tests.api.application import application_for, serving
+from tests.api.browser import open_page
 from tests.api.metro import Metro
 from tests.api.samples import receiver, summary, tree
 from tests.api.village import Village
@@ -56,6 +57,20 @@ def client(service):
 def url(service):
     with serving(service) as address:
         yield address
+
+
+@pytest.fixture(scope="module")
+def _browser():
+    with open_page("about:blank") as page:
+        yield page
+
+
+@pytest.fixture
+def page(_browser):
+    """A blank page, in a browser that a file's tests share."""
+    yield _browser
+    _browser.driver.get("about:blank")
+    assert not _browser.script_errors()
 
 
 @pytest.fixture

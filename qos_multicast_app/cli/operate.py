@@ -187,7 +187,7 @@ def join(
     max_delay: Annotated[str | None, typer.Option(help="Such as 20ms.")] = None,
     source: Annotated[str | None, typer.Option(help="Receive only this source.")] = None,
     dpid: Annotated[int | None, typer.Option(help="The host's switch.")] = None,
-    port: Annotated[int | None, typer.Option(help="The host's port.")] = None,
+    port: Annotated[str | None, typer.Option(help="The host's port: a number, or LOCAL.")] = None,
     url: Url = DEFAULT_URL,
     as_json: Json = False,
     min_rate: Annotated[str | None, typer.Option(help="The least that it accepts.")] = None,

@@ -147,6 +147,8 @@ def test_local_goes_by_its_name(metro):
     end = metro.network.add_port(2, 0, LOCAL_PORT)
     metro.hosts[23] = Host("10.0.2.3", bytes([2, 0, 0, 0, 2, 3]), end)
     metro.run(3)
+    verdict = metro.command("join News 10.0.2.9 --dpid 2 --port LOCAL --dry-run")
+    assert "active" in verdict[-1]
     metro.subscribe(23, NEWS)
     metro.join(23, SPORT)
     metro.run(1)

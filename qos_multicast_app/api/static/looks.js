@@ -18,6 +18,7 @@ export const LINKS = {
   degrading: { text: "degrades receivers", colour: "#f59e0b", width: 3, only: FAILURES },
   vital: { text: "single point of failure", colour: "#dc2626", width: 4, only: FAILURES },
   border: { text: "border", colour: "#0d9488", width: 2, not: FAILURES },
+  toRouter: { text: "to a router", colour: "#c4b5fd", width: 1.5, not: STREAM },
   lossy: { text: "loses packets", colour: "#db2777", width: 3, dashed: true },
   drained: { text: "drained", colour: "#0891b2", width: 3, dashed: true },
   down: { text: "cut link", colour: "#0f172a", width: 2, dashed: true, crossed: true },

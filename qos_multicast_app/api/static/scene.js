@@ -108,7 +108,7 @@ export function sceneRouters({ tree }) {
     const line = { id: `to ${id}`, bend: 0, rank: RANKS.usual, title, ...leadingOut(tree, dpid, port, id) };
     return [
       { id, look: SWITCHES.router, label: addresses[0] ?? "router", rank: RANKS.notable, title },
-      { ...line, look: line.hasArrow ? LINKS.branch : tree ? LINKS.other : LINKS.idle },
+      { ...line, look: line.hasArrow ? LINKS.branch : tree ? LINKS.other : LINKS.toRouter },
     ];
   });
   return { switches: parts.map(([point]) => point), cables: parts.map(([, line]) => line) };

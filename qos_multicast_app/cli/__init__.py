@@ -2,11 +2,11 @@
 
 import atexit
 import gc
-from importlib import metadata
 from typing import Annotated
 
 import typer
 
+from .. import __version__
 from .check import check
 from .compare import compare
 from .drains import drain, undrain
@@ -15,7 +15,7 @@ from .forest import forest
 from .generate import generate
 from .lineup import channels, import_file, playlist, source
 from .operate import explain, join, leave, rules, trees
-from .overview import alert_rules, borders, hosts, links, problems, status
+from .overview import alert_rules, borders, dashboard, hosts, links, problems, status
 from .path import path
 from .run import PASS_FLAGS, run
 from .simulate import simulate
@@ -38,13 +38,14 @@ app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
 for _operation in (join, leave, source, drain, undrain, check, playlist, move_state, alert_rules):
     app.command(rich_help_panel="Operating")(_operation)
 app.command("import", rich_help_panel="Operating")(import_file)
+app.command(rich_help_panel="Operating")(dashboard)
 for _view in (status, problems, channels, links, borders, hosts, events, trees, explain, rules):
     app.command(rich_help_panel="Watching")(_view)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"qos-multicast {metadata.version('qos-multicast')}")
+        typer.echo(f"qos-multicast {__version__}")
         raise typer.Exit
 
 

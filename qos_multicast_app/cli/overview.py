@@ -212,4 +212,13 @@ def _print_activity(client: Client, activity: Any) -> None:
 
 def alert_rules() -> None:
     """Print alert rules for Prometheus."""
-    typer.echo(files("qos_multicast_app").joinpath("alerts/rules.yml").read_text(), nl=False)
+    _print_shipped("rules.yml")
+
+
+def dashboard() -> None:
+    """Print a dashboard for Grafana."""
+    _print_shipped("dashboard.json")
+
+
+def _print_shipped(name: str) -> None:
+    typer.echo(files("qos_multicast_app").joinpath("alerts", name).read_text(), nl=False)

@@ -15,9 +15,10 @@ from packaging.requirements import Requirement
 
 from mininet_scripts.lab import CHECKOUT
 from mininet_scripts.plan import Host
-from qos_multicast_app import simulate
+from qos_multicast_app import __version__, simulate
 from tests.lab.rates import assert_rates
 
+ALERTS = CHECKOUT / "qos_multicast_app/alerts"
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 
 
@@ -77,8 +78,15 @@ def test_the_wheel_forwards_on_os_ken(installed, start_lab):
     lab.send("h1", group, rate="4M")
     controller.wait_for_receiver(group, "h2")
     assert_rates([receiver], [1e6])
+    assert controller.get("health")["version"] == __version__
     assert "<html" in controller.get("/")
     assert "vis-network" in controller.get("/vis-network.js")
+
+
+def test_the_wheel_brings_the_alert_rules_and_the_dashboard(installed):
+    for command, name in {"alert-rules": "rules.yml", "dashboard": "dashboard.json"}.items():
+        call = [installed / "python", "-I", "-m", "qos_multicast_app", command]
+        assert subprocess.check_output(call) == (ALERTS / name).read_bytes()
 
 
 def test_the_wheel_brings_the_lab_and_its_examples(installed, tmp_path):

@@ -47,7 +47,7 @@ EXPECTED = {
     "Receivers lossy or dark": {"Receivers lossy or dark": 3},
     "Link directions down": {"Link directions down": 2},
     "Switches lost": {"Switches lost": 1},
-    "Receivers by state": {"active": 9, "degraded": 1, "refused": 3, "pending": 0},
+    "Receivers by state": {"active": 9, "degraded": 1, "refused": 3, "pending": 0, "skipped": 0},
     "Largest audiences": {f"News {NEWS}": 3, f"Sport {SPORT}": 3, f"Radio {RADIO}": 4},
     "Viewers by rendition": {f"News {HIGH}": 1, f"News {LOW}": 2},
     "Links booked": {

@@ -4,15 +4,26 @@ import heapq
 import math
 import time
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import takewhile
 from operator import itemgetter
 from typing import Any
+
+from pydantic_core import to_json
 
 Event = dict[str, Any]
 """One entry of the event stream: its `id`, `kind` and `time`, and the fields of that kind."""
 
 _KEPT_OF_A_KIND = 4096  # Events. It bounds the memory; older ones are only in the log.
+
+
+def as_json(events: Event | Iterable[Event]) -> bytes:
+    """One event or several. A field that is not JSON is given as its text."""
+    return to_json(events, fallback=str, inf_nan_mode="null")
+
+
+def _microseconds() -> int:
+    return time.time_ns() // 1000
 
 
 class Events:
@@ -22,20 +33,39 @@ class Events:
     """
 
     def __init__(self, capacity: int = _KEPT_OF_A_KIND) -> None:
-        self._capacity = capacity
+        self.capacity = capacity
         self._latest: dict[str, deque[Event]] = {}
         self._last_dropped: dict[str, Event] = {}
-        # Counting from the clock's microseconds keeps ids rising across a restart.
-        self.last_id = self._first_id = time.time_ns() // 1000
+        # Ids follow the clock, so that those of several controllers fall into the order of time.
+        self.last_id = self._first_id = _microseconds()
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those of which there are events."""
+        return list(self._latest)
 
     def publish(self, kind: str, /, **fields: object) -> None:
-        """Record an event. Never blocks; a field that is not JSON is sent as its text."""
-        self.last_id += 1
+        """Record an event. Never blocks."""
+        self.last_id = max(self.last_id + 1, _microseconds())
         if (kept := self._latest.get(kind)) is None:
             kept = self._latest[kind] = deque()
         kept.append({**fields, "id": self.last_id, "kind": kind, "time": time.time()})
-        if len(kept) > self._capacity:
+        if len(kept) > self.capacity:
             self._last_dropped[kind] = kept.popleft()
+
+    def restore(self, kind: str, earlier: Iterable[Event], last_dropped: Event | None) -> None:
+        """Add a kind's events from the store, and the latest one that it no longer has."""
+        by_id = {event["id"]: event for event in (*earlier, *self._latest.get(kind, ()))}
+        merged = [by_id[number] for number in sorted(by_id)]
+        self._latest[kind] = deque(merged[-self.capacity :])
+        dropped = (last_dropped, self.last_dropped(kind), *merged[: -self.capacity])
+        if last := max(filter(None, dropped), key=itemgetter("id"), default=None):
+            self._last_dropped[kind] = last
+        self.last_id = max([self.last_id, *by_id])
+
+    def last_dropped(self, kind: str) -> Event | None:
+        """The latest event of a kind that is no longer kept."""
+        return self._last_dropped.get(kind)
 
     def after(self, last_seen: int, kinds: Collection[str] = ()) -> Iterator[Event]:
         """The later events of these kinds, or of all, as they are now. The oldest comes first."""
@@ -51,7 +81,7 @@ class Events:
     def has_gap(
         self, last_seen: int, kinds: Collection[str] = (), since: float = -math.inf
     ) -> bool:
-        """Whether events that a reader wants are gone: dropped, or those of another process."""
+        """Whether events that a reader wants were dropped, or may have gone with a process."""
         if last_seen and not self._first_id <= last_seen <= self.last_id:
             return True
         dropped = (last for kind, last in self._last_dropped.items() if not kinds or kind in kinds)

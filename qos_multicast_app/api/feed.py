@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator
 
 from flask import Response, abort, request
 from flask_openapi3.openapi import OpenAPI
-from pydantic_core import to_json
 
-from qos_multicast_app.api.events import Event
+from qos_multicast_app.api.events import Event, as_json
 from qos_multicast_app.api.guards import admits, sent_token
 from qos_multicast_app.api.listing import paced
 from qos_multicast_app.api.queries import EventQuery
@@ -105,7 +104,4 @@ def _filter(query: EventQuery) -> Callable[[Event], bool]:
 
 
 def _message(event: Event) -> bytes:
-    return b"id: %d\ndata: %s\n\n" % (
-        event["id"],
-        to_json(event, fallback=str, inf_nan_mode="null"),
-    )
+    return b"id: %d\ndata: %s\n\n" % (event["id"], as_json(event))

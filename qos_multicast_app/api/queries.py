@@ -167,6 +167,22 @@ class SwitchPath(BaseModel):
     dpid: Dpid
 
 
+class PortPath(BaseModel):
+    """A path that names a port of a switch."""
+
+    dpid: Dpid
+    port: SwitchPort
+
+
+class OneLink(BaseModel):
+    """The key that picks one of the links between two switches."""
+
+    # A misspelt key would dismiss them all.
+    model_config = ConfigDict(extra="forbid")
+
+    a_port: SwitchPort | None = None
+
+
 class LinkEnds(BaseModel):
     """The keys that tell apart the overrides between the same two switches."""
 

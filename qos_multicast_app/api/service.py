@@ -168,3 +168,12 @@ class Service(Protocol):
 
     def delete_drain(self, drain: Drain) -> None:
         """Put a switch or a link back into use."""
+
+    def dismiss_switch(self, dpid: int) -> None:
+        """Forget a lost switch, with its links and borders."""
+
+    def dismiss_links(self, a: int, b: int, a_port: int | None) -> None:
+        """Forget the links that are down between two switches, or the one at a port of `a`."""
+
+    def dismiss_border(self, dpid: int, port: int) -> None:
+        """Forget a border that is down."""

@@ -1,4 +1,4 @@
-"""Routes that change what is stored: subscriptions, channels, overrides and rules."""
+"""Routes that change what is stored: subscriptions, channels, overrides, rules and parts."""
 
 import re
 
@@ -193,4 +193,25 @@ def add_write_routes(app: OpenAPI, service: Service, writing: Writing) -> None:
         """Delete a stored link override"""
         with writing():
             service.delete_link(record_named_by(LinkOverride, path, query))
+        return Response(status=204)
+
+    @app.delete(f"{PREFIX}/switches/<int:dpid>", responses={204: None})
+    def dismiss_switch(path: queries.SwitchPath) -> Response:
+        """Forget a lost switch that is gone for good, with its links"""
+        with writing():
+            service.dismiss_switch(path.dpid)
+        return Response(status=204)
+
+    @app.delete(f"{PREFIX}/links/<int:a>/<int:b>", responses={204: None})
+    def dismiss_links(path: queries.LinkPath, query: queries.OneLink) -> Response:
+        """Forget the links that are down between two switches"""
+        with writing():
+            service.dismiss_links(path.a, path.b, query.a_port)
+        return Response(status=204)
+
+    @app.delete(f"{PREFIX}/borders/<int:dpid>/<int:port>", responses={204: None})
+    def dismiss_border(path: queries.PortPath) -> Response:
+        """Forget a border that is down"""
+        with writing():
+            service.dismiss_border(path.dpid, path.port)
         return Response(status=204)

@@ -9,6 +9,7 @@ import typer
 from .. import __version__
 from .check import check
 from .compare import compare
+from .dismiss import dismiss
 from .drains import drain, undrain
 from .events import events
 from .forest import forest
@@ -35,8 +36,10 @@ app = typer.Typer(
 for _command in (solve, compare, simulate, what_if, forest, path, generate):
     app.command(rich_help_panel="Offline")(_command)
 app.command(rich_help_panel="Operating", context_settings=PASS_FLAGS)(run)
-for _operation in (join, leave, source, drain, undrain, check, playlist, move_state, alert_rules):
+for _operation in (join, leave, source, drain, undrain, dismiss):
     app.command(rich_help_panel="Operating")(_operation)
+for _tool in (check, playlist, move_state, alert_rules):
+    app.command(rich_help_panel="Operating")(_tool)
 app.command("import", rich_help_panel="Operating")(import_file)
 app.command(rich_help_panel="Operating")(dashboard)
 for _view in (status, problems, channels, links, borders, hosts, events, trees, explain, rules):

@@ -28,7 +28,7 @@ def move_state(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Copy the stored REST changes from SQLite to etcd, or back."""
+    """Copy the stored REST changes and the history from SQLite to etcd, or back."""
     from qos_multicast_app.cluster.moving import to_etcd, to_sqlite
     from qos_multicast_app.config import load_config
 

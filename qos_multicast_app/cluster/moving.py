@@ -1,4 +1,4 @@
-"""Copies the stored state between SQLite and etcd. The source is never changed."""
+"""Copies the stored records and history between SQLite and etcd. The source is never changed."""
 
 from contextlib import closing
 from itertools import chain
@@ -53,4 +53,7 @@ def _copy(source: RowStore, target: RowStore, replace: bool) -> Stored:
             "add --replace to lose them"
         )
     target.write({**dict.fromkeys(lost), **wanted})
+    # Two histories cannot be told apart once mixed, and the target's is of an earlier time.
+    if history := dict(source.history()):
+        target.write_history({**dict.fromkeys(dict(target.history())), **history})
     return stored

@@ -33,6 +33,7 @@ from .domains import Domains
 from .domains.directory import Entries
 from .host_learning import HostLearning
 from .inspection import Inspection
+from .inventory import Inventory
 from .membership.audience import Audience
 from .membership.host_search import HostSearch
 from .membership.table import Membership
@@ -145,6 +146,7 @@ class Engine:
             improver=self._optimiser.improver,
             domains=domains,
         )
+        self.inventory = Inventory(context, self._switches, self.state.borders)
         followers = (
             discovery, self._segments, flooding, learning, context.membership, self._routers,
             streams, context.drop_rules, context.audience, foreign,
@@ -155,6 +157,7 @@ class Engine:
             context.drop_rules, self._packets, bridge, context.routes, self._host_search,
             context.membership, context.membership.lag, self._routers, self._chooser, streams,
             self._optimiser, streams.restart, streams.sweep, drains, self._link_watch, foreign,
+            self.inventory,
         )  # fmt: skip
         self._ticks: list[Callable[[], None]] = [lambda: context.dataplane.tick()]
         self._ticks += [part.tick for part in timed]

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from eventlet import tpool
+from eventlet import Timeout, tpool
 
 from qos_multicast_app import api
 from qos_multicast_app.config import ConfigError, load_config
@@ -22,6 +22,8 @@ from .service import Service
 from .solver_process import SolverProcess
 
 _SIGNAL_POLL_SECONDS = 0.1  # The longest that a reload or a resignation waits to begin.
+_HISTORY_SECONDS = 1.0  # Between writes of history, and so what a crash loses of it.
+_FAREWELL_SECONDS = 1.0  # The longest that an exit waits for the last of them.
 _RESTART_SECONDS = 0.2  # Between a thread's failure and its restart, so that none spins.
 
 
@@ -39,6 +41,7 @@ class Process:
         self._signals: set[int] = set()
         self._solver = solver = SolverProcess(self.loop, self._journal)
         tasks = [self.loop.run, solver.run, self._watch_signals, collect_in_steps, self._serve_api]
+        tasks.append(self._keep_history)
         if config.cluster:
             from qos_multicast_app.cluster import Election
 
@@ -50,12 +53,12 @@ class Process:
                 domain=config.domain,
             )
             tasks.append(service.election.run)
-            signal.signal(signal.SIGTERM, self._note)
         else:
             service.lead(None, SqliteStore(config.state, tpool.execute))
         self._api_socket: socket.socket | None = api.listen(config.api)
         self.threads: list[Callable[[], None]] = [partial(self._supervise, task) for task in tasks]
-        signal.signal(signal.SIGHUP, self._note)
+        for number in (signal.SIGHUP, signal.SIGTERM):
+            signal.signal(number, self._note)
         self._journal.decided(
             "start", f"the controller has started; the page and the API are at {config.api.url}/"
         )
@@ -78,25 +81,40 @@ class Process:
         api.serve(bound or api.listen(self._service.file_config.api), self._service)
         raise OSError("the API's server has stopped accepting connections")
 
+    def _keep_history(self) -> None:
+        while True:
+            self._service.save_history()
+            time.sleep(_HISTORY_SECONDS)
+
     def _note(self, number: int, _: object) -> None:
         """Remember a signal.
 
         A handler may interrupt the engine anywhere, so the work is left to a thread.
         """
         self._signals.add(number)
+        if number == signal.SIGTERM:  # A second one ends even a process whose threads are stuck.
+            signal.signal(number, signal.SIG_DFL)
 
     def _watch_signals(self) -> None:
         while True:
             time.sleep(_SIGNAL_POLL_SECONDS)
-            if signal.SIGTERM in self._signals and self._service.election:
+            if signal.SIGTERM in self._signals:
                 try:
-                    self._service.election.stop()
+                    self._take_leave()
                 finally:
-                    signal.signal(signal.SIGTERM, signal.SIG_DFL)
                     signal.raise_signal(signal.SIGTERM)
             if signal.SIGHUP in self._signals:
                 self._signals.remove(signal.SIGHUP)
                 self._reload()
+
+    def _take_leave(self) -> None:
+        """The history goes first, since only a leader can write it."""
+        try:
+            with Timeout(_FAREWELL_SECONDS, False):
+                self._service.save_history(is_last=True)
+        finally:
+            if self._service.election:
+                self._service.election.stop()
 
     def _reload(self) -> None:
         try:

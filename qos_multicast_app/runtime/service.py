@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from qos_multicast_app.api import models
@@ -28,7 +29,9 @@ from qos_multicast_app.text import Text, port_name
 from qos_multicast_app.trees.names import installed_names
 
 from .changes import JournalledStore, tell_choice
+from .dismissals import Dismissals
 from .forecasts import Forecasts
+from .history import History
 from .journal import Journal
 from .loop import Loop
 from .views import channel_views, drain_views, dry_runs, host_views, network_views, tree_views
@@ -57,7 +60,8 @@ class Service:
         self.events, self.metrics = journal.events, journal.metrics
         self.election: Election | None = None
         self._journal, self._loop = journal, loop
-        self._forecasts = Forecasts(loop)
+        self._forecasts, self._dismissals = Forecasts(loop), Dismissals(loop, journal)
+        self._history: History | None = None
         self._store: JournalledStore | None = None
         self._mirror: Mirror | None = None
         self._channels: dict[str, Channel] = {}
@@ -79,6 +83,8 @@ class Service:
         self._policy = next(iter(stored.policies), None)
         self._merge()
         self._loop.lead(self.config, generation)
+        self._journal.left_at.clear()
+        self._history = History(store, self._journal, self._loop.engine.inventory)
         if mirror:
             self._mirror, self._loop.publish = mirror, mirror.publish
             self._loop.engine.read_directory(directory)
@@ -91,7 +97,7 @@ class Service:
 
     def stand_by(self) -> None:
         """Give up the switches and the store to another leader."""
-        self._store = None
+        self._store = self._history = None
         if self._mirror:
             self._mirror.stop()
         self._loop.stand_by(self.config)
@@ -102,6 +108,11 @@ class Service:
         self.file_config = file_config
         self._merge()
         self._loop.touch().reconfigure(self.config)
+
+    def save_history(self, *, is_last: bool = False) -> None:
+        """Write the new events and parts, on a leader. The first call reads the stored ones."""
+        if self._history:
+            self._history.save(is_last=is_last)
 
     def crashed(self, error: Exception) -> None:
         self._journal.crashed(error)
@@ -128,10 +139,11 @@ class Service:
         return network_views.links_between(self._state, a, b, left_at=self._journal.left_at)
 
     def problems(self) -> Iterable[models.NetworkProblem]:
-        return problems(self._state, self._journal.left_at)
+        return chain(problems(self._state, self._journal.left_at), self._store_problems())
 
     def causes(self) -> Iterable[models.Cause]:
-        return causes(self._state, self._journal.left_at)
+        own = (models.Cause(**vars(each), viewers=0, effects=[]) for each in self._store_problems())
+        return chain(causes(self._state, self._journal.left_at), own)
 
     def machines(self) -> Iterable[models.Machine]:
         return host_views.machines(self._state)
@@ -313,6 +325,18 @@ class Service:
         drains = self._state.topology.drains.values()
         self._loop.touch().set_drains(each for each in drains if each.key != drain.key)
 
+    def dismiss_switch(self, dpid: int) -> None:
+        self._dismissals.switch(dpid)
+
+    def dismiss_links(self, a: int, b: int, a_port: int | None) -> None:
+        self._dismissals.links(a, b, a_port)
+
+    def dismiss_border(self, dpid: int, port: int) -> None:
+        self._dismissals.border(dpid, port)
+
+    def _store_problems(self) -> list[models.NetworkProblem]:
+        return self._history.problems() if self._history else []
+
     def _new_mirror(self, generation: int | None) -> Mirror | None:
         cluster, domain = self.file_config.cluster, self.file_config.domain
         if not (cluster and domain and generation):
@@ -330,7 +354,7 @@ class Service:
         if drain.key in topology.drains:
             return
         for dpid in drain.key:
-            if dpid not in topology.switches:
+            if dpid not in topology.switches and dpid not in topology.gone:
                 raise NotFoundError(f"no switch {dpid} has connected")
         down = (tuple(sorted((cable.src, cable.dst))) for cable in topology.outages)
         if drain.dpid is None and not topology.ends_of(drain) and drain.key not in down:

@@ -1,4 +1,4 @@
-"""Keeps what was changed over REST: in SQLite, or in etcd for a cluster."""
+"""Keeps what was changed over REST, and the history: in SQLite, or in etcd for a cluster."""
 
 from .sqlite import SqliteStore
 from .store import Record, StateError, Store, Stored

@@ -2,38 +2,38 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .store import FORMAT, Changes, RowStore, StateError
 
 _APPLICATION_ID = int.from_bytes(b"QoSM", "big")
-_PREPARE = f"""
-    BEGIN IMMEDIATE;
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-    COMMIT;
-"""
+_PREPARE = (
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    "CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
+    "CREATE TABLE IF NOT EXISTS history (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+)
 _LOCK_SECONDS = 1  # It outlasts another program's backup of the file.
 
 
 class SqliteStore(RowStore):
     """The records in one file, which is checked at once, or else created by the first write.
 
-    `offload` runs each write, so that an event loop can wait for the disk in another thread.
+    `offload` runs each write, and each reading of history, so that an event loop can wait for the
+    disk in another thread.
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
-        offload: Callable[[Callable[[], None]], None] = lambda write: write(),
+        offload: Callable[[Callable[[], Any]], Any] = lambda work: work(),
     ) -> None:
-        self._offload = offload
+        self._offload, self._turn = offload, threading.Lock()
         self._path = Path(path).absolute()
         self._connection: sqlite3.Connection | None = None
-        self._has_table = self._is_prepared = False
         if self._path.exists():
             self._connect()
 
@@ -41,29 +41,48 @@ class SqliteStore(RowStore):
         return str(self._path)
 
     def rows(self) -> list[tuple[str, str]]:
+        return self._read("records")
+
+    def write(self, changes: Changes) -> None:
+        self._in_turn(lambda: self._write("records", changes))
+
+    def history(self, prefix: str = "") -> list[tuple[str, str]]:
+        try:
+            return self._in_turn(lambda: self._read("history", prefix))
+        except StateError as error:
+            raise OSError(str(error)) from error
+
+    def write_history(self, changes: Changes) -> None:
+        self._in_turn(lambda: self._write("history", changes))
+
+    def _in_turn[Result](self, work: Callable[[], Result]) -> Result:
+        with self._turn:
+            return self._offload(work)
+
+    def _read(self, table: str, prefix: str = "") -> list[tuple[str, str]]:
         if not self._connection and not self._path.exists():
             return []
         connection = self._connect()
-        if not self._has_table:
-            return []
         with self._reading():
-            return connection.execute("SELECT key, value FROM records ORDER BY key").fetchall()
+            if not connection.execute(f"PRAGMA table_info({table})").fetchall():
+                return []
+            query = f"SELECT key, value FROM {table} WHERE key GLOB ? ORDER BY key"
+            return connection.execute(query, (f"{prefix}*",)).fetchall()
 
-    def write(self, changes: Changes) -> None:
-        self._offload(lambda: self._write(changes))
-
-    def _write(self, changes: Changes) -> None:
+    def _write(self, table: str, changes: Changes) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._connect() as connection:
-                if not self._is_prepared:
-                    connection.executescript(_PREPARE)
-                    self._has_table = self._is_prepared = True
+                connection.execute("BEGIN IMMEDIATE")
+                for statement in _PREPARE:
+                    connection.execute(statement)
+                if table == "records":
+                    connection.execute(f"PRAGMA user_version = {FORMAT}")
                 for key, value in changes.items():
                     if value is None:
-                        connection.execute("DELETE FROM records WHERE key = ?", (key,))
+                        connection.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
                     else:
-                        connection.execute("REPLACE INTO records VALUES (?, ?)", (key, value))
+                        connection.execute(f"REPLACE INTO {table} VALUES (?, ?)", (key, value))
         except (sqlite3.Error, StateError) as error:
             raise OSError(f"cannot write {self}: {error}") from error
 
@@ -79,15 +98,15 @@ class SqliteStore(RowStore):
                     self._path, timeout=_LOCK_SECONDS, check_same_thread=False
                 )
                 try:
-                    self._has_table = self._inspect(connection)
+                    self._inspect(connection)
                 except BaseException:
                     connection.close()
                     raise
             self._connection = connection
         return self._connection
 
-    def _inspect(self, connection: sqlite3.Connection) -> bool:
-        """Refuse what is not ours and sound; say whether the file has been set up."""
+    def _inspect(self, connection: sqlite3.Connection) -> None:
+        """Refuse a file that is neither empty, nor ours and sound."""
 
         def ask(question: str) -> int | str:
             return connection.execute(question).fetchone()[0]
@@ -95,13 +114,12 @@ class SqliteStore(RowStore):
         connection.execute("PRAGMA synchronous = EXTRA")
         # SQLite itself takes a file of one byte for an empty one.
         if ask("PRAGMA page_count") == 0 and self._path.stat().st_size == 0:
-            return False
+            return
         if ask("PRAGMA application_id") != _APPLICATION_ID:
             raise StateError(f"{self} is not a state file of qos-multicast; name another `state`")
         self._check_format(int(ask("PRAGMA user_version")))
         if ask("PRAGMA integrity_check") != "ok":
             raise sqlite3.DatabaseError("it fails the integrity check")
-        return True
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -18,7 +18,7 @@ from qos_multicast_app.config import (
 from qos_multicast_app.config.values import RECORDED
 
 # Each format only adds kinds of record and keys, so an older one is read as it is. A write raises
-# the number.
+# the number, unless it is one of history, which older releases do not see.
 FORMAT = 3
 Record = Subscription | Channel | LinkOverride | ReceiverRule | Policy | Drain | PortRule
 Changes = Mapping[str, str | None]
@@ -50,9 +50,9 @@ class Stored(NamedTuple):
 
 
 class Store(Protocol):
-    """Where records outlast the controller.
+    """Where records outlast the controller, and beside them the rows of its history.
 
-    It takes one write at a time, which is durable once it returns, or else raises OSError.
+    Writes take turns. Each is durable once it returns, or else raises OSError.
     """
 
     def load(self) -> Stored:
@@ -63,6 +63,12 @@ class Store(Protocol):
 
     def delete(self, record: Record) -> None:
         """Delete the record that has this one's key, if there is one."""
+
+    def history(self, prefix: str = "") -> Iterable[tuple[str, str]]:
+        """The rows of history whose keys begin so, in their order. Raises OSError."""
+
+    def write_history(self, changes: Changes) -> None:
+        """Set these rows of history, and delete those whose value is None."""
 
     def close(self) -> None:
         """Let go of the file or the connections."""
@@ -78,6 +84,14 @@ class RowStore(ABC):
     @abstractmethod
     def write(self, changes: Changes) -> None:
         """Set these rows, and delete those whose value is None."""
+
+    @abstractmethod
+    def history(self, prefix: str = "") -> Iterable[tuple[str, str]]:
+        """The rows of history whose keys begin so, in their order."""
+
+    @abstractmethod
+    def write_history(self, changes: Changes) -> None:
+        """Set these rows of history, and delete those whose value is None."""
 
     @abstractmethod
     def close(self) -> None:

@@ -17,7 +17,7 @@ class Served:
 
     url = None
 
-    def serve(self, driver=None):
+    def serve(self, driver=None, store=None):
         driver = driver or self.driver
         engine, journal = driver.engine, Journal()
         self.journal = journal
@@ -25,7 +25,8 @@ class Served:
         loop = SimpleNamespace(
             engine=engine, leading=True, touch=lambda: engine, lead=Mock(), flush=self.exchange
         )
-        self.service, self.store = Service(engine.state.config, journal, loop), Mock(load=Stored)
+        self.service = Service(engine.state.config, journal, loop)
+        self.store = store or Mock(load=Stored)
         self.service.lead(None, self.store)
         self.service.refresh = Mock()  # It would wait for a clock that only `run` moves.
         self.client = application_for(self.service).test_client()

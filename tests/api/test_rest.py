@@ -218,17 +218,18 @@ def kept_events(client, query, **headers):
 
 
 def test_events_resume_filter_and_admit_a_gap(client, service):
-    start = service.events.last_id
+    ids = [start := service.events.last_id]
     for number in range(6):
         service.events.publish("link" if number else "tree", number=number)
+        ids.append(service.events.last_id)
     assert kept_events(client, "") == []
-    resumed = kept_events(client, "", **{"Last-Event-ID": start + 2})
+    resumed = kept_events(client, "", **{"Last-Event-ID": ids[2]})
     assert [event["number"] for event in resumed] == [2, 3, 4, 5]
 
     def numbers(query):
         return [event.get("number", event["kind"]) for event in kept_events(client, query)]
 
-    assert numbers(f"after={start + 1}&kind=link") == ["gap", 2, 3, 4, 5]
+    assert numbers(f"after={ids[1]}&kind=link") == ["gap", 2, 3, 4, 5]
     assert numbers("after=0&kind=tree,switch") == [0]  # Other kinds have not pushed it out.
     assert numbers("last=2") == [4, 5]
     assert numbers(f"after={start - 1}&kind=tree") == ["gap", 0]  # It followed an earlier process.

@@ -9,7 +9,13 @@ from qos_multicast_app.config import ClusterSettings
 from qos_multicast_app.storage import Stored
 from qos_multicast_app.storage.etcd_client import EtcdClient, encode, key
 from tests.cluster.conftest import elected
-from tests.storage.records import ALL, JOIN, assert_keeps_records_by_key, fill
+from tests.storage.records import (
+    ALL,
+    JOIN,
+    assert_keeps_history_apart,
+    assert_keeps_records_by_key,
+    fill,
+)
 
 
 def leader_and_standby(stand, *urls):
@@ -26,6 +32,16 @@ def end_lease(etcd):
 def test_records_are_kept_by_key(stand):
     leader = elected(stand("a"))
     assert_keeps_records_by_key(lambda: leader.store)
+
+
+def test_history_is_kept_apart_and_only_by_the_leader(stand):
+    first = elected(stand("a"))
+    assert_keeps_history_apart(lambda: first.store)
+    first.election.stop()
+    second = elected(stand("b"))
+    with pytest.raises(OSError, match="no longer the leader"):
+        first.store.write_history({"z": None})
+    assert list(second.store.history("z")) == [("z", "3")]
 
 
 def test_the_standby_takes_over_the_state_and_the_old_store_is_fenced(stand):

@@ -25,6 +25,7 @@ def test_there_and_back(move, stand, tmp_path):
     with closing(SqliteStore(tmp_path / "state.db")) as file:
         fill(file)
         file.write(as_rows(many))
+        file.write_history({"network/switch/1": "{}"})
         original = file.load()
         counts = json.loads(move("--to etcd --json").output)
         assert {kind: n for kind, n in counts.items() if n} == {
@@ -38,12 +39,15 @@ def test_there_and_back(move, stand, tmp_path):
         assert leader.loaded == original
         assert "b leads; stop the controllers" in move("--to etcd").output
 
+        assert dict(leader.store.history()) == {"network/switch/1": "{}"}
+        leader.store.write_history({"network/switch/1": None, "network/switch/2": "{}"})
         leader.store.delete(JOIN)
         refusal = move("--to sqlite")
         assert (refusal.exit_code, "--replace" in refusal.output) == (1, True)
         assert file.load() == original
         assert move("--to sqlite --replace").exit_code == 0
         assert file.load() == leader.store.load() != original
+        assert file.history() == [("network/switch/2", "{}")]
 
 
 def test_a_cluster_must_be_configured():

@@ -64,3 +64,11 @@ def leader_and_standby(lab):
         )
 
     return wait_until(settled, "a leader and a standby")
+
+
+def failures(controller):
+    """The links that are down, and the store if it fails."""
+    problems = controller.get("problems")["problems"]
+    return [
+        p["subject"] for p in problems if p["kind"] == "link_down" or p["subject"] == "the store"
+    ]

@@ -9,7 +9,7 @@ import pytest
 from mininet_scripts.plan import Host
 from mininet_scripts.system import wait_until
 from tests.cluster.etcd import Etcd
-from tests.lab.checks import leader_and_standby, link_rates
+from tests.lab.checks import failures, leader_and_standby, link_rates
 
 GROUP = "239.3.0.1"
 HOSTS = [Host("h1", 1), Host("h2", 2), Host("h3", 3)]
@@ -88,6 +88,22 @@ def test_a_standby_takes_over_from_a_leader_that_ends(lab, pair, ending):
     for path, status, channel in stored:
         assert (status, standby.get(path)) == (200, channel)
     assert standby.request("DELETE", "groups/239.3.0.2/receivers/10.0.0.2")[0] == 204
+    leader.start()
+
+
+def test_a_standby_takes_over_the_history(lab, pair):
+    leader, standby = pair
+    lab.set_link(2, 3, up=False)
+    (cut,) = wait_until(lambda: failures(leader), "the cut")
+    assert standby.request("DELETE", "links/2/3")[0] == 503
+    leader.process.terminate()
+    leader.process.wait(30)
+    told = "events?kind=link&after=0&follow=false"
+    wait_until(lambda: f"{cut} is down" in standby.get(told), "the events")
+    assert failures(standby) == [cut]
+    lab.set_link(2, 3, up=True)
+    standby.wait_for_links()
+    assert failures(standby) == []
     leader.start()
 
 

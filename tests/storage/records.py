@@ -28,6 +28,16 @@ def assert_keeps_records_by_key(open_store):
     assert open_store().load() == Stored((slower,), (CHANNEL,), ())
 
 
+def assert_keeps_history_apart(open_store):
+    """History is read by prefix, may be large, and is no record."""
+    assert list(open_store().history()) == []
+    rows = {f"events/{number}": "é" + "x" * 200_000 for number in range(9)} | {"network/1": "{}"}
+    open_store().write_history(rows)
+    assert dict(open_store().history()) == rows and open_store().load() == Stored()
+    open_store().write_history(dict.fromkeys(rows) | {"events/b": "2", "events/a": "1", "z": "3"})
+    assert list(open_store().history("events/")) == [("events/a", "1"), ("events/b", "2")]
+
+
 def assert_holds_the_records_of(release, store):
     """Each has the values that the release was given, and is still found by its key."""
     stored = store.load()

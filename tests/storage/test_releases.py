@@ -33,3 +33,15 @@ def test_a_write_raises_a_released_file_to_this_format_and_loses_nothing(release
         assert set(after.rules) == {*before.rules, rule}
         assert after == before._replace(rules=after.rules, policies=(policy,))
         assert raw.execute("PRAGMA user_version").fetchone() == (FORMAT,)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_history_leaves_a_released_file_in_its_format(release, tmp_path):
+    file = shutil.copy(release / "records.sqlite", tmp_path)
+    with closing(SqliteStore(file)) as store, closing(sqlite3.connect(file)) as raw:
+        before = raw.execute("PRAGMA user_version").fetchone()
+        assert store.history() == []
+        store.write_history({"network/switch/1": "{}"})
+        assert store.history() == [("network/switch/1", "{}")]
+        assert raw.execute("PRAGMA user_version").fetchone() == before < (FORMAT,)
+        assert_holds_the_records_of(release, store)

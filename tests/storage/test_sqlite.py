@@ -4,7 +4,14 @@ from contextlib import ExitStack, closing
 import pytest
 
 from qos_multicast_app.storage import SqliteStore, StateError, Stored
-from tests.storage.records import ALL, CHANNEL, JOIN, assert_keeps_records_by_key, fill
+from tests.storage.records import (
+    ALL,
+    CHANNEL,
+    JOIN,
+    assert_keeps_history_apart,
+    assert_keeps_records_by_key,
+    fill,
+)
 
 
 @pytest.fixture
@@ -28,6 +35,10 @@ def sql(statement):
 
 def test_records_are_kept_by_key(open_store):
     assert_keeps_records_by_key(open_store)
+
+
+def test_history_is_kept_apart(open_store):
+    assert_keeps_history_apart(open_store)
 
 
 def test_the_first_write_creates_the_file(open_store, tmp_path):

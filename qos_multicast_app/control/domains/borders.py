@@ -96,6 +96,17 @@ class Borders:
         own = self._directory.name
         return all(each in self._crossings and each.domain != own for each in path)
 
+    def report(self, end: End, border: Border, cause: str | None) -> None:
+        """Tell why a border is down, or with None that it is up."""
+        self.outages.pop(end, None)
+        if cause:
+            self.outages[end] = border, Outage(self._context.clock.real, cause)
+        state = f"down: {cause}" if cause else "up"
+        template = "the border to domain {domain} at {port} is {state}"
+        text = Text(template, domain=border.domain, port=port_text(end), state=state)
+        fields = {"dpid": end[0], "port": end[1], "domain": border.domain}
+        self._context.observer.decided("link", text, up=not cause, **fields)
+
     def _search(self, origins: frozenset[str]) -> list[End]:
         directory, costs = self._directory, dict[str, float]()
         queue = sorted((0.0, name) for name in origins)
@@ -201,10 +212,4 @@ class Borders:
         context.ports.set_border(port, new)
         if (border := new or old) is None or (new and old):
             return
-        self.outages.pop(end, None)
-        if new is None:
-            self.outages[end] = border, Outage(context.clock.real, cause)
-        template = "the border to domain {domain} at {port} is " + ("up" if new else "down: {why}")
-        text = Text(template, domain=border.domain, port=port_text(end), why=cause)
-        fields = {"dpid": end[0], "port": end[1], "domain": border.domain}
-        context.observer.decided("link", text, up=new is not None, **fields)
+        self.report(end, border, None if new else cause)

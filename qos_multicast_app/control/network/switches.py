@@ -88,6 +88,24 @@ class Switches:
         self._echoes.run_due(self._clock.now, self._check)
         self._deleted_ports.run_due(self._clock.now, self._topology.forget_outages)
 
+    def is_deleted(self, end: End) -> bool:
+        """Whether a port whose link is down has been deleted."""
+        return end in self._deleted_ports
+
+    def note_deleted(self, end: End, *, seconds_ago: float = 0.0) -> None:
+        """Have the outage of a port's link end in time, unless the port exists."""
+        if end not in self._ports:
+            self._deleted_ports.set(end, self._clock.now + _FORGOTTEN_AFTER_SECONDS - seconds_ago)
+
+    def forget(self, dpid: int) -> None:
+        """Drop all that is held for a switch that is away. Its links become outages."""
+        self._context.dataplane.forget_switch(dpid)
+        for number in list(self._ports.of(dpid)):
+            self._ports.update((dpid, number), None)
+        self._topology.remove_switch(dpid)
+        self._echoes.cancel(dpid)
+        del self._switches[dpid]
+
     def _connect(self, event: SwitchReady) -> None:
         dpid, dataplane = event.dpid, self._context.dataplane
         switch = self._switches.setdefault(dpid, _Liveness())
@@ -110,14 +128,14 @@ class Switches:
         if description:
             self._deleted_ports.cancel(end)
         elif any(end in cable for cable in self._topology.outages):
-            self._deleted_ports.set(end, self._clock.now + _FORGOTTEN_AFTER_SECONDS)
+            self.note_deleted(end)
 
     def _check(self, dpid: int) -> None:
         switch, prober = self._switches[dpid], self._discovery.prober
         slow_after = min(_SLOW_AFTER_ECHOES, prober.miss_limit - 1)
         if self._topology.is_lost(dpid):
             if self._clock.now - switch.heard_at > _FORGOTTEN_AFTER_SECONDS:
-                self._forget(dpid)
+                self._give_up(dpid)
                 return
         elif switch.missed_echoes >= prober.miss_limit:
             self._set_absence(dpid, Absence.LOST)
@@ -164,7 +182,7 @@ class Switches:
         """Forget at once a switch that has lost its last cable to another, as to its new self."""
         if dpid in self._topology.absent and not self._topology.outgoing[dpid]:
             ends = [port.end for port in self._ports.of(dpid).values()]
-            self._forget(dpid)
+            self.forget(dpid)
             for end in ends:
                 self._topology.forget_outages(end)
             template = (
@@ -173,10 +191,9 @@ class Switches:
             )
             self._context.notices.post(successor, "successor", Text(template, switch=dpid))
 
-    def _forget(self, dpid: int) -> None:
-        self._context.dataplane.forget_switch(dpid)
-        for number in list(self._ports.of(dpid)):
-            self._ports.update((dpid, number), None)
-        self._topology.remove_switch(dpid)
-        self._echoes.cancel(dpid)
-        del self._switches[dpid]
+    def _give_up(self, dpid: int) -> None:
+        """It stays listed as lost, unless it was dismantled port by port."""
+        had_ports = self._ports.of(dpid).keys() - {LOCAL_PORT}
+        self.forget(dpid)
+        if had_ports or self._topology.has_outage_at(dpid):
+            self._topology.gone[dpid] = None

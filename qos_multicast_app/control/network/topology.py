@@ -20,6 +20,9 @@ _LINK_TRACE = 1e-5  # The share of its cost that a full link weighs more.
 _SWITCH_TRACE = 1e-8  # The same for each full link of a switch.
 _MOST_DISTANCES = 300_000  # Pairs of switches in the cache, which is some 10 MB.
 
+NOT_FOUND = "it has not been found since the controller started"
+"""The reason of the outage of a cable that only an earlier controller has seen."""
+
 
 def port_text(end: End) -> Text:
     """A port, in words."""
@@ -129,6 +132,7 @@ class Topology:
     def __init__(self, config: Config) -> None:
         self.switches: dict[int, Abilities] = {}
         self.absent: dict[int, Absence] = {}
+        self.gone: dict[int, None] = {}  # Lost switches that are not in `switches`, oldest first.
         self.links: dict[End, Link] = {}
         self.incoming: dict[int, dict[End, Link]] = {}
         self.outgoing: dict[int, dict[End, Link]] = {}
@@ -289,6 +293,7 @@ class Topology:
         if self.switches.get(dpid, abilities) != abilities:
             self._changes.switches.add(dpid)
         self.switches[dpid] = abilities
+        self.gone.pop(dpid, None)
         self.incoming.setdefault(dpid, {})
         self.outgoing.setdefault(dpid, {})
         self._changes.grown = True
@@ -334,8 +339,16 @@ class Topology:
         self._describe(hop.out)
 
     def forget_outages(self, end: End) -> None:
-        """Stop listing as down the link that a port had."""
-        self.outages = {cable: why for cable, why in self.outages.items() if end not in cable}
+        """Stop listing as down the link that a port had, and a gone switch that had no other."""
+        for cable in [each for each in self.outages if end in each]:
+            del self.outages[cable]
+            for dpid in self.gone.keys() & {cable.src, cable.dst}:
+                if not self.has_outage_at(dpid):
+                    del self.gone[dpid]
+
+    def has_outage_at(self, dpid: int) -> bool:
+        """Whether a switch has a cable that is down."""
+        return any(dpid in (cable.src, cable.dst) for cable in self.outages)
 
     def set_lossy(self, end: End, is_lossy: bool) -> None:
         """Have trees keep off a link direction, or use it again."""

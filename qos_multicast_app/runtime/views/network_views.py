@@ -10,7 +10,7 @@ from qos_multicast_app.config import SwitchSettings
 from qos_multicast_app.control.bridging.hosts import Host
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.network.ports import Role
-from qos_multicast_app.control.network.topology import Absence, End, Hop, Link
+from qos_multicast_app.control.network.topology import NOT_FOUND, Absence, End, Hop, Link
 from qos_multicast_app.control.packets import StreamKey
 
 from .addresses import in_numeric_order
@@ -42,9 +42,7 @@ def switches(state: Inspection) -> models.Switches:
     network = state.topology
     settings = {switch.dpid: switch for switch in state.config.switches}
     found = models.Switches(switches=[], lost_switches=[])
-    # A switch that was forgotten is still the far end of its neighbours' dead links.
-    ends = (dpid for cable in network.outages for dpid in (cable.src, cable.dst))
-    for dpid in paced(sorted({*network.switches, *ends})):
+    for dpid in paced(sorted({*network.switches, *network.gone})):
         given = settings.get(dpid) or SwitchSettings(dpid=dpid)
         x, y = (given.x, given.y) if given.longitude is None else (given.longitude, given.latitude)
         switch = models.Switch(
@@ -76,9 +74,12 @@ def down_links(state: Inspection, left_at: LeftAt) -> list[models.DownLink]:
         cable: (round(since + offset, 2), reason)
         for cable, (since, reason) in network.outages.items()
     }
-    for dpid in filter(network.is_lost, network.absent):
-        for link in network.outgoing[dpid].values():
-            causes[link.hop.cable] = left_at.get(dpid), state.names.put_into(Absence.LOST.of(dpid))
+    lost = filter(network.is_lost, network.absent)
+    behind = [(k.hop.cable, dpid) for dpid in lost for k in network.outgoing[dpid].values()]
+    unfound = (cable for cable, outage in network.outages.items() if outage.reason == NOT_FOUND)
+    behind += [(cable, dpid) for cable in unfound for dpid, _ in cable if dpid in network.gone]
+    for cable, dpid in behind:
+        causes[cable] = left_at.get(dpid), state.names.put_into(Absence.LOST.of(dpid))
     hops = sorted(hop for cable in causes for hop in (cable, cable.reverse))
     return [
         models.DownLink(

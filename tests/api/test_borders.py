@@ -59,3 +59,10 @@ def test_the_page_draws_each_border_and_links_to_the_other_domain(transit):
         page.wait_for("#receivers", "domain c (http://c.test)")
         arrows = page.map("edges.get().filter((e) => e.color === '#6d28d9').map((e) => e.to)")
         assert sorted(arrows) == ["3", "4", "domain c"] and not page.script_errors()
+
+        transit.cut((1, 4))
+        transit.run(1)
+        page.click("Links")
+        page.wait_for("#borders", "down: a port went down")
+        page.submit("#borders button")
+        page.wait_for("#view", "Nothing is wrong.")

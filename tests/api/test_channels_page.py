@@ -47,7 +47,7 @@ def test_channels_are_shown_changed_and_imported(village, tmp_path):
         page.wait_for("h2", "Edit News")
         page.submit("#save")
         page.wait_for("#view", "replaces the configuration file's")
-        assert village.get(f"channels/{NEWS}") == before
+        assert village.get(f"channels/{NEWS}") == before | {"stored_by": "127.0.0.1"}
         page.submit("#edit")
         page.wait_for("h2", "Edit News")
         page.submit("#renditions p:first-child button")

@@ -97,6 +97,24 @@ def test_a_reader_is_offered_no_button_that_writes(metro, page):
     assert not page.visible("#read-only")
 
 
+def test_a_cable_and_a_switch_that_are_gone_are_dismissed(metro, page):
+    metro.cut(4, 1)
+    lose_leaf(metro)
+    page.driver.get(f"{metro.url}/#/link/3/10")
+    page.wait_for("#view", "switch leaf is lost")
+    assert page.visible("#view button") == ["Drain…"]  # The cable goes with its switch.
+    for view, text, left in (
+        ("link/1/4", "a port went down", "4 switches up, 1 lost · 3 links up, 1 down"),
+        ("switch/10", "It is lost", "4 switches · 3 links · "),
+    ):
+        page.driver.get(f"{metro.url}/#/{view}")
+        page.wait_for("#view p.bad", text)
+        page.submit("#view p.bad button")
+        page.wait_for("#summary", left)
+        assert page.text("[aria-current]").startswith("Problems")
+    assert "10" not in page.map("nodes.getIds()")
+
+
 def test_a_stored_channel_names_its_client(metro, page):
     metro.client.put(f"/api/v1/channels/{NEWS}", json={"name": "News", "rate": "5M"})
     page.driver.get(f"{metro.url}/#/channel/{NEWS}")

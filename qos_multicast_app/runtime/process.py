@@ -54,7 +54,9 @@ class Process:
             )
             tasks.append(service.election.run)
         else:
-            service.lead(None, SqliteStore(config.state, tpool.execute))
+            store = SqliteStore(config.state, tpool.execute)
+            store.claim_history()
+            service.lead(None, store)
         self._api_socket: socket.socket | None = api.listen(config.api)
         self.threads: list[Callable[[], None]] = [partial(self._supervise, task) for task in tasks]
         for number in (signal.SIGHUP, signal.SIGTERM):

@@ -1,12 +1,13 @@
 """The default store: one SQLite file."""
 
+import fcntl
 import os
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from .store import FORMAT, Changes, RowStore, StateError
 
@@ -34,11 +35,27 @@ class SqliteStore(RowStore):
         self._offload, self._turn = offload, threading.Lock()
         self._path = Path(path).absolute()
         self._connection: sqlite3.Connection | None = None
+        self._claim: BinaryIO | None = None
+        self._is_shared = False
         if self._path.exists():
             self._connect()
 
     def __str__(self) -> str:
         return str(self._path)
+
+    def claim_history(self) -> None:
+        """Be the one that keeps history here until `close`, or keep none if another does.
+
+        Controllers that share a file would take each other's switches for lost. The lock is on a
+        file of its own, since on NFS it would meet SQLite's.
+        """
+        with suppress(OSError):  # Where no file can be made, the first write says so.
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._claim = open(f"{self._path}.lock", "ab")  # noqa: SIM115
+            try:
+                fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._is_shared = True
 
     def rows(self) -> list[tuple[str, str]]:
         return self._read("records")
@@ -47,6 +64,8 @@ class SqliteStore(RowStore):
         self._in_turn(lambda: self._write("records", changes))
 
     def history(self, prefix: str = "") -> list[tuple[str, str]]:
+        if self._is_shared:
+            raise OSError(f"another controller uses {self}; give each its own `state`")
         try:
             return self._in_turn(lambda: self._read("history", prefix))
         except StateError as error:
@@ -87,6 +106,8 @@ class SqliteStore(RowStore):
             raise OSError(f"cannot write {self}: {error}") from error
 
     def close(self) -> None:
+        if self._claim:
+            self._claim.close()
         if self._connection:
             self._connection.close()
             self._connection = None

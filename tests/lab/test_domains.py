@@ -148,7 +148,8 @@ def test_streams_go_on_and_each_domain_serves_its_joins_while_etcd_is_lost(lab, 
 
 def test_two_controllers_without_a_configuration_block_one_of_two_cables(start_lab):
     lab = start_lab([(1, 2), (3, 4), (1, 3), (2, 4)], HOSTS[:4])
-    controllers = [lab.start_controller(switches=own) for own in ((1, 2), (3, 4))]
+    parts = {"west.db": (1, 2), "east.db": (3, 4)}
+    controllers = [lab.start_controller({"state": f}, switches=own) for f, own in parts.items()]
 
     def reasons():
         return [each["reason"] for c in controllers for each in c.get("problems")["problems"]]

@@ -41,6 +41,19 @@ def test_history_is_kept_apart(open_store):
     assert_keeps_history_apart(open_store)
 
 
+def test_only_the_first_of_two_controllers_has_the_history(open_store):
+    first, second, third = open_store(), open_store(), open_store()
+    first.claim_history()
+    second.claim_history()
+    first.write_history({"a": "1"})
+    first.close()
+    with pytest.raises(OSError, match="another controller uses .*give each its own `state`"):
+        second.history()
+    fill(second)
+    third.claim_history()
+    assert (third.history(), third.load()) == ([("a", "1")], second.load())
+
+
 def test_the_first_write_creates_the_file(open_store, tmp_path):
     store = open_store(tmp_path / "new" / "state.db")
     assert (store.load(), list(tmp_path.iterdir())) == (Stored(), [])

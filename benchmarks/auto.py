@@ -1,4 +1,12 @@
-"""Measure the figures of docs/auto.md: python benchmarks/auto.py DATA [--only PART] [--seed N]"""
+"""Measure `auto`'s trees and times: python benchmarks/auto.py DATA [--only PART] [--seed N]
+
+Times are on a prepared `Network`. Each Zoo and GT-ITM graph is used twice: with five rates, and
+with all constraints at once. Their optima, and those of fresh instances, come from `exact`, which
+accepts a proof by `auto`. The large graphs have 3 links for each node and 5 rates.
+
+The peer pcst_fast is optional. Its wheel is wrong under numpy 2, so install it with
+`pip install --no-binary pcst_fast pcst_fast`.
+"""
 
 import argparse
 import os

@@ -1,7 +1,21 @@
 """Generate the part of the benchmarks' data that is not public: python -m benchmarks.make_data DATA
 
 It writes DATA/multirate/ and DATA/packing/, and keeps the files that are there already. Each
-network in DATA/sndlib/ gets a packing workload too. docs/auto.md says where the rest comes from.
+network in DATA/sndlib/ gets a packing workload too.
+
+The rest is other people's public data. The benchmarks leave out what is missing.
+
+steinlib/   Sets B, C and D of J. E. Beasley's OR-Library as *.stp, from SteinLib, and the optima
+            that SteinLib lists as optima.csv, with the columns name and optimum, as in b01,82.
+pace/       Instances 001, 011 and so on to 141, 171 and 191 of track 1 of the PACE 2018 challenge
+            (CC0) as instanceNNN.gr, and the same kind of optima.csv.
+pace-hard/  33 instances of all three tracks whose numbers end in 7, as trackN-instanceNNN.gr.gz,
+            and optima.csv with each file's name and its lower and upper bound.
+zoo/        Networks of the Internet Topology Zoo (Knight et al. 2011, CC BY 4.0) as *.gml. The
+            figures are of 72 of them.
+sndlib/     abilene, geant, germany50, janos-us, norway and ta1 of SNDlib (Orlowski et al.), in
+            its native format, as *.txt.
+gtitm/      The sample graphs r100, ts100 and ts600 of Georgia Tech's GT-ITM, as *.alt.
 """
 
 import argparse
@@ -90,7 +104,8 @@ def packing_workload(graph: nx.Graph, edge: list[int], seed: int) -> packing.Wor
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    formatter = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

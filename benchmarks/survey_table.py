@@ -1,9 +1,12 @@
 """Rerun Table 1.3 of Măndoiu, Olshevsky and Zelikovsky, "QoS Multimedia Multicast Routing".
 
-Prints the table in Markdown, with the paper's gains in brackets, and plots the gains.
+Plots the gains, in percent of Maxemchuk's cost, and writes them as CSV beside the picture. Steiner
+nodes are neither source nor receiver. Arithmetic rates are 1, 2, 3 and so on, and geometric ones 1,
+2, 4. So our rows for two rates are equal, while the paper's differ: its rates were others.
 """
 
 import argparse
+import csv
 import itertools
 import math
 import time
@@ -99,19 +102,22 @@ def measure(block: tuple[int, str], index: int, options: argparse.Namespace) -> 
     )
 
 
-def print_table(rows: list[Row]) -> None:
-    headings = ["Steiner nodes", "rates", "R", "N", *COMPARED, ROUNDED_BASELINE, "CPU ms"]
-    lines = [headings, ["---"] * len(headings)]
-    for row in rows:
-        lines.append(
-            [f"{row.block[0]}%", row.block[1], str(row.rate_count), str(row.node_count)]
-            + [f"{row.gains[name]:.2f} ({row.paper[name]:.2f})" for name in COMPARED]
-            + [f"{row.gains[ROUNDED_BASELINE]:.2f}"]
-            + [" / ".join(f"{value:.1f}" for value in row.milliseconds.values())]
-        )
-    for cells in lines:
-        print("|", " | ".join(cells), "|")
-    print(f"\nCPU ms: {' / '.join(rows[0].milliseconds)}")
+def write_table(rows: list[Row], path: Path) -> None:
+    records = [
+        {"steiner_percent": row.block[0], "progression": row.block[1]}
+        | {"rates": row.rate_count, "nodes": row.node_count}
+        | {f"{name} gain": f"{row.gains[name]:.2f}" for name in (*COMPARED, ROUNDED_BASELINE)}
+        | {f"{name} gain in paper": f"{gain:.2f}" for name, gain in row.paper.items()}
+        | {f"{name} ms": f"{time:.1f}" for name, time in row.milliseconds.items()}
+        for row in rows
+    ]
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(records[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)
+
+
+def print_means(rows: list[Row]) -> None:
     several = [row for row in rows if row.rate_count > 1]
     for name in COMPARED:
         ours, theirs = mean(r.gains[name] for r in several), mean(r.paper[name] for r in several)
@@ -153,7 +159,8 @@ def main() -> None:
     wanted = list(itertools.product(PAPER, range(2 * len(RATE_COUNTS))))
     progress = track(wanted, "Rows", console=Console(stderr=True), transient=True)
     rows = [measure(block, index, arguments) for block, index in progress]
-    print_table(rows)
+    print_means(rows)
+    write_table(rows, arguments.plot.with_suffix(".csv"))
     plot(rows, arguments.plot)
 
 

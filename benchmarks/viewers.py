@@ -2,7 +2,15 @@
 
     python -m benchmarks.viewers DATA [--seeds N] [--jobs N] [--plot docs/viewers.png]
 
-DATA holds zoo/*.gml and sndlib/*.txt. docs/viewers.md describes the method and the result.
+DATA holds zoo/*.gml and sndlib/*.txt. Every network is taken whose largest component has 20 to 50
+switches and a mean degree of 3 or more, and of one network's years the latest. The figures are of
+Belnet2003, BtNorthAmerica, DeutscheTelekom, Geant2012, Janetbackbone, germany50, janos-us, norway
+and ta1, and took 9 minutes of CPU time.
+
+Parallel links count as one, and each costs 1, so a tree's cost is the bandwidth that it takes. Each
+channel is sent from a random switch. Viewers join at random switches, pick a channel by Zipf's law,
+and ask for 8, 3 or 1 Mb/s. They are counted after a pause at each step of the load. All algorithms
+get the same workloads, and the intervals are Student's, over the networks' paired differences.
 """
 
 import argparse

@@ -1,4 +1,12 @@
-"""The share of a random sample of faults in control/ and openflow/ that the tests catch."""
+"""The share of a random sample of faults in control/ and openflow/ that the tests catch.
+
+It needs the extra `mutants`, works on a copy in build/mutants, and takes about 20 minutes of one
+core. Each mutant gets 30 s of CPU time for the tests that reach its line, leaving out the lab's
+and most of the API's. It is caught if one of them fails, cannot be imported, or takes ten times as
+long as usual and 3 s more. All others count as survivors, even those that change no behaviour, so
+the whole suite catches at least as many. Once a sample's survivors have had tests written for
+them, measure with a new seed.
+"""
 
 import argparse
 import compileall

@@ -2,6 +2,23 @@
 
 After Pajor, Uchoa and Werneck, "A robust and scalable algorithm for the Steiner problem in
 graphs", extended to rates, capacities and delay bounds.
+
+The bound charges each *cut*, a set of links of which every tree must use one, a price that those
+links' costs can cover. The search begins with four steps, whose kernels are in `core/kernels/`:
+
+    bound      dual ascent (`ascent`)
+    build      one tree along the links that are paid in full, and three of the papers'
+    descend    key paths are exchanged and key nodes removed while that saves (`moves`)
+    reduce     links go that no cheaper tree can use (`reduction`)
+
+Then these take turns. Under a time limit, one that has paid off gets a longer turn next.
+
+    flip       anneals over the tree's nodes, with one rate, short key paths and even costs
+    anneal     rebuilds small parts at random prices, and accepts some losses
+    restart    bounds and builds again in another order, or from another root
+    recombine  searches the union of the latest good trees
+    relax      brings the bound towards that of the linear relaxation (`flows`)
+    subsets    finds the optimum for up to 63 receivers, or raises the bound
 """
 
 import math

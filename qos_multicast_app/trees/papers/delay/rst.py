@@ -1,6 +1,16 @@
 """Orda and Sprintson's reductions from delay-bounded trees to directed Steiner trees.
 
 Each algorithm is given a task that has a solution, and returns the arcs of a tree.
+
+`rst-3` rounds costs, so that it can keep delay bounds exactly. The right step depends on the
+optimum's cost, which it therefore guesses by the paper's BOUND, SCALE and TEST.
+
+These departures from the paper weaken no guarantee:
+
+- The layers graph is never built, so delays need not be whole numbers, and bounds may differ.
+- A union of paths becomes a tree by taking its least-delay arborescence.
+- TEST's threshold and the guess follow the text and not Figure 10.
+- `rst-3` ends with one more SCALE at the cost of its best tree, and keeps the cheaper tree.
 """
 
 import math

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import get_args
 
-from qos_multicast_app.config import Config, load_config
+from qos_multicast_app.config import Config
 from qos_multicast_app.config.values import Model
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -21,15 +21,6 @@ def keys_of(model):
 def test_every_configuration_key_is_described():
     text = (DOCS / "configuration.md").read_text()
     assert [key for key in keys_of(Config) if f"`{key}`" not in text] == []
-
-
-def test_the_examples_are_valid(tmp_path):
-    for page in ("configuration.md", "domains.md", "cluster.md"):
-        (example,) = re.findall(r"```yaml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
-        (tmp_path / page).write_text(example)
-        config = load_config(tmp_path / page)
-        assert config.channels or config.cluster
-    assert config.api.host == "0.0.0.0"  # Every member of a cluster gets that line.
 
 
 def test_every_metric_is_described(client):

@@ -9,14 +9,13 @@ import pytest
 
 from mininet_scripts.lab import CHECKOUT
 from tests.lab.conftest import require_lab
+from tests.manual.pages import examples
 
 PRIVATE = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
 def blocks(heading):
-    page = (CHECKOUT / "docs/mininet.md").read_text()
-    section = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
-    return re.findall(r"```\w*\n(.*?)\n```", section, re.DOTALL)
+    return [each.text.strip() for each in examples("mininet.md") if each.heading == heading]
 
 
 def on_a_stock_machine(script):

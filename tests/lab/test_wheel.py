@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from mininet_scripts.lab import CHECKOUT
 from mininet_scripts.plan import Host
 from qos_multicast_app import __version__, simulate
 from tests.lab.rates import assert_rates
+from tests.manual.pages import examples, save_files
 
 ALERTS = CHECKOUT / "qos_multicast_app/alerts"
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -102,12 +102,10 @@ def test_the_page_on_simulation_runs_in_an_empty_folder(installed, tmp_path):
 
     environment = os.environ | {"PYTHONPATH": "", "PATH": f"{installed}:{os.defpath}"}
     page = (CHECKOUT / "docs/simulate.md").read_text()
-    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        (tmp_path / name).write_text(text)
-    ((commands, table),) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
-    # The other figures follow every improvement of the engine.
-    printed, shown = (text.splitlines()[:4] for text in (run("sh", "-ec", commands), table))
-    assert [line.split()[:2] for line in printed] == [line.split()[:2] for line in shown]
+    save_files("simulate.md", tmp_path)
+    (commands,) = examples("simulate.md", "sh")
+    rows = run("sh", "-ec", commands.text).splitlines()[1:4]
+    assert [row.split()[0] for row in rows] == ["mine:tree", "restart-pd", "shortest-path"]
     assert (tmp_path / "result.png").read_bytes().startswith(b"\x89PNG")
     with open(tmp_path / "result.csv") as file:
         *_, last = csv.DictReader(file)
@@ -119,7 +117,5 @@ def test_the_page_on_simulation_runs_in_an_empty_folder(installed, tmp_path):
     del again["solver_seconds"], last["solver_seconds"]
     assert {name: str(value) for name, value in again.items()} == last
 
-    (script,) = re.findall(r"```python\n(from mine .*?)```", page, re.DOTALL)
-    assert "served_ci95" in run("python", "-c", script)
-    replayed = run("qos-multicast", "simulate", "network.yaml", "--workload", "evening.csv")
-    assert replayed.splitlines()[1].split()[:3] == ["auto", "3", "3"]
+    _, script = examples("simulate.md", "python")
+    assert "served_ci95" in run("python", "-c", script.text)

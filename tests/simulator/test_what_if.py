@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -82,12 +81,3 @@ def test_what_if_prints_json(workload):
     session = CliRunner().invoke(app, ["what-if", TEACHING, "-w", str(path), "--json"])
     refused = [each["part"] for each in json.loads(session.stdout)["failures"] if each["refused"]]
     assert sorted(refused) == [[1], [4], [4, 5], [5]]
-
-
-def test_the_page_s_example_prints_what_it_shows(tmp_path, monkeypatch):
-    page = (CHECKOUT / "docs/what-if.md").read_text()
-    for name, text in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        (tmp_path / name).write_text(text)
-    ((command, shown),) = re.findall(r"```sh\n([^`]*)```\n\n```\n([^`]*)```", page)
-    monkeypatch.chdir(tmp_path)
-    assert CliRunner().invoke(app, command.split()[1:]).stdout == shown

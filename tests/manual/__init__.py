@@ -1,0 +1,1 @@
+"""The manual, read as a user would follow it."""

@@ -159,7 +159,7 @@ class Trial:
         explains: bool = False,
     ) -> Plan:
         """Decide the demands at some ports as the planner would, in the room of this trial."""
-        facts, base = self.facts, self.plan(stream)
+        facts, base = self.facts, self._without_displaced_routers(stream)
         if stream not in facts.requests:
             assert base.root
             facts.requests[stream] = facts.planner.trial_request(stream, base.root)
@@ -171,8 +171,10 @@ class Trial:
             own, more = base.load(end), beyond(end) if beyond else 0
             if avoids and (link := topology.links.get(end)) and avoids(link.hop):
                 return own
+            # What only routers get counts as free already.
+            firm = base.load_without_routers(end) if facts.context.audience.routers else own
             free = self.free(end, stream.priority)
-            return max(own, available.within_limits(end, own + free + more))
+            return max(own, available.within_limits(end, firm + free + more))
 
         penalty = self._crowding(stream, request.penalty) if beyond else request.penalty
         request = replace(
@@ -180,6 +182,26 @@ class Trial:
         )
         facts.work += 1 + len(demands)
         return self._keep(stream, admit(topology, base, request))
+
+    def _without_displaced_routers(self, stream: Stream) -> Plan:
+        """A stream's plan, less the branches to routers whose room this trial has given away.
+
+        Otherwise a viewer could be grafted to such a branch, and seem to need no room.
+        """
+        plan, context = self.plan(stream), self.facts.context
+        taken = [
+            end
+            for end in (self._growth if context.audience.routers else ())
+            if (extra := plan.load(end) - plan.load_without_routers(end))
+            if extra > self.free(end, stream.priority)
+        ]
+        if not taken:
+            return plan
+        assert plan.root
+        tree = TreeBuilder(context.topology, plan, root=plan.root, channel=plan.channel)
+        for port in {port: None for end in taken for port in plan.ports_beyond(end)}:
+            tree.set_grants(port, {d: g for d, g in plan.grants_at(port).items() if not d.yields})
+        return self._keep(stream, tree)
 
     def _crowding(self, stream: Stream, other: Penalty | None) -> Penalty:
         """Each link on which others would have to give way counts, but less than any other."""

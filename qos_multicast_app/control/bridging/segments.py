@@ -52,10 +52,16 @@ class Segments:
         if event in (PortEvent.UP, PortEvent.SPOKE):
             port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE
             self._timers.set(port.end, self._clock.now + FIRST_LOOP_PROBE_PAUSE)
+            # Their switches may have lost the rules by which they would hear its own probes.
+            for other in filter(None, map(self._ports.if_up, port.was_joined_with)):
+                self._hurry(other)
         elif event is PortEvent.DOWN:
             self._timers.cancel(port.end)
             self._context.notices.withdraw(port.end[0], (port.end, "loop"))
-            for other in self._partners(port):
+            partners = self._partners(port)
+            port.was_joined_with = [other.end for other in partners] or port.was_joined_with
+            for other in partners:
+                del other.loop_probes.arrivals[port.end]  # When it returns, it proves itself anew.
                 self.judge(other)
 
     def tick(self) -> None:
@@ -112,6 +118,10 @@ class Segments:
         if seen.rounds == 1:
             self._hurry(origin)
             self._hurry(port)
+        elif seen.rounds <= _MOST_LISTENING_ROUNDS and not _rounds(port, origin):
+            self._hurry(port)
+            if seen.rounds == _MISSES:  # The origin's switch may be deaf to those in return.
+                self._context.dataplane.audit_soon(origin.end[0])
         self.judge(port)
         for each in (origin, port):
             if each.outside is Outside.NOT_JOINED and seen.rounds <= _MOST_LISTENING_ROUNDS:

@@ -16,7 +16,7 @@ be flooded only once a host has shown itself there, or a frame has and then no p
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import chain, islice
@@ -163,6 +163,7 @@ class Port:
     is_up: bool = False
     role: Role = Role.LISTENING
     outside: Outside = Outside.NOT_JOINED
+    was_joined_with: Sequence[End] = ()  # Outside our switches, when it last went down.
     border: Border | None = None  # Streams cross it even while it is blocked.
     # Those on which frames have come from it, each with the type of its tag, if that is known.
     vlans: dict[int, bytes] = field(default_factory=dict)

@@ -165,12 +165,15 @@ class Restart:
         context.observer.decided("tree", text, action="inherited", **fields)
 
     def _is_outdated(self, stream: Stream, end: End, copy: Rewrite) -> bool:
-        """Whether a copy would double what viewers get now, or is on a VLAN that its port lacks."""
-        port = self._context.ports.if_up(end)
-        vlan = stream.key.vlan if copy.vlan is None else copy.vlan
-        return copy.group not in (None, stream.programme) or not (
-            port is None or port.carries(vlan)
-        )
+        """Whether a copy would double what viewers get now, or can have no viewer any more."""
+        if copy.group not in (None, stream.programme):
+            return True
+        if (port := self._context.ports.if_up(end)) is None:
+            return end in self._context.ports
+        if copy.vlan in (None, stream.key.vlan):
+            return not port.carries(stream.key.vlan)
+        is_for_all_vlans = stream.channel is not None and stream.channel.vlan is not None
+        return not (is_for_all_vlans and port.carries(copy.vlan or 0))
 
     def _await_reports(self, awaited: _Round) -> None:
         """Every port is asked when its switch connects, on each VLAN that has a stream."""

@@ -29,7 +29,10 @@ def _draw_vlans(draw, end):
     native, listed = draw.choice(sorted(own)), sorted(own | {_SPARE_VLAN})
     forms = [{"vlan": None, "vlans": listed}, {"vlan": None, "vlans": None}]
     if 0 not in own:
-        forms += [{"vlan": native, "vlans": listed}, {"vlan": native, "vlans": "all"}]
+        forms += [{"vlan": native, "vlans": listed}]
+    # `Edge` sends a stream of VLAN 0 on one that the port must not carry.
+    if 0 not in own and all(each["vlan"] for each in script.streams.values()):
+        forms += [{"vlan": native, "vlans": "all"}]
     return draw.one(*forms, *[{"vlan": native, "vlans": None}] * 4 * (len(own) == 1))
 
 

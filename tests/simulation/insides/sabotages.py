@@ -65,7 +65,7 @@ def _tune_without_withdrawing(changeover):
         changeover._machine.replan(stream)
 
 
-def _condemn(lossy_links, end):
+def _condemn(lossy_links, end, *_):
     lossy_links._context.topology.set_lossy(end, True)
 
 

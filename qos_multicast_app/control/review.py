@@ -143,4 +143,5 @@ class Review:
 
 def _offer(channel: Channel) -> Channel:
     """A channel without the settings that no receiver's demand depends on."""
-    return channel.model_copy(update=dict.fromkeys(("name", "priority", "algorithm", "protect")))
+    others = ("name", "stored_by", "priority", "algorithm", "protect")
+    return channel.model_copy(update=dict.fromkeys(others))

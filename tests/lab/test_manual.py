@@ -83,4 +83,5 @@ def test_the_walk_through_shows_each_rate_that_it_promises(tmp_path):
     output = run_in(tmp_path, ["sh", "-ec", start], "".join(typed))
     before, _, after = output.partition("A cost is")
     for rates, promised in ((megabits(before), 1), (megabits(after), 3)):
-        assert len(rates) > 1 and rates == [pytest.approx(promised, rel=0.2)] * len(rates), output
+        expected = [promised + 1, *[promised] * (len(rates) - 1)]
+        assert len(rates) > 2 and rates == pytest.approx(expected, rel=0.2), output

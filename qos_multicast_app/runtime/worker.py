@@ -18,7 +18,12 @@ from qos_multicast_app.control.optimiser.questions import Answer, Arcs, Question
 from qos_multicast_app.control.optimiser.repacking import Moves, RoomQuestion, make_room
 from qos_multicast_app.text import Text
 from qos_multicast_app.trees import ALGORITHMS
-from qos_multicast_app.trees.core.errors import AlgorithmError, InvalidTreeError, SolveError
+from qos_multicast_app.trees.core.errors import (
+    AlgorithmError,
+    InfeasibleError,
+    InvalidTreeError,
+    SolveError,
+)
 from qos_multicast_app.trees.core.tree import Tree
 from qos_multicast_app.trees.names import load_function
 
@@ -88,6 +93,9 @@ class Solver:
             if isinstance(tree, _Failure):
                 found = found._replace(error=tree.cause, is_fault=tree.is_fault)
                 tree = run("auto")
+        except InfeasibleError as error:  # Its own words have neither names nor units.
+            cause = Text("the solver finds no way to switch {switch}", switch=error.receiver)
+            return found._replace(error=cause, is_fault=False)
         except SolveError as error:
             return found._replace(error=str(error), is_fault=False)
         return found._replace(arcs=list(tree.arcs), cost=tree.cost, lower_bound=tree.lower_bound)

@@ -1,4 +1,9 @@
-"""Runs one command in a guest that has no network device and cannot write to this machine."""
+"""Runs one command in a guest that has no network device and cannot write to this machine.
+
+It needs no KVM. It sees this machine's files, and what it writes stays in its memory, so several
+guests can run at once. The kernel's modules load on first use, and FRR's daemons are in
+/usr/lib/frr.
+"""
 
 import shlex
 import shutil

@@ -30,6 +30,7 @@ def _lab_starter():
         lab.close()
 
 
+# Tests get their labs from these, for one test or one module. A failure shows the controller's log.
 start_lab = pytest.fixture(_lab_starter, name="start_lab")
 start_shared_lab = pytest.fixture(_lab_starter, name="start_shared_lab", scope="module")
 

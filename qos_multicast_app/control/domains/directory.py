@@ -1,7 +1,9 @@
 """The records of all domains, as far as they concern this one.
 
 A record is a JSON object under the key `READER/OWNER/TABLE/SUBJECT`. A domain hears only those that
-are for it or for everyone, so its work does not follow the viewers of others.
+are for it or for everyone, so its work does not follow the viewers of others. The reader
+`*` is everyone. In etcd the keys lie under `/qos-multicast/directory/1/`, where 1 is the version of
+this format.
 """
 
 import json

@@ -1,6 +1,14 @@
 """Guards the controller against a noisy port, by rules that keep some of its packets in the switch.
 
 Each rule lapses after a while. If the port goes on, its next packets bring the rule back.
+Its established streams and unicast go on meanwhile.
+
+    a port sends                            the rule stops                           for
+    over its budget of one `PacketKind`     that kind, but no working link's probes  2 s
+    over its budget of flooded frames       the controller's copies of them all      2 s
+    many flooded frames between two MACs    the controller's copies of those         10 s
+    a VLAN that it does not carry           that VLAN                                10 s
+    a stream that is forbidden              that stream                              source_timeout
 """
 
 from enum import Enum

@@ -3,6 +3,8 @@
 A switch may round a meter's rate, cut its burst or add flags, and OpenFlow does not say how. So a
 meter that reads back otherwise than it was set is set again, and read again at once. What the
 switch shows then is its form of that limit, and only a meter in neither form is wrong.
+
+A new controller does not know a switch's forms yet, so it replaces such meters once, without loss.
 """
 
 from collections.abc import Callable, Mapping

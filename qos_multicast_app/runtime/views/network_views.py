@@ -1,4 +1,8 @@
-"""Switches, links and hosts' places as the API's models, those that have failed too."""
+"""Switches, links and hosts' places as the API's models, those that have failed too.
+
+A link is listed as down until it works again, one of its ports leads to another switch, or it is
+dismissed; that of a deleted port, for ten minutes. The links of a lost switch count as down.
+"""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,4 +1,13 @@
-"""`exact`: the search of `auto`, and then whatever it takes to close the gap."""
+"""`exact`: the search of `auto`, and then whatever it takes to close the gap.
+
+It goes through these stages until the bound meets the cost, and each drops the arcs that no cheaper
+tree can use:
+
+    search            `auto` at its default effort, which proves most small instances
+    relaxation        nears the linear program's bound, for one rate and no delay bound
+    dynamic program   Dreyfus and Wagner's, for up to 63 receivers and no delay bound
+    branch and cut    cutting planes, and then a flow model on the arcs that are left (`exact/`)
+"""
 
 import math
 

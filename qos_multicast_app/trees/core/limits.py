@@ -1,4 +1,15 @@
-"""How the slower algorithms stop: on their estimated size, and on the clock."""
+"""How the slower algorithms stop: on their estimated size, and on the clock.
+
+Some would run for hours on a large network, so they estimate their steps first, roughly as:
+
+    naive-pd, forests           nodes x links x rates
+    pd-4311                     nodes x links x rounded rates, for each offset
+    components of 3 terminals   nodes x terminals^3 / 6, for each Steiner tree
+    components of K terminals   nodes x C(terminals, K) x 3^(K - 1) / 2, for each Steiner tree
+    dst and rst at i levels     (paths from a node x receivers^2)^(i - 1)
+
+The clock is read only between steps, so the quickest algorithms simply finish.
+"""
 
 import math
 import time

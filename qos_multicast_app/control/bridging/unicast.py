@@ -10,6 +10,7 @@ from ..base.context import Context
 from ..base.quota import is_within_quota
 from ..base.timers import Timers
 from ..network.paths import path_to, search
+from ..network.ports import Role
 from ..network.topology import End, Link, TopologyChanges
 
 _LIFETIME = 300.0  # Seconds. The pair's next packet then makes a fresh route.
@@ -42,6 +43,7 @@ class Routes:
         self._inherited: dict[End, set[Pair]] = {}  # By the port that they leave by.
         self._inherited_expiry: Timers[tuple[End, Pair]] = Timers()
         self._changes: dict[End, None] = {}
+        self.is_in_doubt = False  # An internal error may have lost the news of a cut.
 
     def leave_by(self, end: End) -> bool:
         """Whether any route sends by a port."""
@@ -107,10 +109,21 @@ class Routes:
         self.drop_through(list(self._users))
 
     def tick(self) -> None:
-        """Remove the routes whose time is up."""
+        """Remove the routes whose time is up, and those whose cut has been missed."""
         now = self._context.clock.now
+        if self.is_in_doubt:
+            self.drop_through([end for end in self._users if self._is_dead(end)])
+            self.is_in_doubt = False
         self._expiry.run_due(now, self._drop)
         self._inherited_expiry.run_due(now, lambda route: self._disown(*route))
+
+    def _is_dead(self, end: End) -> bool:
+        port = self._context.ports.if_up(end)
+        if port is None or port.role is Role.BLOCKED:
+            return True
+        return (
+            port.role in (Role.LINK, Role.FORMER_LINK) and end not in self._context.topology.links
+        )
 
     def _extend(self, cost: float, link: Link) -> float:
         topology = self._context.topology

@@ -13,7 +13,7 @@ class _RyuFinder:
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> None:
         if name == "ryu.cmd.manager":
-            _silence_notices()
+            silence_notices()
         elif name == "ryu.app.wsgi":
             import eventlet.wsgi
 
@@ -21,14 +21,14 @@ class _RyuFinder:
             _put_times_in_the_log()
 
 
-def _silence_notices() -> None:
+def silence_notices() -> None:
     """These are for the authors of Ryu and of dnspython. No user can act on them."""
     import logging
     import warnings
 
     warnings.filterwarnings("ignore", r"\s*Eventlet is deprecated")
     warnings.filterwarnings("ignore", ".* is deprecated", module=r"dns\.")
-    # Ryu makes its log's lock before it patches threads. Eventlet says so outside the log's tree.
+    # Some lock is always older than the patching. Eventlet says so outside the log's tree.
     if logging.lastResort:
         logging.lastResort.addFilter(lambda record: "were not greened" not in str(record.msg))
 

@@ -1,20 +1,20 @@
 """Starts an app as `ryu-manager` does, since os-ken has no such command."""
 
 import logging
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+
+from qos_multicast_ryu_hook import silence_notices
 
 from ..wire.framework import NAME, load
 
 
 def launch(app: str, flags: Sequence[str]) -> None:
     """Run until interrupted. `flags` are the framework's own, such as --ofp-tcp-listen-port."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Eventlet's notice is not one that a user can act on.
-        import eventlet
+    silence_notices()
+    import eventlet
 
-        eventlet.monkey_patch()  # This also makes os-ken's threads green, like Ryu's.
+    eventlet.monkey_patch()  # This also makes os-ken's threads green, like Ryu's.
     manager = load("base.app_manager").AppManager.get_instance()
     load("controller.controller")  # Declares the flags.
     load("cfg").CONF(args=list(flags), project=NAME, prog="qos-multicast run")

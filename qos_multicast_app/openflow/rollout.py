@@ -107,6 +107,7 @@ class Rollout:
         self._newest = version
         self._progress: _Progress | None = None
         self._turning_back: list[int] = []
+        self._refits: dict[int, set[int]] = {}  # Each waits for the switches that limit for it.
 
     def adopt(self, plan: Plan, found: _BySwitch) -> bool:
         """Start from the rules that an earlier controller left. True if they are the plan's."""
@@ -177,7 +178,7 @@ class Rollout:
         return True
 
     def refit(self, dpid: int) -> None:
-        """Follow a change in a switch's abilities at once, replacing rules that it refuses."""
+        """Follow a change in a switch's abilities, replacing rules that it refuses."""
         progress, changed = self._progress, {dpid: None}
         for version in (self._live, progress and progress.staged):
             if version and version.plan and dpid in version.layout.rules:
@@ -186,8 +187,10 @@ class Rollout:
                 )
         if progress and progress.staged:
             self._others[progress.change.ticket] = _labelled(progress.staged.layout.rules)
-        for each in changed:
-            self._send(each)
+        if first := {each for each in changed if each != dpid and not self._send(each)}:
+            self._refits[dpid] = first
+        else:
+            self._send(dpid)
 
     def awaited(self) -> dict[int, float]:
         """The switches that are being waited for, and when each last confirmed anything."""
@@ -213,6 +216,13 @@ class Rollout:
 
     def answered(self, dpid: int, failure: Failure | None) -> None:
         """Take a switch's confirmation or failure, and go on."""
+        if dpid in self._refits and failure and failure[0]:
+            return  # What it has refused is about to be replaced.
+        for waiting, first in list(self._refits.items()):
+            first.discard(dpid)
+            if not first:
+                del self._refits[waiting]
+                self._send(waiting)
         progress = self._progress
         is_awaited = progress and dpid in progress.awaited and dpid not in progress.turns
         if failure and (is_awaited or dpid in self._live.layout.rules):

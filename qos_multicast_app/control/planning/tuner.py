@@ -119,6 +119,10 @@ class Tuner:
         """Whether any of a stream's copies at this port bears the address that viewers joined."""
         return any((each.group or key.group) == self.programme.channel.group for each in rewrites)
 
+    def unseen(self, key: StreamKey, rewrites: Iterable[Rewrite]) -> frozenset[Rewrite]:
+        """The other copies, which stay whatever the port is tuned to."""
+        return frozenset(each for each in rewrites if not self.sees(key, [each]))
+
     def _least(self, wish: Wish) -> int:
         return min(wish.demand.min_rate, self.programme.channel.full_rate)
 

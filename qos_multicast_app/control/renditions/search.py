@@ -246,9 +246,7 @@ class Search:
             for port in plan.ports_beyond(end):
                 tuner = self._tuners.at(other, port)
                 demands = [d for d, g in plan.grants_at(port).items() if g.rate and not d.yields]
-                if demands and not (
-                    tuner and all(tuner.sees(other.key, d.rewrites) for d in demands)
-                ):
+                if any(not tuner or tuner.unseen(other.key, d.rewrites) for d in demands):
                     break
                 tuners += [tuner] if demands and tuner else []
             else:

@@ -227,8 +227,13 @@ class Trial:
 
     def _others(self, stream: Stream, tuner: Tuner) -> Grants:
         """What a stream gives at a tuner's port under other addresses."""
-        grants = self.plan(stream).grants_at(tuner.end).items()
-        return {d: g for d, g in grants if g.rate and not tuner.sees(stream.key, d.rewrites)}
+        others = {}
+        for demand, grant in self.plan(stream).grants_at(tuner.end).items():
+            rest = tuner.unseen(stream.key, demand.rewrites)
+            if grant.rate and rest:
+                is_whole = rest == demand.rewrites
+                others[demand if is_whole else demand._replace(rewrites=rest, tuning=None)] = grant
+        return others
 
     def _free_before(self, end: End) -> float:
         """It counts what is booked only for routers, or for plans that are on their way out."""

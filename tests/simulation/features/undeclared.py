@@ -1,6 +1,7 @@
 """Groups that no channel declares."""
 
 import math
+from dataclasses import replace
 
 from ..feature import Feature, event
 from ..rates import as_meant, carried, free_room, least_delay
@@ -76,7 +77,9 @@ class Undeclared(Feature):
                 e for e, link in shown.links.items() if not is_closed(world, link.src, link.dst)
             ]
             has_way = least_delay(shown, ends, stream.end[0], receiver.dpid) is not None
-            is_due = has_way and world.settings.may_receive(host, stream.group)
+            # A rule may name the switch of only one of a host's uplinks.
+            here = replace(host, ends=[(receiver.dpid, receiver.port)])
+            is_due = has_way and world.settings.may_receive(here, stream.group)
             is_due = is_due and not (has_rate or host.is_router or is_closed(world, receiver.dpid))
             self.expect(not is_due, "all who can be reached are served", *details)
 

@@ -180,6 +180,8 @@ def test_a_source_that_is_chosen_by_hand_is_the_one_that_arrives(lab, controller
 def test_the_schema_is_true(lab, controller):
     # A schema cannot say which addresses are multicast, nor that numbers may come as text.
     unsaid = "positive_data_acceptance,negative_data_rejection"
+    # What-if gives 503 until the controller knows all receivers.
+    wait_until(lambda: controller.request("GET", "what-if")[0] == 200, "the start to end")
     said = lab.run(
         "env no_proxy=127.0.0.1 schemathesis run http://127.0.0.1:8090/api/v1/openapi.json "
         f"--max-examples 10 --generation-deterministic --exclude-checks {unsaid} "

@@ -308,7 +308,12 @@ def test_a_switch_that_turns_out_to_have_no_meters_gets_rules_without_them(is_mo
         switches.install(switches.plan(routes), new_version=True)
     switches.all[2].abilities = ABLE._replace(meters=False)
     switches.rollout.refit(2)
-    assert not any(s.limit for rule in switches.all[2].wanted.values() for s in rule.stages)
+
+    def limits(dpid):
+        return any(s.limit for rule in switches.all[dpid].wanted.values() for s in rule.stages)
+
+    assert limits(2) and limits(3)  # The next switch has to take over first.
     switches.settle()
+    assert not limits(2)
     assert switches.sent()[out(2, 3)] == 8 * M and switches.sent()[host(3)] == 3 * M
     assert len(switches.versions()) == 1 + is_moving

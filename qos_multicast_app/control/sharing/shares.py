@@ -14,9 +14,7 @@ from .undeclared import UndeclaredShares
 from .unicast_shares import UnicastShares
 
 _BURST_SECONDS = 1.0  # Setting a meter refills its bucket. No limit rises until that has drained.
-_RATE_NOISE = (
-    0.04  # The share by which a steady stream's measured rate wavers. No limit follows it.
-)
+_RATE_NOISE = 0.04  # The share by which a steady stream's rate wavers. No limit follows that.
 
 
 class Shares:

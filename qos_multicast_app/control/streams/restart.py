@@ -166,10 +166,9 @@ class Restart:
 
     def _is_outdated(self, stream: Stream, end: End, copy: Rewrite) -> bool:
         """Whether a copy would double what viewers get now, or can have no viewer any more."""
-        if copy.group not in (None, stream.programme):
+        port = self._context.ports.if_up(end)
+        if port is None or copy.group not in (None, stream.programme):
             return True
-        if (port := self._context.ports.if_up(end)) is None:
-            return end in self._context.ports
         if copy.vlan in (None, stream.key.vlan):
             return not port.carries(stream.key.vlan)
         is_for_all_vlans = stream.channel is not None and stream.channel.vlan is not None

@@ -171,3 +171,15 @@ def test_one_more_group_among_many_leaves_the_limits_of_the_others_alone():
     rig.join(21, CHANNEL)
     rig.run(0.1)
     assert rig.limit(CHANNEL)
+
+
+def test_rates_that_only_waver_set_no_meter_on_a_full_link():
+    rig = Link()
+    rig.join(21, CHANNEL)
+    rig.start(GROUP), rig.start(OTHER)
+    rig.send({GROUP: 3 * MEGABIT, OTHER: 3 * MEGABIT}, seconds=12)
+    assert rig.limit(OTHER) < 3 * MEGABIT
+    before = rig.rule_changes()
+    for share in (1.02, 0.99, 1.01):
+        rig.send({GROUP: 3 * MEGABIT * share, OTHER: 3 * MEGABIT})
+    assert rig.rule_changes() == before

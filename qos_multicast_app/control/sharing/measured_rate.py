@@ -3,10 +3,14 @@
 from collections import deque
 
 _READINGS_KEPT = 3  # So that one lull between a stream's bursts does not give its room away.
+_NOISE = 0.04  # The share by which the readings of a steady rate waver.
 
 
 class MeasuredRate:
-    """The highest of the last few readings, in bits a second. It rises at once and falls late."""
+    """The highest of the last few readings, in bits a second. It rises at once and falls late.
+
+    It does not follow mere noise, since each change may set meters, and that refills their buckets.
+    """
 
     __slots__ = ("_readings", "peak")
 
@@ -22,4 +26,5 @@ class MeasuredRate:
     def note(self, reading: float) -> None:
         """Take one more reading."""
         self._readings.append(reading)
-        self.peak = max(self._readings)
+        if abs(max(self._readings) - self.peak) > _NOISE * self.peak:
+            self.peak = max(self._readings)

@@ -1,6 +1,5 @@
 """Decides when the limits of unicast, flooding and undeclared streams are set."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 
 from ..base.context import Context
@@ -14,7 +13,6 @@ from .undeclared import UndeclaredShares
 from .unicast_shares import UnicastShares
 
 _BURST_SECONDS = 1.0  # Setting a meter refills its bucket. No limit rises until that has drained.
-_RATE_NOISE = 0.04  # The share by which a steady stream's rate wavers. No limit follows that.
 
 
 class Shares:
@@ -149,8 +147,7 @@ class Shares:
             return
         residual = self._unicast.residual(end)
         room = self.undeclared.left_for_unicast(end, residual)
-        noise = _RATE_NOISE * sum(self.undeclared.booked(end).values()) if may_rise else math.inf
-        if self._unicast.limit(end, room, burst=residual.burst, least_rise=noise):
+        if self._unicast.limit(end, room, burst=residual.burst, may_rise=may_rise):
             self._note_burst(end)
 
     def _note_burst(self, end: End) -> None:

@@ -64,12 +64,12 @@ class UnicastShares:
             self._rates.setdefault(end, MeasuredRate()).note(rate)
         return ends
 
-    def limit(self, end: End, room: float, *, burst: float, least_rise: float = math.inf) -> bool:
+    def limit(self, end: End, room: float, *, burst: float, may_rise: bool = False) -> bool:
         """Hold an end's unicast to `room`. Return whether its meter had to be set."""
         dataplane, old = self._context.dataplane, self.limits.get(end)
         ideal = max(room * _ROOM_USED, LEAST_RATE)
         rate = old.rate if old else min(ideal, dataplane.readings.share(*end))
-        if rate > max(room, ideal) or rate < min(ideal * _ROOM_USED, ideal - least_rise):
+        if rate > max(room, ideal) or (may_rise and rate < ideal * _ROOM_USED):
             rate = ideal
         # With a queue, unicast gets whatever the streams leave, from moment to moment.
         share = NO_LIMIT if dataplane.readings.has_queue(end) else Share(rate, burst)

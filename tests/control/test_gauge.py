@@ -113,3 +113,42 @@ def test_two_percent_that_the_link_shows_too_take_half_a_minute_at_most_out_of_s
             seed, steady, 70, has_meter=has_meter, in_step=False, loss=0.02, link_shows_loss=True
         )
         assert 0 < seconds <= 30 and not gauge.is_dark
+
+
+def watched_out_of_step(seed, seconds, *, loses, link):
+    """Each reading's time and the leg. Both `loses` and `link` are functions of the time."""
+    chance = random.Random(seed)
+    sent = steady(chance, seconds)
+    arrived = [each for each in sent if chance.random() >= loses(each)]
+    near, far = refreshes(chance, seconds), refreshes(chance, seconds)
+    leg, now = Leg(NEED, 0), 1.0
+    while now < seconds - 1:
+        left = bisect(sent, near[bisect(near, now) - 1])
+        came = bisect(arrived, far[bisect(far, now) - 1])
+        leg.note(NEED, Outflow(0, left, left, left), came, now, link(now))
+        yield now, leg
+        now += chance.uniform(0.7, 1) * min(leg.pause(now), 2)
+
+
+def test_a_verdict_ends_within_half_a_minute_of_the_loss_out_of_step():
+    for seed in range(12):
+        readings = watched_out_of_step(
+            seed,
+            150,
+            loses=lambda now: 0.03 * (20 < now < 50),
+            link=lambda now: LinkState(True, 0.03) if 23 < now < 56 else SOUND,
+        )
+        lossy = [now for now, leg in readings if leg.gauge and leg.gauge.is_lossy]
+        assert lossy and max(lossy) < 80
+
+
+@pytest.mark.parametrize("loss", [0, 0.03])
+def test_on_a_lossy_link_a_wavering_leg_counts_as_delivering_only_once_it_is_cleared(loss):
+    for seed in range(10):
+        readings = watched_out_of_step(
+            seed, 60, loses=lambda _: loss, link=lambda _: LinkState(True, 0.03)
+        )
+        well = {
+            now: leg.has_delivered and not leg.gauge.is_lossy for now, leg in readings if now > 9
+        }
+        assert not any(well.values()) if loss else all(well[now] for now in well if now > 45)

@@ -34,8 +34,8 @@ class Leg:
     """
 
     __slots__ = (
-        "_counts", "_is_sound", "_lag", "_lag_passed", "_noted_at", "_trend", "_ungauged", "gauge",
-        "has_delivered", "need", "sent_at", "uncompared",
+        "_counts", "_is_cleared", "_is_sound", "_lag", "_lag_passed", "_noted_at", "_trend",
+        "_ungauged", "gauge", "has_delivered", "need", "sent_at", "uncompared",
     )  # fmt: skip
 
     def __init__(self, need: Need, now: float) -> None:
@@ -45,6 +45,7 @@ class Leg:
         self.has_delivered = False
         self.uncompared = 0  # Rounds since its counts could last be compared.
         self._is_sound = False  # Whether the last interval could be compared, and left no doubt.
+        self._is_cleared = False  # Whether a trend has found it sound, on a link that is not.
         self._counts = b""  # Packed, since there is a leg for every port of every tree.
         self._lag = self._lag_passed = 0.0
         self._noted_at = now
@@ -90,6 +91,9 @@ class Leg:
             self.gauge = Gauge(now)
         if self.gauge:
             self._weigh(self.gauge, _Interval(sent, sent - received, seconds), now, link)
+        self._is_cleared = self._is_cleared and link.loss > 0
+        if self._trend and link.loss and not self._is_cleared:
+            self.has_delivered = False  # The packets that its link loses may well be its own.
         self._is_sound = not self.is_in_doubt(now)
         return True
 
@@ -99,8 +103,10 @@ class Leg:
         if not self._trend or whole.seconds >= LEAST_VARIED * DOUBTFUL_PAUSE:
             gauge.note(whole.sent, whole.lost, now)
             self._ungauged = _NOTHING
+        # Only a trend can soon end a verdict too, and it must then be as sure as on a suspect link.
+        link = link._replace(is_suspect=True) if gauge.is_lossy else link
         if self._trend and (found := self._trend.note(*interval[:2], now, link)):
-            self._trend = None
+            self._trend, self._is_cleared = None, not found.is_loss
             if found.is_loss:
                 gauge.confirm(found.loss, found.lost, now)
             elif found.loss <= TOLERATED_LOSS and gauge.rises > 1:

@@ -325,8 +325,8 @@ class Planner:
         request: Request,
         available: AvailableRoom,
     ) -> Mapping[End, Claim] | None:
-        """The room that others must give up for demands that do not fit. A standby claims none."""
-        if not (plan.unmet and plan.channel and stream.channel) or stream.is_standby:
+        """The room that others must give up for demands that do not fit."""
+        if not (plan.unmet and plan.channel and stream.channel):
             return {}
         if not stream.recheck and not any(end[0] in plan.unmet for end in edits.ports):
             return None
@@ -373,6 +373,8 @@ class Planner:
         """Whom a claim might pre-empt, the gentlest first, leaving out those that cannot help."""
         if self._audience.routers:
             yield Preempts.ROUTERS
+        if stream.is_standby:
+            return
         outranks_some = stream.priority > self._audience.lowest_priority
         if outranks_some and self._ledger.has_backups:
             yield Preempts.BACKUPS

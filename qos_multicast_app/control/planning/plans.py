@@ -20,6 +20,7 @@ from ..packets import AS_SENT, Rewrite
 # Times a channel's rate that its meter lets through. A source that keeps to its rate must lose
 # nothing, though its clock and its pacing are imperfect.
 POLICER_MARGIN = 1.04
+METER_ROUNDING = 999  # Bits a second by which a rate read from a meter may be too high.
 UNANSWERED = "unanswered"  # The cause of a refusal that is no verdict: the receiver just waits.
 
 

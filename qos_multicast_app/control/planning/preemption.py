@@ -19,9 +19,9 @@ from ..base.context import Context
 from ..network.topology import End, Hop
 from ..packets import StreamKey
 from .ledger import Ledger, Preempts
+from .plans import METER_ROUNDING
 from .stream import Stream
 
-_ROUNDING = 999  # Bits a second by which a rate read from a meter, in kilobits, may be too high.
 _PREEMPTING_BACKUPS = (Preempts.BACKUPS, Preempts.STREAMS)
 
 
@@ -177,4 +177,4 @@ class Preemption:
     def _wanted(self, key: StreamKey, end: End) -> int:
         stream = self._streams[key]
         rate = stream.wanted.load_without_routers(end) if stream.wanted.channel else 0
-        return max(0, rate - _ROUNDING) if stream.receivers.stale else rate
+        return max(0, rate - METER_ROUNDING) if stream.receivers.stale else rate

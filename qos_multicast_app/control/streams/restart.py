@@ -20,7 +20,7 @@ from ..network.discovery import Discovery
 from ..network.ports import Interface
 from ..network.topology import End, Topology
 from ..packets import Rewrite, StreamKey
-from ..planning.plans import Grant, Plan
+from ..planning.plans import METER_ROUNDING, Grant, Plan
 from ..planning.stream import State, Stream
 from ..planning.tree_builder import TreeBuilder
 from .changes import Inheritance
@@ -200,14 +200,20 @@ class Restart:
             self._stale.pop(awaited, None)
 
     def _calls_hidden_viewers(self, stream: Stream, end: End) -> bool:
-        """Ask again before a port gets a higher rendition, if a slower viewer may have kept silent.
+        """Ask again if those who have reported do not account for what a port has been getting.
 
-        Before version 3 only one host of a port answers a query, and chance decides which.
+        Before version 3 only one host of a port answers a query, and chance decides which. The one
+        that has kept silent may be the only one allowed, or want another rate.
         """
-        tuner = self._context.tuners.at(stream, end) if stream.programme else None
-        if tuner is None or tuner.highest_rate <= stream.rate:
-            return False
-        return self._context.membership.ask_older_hosts(end, tuner.programme.channel.group)
+        context, receivers = self._context, stream.receivers
+        if stream.programme and (tuner := context.tuners.at(stream, end)):
+            group, is_explained = stream.programme, 0 < tuner.highest_rate <= stream.rate
+        else:
+            asked = (d for d, cohort in receivers.by_port[end].items() if cohort.hosts)
+            rates = [rate for each in asked for rate in each.acceptable_rates(stream.channel)]
+            group = stream.key.group
+            is_explained = max(rates, default=0) + METER_ROUNDING >= receivers.stale[end].rate
+        return not is_explained and context.membership.ask_older_hosts(end, group)
 
 
 def _plan_of(found: Inheritance, stream: Stream, topology: Topology) -> Plan:

@@ -395,5 +395,4 @@ class Engine:
 
     def _recover(self, error: Exception) -> None:
         self._streams.sweep.hurry()
-        self._context.routes.is_in_doubt = True
         self._context.observer.crashed(error)

@@ -43,7 +43,6 @@ class Routes:
         self._inherited: dict[End, set[Pair]] = {}  # By the port that they leave by.
         self._inherited_expiry: Timers[tuple[End, Pair]] = Timers()
         self._changes: dict[End, None] = {}
-        self.is_in_doubt = False  # An internal error may have lost the news of a cut.
 
     def leave_by(self, end: End) -> bool:
         """Whether any route sends by a port."""
@@ -104,26 +103,26 @@ class Routes:
             if mac in (None, pair.src_mac, pair.dst_mac):
                 self._drop(pair)
 
+    def ends(self) -> list[End]:
+        """Each port that a route of this controller's uses."""
+        return list(self._users)
+
+    def check(self, end: End) -> None:
+        """Remove the routes through a port if it is of no more use, in case that news was lost."""
+        port = self._context.ports.if_up(end)
+        is_cut = port and port.leads_to_switch and end not in self._context.topology.links
+        if port is None or port.role is Role.BLOCKED or is_cut:
+            self.drop_through([end])
+
     def clear(self) -> None:
         """Remove all of this controller's routes."""
-        self.drop_through(list(self._users))
+        self.drop_through(self.ends())
 
     def tick(self) -> None:
-        """Remove the routes whose time is up, and those whose cut has been missed."""
+        """Remove the routes whose time is up."""
         now = self._context.clock.now
-        if self.is_in_doubt:
-            self.drop_through([end for end in self._users if self._is_dead(end)])
-            self.is_in_doubt = False
         self._expiry.run_due(now, self._drop)
         self._inherited_expiry.run_due(now, lambda route: self._disown(*route))
-
-    def _is_dead(self, end: End) -> bool:
-        port = self._context.ports.if_up(end)
-        if port is None or port.role is Role.BLOCKED:
-            return True
-        return (
-            port.role in (Role.LINK, Role.FORMER_LINK) and end not in self._context.topology.links
-        )
 
     def _extend(self, cost: float, link: Link) -> float:
         topology = self._context.topology

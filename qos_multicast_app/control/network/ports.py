@@ -69,9 +69,6 @@ class Role(Enum):
     BLOCKED = auto()  # Part of a loop outside our switches.
 
 
-_LINK_ROLES = (Role.LINK, Role.FORMER_LINK)
-
-
 class Outside(Enum):
     """How probes that pass ordinary bridges have found a port joined to others of ours."""
 
@@ -194,6 +191,11 @@ class Port:
     def may_have_hosts(self) -> bool:
         """Whether it is queried, and its reports count."""
         return self.is_up and self.role is not Role.LINK and self.role is not Role.BLOCKED
+
+    @property
+    def leads_to_switch(self) -> bool:
+        """Whether it is a link's, or was when last known."""
+        return self.role is Role.LINK or self.role is Role.FORMER_LINK
 
     @property
     def native_vlan(self) -> int:
@@ -348,7 +350,7 @@ class Ports:
         """Give a port a role, and announce what that means for hosts."""
         if role is port.role:
             return
-        had_hosts, was_link = port.may_have_hosts, port.role in _LINK_ROLES
+        had_hosts, was_link = port.may_have_hosts, port.leads_to_switch
         self._by_role[port.role].pop(port.end, None)
         port.role, self._by_role[role][port.end] = role, port
         port.reserved_until, port.has_spoken = math.inf, port.has_spoken and role is Role.HOSTS
@@ -405,7 +407,7 @@ class Ports:
 
     def _set_vlans(self, port: Port) -> None:
         """A link between our switches carries every VLAN, whatever entry its port matches."""
-        vlans = None if port.role in _LINK_ROLES else port.settings.vlans
+        vlans = None if port.leads_to_switch else port.settings.vlans
         self._context.dataplane.set_vlans(port.end, vlans)
 
     def _record_vlans(self, port: Port) -> None:
@@ -439,5 +441,5 @@ class Ports:
         self.revision += 1
         self.announce(port, PortEvent.DOWN)
         self.announce(port, PortEvent.HOSTS_GONE)
-        self.set_role(port, Role.FORMER_LINK if port.role in _LINK_ROLES else Role.LISTENING)
+        self.set_role(port, Role.FORMER_LINK if port.leads_to_switch else Role.LISTENING)
         port.outside, port.has_spoken, port.held = Outside.NOT_JOINED, False, []

@@ -29,7 +29,7 @@ class _Check(NamedTuple):
 
 
 class Sweep:
-    """The paced round that checks every overbooked link, share, receiver, source and tree."""
+    """The paced round that checks every booking, route, share, receiver, source and tree."""
 
     def __init__(
         self, context: Context, *, machine: Machine, sources: Sources, restart: Restart
@@ -63,6 +63,9 @@ class Sweep:
         self._checks = {s: last for s, last in self._checks.items() if s in self._context.streams}
         for end in self._context.ledger.ends():
             machine.preempt(end)
+            yield 1
+        for end in self._context.routes.ends():
+            self._context.routes.check(end)
             yield 1
         for end in self._shares.ends():
             self._shares.reconsider([end])

@@ -52,6 +52,7 @@ class Delivery(NamedTuple):
 
     state: DeliveryState
     reason: str | None = None
+    is_for_size: bool = False  # Whether only its large packets are lost.
 
 
 OK, UNKNOWN = Delivery("ok"), Delivery("unknown")
@@ -366,16 +367,12 @@ class Verifier:
             template = "between switch {src} and switch {dst}, on {link}"
             place = Text(template, src=link.hop.src, dst=link.hop.dst, link=link.hop)
         new = OK
-        if gauge and gauge.is_dark:
-            reason = Text("its packets are lost {place}", place=place)
-            reason = with_hint(reason, self._too_large(watch, end))
-            new = watch.faults[end] = Delivery("dark", reason)
-        elif gauge and gauge.is_lossy:
-            reason = Text(
-                "{loss:.0%} of its packets are lost {place}", loss=gauge.loss, place=place
-            )
-            reason = with_hint(reason, self._too_large(watch, end))
-            new = watch.faults[end] = Delivery("lossy", reason)
+        if gauge and gauge.is_lossy:
+            template = "{loss:.0%} of " * (not gauge.is_dark) + "its packets are lost {place}"
+            size = self._too_large(watch, end)
+            reason = with_hint(Text(template, loss=gauge.loss, place=place), size)
+            state: DeliveryState = "dark" if gauge.is_dark else "lossy"
+            new = watch.faults[end] = Delivery(state, reason, is_for_size=size > 0)
         elif self._is_unfed(stream, watch, leg):
             reason = Text("none of its packets are sent {place}", place=place)
             new = watch.faults[end] = Delivery("dark", reason)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from qos_multicast_app.api import models
 from qos_multicast_app.api.listing import paced, paced_sort
-from qos_multicast_app.control.delivery.sizes import MTU_HINT
 from qos_multicast_app.control.inspection import Inspection
 from qos_multicast_app.control.planning.stream import Stream
 from qos_multicast_app.text import Text
@@ -163,9 +162,8 @@ def _troubles(state: Inspection, entry: Entry) -> Iterator[tuple[str, int | None
         if refusal and standing in short:
             yield host, dpid, _Trouble(standing, *refusal)
         if delivery.state == "lossy" or delivery.state == "dark":
-            reason = delivery.reason or ""
-            label = "large loss" if reason.endswith(MTU_HINT) else "loss"
-            yield host, dpid, _Trouble(delivery.state, label, reason)
+            label = "large loss" if delivery.is_for_size else "loss"
+            yield host, dpid, _Trouble(delivery.state, label, delivery.reason or "")
 
 
 def _of_receivers(state: Inspection, entry: Entry, failures: Failures | None) -> Iterator[Finding]:

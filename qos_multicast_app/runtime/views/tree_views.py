@@ -151,7 +151,7 @@ def _tree(state: Inspection, stream: Stream, only: str | None) -> models.Tree:
         shown = _receiver(state, host, end, demand=demand, status=status(end, demand))
         if shown.granted_rate and end:
             shown.rendition = named.rendition
-            shown.delivery, why = state.delivery(stream, end)
+            shown.delivery, why, _ = state.delivery(stream, end)
             shown.delivery_reason = state.names.put_into(why)
             shown.shared_with_other_copy = shared(end[0])
             shown.delay_ms = delays.get(end[0])

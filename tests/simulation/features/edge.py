@@ -76,14 +76,9 @@ class VlanPorts(Feature):
         world.unplug(end, seconds)
         world.reload({"ports": _entry(end, **vlans)}, by_restart=by_restart)
         world.tracer.cables_changed()
-        world.doubts.add([end], 1, lambda: world.obeys(end[0]) and self._is_known())
-
-    def _is_known(self):
-        """An inherited copy of a multicast VLAN, however tagged, may be some viewer's."""
-        controller, channels = self.world.controller, self.world.settings["channels"].values()
-        if any(each.get("vlan") is not None for each in channels):
-            return controller.knows_all_receivers
-        return not controller.is_recovering
+        world.doubts.add(
+            [end], 1, lambda: world.obeys(end[0]) and not world.controller.is_recovering
+        )
 
     def rules_changed(self, is_at_rest=False):
         world = self.world

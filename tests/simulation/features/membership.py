@@ -90,15 +90,8 @@ class Members(Feature):
                     (o.end, addresses_of(o.frame), vlan_of(o.frame)) for o in route.deliveries
                 }
                 strays = copies - self._entitled[stream]
-                # A switch that is out of reach still tags by its port's former entry.
-                asked = {each[:2] for each in self._entitled[stream]} if strays else ()
-                if late := {s for s in strays if s[:2] in asked and self.world.doubts.touch(s[:1])}:
-                    del self._checked[stream]
                 promise = "a port gets only what a host there has asked for and may have"
-                self.expect(strays == late, promise, stream, sorted(strays))
-
-    def watch(self, _):
-        self.rules_changed()
+                self.expect(not strays, promise, stream, sorted(strays))
 
     def at_rest(self, shown):
         """A viewer is a receiver of just one of a channel's renditions, from one source."""

@@ -136,10 +136,6 @@ class Controller(Driver):
     def is_recovering(self):
         return self.state.is_recovering
 
-    @property
-    def knows_all_receivers(self):
-        return self.state.knows_all_receivers
-
     def trees(self):
         """Each stream's key and tree, and the receivers that have it as their chosen rendition.
 

@@ -172,8 +172,7 @@ class Trial:
             if avoids and (link := topology.links.get(end)) and avoids(link.hop):
                 return own
             # What only routers get counts as free already.
-            firm = base.load_without_routers(end) if facts.context.audience.routers else own
-            free = self.free(end, stream.priority)
+            firm, free = self._firm(base, end), self.free(end, stream.priority)
             return max(own, available.within_limits(end, firm + free + more))
 
         penalty = self._crowding(stream, request.penalty) if beyond else request.penalty
@@ -191,8 +190,8 @@ class Trial:
         plan, context = self.plan(stream), self.facts.context
         taken = [
             end
-            for end in (self._growth if context.audience.routers else ())
-            if (extra := plan.load(end) - plan.load_without_routers(end))
+            for end in self._towards_routers(stream, plan)
+            if end in self._growth and (extra := plan.load(end) - self._firm(plan, end))
             if extra > self.free(end, stream.priority)
         ]
         if not taken:
@@ -202,6 +201,18 @@ class Trial:
         for port in {port: None for end in taken for port in plan.ports_beyond(end)}:
             tree.set_grants(port, {d: g for d, g in plan.grants_at(port).items() if not d.yields})
         return self._keep(stream, tree)
+
+    def _towards_routers(self, stream: Stream, plan: Plan) -> list[End]:
+        """The only ends at which a plan may send more than its firm load."""
+        routers = self.facts.context.audience.routers
+        ports = routers.on(stream.key.vlan, ":" in stream.key.group) if routers else ()
+        served = (port for port in ports if plan.load(port))
+        return [end for port in served for end in (port, *(hop.out for hop in plan.path(port[0])))]
+
+    def _firm(self, plan: Plan, end: End) -> int:
+        """What a plan sends for others than routers, which takes time to work out."""
+        has_routers = self.facts.context.audience.routers
+        return plan.load_without_routers(end) if has_routers else plan.load(end)
 
     def _crowding(self, stream: Stream, other: Penalty | None) -> Penalty:
         """Each link on which others would have to give way counts, but less than any other."""
@@ -213,10 +224,10 @@ class Trial:
 
     def _keep(self, stream: Stream, tree: TreeBuilder) -> Plan:
         old, (new, edits) = self.plan(stream), tree.build()
-        has_routers = bool(self.facts.context.audience.routers)
-        load = Plan.load_without_routers if has_routers else Plan.load
-        for end in edits.ends if not has_routers else {*old.ends(), *edits.ends}:
-            self._growth[end] = self._growth.get(end, 0) + load(new, end) - load(old, end)
+        shared = [*self._towards_routers(stream, old), *self._towards_routers(stream, new)]
+        for end in {*edits.ends, *shared}:
+            more = self._firm(new, end) - self._firm(old, end)
+            self._growth[end] = self._growth.get(end, 0) + more
         self.plans[stream] = new
         return new
 
@@ -238,12 +249,13 @@ class Trial:
     def _free_before(self, end: End) -> float:
         """It counts what is booked only for routers, or for plans that are on their way out."""
         context = self.facts.context
-        ledger, has_routers = context.ledger, bool(context.audience.routers)
+        ledger = context.ledger
         free = ledger.capacity(end) - ledger.promised(end)
         for key, booked in ledger.users(end).items():
             stream = context.streams.all[key]
-            if (has_routers or stream.pending or stream.retired) and not stream.is_standby:
-                free += booked - stream.wanted.load_without_routers(end)
+            may_differ = context.audience.routers or stream.pending or stream.retired
+            if may_differ and not stream.is_standby:
+                free += booked - self._firm(stream.wanted, end)
         return free
 
     def _freed_backups(self, end: End, priority: float) -> int:

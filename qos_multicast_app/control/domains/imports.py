@@ -13,7 +13,7 @@ from ..network.ports import Border
 from ..network.topology import End
 from ..packets import StreamKey
 from ..planning.plans import UNANSWERED, Plan, Refusal
-from ..planning.stream import State, Stream, Supply
+from ..planning.stream import State, Stream, Supply, asked_of
 from ..streams.reconciler import Streams
 from .borders import Borders
 from .directory import Directory
@@ -199,7 +199,7 @@ class Imports:
             return f"domain {domain} cannot be asked for it while etcd is away"
         if self._directory.is_lost(domain):
             return f"domain {domain} has no controller that could send it"
-        return f"domain {domain} has been asked for it"
+        return asked_of(domain)
 
     def _grant(self, key: StreamKey, end: End) -> Grant | None:
         """The answer about one cable, unless the way that it names has been cut since."""

@@ -85,6 +85,11 @@ class Takeover(NamedTuple):
     reason: str
 
 
+def asked_of(domain: str) -> str:
+    """Why a receiver waits while another domain has yet to answer."""
+    return f"domain {domain} has been asked for it"
+
+
 class Supply(NamedTuple):
     """What another domain sends of a stream, and why that is not all that was asked of it."""
 

@@ -171,7 +171,7 @@ class Restart:
             return True
         if copy.vlan in (None, stream.key.vlan):
             return not port.carries(stream.key.vlan)
-        is_for_all_vlans = stream.channel is not None and stream.channel.vlan is not None
+        is_for_all_vlans = self._context.audience.channels.vlan_of(stream.key.group) is not None
         return not (is_for_all_vlans and port.carries(copy.vlan or 0))
 
     def _await_reports(self, awaited: _Round) -> None:

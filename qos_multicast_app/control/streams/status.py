@@ -11,7 +11,7 @@ from ..base.context import Context
 from ..membership.demands import Demand
 from ..network.topology import End, Topology, port_text
 from ..planning.plans import UNANSWERED, Grant, Plan, Refusal
-from ..planning.stream import Stream, Supply
+from ..planning.stream import Stream, Supply, asked_of
 
 ReceiverState = Literal["pending", "active", "degraded", "refused", "skipped"]
 UNLOCATED = Refusal(UNANSWERED, "the host has not been seen; give its dpid and port")
@@ -95,8 +95,7 @@ def _short_supply(stream: Stream, supply: Supply, demand: Demand, granted: int) 
     if supply.rate >= granted and (demand.metered or not supply.refusal):
         return None
     if supply.refusal is None or supply.refusal.cause == UNANSWERED:
-        asked = f"domain {supply.domain} has been asked for it"
-        return _waiting(supply.refusal.reason if supply.refusal else asked)
+        return _waiting(supply.refusal.reason if supply.refusal else asked_of(supply.domain))
     if supply.rate and (
         not stream.channel or supply.rate in demand.acceptable_rates(stream.channel)
     ):

@@ -1,8 +1,9 @@
 """Compares what the ports at the two ends of each cable have sent and received.
 
 That takes two requests however many streams cross the cable, and a port's counters are current
-where a flow's lag. But they do not say whose packets are lost. So they give no verdict on a stream:
-they tell whose counters to read closely, and what loss to look for there.
+where a flow's lag. But they do not say whose packets are lost, and a bridge between the ends keeps
+some frames by right. So they give no verdict on a stream: they tell whose counters to read closely,
+and what loss to look for there.
 """
 
 import random
@@ -12,7 +13,6 @@ from typing import NamedTuple
 from ..base.context import Context
 from ..base.pacing import PacedRound
 from ..base.timers import Timers
-from ..network.ports import Outside
 from ..network.topology import End, Hop
 from .counts import CableCounted, Passage
 from .gauge import DOUBTFUL_PAUSE, Gauge, is_discrepancy, varied
@@ -80,7 +80,7 @@ class Cables:
 
     def _read_in_turn(self) -> Iterator[int]:
         links = self._context.topology.links
-        busy = {link.hop.cable: None for link in links.values() if self._is_compared(link.hop)}
+        busy = {link.hop.cable: None for end, link in links.items() if self._has_streams(end)}
         self._passages = {hop: own for hop, own in self._passages.items() if hop.cable in busy}
         ends = {hop.out for hop in self._passages}
         self._gauges = {end: gauge for end, gauge in self._gauges.items() if end in ends}
@@ -93,9 +93,6 @@ class Cables:
             self._turns.budget -= 1
             self._context.dataplane.count_cable(cable)
 
-    def _is_compared(self, hop: Hop) -> bool:
-        """A bridge between the two ends keeps some frames for its own hosts."""
-        ledger, end = self._context.ledger, hop.out
-        port = self._context.ports.if_up(end)
-        has_streams = ledger.users(end) or ledger.undeclared(end)
-        return bool(has_streams and port and port.outside is not Outside.BRIDGE)
+    def _has_streams(self, end: End) -> bool:
+        ledger = self._context.ledger
+        return bool(ledger.users(end) or ledger.undeclared(end))

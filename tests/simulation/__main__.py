@@ -15,7 +15,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from .author import draw_script
+from .author import draw_script, raise_shares
 from .features import FEATURES
 from .runner import play, play_seed, share_judged
 from .script import Script
@@ -34,14 +34,16 @@ def main():
     parser.add_argument("--seed", type=int, help="print this seed's script and what happens")
     parser.add_argument("--script", type=Path, help="the same for a stored script")
     parser.add_argument("--shrink", action="store_true", help="print the least that still fails")
-    features = {feature.__name__: feature for feature in FEATURES}
+    features = [feature.__name__ for feature in FEATURES]
     parser.add_argument(
         "--with", dest="always", nargs="+", choices=features, default=[], metavar="FEATURE",
         help="have every story draw these",
     )  # fmt: skip
+    parser.add_argument(
+        "--dense", action="store_true", help="have most stories draw each feature, to find more"
+    )
     options = parser.parse_args()
-    for name in options.always:
-        features[name].share = 1
+    raise_shares(options.always, options.dense)
     if options.seed is None and options.script is None:
         return run_many(options)
     script = Script.load(options.script) if options.script else draw_script(options.seed)
@@ -57,7 +59,7 @@ def run_many(options):
     deadline = time.monotonic() + 60 * (options.minutes or math.inf)
     count = math.ceil(600 * options.minutes * options.jobs) if options.minutes else options.stories
     causes, looks = Counter(), Counter()
-    with multiprocessing.Pool(options.jobs) as pool:
+    with multiprocessing.Pool(options.jobs, raise_shares, (options.always, options.dense)) as pool:
         for outcome in pool.imap(play_seed, range(options.first, options.first + count)):
             causes[outcome.cause] += 1
             looks += outcome.looks

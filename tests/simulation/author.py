@@ -8,6 +8,7 @@ from .script import Script
 from .settings import Settings
 
 _GENTLE_SHARE, _ROOMY_SHARE = 0.25, 0.2
+_DENSE_SHARE = 0.65
 
 
 class Draw(random.Random):
@@ -63,6 +64,15 @@ class Draw(random.Random):
 
     def _settings(self):
         return Settings(self.script.cables, self.script.settings)
+
+
+def raise_shares(always, is_dense):
+    """Have every story draw the features that `always` names, and perhaps most all others."""
+    for feature in FEATURES:
+        if feature.__name__ in always:
+            feature.share = 1
+        elif is_dense and feature.share:
+            feature.share = max(feature.share, _DENSE_SHARE)
 
 
 def draw_features(script):

@@ -4,7 +4,7 @@ import pytest
 
 from qos_multicast_app.control.planning.ledger import Claim, Preempts
 
-from .networks import TRIANGLE, M, asks, hop, host, out
+from .networks import TRIANGLE, M, asks, hop, host, out, plan_of
 from .streams import Streams
 
 LINK = out(1, 2)
@@ -150,3 +150,12 @@ def test_a_routers_branch_gives_way_to_all_backups_but_its_streams_own(others, m
     stream = streams.add({(1, 2): asks(6, yields=True), (1, 3): asks(8)}, [(1, 2, 3)])
     backed_up_by_the_link(streams, others, via=4)
     assert streams.preemption.preempted(LINK) == ({stream.key: 0} if must_go else {})
+
+
+def test_a_detour_that_only_a_retired_version_has_is_not_told_to_go():
+    streams = Streams(TRIANGLE)
+    over_the_link(streams, 8)
+    stream = backed_up_by_the_link(streams, 3)
+    assert streams.preemption.giving_way(LINK) == [stream]
+    stream.confirmed = plan_of(streams.network, {(1, 3): asks(3)}, stream.channel, ())
+    assert streams.ledger.is_overbooked(LINK) and not streams.preemption.giving_way(LINK)

@@ -88,8 +88,9 @@ class Preemption:
             k: c.rate for k, c in ledger.claims(end).items() if c.preempts in _PREEMPTING_BACKUPS
         }
         free = ledger.capacity(end) - sum(claims.values())
-        for cable, rates in ledger.backups(end).items():
+        for cable, booked in ledger.backups(end).items():
             room = _Handout(ledger, free).give_all(trees.items())
+            rates = {key: n for key in booked if (n := self._wanted_backup(key, end, cable))}
             for key in sorted(rates, key=self._precedence):
                 # A stream's own claim is no reason: it would take the backup up again at once.
                 if (rate := trees.get(key, 0) + rates[key]) <= room.most(key) + claims.get(key, 0):
@@ -173,6 +174,13 @@ class Preemption:
         return max(plan.load(end) for plan in plans) - max(
             plan.load_without_routers(end) for plan in plans
         )
+
+    def _wanted_backup(self, key: StreamKey, end: End, cable: Hop) -> int:
+        """A detour that only older plans have is on its way out, and need not be told to go."""
+        for node in map(self._streams[key].wanted.nodes.get, (cable.src, cable.dst)):
+            if node and node.parent and node.parent.cable == cable:
+                return node.total.rate * any(step.out == end for step in node.detour)
+        return 0
 
     def _wanted(self, key: StreamKey, end: End) -> int:
         stream = self._streams[key]

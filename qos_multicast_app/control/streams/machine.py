@@ -356,9 +356,12 @@ class Machine:
         self._book(stream, edits if same_rules else None)
         if decision.overlap:
             stream.extra_loads = {**stream.extra_loads, **decision.overlap}
+        # A claim that stands has had its effect. Asking again might keep its stream going round.
+        claims = decision.claims or {}
+        claimed = [end for end, own in claims.items() if self._ledger.claims(end).get(key) != own]
         if decision.claims is not None:
-            self._claim(stream, decision.claims)
-        for end in [*edits.ends, *(decision.claims or ())]:
+            self._claim(stream, claims)
+        for end in [*edits.ends, *claimed]:
             self.preempt(end)
         if is_idle:
             self._commit(stream, installed=False)

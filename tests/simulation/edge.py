@@ -27,6 +27,10 @@ class Edge:
     def __init__(self, world):
         self._world = world
 
+    def tag_on_cable(self, end, vlan):
+        """That of a VLAN's frames at a port, or 0 for none."""
+        return 0 if vlan == self._world.settings.native_vlan(end) else vlan
+
     def sent(self, end, frame):
         """What a device puts on the cable. Beside a native VLAN, it cannot reach VLAN 0."""
         native = self._world.settings.native_vlan(end)

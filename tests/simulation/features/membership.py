@@ -31,7 +31,7 @@ class Members(Feature):
         script.steps += [["join", *draw.viewer()] for _ in range(draw.randint(6, 16))]
 
     def build(self):
-        self._entitled = defaultdict(set)  # By stream: each port, addresses and VLAN of a right.
+        self._entitled = defaultdict(set)  # By stream: each port, addresses and tag of a right.
         self._checked = {}
 
     @event()
@@ -80,14 +80,17 @@ class Members(Feature):
                     host, stream.group
                 ):
                     names.append((stream.source, stream.group))
-                self._entitled[stream].update(product(host.ends, names, [host.vlan]))
+                tag = world.edge.tag_on_cable(host.end, host.vlan)
+                self._entitled[stream].update(product(host.ends, names, [tag]))
 
     def rules_changed(self):
+        tag_on_cable = self.world.edge.tag_on_cable
         for stream in self.world.streams.values():
             if self._checked.get(stream) is not (route := self.world.route(stream)):
                 self._checked[stream] = route
                 copies = {
-                    (o.end, addresses_of(o.frame), vlan_of(o.frame)) for o in route.deliveries
+                    (o.end, addresses_of(o.frame), tag_on_cable(o.end, vlan_of(o.frame)))
+                    for o in route.deliveries
                 }
                 strays = copies - self._entitled[stream]
                 promise = "a port gets only what a host there has asked for and may have"
@@ -112,6 +115,10 @@ class Members(Feature):
             if host in own and own[host] not in groups:
                 peers = self._peers(host, own[host])
                 self.expect(peers, "each receiver is a member", host.name, stream)
+        places = {(end, host.vlan) for host in world.hosts.values() for end in host.ends}
+        for stream in world.streams.values():
+            strays = {(o.end, vlan_of(o.frame)) for o in world.route(stream).deliveries} - places
+            self.expect(not strays, "each copy is on the VLAN of a host there", stream, strays)
 
     def wind_down(self):
         hosts = self.world.hosts

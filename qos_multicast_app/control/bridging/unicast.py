@@ -67,8 +67,8 @@ class Routes:
             self._context.notices.post(start[0], (start, "routes"), text)
             self._drop(next(iter(own or self._routes)))
         ends = [start, *(end for hop in path_to(reached, goal[0]) for end in hop), goal]
+        self._expiry.set(pair, 0)  # If an error interrupts this, the next tick undoes it.
         route = self._routes[pair] = list(zip(ends[::2], ends[1::2], strict=True))
-        self._expiry.set(pair, self._context.clock.now + _LIFETIME)
         self._started.setdefault(start, {})[pair] = None
         for end in ends:
             self._users.setdefault(end, set()).add(pair)
@@ -76,6 +76,7 @@ class Routes:
             self._outputs.setdefault(output, set()).add(pair)
             self._changes[output] = None
             self._context.dataplane.route(pair, dpid, (in_port, output[1]))
+        self._expiry.set(pair, self._context.clock.now + _LIFETIME)
         return True
 
     def inherit(self, dpid: int, outputs: Mapping[Pair, int]) -> None:

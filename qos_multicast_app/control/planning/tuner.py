@@ -148,10 +148,11 @@ class Tuner:
         """The address under which a viewer gets a source's packets, if it gets them.
 
         A backup stands in under the address that a viewer has joined. The port's other viewers
-        take that copy too where they can, since they would hear both.
+        on its VLAN take that copy too where they can, since they would hear both.
         """
         if self.programme.channel.failover:
-            picky = (w for w in self.wishes if not w.wants(source) and not w.demand.forbidden)
+            near = (w for w in self.wishes if w.demand.rewrites & wish.demand.rewrites)
+            picky = (w for w in near if not w.wants(source) and not w.demand.forbidden)
             aliases = sorted({self._stand_in(each) or source for each in picky} - {source})
             return next(filter(wish.wants, (*aliases, source)), None) or self._stand_in(wish)
         return source if wish.wants(source) else None

@@ -7,7 +7,10 @@ _NO_WAY = ("unreachable", "drained")  # Refusals that no lower rate would get ro
 
 
 def shortfall(stream: Stream, topology: Topology) -> tuple[int, int]:
-    """The numbers of viewers that a tree leaves dark, and that it gives less than they ask for."""
+    """The numbers of viewers that a tree leaves dark, and that it gives less than they ask for.
+
+    A router counts only if a drain keeps it dark, which ends when the tree is forwarded.
+    """
     plan, dark, degraded = stream.confirmed, 0, 0
     is_cut = plan.is_cut(topology)
     for end in plan.ports() if is_cut else plan.unmet_ports():
@@ -16,7 +19,8 @@ def shortfall(stream: Stream, topology: Topology) -> tuple[int, int]:
         for demand, grant in plan.grants_at(end).items():
             viewers = max(len(cohorts[demand].hosts), 1) if demand in cohorts else 0
             if is_behind_cut or not grant.rate:
-                dark += 0 if demand.yields else viewers
+                is_drained = grant.refusal is not None and grant.refusal.cause == "drained"
+                dark += viewers if is_drained or not demand.yields else 0
             elif grant.refusal and not demand.yields:
                 degraded += viewers
     return dark, degraded

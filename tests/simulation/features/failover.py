@@ -246,9 +246,16 @@ def _viewers(shown, stream):
 
 
 def _shortfall(shown, stream):
-    """How many viewers a tree leaves dark, and how many without some of its layers."""
+    """How many viewers a tree leaves dark, and how many without some of its layers.
+
+    A router that a drain keeps dark counts as a viewer.
+    """
     states = [(each.state, shown.is_tuned(stream, each)) for each in _viewers(shown, stream)]
-    return sum(state == "refused" for state, _ in states), states.count(("degraded", False))
+    routers = (each for each in shown.trees[stream].receivers if shown.host(each).is_router)
+    drained = sum(not each.granted_rate and "is drained" in str(each.reason) for each in routers)
+    return drained + sum(state == "refused" for state, _ in states), states.count(
+        ("degraded", False)
+    )
 
 
 def _is_connected(shown, stream):

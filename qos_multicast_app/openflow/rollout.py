@@ -168,8 +168,8 @@ class Rollout:
                 self._send(dpid)
 
     def release(self, ticket: int) -> bool:
-        """Remove the versions given up by `ticket`. False while packets may still be put on one."""
-        if not all(map(self._has_confirmed, self._turning_back)):
+        """Remove the versions given up by `ticket`. False while viewers may depend on one."""
+        if self._live.layout.rules and not all(map(self._has_confirmed, self._turning_back)):
             return False
         self._turning_back = []
         for old in [each for each in self._others if each <= ticket]:

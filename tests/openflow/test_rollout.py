@@ -201,6 +201,16 @@ def test_a_withdrawn_version_stays_while_the_sources_switch_may_still_send_by_it
     assert switches.rollout.release(switches.ticket)
 
 
+def test_an_ended_stream_leaves_its_viewers_though_the_sources_switch_never_answers():
+    switches = running(TRIANGLE, DIRECT)
+    switches.install(Plan(), new_version=True)
+    switches.rollout.abandon()
+    switches.install(Plan(), new_version=True, spared=[1])
+    assert switches.rollout.release(switches.ticket)
+    switches.confirm(2)
+    assert host(2) not in switches.sent()
+
+
 @pytest.mark.parametrize("spared", [[], [1]])
 def test_a_stream_ends_at_its_source_first(spared):
     switches = running(LINE, DIRECT)

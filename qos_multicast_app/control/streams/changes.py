@@ -81,7 +81,8 @@ class Trees(Protocol):
     def release(self, stream: StreamKey, ticket: int) -> bool:
         """Remove the versions that changes up to `ticket` replaced or withdrew.
 
-        False, and nothing is removed, while the source's switch may still send by one of them.
+        False, and nothing is removed, while the source's switch may still send by one of them,
+        unless the stream has ended.
         """
 
     def awaited(self, stream: StreamKey) -> Mapping[int, float]:

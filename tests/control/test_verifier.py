@@ -9,7 +9,7 @@ from qos_multicast_app.control.delivery.gauge import Gauge, is_discrepancy
 from qos_multicast_app.control.delivery.intake import Intake
 from qos_multicast_app.control.delivery.leg import Leg
 from qos_multicast_app.control.delivery.lossy_links import LossyLinks
-from qos_multicast_app.control.delivery.verifier import OK, UNKNOWN, Verifier
+from qos_multicast_app.control.delivery.verifier import OK, UNKNOWN, Delivery, Verifier
 from qos_multicast_app.control.network.topology import Absence
 from qos_multicast_app.control.planning.plans import Need
 
@@ -70,7 +70,7 @@ def test_a_stream_is_unknown_until_two_readings_have_shown_packets():
     assert rig.verifier.delivery(rig.stream, host(3)) == UNKNOWN
     assert rig.verifier.delivery(rig.stream, SOURCE) == UNKNOWN
     rig.network.set_absence(2, Absence.SLOW)
-    assert rig.run(0) == ("unknown", "switch 2 does not answer")
+    assert rig.run(0) == Delivery("unknown", "switch 2 does not answer")
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_loss_is_told_with_its_place_and_so_is_its_end(passing, state, what):
     place = "at port 51 of switch 2" if passing[2] < 1 else place
     rig.run(3)
     rig.passing = passing
-    assert rig.run(12) == (state, f"{what} {place}")
+    assert rig.run(12) == Delivery(state, f"{what} {place}")
     assert (f"{NAME} is {state}: {what} {place}", state) in rig.told()
     calls = rig.context.observer.decided.call_args_list
     fields = next(each.kwargs for each in calls if each.args[1].endswith(f"{what} {place}"))
@@ -104,7 +104,7 @@ def test_a_source_is_silent_after_three_readings_or_twice_its_burst(burst, secon
     rig.sending = 0
     assert rig.run(seconds - 0.2).state != "dark"
     why = "nothing comes from the source at switch 1"
-    assert rig.run(2.3) == ("dark", why)
+    assert rig.run(2.3) == Delivery("dark", why)
     rig.sending = 1000
     assert rig.run(4) == OK
     recovery = (f"{NAME} is ok: its source sends again", "ok")
@@ -122,7 +122,7 @@ def test_what_a_share_drops_counts_only_for_those_who_ask_for_more(loss, state):
     rig = Counting(is_declared=False)
     rig.share_loss = loss
     why = f"{loss:.0%} of its packets exceed its share, and are dropped at switch 1"
-    assert rig.run(5) == (state, why)
+    assert rig.run(5) == Delivery(state, why)
     rig.dataplane.readings.share = lambda *owner: 8e6 * (owner == (1, rig.stream.key))
     assert rig.run(0) == OK
 
@@ -277,3 +277,13 @@ def test_a_stream_that_loses_on_two_links_is_named_at_each_and_closes_neither():
         f"loses packets on link {link} from {NAME}, which goes round it where it can"
         for link in ("1:103 to 3:101", "1:102 to 2:101")
     ]
+
+
+def test_a_leg_that_is_fed_again_is_no_longer_dark_though_it_once_seemed_to_lose():
+    rig = Counting()
+    rig.run(3)
+    rig.passing = [0, 1, 1]
+    rig.counts[1] += 50  # These never arrive, which makes one rise and no verdict.
+    assert rig.run(14).state == "dark"
+    rig.passing, rig.sending = [1, 1, 1], 10
+    assert rig.run(5) == OK

@@ -300,8 +300,7 @@ class Verifier:
             self._read_soon(stream, watch, end, pause)
         if leg.rises != rises:
             self._act(stream, watch, leg, end)
-        was_unfed = end in watch.faults and not rises
-        if leg.rises != rises or was_unfed or self._is_unfed(stream, watch, leg):
+        if leg.rises != rises or end in watch.faults or self._is_unfed(stream, watch, leg):
             self._judge(stream, watch, leg, end)
 
     def _act(self, stream: Stream, watch: _Watch, leg: Leg, end: End) -> None:

@@ -74,6 +74,9 @@ class Members(Feature):
         # An access rule may name the switch of only one of a host's uplinks.
         hosts = [replace(host, ends=[end]) for host in world.hosts.values() for end in host.ends]
         for stream in filter(world.settings.may_send, world.streams.values()):
+            if stream not in self._entitled:  # Hosts ask for an address, whichever device has it.
+                twins = [own for other, own in self._entitled.items() if other.key == stream.key]
+                self._entitled[stream].update(*twins)
             for host in hosts:
                 names = world.may_have(host, stream)
                 if world.routes_for(host, stream) and world.settings.may_receive(

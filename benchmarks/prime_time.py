@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import median, quantiles
 from urllib.request import ProxyHandler, Request, build_opener
@@ -28,7 +29,10 @@ TIMED_REPORTS = 200
 
 
 class Changes:
-    """Channel changes, each timed from its report until the log calls the viewer active."""
+    """Channel changes, each timed from when it is due until the log calls the viewer active.
+
+    A controller that keeps the simulated viewers too busy to report on time gains nothing by it.
+    """
 
     def __init__(self, television: Television, controller: Controller) -> None:
         self.waits: list[float] = []
@@ -40,8 +44,8 @@ class Changes:
 
     def make(self, viewers: list[Viewer], rate: float) -> None:
         """Have each of these viewers change channel, at `rate` a second."""
-        turns = iter(viewers)
-        repeat(self._television, lambda: self._zap(next(turns)), len(viewers), rate)
+        turns = zip(viewers, count(time.time(), 1 / rate), strict=False)
+        repeat(self._television, lambda: self._zap(*next(turns)), len(viewers), rate)
 
     def finish(self) -> None:
         """Serve until every join and leave has been carried out."""
@@ -55,11 +59,11 @@ class Changes:
             "viewers_dropped": self.dropped,
         }
 
-    def _zap(self, viewer: Viewer) -> None:
+    def _zap(self, viewer: Viewer, due: float) -> None:
         if viewer.group:
             self._leaving.add((viewer.address, viewer.group))
         self._television.zap(viewer)
-        self._joining[viewer.address, viewer.group] = time.time()
+        self._joining[viewer.address, viewer.group] = min(due, time.time())
 
     def _are_done(self) -> bool:
         self._television.wait(LOOK_SECONDS)

@@ -200,7 +200,8 @@ class Flooding:
     def _has_traced(self, port: Port) -> bool:
         """Whether a port would have shown that it leads to a switch which is away."""
         is_needed = self._context.may_hide_switches or self._tree.unmatched or self._topology.absent
-        if is_needed and PacketKind.OTHER in port.dropped:  # The tracer could not come by it.
+        is_shut = PacketKind.OTHER in port.dropped or port.end[1] in self.ports(port.end[0]).blocked
+        if is_needed and is_shut:  # The tracer could not come by it.
             port.listens_until = self._clock.now + 2 * LISTENING_SECONDS
             return self._has_come(port.listens_until)
         if self._traced_at + LISTENING_SECONDS < port.listens_until:

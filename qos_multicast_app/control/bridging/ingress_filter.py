@@ -2,7 +2,7 @@
 
 from ..base.context import Context
 from ..base.timers import Timers
-from ..network.ports import Outside, Port, Role
+from ..network.ports import LISTENING_SECONDS, Outside, Port, Role
 from ..network.topology import End
 from ..packets import (
     QUERIER_MAC,
@@ -44,11 +44,8 @@ class IngressFilter:
             if not is_copy:
                 self._take_from_link(port, frame, data)
             return False
-        is_unknown = port.role in (Role.LISTENING, Role.SILENT)
-        is_foreign = port.loop_probes.foreign_until > self._context.clock.now
-        is_direct = port.outside is Outside.NOT_JOINED and not is_foreign
-        if is_unknown and is_direct and without_tag(data) == TRACER:
-            self._ports.set_role(port, Role.FORMER_LINK)
+        if port.role in (Role.LISTENING, Role.SILENT) and without_tag(data) == TRACER:
+            self._take_tracer(port)
         if port.role is Role.BLOCKED or frame.src_mac == QUERIER_MAC:
             return False
         if port.role is Role.HOSTS or is_copy:
@@ -85,6 +82,14 @@ class IngressFilter:
         now = self._context.clock.now
         self._holding.run_due(now, lambda port: port.held.clear())
         self._pauses.run_due(now, lambda _: None)
+
+    def _take_tracer(self, port: Port) -> None:
+        """A switch that is away floods to whatever the port leads to."""
+        now = self._context.clock.now
+        if port.outside is Outside.LOOP:  # That switch's port still serves the segment.
+            port.listens_until = now + 2 * LISTENING_SECONDS
+        elif port.outside is Outside.NOT_JOINED and port.loop_probes.foreign_until <= now:
+            self._ports.set_role(port, Role.FORMER_LINK)
 
     def _hold(self, port: Port, data: bytes) -> None:
         if port not in self._holding:

@@ -69,6 +69,8 @@ class Shown:
             return False
         if self.host(receiver).vlan != stream.vlan:
             return False
+        if self._world.may_have(self.host(receiver), stream) == [stream.key[1:]]:
+            return True  # It takes no other address.
         hosts = self._world.hosts.at(stream.end)
         names = (self._world.may_have(host, stream) for host in hosts)
         return all(stream.key[1:] in own or stream.group not in dict(own).values() for own in names)

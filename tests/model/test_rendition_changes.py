@@ -2,6 +2,8 @@
 
 import pytest
 
+from qos_multicast_app.config import Drain
+
 from .rig import RING, Host
 from .studio import RTP, VIDEO, Studio
 from .television import HIGH, LOW, MIDDLE, NEWS, Television, channel
@@ -245,3 +247,16 @@ def test_viewers_keep_the_source_of_their_rendition_at_a_restart():
     rig.connect(3)
     rig.run(1)
     assert rig.heard() == {21: [31]}
+
+
+def test_a_viewer_whose_way_returns_while_it_is_being_put_down_steps_up_at_once():
+    rig = Television([channel()]).encode(11)
+    rig.join(21, NEWS)
+    rig.run(1)
+    rig.driver.engine.set_drains([Drain(a=1, b=2, force=True)])
+    rig.exchange()
+    rig.driver.engine.set_drains([])
+    rig.run(2)
+    assert rig.watching() == {21: 8}
+    (first, _) = (text for text in rig.driver.notes.lines if " changes to " in text)
+    assert first.endswith("is drained, and no other way has room")

@@ -42,6 +42,7 @@ class Programme:
     # By group and the highest first: the forwarded stream of each rendition that has one.
     streams: dict[str, Stream] = field(default_factory=dict)
     on_air: list[Stream] = field(default_factory=list)  # Those of them that are being sent.
+    parked: set[Tuner] = field(default_factory=set)  # Dark ones, which wait on their lowest.
     settles_at: float = -math.inf  # Until then, more renditions may be about to start or stop.
     better_since: float = math.inf  # Since when every review has found a gain for its viewers.
 

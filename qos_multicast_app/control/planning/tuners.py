@@ -175,6 +175,7 @@ class Tuners:
         if not tuner.viewers:
             tuner.rendition = None
             del programme.tuners[tuner.end]
+            programme.parked.discard(tuner)
             if not programme.tuners:
                 del self.programmes[programme.vlan, programme.channel.group]
         if kinds != tuner.wishes.keys():

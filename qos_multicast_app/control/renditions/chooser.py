@@ -10,7 +10,7 @@ from ..planning.stream import Recheck, State, Stream
 from ..planning.tuner import Programme, Tuner
 from ..streams.reconciler import Streams
 from .changeover import Changeover, playing, release_room
-from .reasons import explain, not_offered
+from .reasons import explain, explain_darkness, not_offered
 from .rebuild import rebuilds
 from .rescue import Target, can_try, dark_in, rescue
 from .search import Search
@@ -88,14 +88,16 @@ class Chooser:
     def follow(self, settled: Iterable[Stream]) -> None:
         """Take the streams whose changes have ended, and find the ports that they leave dark."""
         for stream in settled if self._tuners.programmes or self._refused else ():
-            if stream.programme and (programme := self._tuners.programme_of(stream)):
+            if programme := self._tuners.programme_of(stream) if stream.programme else None:
                 self._survey(programme)
             refused = self._refused.pop(stream, {})
             dark = dict.fromkeys(dark_in(stream, self._context))
             for target in refused.keys() - dark.keys():
-                if isinstance(target, Tuner) and target.is_refused:
+                if isinstance(target, Tuner):
                     target.is_refused = False
-                    self._step_up_soon(target.programme)
+            if programme and (served := {t for t in programme.parked if _is_served_by(stream, t)}):
+                programme.parked -= served
+                self._step_up_soon(programme)
             if still := {target: refused[target] for target in dark if target in refused}:
                 self._refused[stream] = still
             self._dark.update((target, None) for target in dark if target not in refused)
@@ -227,12 +229,12 @@ class Chooser:
             for tuner, outcome in trial.outcomes.items()
             if outcome.stream and _changes(trial, tuner, outcome.stream)
         }
+        explain(trial, tunings)
         for target in tried:
             if not isinstance(target, Tuner):
                 self._note_refused(target[0], target)
             elif target not in tunings:
                 self._leave_dark(trial, target, tunings)
-        explain(trial, tunings)
         for tuner in tunings:
             tuner.programme.better_since = math.inf
             tuner.was_watching |= bool(trial.outcome_before(tuner).served)
@@ -247,7 +249,9 @@ class Chooser:
         present, served = trial.outcome_before(tuner)
         choices = trial.choices(tuner)
         stream = present if served else choices[-1] if choices else None
+        tuner.programme.parked.add(tuner)
         if stream is None or stream is not present:
+            explain_darkness(tuner, present)
             tunings[tuner] = stream.key.group if stream else None
             return
         tuner.is_refused = True
@@ -312,6 +316,13 @@ def _is_low(tuner: Tuner) -> bool:
         return stream is not None
     # A viewer who takes none of the streams on air holds nobody down.
     return len(tuner.wishes) > 1 and any(each.rate > stream.rate for each in tuner.choices())
+
+
+def _is_served_by(stream: Stream, tuner: Tuner) -> bool:
+    """Whether a port gets its picture from a stream, and none of its viewers is still refused."""
+    if not tuner.is_tuned_to(stream) or tuner.is_refused:
+        return False
+    return any(g.rate and d.tuning for d, g in stream.confirmed.grants_at(tuner.end).items())
 
 
 def _changes(trial: Trial, tuner: Tuner, stream: Stream) -> bool:

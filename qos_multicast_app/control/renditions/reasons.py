@@ -36,6 +36,13 @@ def explain(trial: Trial, tuners: Iterable[Tuner]) -> None:
             tuner.why_not_higher = attempt.refusal(stream, tuner) or otherwise
 
 
+def explain_darkness(tuner: Tuner, former: Stream | None) -> None:
+    """Note why a port gets nothing of the rendition that it has been tuned to."""
+    grants = former.wanted.grants_at(tuner.end).items() if former else ()
+    refusals = (grant.refusal for demand, grant in grants if demand.tuning and grant.refusal)
+    tuner.why_not_higher = next(refusals, None) or not_offered(tuner, 0)
+
+
 def not_offered(tuner: Tuner, rate: int) -> Refusal:
     """Why a port has no choice above a rate, whatever room there is."""
     if tuner.inherited():

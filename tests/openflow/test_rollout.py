@@ -115,9 +115,13 @@ def test_a_spared_switch_is_not_waited_for_and_lags_until_it_has_caught_up():
     assert (switches.is_confirmed, rollout.lagging(), rollout.is_settled([])) == (True, [], True)
 
 
-def test_a_meter_stays_while_a_spared_switch_above_it_may_send_the_higher_rate():
+@pytest.mark.parametrize("was_tried", [False, True])
+def test_a_meter_stays_while_a_spared_switch_above_it_may_send_the_higher_rate(was_tried):
     switches = running(LINE, {(1, 2): asks(8), (1, 2, 3): asks(3)})
     lower = switches.plan({(1, 2, 3): asks(3)})
+    if was_tried:
+        switches.install(lower)
+        switches.rollout.abandon()
     switches.install(lower, spared=[1])
     switches.settle(but=[1])
     assert (switches.is_confirmed, switches.sent()[host(3)]) == (True, 3 * M)

@@ -32,6 +32,7 @@ class Members(Feature):
 
     def build(self):
         self._entitled = defaultdict(set)  # By stream: each port, addresses and tag of a right.
+        self._askers = {}  # Each host as it has ever been, since a stream may begin as it leaves.
         self._checked = {}
 
     @event()
@@ -72,11 +73,12 @@ class Members(Feature):
     def step_taken(self):
         world = self.world
         # An access rule may name the switch of only one of a host's uplinks.
-        hosts = [replace(host, ends=[end]) for host in world.hosts.values() for end in host.ends]
+        for host in world.hosts.values():
+            for end in host.ends:
+                asker = replace(host, ends=[end], filters=dict(host.filters))
+                self._askers[host, end, *host.filters.items()] = asker
+        hosts = self._askers.values()
         for stream in filter(world.settings.may_send, world.streams.values()):
-            if stream not in self._entitled:  # Hosts ask for an address, whichever device has it.
-                twins = [own for other, own in self._entitled.items() if other.key == stream.key]
-                self._entitled[stream].update(*twins)
             for host in hosts:
                 names = world.may_have(host, stream)
                 if world.routes_for(host, stream) and world.settings.may_receive(

@@ -118,8 +118,8 @@ class Members(Feature):
                 is_listed = is_listed or self._shuns_a_source(shown, host, group)
                 self.expect(is_listed, "each member is a receiver", host.name, group, stream)
             if host in own and own[host] not in groups:
-                peers = self._peers(host, own[host])
-                self.expect(peers, "each receiver is a member", host.name, stream)
+                is_member = self._peers(host, own[host]) or self._takes_a_stand_in(host, stream)
+                self.expect(is_member, "each receiver is a member", host.name, stream)
         places = {(end, host.vlan) for host in world.hosts.values() for end in host.ends}
         for stream in world.streams.values():
             strays = {(o.end, vlan_of(o.frame)) for o in world.route(stream).deliveries} - places
@@ -131,6 +131,13 @@ class Members(Feature):
             host.reported_last.update(host.filters)  # So that each says that it leaves.
             for group in list(host.filters):
                 hosts.set_filter(host, group, NOTHING)
+
+    def _takes_a_stand_in(self, host, stream):
+        """Whether it has joined the address under which a neighbour gets a backup's packets."""
+        world = self.world
+        neighbours = (each for each in world.hosts.at(host.end) if each.vlan == host.vlan)
+        names = (name for each in neighbours for name in world.wants(each, stream))
+        return any(world.has_joined(host, *name) for name in names)
 
     def _shuns_a_source(self, shown, host, address):
         """Whether the one source of a rendition that is forwarded may be none that it takes."""

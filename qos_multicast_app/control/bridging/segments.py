@@ -6,7 +6,7 @@ controller's switches swallow these probes, so `foreign.py` finds the loops thro
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qos_multicast_app.text import Text, port_name
 
@@ -157,16 +157,13 @@ class Segments:
 
         A switch that has stalled or lost its rules passes no probe either, so both are audited.
         """
-        dataplane, absent = self._context.dataplane, self._context.topology.absent
+        absent = self._context.topology.absent
         seen.misses = 0 if origin[0] in absent or far[0] in absent else seen.misses + 1
         if seen.misses <= 1:
             seen.awaited_since = self._clock.now
             return False
-        dpids = dict.fromkeys((origin[0], far[0]))
-        unsure = [d for d in dpids if dataplane.readings.listened_at(d) <= seen.awaited_since]
-        for dpid in unsure:
-            dataplane.audit_soon(dpid)
-        return not unsure and seen.misses > (_MISSES_IN_A_STORM if far == origin else _MISSES)
+        is_unsure = self._audit((origin[0], far[0]), seen.awaited_since)
+        return not is_unsure and seen.misses > (_MISSES_IN_A_STORM if far == origin else _MISSES)
 
     def _check(self, end: End) -> None:
         if (port := self._ports.if_up(end)) is None:
@@ -187,7 +184,25 @@ class Segments:
         is_first = probes.pause == FIRST_LOOP_PROBE_PAUSE
         is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
         probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
+        if port.role is Role.LISTENING and self._may_be_unheard(port):
+            port.listens_until = max(port.listens_until, now + probes.pause + LISTENING_SECONDS)
+            is_watched = True
         self._timers.set(end, now + (probes.pause if is_watched else idle))
+
+    def _may_be_unheard(self, port: Port) -> bool:
+        """Whether a port that was part of a loop may hear nothing only for lack of rules."""
+        others = list(filter(None, map(self._ports.if_up, port.was_joined_with)))
+        dpids = (each.end[0] for each in (port, *others))
+        present = (dpid for dpid in dpids if dpid not in self._context.topology.absent)
+        return bool(others) and self._audit(present, port.up_since)
+
+    def _audit(self, dpids: Iterable[int], since: float) -> bool:
+        """Have the switches read that are not known to have listened since a time. True if any."""
+        dataplane = self._context.dataplane
+        unsure = [d for d in dict.fromkeys(dpids) if dataplane.readings.listened_at(d) <= since]
+        for dpid in unsure:
+            dataplane.audit_soon(dpid)
+        return bool(unsure)
 
     def _hurry(self, port: Port) -> None:
         port.loop_probes.pause = FIRST_LOOP_PROBE_PAUSE

@@ -70,7 +70,8 @@ class Tuners:
         for tuner in self.of(address, host):
             is_on = tuner.rendition == group and tuner.programme.vlan == vlan
             is_on = is_on and (stream.channel.failover or tuner.is_tuned_to(stream))
-            if is_on and (own := tuner.demand_of(tuner.viewers[host], stream)):
+            wish = tuner.viewers.get(host)  # An internal error may have interrupted its update.
+            if is_on and wish and (own := tuner.demand_of(wish, stream)):
                 demands[tuner.end] = _together(own, demands.get(tuner.end))
         return demands
 

@@ -77,13 +77,14 @@ class Tables:
 
     def meter_limits(self) -> dict[int, Limit]:
         """The limit of each meter that the switch has confirmed, the shares' included."""
-        limits = self._shares.limits()
-        for owner, rules in self.installed.items():
-            for each in rules.values():
-                if any(each.meters) and owner not in self._unconfirmed:
+        limits: dict[int, Limit] = {}
+        # A change that was cut short may have freed a number, so whoever has it now comes later.
+        for owner in sorted(self.installed, key=self.has_confirmed):
+            for each in self.installed[owner].values():
+                if any(each.meters):
                     pairs = zip(each.meters, each.rule.stages, strict=True)
                     limits.update((n, stage.limit) for n, stage in pairs if stage.limit)
-        return limits
+        return limits | self._shares.limits()
 
     def prepare(self, owner: Owner, rules: Rules) -> Update | None:
         """Work out ahead what `want` would send, unless that takes a new share."""

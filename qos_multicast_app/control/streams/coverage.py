@@ -1,5 +1,6 @@
 """Whom a source's tree reaches, so that the sources of a channel can be compared."""
 
+from ..base.context import Context
 from ..network.topology import Topology
 from ..planning.stream import Stream
 
@@ -56,6 +57,13 @@ def reaches_anyone(stream: Stream, topology: Topology) -> bool:
         for dpid, node in plan.nodes.items()
         if any(need.child is None for need in node.needs.values())
     )
+
+
+def has_remains(stream: Stream, context: Context) -> bool:
+    """Whether switches in reach still hold rules of an ended stream, which a lost one may feed."""
+    changing = context.dataplane.changing_switches(stream.key)
+    is_untraced = any(not version.plans for version in stream.retired)
+    return is_untraced or any(dpid not in context.topology.absent for dpid in changing)
 
 
 def is_ready(stream: Stream) -> bool:

@@ -24,7 +24,7 @@ from ..base.context import Context
 from ..network.topology import End, port_text
 from ..planning.stream import State, Stream, Takeover
 from .changes import CACHE_SECONDS
-from .coverage import is_cut_off, is_in_the_way, is_ready, reaches_anyone, shortfall
+from .coverage import has_remains, is_cut_off, is_in_the_way, is_ready, reaches_anyone, shortfall
 from .machine import Machine
 from .marking import Marking
 from .side_traffic import Level
@@ -132,10 +132,13 @@ class Failover:
                 self._machine.replan(stream)
             self._follow_gate(stream)
 
+    def is_changing_source(self, stream: Stream) -> bool:
+        """Whether a source of a stream's group is waiting for its gate to open."""
+        return (stream.key.vlan, stream.key.group) in self._openings
+
     def is_held_back(self, stream: Stream) -> bool:
         """Whether a stream's gate is to be closed."""
-        is_waiting = (stream.key.vlan, stream.key.group) in self._openings
-        return stream.is_standby or (is_waiting and not stream.is_side)
+        return stream.is_standby or (self.is_changing_source(stream) and not stream.is_side)
 
     def objection(self, stream: Stream) -> str | None:
         """Why an operator cannot have a source take over, if anything speaks against it."""
@@ -285,6 +288,8 @@ class Failover:
             return False
         if stream.state is State.RECOVERING:
             return True
+        if stream.entry is None:
+            return has_remains(stream, self._context)
         if (port := self._context.ports.if_up(stream.entry)) is None:
             return False
         # A plan is confirmed without the switches that only lose their rules.

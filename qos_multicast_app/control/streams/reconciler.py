@@ -176,7 +176,8 @@ class Streams:
         self.sources.pass_on(stream)
         self.roles.tree_changed(stream)
         is_empty = not (stream.wanted.root or stream.pending or stream.retired)
-        if stream.state is State.REMOVING and is_empty:
+        # The sweep brings back a stream that is still awaited.
+        if stream.state is State.REMOVING and is_empty and not self.roles.is_awaited(stream):
             self._retries.pop(stream, None)
             self.sources.close(stream)
 

@@ -14,6 +14,7 @@ from qos_multicast_app.config import Channel
 from ..base.context import Context
 from ..network.topology import End, port_text
 from ..planning.stream import Recheck, Stream, Supply
+from .coverage import has_remains
 from .failover import Failover, Group
 from .ingress import SourceMarked, SourcesWatched
 from .machine import Machine
@@ -57,6 +58,10 @@ class Roles:
         channel = stream.channel
         if channel and (channel.failover or stream.confirmed.unmet or stream in self.marking):
             self.reconsider(stream)
+
+    def is_awaited(self, stream: Stream) -> bool:
+        """Whether a backup's gate is to open only once an ended stream's rules have gone."""
+        return self._failover.is_changing_source(stream) and has_remains(stream, self._context)
 
     def marked(self, event: SourceMarked) -> None:
         """Take a switch's answer about a source's marks."""

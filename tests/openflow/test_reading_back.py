@@ -91,6 +91,7 @@ def test_a_detour_is_traced_over_its_switches_also_while_it_is_in_use(has_failed
     found = inheritance.trace(rules, network, PROTECTED, M)
     assert found.detours == {2: tuple(path(1, 4, 3, 2))} and found.demands == {host(2): asks(8)}
     assert found.parents == {2: hop(1, 2)._replace(into=(2, 0 if has_failed_over else 101))}
+    assert inheritance.upper_loads(rules, PROTECTED, M)[out(1, 4)] == 8 * M
 
 
 @pytest.mark.parametrize(

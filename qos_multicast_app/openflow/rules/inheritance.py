@@ -45,7 +45,8 @@ def upper_loads(
         for in_port, mac in dict.fromkeys((place.in_port, place.eth_dst) for place in own):
             sent = Counter[End]()
             for branch, flow in _branches(own, in_port, mac, {}).items():
-                sent[dpid, branch.output.port] += _demand(flow, channel, default_rate).rate
+                for output in filter(None, branch):  # It may have failed over to its backup.
+                    sent[dpid, output.port] += _demand(flow, channel, default_rate).rate
             loads |= sent
     return loads
 

@@ -47,13 +47,18 @@ class Sources:
         None if there are too many of those, or if the packet may have come round a loop.
         """
         context, end = self._context, port.end
+        was_in_loop = port.role is not Role.HOSTS and any(
+            map(context.ports.if_up, port.was_joined_with)
+        )
         if not self._fails_over(key):
-            return key
+            stream = context.streams.all.get(key)
+            return None if was_in_loop and stream and stream.root not in (None, end) else key
         twins = {each: context.streams.all.get(each) for each in _twins_of(key)}
         for twin, stream in twins.items():
             if stream and (stream.entry == end or stream.state is State.RECOVERING):
                 return twin
-        if port.role is Role.LISTENING and any(each and each.is_sending for each in twins.values()):
+        is_unproven = was_in_loop or port.role is Role.LISTENING
+        if is_unproven and any(each and each.is_sending for each in twins.values()):
             return None
         if (free := next((twin for twin, stream in twins.items() if not stream), None)) is None:
             why = f"{TWINS} encoders have that address already"

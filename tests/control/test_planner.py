@@ -51,7 +51,7 @@ def test_a_stream_without_a_source_gives_up_everything_and_waits_for_nobody_at_f
     streams.blame(stream, 2)
     plan, *rest = streams.decide(stream)
     assert (plan.root, plan.nodes) == (None, {})
-    assert rest == [([], [], []), True, {2: REJECTED}, {}, False, (), None, {}, None]
+    assert rest == [([], [], []), True, [2], {}, False, (), None, {}, None]
 
 
 @pytest.mark.parametrize("recheck", Recheck)

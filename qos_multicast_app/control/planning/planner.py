@@ -60,7 +60,9 @@ class Planner:
         available, base = self._available_room(stream), stream.base
         frozen = available.frozen
         if stream.root is None:
-            return Decision(Plan(), Edits([], [], []), new_version=True, frozen=frozen, claims={})
+            # Its gate may never close, and then a backup's viewers would get both if it returned.
+            spared = [*frozen, *(base.root[:1] if base.root and stream.is_standby else ())]
+            return Decision(Plan(), Edits([], [], []), new_version=True, frozen=spared, claims={})
         request = self._request(stream, stream.root, available)
         tree = admit(self._topology, base, request)
         proposed = self._as_proposed(stream, tree, available=available, penalty=request.penalty)

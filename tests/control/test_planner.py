@@ -22,7 +22,7 @@ from .networks import (
     path,
     protection,
 )
-from .streams import REJECTED, Streams
+from .streams import Streams
 
 LINE = ((1, 2), (2, 3))
 NARROW = {(1, 2): {"bandwidth": 3 * M}}

@@ -71,8 +71,8 @@ class Drains(Feature):
                 self.expect(is_clear, "backups leave a drained part", drain, stream, repr(branch))
             is_safe = world.controller.drain_status(drain).safe
             self.expect(is_safe != is_used, "a drain is safe once it carries nothing", drain)
-        for end, link in shown.links.items():
-            is_drained = any(self._covers(drain, end) for drain in world.drains.values())
+        for link in shown.links.values():
+            is_drained = any({link.src, link.dst}.issuperset(key) for key in world.drains)
             self.expect(link.drained == is_drained, "drained links are shown as such", repr(link))
         for look in shown.looks:
             if any(shown.links[end].drained for end in look.way):

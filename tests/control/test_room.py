@@ -8,7 +8,7 @@ from qos_multicast_app.control.planning.plans import Grant, Refusal
 from qos_multicast_app.control.planning.stream import Recheck
 from qos_multicast_app.control.planning.tree_builder import TreeBuilder
 
-from .networks import RING, SOURCE, TRIANGLE, M, asks, hop, host, out, path, plan_of
+from .networks import LAYERED, RING, SOURCE, TRIANGLE, M, asks, hop, host, out, path, plan_of
 from .streams import REJECTED, Streams
 
 
@@ -155,3 +155,10 @@ def test_a_switch_that_is_away_keeps_its_detours_and_gets_no_new_ones(dpid, trou
         stream.unconfirmed = [stream.confirmed]
         stream.confirmed = plan_of(streams.network, {(1, 2): asks(8)})
     assert detour_fits(streams, stream, step) == fits
+
+
+def test_new_layers_leave_room_for_the_old_rules_whether_traced_or_not():
+    streams = Streams(RING)
+    stream = streams.add({(1, 2): asks(3)})
+    stream.channel, stream.has_other_layers, stream.extra_loads = LAYERED, True, {out(1, 4): M}
+    assert rooms(streams, stream, out(1, 2), out(1, 4), out(2, 3)) == [7, 9, 10]

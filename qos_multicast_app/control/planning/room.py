@@ -62,7 +62,7 @@ class AvailableRoom:
         if room is None:
             room = self._for_channel(end) if self.channel else self._for_undeclared(end)
             if self.changes_layers and room < self._most_sent():
-                room -= self._base.load(end)
+                room -= self._base.load(end) or self._stream.extra_loads.get(end, 0)
             room = self._rooms[end] = self.within_limits(end, room)
         return room
 

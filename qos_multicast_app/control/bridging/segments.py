@@ -148,7 +148,7 @@ class Segments:
         elif self._is_link(segment):
             self._make_link(*segment)
         else:
-            kept = min(segment, key=lambda each: (each.role is Role.BLOCKED, not _is_served(each)))
+            kept = min(segment, key=lambda each: (each.role is Role.BLOCKED, not each.is_open))
             cause = Text("{port} leads to the same network", port=port_text(kept.end))
             self._break_loop(segment, kept, cause)
 
@@ -234,7 +234,7 @@ class Segments:
             return True
         # Hosts do not outweigh the only way between two switches, unless they were served first.
         is_loop = any(each.role is Role.BLOCKED for each in segment) or all(
-            map(_is_served, segment)
+            each.is_open for each in segment
         )
         if is_loop or self._has_other_way(*ends):
             return False
@@ -302,7 +302,3 @@ def _rounds(origin: Port, port: Port) -> int:
 
 def _rounds_both_ways(one: Port, other: Port) -> int:
     return min(_rounds(one, other), _rounds(other, one))
-
-
-def _is_served(port: Port) -> bool:
-    return port.role in (Role.SILENT, Role.HOSTS)

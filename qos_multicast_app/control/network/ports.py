@@ -193,6 +193,11 @@ class Port:
         return self.is_up and self.role is not Role.LINK and self.role is not Role.BLOCKED
 
     @property
+    def is_open(self) -> bool:
+        """Whether it has listened for links and loops, and is served as a host's."""
+        return self.role is Role.SILENT or self.role is Role.HOSTS
+
+    @property
     def leads_to_switch(self) -> bool:
         """Whether it is a link's, or was when last known."""
         return self.role is Role.LINK or self.role is Role.FORMER_LINK

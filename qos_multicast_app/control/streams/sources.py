@@ -8,7 +8,7 @@ from qos_multicast_app.text import Text
 from ..base.context import Context
 from ..base.quota import is_within_quota
 from ..base.timers import Timers
-from ..network.ports import Port, Role
+from ..network.ports import Port
 from ..network.topology import End, port_text
 from ..packets import TWINS, StreamKey
 from ..planning.stream import State, Stream, Supply
@@ -47,18 +47,13 @@ class Sources:
         None if there are too many of those, or if the packet may have come round a loop.
         """
         context, end = self._context, port.end
-        was_in_loop = port.role is not Role.HOSTS and any(
-            map(context.ports.if_up, port.was_joined_with)
-        )
         if not self._fails_over(key):
-            stream = context.streams.all.get(key)
-            return None if was_in_loop and stream and stream.root not in (None, end) else key
+            return key
         twins = {each: context.streams.all.get(each) for each in _twins_of(key)}
         for twin, stream in twins.items():
             if stream and (stream.entry == end or stream.state is State.RECOVERING):
                 return twin
-        is_unproven = was_in_loop or port.role is Role.LISTENING
-        if is_unproven and any(each and each.is_sending for each in twins.values()):
+        if not port.is_open and any(each and each.is_sending for each in twins.values()):
             return None
         if (free := next((twin for twin, stream in twins.items() if not stream), None)) is None:
             why = f"{TWINS} encoders have that address already"
@@ -237,7 +232,8 @@ class Sources:
         is_routed = end in context.audience.routers.on(key.vlan, ":" in key.group)
         if is_routed and context.streams.all[key].supply:
             return True  # The router would go on sending it, and the other domain will not.
-        is_lost = context.topology.is_lost(source.end[0])
+        # A lost switch may still be sending it, round a loop and in by a port that is not open.
+        is_lost = context.topology.is_lost(source.end[0]) and context.ports[end].is_open
         has_left = is_lost or source.quiet_for >= _MOVED_AFTER_SECONDS
         return has_left or self.senders.was_earlier(key, end, source.end)
 

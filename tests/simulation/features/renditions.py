@@ -93,6 +93,9 @@ class Renditions(Feature):
             self._shelved[address] = self.world.settings["channels"][address]["renditions"]
         self._set_ladder(address, ladder, by_restart)
 
+    def controller_started(self):
+        self._stranded_since = {}  # It has to find the silence out from the start.
+
     def step_taken(self):
         self._note_conditions()
 

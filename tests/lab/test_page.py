@@ -50,7 +50,9 @@ def test_the_page_follows_and_changes_the_network(start_lab, tmp_path):
         assert_rates([receivers["h3"]], [3e6])
         page.wait_for("#traffic", "at s1 sends")
         branch = re.compile(r"s4 → s5\t3 Mb/s\t(\S+) Mb/s")
-        load = median_reading(lambda: float(branch.search(page.text("#branches"))[1]))
+        load = median_reading(
+            lambda: (found := branch.search(page.text("#branches"))) and float(found[1])
+        )
         assert load == pytest.approx(3, rel=GAUGE_TOLERANCE)
         page.driver.save_screenshot(tmp_path / "page.png")
 

@@ -152,7 +152,7 @@ class ForeignPorts:
         if port.end in origin.loop_probes.arrivals or (known and known.sequence >= sequence):
             return
         is_new = port.role is Role.LISTENING and port.end in self._greetings
-        if is_new and origin.role in (Role.SILENT, Role.HOSTS):
+        if is_new and origin.is_open:
             return
         self._doubts.pop(origin.end, None)
         origin.loop_probes.circle = Circle(sequence, far=port.end, vlan=vlan)

@@ -233,9 +233,8 @@ class Segments:
         if not is_inhabited and not any(map(self._ports.serves_hosts, ends)):
             return True
         # Hosts do not outweigh the only way between two switches, unless they were served first.
-        is_loop = any(each.role is Role.BLOCKED for each in segment) or all(
-            each.is_open for each in segment
-        )
+        are_served = all(each.is_open for each in segment)
+        is_loop = are_served or any(each.role is Role.BLOCKED for each in segment)
         if is_loop or self._has_other_way(*ends):
             return False
         dpid, number = ends[0]

@@ -185,7 +185,7 @@ class Discovery:
         now = self._clock.now
         is_new = now - port.up_since <= 2 * self.prober.interval
         is_listening = port.role is Role.SILENT and port.has_spoken
-        is_edge = port.role in (Role.SILENT, Role.HOSTS) and not port.link_probes.expected
+        is_edge = port.is_open and not port.link_probes.expected
         return is_edge and not is_new and not is_listening
 
     def _partner(self, port: Port) -> Port | None:

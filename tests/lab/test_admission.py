@@ -94,8 +94,8 @@ def test_a_source_above_its_rate_is_policed_at_its_first_switch(lab, controller)
     def tree():
         return controller.get(f"trees/{FIRST}")["trees"][0]
 
-    sent = median_reading(lambda: tree()["measured_rate"], 2)
-    received = median_reading(lambda: tree()["receivers"][0]["measured_rate"], 2)
+    sent = median_reading(lambda: tree()["measured_rate"])
+    received = median_reading(lambda: tree()["receivers"][0]["measured_rate"])
     assert [sent, received] == pytest.approx([3.5e6, 2e6], rel=GAUGE_TOLERANCE)
     assert tree()["meter_drops"] > 0
     for receiver in receivers:

@@ -25,6 +25,14 @@ def test_a_steady_rate_is_good_to_an_eighth_after_four_seconds_and_a_twentieth_l
             assert found[now] == pytest.approx(1e6, rel=0.05 if now > 12 else 0.13)
 
 
+@pytest.mark.parametrize("late", [2, 3, 4, 5])
+def test_a_missed_refresh_is_not_taken_for_a_change_of_pace(late):
+    rates = Rates()
+    for now, age in enumerate([0.4, 0.45, 0.45, 0.45, 0.45, 0.45, 0]):
+        rates.update({"key": int(1000 * (1 + now - age - 0.5 * (now == late)))}, now)
+    assert rates.rate("key") == pytest.approx(8000, rel=0.07)
+
+
 def test_a_meters_first_burst_is_left_out():
     for seed in range(100):
         found = estimates(lambda time: 1e6 * time + 2e6 * (time > 1), 10, seed)

@@ -79,9 +79,13 @@ class Rates[Key: Hashable]:
 
 
 def _is_steady(times: Sequence[float], counts: Sequence[float]) -> bool:
-    """Whether all readings lie on the line from the first to the last, but for their age."""
+    """Whether all readings lie on the line from the first to the last, but for their age.
+
+    A busy switch misses a refresh now and then, so one reading may be twice as old. That is not
+    assumed of the second, since it looks the same if the pace rose there.
+    """
     slope = (counts[-1] - counts[0]) / (times[-1] - times[0])
-    return all(
-        abs(count - counts[0] - slope * (time - times[0])) <= slope * _REFRESH_SECONDS
-        for time, count in zip(times, counts, strict=True)
-    )
+    leads = [n - counts[0] - slope * (t - times[0]) for t, n in zip(times, counts, strict=True)]
+    lowest, *others = sorted(leads)
+    margin = slope * _REFRESH_SECONDS
+    return max(-lowest / 2, -leads[1], -others[0], others[-1]) <= margin

@@ -65,6 +65,17 @@ CAUSES = {
 }
 
 
+def test_no_backup_takes_over_from_a_lost_switch_while_that_is_expected_back():
+    rig = Pair()
+    rig.network.set_expected(1, True)
+    rig.network.set_absence(1, Absence.LOST)
+    rig.review(1)
+    assert rig.forwarded == [rig.main]
+    rig.network.set_expected(1, False)
+    rig.review(2)
+    assert rig.forwarded == [rig.backup]
+
+
 @pytest.mark.parametrize("cause", CAUSES)
 def test_a_takeover_is_told_once_with_its_cause(cause):
     rig, (fault, why) = Pair(), CAUSES[cause]

@@ -44,6 +44,31 @@ def test_an_outage_of_the_management_network_costs_no_packet():
     assert {state for state, _ in rig.driver.receivers(GROUP).values()} == {"active"}
 
 
+@pytest.mark.parametrize(("seconds", "stays"), [(0.5, True), (8, True), (10, False)])
+def test_trees_wait_for_a_lost_switch_when_those_lost_with_it_return(seconds, stays):
+    rig = serving(31)
+    before = set(rig.driver.stream(GROUP).confirmed.nodes)
+    (late,) = before - {1, 3}
+    for dpid in rig.network.switches:
+        rig.disconnect(dpid)
+    rig.run(10)
+    for dpid in rig.network.switches.keys() - {late}:
+        rig.connect(dpid)
+    rig.run(seconds)
+    assert (late in rig.driver.stream(GROUP).confirmed.nodes) == stays
+
+
+def test_trees_do_not_wait_for_a_lost_switch_when_one_that_left_later_returns():
+    rig = serving(31)
+    (late,) = set(rig.driver.stream(GROUP).confirmed.nodes) - {1, 3}
+    for dpid, seconds in ((late, 4), (3, 6)):
+        rig.disconnect(dpid)
+        rig.run(seconds)
+    rig.connect(3)
+    rig.run(1)
+    assert late not in rig.driver.stream(GROUP).confirmed.nodes
+
+
 def test_an_internal_error_delays_a_repair_but_does_not_drop_it(monkeypatch):
     def fail_once(*_):
         monkeypatch.undo()

@@ -65,7 +65,7 @@ class Exports:
         channel = self._context.audience.channels.get(stream.key.group)
         if channel and stream.is_side and not is_side_source(channel, stream.key.source):
             return None
-        if channel and channel.failover and self._context.topology.is_lost(stream.root[0]):
+        if channel and channel.failover and self._context.topology.is_presumed_dead(stream.root[0]):
             return None
         return Offer(stream.rate or None)
 

@@ -1,10 +1,12 @@
 """Which switches there are, whether they answer, and what to warn of about each.
 
 A switch that falls silent keeps its place for a long while, as it may go on forwarding. Silence is
-counted in echoes and not in seconds, so a busy controller loses no switch.
+counted in echoes and not in seconds, so a busy controller loses no switch. Switches that fall silent
+together have most likely lost only the management network, so when one returns the others get time.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from qos_multicast_app.config import LOCAL_PORT
 from qos_multicast_app.text import Text
@@ -26,6 +28,7 @@ from .ports import PortDescription, PortEvent
 from .topology import Absence, End
 
 _SLOW_AFTER_ECHOES = 2  # Unanswered ones. It is lost after `discovery.timeout`.
+_RECONNECT_SECONDS = 9.0  # Open vSwitch tries again at least every eight.
 _FORGOTTEN_AFTER_SECONDS = 600.0  # For a lost switch, and for the link of a deleted port.
 
 
@@ -45,6 +48,7 @@ class Switches:
         self._clock, self._topology, self._ports = context.clock, context.topology, context.ports
         self._switches: dict[int, _Liveness] = {}
         self._echoes: Timers[int] = Timers()
+        self._expected: Timers[int] = Timers()
         self._deleted_ports: Timers[End] = Timers()
 
     def warnings(self, dpid: int) -> list[str]:
@@ -72,8 +76,7 @@ class Switches:
             for port in (each for each in self._ports.of(dpid).values() if each.may_have_hosts):
                 self._ports.announce(port, PortEvent.HOSTS_UNKNOWN)
         elif isinstance(event, EchoAnswered) and switch.connected:
-            switch.missed_echoes, switch.heard_at = 0, self._clock.now
-            self._set_absence(dpid, None)
+            self._note_heard(dpid)
             self._discovery.note_round_trip(dpid, event.seconds)
         elif isinstance(event, SwitchDisconnected) and switch.connected:
             switch.connected = False
@@ -86,6 +89,9 @@ class Switches:
         while self._discovery.successors:
             self._replace(*self._discovery.successors.popitem())
         self._echoes.run_due(self._clock.now, self._check)
+        self._expected.run_due(
+            self._clock.now, partial(self._topology.set_expected, is_expected=False)
+        )
         self._deleted_ports.run_due(self._clock.now, self._topology.forget_outages)
 
     def is_deleted(self, end: End) -> bool:
@@ -109,9 +115,9 @@ class Switches:
     def _connect(self, event: SwitchReady) -> None:
         dpid, dataplane = event.dpid, self._context.dataplane
         switch = self._switches.setdefault(dpid, _Liveness())
-        switch.connected, switch.missed_echoes, switch.heard_at = True, 0, self._clock.now
+        switch.connected = True
         self._topology.add_switch(dpid, event.abilities)
-        self._set_absence(dpid, None)
+        self._note_heard(dpid)
         self._echoes.set(dpid, self._clock.now + self._discovery.prober.interval)
         dataplane.echo(dpid)
         for number in [*(self._ports.of(dpid).keys() - event.ports.keys()), *event.ports]:
@@ -119,6 +125,17 @@ class Switches:
         self._report(dpid, "connected", up=True)
         switch.logged.clear()
         self._log(dpid, dataplane.readings.warnings(dpid))
+
+    def _note_heard(self, dpid: int) -> None:
+        switch, topology, now = self._switches[dpid], self._topology, self._clock.now
+        together = _SLOW_AFTER_ECHOES * self._discovery.prober.interval
+        for other in topology.absent if dpid in topology.absent else ():
+            if abs(self._switches[other].heard_at - switch.heard_at) <= together:
+                topology.set_expected(other, True)
+                self._expected.set_by(other, now + _RECONNECT_SECONDS)
+        switch.missed_echoes, switch.heard_at = 0, now
+        self._expected.cancel(dpid)
+        self._set_absence(dpid, None)
 
     def _update_port(
         self, end: End, description: PortDescription | None, afresh: bool = False

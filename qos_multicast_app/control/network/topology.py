@@ -132,6 +132,7 @@ class Topology:
     def __init__(self, config: Config) -> None:
         self.switches: dict[int, Abilities] = {}
         self.absent: dict[int, Absence] = {}
+        self._expected: set[int] = set()  # Absent ones that are likely to be back in a moment.
         self.gone: dict[int, None] = {}  # Lost switches that are not in `switches`, oldest first.
         self.links: dict[End, Link] = {}
         self.incoming: dict[int, dict[End, Link]] = {}
@@ -277,6 +278,18 @@ class Topology:
         """Whether a switch has been away for so long that it may be dead."""
         return self.absent.get(dpid) is Absence.LOST
 
+    def is_presumed_dead(self, dpid: int) -> bool:
+        """Whether it is worth some packets to do without a lost switch."""
+        return self.is_lost(dpid) and dpid not in self._expected
+
+    def set_expected(self, dpid: int, is_expected: bool) -> None:
+        """Note whether a switch that is away is likely to be back in a moment."""
+        if is_expected:
+            self._expected.add(dpid)
+        elif dpid in self._expected:
+            self._expected.remove(dpid)
+            self._changes.switches.add(dpid)
+
     def set_absence(self, dpid: int, absence: Absence | None) -> None:
         """Note why a switch is away, or with None that it answers."""
         if self.absent.get(dpid) is absence:
@@ -285,6 +298,7 @@ class Topology:
             self.absent[dpid] = absence
         else:
             del self.absent[dpid]
+            self._expected.discard(dpid)
             self._changes.grown = True
         self._changes.switches.add(dpid)
 
@@ -302,6 +316,7 @@ class Topology:
         """Forget a switch whose ports have been removed."""
         del self.switches[dpid], self.incoming[dpid], self.outgoing[dpid]
         self.absent.pop(dpid, None)
+        self._expected.discard(dpid)
 
     def add_port(self, end: End, speed: float) -> None:
         """Add a port that is up, or change its speed. A speed of 0 is unknown."""

@@ -186,7 +186,7 @@ class _Admission:
         for dpid, _ in self._base.descend():
             if dpid not in tree.nodes or dpid in topology.absent:
                 continue
-            if any(topology.is_lost(hop.src) for hop in path_in(tree.nodes, dpid)):
+            if any(topology.is_presumed_dead(hop.src) for hop in path_in(tree.nodes, dpid)):
                 rate, _, deadline, *_ = tree.nodes[dpid].total
                 path = cheapest_graft(
                     topology,

@@ -303,7 +303,7 @@ class Failover:
         source = self._sources[stream]
         if source.has_lost_port:
             return "carrier"
-        if self._topology.is_lost(source.end[0]):
+        if self._topology.is_presumed_dead(source.end[0]):
             return "switch_lost"
         if not stream.is_sending:
             return "silent"

@@ -71,6 +71,16 @@ def test_a_source_that_never_sends_is_silent():
     assert seconds_until(bare, SILENT) <= 1.5
 
 
+def test_flows_are_read_as_soon_as_their_silence_has_lasted_long_enough():
+    bare = watched(marks=Marks(held_back=True))
+    bare.dataplane.watch_source(MAIN, None)
+    bare.sending.clear()
+    bare.run(3)
+    bare.events.clear()
+    bare.dataplane.watch_source(MAIN, 1)
+    assert seconds_until(bare, SILENT) <= 1.3 + 2.5 * TICK
+
+
 def test_neither_a_stutter_nor_a_stalled_switch_nor_a_change_of_rules_is_silence():
     bare = watched()
     bare.sending.clear()

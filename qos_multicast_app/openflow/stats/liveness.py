@@ -62,6 +62,11 @@ class _Pulse:
         """Not while its flows stand still, since a change of counters would prolong that wait."""
         return self.by_meter or not self._still
 
+    @property
+    def silent_at(self) -> float:
+        """From when a reading can find it silent."""
+        return math.inf if self.is_sending is False else self._rose_at + self._silence()
+
     def note(
         self, counts: Mapping[Hashable, int], by_meter: bool, asked_at: float, now: float
     ) -> None:
@@ -73,7 +78,7 @@ class _Pulse:
             return
         if not any(steps):
             self._still, self._still_for = self._still + 1, asked_at - self._rose_at
-            if self._still >= _STILL_READINGS and self._still_for >= self._silence():
+            if self._still >= _STILL_READINGS and asked_at >= self.silent_at:
                 self.is_sending = False
             return
         if self._has_risen and self._still_for <= _LONGEST_PAUSE:
@@ -176,6 +181,9 @@ class Liveness:
         self._flows_due = asked_at + _FLOW_PAUSE
         if self._counters.counts_packets or self._counters.counts_bytes:
             self._judge(places, {f.selector: f.packets + f.octets for f in flows}, False, asked_at)
+        for pulse in filter(None, map(self._pulses.get, places)):
+            if asked_at < pulse.silent_at < self._flows_due:
+                self._flows_due = pulse.silent_at
 
     def _judge[Counter: (int, Selector)](
         self,

@@ -273,10 +273,7 @@ class Rollout:
         ready = None if unsettled else change.prepared
         if isinstance(ready, _Revised) and ready.revision.edition is layout.edition:
             return ready.revision
-        for dpid, earlier in unsettled.items():
-            # An abandoned change may have lowered a feed that a spared switch has yet to lower.
-            if (feed := layout.feeds.get(dpid)) and feed.hop and feed.hop.src in change.spared:
-                layout.feeds[dpid] = max([feed, *(f for f in earlier if f.hop == feed.hop)])
+        layout.restore_feeds(unsettled, change.spared)
         plan = change.plan
         switches = [*plan.nodes, *layout.rules] if change.switches is None else change.switches
         return layout.revise(plan, [*switches, *unsettled], self._abilities, change.spared)

@@ -184,13 +184,13 @@ class Segments:
         is_first = probes.pause == FIRST_LOOP_PROBE_PAUSE
         is_watched = probes.arrivals or port.role is Role.BLOCKED or is_first
         probes.pause = min(2 * probes.pause, _WATCHING_PAUSE)
-        if port.role is Role.LISTENING and self._may_be_unheard(port):
+        if port.role is Role.LISTENING and self._audit_former_loop(port):
             port.listens_until = max(port.listens_until, now + probes.pause + LISTENING_SECONDS)
             is_watched = True
         self._timers.set(end, now + (probes.pause if is_watched else idle))
 
-    def _may_be_unheard(self, port: Port) -> bool:
-        """Whether a port that was part of a loop may hear nothing only for lack of rules."""
+    def _audit_former_loop(self, port: Port) -> bool:
+        """Have its switches read, as the port may hear nothing for lack of rules. True if any."""
         others = list(filter(None, map(self._ports.if_up, port.was_joined_with)))
         dpids = (each.end[0] for each in (port, *others))
         present = (dpid for dpid in dpids if dpid not in self._context.topology.absent)

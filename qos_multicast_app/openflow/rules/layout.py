@@ -74,6 +74,12 @@ class Layout:
         _store(self._detours, revision.detours)
         _store(self._transit, revision.transit)
 
+    def restore_feeds(self, earlier: Mapping[int, Iterable[Feed]], spared: Collection[int]) -> None:
+        """Raise the feeds that an abandoned change lowered, where a spared switch may not have."""
+        for dpid, feeds in earlier.items():
+            if (feed := self.feeds.get(dpid)) and feed.hop and feed.hop.src in spared:
+                self.feeds[dpid] = max([feed, *(each for each in feeds if each.hop == feed.hop)])
+
     def revise(
         self,
         plan: Plan,

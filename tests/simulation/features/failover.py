@@ -253,9 +253,8 @@ def _shortfall(shown, stream):
     states = [(each.state, shown.is_tuned(stream, each)) for each in _viewers(shown, stream)]
     routers = (each for each in shown.trees[stream].receivers if shown.host(each).is_router)
     drained = sum(not each.granted_rate and "is drained" in str(each.reason) for each in routers)
-    return drained + sum(state == "refused" for state, _ in states), states.count(
-        ("degraded", False)
-    )
+    refused = sum(state == "refused" for state, _ in states)
+    return drained + refused, states.count(("degraded", False))
 
 
 def _is_connected(shown, stream):

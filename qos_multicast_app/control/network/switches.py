@@ -1,8 +1,10 @@
 """Which switches there are, whether they answer, and what to warn of about each.
 
 A switch that falls silent keeps its place for a long while, as it may go on forwarding. Silence is
-counted in echoes and not in seconds, so a busy controller loses no switch. Switches that fall silent
-together have most likely lost only the management network, so when one returns the others get time.
+counted in echoes and not in seconds, so a busy controller loses no switch.
+
+Switches that fall silent together have most likely lost only the management network. So when one
+returns, the others are *expected*, and no packet is given up to go round them.
 """
 
 from dataclasses import dataclass, field

@@ -278,6 +278,15 @@ def test_a_busy_link_over_which_nothing_arrives_is_cut_within_a_second():
     assert wires.asked == [FAR, NEAR, FAR]
 
 
+@pytest.mark.parametrize("seconds", [0.625, 0.75])
+def test_a_link_that_dies_just_after_an_inquiry_is_cut_as_soon(seconds):
+    wires = Watched(is_busy=True, traffic=100)
+    wires.cables.pop(NEAR)
+    assert wires.cause_after(seconds) is None and wires.asked
+    wires.traffic = 0
+    assert wires.cause_after(0.625) == "nothing arrives over it"
+
+
 @pytest.mark.parametrize(
     ("is_busy", "traffic", "is_cut"),
     [(False, 0, True), (False, 7, True), (False, 8, False), (True, None, True), (True, 1, True)],

@@ -25,7 +25,7 @@ _LOOKS_A_PAUSE = 10  # How often in each pause the links are gone through.
 _LEEWAY_SECONDS = 0.1  # By so much a probe may be later than the link's quickest.
 _PROBES_FOR_A_VERDICT = 4  # A lossy link would not lose them all.
 _STRAY_PACKETS = 2  # So many more than our probes are not yet other traffic.
-_ANSWER_SECONDS = 1.0  # An inquiry lapses if a switch takes longer, and rests as long when over.
+_ANSWER_SECONDS = 1.0  # An inquiry lapses if a switch takes longer.
 
 
 class _Step(Enum):
@@ -33,7 +33,7 @@ class _Step(Enum):
     PROBING = auto()
     PROBES_UNDER_WAY = auto()
     SECOND_COUNT = auto()
-    OVER = auto()
+    OVER = auto()  # The next one waits as long as a probe does.
 
 
 @dataclass(slots=True)
@@ -56,7 +56,7 @@ class LinkWatch:
         self._context, self._discovery = context, discovery
         self._inquiries: dict[End, _Inquiry] = {}
         self._numbers = count()
-        self._next_look = 0.0
+        self._next_look, self._pause = 0.0, _SHORTEST_PAUSE
 
     def tick(self) -> None:
         now = self._context.clock.now
@@ -90,7 +90,7 @@ class LinkWatch:
         elif cause := _verdict(inquiry, event.received):
             self._discovery.cut(port, cause)
         else:
-            inquiry.step = _Step.OVER
+            inquiry.step, inquiry.due = _Step.OVER, context.clock.now + self._pause
 
     def _look(self) -> None:
         context, prober = self._context, self._discovery.prober
@@ -100,7 +100,7 @@ class LinkWatch:
         }
         pause = max(_SHORTEST_PAUSE, len(busy) / _PROBES_A_SECOND)
         probes_more = pause < prober.interval / 2
-        pause = pause if probes_more else prober.interval
+        pause = self._pause = pause if probes_more else prober.interval
         self._next_look = context.clock.now + pause / _LOOKS_A_PAUSE
         for end, link in topology.links.items():
             port, hop = context.ports[end], link.hop

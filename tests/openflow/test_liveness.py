@@ -81,6 +81,16 @@ def test_flows_are_read_as_soon_as_their_silence_has_lasted_long_enough():
     assert seconds_until(bare, SILENT) <= 1.3 + 2.5 * TICK
 
 
+def test_a_new_controller_watches_by_policers_without_waiting_for_a_regular_poll():
+    bare = watched()
+    bare.restart()
+    bare.dataplane.watch_source(MAIN, 1)
+    bare.run(0.7)
+    bare.events.clear()
+    bare.sending.clear()
+    assert seconds_until(bare, SILENT) <= 0.85
+
+
 def test_neither_a_stutter_nor_a_stalled_switch_nor_a_change_of_rules_is_silence():
     bare = watched()
     bare.sending.clear()

@@ -30,9 +30,10 @@ class Pairs(Feature):
             trees = shown.trees[one], shown.trees[other]
             served = [{r.dpid: r for r in tree.receivers if r.granted_rate} for tree in trees]
             for dpid in sorted(served[0].keys() & served[1].keys()):
-                cables, switches = _shared(trees, dpid)
+                cables, switches = _shared(shown, trees, dpid)
                 told = served[0][dpid].shared_with_other_copy
-                listed = told and ({link.a_port for link in told.links}, set(told.switches))
+                ends = ((link.a, link.a_port) for link in told.links) if told else ()
+                listed = told and ({_cable(shown, end) for end in ends}, set(told.switches))
                 details = (one, other, dpid, cables, switches)
                 self.expect(listed == (cables, switches), "what is shared is shown", told, *details)
                 if cables or switches:
@@ -62,16 +63,22 @@ class Pairs(Feature):
         graph = nx.empty_graph([target])
         for end, link in shown.links.items():
             if is_fit(end) and is_fit((link.dst, link.dst_port)):
-                graph.add_edge(link.src, f"cable {end[1]}")
+                graph.add_edge(link.src, _cable(shown, end))
         for number, tree in enumerate(trees):
             graph.add_edges_from([("source", f"copy {number}"), (f"copy {number}", tree.root)])
         start = trees[0].root if trees[0].root == trees[1].root else "source"
         return nx.algorithms.connectivity.local_node_connectivity(graph, start, target) >= 2
 
 
-def _shared(trees, dpid):
+def _cable(shown, end):
+    """The lower of a link's two ends, which stands for both."""
+    link = shown.links[end]
+    return min(end, (link.dst, link.dst_port))
+
+
+def _shared(shown, trees, dpid):
     """The cables and the switches that two ways to a switch have in common, but for their ends."""
     one, other = (way_to(tree, dpid) for tree in trees)
     switches = {end[0] for end in one} & {end[0] for end in other}
     switches -= {trees[0].root} if trees[0].root == trees[1].root else set()
-    return {end[1] for end in one} & {end[1] for end in other}, switches
+    return {_cable(shown, end) for end in one} & {_cable(shown, end) for end in other}, switches

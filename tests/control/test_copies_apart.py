@@ -1,11 +1,13 @@
 """Which streams are a redundant pair, and the two ways that they are given."""
 
+import math
 import random
 from itertools import product
 
 import pytest
 
 from qos_multicast_app.config import Drain
+from qos_multicast_app.control.planning.ledger import Claim, Preempts
 from qos_multicast_app.control.planning.pairs import Shared
 
 from .networks import RING, SOURCE, M, branches, hop, host, path, random_network
@@ -49,6 +51,20 @@ def test_copies_would_rather_share_a_way_than_use_a_drained_one_and_part_again()
             for stream in rig.work().run(0.5).copies:
                 rig.streams.machine.replan(stream)
         assert first_hops(rig.work()) == ways
+
+
+def test_copies_part_once_their_own_claim_on_the_second_way_has_ended():
+    rig = Running(PAIR, THREE_WAYS, {(1, 2): {"bandwidth": M}, (1, 4): {"bandwidth": 5 * M}})
+    rig.copies = [rig.send(group) for group in (ONE, OTHER)]
+    ledger, machine = rig.context.ledger, rig.streams.machine
+    ledger.claim(rig.copies[0].key, {hop(4, 1).out: Claim(3 * M, math.inf, Preempts.NOBODY)})
+    rig.join(host(5), OTHER)
+    rig.join(host(5), ONE)
+    assert first_hops(rig) == [3, 3]
+    ledger.claim(rig.copies[0].key, {})
+    for stream in rig.copies:
+        machine.replan(stream)
+    assert first_hops(rig.work()) == [3, 4]
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -7,7 +7,8 @@ guide does, and never while the other copy is moving.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -58,6 +59,7 @@ class _Guide:
     facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
     made_for: Collection[int]  # The switches that had receivers then.
     is_perfect: bool = True
+    barred: set[Hop] = field(default_factory=set)  # Full, if only of the pair's own claims.
 
 
 class Pairs:
@@ -135,7 +137,9 @@ class Pairs:
         facts = (topology.revision, self._ledger.releases(*(each.key for each in pair)))
         has_bounds = any(map(_has_bounds, pair))
         if guide and (guide.trees.roots, guide.has_bounds) == ((first, second), has_bounds):
-            is_current = guide.is_perfect or guide.facts == facts
+            is_current = guide.is_perfect or (
+                guide.facts == facts and not any(self._has_room(pair, hop) for hop in guide.barred)
+            )
             if is_current and self._extend(guide, pair, switches):
                 return guide
         guide = _Guide(
@@ -145,24 +149,26 @@ class Pairs:
         self._guides[pair[0]] = guide
         return guide
 
+    def _has_room(self, pair: _Pair, hop: Hop) -> bool:
+        topology, ledger = self._topology, self._ledger
+        if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
+            return False
+        rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
+        # Either copy may be led over it, and the other's backup may be what fills it.
+        held = ledger.users(hop.out)
+        return all(
+            held.get(other.key, 0) + ledger.room(hop.out, own.key, own.priority) >= rate
+            for own, other in (pair, pair[::-1])
+        )
+
     def _extend(self, guide: _Guide, pair: _Pair, switches: Collection[int]) -> bool:
         """False if a path of the guide has become unfit since it was made."""
-        topology, trees = self._topology, guide.trees
-        rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
-
-        def has_room(hop: Hop) -> bool:
-            if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
-                return False
-            # Either copy may be led over it, and the other's backup may be what fills it.
-            ledger, held = self._ledger, self._ledger.users(hop.out)
-            return all(
-                held.get(other.key, 0) + ledger.room(hop.out, own.key, own.priority) >= rate
-                for own, other in (pair, pair[::-1])
-            )
+        topology, trees, has_room = self._topology, guide.trees, partial(self._has_room, pair)
 
         def price(link: Link) -> int | None:
             ways = (link.hop, link.hop.reverse)
-            if not all(map(has_room, ways)):
+            if barred := [hop for hop in ways if not has_room(hop)]:
+                guide.barred.update(barred)
                 return None
             weight = min(_PRICE_STEPS * (link.delay if guide.has_bounds else link.cost), _DEAREST)
             is_used = any(each.base.load(hop.out) for each in pair for hop in ways)

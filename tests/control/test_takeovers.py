@@ -9,7 +9,7 @@ from qos_multicast_app.control.network.topology import Absence
 from qos_multicast_app.control.sharing.readings import SourcesPolled
 from qos_multicast_app.control.streams.ingress import SourcesWatched
 
-from .networks import GROUP, PLAIN, SOURCE, M, host
+from .networks import ABLE, GROUP, PLAIN, SOURCE, M, host
 from .running import Running
 
 MAIN, BACKUP, SPARE, VIEWER = "10.0.0.1", "10.0.0.2", host(2, 0), host(3)
@@ -19,8 +19,8 @@ CHANNEL = {"group": GROUP, "rate": "4M", "failover": True, "sources": [MAIN, BAC
 class Pair(Running):
     """A main at switch 1 and a backup at switch 2, each with its own link to a viewer."""
 
-    def __init__(self, backup=BACKUP, age=4):
-        super().__init__([CHANNEL], [(1, 3), (2, 3)], {(1, 3): {"delay": 40}})
+    def __init__(self, backup=BACKUP, age=4, links=((1, 3), (2, 3))):
+        super().__init__([CHANNEL], links, {(1, 3): {"delay": 40}})
         self.main, self.backup = self.join(VIEWER).send(), self.send(GROUP, backup, SPARE)
         self.run(age, step=0.5).told("failover")
 
@@ -65,15 +65,27 @@ CAUSES = {
 }
 
 
+@pytest.mark.parametrize("is_found", [False, True])
+def test_newcomers_whom_only_the_backup_reaches_wait_for_a_changing_network_to_settle(is_found):
+    rig = Pair(links=[(1, 3), (2, 4)])
+    rig.review(2)
+    rig.network.add_switch(5, ABLE)
+    rig.join(host(4, 1)).join(host(4, 2))
+    assert rig.review(0.5) == [rig.main]
+    if is_found:
+        rig.network.plug(3, 4)
+        rig.run(0.25)
+    rig.review(1)
+    assert rig.review(1) == [rig.main if is_found else rig.backup]
+
+
 def test_no_backup_takes_over_from_a_lost_switch_while_that_is_expected_back():
     rig = Pair()
     rig.network.set_expected(1, True)
     rig.network.set_absence(1, Absence.LOST)
-    rig.review(1)
-    assert rig.forwarded == [rig.main]
+    assert rig.review(1) == [rig.main]
     rig.network.set_expected(1, False)
-    rig.review(2)
-    assert rig.forwarded == [rig.backup]
+    assert rig.review(2) == [rig.backup]
 
 
 @pytest.mark.parametrize("cause", CAUSES)

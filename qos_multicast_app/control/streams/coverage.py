@@ -27,7 +27,7 @@ def shortfall(stream: Stream, topology: Topology) -> tuple[int, int]:
     return dark, degraded
 
 
-def is_cut_off(stream: Stream, topology: Topology) -> bool:
+def is_cut_off(stream: Stream, topology: Topology, *, from_newcomers: bool = True) -> bool:
     """Whether a failure or a drain keeps a tree from some of its viewers, beyond repair.
 
     A newcomer who finds no room does not count, or each of its joins would disturb all others.
@@ -39,7 +39,7 @@ def is_cut_off(stream: Stream, topology: Topology) -> bool:
         grant.refusal.cause in _NO_WAY or (grant.lost and not demand.can_step_down(plan.channel))
         for end in plan.unmet_ports()
         for demand, grant in plan.grants_at(end).items()
-        if grant.refusal and not grant.rate and not demand.yields
+        if grant.refusal and not grant.rate and not demand.yields and (grant.lost or from_newcomers)
     )
 
 

@@ -32,7 +32,7 @@ from .source import Source
 
 _STEADY_SECONDS = 30.0  # For which a preferred source must be fit before viewers are disturbed.
 _TOGETHER_SECONDS = 3.0  # Sources that start within this time of one another need not wait so.
-_DRAIN_SECONDS = 1.0  # For a tree to leave a drained part by itself, which viewers do not notice.
+_SETTLING_SECONDS = 1.0  # For a tree to find another way by itself, which viewers do not notice.
 _LONGEST_GAP = 1.5  # Seconds, for a gate to time out and its tree to be withdrawn.
 _QUIET_SECONDS = 0.1  # After a takeover its reports wait, since hundreds more may be under way.
 
@@ -61,6 +61,8 @@ class _Choice:
     end: End
     order: tuple[str, ...] | None  # The channel's `sources`, as last seen.
     in_the_way_since: float = math.inf  # Of a drain.
+    network: tuple[int, int] | None = None  # The links' revision and the number of switches.
+    unchanged_since: float = math.inf  # When those were first seen.
 
 
 @dataclass(slots=True)
@@ -215,13 +217,17 @@ class Failover:
         """Who should replace a source that is sending, if anyone should, and why."""
         present, topology, now = choice.stream, self._topology, self._clock.now
         ready = list(filter(is_ready, fit))
-        if ready and is_cut_off(present, topology):
+        if choice.network != (network := (topology.revision, len(topology.switches))):
+            choice.network, choice.unchanged_since = network, now
+        # A way to a newcomer may be about to be found, as when its switch has only just connected.
+        is_settled = now - choice.unchanged_since >= _SETTLING_SECONDS
+        if ready and is_cut_off(present, topology, from_newcomers=is_settled):
             best = min(ready, key=self._fitness)
             if self._shortfall(best)[0] < self._shortfall(present)[0]:
                 return best, "cut_off"
         is_draining = is_in_the_way(present, topology)
         choice.in_the_way_since = min(choice.in_the_way_since, now) if is_draining else math.inf
-        for other in ready if now - choice.in_the_way_since >= _DRAIN_SECONDS else ():
+        for other in ready if now - choice.in_the_way_since >= _SETTLING_SECONDS else ():
             is_as_good = self._shortfall(other) <= self._shortfall(present)
             if is_as_good and not is_in_the_way(other, topology):
                 return other, "drain"

@@ -53,13 +53,14 @@ def test_copies_would_rather_share_a_way_than_use_a_drained_one_and_part_again()
         assert first_hops(rig.work()) == ways
 
 
-def test_a_copy_s_own_passing_claim_on_the_second_way_does_not_keep_the_pair_off_it():
+def test_copies_part_once_their_own_claim_on_the_second_way_has_ended():
     rig = Running(PAIR, THREE_WAYS, {(1, 2): {"bandwidth": M}, (1, 4): {"bandwidth": 5 * M}})
     rig.copies = [rig.send(group) for group in (ONE, OTHER)]
     ledger, machine = rig.context.ledger, rig.streams.machine
     ledger.claim(rig.copies[0].key, {hop(4, 1).out: Claim(3 * M, math.inf, Preempts.NOBODY)})
     rig.join(host(5), OTHER)
     rig.join(host(5), ONE)
+    assert first_hops(rig) == [3, 3]
     ledger.claim(rig.copies[0].key, {})
     for stream in rig.copies:
         machine.replan(stream)

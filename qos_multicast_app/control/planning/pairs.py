@@ -7,13 +7,14 @@ guide does, and never while the other copy is moving.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from ..base.context import Context
 from ..network.paths import Penalty
-from ..network.topology import End, Hop, Link
+from ..network.topology import Hop, Link
 from ..packets import StreamKey
 from .redundant_trees import AVOIDED, RedundantTrees
 from .stream import Recheck, Stream
@@ -58,6 +59,10 @@ class _Guide:
     facts: tuple[int, int]  # The revision of the links, and others' releases, when it was made.
     made_for: Collection[int]  # The switches that had receivers then.
     is_perfect: bool = True
+    # The cables that lacked room, if only for the pair's own claims or backups. Those follow the
+    # guide, so each cable is `retried` only once for as long as the facts stay the same.
+    barred: set[Hop] = field(default_factory=set)
+    retried: frozenset[Hop] = frozenset()
 
 
 class Pairs:
@@ -134,39 +139,41 @@ class Pairs:
         first, second = (each.root[0] for each in pair if each.root)
         facts = (topology.revision, self._ledger.releases(*(each.key for each in pair)))
         has_bounds = any(map(_has_bounds, pair))
+        retried = frozenset[Hop]()
         if guide and (guide.trees.roots, guide.has_bounds) == ((first, second), has_bounds):
-            is_current = guide.is_perfect or guide.facts == facts
+            is_current = guide.is_perfect
+            if guide.facts == facts:
+                untried = () if guide.is_perfect else guide.barred - guide.retried
+                freed = [c for c in untried if all(self._has_room(pair, h) for h in (c, c.reverse))]
+                is_current, retried = not freed, guide.retried.union(freed)
             if is_current and self._extend(guide, pair, switches):
                 return guide
-        guide = _Guide(
-            RedundantTrees(topology, (first, second)), has_bounds, facts, _receiving(pair)
-        )
+        trees = RedundantTrees(topology, (first, second))
+        guide = _Guide(trees, has_bounds, facts, _receiving(pair), retried=retried)
         self._extend(guide, pair, guide.made_for)
         self._guides[pair[0]] = guide
         return guide
 
-    def _room(self, end: End, own: Stream, other: Stream) -> float:
-        """A copy's room, if the other's tree and claim were not there."""
-        ledger = self._ledger
-        claim = ledger.claims(end).get(other.key)
-        claimed = claim.rate if claim and claim.priority >= own.priority else 0
-        held = ledger.users(end).get(other.key, 0)
-        return ledger.room(end, own.key, own.priority) + held + claimed
+    def _has_room(self, pair: _Pair, hop: Hop) -> bool:
+        topology, ledger = self._topology, self._ledger
+        if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
+            return False
+        rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
+        # Either copy may be led over it, and the other's backup may be what fills it.
+        held = ledger.users(hop.out)
+        return all(
+            held.get(other.key, 0) + ledger.room(hop.out, own.key, own.priority) >= rate
+            for own, other in (pair, pair[::-1])
+        )
 
     def _extend(self, guide: _Guide, pair: _Pair, switches: Collection[int]) -> bool:
         """False if a path of the guide has become unfit since it was made."""
-        topology, trees = self._topology, guide.trees
-        rate = max(s.channel.full_rate if s.channel else self._audience.default_rate for s in pair)
-
-        def has_room(hop: Hop) -> bool:
-            if not topology.has(hop) or topology.closing(hop.out) or topology.is_lost(hop.src):
-                return False
-            # Either copy may be led over it, and the other's backup may be what fills it.
-            return min(self._room(hop.out, *pair), self._room(hop.out, *pair[::-1])) >= rate
+        topology, trees, has_room = self._topology, guide.trees, partial(self._has_room, pair)
 
         def price(link: Link) -> int | None:
             ways = (link.hop, link.hop.reverse)
             if not all(map(has_room, ways)):
+                guide.barred.add(link.hop.cable)
                 return None
             weight = min(_PRICE_STEPS * (link.delay if guide.has_bounds else link.cost), _DEAREST)
             is_used = any(each.base.load(hop.out) for each in pair for hop in ways)

@@ -128,7 +128,7 @@ class Hosts(dict):
                 if query.group in (None, group) and (":" in group) == (":" in parsed.src_ip)
             ]
             if groups and host.vlan == parsed.vlan:
-                is_slow = world.faults["slow hosts", None] or host.version == 2
+                is_slow = world.faults["slow hosts", None] > 0 or host.version == 2
                 delay = is_slow * world.chance.uniform(0, _LATEST_ANSWER * query.max_response)
                 self._answer_later(host, query, groups, delay)
 

@@ -209,6 +209,14 @@ def test_a_source_without_counters_is_taken_to_be_sending():
     assert times == [(0, 1), (0, 1), (1, 3), (3, 4), (4, 5)]
 
 
+def test_a_counter_that_begins_afresh_is_no_sign_of_a_source_until_it_counts():
+    intake, times = Intake(0), []
+    for now, entered in enumerate((5, 0, 0, 5, 2), 1):
+        intake.note(entered, None, now)
+        times.append(intake.active_at)
+    assert times == [1, 1, 1, 4, 5]
+
+
 def leg_after(*readings):
     leg = Leg(NEED, 0)
     for now, (*outflow, arrived) in enumerate(readings):

@@ -32,8 +32,9 @@ class Intake:
 
     def note(self, entered: int | None, share: MeterCount | None, now: float) -> None:
         """Take a reading. A source whose packets are not counted is taken to be sending."""
-        if entered is None or entered != self._entered:
-            self._entered, self.passed_at, self.active_at = entered, self.active_at, now
+        if entered is None or entered not in (0, self._entered):  # New rules begin at 0.
+            self.passed_at, self.active_at = self.active_at, now
+        self._entered = entered
         if share is None:
             self._share, self.loss, self._has_dropped = None, 0.0, False
         elif now - self._share_at >= _SHORTEST_INTERVAL:

@@ -213,6 +213,12 @@ def test_a_bridge_between_two_switches_is_a_link_until_a_host_shows_and_can_be_s
     assert edge.context.notices.of(1) == ([] if has_other_way else [text])
 
 
+def test_a_former_link_that_only_loop_probes_cross_does_not_pass_for_a_hosts_port_meanwhile():
+    edge = Looped({END: [FAR], FAR: [END]})
+    edge.ports.set_role(edge.port, Role.FORMER_LINK)
+    assert edge.run(1) is Role.FORMER_LINK and edge.port.outside is Outside.BRIDGE
+
+
 def test_a_storm_is_named_only_on_a_link_and_with_its_remedy():
     edge = Looped({})
     edge.part.storm_seen(StormSeen(1, [51, 99]))

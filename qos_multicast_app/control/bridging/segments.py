@@ -286,7 +286,9 @@ class Segments:
             self._ports.set_role(port, Role.BLOCKED)
             return
         self._context.notices.withdraw(port.end[0], (port.end, "loop"))
-        if port.role in (Role.BLOCKED, Role.FORMER_LINK):
+        # A link's port must not get a host's VLANs meanwhile, since it may still be flooding.
+        is_former_link = port.role is Role.FORMER_LINK and outside is not Outside.BRIDGE
+        if port.role is Role.BLOCKED or is_former_link:
             self._ports.set_role(port, Role.LISTENING)
         self._ports.announce(port, PortEvent.REJOINED)
         if port.may_have_hosts:

@@ -92,7 +92,8 @@ class Capacity(Feature):
         for stream in (s for s in world.streams.values() if s.channel(world.settings)):
             routes = (world.routes(stream), self._is_side(stream), stream.booking(world.settings))
             if self._routes.get(stream) != routes:
-                rates = () if routes[1] else carried(world, stream, as_sent=True).items()
+                is_idle = routes[1] or self._awaits_room(stream)
+                rates = () if is_idle else carried(world, stream, as_sent=True).items()
                 unlimited = unlimited_ends(world, stream)
                 new = {e: n for e, n in rates if e in world.links and e not in unlimited}
                 self._routes[stream], self._loads[stream], is_changed = routes, new, True
@@ -100,6 +101,11 @@ class Capacity(Feature):
             return []
         old, self._totals = self._totals, added_up(world, self._loads)
         return list(self._totals - old)
+
+    def _awaits_room(self, stream):
+        """Once failover is off, a standby adds to the load by the message that opens its gate."""
+        world = self.world
+        return world.route(stream).gate and not stream.channel(world.settings).get("failover")
 
     def _is_side(self, stream):
         """A stopped encoder may be side traffic. Then it has a share, like an undeclared group."""

@@ -31,7 +31,8 @@ class Members(Feature):
         script.steps += [["join", *draw.viewer()] for _ in range(draw.randint(6, 16))]
 
     def build(self):
-        self._entitled = defaultdict(set)  # By stream: each port, addresses and tag of a right.
+        self._granted = defaultdict(set)  # By stream: each port, addresses and VLAN of a right.
+        self._entitled = defaultdict(set)  # The same, with the tag on the cable for the VLAN.
         self._askers = {}  # Each host as it has ever been, since a stream may begin as it leaves.
         self._checked = {}
 
@@ -85,8 +86,11 @@ class Members(Feature):
                     host, stream.group
                 ):
                     names.append((stream.source, stream.group))
-                tag = world.edge.tag_on_cable(host.end, host.vlan)
-                self._entitled[stream].update(product(host.ends, names, [tag]))
+                self._granted[stream].update(product(host.ends, names, [host.vlan]))
+        # Rules follow a port's new VLANs only in time, so each form that a VLAN has had counts.
+        for stream, granted in self._granted.items():
+            forms = ((end, name, world.edge.tag_on_cable(end, vlan)) for end, name, vlan in granted)
+            self._entitled[stream].update(forms)
 
     def rules_changed(self):
         tag_on_cable = self.world.edge.tag_on_cable

@@ -193,6 +193,18 @@ def test_a_reload_during_a_changeover_may_take_the_renditions_away():
     assert rig.watching() == {21: 8}
 
 
+def test_a_reload_may_take_away_the_rendition_that_a_viewer_has_stepped_down_to():
+    rig = Studio([channel()], ONE_LINK)
+    rig.start(11, HIGH, MIDDLE, LOW)
+    rig.view(21)
+    rig.narrow(4)
+    rig.run(2)
+    ladder = [each for each in channel()["renditions"] if each["group"] != MIDDLE]
+    rig.configure(channels=[channel() | {"renditions": ladder}])
+    rig.run(2)
+    assert rig.watching() == {21: 1}
+
+
 @pytest.mark.parametrize("left", [(NEWS, LOW), ()])
 def test_a_rendition_that_a_restart_has_taken_from_the_channel_leaves_its_viewers(left):
     rig = Studio([own := channel(ladder=[NEWS, MIDDLE, LOW])], ONE_LINK)

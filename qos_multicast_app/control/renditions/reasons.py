@@ -80,5 +80,5 @@ def report_change(tuner: Tuner, new: str | None, context: Context) -> None:
         why=why,
     )
     fields = {"group": group, "dpid": dpid, "port": port, "former": old, "rendition": new}
-    figures = {"former_rate": rates[old], "rate": rates[new]}
+    figures = {"former_rate": rates.get(old), "rate": rates[new]}  # A reload may have taken it.
     context.observer.decided("rendition", text, cause=cause, **fields, **figures)

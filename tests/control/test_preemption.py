@@ -152,6 +152,15 @@ def test_a_routers_branch_gives_way_to_all_backups_but_its_streams_own(others, m
     assert streams.preemption.preempted(LINK) == ({stream.key: 0} if must_go else {})
 
 
+@pytest.mark.parametrize(("claimed", "must_go"), [(3, False), (4, True)])
+def test_a_routers_branch_gives_way_to_a_claim_that_its_own_backup_does_not(claimed, must_go):
+    streams = Streams(TRIANGLE)
+    stream = streams.add({(1, 2): asks(4, yields=True), (1, 3): asks(3)}, [(1, 2, 3)])
+    streams.ledger.claim(streams.add().key, {LINK: Claim(claimed * M, 9, Preempts.ROUTERS)})
+    assert streams.ledger.is_overbooked(LINK) == must_go
+    assert streams.preemption.giving_way(LINK) == [stream] * must_go
+
+
 def test_a_detour_that_only_a_retired_version_has_is_not_told_to_go():
     streams = Streams(TRIANGLE)
     over_the_link(streams, 8)

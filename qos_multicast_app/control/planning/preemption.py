@@ -70,11 +70,13 @@ class Preemption:
             c.rate for c in claims.values() if c.preempts in (Preempts.ROUTERS, Preempts.BACKUPS)
         )
         spare = _Handout(self._ledger, left)
+        backups_stay = any(c.preempts is Preempts.ROUTERS for c in claims.values())
         for key in sorted(users, key=self._precedence):
             plan = self._streams[key].wanted
             if key not in preempted and (extra := plan.load(end) - plan.load_without_routers(end)):
-                # Its own backups are no reason: they make way, or go with their version.
-                if extra <= spare.most(key) - self._ledger.backup_reserved(end, without=key):
+                # Its own backups make way for it, or go with their version, but not for a claim.
+                backups = self._ledger.backup_reserved(end, without=None if backups_stay else key)
+                if extra <= spare.most(key) - backups:
                     spare.give(key, extra)
                 else:
                     preempted[key] = plan.load_without_routers(end)

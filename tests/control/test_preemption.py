@@ -1,5 +1,7 @@
 """Who gives way on a link of 10 Mb/s, and how much a stream could get if others did."""
 
+import math
+
 import pytest
 
 from qos_multicast_app.control.planning.ledger import Claim, Preempts
@@ -142,6 +144,13 @@ def test_a_stream_can_keep_what_those_who_come_before_it_leave(rank, preempts, l
     claimant = backed_up_by_the_link(streams, 4, priority=2)
     streams.ledger.claim(claimant.key, {LINK: Claim(2 * M, rank, preempts)})
     assert streams.preemption.keepable(LINK, stream) == left * M
+
+
+@pytest.mark.parametrize(("floor", "left"), [(math.inf, 10), (M, 2)])
+def test_a_rendition_can_keep_only_what_a_claim_of_its_priority_leaves(floor, left):
+    streams = Streams(TRIANGLE)
+    streams.ledger.claim(streams.add().key, {LINK: Claim(8 * M, 0, Preempts.STREAMS)})
+    assert streams.preemption.keepable(LINK, streams.add(), floor=floor) == left * M
 
 
 @pytest.mark.parametrize(("others", "must_go"), [(4, False), (5, True)])

@@ -128,12 +128,15 @@ class Preemption:
         taken += sum(c.rate for key, c in claims if key != stream.key and c.priority >= rank)
         return ledger.capacity(end) - taken
 
-    def keepable(self, end: End, stream: Stream) -> float:
-        """The most that a stream could start to send from an end without being pre-empted."""
-        return self._share_out(end, newcomer=stream)[0][stream.key]
+    def keepable(self, end: End, stream: Stream, *, floor: float = math.inf) -> float:
+        """The most that a stream could start to send from an end without being pre-empted.
+
+        It has a `floor` if its viewers can step down to that.
+        """
+        return self._share_out(end, stream, floor)[0][stream.key]
 
     def _share_out(
-        self, end: End, newcomer: Stream | None = None
+        self, end: End, newcomer: Stream | None = None, its_floor: float = math.inf
     ) -> tuple[dict[StreamKey, float], float]:
         """Hand an end's capacity to trees and claims in their order of precedence.
 
@@ -151,7 +154,9 @@ class Preemption:
         ranked += [(c.priority, None, c.rate) for c in claims if c.preempts is Preempts.STREAMS]
         room, preempted, above_floor = _Handout(self._ledger, self._ledger.capacity(end)), {}, []
         for _, key, rate in sorted(ranked, key=lambda each: -each[0]):
-            least = min(rate, streams[key].wanted.least_load(end)) if key and key != own else rate
+            least = rate
+            if key:
+                least = its_floor if key == own else min(rate, streams[key].wanted.least_load(end))
             if key is None:
                 room.left -= least if least <= room.left else 0
             elif least <= room.most(key):
@@ -163,7 +168,7 @@ class Preemption:
             if rates[key] <= room.most(key):
                 room.give(key, rates[key])
             else:
-                preempted[key] = room.most(key) if floor is None else floor
+                preempted[key] = room.most(key) if floor is None or key == own else floor
         return preempted, room.left
 
     def _precedence(self, key: StreamKey) -> tuple[bool, int]:

@@ -112,7 +112,9 @@ class AvailableRoom:
         held = ledger.users(end).get(key, 0) and self._base.load(end)
         room = max(held, ledger.room(end, key, self._priority))
         if end in self._rescued:
-            room = max(room, min(self._rescued[end], self._preemption.keepable(end, self._stream)))
+            rate, least = self._rescued[end]
+            floor = least if least < rate else math.inf
+            room = max(room, min(rate, self._preemption.keepable(end, self._stream, floor=floor)))
         if held and ledger.is_overbooked(end):
             return self._preemption.preempted(end).get(key, room)
         return room
@@ -186,11 +188,17 @@ class AvailableRoom:
         fault = self._stream.faults.get(dpid)
         return fault is None or fault.intact
 
-    def _on_detours(self) -> dict[End, int]:
-        """What detours are carrying now. That room is the stream's, whoever shares the backup."""
+    def _on_detours(self) -> dict[End, tuple[int, int]]:
+        """What detours are carrying now, and what they would if all viewers stepped down.
+
+        That room is the stream's, whoever shares the backup.
+        """
         plan = self._stream.confirmed
         return {
-            step.out: node.total.rate + plan.load(step.out)
+            step.out: (
+                node.total.rate + plan.load(step.out),
+                plan.least_load(node.parent.out) + plan.least_load(step.out),
+            )
             for node in plan.nodes.values()
             if node.detour and node.parent and not self._topology.has(node.parent)
             for step in node.detour

@@ -283,11 +283,12 @@ class Rollout:
         feeds, trends = self._live.layout.feeds, {}
         for dpid, earlier in self._live.unsettled.items():
             new = feeds.get(dpid)
-            if new and (others := [f for f in earlier if f.hop == new.hop and f != new]):
-                trends[dpid] = all(new.kilobits > feed.kilobits for feed in others)
-        for dpid, rises in trends.items():
-            cause = dpid
-            while trends.get(cause) is rises and (hop := plan.nodes[cause].parent):
+            if new and (others := [f.kilobits for f in earlier if f.hop == new.hop and f != new]):
+                trends[dpid] = (new.kilobits > max(others), min(new.kilobits, *others))
+        for dpid, trend in trends.items():
+            # A switch only passes the change on if its own feed has the same trend and low point.
+            rises, cause = trend[0], dpid
+            while trends.get(cause) == trend and (hop := plan.nodes[cause].parent):
                 cause = hop.src
             if cause in turns:
                 turns[cause if rises else dpid].add(dpid if rises else cause)

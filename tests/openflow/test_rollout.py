@@ -36,6 +36,20 @@ def check_between(switches, old, new):
     assert all(sent.get(end, 0) >= min(old.load(end), new.load(end)) for end in old.ports())
 
 
+@pytest.mark.parametrize("rises", [True, False])
+@pytest.mark.parametrize("first", [min, max])
+def test_a_meter_that_moves_along_a_path_whose_rate_changes_leaves_no_gap(rises, first):
+    switches = Switches(LINE)
+    low = {(1, 2): asks(3), (1, 2, 3, 4): asks(1)}
+    high = {(1, 2, 3): asks(8), (1, 2, 3, 4): asks(1)}
+    old, new = map(switches.plan, (low, high) if rises else (high, low))
+    switches.run(old)
+    switches.install(new, False, None)
+    while not switches.is_confirmed:
+        switches.confirm(first(switches.busy()))
+        check_between(switches, old, new)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_in_any_order_of_confirmations_each_receiver_has_its_old_rate_or_its_new(seed):
     chance, switches, old = (

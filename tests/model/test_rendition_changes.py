@@ -182,6 +182,19 @@ def test_sources_that_share_their_room_are_not_moved_for_a_join():
     assert not any(" moves" in line for line in rig.driver.notes.lines)
 
 
+def test_viewers_step_up_as_a_preferred_encoder_takes_over_and_are_disturbed_only_once():
+    rig = Studio([channel(failover=True, sources=["10.0.2.2", "10.0.1.1"])], ONE_LINK)
+    rig.configure(links=[{"a": 1, "b": 2, "bandwidth": "4M", "one_way": True}])
+    rig.start(11, HIGH, MIDDLE, LOW)
+    rig.run(4)
+    rig.view(12, 21)
+    rig.start(22, HIGH, MIDDLE, LOW)
+    rig.run(29)
+    assert rig.watching() == {12: 8, 21: 3}
+    rig.run(4)
+    assert rig.watching() == {12: 8, 21: 8}
+
+
 def test_a_reload_during_a_changeover_may_take_the_renditions_away():
     rig = Studio([channel(ladder=[NEWS, MIDDLE, LOW], failover=True)], ONE_LINK)
     rig.start(11, NEWS, MIDDLE, LOW)

@@ -136,14 +136,18 @@ class Chooser:
         return context.ledger.releases(), context.topology.revision, self._tuners.revision
 
     def _step_up_soon(self, programme: Programme) -> None:
-        """The gain is owed to a viewer, and not to room that may go again."""
+        """The gain is owed to a viewer or a source, and not to room that may go again."""
         programme.better_since = -math.inf
         self._reviews.hasten()
 
     def _survey(self, programme: Programme) -> None:
+        before = programme.streams
         if self._tuners.survey(programme):
             programme.settles_at = self._clock.now + _SETTLING_SECONDS
             self._due.update(dict.fromkeys(programme.tuners.values()))
+        new = (s for group, s in programme.streams.items() if before.get(group, s) is not s)
+        if any(s.takeover and s.takeover.cause == "preferred" and s.receivers.by_port for s in new):
+            self._step_up_soon(programme)  # It has proved steady, and viewers are disturbed anyway.
 
     def _go_round(self) -> Iterator[int]:
         """Work everything out afresh, in case news was lost."""

@@ -207,7 +207,8 @@ class Restart:
         """
         context, receivers = self._context, stream.receivers
         if stream.programme and (tuner := context.tuners.at(stream, end)):
-            group, is_explained = stream.programme, 0 < tuner.highest_rate <= stream.rate
+            is_served = any(map(tuner.demands, tuner.programme.on_air))
+            group, is_explained = stream.programme, is_served and tuner.highest_rate <= stream.rate
         else:
             asked = (d for d, cohort in receivers.by_port[end].items() if cohort.hosts)
             rates = [rate for each in asked for rate in each.acceptable_rates(stream.channel)]

@@ -271,6 +271,16 @@ def test_only_a_link_direction_that_carries_a_stream_gets_extra_probes():
     assert wires.pauses(FAR)[-2:] == [1, 1] and not wires.asked
 
 
+@pytest.mark.parametrize("is_in_use", [False, True])
+def test_a_detour_gets_them_while_the_cable_that_it_guards_is_down(is_in_use):
+    wires = Watched(is_busy=False, traffic=0)
+    protected = PLAIN.model_copy(update={"protect": True})
+    guarded = Hop((1, 9), (2, 9)) if is_in_use else CABLE
+    nodes = {1: Node(None, {}), 2: Node(guarded, {}, Need(1), (Hop(NEAR, FAR),))}
+    wires.context.ledger.book_whole(StreamKey(0, "", ""), [Plan(NEAR, protected, nodes)])
+    assert (wires.run(3).pauses(NEAR)[-1] == 1) != is_in_use
+
+
 def test_a_busy_link_over_which_nothing_arrives_is_cut_within_a_second():
     wires = Watched(is_busy=True, traffic=0)
     wires.cables.pop(NEAR)

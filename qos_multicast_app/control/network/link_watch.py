@@ -95,9 +95,7 @@ class LinkWatch:
     def _look(self) -> None:
         context, prober = self._context, self._discovery.prober
         topology, now, miss_limit = context.topology, context.clock.real, prober.miss_limit
-        busy = {
-            e for e in topology.links if context.ledger.users(e) or context.ledger.undeclared(e)
-        }
+        busy = set(filter(self._carries_streams, topology.links))
         pause = max(_SHORTEST_PAUSE, len(busy) / _PROBES_A_SECOND)
         probes_more = pause < prober.interval / 2
         pause = self._pause = pause if probes_more else prober.interval
@@ -115,6 +113,13 @@ class LinkWatch:
                 inquiry = _Inquiry(hop, port, now, port.probes_sent, has_timed_out)
                 self._inquiries[end] = inquiry
                 self._ask(inquiry, _Step.FIRST_COUNT, hop.into)
+
+    def _carries_streams(self, end: End) -> bool:
+        """A detour does while the cable that it guards is down."""
+        ledger, topology = self._context.ledger, self._context.topology
+        if ledger.users(end) or ledger.undeclared(end):
+            return True
+        return ledger.has_backups and not all(map(topology.has, ledger.backups(end)))
 
     def _ask(self, inquiry: _Inquiry, step: _Step, end: End) -> None:
         inquiry.step, inquiry.number = step, next(self._numbers)

@@ -2,6 +2,7 @@
 
 from ..feature import Feature, episode, event
 from ..world import PORT_SPEED, TICK
+from .truthfulness import parts_of
 
 _LINK_WATCH_SECONDS = 1.0  # Within which a silent link is given up, if it carries a stream.
 
@@ -66,11 +67,12 @@ class SilentCuts(Feature):
         return [["silence", cable, draw.one(3, 8)], *wipes, ["restart"]]
 
     def watch(self, shown):
-        """The time starts when a stream is first seen to use the link."""
+        """The time starts when a stream is first seen to use the link, if only for a detour."""
         world = self.world
         if not world.network.silent and not self._in_use:
             return
-        used = {end[1] for look in shown.looks for end in look.way if end in world.network.silent}
+        parts = (part for look in shown.looks for part in parts_of(world, look))
+        used = {part[1] for part in parts if part in world.network.silent}
         for cable in used - self._in_use:
             dpids = world.script.cables[cable]
             world.doubts.add(

@@ -1,5 +1,6 @@
 """When a port opens for flooding, and which ports are blocked to break a loop."""
 
+import math
 from unittest.mock import Mock
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from qos_multicast_app.control.bridging.flood_ports import FloodPorts, StormSeen
 from qos_multicast_app.control.bridging.flooding import TRACER, Flooding
 from qos_multicast_app.control.bridging.segments import Segments
-from qos_multicast_app.control.network.ports import Outside, PortDescription, Role
+from qos_multicast_app.control.network.ports import Arrivals, Outside, PortDescription, Role
 from qos_multicast_app.control.network.prober import Arrival
 from qos_multicast_app.control.network.topology import Absence
 from qos_multicast_app.control.packets import Probe
@@ -170,6 +171,14 @@ def test_a_port_whose_probes_come_back_is_blocked_until_many_have_not():
     last, edge.ways = edge.probed_at()[-1], {}
     edge.run(last + 4.4 - edge.clock.now)
     assert edge.time_until(Role.LISTENING) == 0.1 and edge.context.notices.of(1) == []
+
+
+def test_ports_come_apart_only_by_a_probe_that_is_lost_after_their_switches_have_answered():
+    edge, seen = Looped({}), Arrivals()
+    edge.dataplane.readings.listened_at = lambda _: -math.inf
+    assert not any(edge.part.has_ceased(seen, END, FAR) for _ in range(9))
+    edge.dataplane.readings.listened_at = lambda _: math.inf
+    assert [edge.part.has_ceased(seen, END, FAR) for _ in range(2)] == [False, True]
 
 
 def test_a_probe_that_a_host_repeats_blocks_nothing():

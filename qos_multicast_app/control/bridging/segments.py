@@ -162,8 +162,10 @@ class Segments:
         if seen.misses <= 1:
             seen.awaited_since = self._clock.now
             return False
-        is_unsure = self._audit((origin[0], far[0]), seen.awaited_since)
-        return not is_unsure and seen.misses > (_MISSES_IN_A_STORM if far == origin else _MISSES)
+        most = _MISSES_IN_A_STORM if far == origin else _MISSES
+        if self._audit((origin[0], far[0]), seen.awaited_since):
+            seen.misses = min(seen.misses, most - 1)  # The last miss must come after the audits.
+        return seen.misses > most
 
     def _check(self, end: End) -> None:
         if (port := self._ports.if_up(end)) is None:

@@ -277,6 +277,20 @@ def test_a_receiver_without_room_claims_it_from_those_who_must_give_way(
     assert decision.claims == {end: Claim(n, priority, preempts) for end, n in wanted.items()}
 
 
+@pytest.mark.parametrize(("rival", "claims"), [("backup", {Preempts.BACKUPS}), ("tree", set())])
+def test_a_standby_claims_room_from_a_lower_prioritys_backup_but_from_no_tree(rival, claims):
+    streams = Streams([*TRIANGLE, (1, 4), (3, 4)], {(3, 4): {"bandwidth": M}})
+    stream = streams.add({(1, 3): asks(1), (1, 2): asks(8)}, priority=1)
+    stream.is_standby = True
+    if rival == "backup":
+        streams.add({(1, 4): asks(8)}, [(1, 3, 4)])
+    else:
+        streams.add({(1, 3): asks(8)})
+    streams.network.cut(1, 2)
+    streams.join(stream, host(2), asks(8))
+    assert {claim.preempts for claim in streams.review(stream).claims.values()} == claims
+
+
 def test_only_what_a_failure_took_is_claimed_from_trees():
     streams = Streams(TRIANGLE)
     stream = streams.add({(1, 2): asks(3)}, priority=1)

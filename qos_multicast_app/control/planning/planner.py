@@ -375,11 +375,11 @@ class Planner:
         """Whom a claim might pre-empt, the gentlest first, leaving out those that cannot help."""
         if self._audience.routers:
             yield Preempts.ROUTERS
-        if stream.is_standby:
-            return
         outranks_some = stream.priority > self._audience.lowest_priority
         if outranks_some and self._ledger.has_backups:
             yield Preempts.BACKUPS
+        if stream.is_standby:
+            return
         grants = (grant for end in plan.unmet_ports() for grant in plan.grants_at(end).values())
         has_reserves = self._ledger.has_backups or self._ledger.has_alternatives
         if (outranks_some or has_reserves) and any(grant.lost for grant in grants):

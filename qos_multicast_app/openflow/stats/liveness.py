@@ -132,7 +132,8 @@ class Liveness:
         is_due = self._pulses and now >= min(self._meters_due, self._flows_due)
         if not (is_due and counters.session.ready):
             return
-        if self._meters_due == -math.inf and counters.session.abilities.meters:
+        is_first = self._meters_due == -math.inf
+        if is_first and counters.session.abilities.meters and not counters.counts_at_meters:
             counters.read_meters(ofp.OFPM_ALL, lambda _: None)  # It shows whether meters count.
         meters, flows = dict[StreamKey, list[int]](), dict[StreamKey, list[Selector]]()
         for stream, pulse in self._pulses.items():

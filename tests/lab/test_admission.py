@@ -15,9 +15,9 @@ from tests.lab.rates import GAUGE_TOLERANCE, assert_rates, median_reading
 
 # Two ways from 1 to 2, each with room for one 2 Mb/s channel and half of another.
 LINKS = [(1, 2, {"capacity": 4e6}), (1, 3, {"capacity": 4e6}), (3, 2, {"capacity": 4e6})]
-FIRST, SECOND, THIRD, URGENT, LAYERED = (f"239.2.0.{n}" for n in range(1, 6))
+FIRST, SECOND, THIRD, URGENT, LAYERED, POLICED = (f"239.2.0.{n}" for n in range(1, 7))
 CHANNELS = [
-    *({"group": group, "rate": "2M", "burst": "0.1s"} for group in (FIRST, SECOND, THIRD)),
+    *({"group": each, "rate": "2M", "burst": "0.1s"} for each in (FIRST, SECOND, THIRD, POLICED)),
     {"group": URGENT, "rate": "2M", "priority": 5},
     {"group": LAYERED, "layers": [{"dscp": 10, "rate": "1M"}, {"dscp": 12, "rate": "1M"}]},
 ]
@@ -86,13 +86,14 @@ def test_the_lower_priority_gives_way_after_a_cut_and_then_returns(lab, controll
 
 
 def test_a_source_above_its_rate_is_policed_at_its_first_switch(lab, controller):
-    lab.send("h1", FIRST, rate="3500k")
-    receivers = join_all(lab, FIRST, ["h2", "h3"])
+    """It has a group of its own, or the gauge would still show some of an earlier sender's rate."""
+    lab.send("h1", POLICED, rate="3500k")
+    receivers = join_all(lab, POLICED, ["h2", "h3"])
     assert_rates(receivers, [2e6, 2e6])
     assert link_rates(lab, [(1, 2)])[0] < 2.2e6
 
     def tree():
-        return controller.get(f"trees/{FIRST}")["trees"][0]
+        return controller.get(f"trees/{POLICED}")["trees"][0]
 
     sent = median_reading(lambda: tree()["measured_rate"])
     received = median_reading(lambda: tree()["receivers"][0]["measured_rate"])
@@ -100,5 +101,5 @@ def test_a_source_above_its_rate_is_policed_at_its_first_switch(lab, controller)
     assert tree()["meter_drops"] > 0
     for receiver in receivers:
         receiver.leave()
-    wait_until(lambda: not branches(controller, FIRST), "the tree to go")
+    wait_until(lambda: not branches(controller, POLICED), "the tree to go")
     assert_silent(lab, [(1, 2)])

@@ -129,7 +129,7 @@ def test_a_port_is_moved_to_another_vlan_over_rest(lab):
     controller.put("ports", entry | {"vlan": 100})
     wait_until(lambda: answers(lab, "blue", "red1"), "the port to be on VLAN 100")
     controller.request("DELETE", "ports?dpid={dpid}&port={port}".format(**entry))
-    assert not answers(lab, "blue", "red1")
+    wait_until(lambda: not answers(lab, "blue", "red1"), "the port to have left VLAN 100")
 
 
 def test_an_untrusted_port_feeds_no_channel_and_is_no_router(lab):

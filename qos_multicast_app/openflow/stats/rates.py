@@ -10,6 +10,7 @@ from bisect import bisect
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 _REFRESH_SECONDS = 0.5  # How old a counter may be: Open vSwitch refreshes flows' twice a second.
+_DIP = 0.75  # Of a refresh. Where the pace has risen, the readings seldom dip so sharply.
 _SHORTEST_SPAN = 1.5  # Seconds. A shorter span would be mostly error.
 _LONGEST_SPAN = 12.0  # Seconds. The error is then about 4% at most.
 _MOST_READINGS = 20  # Of each counter. Even at the shortest interval they make the shortest span.
@@ -81,11 +82,14 @@ class Rates[Key: Hashable]:
 def _is_steady(times: Sequence[float], counts: Sequence[float]) -> bool:
     """Whether all readings lie on the line from the first to the last, but for their age.
 
-    A busy switch misses a refresh now and then, so one reading may be twice as old. That is not
-    assumed of the second, since it looks the same if the pace rose there.
+    A busy switch misses a refresh now and then, which shows as a dip between two neighbours.
     """
     slope = (counts[-1] - counts[0]) / (times[-1] - times[0])
     leads = [n - counts[0] - slope * (t - times[0]) for t, n in zip(times, counts, strict=True)]
-    lowest, *others = sorted(leads)
-    margin = slope * _REFRESH_SECONDS
-    return max(-lowest / 2, -leads[1], -others[0], others[-1]) <= margin
+    margin, dip = slope * _REFRESH_SECONDS, leads.index(min(leads))
+    if (
+        0 < dip < len(leads) - 1
+        and min(leads[dip - 1], leads[dip + 1]) - leads[dip] > _DIP * margin
+    ):
+        leads[dip] += margin
+    return max(map(abs, leads)) <= margin

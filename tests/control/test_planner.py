@@ -291,6 +291,14 @@ def test_a_standby_claims_room_from_a_lower_prioritys_backup_but_from_no_tree(ri
     assert {claim.preempts for claim in streams.review(stream).claims.values()} == claims
 
 
+def test_a_router_is_granted_nothing_that_a_claim_would_take_from_it_at_once():
+    streams = Streams(TRIANGLE, {(3, 2): {"bandwidth": M}})
+    stream = streams.add({(1, 3): asks(3)}, [(1, 2, 3)])
+    streams.ledger.claim(streams.add().key, {out(1, 2): Claim(4 * M, 9, Preempts.ROUTERS)})
+    streams.join(stream, host(2), asks(4, yields=True))
+    assert streams.decide(stream).plan.load(out(1, 2)) == 0
+
+
 def test_only_what_a_failure_took_is_claimed_from_trees():
     streams = Streams(TRIANGLE)
     stream = streams.add({(1, 2): asks(3)}, priority=1)

@@ -230,7 +230,8 @@ class Planner:
         """Room that nobody has claimed, and where a router's branch would limit no receiver."""
         key, base, room = stream.key, stream.base, available.room(end)
         if stream.channel:
-            return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf)))
+            backups = self.preemption.own_backups_in_the_way(end, key)
+            return min(room, max(base.load(end), self._ledger.room(end, key, -math.inf) - backups))
         fits = self._context.shares.undeclared.fits(key, end)
         return room if fits or base.load_without_routers(end) else 0
 

@@ -70,17 +70,25 @@ class Preemption:
             c.rate for c in claims.values() if c.preempts in (Preempts.ROUTERS, Preempts.BACKUPS)
         )
         spare = _Handout(self._ledger, left)
-        backups_stay = any(c.preempts is Preempts.ROUTERS for c in claims.values())
         for key in sorted(users, key=self._precedence):
             plan = self._streams[key].wanted
             if key not in preempted and (extra := plan.load(end) - plan.load_without_routers(end)):
-                # Its own backups make way for it, or go with their version, but not for a claim.
-                backups = self._ledger.backup_reserved(end, without=None if backups_stay else key)
-                if extra <= spare.most(key) - backups:
+                backups = self._ledger.backup_reserved(end, without=key)
+                if extra <= spare.most(key) - backups - self.own_backups_in_the_way(end, key):
                     spare.give(key, extra)
                 else:
                     preempted[key] = plan.load_without_routers(end)
         return preempted
+
+    def own_backups_in_the_way(self, end: End, key: StreamKey) -> int:
+        """What a stream's own backups take from the room for its routers.
+
+        They make way for those, or go with their version, unless a claim would leave them be.
+        """
+        ledger = self._ledger
+        if all(claim.preempts is not Preempts.ROUTERS for claim in ledger.claims(end).values()):
+            return 0
+        return ledger.backup_reserved(end) - ledger.backup_reserved(end, without=key)
 
     def excess_backups(self, end: End) -> list[tuple[StreamKey, Hop]]:
         """The backups that an end has no room for, each with the cable that it guards."""

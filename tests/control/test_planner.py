@@ -247,6 +247,21 @@ def test_a_move_checks_the_detours_of_switches_further_down():
     assert protection(streams.decide(stream).plan)[4] == "every way round would break a delay bound"
 
 
+def decided_beside(rival, priority, is_displaced, is_standby=False):
+    """After a cut, the only way to a receiver is filled by another stream's backup or tree."""
+    streams = Streams([*TRIANGLE, (1, 4), (3, 4)], {(3, 4): {"bandwidth": M}})
+    served = {(1, 2): asks(8)} if is_displaced else {}
+    stream = streams.add({(1, 3): asks(1), **served}, priority=priority)
+    stream.is_standby = is_standby
+    if rival == "backup":
+        streams.add({(1, 4): asks(8)}, [(1, 3, 4)])
+    else:
+        streams.add({(1, 3): asks(8)})
+    streams.network.cut(1, 2)
+    streams.join(stream, host(2), asks(8))
+    return streams.review(stream)
+
+
 @pytest.mark.parametrize(
     ("priority", "rival", "is_displaced", "preempts"),
     [
@@ -262,16 +277,7 @@ def test_a_move_checks_the_detours_of_switches_further_down():
 def test_a_receiver_without_room_claims_it_from_those_who_must_give_way(
     priority, rival, is_displaced, preempts
 ):
-    streams = Streams([*TRIANGLE, (1, 4), (3, 4)], {(3, 4): {"bandwidth": M}})
-    served = {(1, 2): asks(8)} if is_displaced else {}
-    stream = streams.add({(1, 3): asks(1), **served}, priority=priority)
-    if rival == "backup":
-        streams.add({(1, 4): asks(8)}, [(1, 3, 4)])
-    else:
-        streams.add({(1, 3): asks(8)})
-    streams.network.cut(1, 2)
-    streams.join(stream, host(2), asks(8))
-    decision = streams.review(stream)
+    decision = decided_beside(rival, priority, is_displaced)
     wanted = {out(1, 3): 7 * M, out(3, 2): 8 * M, host(2): 8 * M} if preempts else {}
     assert decision.plan.unmet == {2}
     assert decision.claims == {end: Claim(n, priority, preempts) for end, n in wanted.items()}
@@ -279,16 +285,8 @@ def test_a_receiver_without_room_claims_it_from_those_who_must_give_way(
 
 @pytest.mark.parametrize(("rival", "claims"), [("backup", {Preempts.BACKUPS}), ("tree", set())])
 def test_a_standby_claims_room_from_a_lower_prioritys_backup_but_from_no_tree(rival, claims):
-    streams = Streams([*TRIANGLE, (1, 4), (3, 4)], {(3, 4): {"bandwidth": M}})
-    stream = streams.add({(1, 3): asks(1), (1, 2): asks(8)}, priority=1)
-    stream.is_standby = True
-    if rival == "backup":
-        streams.add({(1, 4): asks(8)}, [(1, 3, 4)])
-    else:
-        streams.add({(1, 3): asks(8)})
-    streams.network.cut(1, 2)
-    streams.join(stream, host(2), asks(8))
-    assert {claim.preempts for claim in streams.review(stream).claims.values()} == claims
+    decision = decided_beside(rival, priority=1, is_displaced=True, is_standby=True)
+    assert {claim.preempts for claim in decision.claims.values()} == claims
 
 
 def test_a_router_is_granted_nothing_that_a_claim_would_take_from_it_at_once():

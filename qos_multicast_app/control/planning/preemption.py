@@ -162,12 +162,11 @@ class Preemption:
         ranked += [(c.priority, None, c.rate) for c in claims if c.preempts is Preempts.STREAMS]
         room, preempted, above_floor = _Handout(self._ledger, self._ledger.capacity(end)), {}, []
         for _, key, rate in sorted(ranked, key=lambda each: -each[0]):
-            least = rate
-            if key:
-                least = its_floor if key == own else min(rate, streams[key].wanted.least_load(end))
             if key is None:
-                room.left -= least if least <= room.left else 0
-            elif least <= room.most(key):
+                room.left -= rate if rate <= room.left else 0
+                continue
+            least = its_floor if key == own else min(rate, streams[key].wanted.least_load(end))
+            if least <= room.most(key):
                 room.give(key, least)
                 above_floor += [(key, least)] if least < rate else []
             else:
